@@ -1,0 +1,48 @@
+"""Exact plans and online learners for budgeted, combinatorial bandit problems.
+
+The names below are the public interface. They load on first use, so that the command starts at once.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "AssignmentProblem": "assignment.problem",
+    "AuctionProblem": "auction.problem",
+    "BudgetProblem": "budget.problem",
+    "DeadlineProblem": "deadline.problem",
+    "InfeasibleError": "core.errors",
+    "InputError": "core.errors",
+    "PlannerError": "core.errors",
+    "load": "files.problems",
+    "save": "files.problems",
+    "fit": "files.fitting",
+    "read_log": "files.logs",
+    "Plan": "core.plan",
+    "solve": "analysis.solving",
+    "export": "analysis.exporting",
+    "generate": "analysis.instances",
+    "Policy": "learning.policy",
+    "Decision": "learning.learner",
+    "learner": "analysis.learners",
+    "simulate": "analysis.simulation",
+    "ratio": "analysis.ratios",
+    "verify": "analysis.verification",
+    "audit": "analysis.auditing",
+    "study": "studies.running",
+    "Campaign": "campaign.campaign",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'planner' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"planner.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Solving, simulating and validating a problem of any kind."""

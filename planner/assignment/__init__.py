@@ -1,0 +1,1 @@
+"""Send each play to an arm with random demand (Chen and Xie, AAAI 2022)."""

@@ -1,0 +1,1 @@
+"""Hire a fixed number of bidders each round (Gao et al., INFOCOM 2021)."""

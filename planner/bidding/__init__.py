@@ -1,0 +1,1 @@
+"""What auctions and deadlines share: bids, ranking and critical payments."""

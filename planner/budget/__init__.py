@@ -1,0 +1,1 @@
+"""Pull any arms each round, within one budget (Das, Jain and Gujar, AAMAS 2022)."""

@@ -1,0 +1,1 @@
+"""What every kind of problem shares: errors, checks, problems and plans."""

@@ -1,0 +1,59 @@
+"""The errors that the planner raises, each with its exit code."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PlannerError(Exception):
+    """Something that the planner could not do."""
+
+    exit_code = 1
+
+
+class InputError(PlannerError, ValueError):
+    """The input is malformed, or past a stated limit."""
+
+    exit_code = 2
+
+
+class InfeasibleError(PlannerError):
+    """The problem has no feasible plan."""
+
+    exit_code = 3
+
+
+class CellError(InputError):
+    """One value is wrong. A reader that knows the file can restate ``cause`` with the row.
+
+    ``row`` counts from 0. ``column`` is an arm column, or an arm's index in the ``costs`` matrix.
+    """
+
+    def __init__(self, place: str, cause: str, row: int, column: str | int) -> None:
+        super().__init__(place, cause, row, column)
+        self.place, self.cause, self.row, self.column = place, cause, row, column
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}"
+
+
+def quoted(value: object) -> str:
+    """Quote a user's value for a message, cut short if it is long."""
+    text = str(value)
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Quote the first few names, and count the rest."""
+    names = list(names)
+    shown = ", ".join(quoted(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not among ``known``, suggesting the nearest."""
+    known = list(known)
+    nearest = difflib.get_close_matches(str(name)[:100], known[:10_000], n=1)
+    if nearest:
+        return InputError(f"Unknown {what} {quoted(name)}. Did you mean {quoted(nearest[0])}?")
+    choices = f"Choose from {listed(known, 16)}." if known else "There are none to choose from."
+    return InputError(f"Unknown {what} {quoted(name)}. {choices}")

@@ -1,0 +1,1 @@
+"""Estimators, reward models and the ask/tell learner."""

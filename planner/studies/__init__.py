@@ -1,0 +1,1 @@
+"""Batch studies: grids, executors, stored results and the papers' presets."""

@@ -1,0 +1,91 @@
+"""Exact arithmetic on numbers as they were typed: a float stands for its shortest ``repr``."""
+
+import decimal
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Integer totals stay below this, so that adding a few of them cannot overflow 64 bits.
+INTEGER_ROOM = 2**61
+#: Every decimal of up to 15 digits is the shortest ``repr`` of its float.
+FAITHFUL = 10**15
+#: The share of a value by which forced rounding may widen a bound that still counts as a proof.
+ROUNDING_TOLERANCE = 1e-9
+
+_UNROUNDED = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+
+
+def exact(number: Any) -> Fraction:
+    """Return the number that was typed.
+
+    >>> 3 * exact(0.1) == exact(0.3)
+    True
+    """
+    if isinstance(number, float | np.floating):
+        return Fraction(Decimal(str(number)))
+    return Fraction(int(number) if isinstance(number, np.integer) else number)
+
+
+def exact_dot(left: Iterable[float], right: Iterable[float]) -> Fraction:
+    """Return the sum of products, with no rounding."""
+    total = Decimal(0)
+    for first, second in zip(left, right, strict=True):
+        if first and second:
+            total = _UNROUNDED.fma(Decimal(str(first)), Decimal(str(second)), total)
+    return Fraction(total)
+
+
+def decimal_text(number: Fraction) -> str:
+    """Write a sum of decimals in full, so that an excess of any size shows."""
+    digits = decimal.Context(prec=len(str(number.numerator)) + 4 * len(str(number.denominator)))
+    return f"{digits.divide(Decimal(number.numerator), Decimal(number.denominator)):f}"
+
+
+class Scaled(NamedTuple):
+    """Numbers as whole ``units`` of ``1 / factor``: int64 where that holds them, else Python integers."""
+
+    units: NDArray[Any]
+    factor: int
+
+    def within(self, amount: Any) -> int:
+        """Return the most whole units that ``amount`` covers."""
+        if isinstance(amount, int):
+            return amount * self.factor
+        return math.floor(exact(amount) * self.factor)
+
+
+def scale(numbers: NDArray[Any]) -> Scaled:
+    """Turn finite numbers into integers exactly.
+
+    >>> scale(np.array([0.1, 2.25]))
+    Scaled(units=array([ 10, 225]), factor=100)
+    """
+    if numbers.dtype.kind in "ib":
+        return Scaled(np.ascontiguousarray(numbers, dtype=np.int64), 1)
+    if numbers.dtype == np.float64:
+        largest = float(np.abs(numbers).max(initial=0.0))
+        factor = 1
+        while largest * factor < FAITHFUL and factor <= FAITHFUL:
+            units = np.rint(numbers * factor)
+            if (units / factor == numbers).all():
+                return Scaled(units.astype(np.int64), factor)
+            factor *= 10
+    fractions = [exact(number) for number in numbers]
+    factor = math.lcm(*{fraction.denominator for fraction in fractions})
+    whole = [fraction.numerator * (factor // fraction.denominator) for fraction in fractions]
+    return Scaled(np.array(whole, dtype=object), factor)
+
+
+def divide_up(units: Any, divisor: Any) -> Any:
+    """Divide integers, rounding up."""
+    return -(-units // divisor)
+
+
+def survives_rounding(error: float | Fraction, size: float | Fraction) -> bool:
+    """Say whether a finished search still counts as a proof, given its rounding error."""
+    return error <= ROUNDING_TOLERANCE * abs(size)

@@ -1,0 +1,1 @@
+"""Placing plays on arms whose gains diminish."""

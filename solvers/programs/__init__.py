@@ -1,0 +1,1 @@
+"""Integer programs and their back ends."""

@@ -1,0 +1,1 @@
+"""Choosing a fixed number of items, round after round, within one budget."""
