@@ -1,44 +1,137 @@
-"""Load problem files."""
+"""Load and save problems."""
 
-import csv
-from collections.abc import Mapping
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from planner.core.errors import InputError, unknown
+from planner.core import checks
+from planner.core.errors import CellError, InputError, quoted, unknown
 from planner.core.problem import Problem
-from planner.files.documents import read_document
-from planner.kinds import KINDS, problem_class
+from planner.files import settings
+from planner.files.arms import Arms, arms_from_list, arms_from_table
+from planner.files.decoding import FilePath, path_text
+from planner.files.documents import is_document, read_document
+from planner.files.frames import is_frame
+from planner.files.matrices import Matrix, read_matrix
+from planner.files.writing import write_json, write_toml
+
+#: The keys whose value may be a table of its own.
+_TABLE_KEYS = ("arms", "costs")
 
 
-def load(source: Any, *, kind: str | None = None, columns: Any = None, **overrides: Any) -> Problem:
-    """Read a problem from a file or a mapping. ``overrides`` replace its top-level keys."""
-    folder = Path()
-    if isinstance(source, Mapping):
-        keys = dict(source)
-    elif Path(source).suffix in (".toml", ".json"):
-        keys, folder = read_document(source), Path(source).parent
-    else:
-        keys = {"arms": str(source)}
+def load(
+    source: Any, *, kind: str | None = None, columns: Mapping[str, str] | None = None, **overrides: Any
+) -> Problem:
+    """Read a problem from a TOML or JSON file, a mapping with the same keys, or a table of arms.
+
+    ``overrides`` replace top-level keys, unless they are ``None``. ``columns`` maps arm columns to the
+    table's headers. Without a ``kind``, it is the one that the keys fit.
+
+    >>> load({"budget": 10, "arms": [{"mean": 0.9, "cost": 0.4}]}, rounds=50)
+    BudgetProblem(1 arms, budget=10.0, rounds=50)
+    """
+    name, keys = _read_keys(source)
     keys |= {key: value for key, value in (overrides | {"kind": kind}).items() if value is not None}
-    keys.pop("version", None)
-    arms, kind = keys.pop("arms", []), keys.pop("kind", None)
-    kind = kind or max(KINDS, key=lambda name: len(keys.keys() & problem_class(name)._settings))
-    chosen = problem_class(kind)
-    for key in keys.keys() - chosen._settings:
-        raise unknown("key", key, chosen._settings)
-    if isinstance(arms, str):
-        with (folder / arms).open(encoding="utf-8-sig", newline="") as lines:
-            arms = [
-                {key: text if key == "name" else float(text) for key, text in row.items() if text}
-                for row in csv.DictReader(lines)
-            ]
-    if not arms:
-        raise InputError("There are no arms. Give at least one.")
-    given = {column for arm in arms for column in arm}
-    for key in set(chosen._required) - given - keys.keys():
-        raise InputError(f'"{key}" is missing.')
-    for column in given - chosen._columns.keys():
-        raise unknown("arm key", column, chosen._columns)
-    keys |= {chosen._columns[column]: [arm.get(column) for arm in arms] for column in given}
-    return chosen(**keys)
+    with _naming(name):
+        settings.check_version(keys)
+        chosen = settings.choose_kind(keys.get("kind"), keys)
+    arms = _read_arms(name, keys.get("arms"), chosen, _checked_headers(columns, chosen))
+    return build(chosen, {key: keys[key] for key in chosen._settings if key in keys}, arms, name)
+
+
+def save(problem: Problem, path: FilePath) -> None:
+    """Write a problem as TOML or JSON, by the path's suffix. It loads back equal."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"{quoted(problem)} is not a problem. Read one with planner.load().")
+    if not is_document(path):
+        raise InputError(f"{path}: a problem file's name ends in .toml or .json. Choose one.")
+    write = write_json if Path(path).suffix.lower() == ".json" else write_toml
+    write(path, problem.to_dict())
+
+
+def build(
+    kind: type[Problem], keys: dict[str, Any], arms: Arms, name: str | None, matrix: Matrix | None = None
+) -> Problem:
+    """Construct a problem, restating what is wrong with a value at the place that it came from."""
+    arguments = keys | {kind._columns[column]: values for column, values in arms.values.items()}
+    if matrix is None and is_table(keys.get("costs")):
+        with _restating(name, arms, None):
+            names = arguments.get("names")
+            names = None if names is None else checks.distinct_names("arm", names, len(names))
+        matrix = read_matrix(keys["costs"], names, keys.get("plays"))
+    if matrix is not None:
+        arguments = {"names": matrix.arms} | arguments | {"costs": matrix.costs, "plays": matrix.plays}
+    with _restating(name, arms, matrix):
+        return kind(**arguments)
+
+
+def is_table(value: Any) -> bool:
+    """Say whether a value is a table or the path of one."""
+    return isinstance(value, str | os.PathLike) or is_frame(value)
+
+
+def _read_keys(source: Any) -> tuple[str | None, dict[str, Any]]:
+    """Return the name that errors give the source, and its keys."""
+    if isinstance(source, Mapping):
+        return None, {key: value for key, value in source.items() if value is not None}
+    if is_frame(source):
+        return None, {"arms": source}
+    name = path_text(source)
+    if not is_document(name):
+        return name, {"arms": name}
+    keys = {key: value for key, value in read_document(name).items() if value is not None}
+    for key in _TABLE_KEYS:
+        if isinstance(keys.get(key), str):
+            # A file written on Windows may part its folders with backslashes.
+            keys[key] = Path(name).parent / keys[key].replace("\\", "/")
+    return name, keys
+
+
+def _checked_headers(columns: Any, kind: type[Problem]) -> Mapping[str, str]:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise InputError(f'"columns" is {quoted(columns)}. Give a mapping, such as {{"cost": "Rate"}}.')
+    for column in columns:
+        if column not in kind._columns:
+            raise unknown("arm column", column, kind._columns)
+    return {column: header for column, header in columns.items() if header is not None}
+
+
+def _read_arms(name: str | None, arms: Any, kind: type[Problem], headers: Mapping[str, str]) -> Arms:
+    required = [column for column in kind._required if column in kind._columns]
+    if is_table(arms):
+        return arms_from_table(arms, kind._columns, required, headers)
+    with _naming(name):
+        if headers:
+            raise InputError(
+                "The arms are not in a table, so there are no headers to map. Leave out --column."
+            )
+        if arms is None and required:
+            raise InputError('"arms" is missing. Give a list of arms, or the path of a table.')
+        return Arms() if arms is None else arms_from_list(arms, kind._columns, required)
+
+
+@contextlib.contextmanager
+def _naming(name: str | None) -> Iterator[None]:
+    """Put the file's name in front of an error."""
+    with _restating(name, Arms(), None):
+        yield
+
+
+@contextlib.contextmanager
+def _restating(name: str | None, arms: Arms, matrix: Matrix | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, CellError):
+            if isinstance(error.column, int) and matrix is not None:
+                raise matrix.error(error.row, error.column, error.cause) from None
+            # A play's name is also in a column called "name".
+            if error.column in arms.origins and not error.place.startswith("play"):
+                raise arms.error(str(error.column), error.row, error.cause) from None
+        if name is None:
+            raise
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,135 @@
+"""Read a problem's arms, from a table or from the list in a problem file."""
+
+import dataclasses
+import difflib
+import logging
+import math
+from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from planner.core import checks
+from planner.core.errors import InputError, listed, quoted, unknown
+from planner.files.columns import Column
+from planner.files.headers import header_key
+from planner.files.numerals import is_number
+from planner.files.tables import Table, read_table
+
+#: Columns whose digits must all be kept.
+_MONEY = ("cost", "bid")
+
+
+@dataclasses.dataclass(frozen=True)
+class Arms:
+    """Each column's values, and the table columns that they came from, if any."""
+
+    values: dict[str, Any] = dataclasses.field(default_factory=dict)
+    origins: dict[str, Column] = dataclasses.field(default_factory=dict)
+    #: Each arm's row in that table, where they are not simply in order.
+    rows: Sequence[int] | None = None
+
+    def error(self, column: str, arm: int, cause: str) -> InputError:
+        """Return the error for one value, with its place in the table."""
+        return self.origins[column].error(arm if self.rows is None else self.rows[arm], cause)
+
+
+def arms_from_list(entries: Any, known: Collection[str], required: Collection[str]) -> Arms:
+    """Read arms that are each a mapping."""
+    entries = checks.sequence("arms", entries)
+    if len(entries) == 0:
+        raise InputError("There are no arms. Give at least one.")
+    given = {"name", *required}
+    for index, entry in enumerate(entries):
+        if not isinstance(entry, Mapping):
+            raise InputError(
+                f"arm {index}: {quoted(entry)} is not a table. Give keys, such as {listed(known)}."
+            )
+        for key, value in entry.items():
+            if key not in known:
+                raise InputError(f"arm {quoted(entry.get('name', index))}: {unknown('key', key, known)}")
+            # The constructors would take NaN to mean that the value was left out.
+            if isinstance(value, float | np.floating | Decimal) and str(value).lower().endswith("nan"):
+                raise InputError(
+                    f'arm {quoted(entry.get("name", index))}, "{key}": NaN is not a value. '
+                    "Give one, or leave the key out."
+                )
+            if value is not None:
+                given.add(key)
+    return Arms({key: [entry.get(key) for entry in entries] for key in given})
+
+
+def arms_from_table(
+    source: Any, known: Collection[str], required: Collection[str], headers: Mapping[str, str]
+) -> Arms:
+    """Read a table with a row for each arm. ``headers`` gives the user's own words for columns."""
+    table = read_table(source, headers=headers.values())
+    found = _find_columns(table, known, headers)
+    for name in required:
+        if name not in found:
+            raise table.missing(name, f"Add one, or say which it is, as in --column {name}=HEADER.")
+    if len(table) == 0:
+        raise InputError(f"{table.source}: there are no arms below the header. Give at least one.")
+    table.refuse_totals(found.get("name"))
+    values: dict[str, Any] = {"name": [None] * len(table)}
+    for name, column in found.items():
+        if name == "name":
+            values[name] = column.texts()
+        elif name == "demand":
+            values[name] = column.lists()
+        else:
+            values[name] = column.numbers(optional=name not in required, money=name in _MONEY)
+    if "mean" in values and np.isnan(values["mean"]).all():
+        del values["mean"]
+    _warn_of_unused(table, found, known)
+    _warn_of_doubtful_numbers(found, values)
+    return Arms(values, found)
+
+
+def _find_columns(table: Table, known: Collection[str], headers: Mapping[str, str]) -> dict[str, Column]:
+    found = {name: table.column(name, header) for name, header in headers.items()}
+    for name in known:
+        if name not in found and (column := table.find(name, taken=found.values())):
+            found[name] = column
+    first = table.columns[0]
+    # pandas and R write row names under an empty header.
+    if "name" not in found and not first.header and all(first.texts(optional=True)):
+        found["name"] = first
+    return found
+
+
+def _warn_of_unused(table: Table, found: Mapping[str, Column], known: Collection[str]) -> None:
+    """Extra columns are normal, so speak only of those that may be something that is missing."""
+    unused = [column for column in table.columns if column.header and column not in found.values()]
+    for name in (name for name in known if name not in found):
+        suspects = [
+            column.header
+            for column in unused
+            if difflib.get_close_matches(header_key(column.header), [name], cutoff=0.75)
+            or (
+                name in ("name", "mean") and is_number(column.grid.cells[0, column.index]) == (name == "mean")
+            )
+        ]
+        if suspects:
+            logging.getLogger("planner").warning(
+                f'{table.source}: there is no "{name}" column, and {listed(suspects)} went unused. '
+                f'To use one, pass --column "{name}={suspects[0]}".'
+            )
+
+
+def _warn_of_doubtful_numbers(found: Mapping[str, Column], values: Mapping[str, Any]) -> None:
+    warn = logging.getLogger("planner").warning
+    amounts = {name: values[name] for name in ("mean", "cost") if name in values}
+    for name, numbers in amounts.items():
+        if "%" in found[name].header and (numbers > 1).any():
+            cause = "the header says %, but the number is read as it stands. Write 85% or 0.85 for a share."
+            warn(str(found[name].error(int((numbers > 1).argmax()), cause)))
+    costs = amounts.get("cost", ())
+    if (
+        len(costs) > 3
+        and 0 < costs[-1] < checks.LARGEST
+        and math.isclose(costs[-1], sum(costs[:-1].tolist()))
+    ):
+        cause = "this is the sum of the rows above. If it is a totals row, delete it."
+        warn(str(found["cost"].error(len(costs) - 1, cause)))

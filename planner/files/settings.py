@@ -1,0 +1,62 @@
+"""Check a problem's top-level keys, and tell its kind from them."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from planner.core import checks
+from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.problem import FORMAT_VERSION, Problem
+from planner.kinds import KINDS, problem_class
+
+#: The keys that every kind's file may have.
+COMMON_KEYS = ("version", "kind", "arms")
+
+
+def check_version(keys: Mapping[str, Any]) -> None:
+    """Refuse a file from a later release, before its new keys are called unknown."""
+    if "version" in keys and checks.whole("version", keys["version"]) > FORMAT_VERSION:
+        raise InputError(
+            f'"version" is {keys["version"]}, but this release reads problem files up to version '
+            f"{FORMAT_VERSION}. Upgrade bandit-planner."
+        )
+
+
+def required_keys(kind: type[Problem]) -> list[str]:
+    """Return the top-level keys that a kind needs."""
+    return [key for key in kind._required if key in kind._settings]
+
+
+def choose_kind(name: Any, keys: Collection[str]) -> type[Problem]:
+    """Return the kind with this name, or the only one that the keys fit, and check them against it."""
+    given = [key for key in keys if key not in COMMON_KEYS]
+    kind = _infer_kind(given) if name is None else problem_class(name)
+    for key in given:
+        if key not in kind._settings:
+            if any(key in problem_class(other)._settings for other in KINDS):
+                raise InputError(
+                    f"The kind {quoted(kind.kind)} has no {quoted(key)}. Its keys are {listed(kind._settings)}."
+                )
+            raise unknown("key", key, (*kind._settings, *COMMON_KEYS))
+    if missing := [key for key in required_keys(kind) if key not in given]:
+        flags = " and ".join("--" + key.replace("_", "-") for key in missing)
+        raise InputError(
+            f"The kind {quoted(kind.kind)} needs {listed(missing)}. Set that in a file, or pass {flags}."
+        )
+    return kind
+
+
+def _infer_kind(given: Collection[str]) -> type[Problem]:
+    kinds = [problem_class(name) for name in KINDS]
+    every_key = dict.fromkeys(key for kind in kinds for key in kind._settings)
+    for key in given:
+        if key not in every_key:
+            raise unknown("key", key, (*every_key, *COMMON_KEYS))
+    possible = [kind for kind in kinds if set(given) <= set(kind._settings)]
+    best = [kind for kind in possible if set(required_keys(kind)) <= set(given)] or possible
+    if len(best) == 1:
+        return best[0]
+    needs = "; ".join(f"{kind.kind} needs {listed(required_keys(kind))}" for kind in best or kinds)
+    clue = f"from {listed(given)}" if given else "with no settings"
+    raise InputError(
+        f'Cannot tell the kind of problem {clue}. Give "kind", or the keys of one kind: {needs}.'
+    )
