@@ -1,5 +1,6 @@
 """Read one column of a table as texts, numbers or lists."""
 
+import functools
 import math
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
@@ -43,6 +44,10 @@ class Column:
     def cells(self) -> list[Any]:
         return self.grid.cells[:, self.index].tolist()
 
+    @functools.cached_property
+    def _texts(self) -> list[str]:
+        return list(map(cell_text, self.cells))
+
     def error(self, row: int, cause: str) -> InputError:
         """Return the error for one cell."""
         label = quoted(self.header) if self.header else self.index + 1
@@ -50,7 +55,7 @@ class Column:
 
     def texts(self, *, optional: bool = False) -> list[str]:
         """Return the cells as names. An empty one is an error, or ``""`` if ``optional``."""
-        texts = list(map(cell_text, self.cells))
+        texts = list(self._texts)
         if not optional and "" in texts:
             raise self.error(texts.index(""), "the cell is empty. Fill it in, or delete the row.")
         return texts

@@ -18,15 +18,17 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WESTERN = "cp1252"
-_CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp874", "cp932", "gbk", "cp949", "cp950"]
-#: Western text has its accents one or two at a time, and no signs inside its words.
+#: Names the code page of files that are not Unicode. A few names are too little text to detect it from.
+ENCODING_VARIABLE = "PLANNER_ENCODING"
+#: Western text has its accents one or two at a time, no signs inside its words, and hardly any ð, ý or þ,
+#: which is where Turkish keeps its letters.
 _NOT_WESTERN = re.compile(
-    rb"[\x80-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\xbe\xbf]|[\xa3\xaf\xb3\xb9][a-z]"
-    rb"|(?<![A-Za-z\x80-\xff])[\xc0-\xff]{3}"
+    rb"[\x81\x8d\x8f\x90\x9d\xd0\xdd\xde\xf0\xfd\xfe]|[\x80-\x9f\xa1-\xff]{4}"
+    rb"|(?<![A-Za-z])[\xa1-\xff]{2}(?![A-Za-z0-9])|[a-z][\xb3\xb9\xbe\xbf]|[\xa3\xaf\xb3\xb9][a-z]"
 )
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,60}")
-_REMEDY = 'Save the file as UTF-8 (in Excel, "CSV UTF-8").'
+_FOREIGN_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
+_REMEDY = 'Save the file as UTF-8 (in Excel, "CSV UTF-8")'
+_NAME_IT = f"or name its code page in the environment, as in {ENCODING_VARIABLE}=cp1251"
 
 
 def path_text(path: Any) -> str:
@@ -61,19 +63,18 @@ def decode(data: bytes, name: str) -> str:
     try:
         text = data.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
-        page = None if declared or b"\0" in data else _code_page(data)
-        if page is None:
+        is_broken = declared or b"\0" in data or _is_mostly_utf8(data)
+        legacy = None if is_broken else _decode_code_page(data, name)
+        if legacy is None:
             line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{name}, line {line}: the text's encoding is unclear. {_REMEDY}") from None
-        text = data.decode(page)
-        word = next(_FOREIGN_WORD.finditer(data))[0].decode(page, errors="ignore")
-        logging.getLogger("planner").warning(
-            f"{name} is not UTF-8, so it was read as {page}, which gives {quoted(word)}. "
-            f"Is that wrong? {_REMEDY}"
-        )
+            cause = (
+                f"is damaged. {_REMEDY}" if is_broken else f"has an unknown encoding. {_REMEDY}, {_NAME_IT}"
+            )
+            raise InputError(f"{name}, line {line}: the text {cause}.") from None
+        text = legacy
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}, line {line}: there is a NUL byte, which text does not have. {_REMEDY}")
+        raise InputError(f"{name}, line {line}: there is a NUL byte, which text does not have. {_REMEDY}.")
     # Old Windows tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
@@ -85,22 +86,28 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _code_page(data: bytes) -> str | None:
-    """Return the code page of text that is not UTF-8, or ``None`` if a guess would be wild."""
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Say whether this is UTF-8 with a few stray bytes, which any code page would garble."""
     lenient = data.decode(errors="replace")
-    damaged = lenient.count("\ufffd")
-    if len(lenient) - len(lenient.encode("ascii", errors="ignore")) >= 2 * damaged:
-        return None  # Mostly UTF-8, so any code page would garble it.
-    if not _NOT_WESTERN.search(data):
-        return _WESTERN
-    from charset_normalizer import from_bytes
+    foreign = len(lenient) - len(lenient.encode("ascii", errors="ignore"))
+    return foreign >= 2 * lenient.count("\ufffd") and not os.environ.get(ENCODING_VARIABLE)
 
-    # Digits and English headers would drown the few words that tell the pages apart.
-    words = dict.fromkeys(word[0] for word in _FOREIGN_WORD.finditer(data))
-    for guess in from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES):
+
+def _decode_code_page(data: bytes, name: str) -> str | None:
+    """Decode by the code page that the user named, or else as Western text if that is what it looks like."""
+    if page := os.environ.get(ENCODING_VARIABLE):
         try:
-            data.decode(guess.encoding)
-        except UnicodeDecodeError:
-            continue
-        return guess.encoding if guess.coherence else None
-    return None
+            return data.decode(page)
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"{name}: this is not {quoted(page)} text. Correct {ENCODING_VARIABLE}."
+            ) from None
+    if _NOT_WESTERN.search(data):
+        return None
+    text = data.decode("cp1252")
+    word = next(_FOREIGN_WORD.finditer(text))[0]
+    logging.getLogger("planner").warning(
+        f"{name} is not UTF-8, so it was read as Western (cp1252), which gives {quoted(word)}. "
+        f"Is that wrong? {_REMEDY}, {_NAME_IT}."
+    )
+    return text

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.core.errors import InputError, listed, quoted
+from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.problem import Problem
 from planner.files import grids
 from planner.files.arms import Arms, arms_from_table
 from planner.files.columns import Column
 from planner.files.demand import demand_shares, slot_numbers
 from planner.files.fitted import Estimate, Fit
-from planner.files.logs import BLANKS, Log, log_column, usable_rows
+from planner.files.logs import BLANKS, Log, key_columns, log_column, usable_rows
 from planner.files.matrices import Matrix, read_matrix
 from planner.files.problems import build, is_table
-from planner.files.settings import choose_kind
+from planner.files.settings import COMMON_KEYS, choose_kind
 from planner.files.tables import read_table
 from planner.files.times import read_times, slot_seconds, time_text
 from planner.kinds import problem_class
@@ -52,6 +52,8 @@ def fit(
     has_demand, has_prices = "demand" in chosen._columns, "cost" in chosen._columns
     has_matrix = "costs" in chosen._settings
     keys = {key: value for key, value in settings.items() if value is not None}
+    for key in keys.keys() & set(COMMON_KEYS):
+        raise unknown("setting", key, chosen._settings)
     choose_kind(kind, [*keys, *["costs"] * has_matrix])
     _refuse_unless(has_demand, kind, time=time, slot=slot, day_first=day_first)
     _refuse_unless(has_prices, kind, cost=cost)
@@ -61,13 +63,13 @@ def fit(
     length = slot_seconds(slot) if has_demand else 0
 
     table = read_table(log, headers=(arm, reward, cost, time))
-    others = {}
+    columns, others = key_columns(table, arm, reward), {}
     if has_demand:
         others["time"] = read_times(log_column(table, "time", time), BLANKS, day_first)
     if has_prices and costs is None:
         remedy = "Say which it is with --cost, or give a table of prices with --costs."
         others["cost"] = _logged_costs(table.column("cost", cost, remedy=remedy))
-    events = _busiest(usable_rows(table, arm, reward, others), top)
+    events = _busiest(usable_rows(table, *columns, others), top)
 
     rewards = [events.rewards[rows] for rows in events.rows.values()]
     estimates = [_estimate(values) for values in rewards]

@@ -34,7 +34,7 @@ class Log:
 def read_log(source: Any, *, arm: str | None = None, reward: str | None = None) -> dict[str, Floats]:
     """Return each arm's logged rewards. ``arm`` and ``reward`` name columns with unusual headers."""
     table = read_table(source, headers=(arm, reward))
-    log = usable_rows(table, arm, reward, {})
+    log = usable_rows(table, *key_columns(table, arm, reward), {})
     if log.left_out:
         logging.getLogger("planner").warning(f"{table.source}: {left_out_text(log.left_out, len(table))}")
     return {name: log.rewards[rows] for name, rows in log.rows.items()}
@@ -45,12 +45,17 @@ def log_column(table: Table, name: str, header: str | None) -> Column:
     return table.column(name, header, remedy=f"Say which it is with --{name}.")
 
 
-def usable_rows(table: Table, arm: str | None, reward: str | None, others: Mapping[str, Floats]) -> Log:
-    """Group the rows that have an arm, a reward and a value in each of ``others``."""
+def key_columns(table: Table, arm: str | None, reward: str | None) -> tuple[Column, Column]:
+    """Find the arms and the rewards."""
     arm_column, reward_column = log_column(table, "arm", arm), log_column(table, "reward", reward)
     if arm_column is reward_column:
         raise InputError(f"{table.source}: the arm and the reward are the same column. Name two columns.")
     table.refuse_totals(arm_column)
+    return arm_column, reward_column
+
+
+def usable_rows(table: Table, arm_column: Column, reward_column: Column, others: Mapping[str, Floats]) -> Log:
+    """Group the rows that have an arm, a reward and a value in each of ``others``."""
     numbers = {"": 0}
     codes = np.array(
         [numbers.setdefault(name, len(numbers)) for name in arm_column.texts(optional=True)], int

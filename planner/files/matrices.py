@@ -39,8 +39,8 @@ class Matrix:
 
 def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> Matrix:
     """Read costs, matching any labels to ``arms`` and ``plays``. Without those, the labels stand."""
-    wanted = {plain_name(arm) for arm in arms or ()}
-    grid = read_grid(source, lambda row: len(wanted.intersection(map(cell_text, row))))
+    wanted = set(map(_folded, arms or ()))
+    grid = read_grid(source, lambda row: len(wanted.intersection(map(_folded, row))))
     if plays is not None:
         plays = checks.sequence("plays", plays)
         plays = checks.distinct_names("play", plays, len(plays))
@@ -54,8 +54,9 @@ def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> M
     if len(table) == 0:
         raise InputError(f"{table.source}: there are no rows of costs. Give one for each play.")
     _refuse_short_rows(table)
-    columns = [column for column in table.columns if not _is_margin(column, is_labelled, wanted)]
-    labels = columns.pop(0) if _holds_plays(columns, is_labelled, wanted) else None
+    columns = _without_margins(table, is_labelled, len(arms or ()))
+    labels = _play_column(columns, is_labelled, wanted)
+    columns = [column for column in columns if column is not labels]
     if is_labelled:
         arms = arms or [column.header for column in columns]
         columns = _by_name(table, columns, arms, labels)
@@ -74,8 +75,12 @@ def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> M
     return Matrix(costs[rows], arms if is_labelled else None, plays, columns, rows)
 
 
+def _folded(cell: Any) -> str:
+    return " ".join(cell_text(cell).casefold().split())
+
+
 def _is_label(cell: Any) -> bool:
-    return not is_number(cell) and cell_text(cell).casefold() not in _FORBIDDEN
+    return not is_number(cell) and _folded(cell) not in _FORBIDDEN
 
 
 def _labelled(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table | None:
@@ -87,7 +92,7 @@ def _labelled(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table 
         return None if is_numbered else Table(grid, grid.labels)
     top = grid.cells[:TOP_ROWS]
     for at, row in enumerate(top):
-        texts = [text for text in map(cell_text, row) if text]
+        texts = [text for text in map(_folded, row) if text]
         if arms and arms <= set(texts):
             if any(map(_is_label, row)) or _numbers_are_labels(grid, at, arms, plays):
                 return table_below(grid, at)
@@ -97,14 +102,33 @@ def _labelled(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table 
     # No row has every arm, so take the fullest row of words, and let matching say what is wrong with it.
     first_costs = next((at for at, row in enumerate(top) if any(map(is_number, row))), len(top))
     words = [sum(map(_is_label, row[1:] if len(row) > 1 else row)) for row in top[:first_costs]]
-    return table_below(grid, words.index(max(words))) if any(words) else None
+    if any(words):
+        return table_below(grid, words.index(max(words)))
+    if first_costs < len(top) and _is_numbered_header(grid, first_costs, arms):
+        return table_below(grid, first_costs)
+    return None
+
+
+def _is_counting(names: set[str]) -> bool:
+    return any(names == {str(number + start) for number in range(len(names))} for start in (0, 1))
+
+
+def _is_numbered_header(grid: Grid, at: int, arms: set[str]) -> bool:
+    """Say whether a row of numbers is a header all the same, though it does not list every arm."""
+    corner, *rest = map(_folded, grid.cells[at])
+    if any(header_key(corner) in keys for keys in spellings("play")):
+        return True
+    side = set(map(_folded, grid.cells[at + 1 :, 0]))
+    is_indexed = not arms and _is_counting(side) and _is_counting(set(rest))
+    if not corner and side and (is_indexed or all(map(_is_label, side))):
+        return True
+    return bool(arms) and not _is_counting(arms) and 2 * len(arms & {corner, *rest}) >= len(arms)
 
 
 def _numbers_are_labels(grid: Grid, at: int, arms: set[str], plays: Sequence[str] | None) -> bool:
     """Decide whether a row of numbers that are the arms' names is a header, or costs that happen to match."""
-    counting = ({str(number + start) for number in range(len(arms))} for start in (0, 1))
     has_corner = grid.cells[at, 0] == "" and (grid.cells[at + 1 :, 0] != "").any()
-    if has_corner or arms not in counting:
+    if has_corner or not _is_counting(arms):
         return True
     if at > 0 and any(map(is_number, grid.cells[at - 1])):
         return False
@@ -154,33 +178,44 @@ def _is_empty(column: Column) -> bool:
     return not any(map(cell_text, column.grid.cells[:, column.index]))
 
 
-def _is_margin(column: Column, is_labelled: bool, arms: set[str]) -> bool:
-    """Say whether a column is only space round the matrix, and not an arm that every play is forbidden."""
-    grid = column.grid
-    if not is_labelled:
-        width = grid.cells.shape[1] if grid.widths is None else int(grid.widths.max())
-        if column.index < width and (not arms or width == len(arms)):
-            return False
-    return not column.header and _is_empty(column)
+def _without_margins(table: Table, is_labelled: bool, arms: int) -> list[Column]:
+    """Drop the empty columns round the matrix, but none that may be an arm forbidden to every play."""
+    if is_labelled:
+        return [column for column in table.columns if column.header or not _is_empty(column)]
+    columns = list(table.columns)
+    first = next((column for column in columns if not _is_empty(column)), columns[0])
+    needed = arms + any(map(_is_label, first.cells)) if arms else len(columns)
+    for end in (-1, 0):
+        while len(columns) > needed and _is_empty(columns[end]):
+            del columns[end]
+    return columns
 
 
-def _holds_plays(columns: list[Column], is_labelled: bool, arms: set[str]) -> bool:
-    """Say whether the first column names the plays."""
+def _play_column(columns: list[Column], is_labelled: bool, arms: set[str]) -> Column | None:
+    """Return the column that names the plays: one whose header says so, or a first column of words."""
+    others = [column for column in columns if _folded(column.header) not in arms]
+    if len(columns) < 2 or not others:
+        return None
+    for keys in (*spellings("play"), *spellings("name")):
+        for column in others:
+            if header_key(column.header) in keys:
+                return column
     first = columns[0]
-    if len(columns) < 2 or first.header in arms:
-        return False
-    key = header_key(first.header)
-    if is_labelled and (not key or any(key in keys for name in ("play", "name") for keys in spellings(name))):
-        return True
-    if first.grid.labels is not None and first.grid.labels[first.index] == "":
-        return True
+    is_index = first.grid.labels is not None and first.grid.labels[first.index] == ""
+    if is_index or (is_labelled and not first.header):
+        return first
     # With a column for each arm and no more, a word in the first is a mistake to report.
-    return (is_labelled or len(columns) != len(arms)) and any(map(_is_label, first.cells))
+    is_spare = first is others[0] and (is_labelled or len(columns) != len(arms))
+    return first if is_spare and any(map(_is_label, first.cells)) else None
 
 
 def _by_name(table: Table, columns: list[Column], arms: Sequence[str], labels: Column | None) -> list[Column]:
     counts = Counter(column.header for column in columns)
     names = [plain_name(arm) for arm in arms]
+    # A header may differ from its arm in case, unless case is all that tells two arms apart.
+    if len(set(map(_folded, names))) == len(names):
+        headers = {_folded(header): header for header in counts}
+        names = [name if name in counts else headers.get(_folded(name), name) for name in names]
     if missing := [name for name in names if name not in counts]:
         remedy = f"The columns are {listed(counts)}. Give the arms and the columns the same names."
         if labels is not None and set(names) <= set(labels.texts(optional=True)):

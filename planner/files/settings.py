@@ -34,7 +34,7 @@ def choose_kind(name: Any, keys: Collection[str]) -> type[Problem]:
         if key not in kind._settings:
             if any(key in problem_class(other)._settings for other in KINDS):
                 raise InputError(
-                    f"The kind {quoted(kind.kind)} has no {quoted(key)}. Its keys are {listed(kind._settings)}."
+                    f'The kind "{kind.kind}" has no "{key}". Its keys are {listed(kind._settings)}.'
                 )
             raise unknown("key", key, (*kind._settings, *COMMON_KEYS))
     if missing := [key for key in required_keys(kind) if key not in given]:

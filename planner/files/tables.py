@@ -137,7 +137,7 @@ def _header_row(grid: grids.Grid, relevance: Callable[[Any], int]) -> int:
     def score(at: int) -> tuple[int, int]:
         known, row = relevance(top[at]), top[at]
         # One known word may be a title, or a name in a row of data.
-        if known == 1 and (2 * len(row) <= usual or any(map(numerals.is_number, row))):
+        if known == 1 and (2 * len(row) < usual or any(map(numerals.is_number, row))):
             known = 0
         return known, min(len(row), usual, 2 if known else usual)
 

@@ -57,9 +57,7 @@ def read_times(column: Column, blanks: Collection[str], day_first: bool | None =
             continue
         readings = _readings(text, read_date)
         if not readings:
-            raise column.error(
-                row, f"{quoted(text)} is not a time. Write it as 2024-03-31 or 2024-03-31 18:30."
-            )
+            raise column.error(row, f"{quoted(text)} is not a time. {_remedy(text)}")
         if order is None and len(readings) == 1:
             (order,) = readings
         if order is not None and order not in readings:
@@ -90,6 +88,12 @@ def read_times(column: Column, blanks: Collection[str], day_first: bool | None =
 def time_text(seconds: float) -> str:
     """Write a time that ``read_times`` returned."""
     return str(np.datetime64(math.floor(seconds), "s")).replace("T", " ")
+
+
+def _remedy(text: str) -> str:
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return "If it is a spreadsheet's day number, format the column as dates."
+    return "Write it as 2024-03-31 or 2024-03-31 18:30."
 
 
 def _seconds(moment: datetime) -> float:
