@@ -2,7 +2,7 @@
 
 import decimal
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: Integer totals stay below this, so that adding a few of them cannot overflow 64 bits.
-INTEGER_ROOM = 2**61
+INTEGER_ROOM = 2**60
 #: Every decimal of up to 15 digits is the shortest ``repr`` of its float.
 FAITHFUL = 10**15
 #: The share of a value by which forced rounding may widen a bound that still counts as a proof.
@@ -38,6 +38,22 @@ def exact_dot(left: Iterable[float], right: Iterable[float]) -> Fraction:
         if first and second:
             total = _UNROUNDED.fma(Decimal(str(first)), Decimal(str(second)), total)
     return Fraction(total)
+
+
+def exact_sum(numbers: Sequence[float]) -> Fraction:
+    """Return the sum, with no rounding."""
+    return exact_dot(numbers, [1] * len(numbers))
+
+
+def float_below(number: Fraction) -> float:
+    """Return the nearest float that does not stand for more than ``number``."""
+    nearest = float(number)
+    return nearest if exact(nearest) <= number else math.nextafter(nearest, -math.inf)
+
+
+def float_above(number: Fraction) -> float:
+    """Return the nearest float that does not stand for less than ``number``."""
+    return 0.0 - float_below(-number)
 
 
 def decimal_text(number: Fraction) -> str:
@@ -88,4 +104,4 @@ def divide_up(units: Any, divisor: Any) -> Any:
 
 def survives_rounding(error: float | Fraction, size: float | Fraction) -> bool:
     """Say whether a finished search still counts as a proof, given its rounding error."""
-    return error <= ROUNDING_TOLERANCE * abs(size)
+    return error <= ROUNDING_TOLERANCE * abs(float(size))

@@ -1,0 +1,79 @@
+"""Fill a knapsack in a given order: in whole copies, or in fractions with the dual prices."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.arrays import Ints
+from solvers.compiling import interpreted, kernel
+from solvers.decimals import exact, scale
+from solvers.ranking import rank, ratio_order
+
+
+@kernel
+def fill(
+    order: Ints, weights: Ints, copies: Ints, capacity: int, counts: Ints, stop: bool
+) -> tuple[int, int]:
+    """Give each item in turn as many copies as fit. With ``stop``, end at the first that is cut short.
+
+    Return the place in ``order`` of that break item (its length if there is none), and the capacity left.
+    """
+    break_place = len(order)
+    for place in range(len(order)):
+        item = order[place]
+        counts[item] = 0
+        if capacity < weights[item] or (stop and place > break_place):
+            break_place = min(break_place, place) if copies[item] else break_place
+            continue
+        counts[item] = min(copies[item], capacity // weights[item]) if weights[item] else copies[item]
+        capacity -= counts[item] * weights[item]
+        if counts[item] < copies[item]:
+            break_place = min(break_place, place)
+    return break_place, capacity
+
+
+class Relaxation(NamedTuple):
+    """The linear program's solution. ``price`` is the value of one more unit of capacity."""
+
+    counts: list[int | Fraction]
+    value: Fraction
+    price: Fraction
+
+
+class Ranked:
+    """The items of positive value, best ratio first, in exact integers."""
+
+    def __init__(self, values: NDArray[Any], weights: NDArray[Any], copies: Ints, capacity: Any) -> None:
+        self.values, self.weights = scale(values), scale(weights)
+        self.copies, self.capacity = copies, capacity
+        units, sizes = self.values.units, self.weights.units
+        self.order = np.flatnonzero(units > 0)
+        if units.dtype == sizes.dtype == np.int64:
+            rank(units, sizes, self.order, np.empty_like(self.order))
+        else:
+            self.order = self.order[ratio_order(units[self.order].tolist(), sizes[self.order].tolist())]
+
+    def _fill(self, stop: bool) -> tuple[list[Any], int]:
+        counts = [0] * len(self.copies)
+        lists: Any = self.order.tolist(), self.weights.units.tolist(), self.copies.tolist()
+        arguments: Any = *lists, self.weights.within(self.capacity), counts, stop
+        return counts, interpreted(fill)(*arguments)[0]
+
+    def greedy(self) -> Ints:
+        """Take whole copies in ratio order, passing over those that do not fit. It has no guarantee."""
+        return np.array(self._fill(stop=False)[0], dtype=np.int64)
+
+    def fractional(self) -> Relaxation:
+        """Maximise ``values @ x`` with ``weights @ x <= capacity`` and ``0 <= x <= copies`` (Dantzig, 1957)."""
+        counts, break_place = self._fill(stop=True)
+        values, weights = self.values.units.tolist(), self.weights.units.tolist()
+        price = Fraction(0)
+        if break_place < len(self.order):
+            item = self.order[break_place]
+            left = exact(self.capacity) * self.weights.factor - sum(map(int.__mul__, counts, weights))
+            counts[item] += left / weights[item]
+            price = Fraction(values[item] * self.weights.factor, weights[item] * self.values.factor)
+        total = sum(count * value for count, value in zip(counts, values, strict=True) if count)
+        return Relaxation(counts, Fraction(total, self.values.factor), price)

@@ -1,0 +1,41 @@
+"""The HiGHS back end, through SciPy. It works in floats, within tolerances."""
+
+import math
+
+import numpy as np
+
+from solvers.programs.native import interruptibly, silenced
+from solvers.programs.program import Box, Claim, Program, conditioned
+
+_OPTIMAL, _INFEASIBLE = 0, 2
+#: HiGHS stops at this absolute gap, whatever the relative gap asked for.
+_ABSOLUTE_GAP = 1e-6
+
+
+def solve_highs(program: Program, box: Box) -> Claim:
+    """Solve with the relative gap set to 0."""
+    from scipy import optimize, sparse
+
+    constraints = []
+    for block in program.constraints:
+        shape = len(block.limits), len(program.upper)
+        matrix = sparse.csr_array((block.factors.astype(float), (block.rows, block.variables)), shape=shape)
+        constraints.append(
+            optimize.LinearConstraint(matrix, block.limits if block.equal else -np.inf, block.limits)
+        )
+    if box.budget is not None:
+        prices, factor = conditioned(program.prices, box.upper, 1e3)
+        constraints.append(optimize.LinearConstraint(prices[None, :], -np.inf, box.budget * factor))
+    objective, factor = conditioned(program.objective, box.upper, 1e6)
+    options = {"mip_rel_gap": 0.0, "time_limit": box.seconds}
+    bounds = optimize.Bounds(box.lower, box.upper)
+    with silenced():
+        result = interruptibly(
+            lambda: optimize.milp(
+                -objective, integrality=1, bounds=bounds, constraints=constraints, options=options
+            )
+        )
+    if result.x is None:
+        return Claim(None, result.status == _INFEASIBLE, math.inf)
+    gap = max(result.fun - result.mip_dual_bound, _ABSOLUTE_GAP) / factor
+    return Claim(result.x, result.status == _OPTIMAL, gap)

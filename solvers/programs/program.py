@@ -1,0 +1,91 @@
+"""An integer program, in the one form that every back end reads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.arrays import Floats, Ints
+
+
+class Rows(NamedTuple):
+    """Constraints with small whole coefficients: term ``t`` puts ``factors[t] * x[variables[t]]`` in ``rows[t]``.
+
+    Each row's sum is at most its limit, or exactly its limit if ``equal``.
+    """
+
+    name: str
+    rows: Ints
+    variables: Ints
+    factors: Ints
+    limits: Ints
+    equal: bool
+
+
+@dataclass
+class Program:
+    """Maximise ``objective @ x`` over whole numbers ``0 <= x <= upper``, with ``prices @ x <= budget``."""
+
+    budget: float | None = None
+    objective: Floats = field(default_factory=lambda: np.zeros(0))
+    prices: Floats = field(default_factory=lambda: np.zeros(0))
+    upper: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    names: list[str] = field(default_factory=list)
+    constraints: list[Rows] = field(default_factory=list)
+
+    def add_variables(self, names: list[str], upper: Any, gains: Any = 0.0, prices: Any = 0.0) -> Ints:
+        """Add variables, and return their numbers."""
+        first, count = len(self.names), len(names)
+        self.names += names
+        self.upper = np.append(self.upper, np.broadcast_to(upper, count).astype(np.int64))
+        self.objective = np.append(self.objective, np.broadcast_to(gains, count))
+        self.prices = np.append(self.prices, np.broadcast_to(prices, count))
+        return np.arange(first, first + count)
+
+    def add_rows(
+        self, name: str, limits: ArrayLike, *terms: tuple[Any, Any, Any], equal: bool = False
+    ) -> None:
+        """Add constraints. Each of ``terms`` is (rows, variables, factors), broadcast together."""
+        parts = zip(*(np.broadcast_arrays(*map(np.atleast_1d, term)) for term in terms), strict=True)
+        rows, variables, factors = (np.concatenate(part).astype(np.int64) for part in parts)
+        self.constraints.append(Rows(name, rows, variables, factors, np.atleast_1d(limits), equal))
+
+
+class Box(NamedTuple):
+    """One call of a back end: bounds on the variables, the budget, and the time allowed."""
+
+    lower: Ints
+    upper: Ints
+    budget: float | None
+    seconds: float
+
+
+class Claim(NamedTuple):
+    """What a back end says. ``point`` is ``None`` if it has none; ``finished`` then means infeasible."""
+
+    point: Floats | Ints | None
+    finished: bool
+    #: How far the best value may lie above the point's, by rounding or because the search was cut short.
+    gap: float
+
+
+Backend = Callable[[Program, Box], Claim]
+
+
+def grouped(block: Rows) -> list[tuple[list[int], list[int], int]]:
+    """Return each row's variables, factors and limit."""
+    rows: list[tuple[list[int], list[int], int]] = [([], [], int(limit)) for limit in block.limits]
+    for row, variable, factor in zip(*(part.tolist() for part in block[1:4]), strict=True):
+        rows[row][0].append(variable)
+        rows[row][1].append(factor)
+    return rows
+
+
+def conditioned(numbers: Floats, upper: Ints, size: float) -> tuple[Floats, float]:
+    """Rescale by a power of two, so that the largest is near ``size``, where solvers' tolerances are meant."""
+    usable = np.where(upper > 0, numbers, 0.0)
+    largest = max(float(np.abs(usable).max(initial=0.0)), 1e-300)
+    factor = 2.0 ** min(round(np.log2(size) - np.log2(largest)), 1000)
+    return usable * factor, factor

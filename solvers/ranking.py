@@ -1,0 +1,87 @@
+"""Order items best first, exactly, with ties going to the lower index."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from solvers.arrays import Ints
+from solvers.compiling import inlined, kernel
+
+_RUN = 16
+
+
+@intrinsic
+def _wide_at_least(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = [builder.sext(argument, ir.IntType(128)) for argument in arguments]
+        return builder.icmp_signed(">=", builder.mul(wide[0], wide[1]), builder.mul(wide[2], wide[3]))
+
+    return types.boolean(types.int64, types.int64, types.int64, types.int64), generate
+
+
+@inlined
+def product_at_least(first: int, second: int, third: int, fourth: int) -> bool:
+    """Return ``first * second >= third * fourth``, computed in 128 bits so that it cannot overflow."""
+    return _wide_at_least(first, second, third, fourth)
+
+
+@inlined
+def _ahead(values: NDArray[Any], weights: Ints | None, one: int, other: int) -> bool:
+    if weights is None:
+        return (values[one] > values[other]) | ((values[one] == values[other]) & (one < other))
+    no_worse = product_at_least(values[one], weights[other], values[other], weights[one])
+    no_better = product_at_least(values[other], weights[one], values[one], weights[other])
+    return no_worse & ((one < other) | (not no_better))
+
+
+@kernel
+def rank(values: NDArray[Any], weights: Ints | None, order: Ints, spare: Ints) -> None:
+    """Sort the indices in ``order`` by falling value, or by value per weight if ``weights`` is given.
+
+    With weights, values are positive integers, and weightless items come first. This merge sort takes
+    linear time on an order that is nearly right, as last round's is.
+    """
+    count = len(order)
+    for place in range(1, count):
+        item, hole = order[place], place
+        while hole & (_RUN - 1) and _ahead(values, weights, item, order[hole - 1]):
+            order[hole] = order[hole - 1]
+            hole -= 1
+        order[hole] = item
+    width = _RUN
+    while width < count:
+        for middle in range(width, count, 2 * width):
+            if _ahead(values, weights, order[middle], order[middle - 1]):
+                _merge(values, weights, order[middle - width : middle + width], width, spare)
+        width *= 2
+
+
+@inlined
+def _merge(values: NDArray[Any], weights: Ints | None, order: Ints, middle: int, spare: Ints) -> None:
+    # Only the tail of the left run that the right run overtakes has to move.
+    start = middle - 1
+    while start > 0 and _ahead(values, weights, order[middle], order[start - 1]):
+        start -= 1
+    for place in range(start, middle):
+        spare[place] = order[place]
+    left, right, place = start, middle, start
+    while left < middle:
+        take_right = right < len(order) and _ahead(values, weights, order[right], spare[left])
+        order[place] = order[right] if take_right else spare[left]
+        right += take_right
+        left += not take_right
+        place += 1
+
+
+def ratio_order(values: list[int], weights: list[int]) -> list[int]:
+    """Order integers of any size and sign as ``rank`` does."""
+    # Distinct ratios differ by at least one part in the square of the largest weight.
+    shift = 2 * max(weights, default=0).bit_length()
+    keys = [
+        (True, -((value << shift) // weight)) if weight else (False, 0)
+        for value, weight in zip(values, weights, strict=True)
+    ]
+    return sorted(range(len(keys)), key=keys.__getitem__)
