@@ -20,6 +20,7 @@ _HOMES = {
     "save": "files.problems",
     "fit": "files.fitting",
     "read_log": "files.logs",
+    "scaled_dual": "budget.linear",
     "Plan": "core.plan",
     "solve": "analysis.solving",
     "export": "analysis.exporting",

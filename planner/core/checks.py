@@ -15,6 +15,8 @@ from solvers.arrays import Flags, Floats
 LARGEST, SMALLEST = 1e150, 1e-150
 #: Counts up to here are exact as floats, and so in any JSON reader.
 MOST_PULLS = 10**15
+#: The most arms, or costs, in a generated problem.
+MOST_GENERATED = 10**7
 
 
 def to_float(value: Any, *, money: bool = False) -> float:
@@ -34,6 +36,17 @@ def to_float(value: Any, *, money: bool = False) -> float:
     return result
 
 
+def to_finite(key: str, value: Any) -> float:
+    """Check a number of either sign."""
+    try:
+        result = to_float(value)
+    except ValueError as error:
+        raise InputError(f'"{key}": {error}') from None
+    if not abs(result) <= LARGEST:
+        raise InputError(f'"{key}" is {value}. It must be a number of size at most {LARGEST:g}.')
+    return result
+
+
 def number(key: str, value: Any, *, positive: bool = False) -> float:
     """Check a setting that is 0 or more, such as a budget."""
     try:
@@ -50,7 +63,8 @@ def whole(key: str, value: Any, least: int = 1, most: int = MOST_PULLS) -> int:
     """Check a setting that is a count."""
     is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
     if not (is_number and value == value and least <= value <= most and value == int(value)):
-        raise InputError(f'"{key}" is {quoted(value)}. It must be a whole number from {least} to {most:,}.')
+        shown = f"the text {quoted(value)}" if isinstance(value, str) else quoted(value)
+        raise InputError(f'"{key}" is {shown}. It must be a whole number from {least} to {most:,}.')
     return int(value)
 
 

@@ -52,8 +52,8 @@ def listed(names: Iterable[object], most: int = 8) -> str:
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a name that is not among ``known``, suggesting the nearest."""
     known = list(known)
-    nearest = difflib.get_close_matches(str(name)[:100], known[:10_000], n=1)
-    if nearest:
-        return InputError(f"Unknown {what} {quoted(name)}. Did you mean {quoted(nearest[0])}?")
+    folded = {choice.casefold(): choice for choice in known[:10_000]}
+    if nearest := difflib.get_close_matches(str(name)[:100].casefold(), folded, n=1):
+        return InputError(f"Unknown {what} {quoted(name)}. Did you mean {quoted(folded[nearest[0]])}?")
     choices = f"Choose from {listed(known, 16)}." if known else "There are none to choose from."
     return InputError(f"Unknown {what} {quoted(name)}. {choices}")

@@ -83,6 +83,18 @@ class Problem(ABC):
         ]
         return {"version": FORMAT_VERSION, "kind": self.kind, **settings, "arms": arms}
 
+    def _without_arm(self, arm: int) -> dict[str, Any]:
+        """Return the changes that remove an arm."""
+        columns = {key: self._arguments()[key] for key in self._columns.values()}
+        return {
+            key: [*values[:arm], *values[arm + 1 :]] for key, values in columns.items() if values is not None
+        }
+
+    def _simplifications(self) -> Iterator[dict[str, Any]]:
+        """Yield changes that would each make the problem easier to read."""
+        for arm in range(len(self.names)):
+            yield self._without_arm(arm)
+
     @property
     def _known_means(self) -> Floats:
         if self.means is None:
@@ -98,7 +110,7 @@ class Problem(ABC):
         return [numbers[name] for name in names]
 
     @abstractmethod
-    def _violations(self, choice: Choice, *, relaxed: bool = False) -> list[str]:
+    def _violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         """Name each limit that the plan breaks. A relaxed plan may be fractional."""
 
     @abstractmethod
@@ -125,6 +137,14 @@ class Problem(ABC):
         """Return the plan as columns."""
 
     @abstractmethod
+    def _pull_count(self, choice: Choice) -> float:
+        """Return the number of pulls in the plan."""
+
+    @abstractmethod
+    def _profile(self, choice: Choice) -> dict[str, Any]:
+        """Return labelled numbers per arm to draw: the plan's own, then any to set beside them."""
+
+    @abstractmethod
     def _schedule(self, choice: Choice) -> Iterator[dict[str, Any]]:
         """Lay the plan out in time, one row per pull."""
 
@@ -144,19 +164,24 @@ class PricedProblem(Problem):
     def _spend(self, choice: Choice, payments: Floats | None = None) -> float:
         return float(self._exact_spend(choice, payments))
 
+    @property
+    def _least_payments(self) -> Floats:
+        """What each arm asks for a pull."""
+        return self.costs
+
     def _overspend(self, choice: Choice, payments: Floats | None = None) -> list[str]:
         spend, budget = self._exact_spend(choice, payments), exact(self.budget)
         if spend <= budget:
             return []
         return [f"budget: the plan spends {decimal_text(spend)}, but the budget is {decimal_text(budget)}"]
 
-    def _violations(self, choice: Choice, *, relaxed: bool = False) -> list[str]:
+    def _violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         wrong = (choice < 0) | ((choice % 1 != 0) & (not relaxed))
         malformed = [
             f"pulls: arm {quoted(self.names[arm])} has {choice[arm]}, but pulls are whole numbers, 0 or more"
             for arm in np.flatnonzero(wrong)
         ]
-        return malformed + self._overspend(choice) + ([] if malformed else self._broken_limits(choice))
+        return self._overspend(choice, payments) + (malformed or self._broken_limits(choice))
 
     @abstractmethod
     def _broken_limits(self, pulls: Choice) -> list[str]:
@@ -164,6 +189,12 @@ class PricedProblem(Problem):
 
     def _named(self, choice: Choice) -> dict[str, Any]:
         return dict(zip(self.names, choice.tolist(), strict=True))
+
+    def _pull_count(self, choice: Choice) -> float:
+        return sum(choice.tolist())
+
+    def _profile(self, choice: Choice) -> dict[str, Any]:
+        return {"pulls": choice}
 
     def _per_arm(self, column: str, values: Any) -> Floats:
         """Read numbers given by name (0 for an arm left out) or in order."""

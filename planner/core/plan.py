@@ -1,0 +1,85 @@
+"""A checked plan, with its value and what is known about the optimum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from planner.core.errors import InputError
+from planner.core.problem import Choice, Problem
+from solvers.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+#: The most rows in a schedule.
+LONGEST_SCHEDULE = 50_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A feasible plan. No plan for this problem is worth more than ``bound``.
+
+    ``status`` is ``"optimal"`` (proven), ``"feasible"``, or ``"relaxed"`` (a linear program's fractions).
+    ``choice`` is the plan as an array: pulls per arm, or for assignment each play's arm.
+    """
+
+    problem: Problem
+    method: str
+    status: str
+    value: float
+    bound: float
+    spend: float
+    choice: Choice
+    duals: dict[str, Any] | None = None
+    notes: tuple[str, ...] = ()
+    _payments: Floats | None = field(default=None)
+
+    def __repr__(self) -> str:
+        return f"Plan({self.method}, {self.status}, value={self.value:.10g}, bound={self.bound:.10g})"
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        """Pulls by arm name, or for assignment the arm of each play."""
+        return self.problem._named(self.choice)
+
+    @property
+    def gap(self) -> float:
+        """The most by which a better plan could beat this one."""
+        return self.bound - self.value
+
+    @property
+    def payments(self) -> dict[str, float] | None:
+        """Each winner's pay per pull, if the method sets one."""
+        if self._payments is None:
+            return None
+        return {
+            name: pay for name, pay in zip(self.problem.names, self._payments.tolist(), strict=True) if pay
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan as strict JSON."""
+        fields = ("method", "status", "value", "bound", "spend", "plan", "duals", "payments")
+        known = {name: value for name in fields if (value := getattr(self, name)) is not None}
+        return {"kind": self.problem.kind, **known} | ({"notes": list(self.notes)} if self.notes else {})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return one row per arm, or for assignment one per play."""
+        import pandas as pd
+
+        return pd.DataFrame(self.problem._table(self.choice, self._payments))
+
+    def schedule(self) -> Iterator[dict[str, Any]]:
+        """Lay the plan out in rounds or steps, one row per pull."""
+        if self.status == "relaxed":
+            raise InputError('A relaxed plan has fractions of pulls, and so no schedule. Use method "exact".')
+        if self.problem._pull_count(self.choice) > LONGEST_SCHEDULE:
+            raise InputError(f"The schedule would pass the limit of {LONGEST_SCHEDULE:,} rows.")
+        return self.problem._schedule(self.choice)
+
+    def plot(self) -> "Figure":
+        """Draw each arm's pulls, or its load against its expected demand."""
+        from planner.plots.plans import plot_plan
+
+        title = f"{self.method} plan ({self.status}), value {self.value:,.6g}"
+        return plot_plan(self.problem.names, self.problem._profile(self.choice), title)

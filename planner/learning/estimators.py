@@ -1,0 +1,138 @@
+"""Estimators: each turns an arm's history into an index, which an oracle then treats as its mean."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints
+from solvers.compiling import inlined, kernel
+
+#: For rewards in a known range. Each has a ``level`` that sets how much it explores.
+MEAN, PADDED_MEAN, RADIUS, HOEFFDING, KL, BETA_SAMPLE = range(6)
+#: For rewards with a known standard deviation.
+SELF_NORMALISED, GAUSSIAN_KL, GAUSSIAN_SAMPLE = range(6, 9)
+
+
+class Beliefs(NamedTuple):
+    """What has been seen of each arm, and the indices last made from it."""
+
+    seen: Ints
+    totals: Floats
+    indices: Floats
+    #: The most results that each arm can come to have, which KL indices explore up to.
+    reach: Floats
+    stds: Floats
+    low: float
+    width: float
+
+
+def blank_beliefs(reward_range: tuple[float, float], stds: Floats) -> Beliefs:
+    """Return the beliefs before any result."""
+    (low, high), arms = reward_range, len(stds)
+    return Beliefs(
+        np.zeros(arms, np.int64), np.zeros(arms), np.zeros(arms), np.ones(arms), stds.copy(), low, high - low
+    )
+
+
+@inlined
+def record(beliefs: Beliefs, arm: int, reward: float, weight: int) -> None:
+    """Count a result, or with a weight of -1 take it back."""
+    beliefs.seen[arm] += weight
+    beliefs.totals[arm] += weight * reward
+
+
+@kernel
+def record_each(beliefs: Beliefs, arms: Ints, rewards: Floats, weight: int) -> None:
+    """Count a round's results. NaN is a play that had none."""
+    for place in range(len(arms)):
+        if not math.isnan(rewards[place]):
+            record(beliefs, arms[place], rewards[place], weight)
+
+
+@inlined
+def _share(beliefs: Beliefs, arm: int) -> float:
+    """The sample mean, as a share of the reward range; 0 for an arm never seen."""
+    seen = beliefs.seen[arm]
+    share = (beliefs.totals[arm] - seen * beliefs.low) / (max(seen, 1) * beliefs.width)
+    return min(max(share, 0.0), 1.0)
+
+
+@kernel
+def kl_upper(mean: float, divergence: float) -> float:
+    """Return the greatest Bernoulli mean within this Kullback-Leibler divergence of ``mean``."""
+    if divergence <= 0.0 or mean >= 1.0:
+        return mean
+    if mean <= 0.0:
+        return -math.expm1(-divergence)
+    rest = 1.0 - mean
+    # Newton's method falls monotonically to the root from any of these upper bounds.
+    above = min(
+        math.sqrt(divergence / 2),
+        math.sqrt(2 * rest * divergence),
+        divergence + math.sqrt(divergence * (divergence + 2 * mean)),
+    )
+    upper = mean + above
+    if upper > 0.99:
+        upper = min(upper, 1.0 - rest * math.exp((mean * math.log(mean) - divergence) / rest))
+    while mean < upper < 1.0:
+        excess = mean * math.log(mean / upper) + rest * math.log(rest / (1.0 - upper)) - divergence
+        step = excess * upper * (1.0 - upper) / (upper - mean)
+        upper -= step
+        if step <= 1e-4 * min(upper - mean, 1.0 - upper) + 1e-15:
+            break
+    return upper
+
+
+@inlined
+def _narrow_level(beliefs: Beliefs, arm: int, level: float) -> float:
+    seen = beliefs.seen[arm]
+    return level * math.log(max(beliefs.reach[arm] / seen, 1.0)) / seen
+
+
+@kernel
+def estimate_bounded(beliefs: Beliefs, estimator: int, level: float, rng: np.random.Generator) -> None:
+    """Set every index, for rewards in a known range. An arm never seen counts as the best possible."""
+    seen, indices = beliefs.seen, beliefs.indices
+    arms = len(seen)
+    for arm in range(arms):
+        indices[arm] = _share(beliefs, arm)
+    if estimator == PADDED_MEAN:
+        for arm in range(arms):
+            indices[arm] += math.sqrt(level)
+    elif estimator == RADIUS:
+        for arm in range(arms):
+            spare = level / max(seen[arm], 1)
+            index = min(1.0, indices[arm] + math.sqrt(indices[arm] * spare) + spare)
+            indices[arm] = index if seen[arm] else 1.0
+    elif estimator == HOEFFDING:
+        for arm in range(arms):
+            indices[arm] += math.sqrt(level / max(seen[arm], 1)) + (seen[arm] == 0)
+    elif estimator == KL:
+        for arm in range(arms):
+            indices[arm] = kl_upper(indices[arm], _narrow_level(beliefs, arm, level)) if seen[arm] else 1.0
+    elif estimator == BETA_SAMPLE:
+        for arm in range(arms):
+            wins = indices[arm] * seen[arm]
+            indices[arm] = rng.beta(1.0 + wins, 1.0 + seen[arm] - wins)
+    for arm in range(arms):
+        indices[arm] = beliefs.low + beliefs.width * indices[arm]
+
+
+@kernel
+def estimate_gaussian(beliefs: Beliefs, estimator: int, level: float, rng: np.random.Generator) -> None:
+    """Set every index, for rewards with a known standard deviation. An arm never seen gets infinity."""
+    for arm in range(len(beliefs.seen)):
+        seen = beliefs.seen[arm]
+        if seen == 0:
+            beliefs.indices[arm] = np.inf
+            continue
+        if estimator == SELF_NORMALISED:
+            bonus = math.sqrt((seen + 1.0) * (math.log(seen + 1.0) + 2 * level)) / seen
+        elif estimator == GAUSSIAN_KL:
+            bonus = math.sqrt(2 * _narrow_level(beliefs, arm, level))
+        elif estimator == GAUSSIAN_SAMPLE:
+            bonus = rng.standard_normal() / math.sqrt(seen)
+        else:
+            bonus = 0.0
+        beliefs.indices[arm] = beliefs.totals[arm] / seen + beliefs.stds[arm] * bonus

@@ -1,0 +1,70 @@
+"""A policy is an estimator, an oracle and a play rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from planner.core.naming import function_name
+from planner.core.problem import Problem
+from solvers.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, init=False)
+class Policy:
+    """A combination of parts, each by name. A part left out is the kind's first.
+
+    ``oracle`` may be any offline method, or a function from a problem to a plan. ``play`` may be a function
+    from a ``View`` to this round's arms, which then needs neither of the others.
+
+    >>> Policy("thompson", "lp", "paced").label
+    'thompson+lp+paced'
+    """
+
+    estimator: str | None
+    oracle: str | Callable[..., Any] | None
+    play: str | Callable[..., Any] | None
+    name: str | None
+    options: dict[str, Any]
+
+    def __init__(
+        self,
+        estimator: str | None = None,
+        oracle: str | Callable[..., Any] | None = None,
+        play: str | Callable[..., Any] | None = None,
+        *,
+        name: str | None = None,
+        **options: Any,
+    ) -> None:
+        vars(self).update(estimator=estimator, oracle=oracle, play=play, name=name, options=options)
+
+    @property
+    def label(self) -> str:
+        """The name under which results are given."""
+        parts = [self.play] if callable(self.play) else [self.estimator, self.oracle, self.play]
+        joined = "+".join(part if isinstance(part, str) else function_name(part) for part in parts if part)
+        return self.name or joined + option_suffix(self.options)
+
+
+def option_suffix(options: dict[str, Any]) -> str:
+    """Write options as they are typed after a name."""
+    return "@" + ",".join(f"{key}={value}" for key, value in options.items()) if options else ""
+
+
+@dataclass(frozen=True)
+class View:
+    """All that a user's own policy may know when it decides a round."""
+
+    #: The problem without its means. In an auction its costs are the bids.
+    problem: Problem
+    round: int
+    #: Results seen so far, and their mean (NaN if none), per arm.
+    pulls: Ints
+    means: Floats
+    budget_left: float
+    #: The arms that may be used now.
+    available: Flags
+    rng: np.random.Generator
+    #: The policy's own notes, kept from round to round of one run.
+    memory: dict[str, Any]
