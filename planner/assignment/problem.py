@@ -13,7 +13,7 @@ from planner.core import checks
 from planner.core.errors import CellError, InputError, quoted, unknown
 from planner.core.problem import Choice, Problem
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact, exact_dot
+from solvers.decimals import exact, exact_dot, exact_sum
 
 #: How far from 1 an arm's probabilities may sum, to allow for their rounding.
 DEMAND_TOLERANCE = 1e-6
@@ -110,7 +110,24 @@ class AssignmentProblem(Problem):
     @functools.cached_property
     def _gains(self) -> Floats:
         """What an arm's first, second, … play adds, laid out as ``_tails`` is."""
-        return self._known_means[:, None] * self._tails
+        gains = self._known_means[:, None] * self._tails
+        gains.flags.writeable = False
+        return gains
+
+    def _without_arm(self, arm: int) -> dict[str, Any]:
+        return super()._without_arm(arm) | {"costs": np.delete(self.costs, arm, axis=1)}
+
+    def _simplifications(self) -> Iterator[dict[str, Any]]:
+        yield from super()._simplifications()
+        for play in range(len(self.plays)):
+            yield {"costs": np.delete(self.costs, play, axis=0), "plays": None}
+        for arm, chances in enumerate(self.demand):
+            tenths = np.diff(np.rint(10 * np.cumsum(chances)), prepend=0) / 10
+            for rounder in (*np.eye(len(chances)), tenths):
+                if chances.max() < 1 and not np.array_equal(rounder, chances):
+                    yield {
+                        "demand": [*self.demand[:arm], np.trim_zeros(rounder, "b"), *self.demand[arm + 1 :]]
+                    }
 
     def _loads(self, choice: Choice) -> Ints:
         return np.bincount(choice[choice != UNPLACED], minlength=len(self.names))
@@ -119,7 +136,7 @@ class AssignmentProblem(Problem):
         """Each play's cost, or 0 if it has no arm."""
         return np.where(choice == UNPLACED, 0.0, self.costs[np.arange(len(choice)), choice])
 
-    def _violations(self, choice: Choice, *, relaxed: bool = False) -> list[str]:
+    def _violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         loads = self._loads(choice)
         unplaced = [
             f"plays: play {quoted(self.plays[play])} has no arm" for play in (choice < 0).nonzero()[0]
@@ -149,7 +166,7 @@ class AssignmentProblem(Problem):
                 self._known_means, self.demand, self._loads(choice).tolist(), strict=True
             )
         )
-        return earned - exact_dot(self._moves(choice).tolist(), [1] * len(choice))
+        return earned - exact_sum(self._moves(choice).tolist())
 
     def _spend(self, choice: Choice, payments: Floats | None = None) -> float:
         return math.fsum(self._moves(choice).tolist())
@@ -176,6 +193,13 @@ class AssignmentProblem(Problem):
             "arm": [self.names[arm] for arm in choice],
             "cost": self._moves(choice),
         }
+
+    def _pull_count(self, choice: Choice) -> float:
+        return len(choice)
+
+    def _profile(self, choice: Choice) -> dict[str, Any]:
+        expected = [chances @ np.arange(len(chances)) for chances in self.demand]
+        return {"plays": self._loads(choice), "expected demand": np.array(expected)}
 
     def _schedule(self, choice: Choice) -> Iterator[dict[str, Any]]:
         for play, arm in self._named(choice).items():
