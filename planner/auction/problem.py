@@ -46,7 +46,7 @@ class AuctionProblem(BiddingProblem):
         self.winners = checks.whole("winners", winners)
         self._set_block("winners", self.winners)
 
-    def _broken_limits(self, pulls: Choice) -> list[str]:
+    def _broken_blocks(self, pulls: Choice) -> list[str]:
         total = sum(pulls.tolist())
         rounds, extra = divmod(total, self.winners)
         if extra:

@@ -1,12 +1,15 @@
 """Workers who bid, hired in blocks of distinct workers."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 
 from planner.core import checks
-from planner.core.errors import InputError
-from planner.core.problem import PricedProblem
+from planner.core.errors import InputError, quoted
+from planner.core.problem import Choice, PricedProblem
+from solvers.arrays import Floats
+from solvers.decimals import exact, exact_sum
 
 
 class BiddingProblem(PricedProblem):
@@ -36,6 +39,24 @@ class BiddingProblem(PricedProblem):
                 f'"{key}" is {size}, but there are only {len(self.names)} arms. Lower it, or add arms.'
             )
         self._block = size
+
+    @property
+    def _least_payments(self) -> Floats:
+        return self.bids
+
+    def _broken_limits(self, pulls: Choice) -> list[str]:
+        if pulls.dtype.kind == "i":
+            return self._broken_blocks(pulls)
+        total = exact_sum(pulls.tolist())
+        return [
+            f"share: arm {quoted(self.names[arm])} has more than 1 in {self._block} of the pulls"
+            for arm in np.flatnonzero(pulls)
+            if exact(pulls[arm]) * self._block > total
+        ]
+
+    @abstractmethod
+    def _broken_blocks(self, pulls: Choice) -> list[str]:
+        """Say why these whole numbers of pulls cannot be laid out in blocks."""
 
     def _arguments(self) -> dict[str, Any]:
         # A bid that was left out goes on following its cost.

@@ -46,7 +46,7 @@ class DeadlineProblem(BiddingProblem):
         self.deadline = checks.whole("deadline", deadline, least=0)
         self._set_block("deadline", max(self.deadline, 1))
 
-    def _broken_limits(self, pulls: Choice) -> list[str]:
+    def _broken_blocks(self, pulls: Choice) -> list[str]:
         total = sum(pulls.tolist())
         blocks, extra = divmod(total, self._block)
         most = blocks + (extra > 0)

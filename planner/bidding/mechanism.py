@@ -1,0 +1,136 @@
+"""Ranking by index per bid, and critical payments, as kernels."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.learning.estimators import HOEFFDING, PADDED_MEAN, Beliefs, estimate_bounded
+from planner.learning.money import charge
+from solvers.arrays import Flags, Floats, Ints
+from solvers.compiling import inlined, kernel
+from solvers.ranking import rank
+
+ADAPTIVE, SEPARATED, EPS_FIRST = range(3)
+#: What a round's rule returns in place of a number of winners.
+ENDED, TOO_FEW = -1, -2
+
+CLOCK = np.dtype(
+    [(name, np.int64) for name in ("round", "capped", "left", "stopped", "cursor", "frozen", "ranked")]
+)
+
+
+class Market(NamedTuple):
+    """One run's settings and state. The budget is in whole units, ``factor`` to the coin."""
+
+    estimator: int
+    play: int
+    #: The estimator's level, and the rounds that explore at ``max_bid``.
+    level: float
+    exploring: int
+    block: int
+    max_bid: float
+    factor: float
+    bids: Floats
+    clock: NDArray[Any]
+    pulls: Ints
+    paid: Floats
+    present: Flags
+    #: The round in which each worker is free again. Auctions leave it at 0.
+    free_at: Ints
+    ratios: Floats
+    order: Ints
+    spare: Ints
+    #: The last ranking's winners and their payments, and this round's.
+    winners: Ints
+    prices: Floats
+    chosen: Ints
+    payments: Floats
+
+
+@inlined
+def critical_payment(index: Any, first_loser_ratio: Any, max_bid: Any) -> Any:
+    """Return the highest bid at which an arm with this index would still win."""
+    if first_loser_ratio <= 0:
+        return max_bid
+    return min(index / first_loser_ratio, max_bid)
+
+
+@inlined
+def update_indices(market: Market, beliefs: Beliefs, rng: np.random.Generator) -> None:
+    """Estimate afresh, unless the policy ranks once and has done so. No index depends on a bid."""
+    clock = market.clock[0]
+    if clock.frozen:
+        return
+    estimator, level = market.estimator, market.level
+    if estimator == HOEFFDING and market.play == ADAPTIVE:
+        level = (market.block + 1) * math.log(max(clock.round, 1))
+    elif estimator == HOEFFDING:
+        estimator = PADDED_MEAN
+    beliefs.reach[:] = clock.round
+    estimate_bounded(beliefs, estimator, level, rng)
+    clock.frozen, clock.ranked = market.play != ADAPTIVE, 0
+
+
+@inlined
+def hold_auction(market: Market, indices: Floats, eligible_at: int, size: int) -> int:
+    """Set the ``winners`` and their ``prices``, among the arms present and free by this round. Return how many."""
+    if market.clock[0].ranked:
+        return market.clock[0].ranked
+    ratios, order = market.ratios, market.order
+    for arm in range(len(ratios)):
+        ratios[arm] = max(indices[arm], 0.0) / market.bids[arm]
+    rank(ratios, None, order, market.spare)
+    count, first_loser_ratio = 0, 0.0
+    for arm in order:
+        if market.present[arm] and market.free_at[arm] <= eligible_at:
+            if count == size:
+                first_loser_ratio = ratios[arm]
+                break
+            market.winners[count] = arm
+            count += 1
+    for arm in market.winners[:count]:
+        # In a tie, the division can round to just under the bid.
+        market.prices[arm] = max(
+            critical_payment(indices[arm], first_loser_ratio, market.max_bid), market.bids[arm]
+        )
+    market.clock[0].ranked = count
+    return count
+
+
+@inlined
+def covers(market: Market, payments: Floats) -> int:
+    """Return the units left after these payments, which is negative if the budget does not cover them."""
+    left = market.clock[0].left
+    for payment in payments:
+        left = max(left - charge(payment, market.factor), -1)
+    return left
+
+
+@kernel
+def settle(market: Market, count: int) -> int:
+    """Pay the ``chosen`` if the budget left covers them all. Otherwise the run is over."""
+    clock = market.clock[0]
+    left = covers(market, market.payments[:count])
+    if left < 0 or clock.stopped:
+        clock.stopped = 1
+        return ENDED
+    for place in range(count):
+        market.pulls[market.chosen[place]] += 1
+        market.paid[market.chosen[place]] += market.payments[place]
+    clock.left = left
+    clock.round += 1
+    return count
+
+
+@inlined
+def next_in_turn(market: Market, eligible_at: int) -> int:
+    """Return the next arm in index order that is present and free, or -1."""
+    clock = market.clock[0]
+    for _ in range(len(market.bids)):
+        arm = clock.cursor
+        clock.cursor = arm + 1 if arm + 1 < len(market.bids) else 0
+        if market.present[arm] and market.free_at[arm] <= eligible_at:
+            return arm
+    return -1
