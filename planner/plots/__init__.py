@@ -1,1 +1,1 @@
-"""Figures drawn from plain arrays."""
+"""Figures, drawn from plain arrays."""

@@ -1,0 +1,26 @@
+"""Start a learner for a problem of any kind."""
+
+from typing import Any
+
+from planner.core import checks
+from planner.core.problem import Problem
+from planner.kinds import kind_of
+from planner.learning.learner import Learner
+from planner.learning.world import policy_rng
+
+
+def learner(problem: Problem, policy: Any = "auto", seed: int = 0, **options: Any) -> Learner:
+    """Return an ask/tell learner. The problem needs no means.
+
+    >>> import planner
+    >>> problem = planner.BudgetProblem(costs=[0.1, 0.2], budget=0.3, rounds=5)
+    >>> online = learner(problem, "greedy-ucb")
+    >>> decision = online.ask()
+    >>> decision.arms, decision.payments
+    ([0, 1], [0.1, 0.2])
+    >>> online.tell(decision, [1, 0])
+    >>> online.ask() is None
+    True
+    """
+    kind = kind_of(problem)
+    return Learner(kind.engine(problem, kind.policy(policy, **options), policy_rng(checks.seed(seed), 0)))

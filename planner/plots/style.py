@@ -1,0 +1,49 @@
+"""What every figure shares: its frame, its colours, and users' text kept as text."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+#: Okabe and Ito's colours, which most colour-blind readers can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_MARKERS = "os^Dv<>PX"
+_LONGEST_LABEL = 40
+
+
+def colour(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def marker(number: int) -> str:
+    return _MARKERS[number % len(_MARKERS)]
+
+
+def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
+    """Return text that Matplotlib shows as typed, and not as mathematics."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
+
+
+def panels(count: int, title: str, width: float = 5.0, height: float = 3.8) -> tuple[Figure, list[Any]]:
+    """Return a figure with this many axes side by side."""
+    figure = Figure(figsize=(width * count, height), layout="constrained")
+    figure.suptitle(literal(title, int(11 * width * count)))
+    row = list(figure.subplots(1, count, squeeze=False)[0])
+    for axes in row:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+        axes.set_axisbelow(True)
+    return figure, row
+
+
+def plain_numbers(axis: Any) -> None:
+    """Write ticks in full, with no shared exponent to overlook."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def legend_below(figure: Figure, handles: list[Any], names: Iterable[str]) -> None:
+    # The joiner stops Matplotlib from hiding a name that begins with an underscore.
+    labels = [("\u200d" if name.startswith("_") else "") + literal(name) for name in names]
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 4), frameon=False)
