@@ -23,6 +23,12 @@ from solvers.decimals import exact, exact_sum, survives_rounding
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+PROPERTIES = {
+    "budget": "spend stays within the budget",
+    "rational": "no winner is paid below its bid",
+    "truthful_per_round": "no lie pays within one round",
+    "truthful_whole_run": "no lie pays over a whole run",
+}
 #: False bids, as multiples of the true cost.
 _ROUND_LIES = (0.1, 0.5, 0.75, 0.9, 0.99, 1.001, 1.01, 1.1, 1.25, 1.5, 2.0, 3.0)
 _RUN_LIES = (0.5, 0.8, 0.95, 1.05, 1.2, 1.5, 2.0)

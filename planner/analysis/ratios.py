@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from planner.analysis.adversary import Adversary, Case
-from planner.analysis.instances import generate
+from planner.analysis.instances import checked_family, generate
 from planner.analysis.ratio_results import Ratios
 from planner.analysis.trials import Trial, run_trial
 from planner.core import checks
@@ -41,10 +41,8 @@ def ratio(
     claim = None if claim is None else checks.number("claim", claim)
     if isinstance(problems, str):
         name, worst = problems, worst or (claim is not None and family is None)
-        sample = (
-            {"family": None, **kind_named(name).sample} | settings | ({"family": family} if family else {})
-        )
-        family = sample["family"] or next(iter(kind_named(name).families))
+        family = checked_family(name, family or kind_named(name).sample.get("family"), settings)
+        sample = {**kind_named(name).sample, **settings, "family": family}
         labels = list(map(str, range(checks.whole("instances", instances, most=MOST_INSTANCES))))
         each: Iterable[Problem] = (generate(name, seed=seed, run=run, **sample) for run in range(len(labels)))
     else:

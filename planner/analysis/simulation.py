@@ -16,6 +16,7 @@ from planner.core.errors import InputError, listed, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.learning.engine import Action, Engine
+from planner.learning.kind import Kind
 from planner.learning.policy import Policy
 from planner.learning.world import World, model_world
 from solvers.arrays import Floats
@@ -62,7 +63,7 @@ def simulate(
     Simulation(benchmark=14, 3 runs, regret greedy-ucb: 0)
     """
     kind = kind_of(problem)
-    chosen = resolve_policies(problem, policies)
+    chosen = resolve_policies(kind, policies)
     runs, seed = checks.whole("runs", runs, most=MOST_RUNS), checks.seed(seed)
     jobs = checks.whole("jobs", jobs, most=MOST_JOBS)
     problem, world = truth(problem, replay)
@@ -88,7 +89,7 @@ def simulate(
     return Simulation(problem, value, bound, runs, seed, kind.engine.horizon, tallies)
 
 
-def resolve_policies(problem: Problem, policies: Any) -> list[Policy]:
+def resolve_policies(kind: Kind, policies: Any) -> list[Policy]:
     """Check one policy or several. One that is listed twice runs once."""
     given = (
         [policies]
@@ -96,7 +97,7 @@ def resolve_policies(problem: Problem, policies: Any) -> list[Policy]:
         else checks.sequence("policies", policies)
     )
     chosen: dict[str, Policy] = {}
-    for policy in map(kind_of(problem).policy, given):
+    for policy in map(kind.policy, given):
         if chosen.setdefault(policy.label, policy) != policy:
             raise InputError(
                 f"Two policies are named {quoted(policy.label)}. Name them with Policy(..., name=...)."

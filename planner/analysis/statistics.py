@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -15,11 +16,50 @@ def average(values: Sequence[float] | Floats) -> float:
 
 def interval(values: Sequence[float] | Floats, confidence: float = 0.95) -> tuple[float, float]:
     """Return Student's interval for the mean. One value has no spread, so its interval is itself."""
+    centre = average(values)
+    return student_interval(
+        centre, float(np.square(np.asarray(values) - centre).sum()), len(values), confidence
+    )
+
+
+def student_interval(
+    mean: float, squared_deviations: float, count: int, confidence: float = 0.95
+) -> tuple[float, float]:
     from scipy.special import stdtrit
 
-    centre, count = average(values), len(values)
     if count < 2:
-        return centre, centre
-    spread = float(np.std(np.asarray(values) - centre, ddof=1))
-    margin = float(stdtrit(count - 1, (1 + confidence) / 2)) * spread / math.sqrt(count)
-    return centre - margin, centre + margin
+        return mean, mean
+    margin = float(stdtrit(count - 1, (1 + confidence) / 2)) * math.sqrt(
+        max(squared_deviations, 0.0) / (count - 1) / count
+    )
+    return mean - margin, mean + margin
+
+
+def wilson_interval(share: float, count: int) -> tuple[float, float]:
+    """Return Wilson's 95% interval for the mean of values in [0, 1]. It keeps its width when they all agree."""
+    spare = NormalDist().inv_cdf(0.975) ** 2 / count
+    margin = math.sqrt(max(spare * share * (1 - share), 0.0) + spare**2 / 4)
+    return max((share + spare / 2 - margin) / (1 + spare), 0.0), min(
+        (share + spare / 2 + margin) / (1 + spare), 1.0
+    )
+
+
+class RunningMean:
+    """The mean and interval of a stream, in constant memory (Welford, 1962)."""
+
+    def __init__(self) -> None:
+        self.count, self.mean, self._squared_deviations = 0, 0.0, 0.0
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        deviation = value - self.mean
+        self.mean += deviation / self.count
+        self._squared_deviations += deviation * (value - self.mean)
+
+    @property
+    def std(self) -> float:
+        return math.sqrt(self._squared_deviations / max(self.count - 1, 1))
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return student_interval(self.mean, self._squared_deviations, self.count)

@@ -157,7 +157,7 @@ class AssignmentEngine(Engine):
         super().observe(arms, rewards, demand, weight)
         rules.record_demand(self._run, demand, weight)
 
-    def pull_names(self, arms: Ints) -> list[str]:
+    def pull_names(self, arms: list[int]) -> list[str]:
         return list(self.problem.plays)
 
     def draw(self, world: World, arms: Ints) -> tuple[Floats, Ints | None]:

@@ -1,1 +1,82 @@
-"""x"""
+"""The ``planner`` command. Each command imports what it needs as it runs, so that help comes at once."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import planner
+from planner.cli import audit, campaign, export, fit, listing, ratio, simulate, solve, study, verify
+from planner.cli.shared import complain
+from planner.core.errors import PlannerError
+
+app = typer.Typer(
+    add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, no_args_is_help=True
+)
+for _command in (
+    solve.solve,
+    simulate.simulate,
+    ratio.ratio,
+    verify.verify,
+    audit.audit,
+    study.study,
+    fit.fit,
+    export.export,
+):
+    app.command()(_command)
+app.command("list")(listing.listing)
+app.add_typer(campaign.app, name="campaign")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(planner.__version__)
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Exact plans and online learners for budgeted, combinatorial bandit problems.
+
+    Exit codes: 0 done, 1 a check failed, 2 bad input, 3 infeasible.
+    """
+
+
+class _Notices(logging.Handler):
+    """Shows each warning once, on whatever is standard error by then."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self._seen:
+            self._seen.add(text)
+            complain(text)
+
+
+def main() -> None:
+    """Run the command line."""
+    for name in ("planner", "solvers"):
+        logging.getLogger(name).handlers = [_Notices()]
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        app(prog_name="planner")
+    except PlannerError as error:
+        complain(f"Error: {error}")
+        sys.exit(error.exit_code)
+    except MemoryError:
+        complain("Error: there is not enough memory for a problem of this size.")
+        sys.exit(2)
+    except SystemExit as leaving:
+        if leaving.code == 130:
+            complain("Interrupted.")
+            os._exit(130)  # A native solver may still be running, and would hold up or crash a normal exit.
+        raise

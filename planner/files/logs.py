@@ -16,7 +16,7 @@ from solvers.arrays import Floats, Ints
 
 #: What exports put where a number or a time is missing. An arm may be called any of these.
 BLANKS = dict.fromkeys(("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "\\n"), math.nan)
-_OUTCOMES = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+REWARD_WORDS = BLANKS | {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +60,7 @@ def usable_rows(table: Table, arm_column: Column, reward_column: Column, others:
     codes = np.array(
         [numbers.setdefault(name, len(numbers)) for name in arm_column.texts(optional=True)], int
     )
-    rewards = reward_column.numbers(words=BLANKS | _OUTCOMES)
+    rewards = reward_column.numbers(words=REWARD_WORDS)
     for row in np.flatnonzero(np.abs(rewards) > checks.LARGEST)[:1]:
         raise reward_column.error(row, f"the reward is too large. The limit is {checks.LARGEST:g}.")
     gaps = {"arm": codes == 0} | {

@@ -83,7 +83,7 @@ class Engine(ABC):
     def run(self, world: World, until: float, most: int) -> bool:
         """Play at most ``most`` rounds, while ``progress`` is below ``until``. Return whether more remain."""
 
-    def pull_names(self, arms: Ints) -> list[str]:
+    def pull_names(self, arms: list[int]) -> list[str]:
         """Return the names under which a round's rewards are reported."""
         return [self.problem.names[arm] for arm in arms]
 

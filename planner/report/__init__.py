@@ -1,1 +1,1 @@
-"""Results set out for people."""
+"""Results as people read them: terminal tables, saved figures and the HTML page."""

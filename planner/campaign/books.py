@@ -1,0 +1,63 @@
+"""A campaign's running totals, which let it report without reading its history."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from planner.analysis.statistics import student_interval, wilson_interval
+from planner.learning.engine import Engine
+from solvers.arrays import Floats, Ints
+from solvers.decimals import decimal_text, exact, exact_sum, float_below
+
+
+class Books:
+    """A learner's state, with the exact sum of its payments and each arm's sum of squared rewards."""
+
+    def __init__(self, engine: Engine, stored: Mapping[str, Any] | None = None) -> None:
+        self.engine = engine
+        self._spend = exact(stored["spend"] if stored else 0)
+        self._squares = np.array(stored["squares"]) if stored else np.zeros(len(engine.problem.names))
+        if stored:
+            engine.restore(stored["learner"])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "spend": decimal_text(self._spend),
+            "squares": self._squares.tolist(),
+            "learner": self.engine.snapshot(),
+        }
+
+    def pay(self, payments: Floats) -> None:
+        self._spend += exact_sum(payments.tolist())
+        if self._spend > exact(getattr(self.engine.problem, "budget", self._spend)):
+            raise AssertionError("The learner's decision would overspend the budget, and was not stored.")
+
+    def observe(self, arms: Ints, rewards: Floats, demand: Ints | None, weight: int = 1) -> None:
+        self.engine.observe(arms, rewards, demand, weight)
+        np.add.at(self._squares, arms, weight * np.nan_to_num(rewards) ** 2)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the money, the reward, and what is known of each arm."""
+        problem = self.engine.problem
+        budget = getattr(problem, "budget", None)
+        return {
+            "spend": float(self._spend),
+            "budget": budget,
+            "budget_left": None if budget is None else float_below(exact(budget) - self._spend),
+            "reward": float(self.engine.beliefs.totals.sum()),
+            "arms": {name: self._arm(arm) for arm, name in enumerate(problem.names)},
+        }
+
+    def _arm(self, arm: int) -> dict[str, Any]:
+        beliefs, mean, interval = self.engine.beliefs, None, None
+        seen, (low, high) = int(beliefs.seen[arm]), self.engine.problem.reward_range
+        if seen:
+            mean = min(max(float(beliefs.totals[arm]) / seen, low), high)
+            if np.isfinite(low):
+                interval = [
+                    low + (high - low) * end for end in wilson_interval((mean - low) / (high - low), seen)
+                ]
+            elif seen > 1:
+                interval = list(student_interval(mean, float(self._squares[arm]) - seen * mean**2, seen))
+        return {"pulls": int(self.engine.pulls[arm]), "results": seen, "mean": mean, "interval": interval}

@@ -1,0 +1,39 @@
+"""``planner audit``."""
+
+from typing import Annotated, Any
+
+import planner
+from planner.cli.shared import Plot, ProblemFile, Reply, Seed, command, load_problem, option, plotter
+from planner.core.errors import unknown
+
+
+@command
+def audit(
+    file: ProblemFile,
+    loading: dict[str, Any],
+    policy: Annotated[str, option("A name from 'planner list', or module:function.", "P")] = "auto",
+    runs: Annotated[int, option("Fresh runs on which the best lies are measured.", "R")] = 20,
+    seed: Seed = 0,
+    arm: Annotated[list[str] | None, option("Try only this arm. Repeat it.", "NAME")] = None,
+    require: Annotated[
+        list[str] | None,
+        option(
+            'Exit with 1 if this key of "holds" fails. Repeat it. [default: all but truthful_whole_run]',
+            "KEY",
+        ),
+    ] = None,
+    plot: Plot = None,
+) -> Reply:
+    """Try to show that a mechanism overspends, underpays or rewards a false bid."""
+    from planner.analysis.auditing import PROPERTIES
+    from planner.report.terminal import progress_bar
+    from planner.report.validation import show_audit
+
+    required = require or [key for key in PROPERTIES if key != "truthful_whole_run"]
+    for key in set(required) - set(PROPERTIES):
+        raise unknown("property", key, PROPERTIES)
+    draw, problem = plotter(plot), load_problem(file, loading)
+    with progress_bar("Auditing") as progress:
+        found = planner.audit(problem, policy, runs, seed, arms=arm, progress=progress)
+    draw(found)
+    return Reply(found.to_dict, lambda: show_audit(found), all(found.holds[key] for key in required))

@@ -1,0 +1,52 @@
+"""``planner fit``."""
+
+from typing import Annotated, Any
+
+import planner
+from planner.cli.shared import Reply, argument, check_output, command, option
+
+
+@command
+def fit(
+    kind: Annotated[str, argument("The kind of problem to make.", "KIND")],
+    log: Annotated[str, argument("A table with a row for each time that an arm was used.", "LOG")],
+    out: Annotated[str, option("The problem file to write, as TOML or JSON.", "FILE")],
+    settings: dict[str, Any],
+    arm: Annotated[str | None, option("The column of arms.", "COL")] = None,
+    reward: Annotated[str | None, option("The column of rewards.", "COL")] = None,
+    cost: Annotated[str | None, option("The column of costs.", "COL")] = None,
+    costs: Annotated[
+        str | None, option("A table of prices by arm, or for assignment the cost matrix.", "FILE")
+    ] = None,
+    time: Annotated[str | None, option("The column of times, for assignment.", "COL")] = None,
+    slot: Annotated[
+        str | None, option("The time in which demand is counted, such as 1D or 15min.", "LENGTH")
+    ] = None,
+    plays: Annotated[int | None, option("The number of plays, if there is no cost matrix.", "K")] = None,
+    top: Annotated[int | None, option("Keep only the busiest arms.", "M")] = None,
+    day_first: Annotated[
+        bool | None, option("How to read 03/04/2024.", None, "--day-first/--month-first")
+    ] = None,
+) -> Reply:
+    """Estimate a problem from an event log."""
+    from planner.files.documents import SUFFIXES
+
+    check_output(out, SUFFIXES, log, costs)
+    columns = {"arm": arm, "reward": reward, "cost": cost, "time": time}
+    fitted = planner.fit(
+        kind, log, **columns, costs=costs, slot=slot, plays=plays, top=top, day_first=day_first, **settings
+    )
+    planner.save(fitted.problem, out)
+    return Reply(fitted.to_dict, lambda: _show(fitted, out))
+
+
+def _show(fitted: Any, out: str) -> None:
+    from planner.report.terminal import say, table
+
+    frame = fitted.to_frame()
+    say(f"{fitted.problem!r}, from {fitted.rows_used:,} of {fitted.rows:,} rows")
+    if fitted.period:
+        say(f"{fitted.slots:,} slots, from {fitted.period[0]} to {fitted.period[1]}")
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    table([name.replace("_", " ") for name in frame], rows, len(frame))
+    say(*fitted.notes(), f"Wrote {out}.")

@@ -1,0 +1,153 @@
+"""What the commands share: ``--json``, the flags that describe a problem, and checks of output paths."""
+
+import contextlib
+import functools
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable, Collection, Iterable
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from planner.core.errors import InputError, quoted
+
+
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
+
+
+def argument(text: str, metavar: str) -> Any:
+    return typer.Argument(help=text, metavar=metavar, show_default=False)
+
+
+ProblemFile = Annotated[str, argument("A TOML or JSON problem, or a table of arms.", "PROBLEM")]
+Seed = Annotated[int, option("Results depend on this alone.", "S")]
+TimeLimit = Annotated[
+    float, option("Seconds for an exact solve, after which its best plan and bound count.", "S")
+]
+Plot = Annotated[str | None, option("Draw the result, as PNG, PDF or SVG.", "FILE")]
+OnePolicy = Annotated[str, option("A name from 'planner list'.", "P")]
+
+#: Read as text, so that money keeps the digits that were typed.
+_NUMBER_FLAGS = {
+    "budget": "The most to spend in all.",
+    "rounds": "The number of rounds.",
+    "winners": "The arms pulled in each round of an auction.",
+    "deadline": "The steps until a task's worker is free again.",
+    "max_bid": "The highest bid allowed.",
+    "overstate_std": "Assignment learners assume this many times the noise.",
+}
+_SETTINGS: dict[str, Any] = {
+    name: Annotated[str | None, option(text, "N")] for name, text in _NUMBER_FLAGS.items()
+} | {
+    "reward_range": Annotated[
+        tuple[float, float] | None, option("The least and greatest reward.", "LOW HIGH")
+    ],
+}
+_LOADING: dict[str, Any] = {
+    "kind": Annotated[
+        str | None, option("The problem's kind, if its keys leave that open.", "KIND", "--kind")
+    ],
+    "costs": Annotated[str | None, option("A table of each play's cost on each arm.", "FILE")],
+    "column": Annotated[list[str] | None, option("Map a table's header, as in cost=Rate.", "NAME=HEADER")],
+}
+
+
+class Reply(NamedTuple):
+    """A command's result, as JSON and for a person, and whether its checks passed."""
+
+    document: Callable[[], Any]
+    show: Callable[[], object]
+    holds: bool = True
+
+
+def command(function: Callable[..., Reply]) -> Callable[..., None]:
+    """Give a command ``--json``, and the flags behind an argument called ``settings`` or ``loading``."""
+    own = dict(inspect.signature(function).parameters)
+    group = next((name for name in ("settings", "loading") if own.pop(name, None)), None)
+    flags = {None: {}, "settings": _SETTINGS, "loading": _SETTINGS | _LOADING}[group]
+
+    @functools.wraps(function)
+    def run(as_json: bool, **given: Any) -> None:
+        values = {name: value for name in flags if (value := given.pop(name)) is not None}
+        numbers = {name: _number(name, values[name]) for name in values.keys() & _NUMBER_FLAGS}
+        # What a user's own function prints must not end up in the JSON.
+        with contextlib.redirect_stdout(sys.stderr):
+            reply = function(**given, **({group: values | numbers} if group else {}))
+        if as_json:
+            print(json.dumps(reply.document(), allow_nan=False))
+        else:
+            reply.show()
+        sys.stdout.flush()
+        if not reply.holds:
+            raise typer.Exit(1)
+
+    added: list[tuple[str, Any, Any]] = [(name, annotation, None) for name, annotation in flags.items()]
+    added.append(("as_json", Annotated[bool, option("Print one JSON document.", None, "--json")], False))
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [parameter.replace(kind=keyword) for parameter in own.values()]
+    parameters += [
+        inspect.Parameter(name, keyword, default=default, annotation=hint) for name, hint, default in added
+    ]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _number(name: str, text: str) -> Decimal:
+    with contextlib.suppress(InvalidOperation):
+        if (number := Decimal(text)).is_finite():
+            return number
+    raise InputError(f"--{name.replace('_', '-')} is {quoted(text)}. Give a plain number, as in 1250.5.")
+
+
+def pairs(
+    flag: str, texts: Iterable[str] | None, split: Callable[[str, str], tuple[str, str, str]] = str.partition
+) -> dict[str, str]:
+    """Read repeated ``NAME=VALUE`` flags."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = split(text, "=")
+        if not equals or name in found:
+            cause = f"gives {quoted(name)} a second time" if equals else "must have the form NAME=VALUE"
+            raise InputError(f"{flag} {quoted(text)} {cause}.")
+        found[name] = value
+    return found
+
+
+def load_problem(path: str, loading: dict[str, Any]) -> Any:
+    from planner.files.problems import load
+
+    overrides = dict(loading)
+    return load(path, columns=pairs("--column", overrides.pop("column", None)), **overrides)
+
+
+def check_output(path: str | None, suffixes: Collection[str], *inputs: str | None) -> None:
+    """Refuse, before any work, a file that cannot be written or that would replace an input."""
+    if path is None:
+        return
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+    if any(source and os.path.realpath(source) == os.path.realpath(path) for source in inputs):
+        raise InputError(f"{path}: this command also uses that file. Choose another name.")
+    folder = next(parent for parent in Path(path).absolute().parents if os.path.exists(parent))
+    if os.path.isdir(path) or not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{path}: cannot write a file there. Choose another place.")
+
+
+def plotter(path: str | None) -> Callable[[Any], object]:
+    """Check the path of a figure now, and return a function that draws a result there."""
+    from planner.report.figures import FIGURE_SUFFIXES, save_figure
+
+    check_output(path, FIGURE_SUFFIXES)
+    return lambda result: save_figure(result.plot(), path) if path else None
+
+
+def complain(text: str) -> None:
+    from planner.report.terminal import printable
+
+    print(printable(text), file=sys.stderr, flush=True)

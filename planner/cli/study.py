@@ -1,0 +1,23 @@
+"""``planner study``."""
+
+from typing import Annotated
+
+import planner
+from planner.cli.shared import Reply, argument, command, option
+
+
+@command
+def study(
+    spec: Annotated[str, argument("A study file, or gao2021, das2022, biswas2015 or chen2022.", "STUDY")],
+    out: Annotated[str | None, option("The folder for results. [default: the study's name]", "DIR")] = None,
+    jobs: Annotated[int | None, option("Processes to use. [default: one for each core]", "N")] = None,
+    scheduler: Annotated[str | None, option("Run on the Dask scheduler at this address.", "ADDRESS")] = None,
+    quick: Annotated[bool, option("Run a small version, to see that it works.", None, "--quick")] = False,
+) -> Reply:
+    """Run a grid of settings, policies and runs. The same command resumes it."""
+    from planner.report.studies import show_study
+    from planner.report.terminal import progress_bar
+
+    with progress_bar("Running") as progress:
+        result = planner.study(spec, out, jobs=jobs, scheduler=scheduler, quick=quick, progress=progress)
+    return Reply(result.to_dict, lambda: show_study(result.to_dict()), not result.failures)

@@ -1,0 +1,88 @@
+"""Show plans in the terminal."""
+
+from collections.abc import Iterable, Mapping
+
+from planner.core.errors import PlannerError
+from planner.core.plan import Plan
+from planner.report.terminal import facts, number, percent, say, table
+
+_DIGITS = 10
+
+
+def _share(plan: Plan, best: Plan) -> str:
+    whole = "the optimum" if best.status == "optimal" else "the best plan found"
+    if best.value > 0:
+        return f"{percent(plan.value / best.value)} of {whole}"
+    return f"{number(best.value - plan.value)} below {whole}"
+
+
+def _standing(plan: Plan) -> str:
+    if plan.status == "optimal":
+        return "proven optimal"
+    if plan.status == "relaxed":
+        return "a relaxation, with fractions of pulls"
+    return f"feasible, not proven optimal; no plan passes {number(plan.bound, _DIGITS)}"
+
+
+def show_plan(plan: Plan, others: Mapping[str, Plan]) -> None:
+    """Show a plan, with other methods' results beside it."""
+    problem = plan.problem
+    columns = problem._table(plan.choice, plan._payments)
+    if plan.duals and "arms" in plan.duals:
+        columns["dual"] = list(plan.duals["arms"].values())
+    used = [row for row, pulls in enumerate(columns.get("pulls", [1] * len(plan.choice))) if pulls]
+    say(f"{problem!r}, method {plan.method}")
+    texts = sum(isinstance(cells[0], str) for cells in columns.values())
+    table(
+        list(columns),
+        ([cells[row] for cells in columns.values()] for row in used),
+        len(used),
+        "--out writes them all.",
+        texts,
+    )
+    budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
+    lines = [
+        ("value", f"{number(plan.value, _DIGITS)} ({_standing(plan)})"),
+        ("spend", number(plan.spend, 15) + budget),
+    ]
+    best = others.get("exact", plan)
+    if best is not plan:
+        lines.append(("exact", f"{number(best.value, _DIGITS)}; this plan is {_share(plan, best)}"))
+    for name, other in others.items():
+        if other.duals:
+            lines.append(("LP bound", number(other.bound, _DIGITS)))
+            lines.append(
+                (
+                    "budget price",
+                    f"{number(other.duals['budget'])} more value for one more unit of budget, in the LP",
+                )
+            )
+        elif name not in ("exact", plan.method):
+            lines.append((name, f"{number(other.value, _DIGITS)}, {_share(other, best)}"))
+    facts(lines)
+    say(*plan.notes)
+
+
+def show_methods(results: Iterable[tuple[str, Plan | PlannerError, float]]) -> None:
+    """Set every method side by side. The first is the exact one."""
+    results = list(results)
+    plans = [(plan, seconds) for _, plan, seconds in results if isinstance(plan, Plan)]
+    best = max(
+        (plan for plan, _ in plans if plan.status != "relaxed" and not plan.payments),
+        key=lambda plan: plan.value,
+    )
+    say(repr(best.problem))
+    rows = (
+        [
+            *(plan.method, plan.status, number(plan.value, _DIGITS), number(plan.bound, _DIGITS)),
+            *(
+                percent(plan.value / best.value) if best.value > 0 else "",
+                number(plan.spend, _DIGITS),
+                f"{seconds:.4f}",
+            ),
+        ]
+        for plan, seconds in plans
+    )
+    table(["method", "status", "value", "bound", "of the best", "spend", "seconds"], rows, texts=2)
+    say(*(f"{name}: {error}" for name, error, _ in results if isinstance(error, PlannerError)))
+    say(*(f"{plan.method}: {note}" for plan, _ in plans for note in plan.notes))

@@ -1,0 +1,95 @@
+"""A study's summary as tables, for the terminal and for the page."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from planner.report.terminal import number, say, span, table
+
+
+class Rows(NamedTuple):
+    """A table of text, whose first ``texts`` columns are labels."""
+
+    header: list[str]
+    rows: list[list[str]]
+    texts: int
+
+
+def setting_text(setting: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {number(value, 12)}" for key, value in setting.items())
+
+
+def _rows(experiment: dict[str, Any], labels: list[str], columns: list[str], cells: Any) -> Rows:
+    swept = list(experiment["settings"][0]["setting"])
+    rows = [
+        [*(number(value, 12) for value in setting["setting"].values()), *map(number, row)]
+        for setting in experiment["settings"]
+        for row in cells(setting)
+    ]
+    return Rows([*swept, *labels, *columns], rows, len(swept) + len(labels))
+
+
+def _interval(found: dict[str, Any], key: str) -> str:
+    return span(found[key]) if found["runs"] > 1 else ""
+
+
+def means_table(experiment: dict[str, Any]) -> Rows:
+    def cells(setting: dict[str, Any]) -> Any:
+        for name, found in setting["policies"].items():
+            yield [
+                name,
+                number(found["regret"], 4),
+                _interval(found, "regret_ci"),
+                found["reward"],
+                found["spend"],
+                found["runs"],
+            ]
+
+    return _rows(experiment, ["policy"], ["regret", "95% interval", "reward", "spend", "runs"], cells)
+
+
+def differences_table(experiment: dict[str, Any]) -> Rows:
+    def cells(setting: dict[str, Any]) -> Any:
+        for pair in setting["differences"]:
+            low, high = pair["extra_reward_ci"]
+            clear = "yes" if pair["runs"] > 1 and (low > 0 or high < 0) else "no"
+            yield [
+                pair["policy"],
+                pair["other"],
+                number(pair["extra_reward"], 4),
+                _interval(pair, "extra_reward_ci"),
+                clear,
+            ]
+
+    return _rows(experiment, ["policy", "against"], ["extra reward", "95% interval", "excludes 0"], cells)
+
+
+def cautions(summary: dict[str, Any]) -> list[str]:
+    """Name the cells that failed, and the benchmarks that are not proven."""
+    lines = [
+        f"{failure['policy']} failed in {failure['cells']:,} of its runs{' at ' * bool(failure['setting'])}"
+        f"{setting_text(failure['setting'])}. Run {failure['run']}: {failure['error']}"
+        for failure in summary["failures"]
+    ]
+    unproven = sum(
+        setting["unproven_benchmarks"]
+        for experiment in summary["experiments"]
+        for setting in experiment["settings"]
+    )
+    return lines + [
+        f"In {unproven:,} runs the benchmark is not proven optimal; see benchmark_bound in results.csv."
+    ] * bool(unproven)
+
+
+def show_study(summary: dict[str, Any]) -> None:
+    for experiment in summary["experiments"]:
+        say(experiment["name"] or summary["title"])
+        header, rows, texts = means_table(experiment)
+        table(header, rows, len(rows), "See summary.csv.", texts)
+    for claim in summary["claims"]:
+        say(
+            f"{'reproduces' if claim['reproduces'] else 'DOES NOT  '}  {claim['published']}: {claim['measured']}"
+        )
+    say(
+        *cautions(summary),
+        f"{summary['computed']:,} cells computed, {summary['reused']:,} reused. Open {summary['folder']}/report.html.",
+    )

@@ -1,0 +1,103 @@
+"""Text, tables and progress bars in the terminal. Nothing that a user typed is read as markup."""
+
+import contextlib
+import itertools
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+#: The most rows shown of a table that may have any length.
+MOST_ROWS = 30
+
+
+def printable(text: object) -> str:
+    """Show control characters as escapes, so that a name cannot move the cursor or break a line."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def number(value: Any, digits: int = 6) -> str:
+    """Write a number for reading, with every digit before the point.
+
+    >>> number(1234567.8), number(0.123456789), number(None)
+    ('1,234,568', '0.123457', '')
+    """
+    if value is None or isinstance(value, str):
+        return value or ""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e16 else f"{value + 0.0:,.{digits}g}"
+
+
+def span(ends: Sequence[float], digits: int = 4) -> str:
+    return f"{number(ends[0], digits)} to {number(ends[1], digits)}"
+
+
+def percent(share: float) -> str:
+    """Write a share, never rounding it to 100% when it is not."""
+    return next(
+        (
+            text
+            for places in (2, 4, 6)
+            if not (text := f"{share:.{places}%}").startswith("100.0" + "0" * (places - 1))
+        ),
+        "100%",
+    )
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(printable(line))
+
+
+def facts(pairs: Iterable[tuple[str, str]]) -> None:
+    """Print labelled lines."""
+    pairs = list(pairs)
+    width = max(len(label) for label, _ in pairs)
+    say(*(f"{label:<{width}}  {text}" for label, text in pairs))
+
+
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    total: int | None = None,
+    rest: str = "",
+    texts: int = 1,
+) -> None:
+    """Print rows whose first ``texts`` cells are text. Given their ``total``, print only the first few."""
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for place, title in enumerate(header):
+        shown.add_column(
+            Text(printable(title)), justify="left" if place < texts else "right", overflow="fold"
+        )
+    for row in itertools.islice(rows, None if total is None else MOST_ROWS):
+        shown.add_row(*(Text(printable(number(cell))) for cell in row))
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
+    console.print("", shown, sep="")
+    if total is not None and total > MOST_ROWS:
+        say(f"… and {total - MOST_ROWS:,} more. {rest}".rstrip())
+    say("")
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. The bar shows only in a terminal."""
+    from rich import progress
+
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    columns = (
+        label,
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        "left",
+    )
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(label, total=1000)
+        yield lambda share: bar.update(task, completed=int(1000 * share))

@@ -1,0 +1,129 @@
+"""Run tasks in this process, on local cores or on a Dask cluster, and outlive a worker that dies."""
+
+import collections
+import contextlib
+import functools
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent import futures
+from typing import Any
+
+from planner.core.errors import InputError, PlannerError, quoted
+from planner.studies.cells import Finished, Task, failed, run_task
+
+_CONNECT_SECONDS = 10
+
+
+def in_this_process(tasks: Iterator[Task]) -> Iterator[Finished]:
+    for task in tasks:
+        yield run_task(task)._replace(task=task)
+
+
+def _die_with(parent: int) -> None:
+    """End a worker whose study was killed, which would otherwise wait for tasks for ever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _processes(count: int) -> Iterator[Any]:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The study hears Ctrl-C, and stops its workers.
+    os.dup2(2, 1)  # What a user's function prints must not end up in the JSON.
+    _die_with(parent)
+
+
+def _as_finished(
+    pool: Any, tasks: Iterator[Task], pending: dict[Any, Task], width: Any
+) -> Iterator[tuple[Task, Any]]:
+    """Keep ``width()`` tasks in ``pending``, and yield each with its future as it ends."""
+    while True:
+        while len(pending) < width() and (task := next(tasks, None)):
+            pending[object()] = task  # So that it is not lost if the pool is broken already.
+            future = pool.submit(run_task, task)
+            pending[future] = pending.popitem()[1]
+        if not pending:
+            return
+        for future in futures.wait(pending, timeout=1, return_when=futures.FIRST_COMPLETED).done:
+            yield pending[future], future
+            del pending[future]
+
+
+def on_local_cores(tasks: Iterator[Task], jobs: int) -> Iterator[Finished]:
+    """When a worker dies, the cells under way are tried again one at a time, and one that kills again has failed."""
+    suspects: collections.deque[Task] = collections.deque()
+    while True:
+        pending: dict[Any, Task] = {}
+        is_retry, width = bool(suspects), functools.partial(int, 1 if suspects else 2 * jobs)
+        source = (suspects.popleft() for _ in range(len(suspects))) if is_retry else tasks
+        try:
+            with _processes(1 if is_retry else jobs) as pool:
+                for task, future in _as_finished(pool, source, pending, width):
+                    yield future.result()._replace(task=task)
+        except futures.BrokenExecutor:
+            if is_retry:
+                yield from (
+                    failed(task, "its process died twice, perhaps for lack of memory.")
+                    for task in pending.values()
+                )
+            else:
+                suspects.extend(single for task in pending.values() for single in task.singly())
+            continue
+        if not is_retry:
+            return
+
+
+def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[Finished]:
+    """Dask itself moves a dead worker's tasks to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install the extra "cluster" of bandit-planner.') from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {quoted(address)}: {error}") from None
+
+    def width() -> int:
+        if (threads := sum(client.nthreads().values())) == 0 and not waiting.is_set():
+            logging.getLogger("planner").warning("The cluster has no workers. Waiting for one.")
+            waiting.set()
+        return 2 * max(threads, 1)
+
+    waiting, retries = threading.Event(), list[Task]()
+    with client:
+        try:
+            for source in (tasks, iter(retries)):
+                for task, future in _as_finished(client.get_executor(pure=False), source, {}, width):
+                    try:
+                        yield future.result()._replace(task=task)
+                    except distributed.KilledWorker:
+                        if task.size == 1:
+                            yield failed(task, "it killed the workers that tried it.")
+                        else:
+                            retries += task.singly()
+        except Exception as error:
+            raise PlannerError(
+                f"The cluster failed: {type(error).__name__}: {error}. Its workers need this release of "
+                "bandit-planner, "
+                "and any module that the study names. Finished work is stored; run the same command to go on."
+            ) from error

@@ -1,0 +1,160 @@
+"""Run a study, or go on with one, and write its results."""
+
+import contextlib
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from planner.analysis.instances import generate
+from planner.analysis.simulation import MOST_JOBS, simulate
+from planner.core import checks, naming
+from planner.core.errors import InputError, unknown
+from planner.core.problem import Problem
+from planner.files.decoding import FilePath, path_text
+from planner.files.documents import is_document, read_document
+from planner.files.writing import write_json
+from planner.kinds import kind_named
+from planner.studies import executors
+from planner.studies.outputs import write_tables
+from planner.studies.presets import PRESETS
+from planner.studies.scheduling import Schedule
+from planner.studies.spec import VERSION, Experiment, read_experiments
+from planner.studies.store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUICK_RUNS = 3
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """A finished study. ``failures`` lists the cells that gave an error, which the next run tries again."""
+
+    folder: Path
+    computed: int
+    reused: int
+    failures: list[dict[str, Any]]
+    _summary: dict[str, Any]
+
+    def __repr__(self) -> str:
+        counts = f"{self.computed:,} cells computed, {self.reused:,} reused, {len(self.failures)} failures"
+        return f"Study({self.folder}: {counts})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the contents of ``summary.json``, and what this run did."""
+        return {"folder": str(self.folder), "computed": self.computed, "reused": self.reused} | self._summary
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the rows of ``results.csv``."""
+        import pandas as pd
+
+        from planner.files.delimited import unguarded
+
+        names = dict.fromkeys(("experiment", "policy"), unguarded)
+        return pd.read_csv(self.folder / "results.csv", converters=names, float_precision="round_trip")
+
+
+def study(
+    spec: FilePath | Mapping[str, Any],
+    out: FilePath | None = None,
+    jobs: int | None = None,
+    *,
+    scheduler: str | None = None,
+    quick: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Study:
+    """Run a study file, a mapping with its keys, or a preset by name. Only what ``out`` lacks is computed.
+
+    It uses ``jobs`` processes, by default one for each core, or else the Dask cluster at ``scheduler``.
+    """
+    from planner.report.page import write_report
+
+    name, document, source = _read(spec, quick)
+    jobs = None if jobs is None else checks.whole("jobs", jobs, most=MOST_JOBS)
+    try:
+        experiments = read_experiments(document, source.parent if source else Path())
+        for experiment in experiments:
+            _check_some_problem(experiment)
+    except InputError as error:
+        raise InputError(f"{source}: {error}" if source else str(error)) from error.__cause__
+    folder = Path(f"{name}-quick" if quick else name) if out is None else Path(path_text(out))
+    store = Store(folder, experiments)
+    schedule = Schedule(experiments, store)
+    if schedule.missing:
+        with contextlib.closing(_execute(schedule, experiments, jobs, scheduler)) as finished:
+            schedule.collect(finished, progress or (lambda share: None))
+
+    summaries = write_tables(folder, experiments, store)
+    has_claims = source is None and name in PRESETS and not schedule.failures
+    summary = {
+        "version": VERSION,
+        "title": str(document.get("title", name)),
+        "spec": json.loads(json.dumps(document, default=_describe)),
+        "seeds": sorted({experiment.identity["seed"] for experiment in experiments}),
+        "versions": store.environments(),
+        "failures": schedule.failures,
+        "claims": PRESETS[name].claims({found["name"]: found["settings"] for found in summaries})
+        if has_claims
+        else [],
+        "experiments": summaries,
+    }
+    write_json(folder / "summary.json", summary)
+    write_report(folder, summary)
+    return Study(folder, schedule.computed, schedule.total - schedule.missing, schedule.failures, summary)
+
+
+def _read(spec: Any, quick: bool) -> tuple[str, dict[str, Any], Path | None]:
+    """Return the study's name, its keys, and its file if it has one."""
+    if isinstance(spec, Mapping):
+        name, document, source = "study", dict(spec), None
+    elif path_text(spec) in PRESETS:
+        name, document, source = path_text(spec), PRESETS[path_text(spec)].spec(quick), None
+    elif is_document(spec) or os.path.isfile(spec):
+        name, document, source = Path(spec).stem, read_document(spec), Path(spec)
+    else:
+        raise unknown("study file or preset", spec, PRESETS)
+    if quick:
+        document["runs"] = min(checks.whole("runs", document.get("runs", _QUICK_RUNS)), _QUICK_RUNS)
+    return name, document, source
+
+
+def _describe(value: Any) -> Any:
+    """Stand in for what a study made in Python holds and JSON cannot."""
+    if isinstance(value, Problem):
+        return value.to_dict()
+    if hasattr(value, "tolist") or isinstance(value, range | Mapping):
+        return dict(value) if isinstance(value, Mapping) else getattr(value, "tolist", lambda: list(value))()
+    return naming.function_name(value) if callable(value) else getattr(value, "label", str(value))
+
+
+def _check_some_problem(experiment: Experiment) -> None:
+    """Refuse an experiment of which no setting makes a problem. Where only some fail, those are failed cells."""
+    for setting in experiment.settings:
+        try:
+            setting.problem(0)
+            return
+        except InputError:
+            if setting is experiment.settings[-1]:
+                raise
+
+
+def _execute(
+    schedule: Schedule, experiments: list[Experiment], jobs: int | None, scheduler: str | None
+) -> Any:
+    if scheduler is not None:
+        return executors.on_cluster(schedule.tasks(), scheduler)
+    from joblib import cpu_count
+
+    jobs = min(jobs or cpu_count(), schedule.missing)
+    if jobs == 1:
+        return executors.in_this_process(schedule.tasks())
+    # Compile here if need be, so that the workers find it done.
+    for name in {
+        experiment.identity["kind"] for experiment in experiments if experiment.subjects[0].is_policy
+    }:
+        simulate(generate(name, **kind_named(name).tiny), runs=1)
+    return executors.on_local_cores(schedule.tasks(), jobs)

@@ -1,0 +1,104 @@
+"""A study's finished cells, kept as they come."""
+
+import contextlib
+import itertools
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from planner.core.errors import InputError, quoted
+from planner.files.databases import Format
+from planner.studies.cells import Cell
+from planner.studies.spec import Experiment, fingerprint
+
+FORMAT = Format(
+    "study",
+    b"BPst",
+    1,
+    """
+    CREATE TABLE experiments (name TEXT PRIMARY KEY, identity TEXT NOT NULL);
+    CREATE TABLE environments (versions TEXT PRIMARY KEY);
+    CREATE TABLE cells (
+        setting TEXT, run INTEGER, subject TEXT, reward REAL NOT NULL, spend REAL NOT NULL,
+        benchmark REAL NOT NULL, benchmark_bound REAL NOT NULL, rounds INTEGER, capped_rounds INTEGER, status TEXT,
+        paper_benchmark REAL, paper_regret_bound REAL, curve BLOB, PRIMARY KEY (setting, run, subject)
+    )
+    """,
+)
+#: The runs read in one transaction, which keeps memory flat and lets writers take turns.
+_PAGE = 500
+
+
+class Store:
+    """The file ``study.sqlite`` in a study's folder."""
+
+    def __init__(self, folder: Path, experiments: list[Experiment]) -> None:
+        """Open or start the store, and refuse experiments that conflict with those in it."""
+        self._path = folder / "study.sqlite"
+        if not self._path.exists():
+            if (folder / "results.csv").exists():
+                raise InputError(
+                    f"{folder}: the folder has a results.csv that no stored study made. Choose another folder."
+                )
+            FORMAT.create(self._path, lambda connection: None)
+        with self._transaction(writing=True) as connection:
+            stored = {
+                name: json.loads(text) for name, text in connection.execute("SELECT * FROM experiments")
+            }
+            if connection.execute("SELECT 1 FROM cells LIMIT 1").fetchone():
+                _refuse_conflicts(folder, stored, experiments)
+            rows = [(experiment.name, json.dumps(experiment.identity)) for experiment in experiments]
+            connection.executemany("REPLACE INTO experiments VALUES (?, ?)", rows)
+
+    def _transaction(self, *, writing: bool) -> contextlib.AbstractContextManager[sqlite3.Connection]:
+        return FORMAT.transaction(self._path, writing=writing)
+
+    def add(self, cells: Iterable[tuple[str, Cell]], environments: Iterable[dict[str, str]]) -> None:
+        with self._transaction(writing=True) as connection:
+            places = ", ".join("?" * (1 + len(Cell._fields)))
+            connection.executemany(
+                f"INSERT OR IGNORE INTO cells VALUES ({places})", ((key, *cell) for key, cell in cells)
+            )
+            connection.executemany(
+                "INSERT OR IGNORE INTO environments VALUES (?)",
+                ((json.dumps(one),) for one in environments if one),
+            )
+
+    def runs(self, setting: str, count: int) -> Iterator[tuple[int, dict[str, Cell]]]:
+        """Yield each of a setting's first runs, with its stored cells by subject."""
+        query = f"SELECT {', '.join(Cell._fields)} FROM cells WHERE setting = ? AND run >= ? AND run < ? ORDER BY run"
+        for first in range(0, count, _PAGE):
+            page = range(first, min(first + _PAGE, count))
+            with self._transaction(writing=False) as connection:
+                cells = map(Cell._make, connection.execute(query, (setting, page.start, page.stop)))
+                found = {
+                    run: {cell.subject: cell for cell in group}
+                    for run, group in itertools.groupby(cells, lambda cell: cell.run)
+                }
+            yield from ((run, found.get(run, {})) for run in page)
+
+    def environments(self) -> list[dict[str, str]]:
+        """Return each set of library versions that has computed a cell."""
+        with self._transaction(writing=False) as connection:
+            return [
+                json.loads(text)
+                for (text,) in connection.execute("SELECT versions FROM environments ORDER BY 1")
+            ]
+
+
+def _refuse_conflicts(folder: Path, stored: dict[str, Any], experiments: list[Experiment]) -> None:
+    remedy = "Choose another folder, or change only the runs, policies, methods or swept values."
+    if stored.keys().isdisjoint(experiment.name for experiment in experiments):
+        raise InputError(f"{folder}: the folder holds a study with other experiments. {remedy}")
+    for experiment in experiments:
+        for key, old in stored.get(experiment.name, {}).items():
+            if fingerprint(old) != fingerprint(new := experiment.identity[key]):
+                change = (
+                    "another problem"
+                    if key == "problem"
+                    else f'"{key}" = {json.dumps(old)}, not {json.dumps(new)}'
+                )
+                where = f"experiment {quoted(experiment.name)}" if experiment.name else "a study"
+                raise InputError(f"{folder}: the folder holds {where} with {change}. {remedy}")
