@@ -1,19 +1,76 @@
+import json
+import logging
+import subprocess
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from planner.cli import main
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
 
 
 @pytest.fixture
 def shared():
     """The public data sets, which are read in place and never copied into the repository."""
-    if not (SHARED / "data").is_dir():
+    if not (ROOT.parent / "shared" / "data").is_dir():
         pytest.skip("the public data sets are not in ../shared")
-    return SHARED
+    return ROOT.parent / "shared"
+
+
+@pytest.fixture
+def examples():
+    return ROOT / "examples"
+
+
+class Ran(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON"))
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch, tmp_path):
+    """Run the command in this process, in an empty folder. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("planner", "solvers"):
+        monkeypatch.setattr(logging.getLogger(name), "handlers", [])
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["planner", *map(str, arguments)])
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as leaving:
+            main()
+        return Ran(leaving.value.code, *capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start ``python ARGUMENTS`` in the test's folder, and kill it when the test ends."""
+    started = []
+
+    def start(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(
+            subprocess.Popen([sys.executable, *map(str, arguments)], cwd=tmp_path, **pipes | options)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()

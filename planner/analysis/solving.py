@@ -1,5 +1,6 @@
 """Solve a problem of any kind."""
 
+import contextlib
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -34,10 +35,10 @@ def solve_each_way(problem: Problem, time_limit: float) -> Iterator[tuple[str, P
     kind = kind_of(problem)
     small = generate(problem.kind, **kind.tiny)
     for name in kind.methods.table:
+        with contextlib.suppress(PlannerError):
+            solve(small, name)
         started = time.perf_counter()
         try:
-            solve(small, name)
-            started = time.perf_counter()
             result: Plan | PlannerError = solve(problem, name, time_limit)
         except PlannerError as error:
             if isinstance(error, InfeasibleError) or name == "exact":

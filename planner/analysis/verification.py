@@ -83,8 +83,8 @@ def verify(
         false, found["dual_bound"] = false + unmet, None if unmet else float(dual_bound)
     if optimum:
         best = solve(problem, "exact", time_limit)
-        own = value if not relaxed and payments is None else exact(best.value)
-        known, bound = max(best.value, float(own)), max(best.bound, float(own))
+        own = problem._value(choice) if not relaxed and payments is None else best.value
+        known, bound = max(best.value, own), max(best.bound, own)
         found |= {"optimum": known, "bound": bound, "gap": bound - problem._value(choice)}
         ceilings = {"status": value} if stated.get("status") == "optimal" else {}
         ceilings |= {} if stated.get("bound") is None else {"bound": _number(stated, "bound")}

@@ -16,7 +16,7 @@ from planner.learning.engine import Action, Engine
 from planner.learning.money import charge, units_per_coin
 from planner.learning.policy import Policy
 from solvers.arrays import Flags, Floats, Ints
-from solvers.decimals import decimal_text, exact, float_below
+from solvers.decimals import ROUNDING_TOLERANCE, decimal_text, exact, float_below
 
 
 def exploration(problem: BiddingProblem) -> tuple[float, float]:
@@ -154,7 +154,10 @@ class MarketEngine(Engine):
 
     def per_arm(self) -> dict[str, NDArray[Any]]:
         paid = self._market.paid
-        return super().per_arm() | {"pay": paid, "utility": paid - self.pulls * self.problem.costs}
+        utility = paid - self.pulls * self.problem.costs
+        # A long sum of payments at cost must not show as a small loss.
+        utility[np.abs(utility) <= ROUNDING_TOLERANCE * paid] = 0.0
+        return super().per_arm() | {"pay": paid, "utility": utility}
 
     def _memory(self) -> dict[str, NDArray[Any]]:
         market = self._market

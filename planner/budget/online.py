@@ -29,6 +29,7 @@ class BudgetEngine(Engine):
     estimators: ClassVar = {
         "ucb": estimators.RADIUS,
         "kl-ucb": estimators.KL,
+        "smoothed-kl": estimators.SMOOTHED_KL,
         "thompson": estimators.BETA_SAMPLE,
     }
     oracles: ClassVar = {
@@ -37,7 +38,12 @@ class BudgetEngine(Engine):
         "greedy": rules.GREEDY,
         "primal-dual": rules.PRIMAL_DUAL,
     }
-    plays: ClassVar = {"paced": rules.PACED, "eager": rules.EAGER, "steady": rules.STEADY}
+    plays: ClassVar = {
+        "paced": rules.PACED,
+        "eager": rules.EAGER,
+        "steady": rules.STEADY,
+        "brisk": rules.BRISK,
+    }
     options: ClassVar = {"alpha": 5.0, "confidence": 0.5, "work_cap": 1e6}
     methods = METHODS
 
@@ -135,5 +141,8 @@ POLICIES = {
     "semibwk-rrs": Named(Policy("ucb", "lp", "steady"), "Sankararaman and Slivkins' baseline"),
     "exact-ucb": Named(Policy("ucb", "exact", "paced"), "the exact knapsack on what is left, every round"),
     "kl-ucb": Named(Policy("kl-ucb", "lp", "paced"), "a narrow KL index, with the LP on what is left"),
+    "brisk-kl": Named(
+        Policy("smoothed-kl", "lp", "brisk"), "a smoothed KL index, run ahead of the LP's pace"
+    ),
     "thompson": Named(Policy("thompson", "lp", "paced"), "posterior samples, with the LP on what is left"),
 }

@@ -17,7 +17,9 @@ from solvers.packing.workspace import Workspace, begin, finish
 from solvers.ranking import rank
 
 EXACT, LP, GREEDY, PRIMAL_DUAL = range(4)
-PACED, EAGER, STEADY = range(3)
+PACED, EAGER, STEADY, BRISK = range(4)
+#: Optimistic indices overstate what the other arms will spend, so brisk play runs ahead of the plan.
+_BRISKNESS = 3.0
 
 CLOCK = np.dtype([("round", np.int64), ("capped", np.int64), ("left", np.int64), ("stopped", np.int64)])
 
@@ -133,7 +135,7 @@ def plan(run: Run, indices: Floats, search: Workspace) -> None:
 
 @inlined
 def _wanted(run: Run, arm: int, rounds: int, rng: np.random.Generator) -> bool:
-    planned = run.planned[arm]
+    planned = run.planned[arm] * (_BRISKNESS if run.play == BRISK else 1.0)
     if run.play == EAGER:
         return run.clock[0].round == 0 or planned >= 1.0
     return planned >= rounds or (planned > 0.0 and rng.random() * rounds < planned)

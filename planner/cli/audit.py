@@ -24,7 +24,7 @@ def audit(
     ] = None,
     plot: Plot = None,
 ) -> Reply:
-    """Try to show that a mechanism overspends, underpays or rewards a false bid."""
+    """Test a mechanism's budget, payments and truthfulness."""
     from planner.analysis.auditing import PROPERTIES
     from planner.report.terminal import progress_bar
     from planner.report.validation import show_audit

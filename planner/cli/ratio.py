@@ -40,15 +40,15 @@ def ratio(
     time_limit: TimeLimit = 10,
     search_seconds: Annotated[float, option("The longest that --worst may search.", "S")] = 10,
 ) -> Reply:
-    """Measure a method against the exact optimum, and look for its worst case."""
-    from planner.core.naming import key_and_value
+    """Measure a heuristic, and search for its worst case."""
+    from planner.core.naming import typed_value
     from planner.files.documents import SUFFIXES
     from planner.report.terminal import progress_bar
     from planner.report.validation import show_ratios
 
     files = [] if source in KINDS else _problem_files(Path(source), SUFFIXES)
     check_output(out, SUFFIXES, *map(str, files))
-    generating = dict(key_and_value(f"{key}={value}") for key, value in pairs("--set", given).items())
+    generating = {key: typed_value(value) for key, value in pairs("--set", given).items()}
     problems = {path.name: planner.load(path, **settings) for path in files} or source
     draw = plotter(plot)
     own = {"instances": instances, "family": family, "seed": seed, "worst": worst, "claim": claim}

@@ -1,8 +1,8 @@
 """How users name a method or policy: ``name@option=value,…``, or ``module:function`` for their own."""
 
+import contextlib
 import importlib
 import inspect
-import json
 import os
 import re
 import sys
@@ -28,13 +28,15 @@ def key_and_value(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"{quoted(text)} is not an option. Write it as key=value.")
-    try:
-        return key.strip(), json.loads(value)
-    except ValueError:
-        try:
-            return key.strip(), float(value)
-        except ValueError:
-            return key.strip(), value.strip()
+    return key.strip(), typed_value(value)
+
+
+def typed_value(text: str) -> int | float | str:
+    """Return the number that the text spells, or else the text."""
+    for read in (int, float):
+        with contextlib.suppress(ValueError):
+            return read(text)
+    return text.strip()
 
 
 def keywords(function: Callable[..., Any]) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
 
 #: For rewards in a known range. Each has a ``level`` that sets how much it explores.
-MEAN, PADDED_MEAN, RADIUS, HOEFFDING, KL, BETA_SAMPLE = range(6)
+MEAN, PADDED_MEAN, RADIUS, HOEFFDING, KL, SMOOTHED_KL, BETA_SAMPLE = range(7)
 #: For rewards with a known standard deviation.
-SELF_NORMALISED, GAUSSIAN_KL, GAUSSIAN_SAMPLE = range(6, 9)
+SELF_NORMALISED, GAUSSIAN_KL, GAUSSIAN_SAMPLE = range(7, 10)
 
 
 class Beliefs(NamedTuple):
@@ -111,6 +111,14 @@ def estimate_bounded(beliefs: Beliefs, estimator: int, level: float, rng: np.ran
     elif estimator == KL:
         for arm in range(arms):
             indices[arm] = kl_upper(indices[arm], _narrow_level(beliefs, arm, level)) if seen[arm] else 1.0
+    elif estimator == SMOOTHED_KL:
+        for arm in range(arms):
+            # One win and one loss are imagined, and the square keeps very long runs from giving up too soon.
+            count = seen[arm] + 2.0
+            stake = math.log1p(max(beliefs.reach[arm] - seen[arm], 0.0) / count)
+            indices[arm] = kl_upper(
+                (indices[arm] * seen[arm] + 1.0) / count, level * (0.6 + 0.04 * stake) * stake / count
+            )
     elif estimator == BETA_SAMPLE:
         for arm in range(arms):
             wins = indices[arm] * seen[arm]

@@ -60,7 +60,9 @@ def _show_worst(found: dict[str, Any]) -> None:
     tried = f"{found['instances'] + found['searched']:,} problems"
     if found["searched"] or not found["holds"] or worst["failure"]:
         measure = "gap" if worst["ratio"] is None else "ratio"
-        values = f"{measure} {number(worst[measure])} (value {number(worst['value'])}, optimum {number(worst['optimum'])})"
+        values = "{} {} (value {}, optimum {})".format(
+            measure, *(number(worst[key]) for key in (measure, "value", "optimum"))
+        )
         text = json.dumps(worst["problem"], ensure_ascii=False)
         say(
             "",
@@ -99,7 +101,8 @@ def show_audit(found: Audit) -> None:
     facts((text, "no failure found" if found.holds[key] else "FAILS") for key, text in PROPERTIES.items())
 
     def bidding(lie: dict[str, Any]) -> str:
-        return f"arm {lie['arm']} (cost {number(lie['cost'], 4)}) bids {number(lie['bid'], 4)} and gains {number(lie['gain'], 4)}"
+        cost, bid, gain = (number(lie[key], 4) for key in ("cost", "bid", "gain"))
+        return f"arm {lie['arm']} (cost {cost}) bids {bid} and gains {gain}"
 
     say("")
     if brief:

@@ -1,6 +1,7 @@
 """Run a study, or go on with one, and write its results."""
 
 import contextlib
+import csv
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -14,6 +15,7 @@ from planner.core import checks, naming
 from planner.core.errors import InputError, unknown
 from planner.core.problem import Problem
 from planner.files.decoding import FilePath, path_text
+from planner.files.delimited import unguarded
 from planner.files.documents import is_document, read_document
 from planner.files.writing import write_json
 from planner.kinds import kind_named
@@ -52,10 +54,18 @@ class Study:
         """Return the rows of ``results.csv``."""
         import pandas as pd
 
-        from planner.files.delimited import unguarded
-
-        names = dict.fromkeys(("experiment", "policy"), unguarded)
-        return pd.read_csv(self.folder / "results.csv", converters=names, float_precision="round_trip")
+        # pandas' own reader would guess that a policy called 007 is a number, and round the last digit of floats.
+        with (self.folder / "results.csv").open(encoding="utf-8", newline="") as file:
+            rows = csv.DictReader(file)
+            typed = (
+                {
+                    key: unguarded(text) if key in ("experiment", "policy") else naming.typed_value(text)
+                    for key, text in row.items()
+                    if text
+                }
+                for row in rows
+            )
+            return pd.DataFrame(list(typed), columns=rows.fieldnames)
 
 
 def study(
@@ -89,7 +99,7 @@ def study(
             schedule.collect(finished, progress or (lambda share: None))
 
     summaries = write_tables(folder, experiments, store)
-    has_claims = source is None and name in PRESETS and not schedule.failures
+    has_claims = source is None and name in PRESETS and not (quick or schedule.failures)
     summary = {
         "version": VERSION,
         "title": str(document.get("title", name)),

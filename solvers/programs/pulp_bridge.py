@@ -15,6 +15,8 @@ from solvers.programs.program import Box, Claim, Program, conditioned, grouped
 
 #: The significant digits that PuLP writes.
 FILE_DIGITS = 12
+#: CBC ignores a gain below this, and other solvers have like tolerances.
+_ABSOLUTE_GAP = 1e-5
 #: PuLP lists these too, but they ignore integrality.
 _LINEAR_ONLY = ("GLOP", "CLARABEL")
 
@@ -71,7 +73,7 @@ def solve_pulp(program: Program, box: Box, solver: str) -> Claim:
     """Solve with one of PuLP's solvers. PuLP passes on no bound, so only a finished search gives one."""
     import pulp
 
-    objective, _ = conditioned(program.objective, box.upper, 1e6)
+    objective, magnified = conditioned(program.objective, box.upper, 1e6)
     prices, factor = conditioned(program.prices, box.upper, 1e3)
     budget = None if box.budget is None else min(box.budget * factor, float(prices @ box.upper) + 1)
     # PuLP 3.3 warns about each call that version 4 drops.
@@ -93,4 +95,4 @@ def solve_pulp(program: Program, box: Box, solver: str) -> Claim:
     if not has_point:
         return Claim(None, infeasible, math.inf)
     point = np.array([variable.varValue or 0.0 for variable in variables])
-    return Claim(point, proven, 0.0 if proven else math.inf)
+    return Claim(point, proven, _ABSOLUTE_GAP / magnified if proven else math.inf)

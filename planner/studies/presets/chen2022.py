@@ -45,8 +45,16 @@ def claims(results: Results) -> list[dict[str, Any]]:
             )
         )
         nearest = np.min([series(settings, baseline, "regret") for baseline in _BASELINES], axis=0)
-        is_below, factor = curves[:, -1] < nearest, (nearest / curves[:, -1]).min()
-        measured = f"{count(is_below)}; the best baseline has {factor:,.0f} times its regret or more"
+        is_below = curves[:, -1] < nearest
+        beaten = (
+            f"; at {key} = {value} a baseline has {max(theirs, 0):,.0f} against its {ours:,.0f}"
+            for setting, ours, theirs in zip(settings, curves[:, -1], nearest, strict=True)
+            for key, value in setting["setting"].items()
+            if theirs <= ours
+        )
+        measured = count(is_below) + (
+            "".join(beaten) or f", by {(nearest / curves[:, -1]).min():,.0f} times or more"
+        )
         found.append(claim(f"{where}, it lies below all three baselines", measured, is_below.all()))
     u_shape, rising, falling = series(results["shape"], "matching-ucb", "regret")
     measured = f"U {u_shape:,.0f}, Inc {rising:,.0f}, Dec {falling:,.0f}"

@@ -1,0 +1,74 @@
+"""Measure the planner beside its baselines, and write the tables of the docs. Linux only.
+
+Run ``python -m benchmarks`` for every table, or name some.
+"""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+
+from benchmarks import assignment, growth, knapsack, online, papers, regret
+from benchmarks.measuring import use_one_core
+from planner.core.atomic import replacing
+from planner.studies.cells import library_versions
+
+_ROOT = Path(__file__).resolve().parents[1]
+
+
+def _machine(data: Path) -> str:
+    processors = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    memory = int(Path("/proc/meminfo").read_text().split()[1]) / 2**20
+    versions = ", ".join(f"{name} {version}" for name, version in library_versions().items())
+    cores = f"{len(processors)} cores ({''.join(processors[:1])})"
+    return f"Measured on Linux with {cores} and {memory:.0f} GiB, with {versions}."
+
+
+#: Each table goes between its two markers, in whichever page has them.
+_TABLES = {
+    "machine": _machine,
+    "pisinger": knapsack.pisinger,
+    "assignment": assignment.offline,
+    "online": online.one_run,
+    "cores": growth.two_cores,
+    "growth": growth.tenfold,
+    "first-run": growth.first_run,
+    "campaign": growth.campaign,
+    "budget-regret": regret.budget,
+    "assignment-regret": regret.assignment,
+    "heuristics": regret.heuristics,
+    "papers": papers.reproductions,
+    "hard-knapsacks": knapsack.hard,
+}
+
+
+def write_table(name: str, text: str) -> None:
+    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+    for page in (_ROOT / "docs").glob("*.md"):
+        before, found, rest = page.read_text(encoding="utf-8").partition(opening)
+        if found:
+            with replacing(page) as draft:
+                draft.write_text(
+                    f"{before}{opening}\n{text}\n{rest[rest.index(closing) :]}", encoding="utf-8"
+                )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of: {', '.join(_TABLES)}")
+    parser.add_argument(
+        "--data", type=Path, default=_ROOT.parent / "shared" / "data", help="the public data sets"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(_TABLES):
+        parser.error(f"there is no table called {unknown.pop()}")
+    use_one_core()
+    for name in options.tables or _TABLES:
+        try:
+            write_table(name, _TABLES[name](options.data))
+        except FileNotFoundError as error:
+            sys.exit(f"{name} needs {error.filename}. Say where the data sets are with --data.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""Offline assignment beside SciPy's matching and OR-Tools' minimum-cost flow."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+from scipy.optimize import linear_sum_assignment
+
+import planner
+from benchmarks.measuring import duration, figure, isolated, require, table, timed, verdict, warm
+from planner.assignment.problem import AssignmentProblem
+from solvers.arrays import Floats
+
+
+def marginal_gains(problem: AssignmentProblem) -> Floats:
+    """What each arm's first, second, … play adds. The baselines are given these, untimed."""
+    gains = np.zeros(problem.costs.shape[::-1])
+    for arm, chances in enumerate(problem.demand):
+        tail = np.cumsum(chances[::-1])[::-1][1 : len(problem.plays) + 1]
+        gains[arm, : len(tail)] = problem._known_means[arm] * tail
+    return gains
+
+
+def papers_graph(costs: Floats, gains: Floats) -> tuple[Floats, float]:
+    """Return each play's arm in a best matching of plays to slots, and its weight."""
+    net_costs = (costs[:, :, None] - gains).reshape(len(costs), -1)
+    plays, slots = linear_sum_assignment(net_costs)
+    return slots // len(costs), -net_costs[plays, slots].sum()
+
+
+def _or_tools(costs: Floats, gains: Floats) -> float:
+    (plays, arms), solver, scale = costs.shape, SimpleMinCostFlow(), 1e9
+    sink, (gaining, slots) = plays + arms, np.nonzero(gains)
+    # One wide arc for each arm stands for all its slots that gain nothing.
+    tails = np.concatenate([np.repeat(np.arange(plays), arms), plays + gaining, plays + np.arange(arms)])
+    heads = np.concatenate([np.tile(plays + np.arange(arms), plays), np.full(len(gaining) + arms, sink)])
+    widths = np.concatenate([np.ones(costs.size + len(gaining), np.int64), np.full(arms, plays)])
+    prices = np.rint(scale * np.concatenate([costs.ravel(), -gains[gaining, slots], np.zeros(arms)])).astype(
+        np.int64
+    )
+    solver.add_arcs_with_capacity_and_unit_cost(tails, heads, widths, prices)
+    solver.set_nodes_supplies(np.append(np.arange(plays), sink), np.append(np.ones(plays, np.int64), -plays))
+    require(solver.solve() == solver.OPTIMAL, "OR-Tools finds a flow")
+    solver.flows(np.arange(costs.size))
+    return -solver.optimal_cost() / scale
+
+
+def _edge_servers(data: Path) -> AssignmentProblem:
+    """Melbourne's users and sites, with kilometres as cost and up to 13 units of demand at each site."""
+    import pandas as pd
+
+    def kilometres(name: str) -> Floats:
+        degrees = (
+            pd.read_csv(data / "edge" / name).rename(columns=str.lower)[["latitude", "longitude"]].to_numpy()
+        )
+        return degrees * [111.2, 111.2 * math.cos(math.radians(37.8))]
+
+    users, sites = kilometres("users-melbcbd-generated.csv"), kilometres("site-optus-melbCBD.csv")
+    costs = np.linalg.norm(users[:, None] - sites, axis=2)
+    return AssignmentProblem(
+        means=np.ones(len(sites)), demand=[np.full(14, 1 / 14)] * len(sites), costs=costs
+    )
+
+
+def _compare(label: str, problem: AssignmentProblem, use_graph: bool, target: float) -> list[str]:
+    gains = marginal_gains(problem)
+
+    def theirs() -> float:
+        return papers_graph(problem.costs, gains)[1] if use_graph else _or_tools(problem.costs, gains)
+
+    (our_seconds, plan), (their_seconds, value) = warm(lambda: planner.solve(problem)), timed(theirs)
+    require(math.isclose(plan.value, value, rel_tol=1e-7), f"the answers agree at {label}")
+    added = (isolated(work, 600) for work in (lambda: planner.solve(problem).value, theirs))
+    memory = " / ".join(f"{found[1]:,.0f}" if found else "?" for found in added)
+    speed_up, baseline = (
+        their_seconds / our_seconds,
+        "the paper's graph in SciPy" if use_graph else "OR-Tools flow",
+    )
+    times = duration(our_seconds), duration(their_seconds), f"{figure(speed_up)}×"
+    return [label, baseline, *times, verdict(f"{figure(target)}×", speed_up >= target), memory]
+
+
+def offline(data: Path) -> str:
+    """``planner.solve``, with its recheck, on the paper's experiment and on random cities."""
+
+    def rows() -> Iterator[list[str]]:
+        for family, plays, arms, use_graph, target in (
+            *((family, 1000, 50, True, 1000) for family in ("chen2022", "city")),
+            *((family, 30, 15, False, 5) for family in ("chen2022", "city")),
+            *(
+                (family, plays, arms, False, 1 / 1.2)
+                for plays, arms in ((200, 30), (1000, 50), (1000, 1000), (5000, 100), (20_000, 300))
+                for family in ("chen2022", "city")
+            ),
+        ):
+            problem = planner.generate("assignment", family, plays=plays, arms=arms)
+            yield _compare(f"{plays:,} × {arms:,}, {family}", problem, use_graph, target)
+        yield _compare("816 × 125, Melbourne", _edge_servers(data), False, 1 / 1.2)
+
+    return table(
+        [
+            "plays × arms",
+            "baseline",
+            "planner",
+            "its time",
+            "speed-up",
+            "target",
+            "MB added, planner / baseline",
+        ],
+        rows(),
+    )

@@ -1,0 +1,23 @@
+"""Small problems, and results for them that depend on the round alone."""
+
+import numpy as np
+
+import planner
+
+PROBLEMS = {
+    "budget": planner.generate("budget", arms=4, rounds=25),
+    "auction": planner.generate("auction", arms=5, winners=2, budget=30),
+    "deadline": planner.generate("deadline", arms=4, deadline=3, budget=20),
+    "assignment": planner.generate("assignment", "city", arms=4, plays=5, rounds=25),
+}
+
+
+def results(problem, decision):
+    """Return the rewards, and for assignment the demand."""
+    rng = np.random.default_rng(decision.round)
+    rewards = rng.random(len(decision.arms))
+    if problem.kind != "assignment":
+        return rewards, None
+    demand = rng.integers(0, 4, len(problem.names))
+    served = [decision.arms[:play].count(arm) < demand[arm] for play, arm in enumerate(decision.arms)]
+    return np.where(served, rewards, np.nan), demand

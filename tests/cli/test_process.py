@@ -1,0 +1,45 @@
+"""What shows only in a process of its own."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+
+import planner
+
+
+def test_help_loads_no_heavy_library(spawn):
+    _, imports = spawn("-X", "importtime", "-m", "planner", "--help").communicate()
+    assert "typer" in imports
+    assert not any(f" {library}\n" in imports for library in ("numpy", "numba", "pandas", "scipy"))
+
+
+def test_the_first_run_compiles_and_says_so_and_the_second_does_not(spawn, examples, tmp_path):
+    command = "-m", "planner", "solve", examples / "budget.toml", "--method", "greedy", "--json"
+    cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    (first, notice), (second, silence) = (spawn(*command, env=cache).communicate() for _ in range(2))
+    assert "Compiling" in notice
+    assert (second, silence) == (first, "")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve --time-limit 600",
+        "solve --method highs --time-limit 600",
+        "simulate --rounds 1e12 --budget 1e30 --jobs 2",
+    ],
+)
+def test_ctrl_c_ends_long_work_without_a_traceback(spawn, tmp_path, command):
+    costs = np.random.default_rng(0).integers(10**13, 10**14, 2000) * 2
+    planner.save(
+        planner.BudgetProblem(means=costs / 2e14, costs=costs, budget=10**15 - 1, rounds=1),
+        tmp_path / "hard.json",
+    )
+    process = spawn("-m", "planner", *command.split(), "hard.json")
+    time.sleep(2.5)
+    process.send_signal(signal.SIGINT)
+    _, said = process.communicate(timeout=60)
+    assert (process.returncode, "Traceback" in said) == (130, False)

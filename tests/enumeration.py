@@ -1,0 +1,84 @@
+"""Optima found by trying everything, in fractions. Nothing here uses the product's code."""
+
+import functools
+import itertools
+import math
+from fractions import Fraction
+
+
+def typed(numbers):
+    return [Fraction(repr(float(number))) for number in numbers]
+
+
+def dot(counts, numbers):
+    return sum(int(count) * number for count, number in zip(counts, typed(numbers), strict=True))
+
+
+def best_packing(values, weights, capacity, copies):
+    plans = itertools.product(*(range(most + 1) for most in copies))
+    return max(dot(plan, values) for plan in plans if dot(plan, weights) <= typed([capacity])[0])
+
+
+def best_budget(problem):
+    most = [
+        problem.rounds if math.isnan(limit) else min(int(limit), problem.rounds) for limit in problem.limits
+    ]
+    return best_packing(problem.means, problem.costs, problem.budget, most)
+
+
+def best_auction(problem):
+    """Choose each real round's winners in turn."""
+    means, costs = typed(problem.means), typed(problem.costs)
+    rounds = [
+        (sum(means[arm] for arm in winners), sum(costs[arm] for arm in winners))
+        for winners in itertools.combinations(range(len(costs)), problem.winners)
+    ]
+
+    @functools.cache
+    def best(left):
+        return max([0, *(value + best(left - cost) for value, cost in rounds if cost <= left)])
+
+    return best(typed([problem.budget])[0])
+
+
+def best_deadline(problem):
+    """Hand each real task in turn to a worker who is not busy."""
+    means, costs = typed(problem.means), typed(problem.costs)
+    remembered = max(problem.deadline - 1, 0)
+
+    @functools.cache
+    def best(left, busy):
+        free = [arm for arm, cost in enumerate(costs) if cost <= left and arm not in busy]
+        return max([0, *(means[arm] + best(left - costs[arm], (arm, *busy)[:remembered]) for arm in free)])
+
+    return best(typed([problem.budget])[0], ())
+
+
+def utility(problem, arm_of):
+    """Return a placement's expected utility, or ``None`` if it is not allowed."""
+    moves = [problem.costs[play, arm] for play, arm in enumerate(arm_of)]
+    loads = [list(arm_of).count(arm) for arm in range(len(problem.names))]
+    if math.inf in moves or any(load > most for load, most in zip(loads, problem.capacities, strict=True)):
+        return None
+    served = (
+        dot([min(units, load) for units in range(len(chances))], chances)
+        for load, chances in zip(loads, problem.demand, strict=True)
+    )
+    return sum(mean * units for mean, units in zip(typed(problem.means), served, strict=True)) - sum(
+        typed(moves)
+    )
+
+
+def best_assignment(problem):
+    placements = itertools.product(range(len(problem.names)), repeat=len(problem.plays))
+    return max(
+        (value for arm_of in placements if (value := utility(problem, arm_of)) is not None), default=None
+    )
+
+
+BEST = {
+    "budget": best_budget,
+    "auction": best_auction,
+    "deadline": best_deadline,
+    "assignment": best_assignment,
+}

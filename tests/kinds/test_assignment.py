@@ -1,0 +1,116 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from scipy.optimize import linear_sum_assignment
+
+import planner
+from benchmarks.datasets import assignment_costs
+from planner.core.method import DeadEndError
+from tests.enumeration import best_assignment
+from tests.strategies import assignment_problems
+
+
+@settings(max_examples=80)
+@given(assignment_problems(lowest_mean=-2))
+def test_exact_is_right_with_negative_means(problem):
+    assume((best := best_assignment(problem)) is not None)
+    plan = planner.solve(problem)
+    assert (plan.status, plan.value) == ("optimal", pytest.approx(float(best), rel=1e-9, abs=1e-9))
+
+
+@pytest.mark.parametrize("method", ["matching", "networkx", "flow"])
+def test_matchings_refuse_a_negative_mean(method):
+    with pytest.raises(planner.InputError, match="negative mean"):
+        planner.solve(planner.AssignmentProblem(means=[-1, 1], costs=[[0, 0]]), method)
+
+
+@pytest.mark.parametrize(("shape", "optimum"), [("u", 34.915965), ("inc", 46.198090), ("dec", 40.823040)])
+@pytest.mark.parametrize("method", ["exact", "flow", "matching"])
+def test_the_papers_experiment_has_its_known_optimum(shape, optimum, method):
+    assert planner.solve(planner.generate("assignment", shape=shape), method).value == pytest.approx(
+        optimum, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"), [("100", 305), ("300", 626), ("500", 991), ("800", 1552), ("p800", 2239)]
+)
+@pytest.mark.parametrize("method", ["exact", "flow", "matching"])
+def test_or_library_optima_come_out(shared, name, cost, method):
+    costs = assignment_costs(shared / "data" / "assign" / f"assign{name}.txt")
+    plan = planner.solve(
+        planner.AssignmentProblem(means=[0] * len(costs), costs=costs, capacities=[1] * len(costs)), method
+    )
+    assert (plan.status, plan.value) == ("optimal", -cost)
+
+
+@pytest.mark.parametrize("method", ["exact", "flow", "matching", "networkx", "highs"])
+def test_tiny_differences_count_beside_huge_costs(method):
+    problem = planner.AssignmentProblem(
+        means=[0] * 3, costs=[[2e-9, 1e-9, 1e15], [1e-9, 3e-9, 1e15]], capacities=[1] * 3
+    )
+    assert planner.solve(problem, method).plan == {"0": "1", "1": "0"}
+
+
+def test_an_infeasible_problem_names_the_plays_that_compete():
+    costs = [[1, math.inf], [1, 1], [2, math.inf]]
+    problem = planner.AssignmentProblem(
+        means=[1, 1], costs=costs, capacities=[1, 5], plays=["ann", "bo", "cy"]
+    )
+    with pytest.raises(planner.InfeasibleError, match='"ann", "cy" can go only to "0", with room for 1'):
+        planner.solve(problem)
+
+
+@pytest.mark.parametrize("method", ["greedy", "nearest"])
+def test_a_dead_end_is_not_called_infeasible(method):
+    problem = planner.AssignmentProblem(means=[1, 1], costs=[[0, 1], [0.5, math.inf]], capacities=[1, 1])
+    with pytest.raises(DeadEndError, match="A plan exists"):
+        planner.solve(problem, method)
+
+
+def test_a_graph_too_large_is_refused_with_the_method_to_use():
+    with pytest.raises(planner.InputError, match='"flow"'):
+        planner.solve(planner.generate("assignment", "city", plays=5000, arms=50), "matching")
+
+
+@pytest.mark.parametrize("policy", ["matching-ucb", "thompson"])
+@pytest.mark.parametrize("run", range(4))
+def test_the_warm_oracle_equals_a_fresh_scipy_solve_in_every_round(policy, run):
+    problem = planner.generate("assignment", "city", run=run, plays=9, arms=4, std=1.0, rounds=250)
+    rng, costs = np.random.default_rng(run), problem.costs.copy()
+    costs[rng.integers(9, size=4), rng.integers(1, 4, size=4)] = math.inf
+    problem = problem.replace(costs=costs, capacities=[None, 2, 3, None])
+    learner, demands, slots = planner.learner(problem, policy), [], np.arange(9)
+    while decision := learner.ask():
+        tails = np.mean(np.array(demands or [[1] * 4])[:, :, None] > slots, axis=0)
+        gains = np.where(
+            slots >= problem.capacities[:, None], -math.inf, learner._engine.beliefs.indices[:, None] * tails
+        )
+        weights = gains.ravel() - np.repeat(costs, 9, axis=1)
+        loads = np.bincount(decision.arms, minlength=4)
+        ours = gains[slots < loads[:, None]].sum() - sum(decision.payments)
+        assert ours == pytest.approx(weights[linear_sum_assignment(weights, maximize=True)].sum(), rel=1e-10)
+        demands.append([rng.choice(len(chances), p=chances) for chances in problem.demand])
+        served = [
+            decision.arms[:play].count(arm) < demands[-1][arm] for play, arm in enumerate(decision.arms)
+        ]
+        learner.tell(
+            decision, np.where(served, rng.normal(problem.means[decision.arms]), np.nan), demand=demands[-1]
+        )
+    assert len(demands) == 250
+
+
+@pytest.mark.parametrize("shape", ["u", "inc", "dec"])
+def test_matching_ucb_flattens_below_the_three_baselines(shape):
+    policies = ["matching-ucb", "request-prop", "reward-prop", "nearest"]
+    problem = planner.generate("assignment", shape=shape)
+    ours, *theirs = (
+        found["regret"] for found in planner.simulate(problem, policies, runs=2).policies.values()
+    )
+    early = planner.simulate(problem.replace(rounds=10_000), "matching-ucb", runs=2).policies["matching-ucb"][
+        "regret"
+    ]
+    assert 100 * ours < min(theirs)
+    assert ours < 2.5 * early

@@ -1,0 +1,98 @@
+"""The contract that every offline method of every kind keeps."""
+
+import json
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import planner
+from planner.core.method import BrokenPlanError, DeadEndError
+from planner.kinds import KINDS, kind_named
+from tests.enumeration import BEST, dot, typed, utility
+from tests.strategies import PROBLEMS
+
+EXACT = {"exact", "dp", "cp-sat", "highs", "pulp", "flow", "matching", "networkx"}
+#: These work in floats, so a plan that is best only within their tolerances is not called optimal.
+INEXACT = {"highs", "pulp"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "method"), [(kind, method) for kind in KINDS for method in kind_named(kind).methods.table]
+)
+def test_a_plan_is_feasible_and_its_status_and_bound_are_true(kind, method):
+    statuses = Counter()
+
+    @settings(max_examples={"exact": 300, "pulp": 25}.get(method, 60))
+    @given(PROBLEMS[kind])
+    def check(problem):
+        best = BEST[kind](problem)
+        if best is None:
+            with pytest.raises(planner.InfeasibleError):
+                planner.solve(problem, method)
+            return
+        try:
+            plan = planner.solve(problem, method)
+        except (DeadEndError, planner.InputError) as error:
+            statuses["dead end" if isinstance(error, DeadEndError) else "refused"] += 1
+            return
+        statuses[plan.status] += 1
+        close = pytest.approx(float(best), rel=1e-9, abs=1e-12)
+        assert plan.bound >= best or plan.bound == close
+        if plan.status == "optimal" or method in EXACT - INEXACT:
+            assert (plan.status, plan.value, plan.bound) == ("optimal", close, plan.value)
+        elif method in INEXACT:
+            assert plan.value == pytest.approx(float(best), rel=1e-6, abs=1e-5)
+        if kind == "assignment":
+            assert plan.value == pytest.approx(float(utility(problem, plan.choice)), abs=1e-12)
+        elif plan.status != "relaxed":
+            assert dot(plan.choice, problem.costs) <= typed([problem.budget])[0]
+            assert plan.value == float(dot(plan.choice, problem.means)) <= float(best)
+        assert (
+            planner.verify(problem, json.loads(json.dumps(plan.to_dict(), allow_nan=False))).violations == []
+        )
+
+    check()
+    assert statuses["optimal" if method in EXACT else "relaxed" if method == "lp" else "feasible"] > 0
+    assert statuses["refused"] == 0 or method == "dp"
+
+
+@pytest.mark.parametrize("kind", ["budget", "auction", "deadline"])
+@given(data=st.data())
+def test_a_schedule_has_the_plans_pulls_and_keeps_the_kinds_rule(kind, data):
+    problem = data.draw(PROBLEMS[kind])
+    problem = problem.replace(budget=problem.budget * data.draw(st.sampled_from([1, 8])))
+    plan = planner.solve(problem)
+    rows = list(plan.schedule())
+    assert Counter(row["arm"] for row in rows) == +Counter(plan.plan)
+    if kind == "deadline":
+        assert [row["step"] for row in rows] == list(range(1, len(rows) + 1))
+        for place, row in enumerate(rows):
+            assert row["arm"] not in [later["arm"] for later in rows[place + 1 : place + problem.deadline]]
+    else:
+        assert len({(row["round"], row["arm"]) for row in rows}) == len(rows)
+        sizes = Counter(row["round"] for row in rows)
+        assert set(sizes.values()) <= {problem.winners} if kind == "auction" else len(sizes) <= problem.rounds
+
+
+def test_a_users_method_that_overspends_gives_no_plan():
+    problem = planner.BudgetProblem(means=[1], costs=[0.30000001], budget=0.3, rounds=1)
+    with pytest.raises(BrokenPlanError, match=r"spends 0\.30000001"):
+        planner.solve(problem, lambda problem: [1])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_an_exported_program_has_the_same_optimum_in_another_solver(kind, suffix, examples, tmp_path):
+    from scipy.optimize._highspy._core import _Highs
+
+    problem = planner.load(examples / f"{kind}.toml")
+    problem = problem.replace(names=["a b", "a_b", "Zoë: <=", *problem.names[3:]])
+    planner.export(problem, path := tmp_path / f"model.{suffix}")
+    solver = _Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("mip_rel_gap", 0.0)
+    solver.readModel(str(path))
+    solver.run()
+    assert solver.getInfo().objective_function_value == pytest.approx(planner.solve(problem).value)

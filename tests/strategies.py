@@ -1,0 +1,76 @@
+"""Small random problems, with the ties, zeros and long decimals that break solvers."""
+
+import math
+
+from hypothesis import strategies as st
+
+import planner
+
+
+def decimals(low, high, digits=2):
+    return st.integers(round(low * 10**digits), round(high * 10**digits)).map(
+        lambda units: units / 10**digits
+    )
+
+
+def numbers(low, high):
+    return decimals(low, high, 1) | decimals(low, high) | st.floats(max(low, 1e-6), high)
+
+
+def columns(values, arms):
+    return st.lists(values, min_size=arms, max_size=arms)
+
+
+@st.composite
+def budget_problems(draw, lowest_mean=-0.3, most_rounds=3):
+    arms = draw(st.integers(1, 4))
+    return planner.BudgetProblem(
+        means=draw(columns(numbers(lowest_mean, 1), arms)),
+        costs=draw(columns(numbers(0, 1), arms)),
+        limits=draw(columns(st.none() | st.integers(0, most_rounds), arms)),
+        budget=draw(numbers(0, most_rounds)),
+        rounds=draw(st.integers(1, most_rounds)),
+    )
+
+
+@st.composite
+def bidding_problems(draw, kind, lowest_mean=-0.3, budgets=(0, 2.5), lying=False):
+    arms = draw(st.integers(1, 4))
+    size = (
+        {"winners": draw(st.integers(1, arms))}
+        if kind == "auction"
+        else {"deadline": draw(st.integers(0, arms))}
+    )
+    return getattr(planner, f"{kind.capitalize()}Problem")(
+        means=draw(columns(numbers(lowest_mean, 1), arms)),
+        costs=draw(columns(numbers(0.2, 1), arms)),
+        bids=draw(columns(numbers(0.2, 1), arms)) if lying else None,
+        budget=draw(numbers(*budgets)),
+        max_bid=1,
+        **size,
+    )
+
+
+_DEMANDS = st.sampled_from(
+    [None, [1], [0, 0, 1], [0.5, 0.5], [0.1, 0.2, 0.3, 0.4], [0, 0.25, 0, 0.75], [1 / 3] * 3]
+)
+
+
+@st.composite
+def assignment_problems(draw, lowest_mean=0, limited=True):
+    arms, plays = draw(st.integers(1, 3)), draw(st.integers(1, 4))
+    costs = numbers(-0.5, 1) | numbers(0, 1) | st.sampled_from([math.inf, 1e12] if limited else [0.5])
+    return planner.AssignmentProblem(
+        means=draw(columns(numbers(lowest_mean, 2), arms)),
+        demand=draw(columns(_DEMANDS, arms)),
+        costs=draw(columns(columns(costs, arms), plays)),
+        capacities=draw(columns(st.none() | st.integers(0, 3), arms)) if limited else None,
+    )
+
+
+PROBLEMS = {
+    "budget": budget_problems(),
+    "auction": bidding_problems("auction"),
+    "deadline": bidding_problems("deadline"),
+    "assignment": assignment_problems(),
+}
