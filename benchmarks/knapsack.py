@@ -2,7 +2,9 @@
 
 import collections
 import functools
+import json
 import operator
+import shutil
 import statistics
 import sys
 from pathlib import Path
@@ -17,11 +19,14 @@ import solvers
 from benchmarks import datasets
 from benchmarks.datasets import Knapsack
 from benchmarks.measuring import duration, figure, isolated, require, table, timed, verdict
+from planner.core.atomic import replacing
 from solvers.arrays import Ints
 from solvers.programs.native import silenced
 
 #: A solver's counts, and whether it calls them optimal.
 Claim = tuple[Ints | None, bool]
+
+_UNFINISHED = Path(__file__).resolve().parents[1] / "out" / "hard-knapsacks"
 
 _WARM_UP = Knapsack("warm-up", np.array([6, 5, 5]), np.array([4, 3, 3]), 6, 1, 10)
 
@@ -154,20 +159,32 @@ def pisinger(data: Path) -> str:
     return f"{table(header, rows)}\n\n{verdict('Target of 50× and never slower', met)}."
 
 
+def _kept_attempt(name: str, instance: Knapsack) -> Attempt:
+    """Attempt a hard instance, unless an interrupted run of this table already has."""
+    kept = _UNFINISHED / f"{name} {instance.name}.json"
+    if not kept.exists():
+        _UNFINISHED.mkdir(parents=True, exist_ok=True)
+        attempt = _attempt(name, instance, 60.0)
+        with replacing(kept) as draft:
+            draft.write_text(json.dumps(attempt))
+    return Attempt(*json.loads(kept.read_text()))
+
+
 def hard(data: Path) -> str:
-    """The Jooken and unbounded instances, with each solver capped at 60 seconds."""
+    """The Jooken and unbounded instances, with each solver capped at 60 seconds. It takes two hours."""
     sets = [list(datasets.jooken(data)), list(datasets.unbounded(data))]
     proven, rows = {}, []
     for name in _SOLVERS:
         results: list[list[Attempt]] = [[], []]
         for attempts, instances in zip(results, sets, strict=True):
             for instance in instances:
-                attempts.append(_attempt(name, instance, 60.0))
+                attempts.append(_kept_attempt(name, instance))
                 print(name, instance.name, attempts[-1], file=sys.stderr, flush=True)
         proven[name] = [sum(attempt.outcome == "proven" for attempt in attempts) for attempts in results]
         both = results[0] + results[1]
         wrong = sum(attempt.outcome == "wrong" for attempt in both)
         rows.append([name, *proven[name], wrong, f"{figure(max(attempt.megabytes for attempt in both))} MB"])
+    shutil.rmtree(_UNFINISHED)
     jooken, unbounded = proven.pop("planner")
     met = jooken >= 36 and unbounded == len(sets[1]) and jooken + unbounded > max(map(sum, proven.values()))
     header = [

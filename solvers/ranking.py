@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from solvers.arrays import Ints
 from solvers.compiling import inlined, kernel
 
-_RUN = 16
+_RUN, _FAR, _HIGHEST = 16, 24, 2**63 - 1
 
 
 @intrinsic
@@ -74,6 +75,30 @@ def _merge(values: NDArray[Any], weights: Ints | None, order: Ints, middle: int,
         right += take_right
         left += not take_right
         place += 1
+
+
+@inlined
+def key_at_rank(keys: Ints, place: int, guess: int, order: Ints, spare: Ints) -> int:
+    """Return the key at this place from the top, counting from 0.
+
+    Negative keys do not count, and the key is -1 if too few do. Each distinct key between ``guess`` and the
+    answer costs one pass with no branches, and a far guess costs a sort.
+    """
+    cut = guess
+    while True:
+        # Distances wrap round as unsigned numbers, so the least is that of the next key on its side.
+        greater, at_least, rise, fall = 0, 0, np.uint64(_HIGHEST), np.uint64(cut)
+        for item in range(len(keys)):
+            key = keys[item]
+            greater, at_least = greater + (key > cut), at_least + (key >= cut)
+            rise, fall = min(rise, np.uint64(key - cut - 1)), min(fall, np.uint64(cut - key - 1))
+        if greater <= place and (place < at_least or cut < 0):
+            return cut
+        if max(greater - place, place - at_least) > _FAR and cut == guess:
+            rank(keys, None, order, spare)
+            cut, guess = max(keys[order[place]], -1) if place < len(keys) else -1, -2
+        else:
+            cut += int(np.int64(rise)) + 1 if greater > place else -int(np.int64(fall)) - 1
 
 
 def ratio_order(values: list[int], weights: list[int]) -> list[int]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from planner.analysis.runs import RunResult
+from planner.analysis.runs import MARKS, RunResult
 from planner.analysis.statistics import average, interval
 from planner.core.problem import Problem
 from solvers.arrays import Floats
@@ -13,9 +13,6 @@ from solvers.arrays import Floats
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-#: The shares of the horizon at which regret curves are sampled.
-MARKS = tuple(np.linspace(0, 1, 41)[1:].tolist())
 
 
 @dataclass
@@ -99,11 +96,10 @@ class Simulation:
         """Draw each policy's final regret, and how it built up."""
         from planner.plots.regret import plot_regret
 
-        marks = np.array(MARKS)
         curves = {
-            name: self.benchmark * marks - tally.curve / self.runs for name, tally in self._tallies.items()
+            name: self.benchmark * MARKS - tally.curve / self.runs for name, tally in self._tallies.items()
         }
         finals = {name: (found["regret"], *found["regret_ci"]) for name, found in self.policies.items()}
         return plot_regret(
-            marks, curves, finals, self._horizon, f"Regret against the exact optimum, over {self.runs:,} runs"
+            MARKS, curves, finals, self._horizon, f"Regret against the exact optimum, over {self.runs:,} runs"
         )

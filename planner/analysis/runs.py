@@ -1,9 +1,8 @@
 """Play one simulated run, in the compiled loop or round by round."""
 
 import collections
-import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +12,15 @@ from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.learning.engine import Action, Engine
 from planner.learning.policy import Policy
-from planner.learning.world import World, policy_rng, seeded
+from planner.learning.world import STRETCHES, World, credit, policy_rng, seeded
 from solvers.arrays import Floats
+from solvers.compiling import interpreted
 
 #: Compiled code ignores Ctrl-C, so it runs for about this many seconds at a time.
 _CHUNK_SECONDS = 0.1
 _FIRST_CHUNK = 64
+#: The shares of the horizon at which regret curves are sampled.
+MARKS = np.arange(1, STRETCHES + 1) / STRETCHES
 
 
 class RunResult(NamedTuple):
@@ -29,7 +31,7 @@ class RunResult(NamedTuple):
     rounds: int
     capped: int
     per_arm: dict[str, NDArray[Any]]
-    #: The expected reward by each of the marks asked for.
+    #: The expected reward by each of ``MARKS``.
     curve: Floats
 
 
@@ -49,37 +51,29 @@ def round_by_round(engine: Engine, world: World) -> Iterator[tuple[Action, Float
         yield action, rewards
 
 
-def _in_chunks(engine: Engine, world: World, marks: Sequence[float]) -> Iterator[None]:
-    chunk = _FIRST_CHUNK
-    for mark in (*marks, math.inf):
-        while engine.progress < mark:
-            started = time.perf_counter()
-            if not engine.run(world, mark, chunk):
-                return
-            spare = _CHUNK_SECONDS / max(time.perf_counter() - started, 1e-6)
-            chunk = max(int(min(chunk * min(spare, 64), 1e7)), 1) if engine.progress < mark else chunk
-            yield
+def _in_chunks(engine: Engine, world: World) -> Iterator[None]:
+    chunk, started = _FIRST_CHUNK, time.perf_counter()
+    while engine.run(world, chunk):
+        seconds, started = time.perf_counter() - started, time.perf_counter()
+        chunk = max(int(min(chunk * min(_CHUNK_SECONDS / max(seconds, 1e-6), 256), 1e7)), 1)
+        yield
 
 
 def play_run(
     engine: Engine,
     world: World,
-    marks: Sequence[float] = (),
     watch: Callable[[Action, Floats], None] | None = None,
     tick: Callable[[float], None] = lambda progress: None,
 ) -> RunResult:
     """Play to the end. ``watch`` sees every round, and ``tick`` hears of progress now and then."""
-    compiled = watch is None and engine.is_compiled(engine.policy)
-    curve: list[float] = []
-    for step in _in_chunks(engine, world, marks) if compiled else round_by_round(engine, world):
-        if watch and step:
+    compiled, progress = watch is None and engine.is_compiled(engine.policy), engine.progress
+    for step in _in_chunks(engine, world) if compiled else round_by_round(engine, world):
+        if step:
+            interpreted(credit)(world, progress, engine.round_value(step[0][0]))
+        if step and watch:
             watch(*step)
-        progress = engine.progress
-        while len(curve) < len(marks) and progress >= marks[len(curve)]:
-            curve.append(engine.expected_reward(exactly=False))
-        tick(progress)
-    reward = engine.expected_reward()
-    curve += [reward] * (len(marks) - len(curve))
+        tick(progress := engine.progress)
+    counts = engine.rounds, int(engine.clock["capped"][0])
     return RunResult(
-        reward, engine.spend, engine.rounds, int(engine.clock["capped"][0]), engine.per_arm(), np.array(curve)
+        engine.expected_reward(), engine.spend, *counts, engine.per_arm(), np.cumsum(world.earned)
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.analysis.results import MARKS, Simulation, Tally
+from planner.analysis.results import Simulation, Tally
 from planner.analysis.runs import RunResult, play_run, start
 from planner.analysis.solving import solve
 from planner.analysis.statistics import average
@@ -155,7 +155,7 @@ def _one_run(
     tick: Callable[[float], None] = lambda share: None,
 ) -> RunResult:
     engine, world = start(problem, policy, world, seed, run)
-    return play_run(engine, world, MARKS, trace and _tracer(engine, run, trace), tick)
+    return play_run(engine, world, trace and _tracer(engine, run, trace), tick)
 
 
 def _tracer(engine: Engine, run: int, trace: Trace) -> Callable[[Action, Floats], None]:

@@ -92,6 +92,7 @@ class AssignmentEngine(Engine):
         self._run = rules.Run(
             estimator=estimator,
             oracle=oracle,
+            rounds=rounds,
             level=math.log(rounds) if policy.estimator == "ucb" else policy.options["confidence"],
             cost_spread=float(
                 (problem.costs.max(axis=1, where=allowed, initial=-np.inf) - problem.costs.min(axis=1)).max()
@@ -164,8 +165,8 @@ class AssignmentEngine(Engine):
         rules.draw_round(self._run, world, arms)
         return self._run.rewards.copy(), self._run.demand.copy()
 
-    def run(self, world: World, until: float, most: int) -> bool:
-        rounds = min(self._rounds_until(until, most), self.problem.rounds - self.rounds)
+    def run(self, world: World, most: int) -> bool:
+        rounds = min(most, self.problem.rounds - self.rounds)
         rules.run_rounds(self._run, self.beliefs, self._placement, self._paths, world, self.rng, rounds)
         return self.rounds < self.problem.rounds
 
@@ -177,7 +178,7 @@ class AssignmentEngine(Engine):
     def budget_left(self) -> float:
         return math.inf
 
-    def expected_reward(self, exactly: bool = True) -> float:
+    def expected_reward(self) -> float:
         return float(self.clock["earned"][0])
 
     def round_value(self, arms: Ints) -> float:

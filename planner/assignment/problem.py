@@ -61,6 +61,7 @@ class AssignmentProblem(Problem):
         columns = self._set_arms(count, names, means, stds, reward_range)
         self.plays = checks.distinct_names("play", plays, len(rows))
         self.costs = self._cost_matrix(rows)
+        self._row_starts = np.arange(len(rows)) * count
         given = [None] * count if demand is None else columns.aligned("demand", demand)
         self.demand = tuple(_probabilities(columns, arm, chances) for arm, chances in enumerate(given))
         self.capacities = columns.counts("capacity", capacities)
@@ -130,20 +131,22 @@ class AssignmentProblem(Problem):
                     }
 
     def _loads(self, choice: Choice) -> Ints:
-        return np.bincount(choice[choice != UNPLACED], minlength=len(self.names))
+        return np.bincount(choice - UNPLACED, minlength=len(self.names) + 1)[1:]
 
     def _moves(self, choice: Choice) -> Floats:
-        """Each play's cost, or 0 if it has no arm."""
-        return np.where(choice == UNPLACED, 0.0, self.costs[np.arange(len(choice)), choice])
+        """Each play's cost, which means nothing for one that has no arm."""
+        return self.costs.take(self._row_starts + choice)
 
     def _violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
-        loads = self._loads(choice)
+        loads, moves = self._loads(choice), self._moves(choice)
+        if np.minimum(loads, self._most_plays).sum() == len(choice) and moves.max() < math.inf:
+            return []
         unplaced = [
             f"plays: play {quoted(self.plays[play])} has no arm" for play in (choice < 0).nonzero()[0]
         ]
         forbidden = [
             f"costs: play {quoted(self.plays[play])} is forbidden on arm {quoted(self.names[choice[play]])}"
-            for play in np.isinf(self._moves(choice)).nonzero()[0]
+            for play in (np.isinf(moves) & (choice >= 0)).nonzero()[0]
         ]
         crowded = [
             f"capacity: arm {quoted(self.names[arm])} has {loads[arm]} plays, but holds {self._most_plays[arm]}"

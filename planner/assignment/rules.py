@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.learning.estimators import Beliefs, estimate_gaussian, record_each
-from planner.learning.world import World, draw, uniform
+from planner.learning.streams import uniform
+from planner.learning.world import World, credit, draw
 from solvers.arrays import Flags, Floats, Ints
-from solvers.compiling import kernel
+from solvers.compiling import inlined, kernel
 from solvers.placement.greedy import place_at_random, place_greedily, place_nearest
 from solvers.placement.model import Placement
 from solvers.placement.paths import Paths, add_plays, repair
@@ -27,6 +28,7 @@ class Run(NamedTuple):
 
     estimator: int
     oracle: int
+    rounds: int
     level: float
     #: The widest difference between one play's costs, which an untried arm must outbid.
     cost_spread: float
@@ -53,7 +55,7 @@ class Run(NamedTuple):
     demand: Ints
 
 
-@kernel
+@inlined
 def prepare(run: Run, beliefs: Beliefs, rng: np.random.Generator) -> None:
     """Set the indices, and from them the gains and capacities of this round's placement problem."""
     estimate_gaussian(beliefs, run.estimator, run.level, rng)
@@ -103,7 +105,7 @@ def plan(run: Run, beliefs: Beliefs, problem: Placement, paths: Paths, rng: np.r
     return True
 
 
-@kernel
+@inlined
 def score(run: Run, costs: Floats, arm_of: Ints) -> tuple[float, float]:
     """Return a placement's expected utility and its cost, and set ``loads``."""
     run.loads[:] = 0
@@ -116,24 +118,25 @@ def score(run: Run, costs: Floats, arm_of: Ints) -> tuple[float, float]:
     return earned - spend, spend
 
 
-@kernel
-def commit(run: Run, costs: Floats) -> None:
-    """Play the ``chosen`` placement."""
+@inlined
+def commit(run: Run, costs: Floats) -> float:
+    """Play the ``chosen`` placement, and return its expected utility."""
     clock = run.clock[0]
     earned, spend = score(run, costs, run.chosen)
     clock.round, clock.earned, clock.spend = clock.round + 1, clock.earned + earned, clock.spend + spend
     for arm in range(len(run.loads)):
         run.pulls[arm] += run.loads[arm]
+    return earned
 
 
-@kernel
+@inlined
 def draw_round(run: Run, world: World, arm_of: Ints) -> None:
     """Draw each arm's ``demand``, and the ``rewards`` of the plays that meet it, lowest play first."""
     arms, waiting = len(run.demand), run.heads
     for arm in range(arms):
-        chance, units = uniform(world, arms + arm), 0
-        for cumulative in run.demand_chances[arm]:
-            units += cumulative < chance
+        chance, units = uniform(world.streams, arms + arm), 0
+        for fewer in range(run.demand_chances.shape[1]):
+            units += run.demand_chances[arm, fewer] < chance
         run.demand[arm] = waiting[arm] = units
     for play in range(len(arm_of)):
         arm = arm_of[play]
@@ -141,7 +144,7 @@ def draw_round(run: Run, world: World, arm_of: Ints) -> None:
         waiting[arm] -= 1
 
 
-@kernel
+@inlined
 def record_demand(run: Run, demand: Ints, weight: int) -> None:
     """Count a round's demand, or with a weight of -1 take it back."""
     run.clock[0].told += weight
@@ -167,7 +170,7 @@ def run_rounds(
     for _ in range(rounds):
         prepare(run, beliefs, rng)
         plan(run, beliefs, problem, paths, rng)
-        commit(run, problem.costs)
+        credit(world, run.clock[0].round / run.rounds, commit(run, problem.costs))
         draw_round(run, world, run.chosen)
         record_each(beliefs, run.chosen, run.rewards, 1)
         record_demand(run, run.demand, 1)

@@ -45,8 +45,8 @@ class AuctionEngine(MarketEngine):
             raise self._their_error(f'it chose {len(arms)} arms, but "winners" is {self.problem.winners}.')
         return mechanism.settle(self._market, len(arms))
 
-    def run(self, world: World, until: float, most: int) -> bool:
-        return rules.run_rounds(self._market, self.beliefs, world, self.rng, most, self._left_at(until))
+    def run(self, world: World, most: int) -> bool:
+        return rules.run_rounds(self._market, self.beliefs, world, self.rng, most)
 
 
 POLICIES = {

@@ -11,10 +11,11 @@ from planner.bidding.mechanism import (
     hold_auction,
     next_in_turn,
     settle,
+    spent_share,
     update_indices,
 )
-from planner.learning.estimators import Beliefs, record
-from planner.learning.world import World, draw
+from planner.learning.estimators import Beliefs
+from planner.learning.world import World, pull_each
 from solvers.compiling import inlined, kernel
 
 
@@ -49,7 +50,7 @@ def _exploit(market: Market, beliefs: Beliefs, rng: np.random.Generator) -> int:
     return count
 
 
-@kernel
+@inlined
 def next_round(market: Market, beliefs: Beliefs, rng: np.random.Generator) -> int:
     """Choose and pay one round's winners. Return how many, or ``ENDED`` or ``TOO_FEW``."""
     exploring = market.clock[0].round < market.exploring
@@ -58,16 +59,12 @@ def next_round(market: Market, beliefs: Beliefs, rng: np.random.Generator) -> in
 
 
 @kernel
-def run_rounds(
-    market: Market, beliefs: Beliefs, world: World, rng: np.random.Generator, rounds: int, reserve: int
-) -> bool:
-    """Play up to this many simulated rounds, stopping once ``reserve`` is reached. Return whether the run goes on."""
+def run_rounds(market: Market, beliefs: Beliefs, world: World, rng: np.random.Generator, rounds: int) -> bool:
+    """Play up to this many simulated rounds. Return whether the run goes on."""
     for _ in range(rounds):
+        progress = spent_share(market.budget, market.clock[0].left)
         count = next_round(market, beliefs, rng)
         if count == ENDED:
             return False
-        for arm in market.chosen[:count]:
-            record(beliefs, arm, draw(world, arm), 1)
-        if market.clock[0].left <= reserve:
-            break
+        pull_each(world, beliefs, market.chosen[:count], progress)
     return True

@@ -16,6 +16,7 @@ from planner.learning.engine import Action, Engine
 from planner.learning.money import charge, units_per_coin
 from planner.learning.policy import Policy
 from solvers.arrays import Flags, Floats, Ints
+from solvers.compiling import interpreted
 from solvers.decimals import ROUNDING_TOLERANCE, decimal_text, exact, float_below
 
 
@@ -67,6 +68,7 @@ class MarketEngine(Engine):
             block=problem._block,
             max_bid=problem.max_bid,
             factor=float(self._factor),
+            budget=self._budget,
             bids=problem.bids.copy(),
             clock=self.clock,
             pulls=self.pulls,
@@ -74,6 +76,7 @@ class MarketEngine(Engine):
             present=self.present,
             free_at=free_at,
             ratios=ratios,
+            keys=ratios.view(np.int64),
             order=np.arange(arms),
             spare=spare,
             winners=winners,
@@ -136,13 +139,9 @@ class MarketEngine(Engine):
         if callable(self.policy.play):
             self._public_problem = self.problem.replace(means=None, costs=bids, bids=None)
 
-    def _left_at(self, until: float) -> int:
-        """The units left once this share of the budget is spent."""
-        return -1 if until > 1 else math.floor(self._budget * (1 - until))
-
     @property
     def progress(self) -> float:
-        return 1 - int(self.clock["left"][0]) / max(self._budget, 1)
+        return interpreted(mechanism.spent_share)(self._budget, int(self.clock["left"][0]))
 
     @property
     def spend(self) -> float:

@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 from planner.learning.estimators import HOEFFDING, PADDED_MEAN, Beliefs, estimate_bounded
 from planner.learning.money import charge
 from solvers.arrays import Flags, Floats, Ints
-from solvers.compiling import inlined, kernel
-from solvers.ranking import rank
+from solvers.compiling import inlined
+from solvers.ranking import key_at_rank
 
 ADAPTIVE, SEPARATED, EPS_FIRST = range(3)
 #: What a round's rule returns in place of a number of winners.
 ENDED, TOO_FEW = -1, -2
+#: This many payments of 15 digits cannot overflow.
+_SAFE_SUM = 4096
 
 CLOCK = np.dtype(
-    [(name, np.int64) for name in ("round", "capped", "left", "stopped", "cursor", "frozen", "ranked")]
+    [(name, np.int64) for name in ("round", "capped", "left", "stopped", "cursor", "frozen", "ranked", "cut")]
 )
 
 
@@ -32,6 +34,7 @@ class Market(NamedTuple):
     block: int
     max_bid: float
     factor: float
+    budget: int
     bids: Floats
     clock: NDArray[Any]
     pulls: Ints
@@ -40,6 +43,8 @@ class Market(NamedTuple):
     #: The round in which each worker is free again. Auctions leave it at 0.
     free_at: Ints
     ratios: Floats
+    #: The same memory as integers, which order as the floats do, and which loops can compare eight at a time.
+    keys: Ints
     order: Ints
     spare: Ints
     #: The last ranking's winners and their payments, and this round's.
@@ -68,7 +73,8 @@ def update_indices(market: Market, beliefs: Beliefs, rng: np.random.Generator) -
         level = (market.block + 1) * math.log(max(clock.round, 1))
     elif estimator == HOEFFDING:
         estimator = PADDED_MEAN
-    beliefs.reach[:] = clock.round
+    else:
+        beliefs.reach[:] = clock.round
     estimate_bounded(beliefs, estimator, level, rng)
     clock.frozen, clock.ranked = market.play != ADAPTIVE, 0
 
@@ -76,26 +82,29 @@ def update_indices(market: Market, beliefs: Beliefs, rng: np.random.Generator) -
 @inlined
 def hold_auction(market: Market, indices: Floats, eligible_at: int, size: int) -> int:
     """Set the ``winners`` and their ``prices``, among the arms present and free by this round. Return how many."""
-    if market.clock[0].ranked:
-        return market.clock[0].ranked
-    ratios, order = market.ratios, market.order
+    clock, ratios, keys = market.clock[0], market.ratios, market.keys
+    if clock.ranked:
+        return clock.ranked
     for arm in range(len(ratios)):
-        ratios[arm] = max(indices[arm], 0.0) / market.bids[arm]
-    rank(ratios, None, order, market.spare)
-    count, first_loser_ratio = 0, 0.0
-    for arm in order:
-        if market.present[arm] and market.free_at[arm] <= eligible_at:
-            if count == size:
-                first_loser_ratio = ratios[arm]
-                break
+        is_eligible = market.present[arm] & (market.free_at[arm] <= eligible_at)
+        ratio = indices[arm] / market.bids[arm]
+        ratios[arm] = (ratio if ratio > 0.0 else 0.0) if is_eligible else -1.0
+    cut = key_at_rank(keys, size, clock.cut, market.order, market.spare)
+    count = 0
+    for arm in range(len(keys)):
+        market.winners[np.uint64(count)] = arm
+        count += keys[arm] > cut
+    for arm in range(len(keys) if count < size and cut >= 0 else 0):
+        if keys[arm] == cut and count < size:
             market.winners[count] = arm
             count += 1
-    for arm in market.winners[:count]:
+    first_loser_ratio = np.int64(max(cut, 0)).view(np.float64)
+    for arm in range(len(ratios)):
         # In a tie, the division can round to just under the bid.
         market.prices[arm] = max(
             critical_payment(indices[arm], first_loser_ratio, market.max_bid), market.bids[arm]
         )
-    market.clock[0].ranked = count
+    clock.ranked, clock.cut = count, cut
     return count
 
 
@@ -103,12 +112,15 @@ def hold_auction(market: Market, indices: Floats, eligible_at: int, size: int) -
 def covers(market: Market, payments: Floats) -> int:
     """Return the units left after these payments, which is negative if the budget does not cover them."""
     left = market.clock[0].left
-    for payment in payments:
-        left = max(left - charge(payment, market.factor), -1)
+    for first in range(0, len(payments), _SAFE_SUM):
+        batch, charged = payments[first : first + _SAFE_SUM], 0
+        for place in range(len(batch)):
+            charged += charge(batch[place], market.factor)
+        left = max(left - charged, -1)
     return left
 
 
-@kernel
+@inlined
 def settle(market: Market, count: int) -> int:
     """Pay the ``chosen`` if the budget left covers them all. Otherwise the run is over."""
     clock = market.clock[0]
@@ -122,6 +134,11 @@ def settle(market: Market, count: int) -> int:
     clock.left = left
     clock.round += 1
     return count
+
+
+@inlined
+def spent_share(budget: int, left: int) -> float:
+    return 1 - left / max(budget, 1)
 
 
 @inlined

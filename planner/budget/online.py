@@ -1,5 +1,6 @@
 """The budget problem's online engine and named policies."""
 
+import functools
 import math
 from typing import Any, ClassVar
 
@@ -16,11 +17,17 @@ from planner.learning.kind import Named
 from planner.learning.money import in_units
 from planner.learning.policy import Policy
 from planner.learning.world import World
+from solvers.arrays import Ints
 from solvers.decimals import exact, float_below
 from solvers.packing.workspace import workspace
 
 #: The states that one round's exact search may hold.
 _MOST_STATES = 2**17
+
+
+@functools.lru_cache(maxsize=1)
+def _in_units(problem: BudgetProblem) -> tuple[Ints, int]:
+    return in_units(problem.costs, problem.budget, problem._most_pulls)
 
 
 class BudgetEngine(Engine):
@@ -50,7 +57,7 @@ class BudgetEngine(Engine):
     def __init__(self, problem: BudgetProblem, policy: Policy, rng: np.random.Generator) -> None:
         super().__init__(problem, policy, rng)
         arms = len(problem.names)
-        prices, budget = in_units(problem.costs, problem.budget, problem._most_pulls)
+        prices, budget = _in_units(problem)
         self.beliefs = estimators.blank_beliefs(problem.reward_range, problem.stds)
         self.clock = np.zeros(1, rules.CLOCK)
         self.clock["left"] = budget
@@ -66,7 +73,7 @@ class BudgetEngine(Engine):
             work_cap=int(min(policy.options["work_cap"], 1e18)),
             rounds=problem.rounds,
             budget=budget,
-            prices=prices,
+            prices=prices.copy(),
             most_pulls=problem._most_pulls.copy(),
             clock=self.clock,
             pulls=self.pulls,
@@ -119,9 +126,8 @@ class BudgetEngine(Engine):
         self._run.chosen[: len(arms)] = arms
         return rules.pay(self._run, len(arms))
 
-    def run(self, world: World, until: float, most: int) -> bool:
-        rounds = self._rounds_until(until, most)
-        return rules.run_rounds(self._run, self.beliefs, self._search, world, self.rng, rounds)
+    def run(self, world: World, most: int) -> bool:
+        return rules.run_rounds(self._run, self.beliefs, self._search, world, self.rng, most)
 
     @property
     def spend(self) -> float:

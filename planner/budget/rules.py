@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.learning.estimators import Beliefs, estimate_bounded, record
-from planner.learning.world import World, draw
+from planner.learning.estimators import Beliefs, estimate_bounded
+from planner.learning.world import World, pull_each
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import inlined, kernel
 from solvers.decimals import INTEGER_ROOM
@@ -67,7 +67,7 @@ def scope(run: Run) -> tuple[int, int]:
     return run.clock[0].left, run.rounds - run.clock[0].round
 
 
-@kernel
+@inlined
 def prepare(run: Run, beliefs: Beliefs, rng: np.random.Generator) -> bool:
     """Set the indices and each arm's most pulls. Return whether there is a round to play."""
     if run.clock[0].round >= run.rounds or run.clock[0].stopped:
@@ -111,7 +111,7 @@ def _rank_by_weights(run: Run, indices: Floats) -> None:
     rank(run.planned, None, run.order, run.spare)
 
 
-@kernel
+@inlined
 def plan(run: Run, indices: Floats, search: Workspace) -> None:
     """Solve the offline problem as though the indices were the means."""
     budget, _ = scope(run)
@@ -141,7 +141,7 @@ def _wanted(run: Run, arm: int, rounds: int, rng: np.random.Generator) -> bool:
     return planned >= rounds or (planned > 0.0 and rng.random() * rounds < planned)
 
 
-@kernel
+@inlined
 def play(run: Run, rng: np.random.Generator) -> int:
     """Turn the plan into this round's arms. Return how many, or -1 if the run has stopped for good."""
     _, rounds = scope(run)
@@ -186,6 +186,5 @@ def run_rounds(
         count = play(run, rng)
         if count < 0:
             return False
-        for arm in run.chosen[:count]:
-            record(beliefs, arm, draw(world, arm), 1)
+        pull_each(world, beliefs, run.chosen[:count], (run.clock[0].round - 1) / run.rounds)
     return True

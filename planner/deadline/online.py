@@ -39,10 +39,8 @@ class DeadlineEngine(MarketEngine):
             raise self._their_error(f"it chose {len(arms)} workers, but each step has one task.")
         return rules.hand_out(self._market)
 
-    def run(self, world: World, until: float, most: int) -> bool:
-        return rules.run_tasks(
-            self._market, self.beliefs, world, self.rng, most, self._left_at(until), *self._still_out
-        )
+    def run(self, world: World, most: int) -> bool:
+        return rules.run_tasks(self._market, self.beliefs, world, self.rng, most, *self._still_out)
 
 
 POLICIES = {

@@ -11,10 +11,11 @@ from planner.bidding.mechanism import (
     hold_auction,
     next_in_turn,
     settle,
+    spent_share,
     update_indices,
 )
 from planner.learning.estimators import Beliefs, record
-from planner.learning.world import World, draw
+from planner.learning.world import World, credit, draw
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
 
@@ -33,7 +34,7 @@ def _next_winner(market: Market, count: int) -> int:
     return found
 
 
-@kernel
+@inlined
 def hand_out(market: Market) -> int:
     """Pay the ``chosen`` worker, who is then busy until the deadline."""
     due = market.clock[0].round + market.block
@@ -43,7 +44,7 @@ def hand_out(market: Market) -> int:
     return 1
 
 
-@kernel
+@inlined
 def next_task(market: Market, beliefs: Beliefs, rng: np.random.Generator) -> int:
     """Choose and pay the worker of one task. Return 1, or ``ENDED`` or ``TOO_FEW``."""
     clock = market.clock[0]
@@ -74,22 +75,20 @@ def run_tasks(
     world: World,
     rng: np.random.Generator,
     tasks: int,
-    reserve: int,
     workers: Ints,
     results: Floats,
 ) -> bool:
-    """Play up to this many simulated tasks, stopping once ``reserve`` is reached. Return whether the run goes on.
+    """Play up to this many simulated tasks. Return whether the run goes on.
 
     ``workers`` and ``results`` hold the tasks that are still out, in a ring one deadline long.
     """
     clock = market.clock[0]
     for _ in range(tasks):
-        place = clock.round % market.block
+        place, progress = clock.round % market.block, spent_share(market.budget, clock.left)
         if clock.round >= market.block:
             record(beliefs, workers[place], results[place], 1)
         if next_task(market, beliefs, rng) == ENDED:
             return False
         workers[place], results[place] = market.chosen[0], draw(world, market.chosen[0])
-        if clock.left <= reserve:
-            break
+        credit(world, progress, world.means[market.chosen[0]])
     return True

@@ -80,8 +80,8 @@ class Engine(ABC):
         record_each(self.beliefs, arms, rewards, weight)
 
     @abstractmethod
-    def run(self, world: World, until: float, most: int) -> bool:
-        """Play at most ``most`` rounds, while ``progress`` is below ``until``. Return whether more remain."""
+    def run(self, world: World, most: int) -> bool:
+        """Play at most this many simulated rounds. Return whether more may remain."""
 
     def pull_names(self, arms: list[int]) -> list[str]:
         """Return the names under which a round's rewards are reported."""
@@ -102,9 +102,6 @@ class Engine(ABC):
         """The share of the horizon that is used."""
         return self.rounds / self.problem.rounds
 
-    def _rounds_until(self, until: float, most: int) -> int:
-        return max(math.ceil(min(until * self.problem.rounds - self.rounds, most)), 1)
-
     @property
     @abstractmethod
     def spend(self) -> float: ...
@@ -113,9 +110,9 @@ class Engine(ABC):
     @abstractmethod
     def budget_left(self) -> float: ...
 
-    def expected_reward(self, exactly: bool = True) -> float:
+    def expected_reward(self) -> float:
         """Return the expected reward of the actions so far, under the true means."""
-        return self.problem._value(self.pulls) if exactly else float(self.pulls @ self.problem.means)
+        return self.problem._value(self.pulls)
 
     def round_value(self, arms: Ints) -> float:
         """Return the expected reward of one round."""

@@ -1,7 +1,7 @@
 """Estimators: each turns an arm's history into an index, which an oracle then treats as its mean."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,13 +36,13 @@ def blank_beliefs(reward_range: tuple[float, float], stds: Floats) -> Beliefs:
 
 
 @inlined
-def record(beliefs: Beliefs, arm: int, reward: float, weight: int) -> None:
+def record(beliefs: Beliefs, arm: Any, reward: float, weight: int) -> None:
     """Count a result, or with a weight of -1 take it back."""
     beliefs.seen[arm] += weight
     beliefs.totals[arm] += weight * reward
 
 
-@kernel
+@inlined
 def record_each(beliefs: Beliefs, arms: Ints, rewards: Floats, weight: int) -> None:
     """Count a round's results. NaN is a play that had none."""
     for place in range(len(arms)):
@@ -90,44 +90,46 @@ def _narrow_level(beliefs: Beliefs, arm: int, level: float) -> float:
     return level * math.log(max(beliefs.reach[arm] / seen, 1.0)) / seen
 
 
+@inlined
+def _radius_index(share: float, seen: int, level: float) -> float:
+    spare = level / max(seen, 1)
+    return min(1.0, share + math.sqrt(share * spare) + spare) if seen else 1.0
+
+
 @kernel
+def _smoothed_kl_index(share: float, seen: int, reach: float, level: float) -> float:
+    # One win and one loss are imagined, and the square keeps very long runs from giving up too soon.
+    count = seen + 2.0
+    stake = math.log1p(max(reach - seen, 0.0) / count)
+    return kl_upper((share * seen + 1.0) / count, level * (0.6 + 0.04 * stake) * stake / count)
+
+
+@inlined
 def estimate_bounded(beliefs: Beliefs, estimator: int, level: float, rng: np.random.Generator) -> None:
-    """Set every index, for rewards in a known range. An arm never seen counts as the best possible."""
-    seen, indices = beliefs.seen, beliefs.indices
-    arms = len(seen)
-    for arm in range(arms):
-        indices[arm] = _share(beliefs, arm)
-    if estimator == PADDED_MEAN:
-        for arm in range(arms):
-            indices[arm] += math.sqrt(level)
-    elif estimator == RADIUS:
-        for arm in range(arms):
-            spare = level / max(seen[arm], 1)
-            index = min(1.0, indices[arm] + math.sqrt(indices[arm] * spare) + spare)
-            indices[arm] = index if seen[arm] else 1.0
+    """Set every index, for rewards in a known range. Each loop is apart, so that the cheap ones are vectorised."""
+    seen, indices, low, width = beliefs.seen, beliefs.indices, beliefs.low, beliefs.width
+    if estimator == RADIUS:
+        for arm in range(len(seen)):
+            indices[arm] = low + width * _radius_index(_share(beliefs, arm), seen[arm], level)
     elif estimator == HOEFFDING:
-        for arm in range(arms):
-            indices[arm] += math.sqrt(level / max(seen[arm], 1)) + (seen[arm] == 0)
-    elif estimator == KL:
-        for arm in range(arms):
-            indices[arm] = kl_upper(indices[arm], _narrow_level(beliefs, arm, level)) if seen[arm] else 1.0
-    elif estimator == SMOOTHED_KL:
-        for arm in range(arms):
-            # One win and one loss are imagined, and the square keeps very long runs from giving up too soon.
-            count = seen[arm] + 2.0
-            stake = math.log1p(max(beliefs.reach[arm] - seen[arm], 0.0) / count)
-            indices[arm] = kl_upper(
-                (indices[arm] * seen[arm] + 1.0) / count, level * (0.6 + 0.04 * stake) * stake / count
-            )
-    elif estimator == BETA_SAMPLE:
-        for arm in range(arms):
-            wins = indices[arm] * seen[arm]
-            indices[arm] = rng.beta(1.0 + wins, 1.0 + seen[arm] - wins)
-    for arm in range(arms):
-        indices[arm] = beliefs.low + beliefs.width * indices[arm]
+        for arm in range(len(seen)):
+            bonus = math.sqrt(level / max(seen[arm], 1)) + (seen[arm] == 0)
+            indices[arm] = low + width * (_share(beliefs, arm) + bonus)
+    else:
+        for arm in range(len(seen)):
+            share = _share(beliefs, arm)
+            if estimator == PADDED_MEAN:
+                share += math.sqrt(level)
+            elif estimator == KL:
+                share = kl_upper(share, _narrow_level(beliefs, arm, level)) if seen[arm] else 1.0
+            elif estimator == SMOOTHED_KL:
+                share = _smoothed_kl_index(share, seen[arm], beliefs.reach[arm], level)
+            elif estimator == BETA_SAMPLE:
+                share = rng.beta(1.0 + share * seen[arm], 1.0 + (1.0 - share) * seen[arm])
+            indices[arm] = low + width * share
 
 
-@kernel
+@inlined
 def estimate_gaussian(beliefs: Beliefs, estimator: int, level: float, rng: np.random.Generator) -> None:
     """Set every index, for rewards with a known standard deviation. An arm never seen gets infinity."""
     for arm in range(len(beliefs.seen)):

@@ -1,27 +1,27 @@
-"""Simulated rewards. Each arm has its own stream, so its n-th reward is the same under every policy.
-
-The streams are SplitMix64 (Steele, Lea and Flood, 2014), whose whole state is one integer per arm. NumPy's
-generators cannot be held in an array that compiled code reads.
-"""
+"""Simulated rewards. Each arm has its own stream, so its n-th reward is the same under every policy."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
+from planner.learning.estimators import Beliefs, record
+from planner.learning.streams import Streams, normal, uniform
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
+
+#: The equal parts of the horizon for which earnings are kept, to draw regret over a run.
+STRETCHES = 40
 
 
 class World(NamedTuple):
     """The truth that a learner does not know."""
 
     #: Two streams per arm: rewards, then demand.
-    streams: NDArray[np.uint64]
+    streams: Streams
     means: Floats
     #: NaN for a Bernoulli reward.
     stds: Floats
@@ -30,6 +30,8 @@ class World(NamedTuple):
     #: Rewards to draw from instead of a model: an arm's are ``logged[starts[arm] : starts[arm + 1]]``.
     logged: Floats
     starts: Ints
+    #: The expected reward that the run has earned in each stretch.
+    earned: Floats
 
 
 def model_world(problem: Problem, logged: Sequence[Floats] | None = None) -> World:
@@ -43,13 +45,18 @@ def model_world(problem: Problem, logged: Sequence[Floats] | None = None) -> Wor
     stds = problem.stds.copy() if math.isfinite(low) else np.nan_to_num(problem.stds)
     logged = logged or [np.zeros(0)] * len(means)
     starts = np.cumsum([0, *map(len, logged)], dtype=np.int64)
-    return World(np.zeros(0, np.uint64), means.copy(), stds, low, high, np.concatenate(logged), starts)
+    return World(
+        np.zeros(0, np.uint64), means.copy(), stds, low, high, np.concatenate(logged), starts, np.zeros(0)
+    )
 
 
 def seeded(world: World, seed: int, run: int) -> World:
     """Return the world of one run."""
     sequence = np.random.SeedSequence(seed, spawn_key=(run, 0))
-    return world._replace(streams=sequence.generate_state(2 * len(world.means), np.uint64).astype(np.uint64))
+    return world._replace(
+        streams=sequence.generate_state(2 * len(world.means), np.uint64).astype(np.uint64),
+        earned=np.zeros(STRETCHES),
+    )
 
 
 def policy_rng(seed: int, run: int) -> np.random.Generator:
@@ -63,39 +70,38 @@ def instance_rng(seed: int, run: int) -> np.random.Generator:
 
 
 @inlined
-def uniform(world: World, stream: int) -> float:
-    """Draw from the open interval (0, 1)."""
-    bits = world.streams[stream] = world.streams[stream] + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+def credit(world: World, progress: float, value: float) -> None:
+    """Add the expected reward of a round that began at this share of the horizon."""
+    world.earned[min(int(progress * STRETCHES), STRETCHES - 1)] += value
 
 
 @inlined
-def _normal(world: World, stream: int) -> float:
-    """Draw a standard normal by the ratio of uniforms, with the quadratic squeeze of Leva (1992)."""
-    while True:
-        across, up = uniform(world, stream), 1.7156 * (uniform(world, stream) - 0.5)
-        right, above = across - 0.449871, abs(up) + 0.386595
-        distance = right * right + above * (0.196 * above - 0.25472 * right)
-        if distance < 0.27597 or (
-            distance <= 0.27846 and up * up <= -4.0 * across * across * math.log(across)
-        ):
-            return up / across
-
-
-@inlined
-def draw(world: World, arm: int) -> float:
+def draw(world: World, arm: Any) -> float:
     """Draw an arm's next reward, whose mean is exactly the arm's."""
     if len(world.logged):
-        first, count = world.starts[arm], world.starts[arm + 1] - world.starts[arm]
-        return world.logged[first + int(uniform(world, arm) * count)]
+        first, count = world.starts[arm], world.starts[1:][arm] - world.starts[arm]
+        return world.logged[first + int(uniform(world.streams, arm) * count)]
     mean, std = world.means[arm], world.stds[arm]
     if math.isnan(std):
-        return world.high if uniform(world, arm) * (world.high - world.low) < mean - world.low else world.low
+        return (
+            world.high
+            if uniform(world.streams, arm) * (world.high - world.low) < mean - world.low
+            else world.low
+        )
     margin = min(mean - world.low, world.high - mean)
-    noise = min(max(std * _normal(world, arm), -margin), margin)
+    noise = min(max(std * normal(world.streams, arm), -margin), margin)
     return min(max(mean + noise, world.low), world.high)
+
+
+@inlined
+def pull_each(world: World, beliefs: Beliefs, arms: Ints, progress: float) -> None:
+    """Draw and learn from a round's rewards, and credit their means."""
+    value = 0.0
+    for place in range(len(arms)):
+        arm = np.uint64(arms[place])  # Unsigned, which spares each use a test for counting from the end.
+        record(beliefs, arm, draw(world, arm), 1)
+        value += world.means[arm]
+    credit(world, progress, value)
 
 
 @kernel

@@ -13,7 +13,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from planner.analysis.results import MARKS
+from planner.analysis.runs import MARKS
 from planner.core.atomic import replacing
 from planner.kinds import kind_named
 from planner.plots.regret import plot_regret, plot_sweep
@@ -94,7 +94,7 @@ def _figures(experiment: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
             }
             finals = {name: _estimate(found, "regret") for name, found in policies.items()}
             horizon, caption = kind_named(experiment["kind"]).engine.horizon, f"Regret{where}"
-            yield caption, plot_regret(np.array(MARKS), curves, finals, horizon, caption)
+            yield caption, plot_regret(MARKS, curves, finals, horizon, caption)
             continue
         for measure in ("regret", "reward"):
             series: dict[str, dict[float, Any]] = collections.defaultdict(dict)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 import planner
-from planner.analysis.results import MARKS
 from planner.analysis.runs import play_run, start
 from planner.analysis.solving import solve
 from planner.core.errors import PlannerError
@@ -115,7 +114,7 @@ def _cell(setting: Setting, run: int, subject: Subject, problem: Problem, best: 
         return Cell(
             run, subject.key, plan.value * repeats, plan.spend * repeats, *benchmark, status=plan.status
         )
-    result = play_run(*start(problem, subject.runner, model_world(problem), setting.seed, run), MARKS)
+    result = play_run(*start(problem, subject.runner, model_world(problem), setting.seed, run))
     paper = kind.paper(problem, subject.runner)
     return Cell(
         *(run, subject.key, result.reward, result.spend, *benchmark, result.rounds, result.capped),

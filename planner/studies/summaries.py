@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.analysis.results import MARKS
+from planner.analysis.runs import MARKS
 from planner.analysis.statistics import RunningMean
 from planner.studies.cells import Cell
 
@@ -25,7 +25,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
     }
     pairs = {pair: RunningMean() for pair in itertools.combinations(labels, 2)}
     curves = {label: np.zeros(len(MARKS)) for label in labels}
-    unproven, marks = 0, np.array(MARKS)
+    unproven = 0
     for cells in runs:
         unproven += any(cell.benchmark_bound > cell.benchmark for cell in cells.values())
         for label, cell in cells.items():
@@ -33,7 +33,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
                 if isinstance(value, int | float) and name not in ("run", "benchmark_bound"):
                     means[label][name].add(value)
             if cell.curve is not None:
-                curves[label] += cell.benchmark * marks - np.frombuffer(cell.curve, "<f8")
+                curves[label] += cell.benchmark * MARKS - np.frombuffer(cell.curve, "<f8")
         for (first, second), difference in pairs.items():
             if first in cells and second in cells:
                 difference.add(cells[first].reward - cells[second].reward)

@@ -113,4 +113,4 @@ def test_matching_ucb_flattens_below_the_three_baselines(shape):
         "regret"
     ]
     assert 100 * ours < min(theirs)
-    assert ours < 2.5 * early
+    assert ours < 10**0.5 * early  # Slower than the square root of the rounds.
