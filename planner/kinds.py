@@ -1,5 +1,6 @@
 """The registry of problem kinds. A new kind is one folder and one line here."""
 
+import functools
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +18,13 @@ KINDS = {
     "assignment": "AssignmentProblem",
 }
 
+_imported = functools.cache(importlib.import_module)
+
 
 def _module(name: Any, file: str) -> Any:
     if not isinstance(name, str) or name not in KINDS:
         raise unknown("kind", name, KINDS)
-    return importlib.import_module(f"planner.{name}.{file}")
+    return _imported(f"planner.{name}.{file}")
 
 
 def problem_class(name: Any) -> "type[Problem]":

@@ -21,6 +21,8 @@ MOST_GENERATED = 10**7
 
 def to_float(value: Any, *, money: bool = False) -> float:
     """Return ``value`` as a float, or raise a ``ValueError`` that gives the cause."""
+    if type(value) is float or (type(value) is int and abs(value) <= MOST_PULLS):
+        return float(value)
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real | Decimal):
         raise ValueError(f"{quoted(value)} is not a number.")
     try:

@@ -54,7 +54,7 @@ def check_options(owner: str, options: Any, known: Any) -> None:
 
 def names_a_function(text: str) -> bool:
     """Say whether the text has the form ``module:function``."""
-    return re.fullmatch(r"[^@]+:[\w.]+", text) is not None
+    return ":" in text and re.fullmatch(r"[^@]+:[\w.]+", text) is not None
 
 
 def import_function(text: str) -> Callable[..., Any]:

@@ -15,6 +15,7 @@ from solvers.placement.model import CrowdedError, Placement, next_gain
 
 #: A rearrangement must gain more than this share of the numbers in it, or rounding could make it cycle.
 _TOLERANCE = 1e-13
+_ULP, _MAGNITUDE = 2.0**-52, 2**63 - 1
 _CHUNK_STEPS = 200_000_000
 
 
@@ -22,7 +23,7 @@ class Paths(NamedTuple):
     """A solution, its prices, and the cheapest moves out of each arm in use."""
 
     arm_of: Ints
-    #: Each arm's plays, as a linked list.
+    #: Each arm's plays, as a linked list from the highest down.
     following: Ints
     first: Ints
     loads: Ints
@@ -35,7 +36,12 @@ class Paths(NamedTuple):
     movers: Ints
     distances: Floats
     previous: Ints
-    open_rows: Ints
+    #: The arms to which the cheapest move has just left, and what each of those moves cost.
+    stale: Ints
+    floors: Floats
+    #: The price of each arm that the search has yet to leave from, else minus infinity.
+    waiting: Floats
+    next_gains: Floats
     settled: Flags
 
 
@@ -55,7 +61,10 @@ def workspace(plays: int, arms: int) -> Paths:
         movers=np.empty(shape, np.int64),
         distances=np.empty(arms),
         previous=np.empty(arms, np.int64),
-        open_rows=np.empty(arms, np.int64),
+        stale=np.empty(arms, np.int64),
+        floors=np.empty(arms),
+        waiting=np.empty(arms),
+        next_gains=np.empty(arms),
         settled=np.empty(arms, np.bool_),
     )
 
@@ -88,6 +97,16 @@ def _swap_rows(paths: Paths, arm: int, row: int) -> None:
     paths.rows[row], paths.rows[own], paths.row_of[arm], paths.row_of[other] = arm, other, row, own
 
 
+@inlined
+def _relink(paths: Paths, arm: int, play: int, target: int) -> int:
+    """Point the link that is at the play's place in the arm's list to ``target``. Return where it pointed."""
+    links, place = paths.first, arm
+    while links[place] > play:
+        links, place = paths.following, links[place]
+    old, links[place] = links[place], target
+    return old
+
+
 @kernel
 def _join(costs: Floats, paths: Paths, play: int, arm: int) -> None:
     if paths.loads[arm] == 0:
@@ -95,7 +114,7 @@ def _join(costs: Floats, paths: Paths, play: int, arm: int) -> None:
         paths.used[0] += 1
         paths.move_costs[paths.row_of[arm]] = np.inf
         paths.movers[paths.row_of[arm]] = -1
-    paths.arm_of[play], paths.following[play], paths.first[arm] = arm, paths.first[arm], play
+    paths.arm_of[play], paths.following[play] = arm, _relink(paths, arm, play, play)
     paths.loads[arm] += 1
     move_costs, movers, own = (
         paths.move_costs[paths.row_of[arm]],
@@ -105,21 +124,15 @@ def _join(costs: Floats, paths: Paths, play: int, arm: int) -> None:
     here = own[arm]
     for other in range(len(own)):
         cost, old = own[other] - here, move_costs[other]
-        # Ties go to the lower play, so that the moves depend on the placement and not on its history.
-        better = (cost < old) | ((cost == old) & (play < movers[other]))
+        # Ties go to the higher play, so that the moves depend on the placement and not on its history.
+        better = (cost < old) | ((cost == old) & (play > movers[other]))
         move_costs[other], movers[other] = cost if better else old, play if better else movers[other]
 
 
 @kernel
 def _leave(costs: Floats, paths: Paths, play: int) -> None:
     arm, following = paths.arm_of[play], paths.following
-    if paths.first[arm] == play:
-        paths.first[arm] = following[play]
-    else:
-        before = paths.first[arm]
-        while following[before] != play:
-            before = following[before]
-        following[before] = following[play]
+    _relink(paths, arm, play, following[play])
     paths.loads[arm] -= 1
     move_costs, movers = paths.move_costs[paths.row_of[arm]], paths.movers[paths.row_of[arm]]
     if paths.loads[arm] == 0:
@@ -128,59 +141,74 @@ def _leave(costs: Floats, paths: Paths, play: int) -> None:
             move_costs[other], movers[other] = paths.move_costs[last, other], paths.movers[last, other]
         _swap_rows(paths, arm, last)
         return
-    stale = 0
+    count, stale, floors, member = 0, paths.stale, paths.floors, play
     for other in range(len(movers)):
         if movers[other] == play:
-            move_costs[other], movers[other], paths.open_rows[stale] = np.inf, -1, other
-            stale += 1
-    member = paths.first[arm] if stale else -1
-    while member >= 0:
-        for other in paths.open_rows[:stale]:
-            cost = costs[member, other] - costs[member, arm]
-            if cost < move_costs[other] or (cost == move_costs[other] and member < movers[other]):
-                move_costs[other], movers[other] = cost, member
-        member = following[member]
+            stale[count], floors[other] = other, move_costs[other]
+            move_costs[other], movers[other], count = np.inf, -1, count + 1
+    # Lower plays come first, as the first of them to match the old move is the new one. Ties then cost little.
+    for _ in range(paths.loads[arm]):
+        if count == 0:
+            return
+        member = following[member] if following[member] >= 0 else paths.first[arm]
+        own, kept = costs[member], 0
+        for place in range(count):
+            to = np.uint64(stale[place])
+            cost = own[to] - own[arm]
+            if cost < move_costs[to] or (cost == move_costs[to] and member > movers[to]):
+                move_costs[to], movers[to] = cost, member
+            stale[np.uint64(kept)] = to
+            kept += cost != floors[to]
+        count = kept
 
 
 @inlined
-def _best_end(problem: Placement, paths: Paths) -> tuple[int, float]:
-    """Return the arm on which it is cheapest to end, given the distances so far, and that net cost."""
-    end, least = -1, np.inf
-    for arm in range(len(paths.loads)):
-        net = paths.distances[arm] - next_gain(problem, arm, paths.loads[arm])
-        if net < least:
-            end, least = arm, net
-    return end, least
+def _ordered(number: float) -> np.int64:
+    """Return an integer that orders as the float does. Unlike a float's, its minimum can be vectorised."""
+    bits = np.float64(number).view(np.int64)
+    return bits ^ ((bits >> 63) & _MAGNITUDE)
+
+
+@inlined
+def _first_at(distances: Floats, offsets: Floats, wanted: np.int64) -> int:
+    """Return the lowest arm whose distance less its offset is ``wanted``."""
+    found = len(distances)
+    for arm in range(len(distances)):
+        found = min(found, arm if _ordered(distances[arm] - offsets[arm]) == wanted else len(distances))
+    return found
 
 
 @kernel
 def _search(problem: Placement, paths: Paths, whole: bool) -> int:
-    """Run Dijkstra's algorithm from the ``distances`` set. Unless ``whole``, stop once the best end is known."""
-    distances, previous, settled, waiting = paths.distances, paths.previous, paths.settled, paths.open_rows
-    previous[:] = -1
-    settled[:] = False
-    count = paths.used[0]
-    for row in range(count):
-        waiting[row] = paths.rows[row]
-    end, least = _best_end(problem, paths)
-    while count > 0:
-        nearest, key = 0, np.inf
-        for place in range(count):
-            reduced = distances[waiting[place]] - paths.prices[waiting[place]]
-            if reduced < key or (reduced == key and waiting[place] < waiting[nearest]):
-                nearest, key = place, reduced
-        if key == np.inf or (key >= least and not whole):
-            break
-        arm, count = waiting[nearest], count - 1
-        waiting[nearest], settled[arm] = waiting[count], True
-        move_costs, start = paths.move_costs[paths.row_of[arm]], distances[arm]
+    """Run Dijkstra's algorithm from the ``distances`` set, and return the arm on which it is cheapest to end.
+
+    Unless ``whole``, stop once that is known. The loops have no branches, so that they are vectorised.
+    """
+    distances, previous, settled = paths.distances, paths.previous, paths.settled
+    waiting, gains, never = paths.waiting, paths.next_gains, _ordered(np.inf)
+    nearest = cheapest = least = never
+    for arm in range(len(distances)):
+        previous[arm], settled[arm], gains[arm] = -1, False, next_gain(problem, arm, paths.loads[arm])
+        waiting[arm] = paths.prices[arm] if paths.loads[arm] else -np.inf
+        nearest = min(nearest, _ordered(distances[arm] - waiting[arm]))
+        cheapest = min(cheapest, _ordered(distances[arm] - gains[arm]))
+    end = -1
+    while True:
+        if cheapest < least:
+            end, least = _first_at(distances, gains, cheapest), cheapest
+        if nearest >= (never if whole else least):
+            return end
+        arm = _first_at(distances, waiting, nearest)
+        settled[arm], waiting[arm], nearest = True, -np.inf, never
+        # Each move is charged one rounding error, or a long path would often beat a short one of equal cost.
+        move_costs, start = paths.move_costs[paths.row_of[arm]], distances[arm] + _ULP * abs(distances[arm])
         for other in range(len(distances)):
-            if start + move_costs[other] < distances[other] and not settled[other]:
-                distances[other], previous[other] = start + move_costs[other], arm
-                net = distances[other] - next_gain(problem, other, paths.loads[other])
-                if net < least:
-                    end, least = other, net
-    return end
+            through, old = start + move_costs[other], distances[other]
+            better = (through < old) & (not settled[other])
+            distances[other] = distance = through if better else old
+            previous[other] = arm if better else previous[other]
+            nearest = min(nearest, _ordered(distance - waiting[other]))
+            cheapest = min(cheapest, _ordered(distance - gains[other]))
 
 
 @inlined

@@ -54,6 +54,27 @@ def test_tiny_differences_count_beside_huge_costs(method):
     assert planner.solve(problem, method).plan == {"0": "1", "1": "0"}
 
 
+_TIED_COSTS = {
+    "tenths on a line": lambda rng: np.abs(rng.integers(12, size=(60, 1)) - np.arange(12)) / 10,
+    "few whole numbers": lambda rng: rng.integers(3, size=(60, 12)),
+    "few distinct plays": lambda rng: rng.random((4, 12))[rng.integers(4, size=60)],
+    "units beside trillions": lambda rng: rng.integers(4, size=(60, 12)) + 10**12 * rng.integers(3, size=12),
+}
+
+
+@pytest.mark.parametrize("costs", _TIED_COSTS)
+def test_exact_equals_scipys_matching_among_many_ties(costs):
+    for rng in map(np.random.default_rng, range(25)):
+        problem = planner.AssignmentProblem(
+            means=rng.integers(4, size=12),
+            demand=[[0.25, 0.25, 0, 0, 0.5]] * 12,
+            costs=_TIED_COSTS[costs](rng),
+            capacities=rng.integers(5, 9, size=12),
+        )
+        ours, theirs = (planner.solve(problem, method).value for method in ("exact", "matching"))
+        assert ours == pytest.approx(theirs, rel=0, abs=1e-9)
+
+
 def test_an_infeasible_problem_names_the_plays_that_compete():
     costs = [[1, math.inf], [1, 1], [2, math.inf]]
     problem = planner.AssignmentProblem(
