@@ -26,6 +26,8 @@ class Verification:
 
     feasible: bool
     violations: list[str]
+    #: The plan calls itself ``relaxed``, so it was checked as a linear program's, with fractions allowed.
+    relaxed: bool = False
     value: float | None = None
     spend: float | None = None
     #: The upper bound that the plan's own duals prove.
@@ -65,7 +67,7 @@ def verify(
     choice, relaxed = problem._choice(stated["plan"]), stated.get("status") == "relaxed"
     payments, underpaid = _payments(problem, choice, stated.get("payments"))
     if broken := problem._violations(choice, payments, relaxed) + underpaid:
-        return Verification(False, broken)
+        return Verification(False, broken, relaxed)
 
     value, spend = problem._exact_value(choice), problem._spend(choice, payments)
     false = [
@@ -93,7 +95,7 @@ def verify(
             for key, ceiling in ceilings.items()
             if ceiling < known and _differ(ceiling, exact(known), 0.0)
         ]
-    return Verification(True, false, **found)
+    return Verification(True, false, relaxed, **found)
 
 
 def _number(stated: Mapping[str, Any], key: str) -> Fraction:

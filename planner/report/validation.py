@@ -76,7 +76,8 @@ def _show_worst(found: dict[str, Any]) -> None:
 
 
 def show_verification(found: Verification) -> None:
-    say("The plan is feasible." if found.feasible else "The plan is not feasible.")
+    scope = " as a relaxation, in which pulls may be fractions" * found.relaxed
+    say(f"The plan is {'feasible' if found.feasible else 'not feasible'}{scope}.")
     say(*(f"  {violation}" for violation in found.violations[:MOST_ROWS]))
     if len(found.violations) > MOST_ROWS:
         say(f"  … and {len(found.violations) - MOST_ROWS:,} more, which --json lists.")

@@ -58,3 +58,9 @@ def test_feasibility_and_value_need_no_solver(monkeypatch):
 def test_a_malformed_plan_is_bad_input(stated):
     with pytest.raises(planner.InputError):
         planner.verify(BUDGET, stated)
+
+
+def test_fractions_of_pulls_pass_only_as_a_relaxation():
+    problem, plan = planner.BudgetProblem(means=[1], costs=[2], budget=3, rounds=5), {"plan": {"0": 1.5}}
+    found = planner.verify(problem, plan | {"status": "relaxed"})
+    assert (planner.verify(problem, plan).feasible, found.feasible, found.relaxed) == (False, True, True)
