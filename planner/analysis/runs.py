@@ -69,7 +69,7 @@ def play_run(
     compiled, progress = watch is None and engine.is_compiled(engine.policy), engine.progress
     for step in _in_chunks(engine, world) if compiled else round_by_round(engine, world):
         if step:
-            interpreted(credit)(world, progress, engine.round_value(step[0][0]))
+            interpreted(credit)(world, progress, engine.progress, engine.round_value(step[0][0]))
         if step and watch:
             watch(*step)
         tick(progress := engine.progress)

@@ -170,7 +170,8 @@ def run_rounds(
     for _ in range(rounds):
         prepare(run, beliefs, rng)
         plan(run, beliefs, problem, paths, rng)
-        credit(world, run.clock[0].round / run.rounds, commit(run, problem.costs))
+        value, done = commit(run, problem.costs), run.clock[0].round
+        credit(world, (done - 1) / run.rounds, done / run.rounds, value)
         draw_round(run, world, run.chosen)
         record_each(beliefs, run.chosen, run.rewards, 1)
         record_demand(run, run.demand, 1)

@@ -15,7 +15,7 @@ from planner.bidding.mechanism import (
     update_indices,
 )
 from planner.learning.estimators import Beliefs
-from planner.learning.world import World, pull_each
+from planner.learning.world import World, credit, pull_each
 from solvers.compiling import inlined, kernel
 
 
@@ -61,10 +61,11 @@ def next_round(market: Market, beliefs: Beliefs, rng: np.random.Generator) -> in
 @kernel
 def run_rounds(market: Market, beliefs: Beliefs, world: World, rng: np.random.Generator, rounds: int) -> bool:
     """Play up to this many simulated rounds. Return whether the run goes on."""
+    ended = spent_share(market.budget, market.clock[0].left)
     for _ in range(rounds):
-        progress = spent_share(market.budget, market.clock[0].left)
         count = next_round(market, beliefs, rng)
         if count == ENDED:
             return False
-        pull_each(world, beliefs, market.chosen[:count], progress)
+        began, ended = ended, spent_share(market.budget, market.clock[0].left)
+        credit(world, began, ended, pull_each(world, beliefs, market.chosen[:count]))
     return True

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.learning.estimators import Beliefs, estimate_bounded
-from planner.learning.world import World, pull_each
+from planner.learning.world import World, credit, pull_each
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import inlined, kernel
 from solvers.decimals import INTEGER_ROOM
@@ -186,5 +186,6 @@ def run_rounds(
         count = play(run, rng)
         if count < 0:
             return False
-        pull_each(world, beliefs, run.chosen[:count], (run.clock[0].round - 1) / run.rounds)
+        done, value = run.clock[0].round, pull_each(world, beliefs, run.chosen[:count])
+        credit(world, (done - 1) / run.rounds, done / run.rounds, value)
     return True

@@ -84,11 +84,11 @@ def run_tasks(
     """
     clock = market.clock[0]
     for _ in range(tasks):
-        place, progress = clock.round % market.block, spent_share(market.budget, clock.left)
+        place, began = clock.round % market.block, spent_share(market.budget, clock.left)
         if clock.round >= market.block:
             record(beliefs, workers[place], results[place], 1)
         if next_task(market, beliefs, rng) == ENDED:
             return False
         workers[place], results[place] = market.chosen[0], draw(world, market.chosen[0])
-        credit(world, progress, world.means[market.chosen[0]])
+        credit(world, began, spent_share(market.budget, clock.left), world.means[market.chosen[0]])
     return True

@@ -70,9 +70,15 @@ def instance_rng(seed: int, run: int) -> np.random.Generator:
 
 
 @inlined
-def credit(world: World, progress: float, value: float) -> None:
-    """Add the expected reward of a round that began at this share of the horizon."""
-    world.earned[min(int(progress * STRETCHES), STRETCHES - 1)] += value
+def credit(world: World, began: float, ended: float, value: float) -> None:
+    """Spread a round's expected reward evenly between the shares of the horizon at which it began and ended."""
+    place, end = began * STRETCHES, ended * STRETCHES
+    stretch = min(int(place), STRETCHES - 1)
+    while stretch + 1 < min(end, STRETCHES):
+        part = value * (stretch + 1 - place) / (end - place)
+        world.earned[stretch] += part
+        value, place, stretch = value - part, stretch + 1.0, stretch + 1
+    world.earned[stretch] += value
 
 
 @inlined
@@ -94,14 +100,14 @@ def draw(world: World, arm: Any) -> float:
 
 
 @inlined
-def pull_each(world: World, beliefs: Beliefs, arms: Ints, progress: float) -> None:
-    """Draw and learn from a round's rewards, and credit their means."""
+def pull_each(world: World, beliefs: Beliefs, arms: Ints) -> float:
+    """Draw and learn from a round's rewards, and return the sum of their means."""
     value = 0.0
     for place in range(len(arms)):
         arm = np.uint64(arms[place])  # Unsigned, which spares each use a test for counting from the end.
         record(beliefs, arm, draw(world, arm), 1)
         value += world.means[arm]
-    credit(world, progress, value)
+    return value
 
 
 @kernel

@@ -92,3 +92,11 @@ def test_the_default_policy_has_less_regret_than_the_papers(tmp_path):
     shares = regrets.drop(columns=policies[1:]).squeeze() / regrets[policies[1:]].min(axis=1)
     assert shares.max() < 1
     assert stats.gmean(shares) <= 0.6
+
+
+@pytest.mark.parametrize("rounds", [3, 50, 501])
+@pytest.mark.parametrize("policy", ["greedy-ucb", pull_everything])
+def test_a_run_that_earns_the_optimum_in_every_round_has_a_flat_regret_curve(policy, rounds):
+    problem = planner.generate("budget", rounds=rounds, budget=10 * rounds)
+    curve = planner.simulate(problem, policy, runs=2).plot().axes[0].lines[0].get_ydata()
+    assert curve == pytest.approx(np.zeros(41), abs=1e-9)
