@@ -18,7 +18,7 @@ from planner.core.atomic import replacing
 from planner.kinds import kind_named
 from planner.plots.regret import plot_regret, plot_sweep
 from planner.report.figures import save_figure
-from planner.report.studies import cautions, differences_table, means_table, setting_text
+from planner.report.studies import arms_table, cautions, differences_table, means_table, setting_text
 
 #: The page stays light. The CSV files have every row.
 _MOST_FIGURES, _MOST_ROWS, _LONGEST_SPEC = 12, 500, 20_000
@@ -42,9 +42,9 @@ def write_report(folder: Path, summary: dict[str, Any]) -> None:
                     "png": base64.b64encode(path.read_bytes()).decode(),
                 }
             )
+        tables = {"arms": arms_table, "means": means_table, "pairs": differences_table}
         sections.append(
-            experiment
-            | {"images": images, "means": means_table(experiment), "pairs": differences_table(experiment)}
+            experiment | {"images": images} | {name: make(experiment) for name, make in tables.items()}
         )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("planner.report", "."), autoescape=True, undefined=jinja2.StrictUndefined

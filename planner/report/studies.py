@@ -63,6 +63,15 @@ def differences_table(experiment: dict[str, Any]) -> Rows:
     return _rows(experiment, ["policy", "against"], ["extra reward", "95% interval", "excludes 0"], cells)
 
 
+def arms_table(experiment: dict[str, Any]) -> Rows:
+    """The arms of an experiment on one given problem. Generated problems have no rows."""
+    arms = experiment["problem"]["arms"] if experiment["problem"] else []
+    header = list(
+        dict.fromkeys(key for arm in arms for key, value in arm.items() if not isinstance(value, list))
+    )
+    return Rows(header, [[number(arm.get(key, "")) for key in header] for arm in arms], 1)
+
+
 def cautions(summary: dict[str, Any]) -> list[str]:
     """Name the cells that failed, and the benchmarks that are not proven."""
     lines = [

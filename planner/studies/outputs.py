@@ -72,11 +72,13 @@ def write_tables(folder: Path, experiments: list[Experiment], store: Store) -> l
                     layout.row(experiment, setting, pair["policy"], map(pair.get, _DIFFERENCES))
                     for pair in summary["differences"]
                 ]
+            base = experiment.settings[0].base
             summaries.append(
                 {
                     "name": experiment.name,
                     "kind": experiment.identity["kind"],
                     "runs": experiment.runs,
+                    "problem": None if base is None else base.to_dict(),
                     "settings": settings,
                 }
             )

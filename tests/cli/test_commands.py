@@ -201,7 +201,7 @@ def test_a_taxi_log_goes_to_a_comparison_in_three_commands(cli, shared):
         5,
         "--json",
     ).json
-    assert 0 < found["policies"]["matching-ucb"]["regret"] < found["policies"]["nearest"]["regret"]
+    assert 0 < found["policies"]["kl-ucb"]["regret"] < found["policies"]["nearest"]["regret"]
 
 
 @pytest.mark.parametrize("size", ["--winners", "--deadline"])

@@ -124,7 +124,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     folder = planner.study({"problem": problem, "policies": [policy, "auto"], "runs": 2}, tmp_path, 1).folder
     page = (folder / "report.html").read_text()
     assert "<script" not in page
-    assert all(name in html.unescape(page) for name in ('"<script>"', '"$x$"', ">" + policy.label + "<"))
+    assert all(name in html.unescape(page) for name in ("<td><script><", "<td>$x$<", f">{policy.label}<"))
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
     assert sorted(path.suffix for path in (folder / "figures").iterdir()) == [".pdf", ".png"]
 
