@@ -7,17 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.assignment.bounds import bound, judged, placement_of
 from planner.assignment.problem import UNPLACED, AssignmentProblem
 from planner.core.errors import InfeasibleError, InputError, listed, quoted
-from planner.core.method import DeadEndError, Method, Methods, Outcome, searched
+from planner.core.method import DeadEndError, Method, Methods, Outcome
 from planner.core.programs import program_methods, variable_names
 from solvers.arrays import Ints
 from solvers.errors import NoPlanError
-from solvers.placement import greedy, matching
+from solvers.placement import greedy, matching, simplex
 from solvers.placement.crowding import crowded_set
 from solvers.placement.flow import place_by_flow
 from solvers.placement.integer import placement_program
-from solvers.placement.model import CrowdedError, Placement, gain_steps
+from solvers.placement.model import CrowdedError, Placement
 from solvers.placement.paths import place
 from solvers.programs.checked import solve_program
 from solvers.programs.highs import solve_highs
@@ -27,17 +28,13 @@ from solvers.programs.program import Backend, Program
 Route = Callable[[Placement], tuple[Ints, float, bool]]
 
 
-def _placement(problem: AssignmentProblem) -> Placement:
-    return Placement(problem.costs, problem._gains, problem._most_plays)
-
-
 def crowding_error(problem: AssignmentProblem, capacities: Ints) -> InfeasibleError:
     """Name the plays that compete for too few places."""
     plays, arms = crowded_set(problem.costs, capacities)
     who = f"{'Play' if len(plays) == 1 else f'{len(plays):,} plays,'} {listed(problem.plays[play] for play in plays)}"
     if not arms:
         return InfeasibleError(f"{who} can go to no arm: every pair is forbidden.")
-    where = listed(problem.names[arm] for arm in arms)
+    where = listed(problem.names[arm] for arm in arms if capacities[arm] or not capacities[arms].any())
     return InfeasibleError(f"{who} can go only to {where}, with room for {capacities[arms].sum():,} in all.")
 
 
@@ -56,37 +53,27 @@ def _rising_arms(problem: AssignmentProblem) -> Ints:
     return (problem._gains[:, 0] < 0).nonzero()[0]
 
 
-def _most_gained(problem: AssignmentProblem) -> float:
-    """The sum of the greatest gains, one for each play."""
-    _, gains, widths = gain_steps(_placement(problem))
-    order = np.argsort(-gains)
-    taken = np.diff(np.minimum(np.cumsum(widths[order]), len(problem.plays)), prepend=0)
-    return math.fsum(gains[order] * taken)
-
-
-def _bound(problem: AssignmentProblem) -> float:
-    return _most_gained(problem) - math.fsum(problem.costs.min(axis=1))
-
-
 def _sharpened(problem: AssignmentProblem, route: Route) -> Outcome:
     """Solve by a route that rounds. Where that blurs the answer, forbid the pairs too dear to matter and repeat."""
-    placement = _placement(problem)
+    placement = placement_of(problem)
     while True:
         try:
             choice, error, finished = route(placement)
         except CrowdedError:
             raise crowding_error(problem, problem._most_plays) from None
-        terms = problem._terms(choice)
-        value = math.fsum(terms)
-        found = searched(choice, value, value + error, finished, size=math.fsum(map(abs, terms)))
-        if found.status == "optimal" or _bound(problem) <= value:
+        found, value, ceiling = (
+            judged(problem, choice, error, finished),
+            problem._value(choice),
+            bound(problem),
+        )
+        if found.status == "optimal" or ceiling <= value:
             return Outcome(choice, "optimal")
         # The slack allows for the rounding of these sums themselves.
-        worth_trying = problem.costs.min(axis=1, keepdims=True) + 2 * max(_bound(problem) - value, 0.0)
+        worth_trying = problem.costs.min(axis=1, keepdims=True) + 2 * max(ceiling - value, 0.0)
         too_dear = (placement.costs > worth_trying) & np.isfinite(placement.costs)
         too_dear[np.arange(len(choice)), choice] = False
         if not (finished and too_dear.any()):
-            return replace(found, bound=min(value + error, _bound(problem)))
+            return replace(found, bound=min(found.bound or ceiling, ceiling))
         placement = placement._replace(costs=np.where(too_dear, np.inf, placement.costs))
 
 
@@ -102,9 +89,14 @@ def _exact(problem: AssignmentProblem, deadline: float) -> Outcome:
     if len(_rising_arms(problem)):
         return _by_program(problem, solve_highs, deadline)
     try:
-        return Outcome(place(_placement(problem)), "optimal")
+        found = judged(problem, place(placement_of(problem)))
     except CrowdedError:
         raise crowding_error(problem, problem._most_plays) from None
+    if found.status == "optimal" or np.isfinite(problem.costs).sum() > simplex.MOST_PAIRS:
+        return found
+    return Outcome(
+        simplex.place_exactly(placement_of(problem)._replace(gains=problem._exact_gains())), "optimal"
+    )
 
 
 def _flow(problem: AssignmentProblem, deadline: float) -> Outcome:
@@ -128,7 +120,7 @@ def _program(problem: AssignmentProblem, placement: Placement) -> tuple[Program,
 
 def program(problem: AssignmentProblem) -> Program:
     """Return the integer program of a feasible problem."""
-    model, _ = _program(problem, _placement(problem))
+    model, _ = _program(problem, placement_of(problem))
     any_placement(problem)
     return model
 
@@ -165,14 +157,14 @@ def _greedy(problem: AssignmentProblem, deadline: float) -> Outcome:
         np.empty((2, len(problem.names)), np.int64),
     )
     complete = greedy.place_greedily(
-        _placement(problem), greedy.cheapest_first(problem.costs), arm_of, loads, heads
+        placement_of(problem), greedy.cheapest_first(problem.costs), arm_of, loads, heads
     )
     return _heuristic(problem, "greedy", complete, arm_of)
 
 
 def _nearest(problem: AssignmentProblem, deadline: float) -> Outcome:
     arm_of, loads = np.empty(len(problem.plays), np.int64), np.empty(len(problem.names), np.int64)
-    return _heuristic(problem, "nearest", greedy.place_nearest(_placement(problem), arm_of, loads), arm_of)
+    return _heuristic(problem, "nearest", greedy.place_nearest(placement_of(problem), arm_of, loads), arm_of)
 
 
 METHODS = Methods(
@@ -192,5 +184,5 @@ METHODS = Methods(
         "greedy": Method(_greedy, "repeatedly the pair of greatest marginal gain"),
         "nearest": Method(_nearest, "each play's cheapest arm with room"),
     },
-    _bound,
+    bound,
 )

@@ -1,22 +1,25 @@
 """The assignment problem's data and limits."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from planner.core import checks
-from planner.core.errors import CellError, InputError, quoted, unknown
+from planner.core.errors import CellError, InputError, counted, quoted, unknown
 from planner.core.problem import Choice, Problem
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact, exact_dot, exact_sum
+from solvers.decimals import exact, exact_dot, exact_sum, survives_rounding
 
 #: How far from 1 an arm's probabilities may sum, to allow for their rounding.
 DEMAND_TOLERANCE = 1e-6
+#: The error allowed for in a total of floats, as a share of the sizes of its terms.
+FLOAT_ERROR = 2.0**-48
 #: The arm of a play that a plan leaves out.
 UNPLACED = -1
 
@@ -70,7 +73,7 @@ class AssignmentProblem(Problem):
         self.overstate_std = None if overstate_std is None else checks.number("overstate_std", overstate_std)
 
     def __repr__(self) -> str:
-        return super().__repr__().replace("(", f"({len(self.plays):,} plays, ", 1)
+        return super().__repr__().replace("(", f"({counted(len(self.plays), 'play')}, ", 1)
 
     def _cost_error(self, play: int, arm: int, cause: str) -> CellError:
         return CellError(
@@ -114,6 +117,18 @@ class AssignmentProblem(Problem):
         gains = self._known_means[:, None] * self._tails
         gains.flags.writeable = False
         return gains
+
+    def _exact_gains(self) -> NDArray[Any]:
+        """``_gains`` as fractions."""
+        gains = np.zeros(self._gains.shape, object)
+        for arm, chances in enumerate(self.demand):
+            at_least = list(itertools.accumulate(map(exact, chances[:0:-1])))[::-1][: len(gains[arm]) - 1]
+            gains[arm, : len(at_least)] = [exact(self._known_means[arm]) * chance for chance in at_least]
+        return gains
+
+    @functools.cached_property
+    def _most_earned_by_moving(self) -> float:
+        return -float(self.costs.min(axis=1, initial=0.0).sum())
 
     def _without_arm(self, arm: int) -> dict[str, Any]:
         return super()._without_arm(arm) | {"costs": np.delete(self.costs, arm, axis=1)}
@@ -160,7 +175,10 @@ class AssignmentProblem(Problem):
         return earned.tolist() + (-self._moves(choice)).tolist()
 
     def _value(self, choice: Choice) -> float:
-        return math.fsum(self._terms(choice))
+        value = math.fsum(terms := self._terms(choice))
+        # Where gains and costs cancel, the rounding of each is no longer small beside their sum.
+        is_sharp = survives_rounding(FLOAT_ERROR * sum(map(abs, terms)), value)
+        return value if is_sharp else float(self._exact_value(choice))
 
     def _exact_value(self, choice: Choice) -> Fraction:
         earned = sum(

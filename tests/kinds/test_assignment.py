@@ -1,3 +1,4 @@
+import contextlib
 import math
 
 import numpy as np
@@ -52,6 +53,46 @@ def test_tiny_differences_count_beside_huge_costs(method):
         means=[0] * 3, costs=[[2e-9, 1e-9, 1e15], [1e-9, 3e-9, 1e15]], capacities=[1] * 3
     )
     assert planner.solve(problem, method).plan == {"0": "1", "1": "0"}
+
+
+@pytest.mark.parametrize(
+    ("method", "lowest_mean"),
+    [(method, 0) for method in ("exact", "flow", "matching", "networkx", "highs", "greedy")]
+    + [("exact", -1), ("cp-sat", -1)],
+)
+def test_status_and_bound_are_true_where_huge_terms_cancel(method, lowest_mean):
+    for rng in map(np.random.default_rng, range(30)):
+        huge, costs = rng.choice([1e9, 1e12, 1e17]), rng.integers(10, size=(4, 3)) / 10
+        means = rng.integers(10 * lowest_mean, 10, size=3) / 10
+        if rng.random() < 0.4:  # A fare that only just pays for the drive.
+            means[0], costs[:, 0], costs[0, 1:] = huge, huge, math.inf
+        elif rng.random() < 0.5:  # A bonus that offsets a penalty.
+            costs[0], costs[1, 0] = huge, -huge
+        else:  # A bonus that no plan can take.
+            costs[0, 1:], costs[1, 0] = math.inf, -huge
+        problem = planner.AssignmentProblem(
+            means=means, costs=costs, demand=[[0, 1], [0.5, 0.5], [0, 0.5, 0.5]], capacities=[1, 3, 3]
+        )
+        best = float(best_assignment(problem))
+        with contextlib.suppress(DeadEndError):
+            plan = planner.solve(problem, method)
+            assert plan.value - 1e-9 <= best <= plan.bound + 1e-9
+            assert plan.status == "optimal" or method != "exact" or lowest_mean < 0
+
+
+def test_a_plan_whose_terms_cancel_is_worth_exactly_nothing():
+    problem = planner.AssignmentProblem(means=[0.1, 0.2], costs=[[0.3, None], [None, 0]])
+    plan = planner.solve(problem)
+    assert (plan.value, plan.status, planner.verify(problem, plan).holds) == (0, "optimal", True)
+
+
+@pytest.mark.parametrize("policy", ["matching-ucb", "kl-ucb"])
+def test_a_huge_cost_does_not_blur_a_learners_later_rounds(policy):
+    costs = [[0.6, 0, 0.6], [0.7, 1e15, 0.4], [0.4, 0.9, 0.6]]
+    problem = planner.AssignmentProblem(
+        means=[0.3, 0.2, 0.8], costs=costs, demand=[[0, 1], [0, 0, 1], [0, 1]], stds=[0] * 3, rounds=50
+    )
+    assert planner.simulate(problem, policy, runs=1).policies[policy]["regret"] < 1
 
 
 _TIED_COSTS = {
