@@ -161,7 +161,8 @@ def _best_round_lie(
         for number, moment in moments.items():
             payoffs = replay.round_payoffs(engine, moment, arm, bids)
             gain = float(payoffs.max() - payoffs[bids == problem.costs[arm]][0])
-            if not survives_rounding(gain, problem.max_bid) and (best is None or gain > best["gain"]):
+            pay = problem.costs[arm] + np.abs(payoffs).max()
+            if not survives_rounding(gain, pay) and (best is None or gain > best["gain"]):
                 best = _lie(problem, arm, bids[payoffs.argmax()]) | {"round": number, "gain": gain}
         report(done / len(workers))
     return best

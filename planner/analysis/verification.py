@@ -64,16 +64,18 @@ def verify(
         raise InputError(
             f"The plan is of kind {quoted(stated['kind'])}, but the problem is of kind {quoted(problem.kind)}."
         )
-    choice, relaxed = problem._choice(stated["plan"]), stated.get("status") == "relaxed"
+    status = str(stated.get("status")).strip().lower()
+    choice, relaxed = problem._choice(stated["plan"]), status == "relaxed"
     payments, underpaid = _payments(problem, choice, stated.get("payments"))
     if broken := problem._violations(choice, payments, relaxed) + underpaid:
         return Verification(False, broken, relaxed)
 
     value, spend = problem._exact_value(choice), problem._spend(choice, payments)
+    cancelling = 0.0 if isinstance(problem, PricedProblem) else spend
     false = [
         f"{key}: the plan states {stated[key]}, but it is {float(actual):.15g}"
         for key, actual in {"value": value, "spend": exact(spend)}.items()
-        if stated.get(key) is not None and _differ(_number(stated, key), actual, spend)
+        if stated.get(key) is not None and _differ(_number(stated, key), actual, cancelling)
     ]
     found: dict[str, Any] = {"value": float(value), "spend": spend}
     if (duals := stated.get("duals")) is not None:
@@ -88,7 +90,7 @@ def verify(
         own = problem._value(choice) if not relaxed and payments is None else best.value
         known, bound = max(best.value, own), max(best.bound, own)
         found |= {"optimum": known, "bound": bound, "gap": bound - problem._value(choice)}
-        ceilings = {"status": value} if stated.get("status") == "optimal" else {}
+        ceilings = {"status": value} if status == "optimal" else {}
         ceilings |= {} if stated.get("bound") is None else {"bound": _number(stated, "bound")}
         false += [
             f"{key}: the plan states {quoted(stated[key])}, but another plan is worth {known:.15g}"

@@ -48,13 +48,13 @@ class MarketEngine(Engine):
                 f'"budget" is {problem.budget:g}, but {policy.label} starts with {opening} pulls at "max_bid", '
                 f'which cost {decimal_text(needed)}. Raise "budget" or lower "max_bid".'
             )
-        self._factor = units_per_coin(problem.budget, problem.max_bid)
-        self._budget = math.floor(exact(problem.budget) * self._factor)
+        self._factor = units_per_coin(problem.budget, min(problem.max_bid, problem.budget or 1.0))
+        owned = math.floor(exact(problem.budget) * self._factor)
+        # Rounding must not refuse an opening that the budget covers exactly, so it may borrow a few units.
+        self._loan = max(opening * charge(problem.max_bid, float(self._factor)) - owned, 0)
+        self._budget = owned + self._loan
         self.beliefs = estimators.blank_beliefs(problem.reward_range, problem.stds)
         self.clock = np.zeros(1, mechanism.CLOCK)
-        if opening:
-            # Rounding must not refuse an opening that the budget covers exactly.
-            self._budget = max(self._budget, opening * charge(problem.max_bid, float(self._factor)))
         self.clock["left"] = self._budget
         self.pulls, self.present = np.zeros(arms, np.int64), np.ones(arms, np.bool_)
         estimator, _, play = self._codes()
@@ -115,6 +115,8 @@ class MarketEngine(Engine):
             raise InputError(f"Too few arms are available and free for round {self.rounds + 1}.")
         if count == mechanism.ENDED:
             return None
+        if self.rounds == self._market.exploring:
+            self.clock["left"] = max(self.clock["left"][0] - self._loan, 0)
         order = np.argsort(self._market.chosen[:count])
         return self._market.chosen[order], self._market.payments[order]
 

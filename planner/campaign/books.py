@@ -12,19 +12,20 @@ from solvers.decimals import decimal_text, exact, exact_sum, float_below
 
 
 class Books:
-    """A learner's state, with the exact sum of its payments and each arm's sum of squared rewards."""
+    """A learner's state, with exact sums of its payments, and of each arm's rewards and their squares."""
 
     def __init__(self, engine: Engine, stored: Mapping[str, Any] | None = None) -> None:
         self.engine = engine
         self._spend = exact(stored["spend"] if stored else 0)
-        self._squares = np.array(stored["squares"]) if stored else np.zeros(len(engine.problem.names))
+        #: As text, which is read only for the arms that a command touches.
+        self._sums: list[list[str]] = stored["sums"] if stored else [["0", "0"] for _ in engine.problem.names]
         if stored:
             engine.restore(stored["learner"])
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "spend": decimal_text(self._spend),
-            "squares": self._squares.tolist(),
+            "sums": self._sums,
             "learner": self.engine.snapshot(),
         }
 
@@ -35,7 +36,16 @@ class Books:
 
     def observe(self, arms: Ints, rewards: Floats, demand: Ints | None, weight: int = 1) -> None:
         self.engine.observe(arms, rewards, demand, weight)
-        np.add.at(self._squares, arms, weight * np.nan_to_num(rewards) ** 2)
+        for arm, reward in zip(arms.tolist(), map(exact, np.nan_to_num(rewards)), strict=True):
+            total, squares = map(exact, self._sums[arm])
+            self._sums[arm] = [
+                decimal_text(total + weight * reward),
+                decimal_text(squares + weight * reward**2),
+            ]
+            if (
+                weight < 0
+            ):  # Subtracting a huge typo from a float would not bring back the digits that it took.
+                self.engine.beliefs.totals[arm] = float(exact(self._sums[arm][0]))
 
     def summary(self) -> dict[str, Any]:
         """Return the money, the reward, and what is known of each arm."""
@@ -59,5 +69,6 @@ class Books:
                     low + (high - low) * end for end in wilson_interval((mean - low) / (high - low), seen)
                 ]
             elif seen > 1:
-                interval = list(student_interval(mean, float(self._squares[arm]) - seen * mean**2, seen))
+                total, squares = map(exact, self._sums[arm])
+                interval = list(student_interval(mean, float(squares - total**2 / seen), seen))
         return {"pulls": int(self.engine.pulls[arm]), "results": seen, "mean": mean, "interval": interval}

@@ -16,7 +16,7 @@ from planner.core.problem import Choice, Problem
 from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
 from solvers.errors import NoPlanError, RefusedError
-from solvers.packing.exact import knapsack
+from solvers.packing.exact import pack
 
 #: The seconds that ``exact`` may take to confirm another solver's claim, if the time limit leaves less.
 _LEAST_CONFIRMING = 1.0
@@ -72,7 +72,7 @@ class Methods:
             return method, self.find(naming.import_function(method), options)[1]
         name, typed = naming.split_options(method)
         if name not in self.table:
-            raise unknown("method", name, self.table)
+            raise unknown("method", name, self.table, per_kind=True)
         run = self.table[name].run
         if options := typed | dict(options):
             naming.check_options(name, options, naming.keywords(run))
@@ -141,10 +141,8 @@ def searched(choice: Choice, value: Any, bound: Any, finished: bool, size: Any =
 
 def packed(means: Floats, costs: Floats, budget: Any, most_pulls: Any, deadline: float) -> Outcome:
     """Solve a knapsack exactly, or as nearly as the time allows."""
-    best = knapsack(means, costs, budget, most_pulls, max(deadline - time.monotonic(), 0.0))
-    return Outcome(
-        best.counts, best.status, float(best.bound), notes=() if best.status == "optimal" else (_UNPROVEN,)
-    )
+    best, factor = pack(means, costs, budget, most_pulls, deadline)
+    return searched(best.counts, best.value / factor, best.bound / factor, best.finished)
 
 
 def _run_theirs(function: Callable[..., Any], problem: Problem, deadline: float) -> Outcome:

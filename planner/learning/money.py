@@ -13,11 +13,16 @@ from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
 from solvers.decimals import FAITHFUL, INTEGER_ROOM, divide_up, exact, scale
 
+#: Powers of ten up to this one are exact as floats.
+_EXACT_POWERS = 22
+
 
 def units_per_coin(budget: float, largest_payment: float = 0.0) -> Fraction:
     """Return the units in one of the user's money. Payments up to the largest stay within 15 digits."""
     ceiling = min(INTEGER_ROOM / max(budget, 1e-200), FAITHFUL / max(largest_payment, 1e-200))
-    return Fraction(10) ** math.floor(math.log10(ceiling) - 1e-9)
+    digits = math.floor(math.log10(ceiling) - 1e-9)
+    # A few digits are worth less than a factor that is exact as a float.
+    return Fraction(10) ** (_EXACT_POWERS if _EXACT_POWERS < digits <= _EXACT_POWERS + 6 else digits)
 
 
 def in_units(costs: Floats, budget: float, most_pulls: Ints) -> tuple[Ints, int]:
@@ -37,6 +42,5 @@ def in_units(costs: Floats, budget: float, most_pulls: Ints) -> tuple[Ints, int]
 @inlined
 def charge(payment: float, factor: float) -> int:
     """Return whole units that cover ``payment``: exactly, if it is a whole number of them."""
-    units = np.rint(payment * factor)
-    # Powers of ten are exact as floats only in this range.
-    return int(units) + (units / factor != payment or not 1.0 <= factor <= 1e22)
+    units = np.rint(min(payment * factor, 2.0 * FAITHFUL))  # Only a payment above the budget is cut short.
+    return int(units) + (units / factor != payment or not 1.0 <= factor <= 10.0**_EXACT_POWERS)

@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+import sys
 import time
 from dataclasses import dataclass
 from decimal import Decimal
@@ -54,9 +55,25 @@ def knapsack(
     >>> best.counts.tolist(), best.value, best.status
     ([0, 1, 1], 10, 'optimal')
     """
-    if time_limit is not None and not time_limit >= 0:
-        raise RefusedError(f"time_limit is {time_limit}. It must be 0 or more.")
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and time_limit >= 0):
+        raise RefusedError(f"time_limit is {time_limit!r}. It must be a number, 0 or more.")
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    found, factor = pack(values, weights, capacity, copies, deadline)
+    if factor == 1:  # Whole values come back exact, so no rounding is forgiven.
+        whole = int(found.value), math.floor(found.bound)
+        return Packing(found.counts, *whole, "optimal" if whole[0] == whole[1] else "feasible")
+    if found.bound / factor > sys.float_info.max:
+        raise RefusedError("The values add up to more than a float can hold. Scale them down.")
+    value, bound = found.value / factor, found.bound / factor
+    if found.finished and survives_rounding(bound - value, value):
+        return Packing(found.counts, float(value), float(value), "optimal")
+    return Packing(found.counts, float(value), float(bound), "feasible")
+
+
+def pack(
+    values: ArrayLike, weights: ArrayLike, capacity: Any, copies: Any, deadline: float
+) -> tuple[Answer, int]:
+    """Solve as ``knapsack`` does. Return the answer with its values scaled to whole numbers, and that factor."""
     profits, sizes = scale(_numbers("values", values)), scale(_numbers("weights", weights))
     if len(profits.units) != len(sizes.units):
         raise RefusedError(f"There are {len(profits.units)} values but {len(sizes.units)} weights.")
@@ -64,13 +81,7 @@ def knapsack(
         raise RefusedError("The weights and the capacity must be finite numbers, 0 or more.")
     room = sizes.within(capacity)
     most = _copies(copies, profits.units, sizes.units, room)
-    found = _solve_scaled(profits.units, sizes.units, most, room, deadline)
-    proven = found.finished and survives_rounding(found.bound - found.value, found.value)
-    value, bound = found.value, found.value if proven else found.bound
-    status = "optimal" if proven else "feasible"
-    if profits.factor == 1:
-        return Packing(found.counts, int(value), math.floor(bound), status)
-    return Packing(found.counts, float(value / profits.factor), float(bound / profits.factor), status)
+    return _solve_scaled(profits.units, sizes.units, most, room, deadline), profits.factor
 
 
 _NUMBER: Any = (int, float, numbers.Real, Decimal)

@@ -70,3 +70,11 @@ def test_luck_is_not_taken_for_a_gain():
 def test_a_kind_without_bids_has_nothing_to_audit():
     with pytest.raises(planner.InputError, match="do not bid"):
         planner.audit(planner.generate("budget"))
+
+
+def test_a_huge_max_bid_does_not_hide_a_gain():
+    def pay_the_lowest_bid(view):
+        return [view.problem.bids.argmin()], [view.problem.bids.min()]
+
+    problem = planner.AuctionProblem(means=[0.9, 0.5], costs=[0.2, 0.5], budget=3, winners=1, max_bid=1e9)
+    assert not planner.audit(problem, pay_the_lowest_bid, runs=2).holds["truthful_per_round"]

@@ -64,3 +64,9 @@ def test_fractions_of_pulls_pass_only_as_a_relaxation():
     problem, plan = planner.BudgetProblem(means=[1], costs=[2], budget=3, rounds=5), {"plan": {"0": 1.5}}
     found = planner.verify(problem, plan | {"status": "relaxed"})
     assert (planner.verify(problem, plan).feasible, found.feasible, found.relaxed) == (False, True, True)
+
+
+def test_a_large_spend_does_not_excuse_a_false_value():
+    problem = planner.BudgetProblem(means=[0.5], costs=[1e15], budget=1e15, rounds=1)
+    assert not planner.verify(problem, {"plan": {"0": 1}, "value": 1.4}).holds
+    assert not planner.verify(problem, {"plan": {"0": 0}, "status": "Optimal"}).holds

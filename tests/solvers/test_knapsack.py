@@ -103,3 +103,9 @@ def test_many_copies_need_no_more_than_a_few_bundles():
 def test_malformed_input_is_a_value_error(arguments):
     with pytest.raises(ValueError, match=r"values|weights|copies"):
         solvers.knapsack(*arguments)
+
+
+def test_whole_values_past_64_bits_keep_an_exact_bound():
+    best = solvers.knapsack([10**19, 1, 2, 3], [1, 1, 1, 1], 2)
+    assert best.value <= 10**19 + 3 <= best.bound
+    assert (best.status == "optimal") == (best.value == best.bound)
