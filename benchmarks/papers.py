@@ -22,7 +22,7 @@ def reproductions(data: Path) -> str:
             for claim in summary["claims"]
         )
         heading = (
-            f"### {summary['title']}\n\n`planner study {name}`: {result.computed:,} cells in {seconds:.0f} s."
+            f"### {summary['title']}\n\n`planner study {name}`: {result.computed:,} rows in {seconds:.0f} s."
         )
         sections.append(f"{heading}\n\n{table(['published', 'measured', 'reproduces'], rows)}")
     use_one_core()

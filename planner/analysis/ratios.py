@@ -39,6 +39,8 @@ def ratio(
     """
     seed, seconds = checks.seed(seed), checks.number("search_seconds", search_seconds)
     claim = None if claim is None else checks.number("claim", claim)
+    if claim is not None and claim > 1:
+        raise InputError(f'"claim" is {claim:g}. It is a share of the optimum, at most 1: a half is 0.5.')
     if isinstance(problems, str):
         name, worst = problems, worst or (claim is not None and family is None)
         family = checked_family(name, family or kind_named(name).sample.get("family"), settings)

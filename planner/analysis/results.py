@@ -7,6 +7,7 @@ import numpy as np
 
 from planner.analysis.runs import MARKS, RunResult
 from planner.analysis.statistics import average, interval
+from planner.core.errors import counted
 from planner.core.problem import Problem
 from solvers.arrays import Floats
 
@@ -52,7 +53,7 @@ class Simulation:
 
     def __repr__(self) -> str:
         regrets = ", ".join(f"{name}: {found['regret']:.6g}" for name, found in self.policies.items())
-        return f"Simulation(benchmark={self.benchmark:.10g}, {self.runs:,} runs, regret {regrets})"
+        return f"Simulation(benchmark={self.benchmark:.10g}, {counted(self.runs, 'run')}, regret {regrets})"
 
     @property
     def policies(self) -> dict[str, dict[str, Any]]:
@@ -101,5 +102,9 @@ class Simulation:
         }
         finals = {name: (found["regret"], *found["regret_ci"]) for name, found in self.policies.items()}
         return plot_regret(
-            MARKS, curves, finals, self._horizon, f"Regret against the exact optimum, over {self.runs:,} runs"
+            MARKS,
+            curves,
+            finals,
+            self._horizon,
+            f"Regret against the exact optimum, over {counted(self.runs, 'run')}",
         )

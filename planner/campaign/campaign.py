@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from planner.campaign.books import Books
 from planner.campaign.ledger import ledger_header, ledger_rows
 from planner.campaign.store import FORMAT, Store
 from planner.core import checks
-from planner.core.errors import InputError, listed
+from planner.core.errors import InputError
 from planner.core.problem import Problem
 from planner.files.decoding import FilePath, path_text
 from planner.files.problems import load
@@ -31,7 +31,6 @@ from planner.learning.learner import (
 )
 from planner.learning.policy import Policy
 from planner.learning.world import policy_rng
-from solvers.arrays import Ints
 
 
 class Campaign:
@@ -128,7 +127,7 @@ class Campaign:
             arms = np.array(store.decision(number).arms, np.int64)
             if isinstance(round, Decision) and round.arms != arms.tolist():
                 raise InputError(f"This decision is not this campaign's round {number}.")
-            values, units = checked_results(self._engine, arms, self._in_order(number, arms, rewards), demand)
+            values, units = checked_results(self._engine, arms, rewards, demand)
             plain = (
                 [None if math.isnan(value) else value for value in values.tolist()],
                 None if units is None else units.tolist(),
@@ -151,18 +150,6 @@ class Campaign:
             store.record(number, len(earlier) + 1, *plain)
             store.write("state", books.to_dict())
             return True
-
-    def _in_order(self, number: int, arms: Ints, rewards: Any) -> Any:
-        if not isinstance(rewards, Mapping):
-            return rewards
-        names = self._engine.pull_names(arms.tolist())
-        if strangers := sorted(rewards.keys() - set(names), key=str):
-            raise InputError(
-                f"Round {number} has no {listed(strangers)}. Its rewards are for {listed(names) or 'no arm'}."
-            )
-        if not self._engine.sees_demand and (missing := [name for name in names if name not in rewards]):
-            raise InputError(f"Round {number} needs a reward for {listed(missing)}.")
-        return [rewards.get(name) for name in names]
 
     def status(self) -> dict[str, Any]:
         """Return the books as strict JSON. ``spend`` includes open rounds, whose money is reserved."""

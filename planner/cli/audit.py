@@ -36,4 +36,4 @@ def audit(
     with progress_bar("Auditing") as progress:
         found = planner.audit(problem, policy, runs, seed, arms=arm, progress=progress)
     draw(found)
-    return Reply(found.to_dict, lambda: show_audit(found), all(found.holds[key] for key in required))
+    return Reply(found.to_dict, lambda: show_audit(found), all(found.holds[key] for key in required), [plot])

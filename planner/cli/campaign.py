@@ -59,8 +59,10 @@ def ask(
 
     campaign = planner.Campaign(database)
     decision = campaign.ask(unavailable, next=another)
-    document = {"done": True} if decision is None else decision.to_dict()
-    return Reply(lambda: document, lambda: show_decision(document, getattr(campaign.problem, "plays", None)))
+    document: dict[str, Any] = {"done": True} if decision is None else decision.to_dict()
+    if decision and hasattr(campaign.problem, "plays"):
+        document["plays"] = list(campaign.problem.plays)
+    return Reply(lambda: document, lambda: show_decision(document))
 
 
 @app.command()
@@ -94,7 +96,11 @@ def tell(
         rewards, listed_units = read_results(table, campaign.problem)
         units = listed_units | units
     changed = campaign.tell(number, rewards, units or None, amend=amend)
-    text = f"Recorded round {number}." if changed else f"Round {number} already has these results."
+    text = (
+        f"{'Amended' if amend else 'Recorded'} round {number}."
+        if changed
+        else f"Round {number} already has these results."
+    )
     return Reply(lambda: {"round": number, "changed": changed}, lambda: say(text))
 
 

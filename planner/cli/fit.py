@@ -1,5 +1,6 @@
 """``planner fit``."""
 
+import sys
 from typing import Annotated, Any
 
 import planner
@@ -37,10 +38,10 @@ def fit(
         kind, log, **columns, costs=costs, slot=slot, plays=plays, top=top, day_first=day_first, **settings
     )
     planner.save(fitted.problem, out)
-    return Reply(fitted.to_dict, lambda: _show(fitted, out))
+    return Reply(fitted.to_dict, lambda: _show(fitted), wrote=[out])
 
 
-def _show(fitted: Any, out: str) -> None:
+def _show(fitted: Any) -> None:
     from planner.report.terminal import say, table
 
     frame = fitted.to_frame()
@@ -49,4 +50,5 @@ def _show(fitted: Any, out: str) -> None:
         say(f"{fitted.slots:,} slots, from {fitted.period[0]} to {fitted.period[1]}")
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
     table([name.replace("_", " ") for name in frame], rows, len(frame))
-    say(*fitted.notes(), f"Wrote {out}.")
+    if not sys.stdout.isatty():  # A terminal has shown these already, as warnings.
+        say(*fitted.notes())

@@ -62,7 +62,7 @@ def ratio(
     if saved := out or (_unused_name(ratios.kind) if worst else None):
         planner.save(ratios.worst, saved)
     draw(ratios)
-    return Reply(ratios.to_dict, lambda: show_ratios(ratios, saved), ratios.holds)
+    return Reply(ratios.to_dict, lambda: show_ratios(ratios, saved), ratios.holds, [plot])
 
 
 def _problem_files(place: Path, suffixes: tuple[str, ...]) -> list[Path]:

@@ -63,6 +63,7 @@ class Reply(NamedTuple):
     document: Callable[[], Any]
     show: Callable[[], object]
     holds: bool = True
+    wrote: Collection[str | None] = ()
 
 
 def command(function: Callable[..., Reply]) -> Callable[..., None]:
@@ -78,11 +79,7 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
         # What a user's own function prints must not end up in the JSON.
         with contextlib.redirect_stdout(sys.stderr):
             reply = function(**given, **({group: values | numbers} if group else {}))
-        if as_json:
-            print(json.dumps(reply.document(), allow_nan=False))
-        else:
-            reply.show()
-        sys.stdout.flush()
+        _print(reply, as_json)
         if not reply.holds:
             raise typer.Exit(1)
 
@@ -96,6 +93,20 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _print(reply: Reply, as_json: bool) -> None:
+    from planner.report.terminal import say
+
+    try:
+        if as_json:
+            print(json.dumps(reply.document(), allow_nan=False))
+        else:
+            reply.show()
+            say(*(f"Wrote {path}." for path in reply.wrote if path))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os._exit(141)  # As the shell's own tools do. Python would exit with 1, which means a failed check.
 
 
 def _number(name: str, text: str) -> Decimal:
@@ -128,11 +139,16 @@ def load_problem(path: str, loading: dict[str, Any]) -> Any:
 
 def check_output(path: str | None, suffixes: Collection[str], *inputs: str | None) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace an input."""
+    from planner.files.problems import files_of
+
     if path is None:
         return
     if Path(path).suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
-    if any(source and os.path.realpath(source) == os.path.realpath(path) for source in inputs):
+    sources = list(filter(None, inputs))
+    if os.path.exists(path):
+        sources = [file for source in sources for file in files_of(source)]
+    if os.path.realpath(path) in map(os.path.realpath, sources):
         raise InputError(f"{path}: this command also uses that file. Choose another name.")
     folder = next(parent for parent in Path(path).absolute().parents if os.path.exists(parent))
     if os.path.isdir(path) or not (folder.is_dir() and os.access(folder, os.W_OK)):

@@ -66,7 +66,7 @@ def simulate(
             progress=progress,
         )
     draw(result)
-    return Reply(result.to_dict, lambda: show_simulation(result, per_arm))
+    return Reply(result.to_dict, lambda: show_simulation(result, per_arm, bool(replay)), wrote=(trace, plot))
 
 
 @contextlib.contextmanager

@@ -58,7 +58,9 @@ def solve(
         frame = plan.to_frame()
         write_table(out, list(frame), frame.itertuples(index=False))
     draw(plan)
-    return Reply(plan.to_dict, lambda: show_plan(plan, _context(plan, time_limit)))
+    return Reply(
+        plan.to_dict, lambda: show_plan(plan, _context(plan, time_limit)), wrote=(out, schedule, plot)
+    )
 
 
 def _context(plan: Any, time_limit: float) -> dict[str, Any]:

@@ -9,7 +9,10 @@ from planner.cli.shared import Reply, argument, command, option
 @command
 def study(
     spec: Annotated[str, argument("A study file, or gao2021, das2022, biswas2015 or chen2022.", "STUDY")],
-    out: Annotated[str | None, option("The folder for results. [default: the study's name]", "DIR")] = None,
+    out: Annotated[
+        str | None,
+        option("The folder for results. [default: the study's name, plus -quick with --quick]", "DIR"),
+    ] = None,
     jobs: Annotated[int | None, option("Processes to use. [default: one for each core]", "N")] = None,
     scheduler: Annotated[str | None, option("Run on the Dask scheduler at this address.", "ADDRESS")] = None,
     quick: Annotated[bool, option("Run a small version, to see that it works.", None, "--quick")] = False,

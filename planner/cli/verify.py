@@ -10,16 +10,19 @@ from planner.core.errors import InputError
 @command
 def verify(
     file: ProblemFile,
-    plan: Annotated[str, argument('JSON with at least {"plan": {...}}.', "PLAN")],
+    plan: Annotated[
+        str, argument('JSON with at least {"plan": {...}}, or a table as solve writes it.', "PLAN")
+    ],
     loading: dict[str, Any],
     optimum: Annotated[bool, option("Solve the problem too, for the plan's gap.")] = True,
     time_limit: TimeLimit = 60,
 ) -> Reply:
     """Check anyone's plan in exact arithmetic."""
-    from planner.files.documents import read_document
+    from planner.files.plans import read_plan
     from planner.report.validation import show_verification
 
-    problem, stated = load_problem(file, loading), read_document(plan)
+    problem = load_problem(file, loading)
+    stated = read_plan(plan, problem)
     try:
         found = planner.verify(problem, stated, time_limit, optimum=optimum)
     except InputError as error:

@@ -49,11 +49,19 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """Return the error for a name that is not among ``known``, suggesting the nearest."""
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def unknown(what: str, name: object, known: Iterable[str], *, per_kind: bool = False) -> InputError:
+    """Return the error for a name that is not among ``known``, suggesting the nearest.
+
+    A name that is ``per_kind`` may be right for another kind of problem, so the choices are given too.
+    """
     known = list(known)
     folded = {choice.casefold(): choice for choice in known[:10_000]}
     if nearest := difflib.get_close_matches(str(name)[:100].casefold(), folded, n=1):
-        return InputError(f"Unknown {what} {quoted(name)}. Did you mean {quoted(folded[nearest[0]])}?")
+        rest = f" This kind of problem has {listed(known, 16)}." * per_kind
+        return InputError(f"Unknown {what} {quoted(name)}. Did you mean {quoted(folded[nearest[0]])}?{rest}")
     choices = f"Choose from {listed(known, 16)}." if known else "There are none to choose from."
     return InputError(f"Unknown {what} {quoted(name)}. {choices}")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.core import checks
-from planner.core.errors import InputError, quoted, unknown
+from planner.core.errors import InputError, counted, quoted, unknown
 from solvers.arrays import Floats
 from solvers.decimals import decimal_text, exact, exact_dot
 
@@ -58,7 +58,7 @@ class Problem(ABC):
     def __repr__(self) -> str:
         values = ((key, getattr(self, key)) for key in self._settings)
         settings = "".join(f", {key}={value!r}" for key, value in values if isinstance(value, int | float))
-        return f"{type(self).__name__}({len(self.names):,} arms{settings})"
+        return f"{type(self).__name__}({counted(len(self.names), 'arm')}{settings})"
 
     def _arguments(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in (*self._columns.values(), *self._settings)}

@@ -225,7 +225,7 @@ def _by_name(table: Table, columns: list[Column], arms: Sequence[str], labels: C
         raise InputError(f"{table.source}: {quoted(repeated[0])} heads two columns. Keep one.")
     if unused := sorted(counts.keys() - set(names)):
         logging.getLogger("planner").warning(
-            f"{table.source}: the columns {listed(unused)} are not arms of this problem, and went unused."
+            f"{table.source}: this problem has no arm {listed(unused)}, so those costs went unused."
         )
     headed = {column.header: column for column in columns}
     return [headed[name] for name in names]

@@ -30,7 +30,7 @@ def load(
     table's headers. Without a ``kind``, it is the one that the keys fit.
 
     >>> load({"budget": 10, "arms": [{"mean": 0.9, "cost": 0.4}]}, rounds=50)
-    BudgetProblem(1 arms, budget=10.0, rounds=50)
+    BudgetProblem(1 arm, budget=10.0, rounds=50)
     """
     name, keys = _read_keys(source)
     keys |= {key: value for key, value in (overrides | {"kind": kind}).items() if value is not None}
@@ -70,6 +70,13 @@ def build(
 def is_table(value: Any) -> bool:
     """Say whether a value is a table or the path of one."""
     return isinstance(value, str | os.PathLike) or is_frame(value)
+
+
+def files_of(path: str) -> list[Any]:
+    """Return a file, and if it is a problem file that can be read, the tables that it names."""
+    with contextlib.suppress(InputError):
+        return [path, *(table for table in map(_read_keys(path)[1].get, _TABLE_KEYS) if is_table(table))]
+    return [path]
 
 
 def _read_keys(source: Any) -> tuple[str | None, dict[str, Any]]:

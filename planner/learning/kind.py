@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from planner.core import checks, naming
-from planner.core.errors import InputError, quoted, unknown
+from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.method import Methods
 from planner.core.problem import Problem
 from planner.learning.engine import Engine
@@ -14,6 +14,13 @@ from planner.learning.policy import Policy, option_suffix
 from solvers.programs.program import Program
 
 _PARTS = ("estimator", "oracle", "play")
+#: The parts that read each option.
+_READERS = {
+    "alpha": ["ucb"],
+    "confidence": ["kl-ucb", "smoothed-kl"],
+    "epsilon": ["eps-first"],
+    "work_cap": ["exact"],
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,12 @@ class Kind:
         given_options = {key: value for key, value in policy.options.items() if key not in _PARTS}
         naming.check_options("policy", given_options, engine.options)
         numbers = {key: checks.number(key, value, positive=True) for key, value in given_options.items()}
+        for key, value in numbers.items():
+            if value != engine.options[key] and not any(part in _READERS[key] for part in parts.values()):
+                raise InputError(
+                    f"Policy {quoted(policy.label)}: {quoted(key)} would have no effect. It is an option of "
+                    f"these parts: {listed(_READERS[key])}."
+                )
         return Policy(**{**parts, **engine.options, **numbers}, name=policy.label)
 
     def _read(self, given: Any, options: dict[str, Any]) -> Policy:
@@ -90,4 +103,4 @@ class Kind:
             return Policy(found.estimator, found.oracle, found.play, name=name, **found.options)
         if 1 <= name.count("+") <= 2:
             return Policy(*name.split("+"))
-        raise unknown("policy", name, ["auto", *self.policies])
+        raise unknown("policy", name, ["auto", *self.policies], per_kind=True)

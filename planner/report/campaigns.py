@@ -1,12 +1,11 @@
 """Show a campaign in the terminal."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from planner.report.terminal import facts, number, say, span, table
 
 
-def show_decision(decision: dict[str, Any], plays: Sequence[str] | None) -> None:
+def show_decision(decision: dict[str, Any]) -> None:
     if decision.get("done"):
         say("Done: the budget or the rounds are used up.")
     elif not decision["arms"]:
@@ -14,7 +13,7 @@ def show_decision(decision: dict[str, Any], plays: Sequence[str] | None) -> None
     else:
         say(f"Round {decision['round']}")
         # Payments are in full, as people pay them from this table.
-        columns = {"play": plays} if plays else {}
+        columns = {"play": decision["plays"]} if "plays" in decision else {}
         columns |= {"arm": decision["arms"], "payment": [repr(payment) for payment in decision["payments"]]}
         table(list(columns), zip(*columns.values(), strict=True), texts=len(columns) - 1)
 
@@ -28,8 +27,11 @@ def show_status(status: dict[str, Any]) -> None:
     facts(
         [
             ("campaign", f"{status['kind']}, policy {status['policy']}, seed {status['seed']}"),
-            ("rounds", f"{status['rounds']:,}{', and no more can be played' if status['done'] else ''}"),
-            ("open", ", ".join(map(str, status["open_rounds"])) or "none"),
+            (
+                "rounds",
+                f"{status['rounds']:,} so far{', and no more can be played' if status['done'] else ''}",
+            ),
+            ("open", ", ".join(f"round {number}" for number in status["open_rounds"]) or "none"),
             ("spend", number(status["spend"], 15) + left),
             ("reward", number(status["reward"], 10)),
         ]

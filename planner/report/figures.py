@@ -1,5 +1,6 @@
 """Save a figure, whole or not at all."""
 
+import logging
 import os
 import warnings
 from pathlib import Path
@@ -14,6 +15,10 @@ FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
-    with replacing(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with replacing(path) as draft, warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing from")
         figure.savefig(draft, dpi=130, format=Path(path).suffix[1:].lower())
+    if any(str(warning.message).startswith("Glyph") for warning in caught):
+        logging.getLogger("planner").warning(
+            "The font lacks some letters, which are drawn as boxes. Set font.family in a matplotlibrc file."
+        )

@@ -11,8 +11,8 @@ _DIGITS = 10
 
 def _share(plan: Plan, best: Plan) -> str:
     whole = "the optimum" if best.status == "optimal" else "the best plan found"
-    if best.value > 0:
-        return f"{percent(plan.value / best.value)} of {whole}"
+    if best.value > 0 or plan.value == best.value:
+        return f"{percent(plan.value / best.value if best.value else 1)} of {whole}"
     return f"{number(best.value - plan.value)} below {whole}"
 
 
@@ -33,16 +33,14 @@ def show_plan(plan: Plan, others: Mapping[str, Plan]) -> None:
     used = [row for row, pulls in enumerate(columns.get("pulls", [1] * len(plan.choice))) if pulls]
     say(f"{problem!r}, method {plan.method}")
     texts = sum(isinstance(cells[0], str) for cells in columns.values())
-    table(
-        list(columns),
-        ([cells[row] for cells in columns.values()] for row in used),
-        len(used),
-        "--out writes them all.",
-        texts,
-    )
+    if used:
+        rows = ([cells[row] for cells in columns.values()] for row in used)
+        table(list(columns), rows, len(used), "--out writes them all.", texts)
+    else:
+        say("", "No arm is pulled: the budget covers no round that would earn anything.", "")
     budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
     lines = [
-        ("value", f"{number(plan.value, _DIGITS)} ({_standing(plan)})"),
+        ("value", f"{number(plan.value, _DIGITS)}{'' if budget else ' a round'} ({_standing(plan)})"),
         ("spend", number(plan.spend, 15) + budget),
     ]
     best = others.get("exact", plan)

@@ -1,10 +1,11 @@
 """Show a simulation in the terminal."""
 
 from planner.analysis.results import Simulation
+from planner.core.errors import counted
 from planner.report.terminal import number, say, span, table
 
 
-def show_simulation(result: Simulation, per_arm: bool) -> None:
+def show_simulation(result: Simulation, per_arm: bool, replayed: bool) -> None:
     policies = result.policies
     is_proven = result.benchmark == result.benchmark_bound
     standing = (
@@ -13,8 +14,8 @@ def show_simulation(result: Simulation, per_arm: bool) -> None:
         else f"not proven; at most {number(result.benchmark_bound, 10)}"
     )
     say(
-        f"{result.problem!r}, {result.runs:,} runs, seed {result.seed}",
-        f"Benchmark {number(result.benchmark, 10)} ({standing})",
+        f"{result.problem!r}, {counted(result.runs, 'run')}, seed {result.seed}",
+        f"Benchmark {number(result.benchmark, 10)} ({standing}{', for the means in the log' * replayed})",
     )
     rows = (
         [

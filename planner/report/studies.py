@@ -100,5 +100,5 @@ def show_study(summary: dict[str, Any]) -> None:
         )
     say(
         *cautions(summary),
-        f"{summary['computed']:,} cells computed, {summary['reused']:,} reused. Open {summary['folder']}/report.html.",
+        f"{summary['computed']:,} rows computed, {summary['reused']:,} reused. Open {summary['folder']}/report.html.",
     )

@@ -75,7 +75,9 @@ def table(
     for row in itertools.islice(rows, None if total is None else MOST_ROWS):
         shown.add_row(*(Text(printable(number(cell))) for cell in row))
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
-    console.print("", shown, sep="")
+    with console.capture() as captured:  # Rich would take a closed pipe into its own hands.
+        console.print("", shown, sep="")
+    print(captured.get(), end="")
     if total is not None and total > MOST_ROWS:
         say(f"… and {total - MOST_ROWS:,} more. {rest}".rstrip())
     say("")

@@ -124,3 +124,14 @@ def test_the_command_line_takes_results_from_flags_and_from_tables(cli, examples
         "changed": False,
     }
     assert cli("campaign", "status", "c.db", "--json").json["arms"][arms[0]]["mean"] == 7.5
+
+
+@pytest.mark.parametrize("typo", [1e10, 1e18])
+def test_amending_a_huge_typo_leaves_no_trace(typo, tmp_path):
+    problem = planner.AssignmentProblem(costs=[[0]], stds=[1], rounds=10)
+    amended, direct = (Campaign.create(tmp_path / name, problem) for name in ("a.db", "b.db"))
+    for campaign, last in ((amended, typo), (direct, 5)):
+        for reward in (3, 5, 7, last):
+            campaign.tell(campaign.ask(), [reward], [1])
+    amended.tell(4, [5], [1], amend=True)
+    assert amended.status() == direct.status()

@@ -251,3 +251,24 @@ def test_bad_input_exits_with_2_and_says_why(cli, tmp_path, arguments, message):
     ran = cli(*arguments.split())
     assert (ran.code, ran.out, message in ran.err) == (2, "", True)
     assert [path.read_text() for path in tmp_path.iterdir()] == [table]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize(
+    ("kind", "method"), [("budget", "exact"), ("auction", "truthful"), ("assignment", "greedy")]
+)
+def test_verify_reads_the_tables_that_solve_writes(cli, examples, kind, method, suffix):
+    plan = cli("solve", examples / f"{kind}.toml", "--method", method, "--out", f"p.{suffix}", "--json").json
+    found = cli("verify", examples / f"{kind}.toml", f"p.{suffix}", "--json").json
+    assert (found["holds"], found["value"], found["spend"]) == (
+        True,
+        pytest.approx(plan["value"]),
+        plan["spend"],
+    )
+
+
+@pytest.mark.parametrize("command", [("solve", "--out"), ("solve", "--schedule"), ("simulate", "--trace")])
+def test_no_output_replaces_the_table_that_a_problem_names(cli, tmp_path, command):
+    (tmp_path / "w.csv").write_text(table := "mean,cost\n0.5,1\n")
+    (tmp_path / "p.toml").write_text('budget = 2\nrounds = 2\narms = "w.csv"\n')
+    assert (cli(*command, "w.csv", "p.toml").code, (tmp_path / "w.csv").read_text()) == (2, table)

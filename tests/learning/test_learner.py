@@ -112,3 +112,37 @@ def test_the_kl_index_lies_at_the_stated_divergence(mean, divergence):
     found = rel_entr(mean, upper) + rel_entr(1 - mean, 1 - upper)
     assert upper > mean
     assert upper > 1 - 1e-9 or found == pytest.approx(divergence, rel=1e-4)
+
+
+def test_units_borrowed_for_the_opening_cannot_be_spent_on_anything_else():
+    problem = planner.AuctionProblem(
+        costs=[0.5] * 4, budget=3.9999999999999996, winners=2, max_bid=0.9999999999999999
+    )
+    learner = planner.learner(problem, "aucb")
+    learner.tell(learner.ask([3]), {"0": 1, "1": 1, "2": 1})
+    assert learner.ask() is None  # Two more pulls at 0.5 would make 3.9999999999999997.
+
+
+@pytest.mark.parametrize("exponent", range(-12, 13, 3))
+def test_a_budget_of_ten_bids_buys_ten_rounds_at_any_scale(exponent):
+    bid, budget = float(f"1e{exponent}"), float(f"10e{exponent}")
+    problem = planner.AuctionProblem(means=[1], costs=[bid], budget=budget, winners=1, max_bid=bid)
+    assert planner.simulate(problem, "aucb", runs=1).policies["aucb"]["rounds"] == 10
+
+
+def test_a_huge_max_bid_does_not_coarsen_small_payments():
+    problem = planner.AuctionProblem(means=[1], costs=[0.2], budget=30, winners=1, max_bid=1e15)
+    (found,) = planner.simulate(problem, lambda view: ([0], [0.2]), runs=1).policies.values()
+    assert (found["rounds"], found["spend"]) == (150, 30)
+
+
+@pytest.mark.parametrize("policy", ["auto@alpha=9", "greedy-ucb@confidence=9", "lp-ucb@work_cap=9"])
+def test_an_option_that_the_policy_would_ignore_is_refused(policy):
+    with pytest.raises(planner.InputError, match="no effect"):
+        planner.learner(planner.generate("budget"), policy)
+
+
+def test_a_served_play_without_a_reward_is_pointed_out(caplog):
+    learner = planner.learner(planner.AssignmentProblem(costs=[[0], [0]], stds=[1], rounds=2))
+    learner.tell(learner.ask(), {"0": 4}, demand=[2])
+    assert "has no reward" in caplog.text

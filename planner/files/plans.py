@@ -1,0 +1,32 @@
+"""Read a plan to be verified."""
+
+from typing import Any
+
+from planner.core.errors import quoted
+from planner.core.problem import Problem
+from planner.files.columns import plain_name
+from planner.files.documents import is_document, read_document
+from planner.files.tables import read_table
+
+
+def read_plan(path: str, problem: Problem) -> dict[str, Any]:
+    """Read a plan's JSON, or a table of ``arm`` and ``pulls``, or for assignment of ``play`` and ``arm``."""
+    if is_document(path):
+        return read_document(path)
+    table, plays = read_table(path), getattr(problem, "plays", ())
+    known = {plain_name(name): name for name in (*problem.names, *plays)}
+    keys = table.column("play" if plays else "arm")
+    names = [known.get(name, name) for name in keys.texts()]
+    seen: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if seen.setdefault(name, row) != row:
+            raise keys.error(row, f"{quoted(name)} is listed twice. Keep one row.")
+    if plays:
+        arms = (known.get(arm, arm) for arm in table.column("arm").texts())
+        return {"plan": dict(zip(names, arms, strict=True))}
+    columns = {"plan": table.column("pulls"), "payments": table.find("payment")}
+    return {
+        key: dict(zip(names, column.numbers().tolist(), strict=True))
+        for key, column in columns.items()
+        if column
+    }
