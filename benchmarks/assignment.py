@@ -9,7 +9,7 @@ from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 from scipy.optimize import linear_sum_assignment
 
 import planner
-from benchmarks.measuring import duration, figure, isolated, require, table, timed, verdict, warm
+from benchmarks.measuring import duration, figure, isolated, require, side_by_side, table, verdict
 from planner.assignment.problem import AssignmentProblem
 from solvers.arrays import Floats
 
@@ -70,7 +70,9 @@ def _compare(label: str, problem: AssignmentProblem, use_graph: bool, target: fl
     def theirs() -> float:
         return papers_graph(problem.costs, gains)[1] if use_graph else _or_tools(problem.costs, gains)
 
-    (our_seconds, plan), (their_seconds, value) = warm(lambda: planner.solve(problem)), timed(theirs)
+    (our_seconds, plan), (their_seconds, value) = side_by_side(
+        lambda: planner.solve(problem), theirs, least=3
+    )
     require(math.isclose(plan.value, value, rel_tol=1e-7), f"the answers agree at {label}")
     added = (isolated(work, 600) for work in (lambda: planner.solve(problem).value, theirs))
     memory = " / ".join(f"{found[1]:,.0f}" if found else "?" for found in added)

@@ -35,6 +35,17 @@ def warm(work: Callable[[], Any]) -> tuple[float, Any]:
     return timed(work)
 
 
+def side_by_side(ours: Callable[[], Any], theirs: Callable[[], Any], least: float) -> list[tuple[float, Any]]:
+    """Time each in turn for ``least`` seconds in all, so that a machine whose speed drifts treats them alike."""
+    ours()
+    started, turns = time.perf_counter(), []
+    while time.perf_counter() - started < least:
+        turns.append([timed(work, least / 20) for work in (ours, theirs)])
+    return [
+        (statistics.median(seconds for seconds, _ in side), side[0][1]) for side in zip(*turns, strict=True)
+    ]
+
+
 def _resident(field: str) -> float:
     with open("/proc/self/status") as status:
         return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024

@@ -7,7 +7,7 @@ import numpy as np
 
 import planner
 from benchmarks import loops
-from benchmarks.measuring import duration, figure, require, table, timed, verdict, warm
+from benchmarks.measuring import duration, figure, require, side_by_side, table, verdict
 from solvers.arrays import Floats, Ints
 
 _CASES = (
@@ -47,8 +47,9 @@ def _row(
     policy: str, size: str, settings: dict[str, Any], loop: Any, baseline: str, target: int
 ) -> list[str]:
     problem = planner.generate(**settings)
-    ours, result = warm(lambda: planner.simulate(problem, policy, runs=1))
-    theirs, pulls = timed(lambda: loop(problem, _rewards(problem)), least=2)
+    (ours, result), (theirs, pulls) = side_by_side(
+        lambda: planner.simulate(problem, policy, runs=1), lambda: loop(problem, _rewards(problem)), least=20
+    )
     our_pulls = np.array([arm["pulls"] for arm in result.policies[policy]["arms"].values()])
     # The two draw different rewards, so they agree in what they learn and not pull for pull.
     require(

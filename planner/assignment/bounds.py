@@ -8,7 +8,7 @@ from planner.assignment.problem import FLOAT_ERROR, AssignmentProblem
 from planner.core.method import Outcome, searched
 from solvers.arrays import Ints
 from solvers.decimals import survives_rounding
-from solvers.placement.model import Placement, gain_steps
+from solvers.placement.model import Placement, gain_steps, rough_totals
 
 #: Where terms cancel, an error is judged against up to this many times the problem's smallest number.
 _CANCELLING = 1000
@@ -30,12 +30,12 @@ def bound(problem: AssignmentProblem) -> float:
 
 def judged(problem: AssignmentProblem, choice: Ints, error: float = 0.0, finished: bool = True) -> Outcome:
     """Describe a search's placement, given the error that the search itself admits."""
-    terms = problem._terms(choice)
-    value, size = math.fsum(terms), sum(map(abs, terms))
+    rough, size = rough_totals(placement_of(problem), choice, np.zeros(len(problem.names), np.int64))
     # A large negative cost blurs a search even if the plan does not use it.
     error += FLOAT_ERROR * (size + problem._most_earned_by_moving)
-    if survives_rounding(error, value):
-        return searched(choice, value, value + error, finished)
+    if finished and survives_rounding(error, rough):
+        return Outcome(choice, "optimal")
+    value = problem._value(choice)
     numbers = np.abs(np.concatenate([problem.costs.ravel(), problem._gains.ravel()]))
     finest = float(numbers.min(initial=1.0, where=numbers > 0))
     return searched(choice, value, value + error, finished, size=max(finest, min(size, _CANCELLING * finest)))

@@ -169,13 +169,9 @@ class AssignmentProblem(Problem):
         ]
         return unplaced + forbidden + crowded
 
-    def _terms(self, choice: Choice) -> list[float]:
-        """The gains and costs that add up to the plan's value."""
-        earned = self._gains[np.arange(self._gains.shape[1]) < self._loads(choice)[:, None]]
-        return earned.tolist() + (-self._moves(choice)).tolist()
-
     def _value(self, choice: Choice) -> float:
-        value = math.fsum(terms := self._terms(choice))
+        earned = self._gains[np.arange(self._gains.shape[1]) < self._loads(choice)[:, None]]
+        value = math.fsum(terms := earned.tolist() + (-self._moves(choice)).tolist())
         # Where gains and costs cancel, the rounding of each is no longer small beside their sum.
         is_sharp = survives_rounding(FLOAT_ERROR * sum(map(abs, terms)), value)
         return value if is_sharp else float(self._exact_value(choice))

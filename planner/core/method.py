@@ -62,6 +62,8 @@ class Methods:
 
     def find(self, method: Any, options: Mapping[str, Any]) -> tuple[str, Callable[..., Outcome]]:
         """Return the name and function of a built-in method, or of a user's own."""
+        if isinstance(method, str) and method in self.table and not options:
+            return method, self.table[method].run
         if callable(method):
             return naming.function_name(method), functools.partial(
                 _run_theirs, functools.partial(method, **options) if options else method

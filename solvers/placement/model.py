@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Ints
-from solvers.compiling import inlined
+from solvers.compiling import inlined, kernel
 
 
 class Placement(NamedTuple):
@@ -30,6 +30,17 @@ def next_gain(problem: Placement, arm: int, load: int) -> float:
     if load >= problem.capacities[arm]:
         return -np.inf
     return problem.gains[arm, min(load, problem.gains.shape[1] - 1)]
+
+
+@kernel
+def rough_totals(problem: Placement, arm_of: Ints, loads: Ints) -> tuple[float, float]:
+    """Return a placement's value and the size of its terms, summed in floats. ``loads`` starts at 0."""
+    value = size = 0.0
+    for play in range(len(arm_of)):
+        arm = arm_of[play]
+        gain, cost = next_gain(problem, arm, loads[arm]), problem.costs[play, arm]
+        value, size, loads[arm] = value + gain - cost, size + abs(gain) + abs(cost), loads[arm] + 1
+    return value, size
 
 
 def slot_gains(problem: Placement) -> Floats:
