@@ -29,7 +29,7 @@ def _source_key(package: str) -> str:
     for name in sorted({package, "solvers"}):
         for path in sorted(Path(sys.modules[name].__path__[0]).rglob("*.py")):
             source = path.read_bytes()
-            if b"@kernel" in source or b"@inlined" in source or b"@intrinsic" in source:
+            if any(mark in source for mark in (b"@kernel", b"@inlined", b"@intrinsic", b"@extending")):
                 digest.update(source)
     return digest.hexdigest()[:16]
 

@@ -9,6 +9,7 @@ import numpy as np
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.learning.estimators import Beliefs, record
+from planner.learning.lending import LentGenerator
 from planner.learning.streams import Streams, normal, uniform
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
@@ -61,7 +62,7 @@ def seeded(world: World, seed: int, run: int) -> World:
 
 def policy_rng(seed: int, run: int) -> np.random.Generator:
     """Return the randomness of one run's policy. A learner made with ``seed`` has that of run 0."""
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(run, 1))))
+    return LentGenerator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(run, 1))))
 
 
 def instance_rng(seed: int, run: int) -> np.random.Generator:

@@ -1,3 +1,4 @@
+import sys
 import tracemalloc
 
 import numpy as np
@@ -100,3 +101,12 @@ def test_a_run_that_earns_the_optimum_in_every_round_has_a_flat_regret_curve(pol
     problem = planner.generate("budget", rounds=rounds, budget=10 * rounds)
     curve = planner.simulate(problem, policy, runs=2).plot().axes[0].lines[0].get_ydata()
     assert curve == pytest.approx(np.zeros(41), abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["budget", "auction", "deadline", "assignment"])
+def test_kernels_keep_no_hold_on_a_runs_generator(kind):
+    learner = planner.learner(planner.generate(kind), "thompson")
+    holders = sys.getrefcount(learner._engine.rng)
+    learner.ask()
+    after = sys.getrefcount(learner._engine.rng)
+    assert after == holders
