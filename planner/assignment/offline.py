@@ -85,9 +85,16 @@ def _refuse_rising(problem: AssignmentProblem) -> None:
         )
 
 
+def _suits_flow(plays: int, arms: int) -> bool:
+    """A path's move looks through an arm's plays, so flow is faster on crowded arms, while it fits in 2 GB."""
+    return plays > max(800 * arms, 10_000) and plays * arms <= 15_000_000
+
+
 def _exact(problem: AssignmentProblem, deadline: float) -> Outcome:
     if len(_rising_arms(problem)):
         return _by_program(problem, solve_highs, deadline)
+    if _suits_flow(*problem.costs.shape) and (found := _flow(problem, deadline)).status == "optimal":
+        return found
     try:
         found = judged(problem, place(placement_of(problem)))
     except CrowdedError:
@@ -170,7 +177,7 @@ def _nearest(problem: AssignmentProblem, deadline: float) -> Outcome:
 METHODS = Methods(
     {
         "exact": Method(
-            _exact, "shortest augmenting paths over the arms; the integer program if a mean is negative"
+            _exact, "augmenting paths over the arms, or flow; the integer program if a mean is negative"
         ),
         "flow": Method(_flow, "minimum-cost flow in OR-Tools"),
         "matching": Method(

@@ -176,3 +176,10 @@ def test_matching_ucb_flattens_below_the_three_baselines(shape):
     ]
     assert 100 * ours < min(theirs)
     assert ours < 10**0.5 * early  # Slower than the square root of the rounds.
+
+
+def test_crowded_arms_get_the_optimum_that_sorting_gives():
+    costs = np.random.default_rng(0).integers(1000, size=(12_000, 2))
+    plan = planner.solve(planner.AssignmentProblem(means=[0, 0], costs=costs, capacities=[5000, 7000]))
+    least = costs[:, 1].sum() + np.sort(costs[:, 0] - costs[:, 1])[:5000].sum()
+    assert (plan.status, plan.value) == ("optimal", -least)
