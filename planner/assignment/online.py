@@ -108,6 +108,7 @@ class AssignmentEngine(Engine):
             capacities=problem._most_plays.copy(),
             queues=cheapest_first(problem.costs if oracle == rules.GREEDY else np.zeros((1, 1))),
             weights=np.zeros(arms),
+            running_weights=np.zeros(arms),
             chosen=np.zeros(plays, np.int64),
             loads=loads,
             heads=heads,

@@ -45,6 +45,7 @@ class Run(NamedTuple):
     capacities: Ints
     queues: Ints
     weights: Floats
+    running_weights: Floats
     chosen: Ints
     loads: Ints
     heads: Ints
@@ -91,7 +92,7 @@ def plan(run: Run, beliefs: Beliefs, problem: Placement, paths: Paths, rng: np.r
         for arm in range(len(run.weights)):
             demand = run.requested[arm] if clock.told else 1.0
             run.weights[arm] = demand * beliefs.indices[arm] if run.oracle == REWARD_PROP else demand
-        placed = place_at_random(problem, run.weights, run.chosen, run.loads, rng)
+        placed = place_at_random(problem, run.weights, run.running_weights, run.chosen, run.loads, rng)
     if placed:
         return True
     if clock.warm:

@@ -51,11 +51,25 @@ def place_nearest(problem: Placement, arm_of: Ints, loads: Ints) -> bool:
 
 @kernel
 def place_at_random(
-    problem: Placement, weights: Floats, arm_of: Ints, loads: Ints, rng: np.random.Generator
+    problem: Placement, weights: Floats, running: Floats, arm_of: Ints, loads: Ints, rng: np.random.Generator
 ) -> bool:
     """Give each play in turn an allowed arm with room, by chances in proportion to ``weights`` (equal if all are 0)."""
-    loads[:] = 0
+    everything = 0.0
+    for arm in range(len(loads)):
+        everything += weights[arm]
+        running[arm], loads[arm] = everything, 0
     for play in range(len(arm_of)):
+        # A draw among all arms is quick. Drawing again if that arm is closed leaves the chances as they should be.
+        point, drawn = rng.random() * everything, 0
+        for arm in range(len(loads)):
+            drawn += running[arm] <= point
+        if (
+            drawn < len(loads)
+            and problem.costs[play, drawn] < np.inf
+            and loads[drawn] < problem.capacities[drawn]
+        ):
+            arm_of[play], loads[drawn] = drawn, loads[drawn] + 1
+            continue
         total, choices = 0.0, 0
         for arm in range(len(loads)):
             is_open = (problem.costs[play, arm] < np.inf) & (loads[arm] < problem.capacities[arm])

@@ -183,3 +183,12 @@ def test_crowded_arms_get_the_optimum_that_sorting_gives():
     plan = planner.solve(planner.AssignmentProblem(means=[0, 0], costs=costs, capacities=[5000, 7000]))
     least = costs[:, 1].sum() + np.sort(costs[:, 0] - costs[:, 1])[:5000].sum()
     assert (plan.status, plan.value) == ("optimal", -least)
+
+
+def test_request_prop_shares_a_play_among_its_open_arms_by_their_demand():
+    demand = [np.eye(5)[units] for units in (1, 3, 4, 0)]
+    problem = planner.AssignmentProblem(
+        means=[1] * 4, stds=[0] * 4, demand=demand, costs=[[0, 0, None, 0]], rounds=20_000
+    )
+    arms = planner.simulate(problem, "request-prop", runs=1).policies["request-prop"]["arms"]
+    assert [arm["pulls"] / 20_000 for arm in arms.values()] == pytest.approx([0.25, 0.75, 0, 0], abs=0.01)
