@@ -55,7 +55,7 @@ class Format(NamedTuple):
             self._check_header(path)
             address = f"{path.resolve().as_uri()}?mode=rw"
             with contextlib.closing(
-                sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)
+                sqlite3.connect(address, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)
             ) as connection:
                 connection.execute("PRAGMA synchronous = EXTRA")
                 connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")

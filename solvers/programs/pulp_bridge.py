@@ -10,8 +10,9 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.errors import NoPlanError, RefusedError
+from solvers.programs.cpsat import CP_SAT_SETTINGS
 from solvers.programs.native import interruptibly, silenced
-from solvers.programs.program import Box, Claim, Program, conditioned, grouped
+from solvers.programs.program import Box, Claim, Program, conditioned, grouped, whole_money
 
 #: The significant digits that PuLP writes.
 FILE_DIGITS = 12
@@ -19,6 +20,8 @@ FILE_DIGITS = 12
 _ABSOLUTE_GAP = 1e-5
 #: PuLP lists these too, but they ignore integrality.
 _LINEAR_ONLY = ("GLOP", "CLARABEL")
+#: The one solver that PuLP 4 always finds, as OR-Tools is installed.
+_CP_SAT = "CPSAT"
 
 
 def _model(program: Program, box: Box, objective: Floats, prices: Floats) -> tuple[Any, list[Any]]:
@@ -69,17 +72,29 @@ def choose_solver(name: str | None) -> str:
     )
 
 
+def _money(prices: Floats, box: Box, solver: str) -> tuple[Floats, float | None]:
+    if box.budget is None:
+        return prices, None
+    if solver == _CP_SAT:
+        # PuLP would multiply by ten for each decimal place, and overflow.
+        units, budget = whole_money(prices, box.budget, box.upper)
+        return np.array(units, float), budget
+    prices, factor = conditioned(prices, box.upper, 1e3)
+    return prices, min(box.budget * factor, float(prices @ box.upper) + 1)
+
+
 def solve_pulp(program: Program, box: Box, solver: str) -> Claim:
     """Solve with one of PuLP's solvers. PuLP passes on no bound, so only a finished search gives one."""
     import pulp
 
     objective, magnified = conditioned(program.objective, box.upper, 1e6)
-    prices, factor = conditioned(program.prices, box.upper, 1e3)
-    budget = None if box.budget is None else min(box.budget * factor, float(prices @ box.upper) + 1)
+    prices, budget = _money(program.prices, box, solver)
     # PuLP 3.3 warns about each call that version 4 drops.
     with warnings.catch_warnings(action="ignore"), silenced():
         model, variables = _model(program, box._replace(budget=budget), objective, prices)
-        options = {"timeLimit": box.seconds} if math.isfinite(box.seconds) else {}
+        options: dict[str, Any] = {"timeLimit": box.seconds} if math.isfinite(box.seconds) else {}
+        if solver == _CP_SAT:
+            options |= CP_SAT_SETTINGS
         if "gapRel" in inspect.signature(type(pulp.getSolver(solver, msg=False))).parameters:
             options["gapRel"] = 0.0
         try:
