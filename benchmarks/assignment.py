@@ -13,6 +13,8 @@ from benchmarks.measuring import duration, figure, isolated, require, side_by_si
 from planner.assignment.problem import AssignmentProblem
 from solvers.arrays import Floats
 
+_LARGER_SIZES = (200, 30), (1000, 50), (1000, 1000), (5000, 100), (20_000, 10), (20_000, 300)
+
 
 def marginal_gains(problem: AssignmentProblem) -> Floats:
     """What each arm's first, second, … play adds. The baselines are given these, untimed."""
@@ -93,7 +95,7 @@ def offline(data: Path) -> str:
             *((family, 30, 15, False, 5) for family in ("chen2022", "city")),
             *(
                 (family, plays, arms, False, 1 / 1.2)
-                for plays, arms in ((200, 30), (1000, 50), (1000, 1000), (5000, 100), (20_000, 300))
+                for plays, arms in _LARGER_SIZES
                 for family in ("chen2022", "city")
             ),
         ):

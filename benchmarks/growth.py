@@ -79,7 +79,7 @@ def tenfold(data: Path) -> str:
                 "assignment `exact`, plays",
                 2000,
                 lambda size: _solving(kind="assignment", family="city", plays=size, arms=50),
-                "K",
+                "K log K",
             ),
             (
                 "`brisk-kl`, arms",

@@ -85,16 +85,9 @@ def _refuse_rising(problem: AssignmentProblem) -> None:
         )
 
 
-def _suits_flow(plays: int, arms: int) -> bool:
-    """A path's move looks through an arm's plays, so flow is faster on crowded arms, while it fits in 2 GB."""
-    return plays > max(800 * arms, 10_000) and plays * arms <= 15_000_000
-
-
 def _exact(problem: AssignmentProblem, deadline: float) -> Outcome:
     if len(_rising_arms(problem)):
         return _by_program(problem, solve_highs, deadline)
-    if _suits_flow(*problem.costs.shape) and (found := _flow(problem, deadline)).status == "optimal":
-        return found
     try:
         found = judged(problem, place(placement_of(problem)))
     except CrowdedError:

@@ -19,7 +19,7 @@ from planner.learning.kind import Named
 from planner.learning.policy import Policy
 from planner.learning.world import World
 from solvers.arrays import Floats, Ints
-from solvers.placement import paths
+from solvers.placement import moves, paths
 from solvers.placement.greedy import cheapest_first
 from solvers.placement.model import Placement
 
@@ -121,7 +121,7 @@ class AssignmentEngine(Engine):
             problem.costs, _read_only(self._run.gains), _read_only(self._run.capacities)
         )
         self._paths = paths.workspace(plays, arms)
-        self._paths.arm_of[:], self._paths.prices[:] = 0, 0.0
+        self._paths.moves.arm_of[:], self._paths.prices[:] = 0, 0.0
 
     def decide(self) -> Action | None:
         run, problem = self._run, self.problem
@@ -188,7 +188,7 @@ class AssignmentEngine(Engine):
     def _memory(self) -> dict[str, NDArray[Any]]:
         run = self._run
         arrays = {"depth": run.depth, "requested": run.requested, "capacities": run.capacities}
-        solution = {"arm_of": self._paths.arm_of, "prices": self._paths.prices}
+        solution = {"arm_of": self._paths.moves.arm_of, "prices": self._paths.prices}
         return super()._memory() | arrays | solution | {"exceeded": run.exceeded[:, : run.depth.max()]}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
@@ -197,10 +197,10 @@ class AssignmentEngine(Engine):
         super().restore(snapshot)
         if self.clock["warm"][0]:
             if self.problem._violations(
-                self.problem._choice(self._paths.arm_of)
+                self.problem._choice(self._paths.moves.arm_of)
             ) or self._run.depth.max() > len(self._run.chosen):
                 raise ValueError("the stored placement is not feasible")
-            paths.resume(self.problem.costs, self._paths)
+            moves.resume(self.problem.costs, self._paths.moves)
 
 
 POLICIES = {

@@ -102,10 +102,10 @@ def plan(run: Run, beliefs: Beliefs, problem: Placement, paths: Paths, rng: np.r
     # An untried arm's huge index rounds away small costs, so a placement that used one is not built upon.
     clock.warm = 1
     for arm in range(len(run.loads)):
-        clock.warm &= (beliefs.seen[arm] > 0) | (paths.loads[arm] == 0) | (run.gains[arm, 0] == 0.0)
+        clock.warm &= (beliefs.seen[arm] > 0) | (paths.moves.loads[arm] == 0) | (run.gains[arm, 0] == 0.0)
     clock.capped += run.oracle != WARM
     for play in range(len(run.chosen)):
-        run.chosen[play] = paths.arm_of[play]
+        run.chosen[play] = paths.moves.arm_of[play]
     return True
 
 

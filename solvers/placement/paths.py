@@ -12,6 +12,7 @@ import numpy as np
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import inlined, kernel
 from solvers.placement.model import CrowdedError, Placement, next_gain
+from solvers.placement.moves import Moves, clear, empty_moves, join, leave
 
 #: A rearrangement must gain more than this share of the numbers in it, or rounding could make it cycle.
 _TOLERANCE = 1e-13
@@ -20,25 +21,12 @@ _CHUNK_STEPS = 200_000_000
 
 
 class Paths(NamedTuple):
-    """A solution, its prices, and the cheapest moves out of each arm in use."""
+    """A solution, its prices, and the state of a search."""
 
-    arm_of: Ints
-    #: Each arm's plays, as a linked list from the highest down.
-    following: Ints
-    first: Ints
-    loads: Ints
+    moves: Moves
     prices: Floats
-    #: Only arms in use have a row of moves. ``rows`` lists them first, and ``row_of`` is its inverse.
-    row_of: Ints
-    rows: Ints
-    used: Ints
-    move_costs: Floats
-    movers: Ints
     distances: Floats
     previous: Ints
-    #: The arms to which the cheapest move has just left, and what each of those moves cost.
-    stale: Ints
-    floors: Floats
     #: The price of each arm that the search has yet to leave from, else minus infinity.
     waiting: Floats
     next_gains: Floats
@@ -47,22 +35,11 @@ class Paths(NamedTuple):
 
 def workspace(plays: int, arms: int) -> Paths:
     """Allocate the arrays for a problem of this size."""
-    shape = min(plays, arms), arms
     return Paths(
-        arm_of=np.empty(plays, np.int64),
-        following=np.empty(plays, np.int64),
-        first=np.empty(arms, np.int64),
-        loads=np.empty(arms, np.int64),
+        moves=empty_moves(plays, arms),
         prices=np.empty(arms),
-        row_of=np.empty(arms, np.int64),
-        rows=np.empty(arms, np.int64),
-        used=np.empty(1, np.int64),
-        move_costs=np.empty(shape),
-        movers=np.empty(shape, np.int64),
         distances=np.empty(arms),
         previous=np.empty(arms, np.int64),
-        stale=np.empty(arms, np.int64),
-        floors=np.empty(arms),
         waiting=np.empty(arms),
         next_gains=np.empty(arms),
         settled=np.empty(arms, np.bool_),
@@ -81,85 +58,7 @@ def place(problem: Placement) -> Ints:
     for start in range(0, plays, chunk):
         if not add_plays(problem, paths, start, min(start + chunk, plays)):
             raise CrowdedError
-    return paths.arm_of
-
-
-@inlined
-def _clear(paths: Paths) -> None:
-    paths.used[0] = 0
-    for arm in range(len(paths.loads)):
-        paths.first[arm], paths.loads[arm], paths.rows[arm], paths.row_of[arm] = -1, 0, arm, arm
-
-
-@inlined
-def _swap_rows(paths: Paths, arm: int, row: int) -> None:
-    other, own = paths.rows[row], paths.row_of[arm]
-    paths.rows[row], paths.rows[own], paths.row_of[arm], paths.row_of[other] = arm, other, row, own
-
-
-@inlined
-def _relink(paths: Paths, arm: int, play: int, target: int) -> int:
-    """Point the link that is at the play's place in the arm's list to ``target``. Return where it pointed."""
-    links, place = paths.first, arm
-    while links[place] > play:
-        links, place = paths.following, links[place]
-    old, links[place] = links[place], target
-    return old
-
-
-@kernel
-def _join(costs: Floats, paths: Paths, play: int, arm: int) -> None:
-    if paths.loads[arm] == 0:
-        _swap_rows(paths, arm, paths.used[0])
-        paths.used[0] += 1
-        paths.move_costs[paths.row_of[arm]] = np.inf
-        paths.movers[paths.row_of[arm]] = -1
-    paths.arm_of[play], paths.following[play] = arm, _relink(paths, arm, play, play)
-    paths.loads[arm] += 1
-    move_costs, movers, own = (
-        paths.move_costs[paths.row_of[arm]],
-        paths.movers[paths.row_of[arm]],
-        costs[play],
-    )
-    here = own[arm]
-    for other in range(len(own)):
-        cost, old = own[other] - here, move_costs[other]
-        # Ties go to the higher play, so that the moves depend on the placement and not on its history.
-        better = (cost < old) | ((cost == old) & (play > movers[other]))
-        move_costs[other], movers[other] = cost if better else old, play if better else movers[other]
-
-
-@kernel
-def _leave(costs: Floats, paths: Paths, play: int) -> None:
-    arm, following = paths.arm_of[play], paths.following
-    _relink(paths, arm, play, following[play])
-    paths.loads[arm] -= 1
-    move_costs, movers = paths.move_costs[paths.row_of[arm]], paths.movers[paths.row_of[arm]]
-    if paths.loads[arm] == 0:
-        last = paths.used[0] = paths.used[0] - 1
-        for other in range(len(movers)):
-            move_costs[other], movers[other] = paths.move_costs[last, other], paths.movers[last, other]
-        _swap_rows(paths, arm, last)
-        return
-    count, stale, floors, member = 0, paths.stale, paths.floors, play
-    for other in range(len(movers)):
-        if movers[other] == play:
-            stale[count], floors[other] = other, move_costs[other]
-            move_costs[other], movers[other], count = np.inf, -1, count + 1
-    # Lower plays come first, as the first of them to match the old move is the new one. Ties then cost little.
-    for _ in range(paths.loads[arm]):
-        if count == 0:
-            return
-        member = following[member] if following[member] >= 0 else paths.first[arm]
-        own, kept = costs[member], 0
-        for place in range(count):
-            to = np.uint64(stale[place])
-            cost = own[to] - own[arm]
-            if cost < move_costs[to] or (cost == move_costs[to] and member > movers[to]):
-                move_costs[to], movers[to] = cost, member
-            stale[np.uint64(kept)] = to
-            kept += cost != floors[to]
-        count = kept
+    return paths.moves.arm_of
 
 
 @inlined
@@ -185,11 +84,11 @@ def _search(problem: Placement, paths: Paths, whole: bool) -> int:
     Unless ``whole``, stop once that is known. The loops have no branches, so that they are vectorised.
     """
     distances, previous, settled = paths.distances, paths.previous, paths.settled
-    waiting, gains, never = paths.waiting, paths.next_gains, _ordered(np.inf)
+    moves, waiting, gains, never = paths.moves, paths.waiting, paths.next_gains, _ordered(np.inf)
     nearest = cheapest = least = never
     for arm in range(len(distances)):
-        previous[arm], settled[arm], gains[arm] = -1, False, next_gain(problem, arm, paths.loads[arm])
-        waiting[arm] = paths.prices[arm] if paths.loads[arm] else -np.inf
+        previous[arm], settled[arm], gains[arm] = -1, False, next_gain(problem, arm, moves.loads[arm])
+        waiting[arm] = paths.prices[arm] if moves.loads[arm] else -np.inf
         nearest = min(nearest, _ordered(distances[arm] - waiting[arm]))
         cheapest = min(cheapest, _ordered(distances[arm] - gains[arm]))
     end = -1
@@ -201,7 +100,7 @@ def _search(problem: Placement, paths: Paths, whole: bool) -> int:
         arm = _first_at(distances, waiting, nearest)
         settled[arm], waiting[arm], nearest = True, -np.inf, never
         # Each move is charged one rounding error, or a long path would often beat a short one of equal cost.
-        move_costs, start = paths.move_costs[paths.row_of[arm]], distances[arm] + _ULP * abs(distances[arm])
+        move_costs, start = moves.costs[moves.root_of[arm]], distances[arm] + _ULP * abs(distances[arm])
         for other in range(len(distances)):
             through, old = start + move_costs[other], distances[other]
             better = (through < old) & (not settled[other])
@@ -217,9 +116,9 @@ def _shift(costs: Floats, paths: Paths, end: int) -> int:
     arm = end
     while paths.previous[arm] >= 0:
         source = paths.previous[arm]
-        play = paths.movers[paths.row_of[source], arm]
-        _leave(costs, paths, play)
-        _join(costs, paths, play, arm)
+        play = paths.moves.movers[paths.moves.root_of[source], arm]
+        leave(costs, paths.moves, play)
+        join(costs, paths.moves, play, arm)
         arm = source
     return arm
 
@@ -229,7 +128,7 @@ def add_plays(problem: Placement, paths: Paths, start: int, stop: int) -> bool:
     """Place the plays from ``start`` (afresh if that is 0) to ``stop``. Return whether they all fit."""
     costs, distances, prices = problem.costs, paths.distances, paths.prices
     if start == 0:
-        _clear(paths)
+        clear(paths.moves)
         for arm in range(len(prices)):
             prices[arm] = problem.gains[arm, 0]
     for play in range(start, stop):
@@ -242,17 +141,17 @@ def add_plays(problem: Placement, paths: Paths, start: int, stop: int) -> bool:
         end = _search(problem, paths, False) if cheapest < np.inf else -1
         if end < 0:
             return False
-        net = distances[end] - next_gain(problem, end, paths.loads[end])
+        net = distances[end] - next_gain(problem, end, paths.moves.loads[end])
         for arm in range(len(prices)):
             prices[arm] = distances[arm] - net if paths.settled[arm] else prices[arm]
-        _join(costs, paths, play, _shift(costs, paths, end))
+        join(costs, paths.moves, play, _shift(costs, paths, end))
     return True
 
 
 @kernel
 def repair(problem: Placement, paths: Paths) -> None:
     """Make a placement that was best for other gains best for these. Costs and capacities must be the same."""
-    distances, loads = paths.distances, paths.loads
+    distances, loads = paths.distances, paths.moves.loads
     while True:
         size = 0.0
         for arm in range(len(loads)):
@@ -266,11 +165,3 @@ def repair(problem: Placement, paths: Paths) -> None:
         ):
             return
         _shift(problem.costs, paths, end)
-
-
-@kernel
-def resume(costs: Floats, paths: Paths) -> None:
-    """Rebuild the lists and moves from ``arm_of``, as when it was loaded from storage with its ``prices``."""
-    _clear(paths)
-    for play in range(len(costs)):
-        _join(costs, paths, play, paths.arm_of[play])

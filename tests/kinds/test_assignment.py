@@ -116,6 +116,16 @@ def test_exact_equals_scipys_matching_among_many_ties(costs):
         assert ours == pytest.approx(theirs, rel=0, abs=1e-9)
 
 
+@pytest.mark.parametrize("run", range(6))
+def test_exact_equals_or_tools_on_crowded_arms(run):
+    problem = planner.generate("assignment", "city", run=run, plays=2000, arms=3 + run)
+    costs = problem.costs.round(run + 1)
+    costs[:, 1:][np.random.default_rng(run).random((2000, 2 + run)) < 0.2] = math.inf
+    problem = problem.replace(costs=costs, capacities=[None] + [300] * (2 + run))
+    ours, theirs = (planner.solve(problem, method) for method in ("exact", "flow"))
+    assert (ours.status, ours.value) == ("optimal", pytest.approx(theirs.value, rel=1e-9))
+
+
 def test_an_infeasible_problem_names_the_plays_that_compete():
     costs = [[1, math.inf], [1, 1], [2, math.inf]]
     problem = planner.AssignmentProblem(
@@ -138,19 +148,19 @@ def test_a_graph_too_large_is_refused_with_the_method_to_use():
 
 
 @pytest.mark.parametrize("policy", ["matching-ucb", "thompson"])
-@pytest.mark.parametrize("run", range(4))
-def test_the_warm_oracle_equals_a_fresh_scipy_solve_in_every_round(policy, run):
-    problem = planner.generate("assignment", "city", run=run, plays=9, arms=4, std=1.0, rounds=250)
+@pytest.mark.parametrize(("run", "plays"), [(0, 9), (1, 9), (2, 9), (3, 70)])
+def test_the_warm_oracle_equals_a_fresh_scipy_solve_in_every_round(policy, run, plays):
+    problem = planner.generate("assignment", "city", run=run, plays=plays, arms=4, std=1.0, rounds=250)
     rng, costs = np.random.default_rng(run), problem.costs.copy()
-    costs[rng.integers(9, size=4), rng.integers(1, 4, size=4)] = math.inf
+    costs[rng.integers(plays, size=4), rng.integers(1, 4, size=4)] = math.inf
     problem = problem.replace(costs=costs, capacities=[None, 2, 3, None])
-    learner, demands, slots = planner.learner(problem, policy), [], np.arange(9)
+    learner, demands, slots = planner.learner(problem, policy), [], np.arange(plays)
     while decision := learner.ask():
         tails = np.mean(np.array(demands or [[1] * 4])[:, :, None] > slots, axis=0)
         gains = np.where(
             slots >= problem.capacities[:, None], -math.inf, learner._engine.beliefs.indices[:, None] * tails
         )
-        weights = gains.ravel() - np.repeat(costs, 9, axis=1)
+        weights = gains.ravel() - np.repeat(costs, plays, axis=1)
         loads = np.bincount(decision.arms, minlength=4)
         ours = gains[slots < loads[:, None]].sum() - sum(decision.payments)
         assert ours == pytest.approx(weights[linear_sum_assignment(weights, maximize=True)].sum(), rel=1e-10)

@@ -1,0 +1,161 @@
+"""A placement, with the cheapest move of one play from each arm to each other, kept as plays come and go.
+
+When a play leaves, its arm's other plays are searched for the moves that were its own. So that this does not
+grow with the load, plays are dealt into buckets, and each arm's buckets are the leaves of a tournament tree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints
+from solvers.compiling import inlined, kernel
+
+#: The plays of one arm in one bucket, at least, if the loads are even.
+_BUCKET_LOAD = 8
+
+
+class Moves(NamedTuple):
+    arm_of: Ints
+    loads: Ints
+    #: The plays of each arm and bucket, as a linked list from the highest down.
+    first: Ints
+    following: Ints
+    #: Only arms in use have a tree. Its rows start at its root, and the roots from ``used`` on are free.
+    root_of: Ints
+    roots: Ints
+    used: Ints
+    #: For each node of each tree, the cheapest move to each arm, and the play that makes it.
+    costs: Floats
+    movers: Ints
+    #: The arms to which the cheapest move has just left, and what each of those moves cost.
+    stale: Ints
+    floors: Floats
+
+
+def empty_moves(plays: int, arms: int) -> Moves:
+    """Allocate the arrays for a problem of this size, to be set by ``clear``."""
+    buckets = 1 << (plays // (2 * _BUCKET_LOAD * arms)).bit_length()
+    trees = min(plays, arms)
+    shape = trees * (2 * buckets - 1), arms
+    return Moves(
+        arm_of=np.empty(plays, np.int64),
+        loads=np.empty(arms, np.int64),
+        first=np.empty((arms, buckets), np.int64),
+        following=np.empty(plays, np.int64),
+        root_of=np.empty(arms, np.int64),
+        roots=np.empty(trees, np.int64),
+        used=np.empty(1, np.int64),
+        costs=np.empty(shape),
+        movers=np.empty(shape, np.int64),
+        stale=np.empty(arms, np.int64),
+        floors=np.empty(arms),
+    )
+
+
+@kernel
+def clear(moves: Moves) -> None:
+    moves.used[0] = 0
+    moves.loads.fill(0)
+    moves.first.fill(-1)
+    moves.costs.fill(np.inf)
+    moves.movers.fill(-1)
+    for tree in range(len(moves.roots)):
+        moves.roots[tree] = tree * (2 * moves.first.shape[1] - 1)
+
+
+@inlined
+def _bucket_and_leaf(moves: Moves, play: int) -> tuple[int, int]:
+    last = moves.first.shape[1] - 1
+    return play & last, last + (play & last)
+
+
+@inlined
+def _beats(cost: float, mover: int, other_cost: float, other_mover: int) -> bool:
+    """Ties go to the higher play, so that the moves depend on the placement and not on its history."""
+    return (cost < other_cost) | ((cost == other_cost) & (mover > other_mover))
+
+
+@inlined
+def _relink(moves: Moves, arm: int, bucket: int, play: int, target: int) -> int:
+    """Point the link that is at the play's place in its list to ``target``. Return where it pointed."""
+    links, place = moves.first[arm], bucket
+    while links[place] > play:
+        links, place = moves.following, links[place]
+    old, links[place] = links[place], target
+    return old
+
+
+@inlined
+def _carry_up(moves: Moves, root: int, node: int) -> None:
+    """Replay the matches above a node that has changed."""
+    changed = True
+    while node > 0 and changed:
+        node, changed = (node - 1) // 2, False
+        costs, movers, left = moves.costs[root + node], moves.movers[root + node], root + 2 * node + 1
+        left_costs, right_costs = moves.costs[left], moves.costs[left + 1]
+        left_movers, right_movers = moves.movers[left], moves.movers[left + 1]
+        for to in range(len(costs)):
+            left_wins = _beats(left_costs[to], left_movers[to], right_costs[to], right_movers[to])
+            mover = left_movers[to] if left_wins else right_movers[to]
+            changed |= mover != movers[to]
+            costs[to], movers[to] = left_costs[to] if left_wins else right_costs[to], mover
+
+
+@kernel
+def join(costs: Floats, moves: Moves, play: int, arm: int) -> None:
+    """Put a play that is on no arm on this one."""
+    if moves.loads[arm] == 0:
+        moves.root_of[arm] = moves.roots[moves.used[0]]
+        moves.used[0] += 1
+    (bucket, leaf), root = _bucket_and_leaf(moves, play), moves.root_of[arm]
+    moves.arm_of[play], moves.following[play] = arm, _relink(moves, arm, bucket, play, play)
+    moves.loads[arm] += 1
+    move_costs, movers, own = moves.costs[root + leaf], moves.movers[root + leaf], costs[play]
+    here = own[arm]
+    for to in range(len(own)):
+        cost, old = own[to] - here, move_costs[to]
+        better = _beats(cost, play, old, movers[to])
+        move_costs[to], movers[to] = cost if better else old, play if better else movers[to]
+    _carry_up(moves, root, leaf)
+
+
+@kernel
+def leave(costs: Floats, moves: Moves, play: int) -> None:
+    """Take a play off its arm. The tree of an arm that this empties is left clear for the next."""
+    arm, following = moves.arm_of[play], moves.following
+    (bucket, leaf), root = _bucket_and_leaf(moves, play), moves.root_of[arm]
+    _relink(moves, arm, bucket, play, following[play])
+    moves.loads[arm] -= 1
+    if moves.loads[arm] == 0:
+        moves.used[0] -= 1
+        moves.roots[moves.used[0]] = root
+    move_costs, movers = moves.costs[root + leaf], moves.movers[root + leaf]
+    count, stale, floors = 0, moves.stale, moves.floors
+    for other in range(len(movers)):
+        if movers[other] == play:
+            stale[count], floors[other] = other, move_costs[other]
+            move_costs[other], movers[other], count = np.inf, -1, count + 1
+    # Lower plays come first, as the first of them to match the old move is the new one. Ties then cost little.
+    highest = moves.first[arm, bucket]
+    member = start = following[play] if following[play] >= 0 else highest
+    while count > 0 and member >= 0:
+        own, kept = costs[member], 0
+        for place in range(count):
+            to = np.uint64(stale[place])
+            cost = own[to] - own[arm]
+            if _beats(cost, member, move_costs[to], movers[to]):
+                move_costs[to], movers[to] = cost, member
+            stale[np.uint64(kept)] = to
+            kept += cost != floors[to]
+        member = following[member] if following[member] >= 0 else highest
+        count = 0 if member == start else kept
+    _carry_up(moves, root, leaf)
+
+
+@kernel
+def resume(costs: Floats, moves: Moves) -> None:
+    """Rebuild everything from ``arm_of``, as when that was loaded from storage."""
+    clear(moves)
+    for play in range(len(costs)):
+        join(costs, moves, play, moves.arm_of[play])
