@@ -99,10 +99,11 @@ def hold_auction(market: Market, indices: Floats, eligible_at: int, size: int) -
             market.winners[count] = arm
             count += 1
     first_loser_ratio = np.int64(max(cut, 0)).view(np.float64)
-    for arm in range(len(ratios)):
+    for place in range(count):
+        winner = np.uint64(market.winners[place])
         # In a tie, the division can round to just under the bid.
-        market.prices[arm] = max(
-            critical_payment(indices[arm], first_loser_ratio, market.max_bid), market.bids[arm]
+        market.prices[winner] = max(
+            critical_payment(indices[winner], first_loser_ratio, market.max_bid), market.bids[winner]
         )
     clock.ranked, clock.cut = count, cut
     return count
