@@ -1,6 +1,7 @@
 """How time and memory grow with size, with cores and with a campaign's history."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -132,27 +133,32 @@ def _command_seconds(*arguments: Any, **options: Any) -> float:
 
 
 def two_cores(data: Path) -> str:
-    """The whole command, with its start, its figures and its report."""
+    """The whole command, with its start, its figures and its report. Pairs alternate, as the machine drifts."""
+    pairs = []
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "study.toml")
         spec.write_text('kind = "auction"\npolicies = ["aucb", "separated", "eps-first"]\nruns = 500\n')
         _command_seconds("study", spec, "--quick", cwd=folder)
-        one = _command_seconds("study", spec, "--out", "one", "--jobs", 1, cwd=folder)
-        os.sched_setaffinity(0, ALL_CORES)
-        two = _command_seconds("study", spec, "--out", "two", "--jobs", 2, cwd=folder)
-        use_one_core()
-        require(
-            len({Path(folder, name, "results.csv").read_bytes() for name in ("one", "two")}) == 1,
-            "the rows are the same",
-        )
+        for pair in range(5):
+            outs = Path(folder, f"one{pair}"), Path(folder, f"two{pair}")
+            one = _command_seconds("study", spec, "--out", outs[0], "--jobs", 1)
+            os.sched_setaffinity(0, ALL_CORES)
+            two = _command_seconds("study", spec, "--out", outs[1], "--jobs", 2)
+            use_one_core()
+            require(len({(out / "results.csv").read_bytes() for out in outs}) == 1, "the rows are the same")
+            pairs.append((one, two))
+    ratios = [one / two for one, two in pairs]
+    speed_up = statistics.median(ratios)
     row = [
         "1,500 auction runs",
-        duration(one),
-        duration(two),
-        f"{one / two:.2f}×",
-        verdict("1.8×", one / two >= 1.8),
+        *(duration(statistics.median(seconds)) for seconds in zip(*pairs, strict=True)),
+        f"{speed_up:.2f}×",
+        f"{min(ratios):.2f}× to {max(ratios):.2f}×",
+        verdict("1.8×", speed_up >= 1.8),
     ]
-    return table(["study", "one core", "two cores", "speed-up", "target"], [row])
+    return table(
+        ["study", "one core", "two cores", "speed-up", f"range of {len(pairs)} pairs", "target"], [row]
+    )
 
 
 def first_run(data: Path) -> str:
