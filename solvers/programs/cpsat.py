@@ -6,15 +6,31 @@ from fractions import Fraction
 
 import numpy as np
 
-from solvers.decimals import divide_up
+from solvers.arrays import Floats, Ints
+from solvers.decimals import Scaled, divide_up, scale
 from solvers.programs.native import interruptibly
-from solvers.programs.program import Box, Claim, Program, grouped, whole_money, whole_numbers
+from solvers.programs.program import Box, Claim, Program, grouped
 
 CP_SAT_SETTINGS = {
     "num_workers": 1,  # One worker gives the same plan every time.
     "linearization_level": 2,  # Or rows over 0-1 variables stay out of the bound.
     "catch_sigint_signal": False,
 }
+#: CP-SAT reports its objective and bound as floats, which are exact below this.
+_ROOM = 2**52
+
+
+def _whole_numbers(numbers: Floats, upper: Ints) -> tuple[Scaled, int]:
+    """Return exact integers, and the divisor that keeps every sum within ``_ROOM``."""
+    scaled = scale(np.where(upper > 0, numbers, 0.0))
+    reach = sum(map(operator.mul, map(abs, scaled.units.tolist()), upper.tolist()))
+    return scaled, reach // _ROOM + 1
+
+
+def whole_money(prices: Floats, budget: float, upper: Ints) -> tuple[list[int], int]:
+    """Return prices and a budget in integers, rounded so that every plan that fitted still does."""
+    scaled, divisor = _whole_numbers(prices, upper)
+    return [unit // divisor for unit in scaled.units.tolist()], min(scaled.within(budget) // divisor, _ROOM)
 
 
 def solve_cpsat(program: Program, box: Box) -> Claim:
@@ -30,7 +46,8 @@ def solve_cpsat(program: Program, box: Box) -> Claim:
     if box.budget is not None:
         prices, budget = whole_money(program.prices, box.budget, box.upper)
         model.add(weighted(variables, prices) <= budget)
-    units, factor, divisor = whole_numbers(program.objective, box.upper)
+    gains, divisor = _whole_numbers(program.objective, box.upper)
+    units = gains.units.tolist()
     model.maximize(weighted(variables, [divide_up(unit, divisor) for unit in units]))
 
     solver = cp_model.CpSolver()
@@ -42,6 +59,6 @@ def solve_cpsat(program: Program, box: Box) -> Claim:
         return Claim(None, status == cp_model.INFEASIBLE, math.inf)
     point = [solver.value(variable) for variable in variables]
     gap = Fraction(
-        round(solver.best_objective_bound) * divisor - sum(map(operator.mul, units, point)), factor
+        round(solver.best_objective_bound) * divisor - sum(map(operator.mul, units, point)), gains.factor
     )
     return Claim(np.array(point), status == cp_model.OPTIMAL, float(gap))

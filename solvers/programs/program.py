@@ -1,7 +1,5 @@
 """An integer program, in the one form that every back end reads."""
 
-import math
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,10 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact, scale
-
-#: CP-SAT reports its objective and bound as floats, which are exact below this.
-_ROOM = 2**52
 
 
 class Rows(NamedTuple):
@@ -95,17 +89,3 @@ def conditioned(numbers: Floats, upper: Ints, size: float) -> tuple[Floats, floa
     largest = max(float(np.abs(usable).max(initial=0.0)), 1e-300)
     factor = 2.0 ** min(round(np.log2(size) - np.log2(largest)), 1000)
     return usable * factor, factor
-
-
-def whole_numbers(numbers: Floats, upper: Ints) -> tuple[list[int], int, int]:
-    """Return exact integers, their factor, and the divisor that keeps every sum within ``_ROOM``."""
-    scaled = scale(np.where(upper > 0, numbers, 0.0))
-    units = scaled.units.tolist()
-    reach = sum(map(operator.mul, map(abs, units), upper.tolist()))
-    return units, scaled.factor, reach // _ROOM + 1
-
-
-def whole_money(prices: Floats, budget: float, upper: Ints) -> tuple[list[int], int]:
-    """Return prices and a budget in integers, rounded so that every plan that fitted still does."""
-    units, factor, divisor = whole_numbers(prices, upper)
-    return [unit // divisor for unit in units], min(math.floor(exact(budget) * factor) // divisor, _ROOM)

@@ -10,9 +10,9 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.errors import NoPlanError, RefusedError
-from solvers.programs.cpsat import CP_SAT_SETTINGS
+from solvers.programs.cpsat import CP_SAT_SETTINGS, whole_money
 from solvers.programs.native import interruptibly, silenced
-from solvers.programs.program import Box, Claim, Program, conditioned, grouped, whole_money
+from solvers.programs.program import Box, Claim, Program, conditioned, grouped
 
 #: The significant digits that PuLP writes.
 FILE_DIGITS = 12
