@@ -1,5 +1,6 @@
 import json
 import logging
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -62,6 +63,8 @@ def cli(capfd, monkeypatch, tmp_path):
 def spawn(tmp_path):
     """Start ``python ARGUMENTS`` in the test's folder, and kill it when the test ends."""
     started = []
+    # A suite run as a background job ignores Ctrl-C, and its children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -71,6 +74,7 @@ def spawn(tmp_path):
         return started[-1]
 
     yield start
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         process.kill()
         process.communicate()
