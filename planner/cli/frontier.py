@@ -23,7 +23,7 @@ def frontier(
 ) -> Reply:
     """Find what more or less budget would buy."""
     from planner.offline.frontiers import frontier as find
-    from planner.report.questions import show_frontier
+    from planner.report.sensitivity import show_frontier
     from planner.report.terminal import progress_bar
     from planner.tables.writing import TABLE_SUFFIXES
 

@@ -44,7 +44,7 @@ def solve(
     """Find the best plan for known means."""
     from planner.offline import thresholds
     from planner.report.plans import show_plan
-    from planner.report.questions import show_thresholds
+    from planner.report.sensitivity import show_thresholds
     from planner.tables.writing import TABLE_SUFFIXES, write_table
 
     check_output(out, (".json", *TABLE_SUFFIXES), file, loading.get("costs"))

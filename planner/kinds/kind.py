@@ -9,7 +9,7 @@ from planner.core.method import Methods
 from planner.core.problem import Problem
 from planner.kinds.benchmarks import Benchmarker
 from planner.kinds.families import without_each_arm
-from planner.kinds.questions import Questions
+from planner.kinds.sensitivity import Sensitivity
 from planner.learning.choosing import Named, chosen_policy
 from planner.learning.engine import AnyEngine
 from planner.learning.policy import Policy
@@ -24,7 +24,7 @@ class Kind:
     summary: str
     methods: Methods
     program: Callable[[Any], Program]
-    questions: Questions
+    sensitivity: Sensitivity
     #: The methods that ``planner solve`` sets beside a plan.
     context: tuple[str, ...]
     engine: type[AnyEngine]

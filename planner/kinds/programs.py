@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from planner.core.method import Method, Outcome, searched
-from solvers.programs.apart import run_apart
 from solvers.programs.checked import solve_program
 from solvers.programs.cpsat import solve_cpsat
 from solvers.programs.highs import solve_highs
+from solvers.programs.isolation import run_isolated
 from solvers.programs.program import Backend, Program
 from solvers.programs.pulp_bridge import choose_solver, solve_pulp
 
@@ -44,7 +44,7 @@ def program_methods(solve: Callable[[Any, Backend, float], Outcome]) -> dict[str
         return replace(solve(problem, solve_highs, deadline), unconfirmed=True)
 
     def pulp(problem: Any, deadline: float, *, solver: str | None = None) -> Outcome:
-        name = run_apart(choose_solver, None if solver is None else str(solver), deadline=deadline)
+        name = run_isolated(choose_solver, None if solver is None else str(solver), deadline=deadline)
         found = solve(problem, functools.partial(solve_pulp, solver=name), deadline)
         return replace(found, unconfirmed=True, notes=(f"Solved by {name}.", *found.notes))
 

@@ -8,7 +8,7 @@ import numpy as np
 from planner.core.errors import counted
 from planner.core.notebook import html_table
 from planner.core.problem import Problem
-from planner.kinds.questions import Point
+from planner.kinds.sensitivity import Point
 from solvers.decimals import exact
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from planner.core import checks
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.kinds.questions import Axis, Point, is_overdue
+from planner.kinds.sensitivity import Axis, Point, is_overdue
 from planner.offline.frontier_results import Frontier
 from planner.offline.limits import deadline_after, share_of
 from solvers.decimals import exact, float_below
@@ -43,7 +43,7 @@ def frontier(
     [(2.0, 3.6), (3.0, 4.4)]
     """
     kind, deadline = kind_of(problem), deadline_after(time_limit)
-    axis = kind.questions.axis(problem, kind.methods, resource)
+    axis = kind.sensitivity.axis(problem, kind.methods, resource)
     amounts = axis.default_amounts() if budgets is None else _amounts(axis, budgets)
     points = _solved(axis, sorted(set(amounts)), deadline, progress or (lambda share: None))
     return Frontier(

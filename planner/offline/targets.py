@@ -13,7 +13,7 @@ from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.core.wording import number
 from planner.kinds import kind_of
-from planner.kinds.questions import GRACE, Spending
+from planner.kinds.sensitivity import GRACE, Spending
 from planner.offline.limits import deadline_after, share_of
 from solvers.decimals import exact, float_above, float_below, scale
 
@@ -104,7 +104,7 @@ class _Search:
 def least_spend(problem: Problem, target: Any, time_limit: float | None, resource: str | None) -> TargetPlan:
     """Return the plan of least spend that is worth ``target`` or more, and of those the one worth most."""
     kind, goal, deadline = kind_of(problem), checks.to_finite("target", target), deadline_after(time_limit)
-    axis = kind.questions.axis(problem, kind.methods, resource)
+    axis = kind.sensitivity.axis(problem, kind.methods, resource)
     if not isinstance(axis, Spending):
         raise InputError(
             f"A problem of kind {quoted(problem.kind)} has no budget, so there is no least spend for a target. "

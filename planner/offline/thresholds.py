@@ -7,12 +7,12 @@ from typing import Any
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem, known_means
 from planner.kinds import kind_of
-from planner.kinds.questions import GRACE, Spending
+from planner.kinds.sensitivity import GRACE, Spending
 from planner.offline.limits import deadline_after
 
 
 def check_explainable(problem: Problem) -> None:
-    if kind_of(problem).questions.thresholds is None:
+    if kind_of(problem).sensitivity.thresholds is None:
         raise InputError(
             f"A problem of kind {quoted(problem.kind)} has no budget whose price could explain its plan. "
             "Its frontier shows where each arm enters."
@@ -32,7 +32,7 @@ def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[s
     """
     check_explainable(problem)
     kind, deadline = kind_of(problem), max(deadline_after(time_limit), time.monotonic() + GRACE)
-    axis, thresholds = kind.questions.axis(problem, kind.methods), kind.questions.thresholds
+    axis, thresholds = kind.sensitivity.axis(problem, kind.methods), kind.sensitivity.thresholds
     assert isinstance(axis, Spending)
     assert thresholds is not None
     pulls = axis.solve(axis.own, deadline, "lp").choice.tolist()

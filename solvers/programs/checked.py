@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact, exact_dot
-from solvers.programs.apart import run_apart
+from solvers.programs.isolation import run_isolated
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Box, Program
 from solvers.rounding import Answer, Limit, search_boxes
@@ -35,7 +35,7 @@ def solve_program(program: Program, backend: Backend, deadline: float) -> Answer
 
     def attempt(lower: Ints, upper: Ints, budgets: Floats = program.budgets) -> Answer | None:
         try:
-            claim = run_apart(backend, program, Box(lower, upper, budgets, deadline), deadline=deadline)
+            claim = run_isolated(backend, program, Box(lower, upper, budgets, deadline), deadline=deadline)
         except LimitError as error:
             return empty_handed(error.limit)
         if claim.point is None and claim.finished and has_budgets:

@@ -94,7 +94,7 @@ def _never_ends(program, box):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_solver_that_ignores_its_limit_leaves_the_heuristics_plan_and_says_so(kind, monkeypatch):
     monkeypatch.setattr("planner.kinds.programs.solve_highs", _never_ends)
-    monkeypatch.setattr("solvers.programs.apart.GRACE", 0.0)
+    monkeypatch.setattr("solvers.programs.isolation.GRACE", 0.0)
     problem = planner.generate(kind)
     best = planner.solve(problem).value
     quick = max(planner.solve(problem, name).value for name in kind_named(kind).methods.heuristics)
@@ -107,7 +107,7 @@ def test_a_solver_that_ignores_its_limit_leaves_the_heuristics_plan_and_says_so(
 
 def test_a_solver_is_stopped_at_the_memory_cap(monkeypatch):
     monkeypatch.setattr("planner.kinds.programs.solve_highs", _never_ends)
-    monkeypatch.setattr("solvers.programs.apart.MEMORY_CAP", 1)
+    monkeypatch.setattr("solvers.programs.isolation.MEMORY_CAP", 1)
     problem = planner.generate("auction")
     plan = planner.solve(problem, "highs", time_limit=None)
     assert (plan.status, plan.value) == ("feasible", planner.solve(problem, "greedy").value)

@@ -118,7 +118,7 @@ def test_points_that_ran_out_of_time_keep_true_bounds_and_never_fall():
 def test_past_the_time_limit_only_the_ends_are_solved_and_every_bound_holds(monkeypatch, examples):
     problem = planner.load(examples / "budget.toml")
     proven = frontier(problem).points
-    monkeypatch.setattr("planner.kinds.questions.GRACE", -1)
+    monkeypatch.setattr("planner.kinds.sensitivity.GRACE", -1)
     late = frontier(problem, time_limit=0)
     assert [point.greedy is None for point in late.points] == [False, *[True] * (len(proven) - 2), False]
     for point, best in zip(late.points, proven, strict=True):

@@ -1,14 +1,14 @@
 """The assignment kind, assembled."""
 
 from planner.kinds.assignment import benchmark, generate, offline, online
-from planner.kinds.assignment.questions import QUESTIONS
+from planner.kinds.assignment.sensitivity import SENSITIVITY
 from planner.kinds.kind import Kind
 
 KIND = Kind(
     summary="send each play to an arm with random demand",
     methods=offline.METHODS,
     program=offline.program,
-    questions=QUESTIONS,
+    sensitivity=SENSITIVITY,
     context=("greedy", "nearest"),
     engine=online.AssignmentEngine,
     policies=online.POLICIES,

@@ -28,9 +28,9 @@ from solvers.assignments.model import CrowdedError, Placement, sized
 from solvers.assignments.paths import place
 from solvers.assignments.rising import place_with_rising
 from solvers.errors import NoPlanError
-from solvers.programs.apart import run_apart
 from solvers.programs.checked import solve_program
 from solvers.programs.highs import solve_highs
+from solvers.programs.isolation import run_isolated
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Program
 from solvers.rounding import Limit
@@ -129,7 +129,7 @@ def _exact(problem: AssignmentProblem, deadline: float) -> Outcome:
     if pairs <= _FEW_PAIRS:
         return Outcome(simplex.place_exactly(unrounded), "optimal")
     try:
-        return Outcome(run_apart(simplex.place_exactly, unrounded, deadline=deadline), "optimal")
+        return Outcome(run_isolated(simplex.place_exactly, unrounded, deadline=deadline), "optimal")
     except LimitError as error:
         return replace(found, stopped=error.limit)
 
@@ -163,7 +163,7 @@ def _watched(
     solve: Callable[[Placement], Found], placement: Placement, size: float, deadline: float
 ) -> Found:
     """Run a library's solver, which cannot be stopped, in a process that can be, if it may take a second."""
-    return run_apart(solve, placement, deadline=deadline) if size > 1 else solve(placement)
+    return run_isolated(solve, placement, deadline=deadline) if size > 1 else solve(placement)
 
 
 def _flow(problem: AssignmentProblem, deadline: float) -> Outcome:

@@ -2,14 +2,14 @@
 
 from planner.kinds.auction import generate, online, paper
 from planner.kinds.bidding import benchmark, offline
-from planner.kinds.bidding.questions import QUESTIONS
+from planner.kinds.bidding.sensitivity import SENSITIVITY
 from planner.kinds.kind import Kind
 
 KIND = Kind(
     summary="hire a fixed number of bidders each round",
     methods=offline.METHODS,
     program=offline.program,
-    questions=QUESTIONS,
+    sensitivity=SENSITIVITY,
     context=("lp", "greedy", "truthful"),
     engine=online.AuctionEngine,
     policies=online.POLICIES,

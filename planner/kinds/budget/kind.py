@@ -1,14 +1,14 @@
 """The budget kind, assembled."""
 
 from planner.kinds.budget import benchmark, generate, linear, offline, online, policies
-from planner.kinds.budget.questions import QUESTIONS
+from planner.kinds.budget.sensitivity import SENSITIVITY
 from planner.kinds.kind import Kind
 
 KIND = Kind(
     summary="pull any arms each round, within one budget",
     methods=offline.METHODS,
     program=offline.program,
-    questions=QUESTIONS,
+    sensitivity=SENSITIVITY,
     context=("lp", "greedy"),
     engine=online.BudgetEngine,
     policies=policies.POLICIES,

@@ -1,7 +1,7 @@
 """The deadline kind, assembled."""
 
 from planner.kinds.bidding import benchmark, offline
-from planner.kinds.bidding.questions import QUESTIONS
+from planner.kinds.bidding.sensitivity import SENSITIVITY
 from planner.kinds.deadline import generate, online, paper
 from planner.kinds.kind import Kind
 
@@ -9,7 +9,7 @@ KIND = Kind(
     summary="hand out one task per step to bidders who then stay busy",
     methods=offline.METHODS,
     program=offline.program,
-    questions=QUESTIONS,
+    sensitivity=SENSITIVITY,
     context=("lp", "greedy", "truthful"),
     engine=online.DeadlineEngine,
     policies=online.POLICIES,

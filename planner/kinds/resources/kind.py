@@ -2,14 +2,14 @@
 
 from planner.kinds.kind import Kind
 from planner.kinds.resources import benchmark, generate, linear, offline, online
-from planner.kinds.resources.questions import QUESTIONS
+from planner.kinds.resources.sensitivity import SENSITIVITY
 
 KIND = Kind(
     summary="pull arms within several budgets, and caps on a round",
     methods=offline.METHODS,
     program=offline.program,
     context=("lp", "greedy"),
-    questions=QUESTIONS,
+    sensitivity=SENSITIVITY,
     engine=online.ResourceEngine,
     policies=online.POLICIES,
     default_policy="paced-kl",

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import planner
-from solvers.programs.apart import run_apart, stop_helpers
 from solvers.programs.checked import solve_program
 from solvers.programs.cpsat import solve_cpsat
 from solvers.programs.highs import solve_highs
+from solvers.programs.isolation import run_isolated, stop_helpers
 from solvers.programs.program import Program
 from solvers.programs.pulp_bridge import choose_solver, solve_pulp
 from tests.enumeration import dot, typed
@@ -18,7 +18,7 @@ from tests.enumeration import dot, typed
 @pytest.mark.parametrize("backend", [solve_cpsat, solve_highs, solve_pulp])
 def test_every_budget_is_kept_to_the_last_decimal(backend):
     if backend is solve_pulp:
-        backend = functools.partial(solve_pulp, solver=run_apart(choose_solver, None, deadline=math.inf))
+        backend = functools.partial(solve_pulp, solver=run_isolated(choose_solver, None, deadline=math.inf))
     for rng in map(np.random.default_rng, range(8)):
         gains, prices = rng.integers(1, 20, 4) / 10, rng.integers(0, 5, (3, 4)) / 10
         # One budget falls short of a whole tenth by less than any solver's tolerance.

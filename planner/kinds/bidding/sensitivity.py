@@ -8,7 +8,7 @@ from planner.core import checks
 from planner.core.problem import known_means
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.kinds.bidding.rules import block_size
-from planner.kinds.questions import NEVER, OneBudget, Questions, Threshold, threshold_at
+from planner.kinds.sensitivity import NEVER, OneBudget, Sensitivity, Threshold, threshold_at
 from solvers.decimals import exact, exact_sum, scale
 from solvers.subsets.relaxations import Items, best_ratio
 
@@ -62,4 +62,4 @@ def thresholds(problem: BiddingProblem, deadline: float) -> Iterator[Threshold]:
         yield threshold_at(found[0], exact(cost), exact(mean), found[1])
 
 
-QUESTIONS = Questions(BiddingAxis, thresholds)
+SENSITIVITY = Sensitivity(BiddingAxis, thresholds)

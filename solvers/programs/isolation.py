@@ -23,7 +23,7 @@ import psutil
 from solvers.errors import NoPlanError
 from solvers.knapsacks.exact import MEMORY_CAP
 from solvers.programs.limits import LimitError
-from solvers.programs.serving import descendants, kill
+from solvers.programs.worker import descendants, kill
 
 Result = TypeVar("Result")
 
@@ -36,7 +36,7 @@ _MOST_HELD = 0.85
 #: A helper that holds more bytes than this after its call is not kept.
 _MOST_IDLE = 300 * 2**20
 _START = (
-    "import sys; sys.path[:] = sys.argv[2:]; from solvers.programs.serving import serve; serve(sys.argv[1])"
+    "import sys; sys.path[:] = sys.argv[2:]; from solvers.programs.worker import serve; serve(sys.argv[1])"
 )
 
 
@@ -114,7 +114,7 @@ def _take_helper() -> _Helper:
         raise NoPlanError(f"The solver's process could not start: {error}") from None
 
 
-def run_apart(function: Callable[..., Result], *arguments: Any, deadline: float) -> Result:
+def run_isolated(function: Callable[..., Result], *arguments: Any, deadline: float) -> Result:
     """Return ``function(*arguments)``, or raise ``LimitError`` at the memory cap or ``GRACE`` past the deadline.
 
     The function must be importable. Whatever cuts a call short, Ctrl-C included, ends all that it started.

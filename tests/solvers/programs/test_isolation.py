@@ -8,16 +8,16 @@ import psutil
 import pytest
 
 from solvers.errors import NoPlanError
-from solvers.programs import apart
-from solvers.programs.apart import run_apart
+from solvers.programs import isolation
+from solvers.programs.isolation import run_isolated
 from solvers.programs.limits import LimitError
 
 #: Its helper starts a program of its own that would run for ever, as CBC can.
 _HOST = """
 import math, subprocess, sys
-from solvers.programs.apart import run_apart
+from solvers.programs.isolation import run_isolated
 solver = "open('scratch', 'w'); import time; time.sleep(600)"
-run_apart(subprocess.run, [sys.executable, "-c", solver], deadline=math.inf)
+run_isolated(subprocess.run, [sys.executable, "-c", solver], deadline=math.inf)
 """
 
 
@@ -36,26 +36,26 @@ def _is_gone(process):
 
 
 def test_a_helper_is_kept_until_it_overruns(monkeypatch):
-    monkeypatch.setattr(apart, "GRACE", 0.05)
-    first, second = (run_apart(os.getpid, deadline=math.inf) for _ in range(2))
+    monkeypatch.setattr(isolation, "GRACE", 0.05)
+    first, second = (run_isolated(os.getpid, deadline=math.inf) for _ in range(2))
     assert first == second != os.getpid()
     with pytest.raises(LimitError, match="time limit"):
-        run_apart(time.sleep, 600, deadline=time.monotonic() + 0.1)
+        run_isolated(time.sleep, 600, deadline=time.monotonic() + 0.1)
     assert not psutil.pid_exists(first)
 
 
 def test_a_crash_is_an_error_and_the_next_call_works():
     with pytest.raises(NoPlanError, match="ended without an answer"):
-        run_apart(os._exit, 3, deadline=math.inf)
-    assert run_apart(abs, -2, deadline=math.inf) == 2
+        run_isolated(os._exit, 3, deadline=math.inf)
+    assert run_isolated(abs, -2, deadline=math.inf) == 2
 
 
 def test_the_hosts_prints_are_kept_and_the_solvers_are_not(capfd):
-    solving = threading.Thread(target=run_apart, args=(time.sleep, 0.2), kwargs={"deadline": math.inf})
+    solving = threading.Thread(target=run_isolated, args=(time.sleep, 0.2), kwargs={"deadline": math.inf})
     solving.start()
     for _ in range(20):
         os.write(1, b"host\n")
-        run_apart(os.write, 1, b"solver\n", deadline=math.inf)
+        run_isolated(os.write, 1, b"solver\n", deadline=math.inf)
     solving.join()
     assert capfd.readouterr().out == "host\n" * 20
 

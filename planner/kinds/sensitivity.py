@@ -196,7 +196,7 @@ def threshold_at(
 
 
 @dataclass(frozen=True)
-class Questions:
+class Sensitivity:
     """A kind's answers. It has a least spend for a target if its ``axis`` is one of ``Spending``."""
 
     axis: type[Axis[Any]]

@@ -10,10 +10,10 @@ from planner.core.errors import unknown
 from planner.core.method import Methods
 from planner.core.problem import known_means
 from planner.kinds.pulls import most_pulls
-from planner.kinds.questions import Questions, Spending, Threshold
 from planner.kinds.resources.linear import model_of
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import known_costs
+from planner.kinds.sensitivity import Sensitivity, Spending, Threshold
 from solvers.arrays import Floats
 from solvers.resources.margins import Margins, OutOfTimeError
 
@@ -53,4 +53,4 @@ def thresholds(problem: ResourceProblem, deadline: float) -> Iterator[Threshold]
             yield Threshold(value / scales.value, weight / scales.rows[1])
 
 
-QUESTIONS = Questions(ResourceAxis, thresholds)
+SENSITIVITY = Sensitivity(ResourceAxis, thresholds)

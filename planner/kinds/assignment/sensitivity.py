@@ -12,7 +12,7 @@ from planner.core.errors import InfeasibleError
 from planner.core.problem import known_means
 from planner.kinds.assignment.problem import AssignmentProblem
 from planner.kinds.assignment.rules import UNPLACED, arm_loads, marginal_gains, most_plays
-from planner.kinds.questions import Axis, Point, Questions, is_overdue, seconds_until
+from planner.kinds.sensitivity import Axis, Point, Sensitivity, is_overdue, seconds_until
 from solvers.arrays import Ints
 from solvers.assignments.greedy import cheapest_first, place_greedily
 from solvers.assignments.model import Placement, sized
@@ -119,4 +119,4 @@ class PlaysSent(Axis[AssignmentProblem]):
         )
 
 
-QUESTIONS = Questions(PlaysSent)
+SENSITIVITY = Sensitivity(PlaysSent)

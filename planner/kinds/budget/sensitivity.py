@@ -12,7 +12,7 @@ from planner.core.problem import known_means
 from planner.kinds.budget.linear import ranked
 from planner.kinds.budget.problem import BudgetProblem
 from planner.kinds.budget.rules import most_pulls
-from planner.kinds.questions import NEVER, Bracket, OneBudget, Questions, Threshold, threshold_at
+from planner.kinds.sensitivity import NEVER, Bracket, OneBudget, Sensitivity, Threshold, threshold_at
 from solvers.decimals import divide_up, exact, scale, survives_rounding
 from solvers.knapsacks.exact import pack
 
@@ -75,4 +75,4 @@ def thresholds(problem: BudgetProblem, deadline: float) -> Iterator[Threshold]:
         yield threshold_at(Fraction(price), cost, mean)
 
 
-QUESTIONS = Questions(BudgetAxis, thresholds)
+SENSITIVITY = Sensitivity(BudgetAxis, thresholds)
