@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 from solvers.arrays import Ints
 from solvers.compiling import inlined, kernel
 
-_RUN, _FAR, _HIGHEST = 16, 24, 2**63 - 1
+#: The merge sort starts from runs of this length, sorted by insertion.
+_INSERTION_RUN = 16
+#: Selection sorts instead if its guess is more than this many places out.
+_MOST_PASSES = 24
+_HIGHEST = 2**63 - 1
 
 
 class _WideComparison:
@@ -47,7 +51,7 @@ def product_at_least(first: int, second: int, third: int, fourth: int) -> bool:
 
 
 @inlined
-def ahead(values: NDArray[Any], weights: Ints | None, one: int, other: int) -> bool:
+def ranks_before(values: NDArray[Any], weights: Ints | None, one: int, other: int) -> bool:
     """Say whether ``rank`` puts the one item before the other."""
     if weights is None:
         return (values[one] > values[other]) | ((values[one] == values[other]) & (one < other))
@@ -66,14 +70,14 @@ def rank(values: NDArray[Any], weights: Ints | None, order: Ints, spare: Ints) -
     count = len(order)
     for place in range(1, count):
         item, hole = order[place], place
-        while hole & (_RUN - 1) and ahead(values, weights, item, order[hole - 1]):
+        while hole & (_INSERTION_RUN - 1) and ranks_before(values, weights, item, order[hole - 1]):
             order[hole] = order[hole - 1]
             hole -= 1
         order[hole] = item
-    width = _RUN
+    width = _INSERTION_RUN
     while width < count:
         for middle in range(width, count, 2 * width):
-            if ahead(values, weights, order[middle], order[middle - 1]):
+            if ranks_before(values, weights, order[middle], order[middle - 1]):
                 _merge(values, weights, order[middle - width : middle + width], width, spare)
         width *= 2
 
@@ -82,13 +86,13 @@ def rank(values: NDArray[Any], weights: Ints | None, order: Ints, spare: Ints) -
 def _merge(values: NDArray[Any], weights: Ints | None, order: Ints, middle: int, spare: Ints) -> None:
     # Only the tail of the left run that the right run overtakes has to move.
     start = middle - 1
-    while start > 0 and ahead(values, weights, order[middle], order[start - 1]):
+    while start > 0 and ranks_before(values, weights, order[middle], order[start - 1]):
         start -= 1
     for place in range(start, middle):
         spare[place] = order[place]
     left, right, place = start, middle, start
     while left < middle:
-        take_right = right < len(order) and ahead(values, weights, order[right], spare[left])
+        take_right = right < len(order) and ranks_before(values, weights, order[right], spare[left])
         order[place] = order[right] if take_right else spare[left]
         right += take_right
         left += not take_right
@@ -112,7 +116,7 @@ def key_at_rank(keys: Ints, place: int, guess: int, order: Ints, spare: Ints) ->
             rise, fall = min(rise, np.uint64(key - cut - 1)), min(fall, np.uint64(cut - key - 1))
         if greater <= place and (place < at_least or cut < 0):
             return cut
-        if max(greater - place, place - at_least) > _FAR and cut == guess:
+        if max(greater - place, place - at_least) > _MOST_PASSES and cut == guess:
             rank(keys, None, order, spare)
             cut, guess = max(keys[order[place]], -1) if place < len(keys) else -1, -2
         else:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Floats, Ints
-from solvers.assignments.model import CrowdedError, Placement, gain_steps
+from solvers.assignments.model import NoPlacementError, Placement, gain_steps
 from solvers.decimals import FAITHFUL
 from solvers.errors import NoPlanError
 from solvers.programs.native import interruptibly
@@ -29,7 +29,7 @@ def place_by_flow(problem: Placement) -> tuple[Ints, float]:
     plays, arms = (side.astype(np.int32) for side in np.nonzero(np.isfinite(problem.costs)))
     gaining, gains, widths = gain_steps(problem)
     if len(plays) == 0:
-        raise CrowdedError
+        raise NoPlacementError
     # The solver multiplies costs by the number of nodes, and its prices move by that much again along a path.
     room = 2.0**60 / (sink + 2) / (2 * min(problem.costs.shape) + 4)
     costs, error = _whole_costs(np.concatenate([problem.costs[plays, arms], -gains]), room)
@@ -44,7 +44,7 @@ def place_by_flow(problem: Placement) -> tuple[Ints, float]:
     del costs
     status = interruptibly(solver.solve) if len(plays) > 100_000 else solver.solve()
     if status == solver.INFEASIBLE:
-        raise CrowdedError
+        raise NoPlacementError
     if status != solver.OPTIMAL:
         raise NoPlanError(f"OR-Tools stopped with the status {status.name}.")
     taken = solver.flows(np.arange(len(plays), dtype=np.int32)) > 0

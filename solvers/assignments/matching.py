@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats, Ints
-from solvers.assignments.model import CrowdedError, Placement, slot_gains
+from solvers.assignments.model import NoPlacementError, Placement, slot_gains
 from solvers.decimals import scale
 from solvers.errors import RefusedError
 
@@ -55,7 +55,7 @@ def _slots(problem: Placement, library: str) -> tuple[Ints, Ints, Floats]:
     gains = slot_gains(problem)
     arms, slots = np.nonzero(gains > -np.inf)
     if len(arms) < len(problem.costs):
-        raise CrowdedError
+        raise NoPlacementError
     return arms, slots, gains[arms, slots]
 
 
@@ -69,7 +69,7 @@ def match_with_scipy(problem: Placement) -> Ints:
     try:
         _, chosen = linear_sum_assignment(net_costs)
     except ValueError:
-        raise CrowdedError from None
+        raise NoPlacementError from None
     return np.column_stack([arms[chosen], slots[chosen]])
 
 
@@ -93,6 +93,6 @@ def match_with_networkx(problem: Placement) -> Ints:
     try:
         _, flow = nx.network_simplex(graph)
     except nx.NetworkXUnfeasible:
-        raise CrowdedError from None
+        raise NoPlacementError from None
     chosen = [max(flow["play", play], key=flow["play", play].get) for play in range(len(costs))]
     return np.column_stack([arms[chosen], slots[chosen]])

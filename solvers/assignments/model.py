@@ -23,11 +23,11 @@ class Placement(NamedTuple):
     capacities: Ints
 
 
-class CrowdedError(Exception):
+class NoPlacementError(Exception):
     """Not every play can be placed."""
 
 
-def sized(function: Function, steps: int) -> Function:
+def kernel_for_steps(function: Function, steps: int) -> Function:
     """Return a kernel as it is, or as plain Python if this many steps are not worth compiling it for."""
     return function if worth_compiling(steps * _STEP_SECONDS) else interpreted_throughout(function)
 
@@ -41,7 +41,7 @@ def next_gain(problem: Placement, arm: int, load: int) -> float:
 
 
 @kernel
-def rough_totals(problem: Placement, arm_of: Ints, loads: Ints) -> tuple[float, float]:
+def float_totals(problem: Placement, arm_of: Ints, loads: Ints) -> tuple[float, float]:
     """Return a placement's value and the size of its terms, summed in floats. ``loads`` starts at 0."""
     value = size = 0.0
     for play in range(len(arm_of)):

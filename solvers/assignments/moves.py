@@ -1,7 +1,7 @@
 """A placement, with the cheapest move of one play from each arm to each other, kept as plays come and go.
 
 When a play leaves, its arm's other plays are searched for the moves that were its own. So that this does not
-grow with the load, plays are dealt into buckets, and each arm's buckets are the leaves of a tournament tree.
+grow with the load, plays are split into buckets, and each arm's buckets are the leaves of a tournament tree.
 """
 
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Moves(NamedTuple):
     movers: Ints
     #: The arms to which the cheapest move has just left, and what each of those moves cost.
     stale: Ints
-    floors: Floats
+    stale_costs: Floats
 
 
 def empty_moves(plays: int, arms: int) -> Moves:
@@ -49,7 +49,7 @@ def empty_moves(plays: int, arms: int) -> Moves:
         costs=np.empty(shape),
         movers=np.empty(shape, np.int64),
         stale=np.empty(arms, np.int64),
-        floors=np.empty(arms),
+        stale_costs=np.empty(arms),
     )
 
 
@@ -87,8 +87,8 @@ def _relink(moves: Moves, arm: int, bucket: int, play: int, target: int) -> int:
 
 
 @inlined
-def _carry_up(moves: Moves, root: int, node: int) -> None:
-    """Replay the matches above a node that has changed."""
+def _update_ancestors(moves: Moves, root: int, node: int) -> None:
+    """Recompute the minima above a node that has changed."""
     changed = True
     while node > 0 and changed:
         node, changed = (node - 1) // 2, False
@@ -117,7 +117,7 @@ def join(costs: Floats, moves: Moves, play: int, arm: int) -> None:
         cost, old = own[to] - here, move_costs[to]
         better = _beats(cost, play, old, movers[to])
         move_costs[to], movers[to] = cost if better else old, play if better else movers[to]
-    _carry_up(moves, root, leaf)
+    _update_ancestors(moves, root, leaf)
 
 
 @kernel
@@ -131,10 +131,10 @@ def leave(costs: Floats, moves: Moves, play: int) -> None:
         moves.used[0] -= 1
         moves.roots[moves.used[0]] = root
     move_costs, movers = moves.costs[root + leaf], moves.movers[root + leaf]
-    count, stale, floors = 0, moves.stale, moves.floors
+    count, stale, stale_costs = 0, moves.stale, moves.stale_costs
     for other in range(len(movers)):
         if movers[other] == play:
-            stale[count], floors[other] = other, move_costs[other]
+            stale[count], stale_costs[other] = other, move_costs[other]
             move_costs[other], movers[other], count = np.inf, -1, count + 1
     # Lower plays come first, as the first of them to match the old move is the new one. Ties then cost little.
     highest = moves.first[arm, bucket]
@@ -147,10 +147,10 @@ def leave(costs: Floats, moves: Moves, play: int) -> None:
             if _beats(cost, member, move_costs[to], movers[to]):
                 move_costs[to], movers[to] = cost, member
             stale[np.uint64(kept)] = to
-            kept += cost != floors[to]
+            kept += cost != stale_costs[to]
         member = following[member] if following[member] >= 0 else highest
         count = 0 if member == start else kept
-    _carry_up(moves, root, leaf)
+    _update_ancestors(moves, root, leaf)
 
 
 @kernel

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Flags, Floats, Ints
-from solvers.assignments.model import CrowdedError, Placement, next_gain, sized
+from solvers.assignments.model import NoPlacementError, Placement, kernel_for_steps, next_gain
 from solvers.assignments.moves import Moves, clear, empty_moves, join, leave
 from solvers.compiling import inlined, kernel
 from solvers.programs.limits import LimitError
@@ -33,7 +33,7 @@ class Paths(NamedTuple):
     distances: Floats
     previous: Ints
     #: The price of each arm that the search has yet to leave from, else minus infinity.
-    waiting: Floats
+    open_prices: Floats
     next_gains: Floats
     settled: Flags
 
@@ -45,7 +45,7 @@ def workspace(plays: int, arms: int) -> Paths:
         prices=np.empty(arms),
         distances=np.empty(arms),
         previous=np.empty(arms, np.int64),
-        waiting=np.empty(arms),
+        open_prices=np.empty(arms),
         next_gains=np.empty(arms),
         settled=np.empty(arms, np.bool_),
     )
@@ -58,10 +58,10 @@ def place(problem: Placement, deadline: float = math.inf) -> Ints:
     array([0, 1])
     """
     plays, arms = problem.costs.shape
-    paths, add = workspace(plays, arms), sized(add_plays, plays * arms * (min(plays, arms) + 8))
+    paths, add = workspace(plays, arms), kernel_for_steps(add_plays, plays * arms * (min(plays, arms) + 8))
     for start, stop in chunks(plays, arms, deadline):
         if not add(problem, paths, start, stop):
-            raise CrowdedError
+            raise NoPlacementError
     return paths.moves.arm_of
 
 
@@ -78,7 +78,7 @@ def chunks(plays: int, arms: int, deadline: float) -> Iterator[tuple[int, int]]:
 
 
 @inlined
-def ordered(number: float) -> np.int64:
+def sortable_bits(number: float) -> np.int64:
     """Return an integer that orders as the float does. Unlike a float's, its minimum can be vectorised."""
     bits = np.float64(number).view(np.int64)
     return bits ^ ((bits >> 63) & _MAGNITUDE)
@@ -89,7 +89,7 @@ def _first_at(distances: Floats, offsets: Floats, wanted: np.int64) -> int:
     """Return the lowest arm whose distance less its offset is ``wanted``."""
     found = len(distances)
     for arm in range(len(distances)):
-        found = min(found, arm if ordered(distances[arm] - offsets[arm]) == wanted else len(distances))
+        found = min(found, arm if sortable_bits(distances[arm] - offsets[arm]) == wanted else len(distances))
     return found
 
 
@@ -100,21 +100,21 @@ def _search(problem: Placement, paths: Paths, whole: bool) -> int:
     Unless ``whole``, stop once that is known. The loops have no branches, so that they are vectorised.
     """
     distances, previous, settled = paths.distances, paths.previous, paths.settled
-    moves, waiting, gains, never = paths.moves, paths.waiting, paths.next_gains, ordered(np.inf)
+    moves, open_prices, gains, never = paths.moves, paths.open_prices, paths.next_gains, sortable_bits(np.inf)
     nearest = cheapest = least = never
     for arm in range(len(distances)):
         previous[arm], settled[arm], gains[arm] = -1, False, next_gain(problem, arm, moves.loads[arm])
-        waiting[arm] = paths.prices[arm] if moves.loads[arm] else -np.inf
-        nearest = min(nearest, ordered(distances[arm] - waiting[arm]))
-        cheapest = min(cheapest, ordered(distances[arm] - gains[arm]))
+        open_prices[arm] = paths.prices[arm] if moves.loads[arm] else -np.inf
+        nearest = min(nearest, sortable_bits(distances[arm] - open_prices[arm]))
+        cheapest = min(cheapest, sortable_bits(distances[arm] - gains[arm]))
     end = -1
     while True:
         if cheapest < least:
             end, least = _first_at(distances, gains, cheapest), cheapest
         if nearest >= (never if whole else least):
             return end
-        arm = _first_at(distances, waiting, nearest)
-        settled[arm], waiting[arm], nearest = True, -np.inf, never
+        arm = _first_at(distances, open_prices, nearest)
+        settled[arm], open_prices[arm], nearest = True, -np.inf, never
         # Each move is charged one rounding error, or a long path would often beat a short one of equal cost.
         move_costs, start = moves.costs[moves.root_of[arm]], distances[arm] + _ULP * abs(distances[arm])
         for other in range(len(distances)):
@@ -122,12 +122,12 @@ def _search(problem: Placement, paths: Paths, whole: bool) -> int:
             better = (through < old) & (not settled[other])
             distances[other] = distance = through if better else old
             previous[other] = arm if better else previous[other]
-            nearest = min(nearest, ordered(distance - waiting[other]))
-            cheapest = min(cheapest, ordered(distance - gains[other]))
+            nearest = min(nearest, sortable_bits(distance - open_prices[other]))
+            cheapest = min(cheapest, sortable_bits(distance - gains[other]))
 
 
 @inlined
-def _shift(costs: Floats, paths: Paths, end: int) -> int:
+def _augment_path(costs: Floats, paths: Paths, end: int) -> int:
     """Move one play along each edge of the path to ``end``, and return the arm where it starts."""
     arm = end
     while paths.previous[arm] >= 0:
@@ -162,12 +162,12 @@ def add_plays(problem: Placement, paths: Paths, start: int, stop: int) -> bool:
         net = distances[end] - next_gain(problem, end, paths.moves.loads[end])
         for arm in range(len(prices)):
             prices[arm] = distances[arm] - net if paths.settled[arm] else prices[arm]
-        join(costs, paths.moves, play, _shift(costs, paths, end))
+        join(costs, paths.moves, play, _augment_path(costs, paths, end))
     return True
 
 
 @inlined
-def _still_best(problem: Placement, paths: Paths) -> bool:
+def _is_still_optimal(problem: Placement, paths: Paths) -> bool:
     """Say whether the prices, all moved by one amount, still lie between each arm's next gain and its last."""
     loads, lowest, highest = paths.moves.loads, -np.inf, np.inf
     for arm in range(len(loads)):
@@ -181,7 +181,7 @@ def _still_best(problem: Placement, paths: Paths) -> bool:
 def repair(problem: Placement, paths: Paths) -> None:
     """Make a placement that was best for other gains best for these. Costs and capacities must be the same."""
     distances, loads = paths.distances, paths.moves.loads
-    if _still_best(problem, paths):
+    if _is_still_optimal(problem, paths):
         return
     while True:
         size = 0.0
@@ -195,4 +195,4 @@ def repair(problem: Placement, paths: Paths) -> None:
             size + abs(distances[end])
         ):
             return
-        _shift(problem.costs, paths, end)
+        _augment_path(problem.costs, paths, end)

@@ -5,7 +5,7 @@ from solvers.compiling import kernel
 
 
 @kernel
-def extent(values: Ints, weights: Ints, copies: Ints) -> tuple[int, int, int]:
+def extremes(values: Ints, weights: Ints, copies: Ints) -> tuple[int, int, int]:
     """Return the least weight, the highest value and the most copies, counting 0 among each."""
     lightest = highest = most = 0
     for row in range(len(values)):
@@ -18,7 +18,7 @@ def extent(values: Ints, weights: Ints, copies: Ints) -> tuple[int, int, int]:
 
 
 @kernel
-def worth(values: Ints, weights: Ints, copies: Ints, capacity: int, counts: Ints) -> int:
+def checked_value(values: Ints, weights: Ints, copies: Ints, capacity: int, counts: Ints) -> int:
     """Return a plan's value, or -1 if it breaks a limit."""
     value = weight = 0
     rough, is_valid = 0.0, True

@@ -8,7 +8,7 @@ is never enumerated: it fills whatever room a state leaves. All arithmetic is in
 import numpy as np
 
 from solvers.compiling import inlined, kernel
-from solvers.knapsacks.workspace import BLOCK, END, Workspace, archive_trails, has_room, next_state
+from solvers.knapsacks.workspace import BLOCK, END, Workspace, archive_decisions, has_room, next_state
 from solvers.ranking import product_at_least
 
 PROVEN, PAUSED, OUT_OF_ROOM = 0, 1, 2
@@ -25,8 +25,8 @@ def advance(search: Workspace, work: int) -> int:
         adding = progress.adding = can_add and (progress.adding != 0 or not can_drop)
         place = progress.next_add if adding else progress.next_drop
         item, sign, changed = search.order[place], 1 if adding else -1, progress.changed
-        most = min(search.reach[item], progress.most_change)
-        if changed < most and _may_pay(search, item, sign * (changed + 1)):
+        most = min(search.changeable[item], progress.most_change)
+        if changed < most and _may_improve(search, item, sign * (changed + 1)):
             if work <= 0:
                 return PAUSED
             if not has_room(search, 2 * progress.states):
@@ -35,19 +35,19 @@ def advance(search: Workspace, work: int) -> int:
             progress.changed += size
             work -= progress.states
             if progress.changed == most:
-                _move_on(search, item)
+                _next_item(search, item)
             if _apply_bundle(search, item, sign * size):
                 continue
             if changed == 0:
                 _rule_out_dominated(search, place, sign)
             if progress.changed == 0:
                 continue
-        _move_on(search, item)
+        _next_item(search, item)
     return PROVEN
 
 
 @inlined
-def _move_on(search: Workspace, item: int) -> None:
+def _next_item(search: Workspace, item: int) -> None:
     progress = search.progress[0]
     if progress.adding:
         progress.next_add += 1
@@ -58,26 +58,30 @@ def _move_on(search: Workspace, item: int) -> None:
 
 
 @inlined
-def _may_pay(search: Workspace, item: int, change: int) -> bool:
+def _may_improve(search: Workspace, item: int, change: int) -> bool:
     """Say whether the LP bound with this change forced still beats the best plan (Dembo and Hammer, 1980)."""
     progress = search.progress[0]
-    filler = search.order[progress.break_place]
+    break_item = search.order[progress.break_place]
     room = progress.capacity - progress.base_weight - change * search.weights[item]
-    lack = progress.best + progress.value_step - progress.base_value - change * search.values[item]
-    return product_at_least(room, search.values[filler], lack, search.weights[filler])
+    shortfall = progress.best + progress.value_step - progress.base_value - change * search.values[item]
+    return product_at_least(room, search.values[break_item], shortfall, search.weights[break_item])
 
 
 @kernel
 def _apply_bundle(search: Workspace, item: int, change: int) -> bool:
-    """Merge the states with their copies that take this bundle. Return whether any of the copies lives."""
+    """Merge the states with their copies that take this bundle. Return whether any of the copies is kept."""
     progress, values, weights = search.progress[0], search.values, search.weights
     if progress.bundles // BLOCK > progress.linked_block:
-        archive_trails(search)
+        archive_decisions(search)
     bit = 1 << (progress.bundles % BLOCK)
     extra_weight, extra_value = change * weights[item], change * values[item]
 
-    filler = search.order[progress.break_place]
-    filler_value, filler_weight, filler_copies = values[filler], weights[filler], search.copies[filler]
+    break_item = search.order[progress.break_place]
+    break_value, break_weight, break_copies = (
+        values[break_item],
+        weights[break_item],
+        search.copies[break_item],
+    )
     # No later change gains more per unit of weight than the next to add, or loses less than the next to drop.
     add_value, add_weight, drop_value, drop_weight = 0, 1, 1, 0
     if progress.next_add < progress.items:
@@ -98,29 +102,29 @@ def _apply_bundle(search: Workspace, item: int, change: int) -> bool:
     highest = -1
     old[count].weight, old[count].value = END, 0
     for _ in range(2 * count):
-        is_moved, weight, value, trail = next_state(old, plain, moved, extra_weight, extra_value, bit)
+        is_moved, weight, value, decisions = next_state(old, plain, moved, extra_weight, extra_value, bit)
         moved, plain = moved + is_moved, plain + 1 - is_moved
         if value <= highest:
             continue
         highest = value
 
-        room, filled, fillers = capacity - weight, value, 0
-        if room >= filler_weight:
-            fillers = 1 if filler_copies == 1 else min(filler_copies, room // filler_weight)
-            room, filled = room - fillers * filler_weight, value + fillers * filler_value
+        room, filled, break_count = capacity - weight, value, 0
+        if room >= break_weight:
+            break_count = 1 if break_copies == 1 else min(break_copies, room // break_weight)
+            room, filled = room - break_count * break_weight, value + break_count * break_value
         alive = False
         if room >= 0:
             if filled >= target:
                 target = filled + step
-                progress.best_trail, progress.best_filler = trail, fillers
+                progress.best_decisions, progress.best_break_count = decisions, break_count
             alive = product_at_least(room, add_value, target - filled, add_weight)
-            if fillers < filler_copies:
-                room, filled = room - filler_weight, filled + filler_value
+            if break_count < break_copies:
+                room, filled = room - break_weight, filled + break_value
         if not alive and -droppable <= room < 0:
             alive = product_at_least(filled - target, drop_weight, -room, drop_value)
         if alive:
             state = new[np.uint64(kept)]
-            state.weight, state.value, state.trail = weight, value, trail
+            state.weight, state.value, state.decisions = weight, value, decisions
             kept += 1
             survivors += is_moved
 
@@ -141,11 +145,11 @@ def _rule_out_dominated(search: Workspace, place: int, sign: int) -> None:
         return  # The pass would cost more than the bundles that it saves.
     value, weight = search.values[search.order[place]], search.weights[search.order[place]]
     for later in search.order[place + 1 : progress.items] if sign > 0 else search.order[:place]:
-        if search.reach[later] == 0:
+        if search.changeable[later] == 0:
             continue
         if sign > 0:
             dominated = product_at_least(search.weights[later] // weight, value, search.values[later], 1)
         else:
             dominated = product_at_least(search.values[later] // value, weight, search.weights[later], 1)
         if dominated:
-            search.reach[later] = 0
+            search.changeable[later] = 0

@@ -7,10 +7,10 @@ import numpy as np
 
 from solvers.arrays import Ints
 from solvers.compiling import Function, interpreted_throughout, kernel, worth_compiling
+from solvers.knapsacks.control import Incumbent, SearchControl
 from solvers.knapsacks.core import OUT_OF_ROOM, PROVEN, advance
-from solvers.knapsacks.effort import Best, Effort
 from solvers.knapsacks.pairing import make_move, mark_moves, pair
-from solvers.knapsacks.workspace import Items, Workspace, begin, finish, raise_floor, workspace
+from solvers.knapsacks.workspace import IntegerKnapsack, Workspace, begin, finish, set_cutoff, workspace
 
 #: What a row or a state costs when the kernels run as plain Python.
 _INTERPRETED_SECONDS = 3e-5
@@ -19,35 +19,35 @@ _FIRST_STATES = 8192
 FEW_ROWS = 256
 
 
-def for_rows(function: Function, rows: int, steps: int | None = None) -> Function:
+def kernel_for_rows(function: Function, rows: int, steps: int | None = None) -> Function:
     """Return a kernel, as plain Python if the rows are few and the process has not done much in that way."""
     seconds = math.inf if rows > FEW_ROWS else (rows if steps is None else steps) * _INTERPRETED_SECONDS
     return function if worth_compiling(seconds) else interpreted_throughout(function)
 
 
-class _Kept(threading.local):
+class _ThreadWorkspace(threading.local):
     """Each thread keeps one workspace for few rows, as making it takes as long as an easy search."""
 
     def __init__(self) -> None:
         self.space = workspace(FEW_ROWS, _FIRST_STATES)
 
 
-_kept = _Kept()
+_thread_workspace = _ThreadWorkspace()
 
 
 @kernel
 def _step(
-    search: Workspace, values: Ints, weights: Ints, copies: Ints, capacity: int, is_new: bool, beat: int, work: int,
+    search: Workspace, values: Ints, weights: Ints, copies: Ints, capacity: int, is_new: bool, cutoff: int, work: int,
     counts: Ints,
 ) -> tuple[int, int]:  # fmt: skip
-    """Return how a slice of work ended, and the value of any plan above ``beat``, which is then in ``counts``."""
+    """Return how a slice of work ended, and the value of any plan above ``cutoff``, which is then in ``counts``."""
     if is_new:
         begin(search, values, weights, copies, capacity)
-    floor = raise_floor(search, beat)
+    floor = set_cutoff(search, cutoff)
     outcome = advance(search, work)
     return outcome, finish(search, values, weights, copies, counts) if search.progress[
         0
-    ].best > floor else beat
+    ].best > floor else cutoff
 
 
 @kernel
@@ -70,13 +70,17 @@ def _paired(
 class CoreSearch:
     """A search of ``items`` for plans that beat ``best``, which it keeps up to date.
 
-    Only one search at a time may ``borrow`` the thread's workspace.
+    Only one search at a time may ``reuse_workspace`` the thread's workspace.
     """
 
-    def __init__(self, items: Items, best: Best, effort: Effort, borrow: bool = False) -> None:
-        self.items, self.best, self._effort, self._rows = items, best, effort, len(items.values)
+    def __init__(
+        self, items: IntegerKnapsack, best: Incumbent, control: SearchControl, reuse_workspace: bool = False
+    ) -> None:
+        self.items, self.best, self._control, self._rows = items, best, control, len(items.values)
         self.space = (
-            _kept.space if borrow and self._rows <= FEW_ROWS else workspace(self._rows, _FIRST_STATES)
+            _thread_workspace.space
+            if reuse_workspace and self._rows <= FEW_ROWS
+            else workspace(self._rows, _FIRST_STATES)
         )
         self._is_new = True
 
@@ -88,30 +92,32 @@ class CoreSearch:
 
     def run(self, work: int) -> bool:
         """Visit about this many states. Return whether there was the memory for that."""
-        effort, best = self._effort, self.best
+        control, best = self._control, self.best
         while True:
-            step = for_rows(_step, self._rows, work + 4 * self._rows)
-            counts, beat = np.empty(self._rows, np.int64), effort.wanted(best) - 1
-            outcome, value = step(self.space, *self.items, self._is_new, beat, work, counts)
+            step = kernel_for_rows(_step, self._rows, work + 4 * self._rows)
+            counts, cutoff = np.empty(self._rows, np.int64), control.target(best) - 1
+            outcome, value = step(self.space, *self.items, self._is_new, cutoff, work, counts)
             self._is_new = False
-            if value > beat:
+            if value > cutoff:
                 best.offer(counts, int(value))
             if outcome == PROVEN:
-                best.limit(effort.wanted(best) - 1)
+                best.tighten_bound(control.target(best) - 1)
                 return True
             states = self.states()
-            effort.spend(states if outcome == OUT_OF_ROOM else max(states, work))
-            if outcome != OUT_OF_ROOM or effort.is_over(best):
+            control.add_work(states if outcome == OUT_OF_ROOM else max(states, work))
+            if outcome != OUT_OF_ROOM or control.should_stop(best):
                 return True
-            if (larger := effort.enlarged(self.space, 2 * states)) is None:
+            if (larger := control.enlarged(self.space, 2 * states)) is None:
                 return False
             self.space = larger
 
     def relaxed_bound(self) -> int:
         """Return the relaxation's value, down to what a plan can be worth. The search must be unfinished."""
         space, room = self.space, self._read("capacity") - self._read("base_weight")
-        filler = space.order[self._read("break_place")]
-        bound = self._read("base_value") + room * space.values.item(filler) // space.weights.item(filler)
+        break_item = space.order[self._read("break_place")]
+        bound = self._read("base_value") + room * space.values.item(break_item) // space.weights.item(
+            break_item
+        )
         return self._read("free_value") + bound - bound % self._read("value_step")
 
     def pair(self) -> None:

@@ -15,19 +15,19 @@ from numpy.typing import ArrayLike, NDArray
 from solvers.arrays import Ints
 from solvers.decimals import INTEGER_ROOM, Scaled, scale, survives_rounding
 from solvers.errors import RefusedError
-from solvers.knapsacks.checks import extent
-from solvers.knapsacks.driver import for_rows
+from solvers.knapsacks.checks import extremes
+from solvers.knapsacks.driver import kernel_for_rows
 from solvers.knapsacks.greedy import Ranked
 from solvers.knapsacks.rounded import dot, search_rounded
 from solvers.knapsacks.stages import search
-from solvers.knapsacks.workspace import Items
+from solvers.knapsacks.workspace import IntegerKnapsack
 from solvers.rounding import Answer, Limit
 
 #: The most bytes that one solve may hold.
 MEMORY_CAP = 2 * 2**30
 #: What is set aside for each row: its numbers as Python's integers, and its place in every stage's arrays.
 _ROW_BYTES = 1000
-#: What is set aside for each row to round off a search that is cut short: the heuristics, and the exact checks.
+#: What is set aside for each row to finish a search that is cut short: the heuristics, and the exact checks.
 _ROW_SECONDS, _ROUNDED_ROW_SECONDS = 4e-6, 1.5e-5
 
 
@@ -92,7 +92,7 @@ def pack(
     if not (isinstance(capacity, _NUMBER) and 0 <= capacity < math.inf):
         raise RefusedError(_NEGATIVE)
     room = sizes.within(capacity)
-    items = Items(profits, sizes.units, _copies(copies, profits, sizes.units, room), room)
+    items = IntegerKnapsack(profits, sizes.units, _copies(copies, profits, sizes.units, room), room)
     # An eighth is left for the interpreter and its libraries.
     memory = MEMORY_CAP - MEMORY_CAP // 8 - _ROW_BYTES * len(profits)
     if _fits_64_bits(items):
@@ -102,10 +102,10 @@ def pack(
     return _at_least_greedy(items, search_rounded(*items, deadline, memory, factor > 1)), factor
 
 
-def _fits_64_bits(items: Items) -> bool:
+def _fits_64_bits(items: IntegerKnapsack) -> bool:
     values, weights, copies, capacity = items
     if is_narrow := values.dtype.kind == weights.dtype.kind == "i":
-        lightest, highest, most = for_rows(extent, len(values))(values, weights, copies)
+        lightest, highest, most = kernel_for_rows(extremes, len(values))(values, weights, copies)
         is_narrow = max(capacity, int(highest) * int(most) * len(values)) < INTEGER_ROOM
     else:
         lightest = weights.min(initial=0)
@@ -114,7 +114,7 @@ def _fits_64_bits(items: Items) -> bool:
     return is_narrow
 
 
-def _at_least_greedy(items: Items, found: Answer) -> Answer:
+def _at_least_greedy(items: IntegerKnapsack, found: Answer) -> Answer:
     """A search that rounded or was cut short can be behind the heuristics, which work on the exact numbers."""
     if found.value == found.bound:
         return found

@@ -1,4 +1,4 @@
-"""Find a better plan early: each state, with one change that the search has not reached.
+"""The pairing heuristic: combine each state with one change that the search has not reached.
 
 The idea is that of Martello, Pisinger and Toth (1999). It fills a capacity exactly long before the core would.
 """
@@ -31,9 +31,12 @@ def pair(
     value includes the move.
     """
     progress = search.progress[0]
-    states, filler = search.states[progress.side, : progress.states], search.order[progress.break_place]
-    fillers = (progress.capacity - progress.base_weight) // search.weights[filler]
-    room, filled = capacity - fillers * search.weights[filler], fillers * search.values[filler]
+    states, break_item = search.states[progress.side, : progress.states], search.order[progress.break_place]
+    break_count = (progress.capacity - progress.base_weight) // search.weights[break_item]
+    room, filled = (
+        capacity - break_count * search.weights[break_item],
+        break_count * search.values[break_item],
+    )
     best, best_row, enough = progress.best, -1, enough - progress.free_value
     for row in rows:
         move = moves[row]
@@ -46,8 +49,8 @@ def pair(
         state = states[np.uint64(place)]
         if (state.value + gain) * (state.weight <= most) > max(best, 0) and move:
             best, best_row = state.value + gain, row
-            progress.best, progress.best_filler = best, fillers
-            progress.best_trail, progress.best_block = state.trail, progress.linked_block
+            progress.best, progress.best_break_count = best, break_count
+            progress.best_decisions, progress.best_block = state.decisions, progress.linked_block
             if best >= enough:
                 break
     return best_row

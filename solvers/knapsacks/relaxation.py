@@ -1,4 +1,4 @@
-"""The linear relaxation without a sort (Balas and Zemel, 1980), and the rows that it leaves in doubt."""
+"""The linear relaxation without a sort (Balas and Zemel, 1980), and the fixing of rows by their reduced costs."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
-from solvers.knapsacks.workspace import Items, common_divisor, fitting
-from solvers.ranking import ahead, product_at_least
+from solvers.knapsacks.workspace import IntegerKnapsack, common_divisor, copies_that_fit
+from solvers.ranking import product_at_least, ranks_before
 
 #: The lines of a table with a column for each row: the copies that can help, the base plan, and two lists of rows.
 USABLE, BASE, ROWS, SPARE = range(4)
@@ -16,7 +16,7 @@ USABLE, BASE, ROWS, SPARE = range(4)
 _OVERFULL = 2**61
 
 
-class Relaxed(NamedTuple):
+class BreakSolution(NamedTuple):
     """The relaxation, rounded down to a base plan of so many ``copies``. ``break_row`` is -1 if everything fits."""
 
     break_row: int
@@ -26,19 +26,19 @@ class Relaxed(NamedTuple):
     bound: int
 
 
-def table_for(items: Items) -> Ints:
+def table_for(items: IntegerKnapsack) -> Ints:
     return np.empty((4, len(items.values)), np.int64)
 
 
 @kernel
 def relax(values: Ints, weights: Ints, copies: Ints, capacity: int, table: Ints) -> tuple[int, ...]:
-    """Fill in the table's usable copies and base plan, in linear time. Return the fields of ``Relaxed``."""
+    """Fill in the table's usable copies and base plan, in linear time. Return the fields of ``BreakSolution``."""
     usable, base, rows, others = table[USABLE], table[BASE], table[ROWS], table[SPARE]
     left = 0
     for row in range(len(values)):
         weight = weights[row]
         most = copies[row] * ((values[row] > 0) & (weight <= capacity))
-        usable[row] = fitting(most, weight, capacity) if weight else most
+        usable[row] = copies_that_fit(most, weight, capacity) if weight else most
         base[row], rows[np.uint64(left)] = 0, row
         left += most > 0
     room = capacity - capacity % common_divisor(weights, rows[:left])
@@ -60,7 +60,7 @@ def relax(values: Ints, weights: Ints, copies: Ints, capacity: int, table: Ints)
         base[pivot] = most = min(usable[pivot], room // weight) if weight else usable[pivot]
         room, total, count = room - most * weight, total + most * value, count + most
         if most < usable[pivot]:
-            bound = total + _share(value, room, weight)
+            bound = total + _scaled_floor(value, room, weight)
             return pivot, room, total, count, bound - bound % step
         rows, others, left = others, rows, left - before - 1
     return -1, room, total, count, total
@@ -70,10 +70,10 @@ def relax(values: Ints, weights: Ints, copies: Ints, capacity: int, table: Ints)
 def _pivot(values: Ints, weights: Ints, rows: Ints, draw: int) -> int:
     """Return the middle one of three rows."""
     first, second, third = rows[draw % len(rows)], rows[draw // 7 % len(rows)], rows[len(rows) // 2]
-    leads = ahead(values, weights, first, second)
-    if leads == ahead(values, weights, second, third):
+    leads = ranks_before(values, weights, first, second)
+    if leads == ranks_before(values, weights, second, third):
         return second
-    return third if leads == ahead(values, weights, first, third) else first
+    return third if leads == ranks_before(values, weights, first, third) else first
 
 
 @kernel
@@ -101,7 +101,7 @@ def _partition(
 
 
 @inlined
-def _share(value: int, part: int, whole: int) -> int:
+def _scaled_floor(value: int, part: int, whole: int) -> int:
     """Return ``value * part // whole`` for ``part < whole``, though the product may not fit 64 bits."""
     if float(value) * part < _OVERFULL:
         return value * part // whole
@@ -113,7 +113,7 @@ def _share(value: int, part: int, whole: int) -> int:
 
 
 @kernel
-def nearest(values: Ints, weights: Ints, table: Ints, break_row: int, rows: Ints, losses: Floats) -> int:
+def select_core(values: Ints, weights: Ints, table: Ints, break_row: int, rows: Ints, losses: Floats) -> int:
     """List the break row, and up to ``len(losses)`` on each side whose change loses least. Return how many."""
     usable, base = table[USABLE], table[BASE]
     price, found = values[break_row] / weights[break_row], 0

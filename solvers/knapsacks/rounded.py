@@ -11,25 +11,25 @@ from solvers.arrays import Ints
 from solvers.decimals import INTEGER_ROOM, ROUNDING_TOLERANCE, divide_up, survives_rounding
 from solvers.errors import RefusedError
 from solvers.knapsacks.stages import search
-from solvers.knapsacks.workspace import Items
+from solvers.knapsacks.workspace import IntegerKnapsack
 from solvers.rounding import Answer, search_boxes
 
 #: The share of the relaxation that a hard search may give up. Two searches do, and a plan may be worth half of it.
-_SLACK = ROUNDING_TOLERANCE / 5
+_RELATIVE_TOLERANCE = ROUNDING_TOLERANCE / 5
 #: Numbers of this many bits, and their totals, are within a float's range.
 _FLOAT_BITS = 500
 
 
 def search_rounded(
     values: NDArray[Any], weights: NDArray[Any], copies: Ints, capacity: int, deadline: float, memory: int,
-    forgiving: bool,
+    allow_tolerance: bool,
 ) -> Answer:  # fmt: skip
-    """Values round up and weights down, so the bound holds. If ``forgiving``, it need only be within the tolerance."""
+    """Values round up and weights down, so the bound holds. With ``allow_tolerance``, a tiny gap counts as none."""
     values, weights = values.astype(object), weights.astype(object)
     is_useful, is_costly = values > 0, weights > 0
     divisors = np.maximum(weights, 1)
 
-    def solve_box(lower: Ints, upper: Ints, cautious: bool = False) -> Answer | None:
+    def solve_box(lower: Ints, upper: Ints, restricted: bool = False) -> Answer | None:
         room = capacity - dot(weights, lower)
         if room < 0:
             return None
@@ -38,34 +38,34 @@ def search_rounded(
         room = min(room, dot(weights, free))
         useful_values, useful_weights = np.where(free > 0, values, 0), np.where(free > 0, weights, 0)
         weight_unit = room // INTEGER_ROOM + 1
-        sizes = divide_up(useful_weights, weight_unit) if cautious else useful_weights // weight_unit
+        sizes = divide_up(useful_weights, weight_unit) if restricted else useful_weights // weight_unit
         sizes, room = sizes.astype(np.int64), room // weight_unit
-        ceiling = _ceiling(useful_values, sizes, free, room)
+        ceiling = _relaxation_value(useful_values, sizes, free, room)
         value_unit = ceiling // (INTEGER_ROOM // 2) + 1
         rounded = divide_up(useful_values, value_unit).astype(np.int64)
         if (
             free.sum(dtype=float) > INTEGER_ROOM // 4
-            and _ceiling(rounded, sizes, free, room) >= 0.99 * INTEGER_ROOM
+            and _relaxation_value(rounded, sizes, free, room) >= 0.99 * INTEGER_ROOM
         ):
             raise RefusedError("Too many copies fit to add their values up in 64 bits. Lower the copies.")
-        is_rounded = value_unit > 1 or (forgiving and weight_unit > 1)
-        slack = int(ceiling / value_unit * _SLACK) if is_rounded else 0
-        found = search(Items(rounded, sizes, free, room), deadline, memory - memory // 8, slack)
+        is_rounded = value_unit > 1 or (allow_tolerance and weight_unit > 1)
+        tolerance = int(ceiling / value_unit * _RELATIVE_TOLERANCE) if is_rounded else 0
+        found = search(IntegerKnapsack(rounded, sizes, free, room), deadline, memory - memory // 8, tolerance)
         counts = lower + found.counts
         bound = found.bound * value_unit + dot(values, lower)
         return found._replace(counts=counts, value=Fraction(dot(values, counts)), bound=bound)
 
-    def solve_cautiously() -> Answer:
-        found = solve_box(np.zeros_like(copies), copies, cautious=True)
+    def solve_restricted() -> Answer:
+        found = solve_box(np.zeros_like(copies), copies, restricted=True)
         assert found is not None
         return found
 
     def fits(counts: Ints) -> bool:
         return dot(weights, counts) <= capacity
 
-    best = search_boxes(solve_box, solve_cautiously, fits, is_costly, copies, deadline, forgiving)
+    best = search_boxes(solve_box, solve_restricted, fits, is_costly, copies, deadline, allow_tolerance)
     if (
-        forgiving
+        allow_tolerance
         and not best.finished
         and survives_rounding((best.bound - best.value) / (best.value or 1), 1)
     ):
@@ -73,7 +73,7 @@ def search_rounded(
     return best
 
 
-def _ceiling(values: NDArray[Any], weights: Ints, copies: Ints, capacity: int) -> int:
+def _relaxation_value(values: NDArray[Any], weights: Ints, copies: Ints, capacity: int) -> int:
     """Return the relaxation's value, to nearly a float's precision. Every item's copies fit on their own."""
     shift = max(int(values.max(initial=0)).bit_length() - _FLOAT_BITS, 0)
     worths, loads = (values >> shift).astype(float) * copies, weights.astype(float) * copies

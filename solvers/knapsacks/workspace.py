@@ -11,7 +11,7 @@ from solvers.compiling import inlined, kernel
 from solvers.knapsacks.greedy import fill
 from solvers.ranking import rank
 
-#: A state's ``trail`` holds one bit for each bundle of the current block, under a link into the history.
+#: A state's ``decisions`` hold one bit for each bundle of the current block, under a link into the history.
 BLOCK = 32
 BITS = (1 << BLOCK) - 1
 _GREEDY = -1
@@ -24,19 +24,19 @@ def _record(*names: str, **narrow: type) -> np.dtype[Any]:
     return np.dtype((np.record, [*((name, np.int64) for name in names), *narrow.items()]))
 
 
-_STATE = _record("weight", "value", "trail")
-_LINK = _record("trail", block=np.int32)
+_STATE = _record("weight", "value", "decisions")
+_LINK = _record("decisions", block=np.int32)
 _BUNDLE = _record("which", "copies")
 _PROGRESS = _record(
     *("items", "capacity", "value_step", "most_change"),
     *("break_place", "base_weight", "base_value", "free_value"),
     *("next_add", "next_drop", "droppable", "adding", "changed"),
     *("side", "states", "bundles", "links", "linked_block"),
-    *("best", "best_trail", "best_block", "best_filler"),
+    *("best", "best_decisions", "best_block", "best_break_count"),
 )
 
 
-class Items(NamedTuple):
+class IntegerKnapsack(NamedTuple):
     """A knapsack whose capacity, and the value of whose linear relaxation, are below ``INTEGER_ROOM``."""
 
     values: Ints
@@ -53,7 +53,7 @@ class Workspace(NamedTuple):
     weights: Ints
     copies: Ints
     #: How many copies of each item the search may add or drop.
-    reach: Ints
+    changeable: Ints
     taken: Ints
     order: Ints
     spare: Ints
@@ -117,31 +117,34 @@ def next_state(
 ) -> tuple[int, int, int, int]:
     """Choose the lighter of the state at ``plain``, and the one at ``moved`` with a bundle. Ties go to more value.
 
-    Return 1 if it is the second, and its weight, value and trail.
+    Return 1 if it is the second, and its weight, value and decisions.
     """
     stays, moves = states[np.uint64(plain)], states[np.uint64(moved)]
     weight, value = moves.weight + extra_weight, moves.value + extra_value
     if weight < stays.weight + (value > stays.value):
-        return 1, weight, value, moves.trail | bit
-    return 0, stays.weight, stays.value, stays.trail
+        return 1, weight, value, moves.decisions | bit
+    return 0, stays.weight, stays.value, stays.decisions
 
 
 @kernel
-def archive_trails(search: Workspace) -> None:
-    """Free the trails' bits for a new block of bundles."""
+def archive_decisions(search: Workspace) -> None:
+    """Free the states' decision bits for a new block of bundles."""
     progress = search.progress[0]
     links = progress.links
     for state in search.states[progress.side, : progress.states]:
-        if state.trail & BITS:
-            search.history[links].trail, search.history[links].block = state.trail, progress.linked_block
-            state.trail = links << BLOCK
+        if state.decisions & BITS:
+            search.history[links].decisions, search.history[links].block = (
+                state.decisions,
+                progress.linked_block,
+            )
+            state.decisions = links << BLOCK
             links += 1
     progress.links = links
     progress.linked_block += 1
 
 
 @inlined
-def fitting(copies: int, weight: int, capacity: int) -> int:
+def copies_that_fit(copies: int, weight: int, capacity: int) -> int:
     """Return how many copies fit, of an item that has some weight and fits once."""
     return copies if copies <= 1 else min(copies, capacity // weight)
 
@@ -170,7 +173,9 @@ def _merge_identical(search: Workspace, values: Ints, weights: Ints, copies: Int
             search.order[items] = items
             items += 1
         item = search.item_of[row] = slots[slot]
-        search.copies[item] = fitting(search.copies[item] + min(copies[row], capacity), weight, capacity)
+        search.copies[item] = copies_that_fit(
+            search.copies[item] + min(copies[row], capacity), weight, capacity
+        )
     return items
 
 
@@ -202,7 +207,7 @@ def begin(search: Workspace, values: Ints, weights: Ints, copies: Ints, capacity
     best = base_weight = base_value = heaviest = 0
     for place in range(items):
         item = order[place]
-        search.reach[item] = search.copies[item]
+        search.changeable[item] = search.copies[item]
         heaviest = max(heaviest, search.weights[item])
         best += search.taken[item] * search.values[item]
         if place < break_place:
@@ -217,25 +222,25 @@ def begin(search: Workspace, values: Ints, weights: Ints, copies: Ints, capacity
     progress.changed = progress.side = progress.bundles = progress.linked_block = 0
     progress.states = 1 if break_place < items else 0
     first = search.states[0, 0]
-    first.weight, first.value, first.trail = base_weight, base_value, 0
+    first.weight, first.value, first.decisions = base_weight, base_value, 0
 
 
 @inlined
-def retrace(search: Workspace, trail: int, block: int, taken: Ints) -> None:
-    """Add to ``taken`` the bundles of the state that had this trail in this block."""
+def backtrack(search: Workspace, decisions: int, block: int, taken: Ints) -> None:
+    """Add to ``taken`` the bundles of the state that had these decisions in this block."""
     while True:
         for bit in range(BLOCK):
-            if trail >> bit & 1:
+            if decisions >> bit & 1:
                 bundle = search.bundles[block * BLOCK + bit]
                 taken[bundle.which] += bundle.copies
-        if trail >> BLOCK == 0:
+        if decisions >> BLOCK == 0:
             break
-        link = search.history[trail >> BLOCK]
-        trail, block = link.trail, link.block
+        link = search.history[decisions >> BLOCK]
+        decisions, block = link.decisions, link.block
 
 
 @inlined
-def spread(search: Workspace, values: Ints, weights: Ints, copies: Ints, counts: Ints) -> None:
+def expand_to_rows(search: Workspace, values: Ints, weights: Ints, copies: Ints, counts: Ints) -> None:
     """Share each item's ``taken`` copies among its rows, the lowest first."""
     taken = search.taken
     for row in range(len(counts)):
@@ -255,15 +260,15 @@ def finish(search: Workspace, values: Ints, weights: Ints, copies: Ints, counts:
         for place in range(progress.items):
             item = search.order[place]
             taken[item] = search.copies[item] if place < progress.break_place else 0
-        taken[search.order[progress.break_place]] = progress.best_filler
-        retrace(search, progress.best_trail, progress.best_block, taken)
-    spread(search, values, weights, copies, counts)
+        taken[search.order[progress.break_place]] = progress.best_break_count
+        backtrack(search, progress.best_decisions, progress.best_block, taken)
+    expand_to_rows(search, values, weights, copies, counts)
     return progress.best + progress.free_value
 
 
 @kernel
-def raise_floor(search: Workspace, value: int) -> int:
-    """Look only for plans worth more than ``value``. The search holds one once its best passes the result."""
+def set_cutoff(search: Workspace, value: int) -> int:
+    """Look only for plans worth more than ``value``. One has been found once ``progress.best`` passes the result."""
     progress = search.progress[0]
     floor = value - progress.free_value
     floor -= floor % progress.value_step

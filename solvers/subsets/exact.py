@@ -13,7 +13,7 @@ from solvers.arrays import Floats
 from solvers.decimals import FAITHFUL, ROUNDING_TOLERANCE, exact, scale
 from solvers.rounding import Answer, Limit
 from solvers.subsets.relaxations import Group, Items, best_ratio, relax
-from solvers.subsets.search import MOST_STATES, Best, FixedSearch
+from solvers.subsets.search import MOST_STATES, BlockIncumbent, FixedBlocksSearch
 
 
 class Blocks:
@@ -40,9 +40,9 @@ class Blocks:
             for item in self._order[: size - 1 if partial else 0]
         )
         # What a last, smaller set can add beyond the price of its budget.
-        self._bonuses = [Fraction(0), *itertools.accumulate(leaders)]
+        self._partial_block_gains = [Fraction(0), *itertools.accumulate(leaders)]
         #: No plan is worth more than this.
-        self.bound = self.price * exact(budget) + max(self._bonuses) / worth.factor
+        self.bound = self.price * exact(budget) + max(self._partial_block_gains) / worth.factor
 
     def solve(self, deadline: float, most_states: int = MOST_STATES) -> Answer:
         """Search each number of blocks whose relaxation could beat the best plan, most promising first."""
@@ -51,13 +51,13 @@ class Blocks:
         repeats = budget // block_cost if self._price else 0
         counts = np.bincount(self.best_set, minlength=len(items.costs)) * repeats
         has_noise = max(map(abs, items.values)) >= FAITHFUL
-        slack = int(repeats * block_value * Fraction(ROUNDING_TOLERANCE) / 100) if has_noise else 0
-        best = Best(counts.tolist(), repeats * block_value, math.gcd(*items.values) or 1, slack)
+        tolerance = int(repeats * block_value * Fraction(ROUNDING_TOLERANCE) / 100) if has_noise else 0
+        best = BlockIncumbent(counts.tolist(), repeats * block_value, math.gcd(*items.values) or 1, tolerance)
 
         # The relaxation is concave in the number of whole blocks, so walk both ways from its peak.
         queue: list[tuple[Fraction, int, int, int, Any]] = []
         leading_costs = itertools.accumulate((items.costs[item] for item in self._order), initial=0)
-        for extra, (bonus, cost) in enumerate(zip(self._bonuses, leading_costs, strict=False)):
+        for extra, (bonus, cost) in enumerate(zip(self._partial_block_gains, leading_costs, strict=False)):
             peak = max((budget - cost) // block_cost, -1) if self._price else -1
             ceiling = self._price * budget + bonus
             queue += [(-ceiling, extra, peak, -1, None), (-ceiling, extra, peak + 1, 1, None)]
@@ -75,21 +75,21 @@ class Blocks:
                     continue
                 key = -relaxed.bound
                 # One that is as good as any but for noise is searched at once, and may spare relaxing the rest.
-                if relaxed.bound < best.target or (queue and relaxed.bound + slack < -queue[0][0]):
+                if relaxed.bound < best.target or (queue and relaxed.bound + tolerance < -queue[0][0]):
                     heapq.heappush(queue, (key, extra, repeats, direction, relaxed))
                     continue
-            if limit := FixedSearch(items, groups, budget, relaxed, best).run(deadline, most_states):
+            if limit := FixedBlocksSearch(items, groups, budget, relaxed, best).run(deadline, most_states):
                 unsearched, stopped = max(unsearched, -key), limit
                 if most_states < MOST_STATES:
-                    break  # A first look leaves what is hard to another solver.
+                    break  # A search with a lower limit leaves what is hard to another solver.
             heapq.heappush(queue, (key, extra, repeats + direction, direction, None))
         finished = unsearched < best.target
-        bound = best.value + best.given_up if finished else math.floor(unsearched)
+        bound = best.value + best.used_tolerance if finished else math.floor(unsearched)
         value, most = (Fraction(units, self._value_factor) for units in (best.value, bound))
         return Answer(np.array(best.counts, np.int64), value, most, finished, None if finished else stopped)
 
     def _groups(self, repeats: int, extra: int) -> list[Group]:
-        """The last group holds the fillers, so it is the whole blocks unless they leave no choice."""
+        """The last group holds the basic pair, so it is the whole blocks unless they leave no choice."""
         groups = [
             group for group in (Group(1, extra), Group(repeats, self._size)) if group.repeats and group.size
         ]

@@ -45,7 +45,7 @@ class Group(NamedTuple):
     size: int
 
 
-class Relaxed(NamedTuple):
+class RelaxedBlocks(NamedTuple):
     """Two rankings that are both best at ``price``: one within the budget, and one past it (or the same)."""
 
     price: Fraction
@@ -54,7 +54,7 @@ class Relaxed(NamedTuple):
     bound: Fraction
 
 
-def relax(items: Items, groups: list[Group], budget: int) -> Relaxed | None:
+def relax(items: Items, groups: list[Group], budget: int) -> RelaxedBlocks | None:
     """Solve the relaxation for a fixed number of blocks. ``None`` means that even the cheapest is too dear."""
 
     def totals(order: list[int]) -> tuple[int, int]:
@@ -69,13 +69,13 @@ def relax(items: Items, groups: list[Group], budget: int) -> Relaxed | None:
     if cheap_cost > budget:
         return None
     if dear_cost <= budget:
-        return Relaxed(Fraction(0), dear, dear, Fraction(dear_value))
+        return RelaxedBlocks(Fraction(0), dear, dear, Fraction(dear_value))
     while True:
         price = Fraction(dear_value - cheap_value, dear_cost - cheap_cost)
         order = items.ranked(price)
         value, cost = totals(order)
         if value - cheap_value == price * (cost - cheap_cost):
-            return Relaxed(price, cheap, dear, cheap_value + price * (budget - cheap_cost))
+            return RelaxedBlocks(price, cheap, dear, cheap_value + price * (budget - cheap_cost))
         if cost <= budget:
             cheap, cheap_value, cheap_cost = order, value, cost
         else:

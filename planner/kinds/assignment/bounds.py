@@ -9,7 +9,7 @@ from planner.core.method import Outcome, searched
 from planner.kinds.assignment.problem import AssignmentProblem
 from planner.kinds.assignment.rules import FLOAT_ERROR, marginal_gains, most_earned_by_moving, most_plays
 from solvers.arrays import Floats, Ints
-from solvers.assignments.model import Placement, gain_steps, rough_totals, sized
+from solvers.assignments.model import Placement, float_totals, gain_steps, kernel_for_steps
 from solvers.decimals import survives_rounding
 from solvers.rounding import Limit
 
@@ -31,11 +31,11 @@ def bound(problem: AssignmentProblem) -> float:
     return total if survives_rounding(error, total) else total + error
 
 
-def judged(
+def certified(
     problem: AssignmentProblem, choice: Ints, error: float = 0.0, stopped: Limit | None = None
 ) -> Outcome:
-    """Describe a search's placement, given the error that the search itself admits."""
-    rough, size = sized(rough_totals, problem.costs.size)(
+    """Return a placement as optimal, or with its bound, given the search's own ``error`` and that of floats."""
+    rough, size = kernel_for_steps(float_totals, problem.costs.size)(
         placement_of(problem), choice, np.zeros(len(problem.names), np.int64)
     )
     # A large negative cost blurs a search even if the plan does not use it.

@@ -1,53 +1,5 @@
-"""Plays that may stay idle are plays with one more arm, the bench, which earns nothing and holds them all."""
+"""The former name of ``dummy_arm.with_idle_arm``."""
 
-import functools
-from dataclasses import replace
-from typing import Any
+from planner.kinds.assignment.dummy_arm import with_idle_arm
 
-import numpy as np
-
-from planner.core.method import Method, Outcome
-from planner.core.problem import derived
-from planner.kinds.assignment.problem import AssignmentProblem
-from planner.kinds.assignment.rules import UNPLACED
-
-
-def _with_bench(problem: AssignmentProblem, cost: float) -> AssignmentProblem:
-    name = "idle"
-    while name in problem.names:
-        name += "_"
-    return AssignmentProblem(
-        means=None if problem.means is None else np.append(problem.means, 0.0),
-        demand=[*problem.demand, None],
-        costs=np.column_stack([problem.costs, np.full(len(problem.plays), cost)]),
-        capacities=np.append(problem.capacities, np.nan),
-        names=[*problem.names, name],
-        plays=problem.plays,
-    )
-
-
-@derived
-def _with_free_bench(problem: AssignmentProblem) -> AssignmentProblem:
-    return _with_bench(problem, 0.0)
-
-
-def seated(problem: AssignmentProblem) -> AssignmentProblem:
-    """Return a problem of the same value in which every play has an arm."""
-    return _with_free_bench(problem) if problem.idle else problem
-
-
-def allowing_idle(method: Method, last_resort: bool = False) -> Method:
-    """Let a method leave plays out. For one that looks at costs alone, the bench must be a ``last_resort``."""
-
-    @functools.wraps(method.run)
-    def run(problem: AssignmentProblem, deadline: float, **options: Any) -> Outcome:
-        if not problem.idle:
-            return method.run(problem, deadline, **options)
-        # The bench comes last, so it loses a tie.
-        dearest = problem.costs.max(initial=0.0, where=np.isfinite(problem.costs))
-        found = method.run(
-            _with_bench(problem, dearest) if last_resort else seated(problem), deadline, **options
-        )
-        return replace(found, choice=np.where(found.choice == len(problem.names), UNPLACED, found.choice))
-
-    return replace(method, run=run)
+seated = with_idle_arm

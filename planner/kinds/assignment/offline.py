@@ -13,20 +13,20 @@ import numpy as np
 from planner.core.contract import rules_of
 from planner.core.errors import InfeasibleError, InputError, listed, quoted
 from planner.core.method import DeadEndError, Method, Methods, Outcome
-from planner.kinds.assignment.bounds import bound, judged, placement_of
-from planner.kinds.assignment.idling import allowing_idle, seated
+from planner.kinds.assignment.bounds import bound, certified, placement_of
+from planner.kinds.assignment.dummy_arm import allowing_idle, with_idle_arm
 from planner.kinds.assignment.problem import AssignmentProblem
 from planner.kinds.assignment.rules import FLOAT_ERROR, UNPLACED, exact_gains, marginal_gains, most_plays
 from planner.kinds.programs import program_methods, variable_names
 from solvers.arrays import Ints
-from solvers.assignments import greedy, matching, simplex
-from solvers.assignments.classical import place_one_each
-from solvers.assignments.crowding import crowded_set
+from solvers.assignments import greedy, matching, network_simplex
 from solvers.assignments.flow import place_by_flow
-from solvers.assignments.integer import placement_program
-from solvers.assignments.model import CrowdedError, Placement, sized
+from solvers.assignments.hall_violator import hall_violator
+from solvers.assignments.increasing_gains import place_with_increasing_gains
+from solvers.assignments.integer_program import placement_program
+from solvers.assignments.jonker_volgenant import place_one_each
+from solvers.assignments.model import NoPlacementError, Placement, kernel_for_steps
 from solvers.assignments.paths import place
-from solvers.assignments.rising import place_with_rising
 from solvers.errors import NoPlanError
 from solvers.programs.checked import solve_program
 from solvers.programs.highs import solve_highs
@@ -36,7 +36,7 @@ from solvers.programs.program import Backend, Program
 from solvers.rounding import Limit
 
 #: Places the plays, and says how far above that the optimum may be, and what cut its search short.
-Route = Callable[[Placement], tuple[Ints, float, Limit | None]]
+RoundingSolver = Callable[[Placement], tuple[Ints, float, Limit | None]]
 Found = TypeVar("Found")
 
 #: The seconds for each pair that ``exact`` leaves to the heuristics, in case it is stopped.
@@ -44,14 +44,14 @@ _HEURISTICS_SECONDS = 1e-7
 #: With negative means, the ranges of loads that are searched before the integer program takes over.
 _MOST_RANGES = 1000
 _MOST_PROGRAM_PAIRS = 500_000
-#: Up to this many pairs, any route takes a moment, and none is worth a process or a kernel of its own.
+#: Up to this many pairs, any solver takes a moment, and none is worth a process or a kernel of its own.
 _FEW_PAIRS = 2000
 _PAIRS_A_SECOND = 500_000
 
 
 def crowding_error(problem: AssignmentProblem, capacities: Ints) -> InfeasibleError:
     """Name the plays that compete for too few places."""
-    plays, arms = crowded_set(problem.costs, capacities)
+    plays, arms = hall_violator(problem.costs, capacities)
     who = f"{'Play' if len(plays) == 1 else f'{len(plays):,} plays,'} {listed(problem.plays[play] for play in plays)}"
     if not arms:
         return InfeasibleError(f"{who} can go to no arm: every pair is forbidden.")
@@ -65,25 +65,25 @@ def any_placement(problem: AssignmentProblem, deadline: float = math.inf) -> Int
     no_gains.flags.writeable = False  # As the problem's arrays are, so that one compiled version serves.
     try:
         return place(Placement(problem.costs, no_gains, most_plays(problem)), deadline)
-    except CrowdedError:
+    except NoPlacementError:
         raise crowding_error(problem, most_plays(problem)) from None
 
 
-def _rising_arms(problem: AssignmentProblem) -> Ints:
+def _increasing_arms(problem: AssignmentProblem) -> Ints:
     """The arms whose gains increase with their load, as those with a negative mean and any demand do."""
     return (marginal_gains(problem)[:, 0] < 0).nonzero()[0]
 
 
-def _sharpened(problem: AssignmentProblem, route: Route) -> Outcome:
-    """Solve by a route that rounds. Where that blurs the answer, forbid the pairs too dear to matter and repeat."""
+def _solve_and_refine(problem: AssignmentProblem, solver: RoundingSolver) -> Outcome:
+    """Use a solver that rounds. If that leaves a gap, forbid the pairs too costly to matter, and repeat."""
     placement = placement_of(problem)
     while True:
         try:
-            choice, error, stopped = route(placement)
-        except CrowdedError:
+            choice, error, stopped = solver(placement)
+        except NoPlacementError:
             raise crowding_error(problem, most_plays(problem)) from None
         found, value, ceiling = (
-            judged(problem, choice, error, stopped),
+            certified(problem, choice, error, stopped),
             rules_of(problem).value(choice),
             bound(problem),
         )
@@ -98,10 +98,10 @@ def _sharpened(problem: AssignmentProblem, route: Route) -> Outcome:
         placement = placement._replace(costs=np.where(too_dear, np.inf, placement.costs))
 
 
-def _refuse_rising(problem: AssignmentProblem) -> None:
-    if len(rising := _rising_arms(problem)):
+def _refuse_increasing(problem: AssignmentProblem) -> None:
+    if len(increasing := _increasing_arms(problem)):
         raise InputError(
-            f"Arm {quoted(problem.names[rising[0]])} has a negative mean, so its gains increase and a matching "
+            f"Arm {quoted(problem.names[increasing[0]])} has a negative mean, so its gains increase and a matching "
             'or flow would be wrong. Use method "exact".'
         )
 
@@ -115,38 +115,38 @@ def _exact(problem: AssignmentProblem, deadline: float) -> Outcome:
     try:
         if _is_classical(problem):
             choice, gap, size, stopped = place_one_each(placement_of(problem), deadline)
-            found = judged(problem, choice, gap + FLOAT_ERROR * size, stopped)
+            found = certified(problem, choice, gap + FLOAT_ERROR * size, stopped)
             if stopped or found.status == "optimal":
                 return found
-        if len(rising := _rising_arms(problem)):
-            return _with_rising(problem, rising, deadline)
-        found = judged(problem, place(placement_of(problem), deadline))
-    except CrowdedError:
+        if len(increasing := _increasing_arms(problem)):
+            return _branch_on_loads(problem, increasing, deadline)
+        found = certified(problem, place(placement_of(problem), deadline))
+    except NoPlacementError:
         raise crowding_error(problem, most_plays(problem)) from None
-    if found.status == "optimal" or (pairs := np.isfinite(problem.costs).sum()) > simplex.MOST_PAIRS:
+    if found.status == "optimal" or (pairs := np.isfinite(problem.costs).sum()) > network_simplex.MOST_PAIRS:
         return found
     unrounded = placement_of(problem)._replace(gains=exact_gains(problem))
     if pairs <= _FEW_PAIRS:
-        return Outcome(simplex.place_exactly(unrounded), "optimal")
+        return Outcome(network_simplex.place_exactly(unrounded), "optimal")
     try:
-        return Outcome(run_isolated(simplex.place_exactly, unrounded, deadline=deadline), "optimal")
+        return Outcome(run_isolated(network_simplex.place_exactly, unrounded, deadline=deadline), "optimal")
     except LimitError as error:
         return replace(found, stopped=error.limit)
 
 
-def _with_rising(problem: AssignmentProblem, rising: Ints, deadline: float) -> Outcome:
+def _branch_on_loads(problem: AssignmentProblem, increasing: Ints, deadline: float) -> Outcome:
     """Branch on the loads of the arms with negative means. What that leaves open goes to the integer program."""
     # The program is no use on a large problem, where the branching has all the time.
     is_large = problem.costs.size > _MOST_PROGRAM_PAIRS
-    choice, gap, finished = place_with_rising(
+    choice, gap, finished = place_with_increasing_gains(
         placement_of(problem),
-        rising,
+        increasing,
         functools.partial(place, deadline=deadline),
         deadline if is_large else (time.monotonic() + deadline) / 2,
         sys.maxsize if is_large else _MOST_RANGES,
         FLOAT_ERROR,
     )
-    found = judged(problem, choice, gap, None if finished else "time")
+    found = certified(problem, choice, gap, None if finished else "time")
     if found.status == "optimal" or is_large:
         return found
     try:
@@ -159,7 +159,7 @@ def _with_rising(problem: AssignmentProblem, rising: Ints, deadline: float) -> O
     return replace(other, choice=best.choice, bound=min(found.bound or 0.0, other.bound or 0.0))
 
 
-def _watched(
+def _isolated_if_slow(
     solve: Callable[[Placement], Found], placement: Placement, size: float, deadline: float
 ) -> Found:
     """Run a library's solver, which cannot be stopped, in a process that can be, if it may take a second."""
@@ -167,27 +167,29 @@ def _watched(
 
 
 def _flow(problem: AssignmentProblem, deadline: float) -> Outcome:
-    _refuse_rising(problem)
+    _refuse_increasing(problem)
     size = problem.costs.size / _PAIRS_A_SECOND
-    return _sharpened(problem, lambda network: (*_watched(place_by_flow, network, size, deadline), None))
+    return _solve_and_refine(
+        problem, lambda network: (*_isolated_if_slow(place_by_flow, network, size, deadline), None)
+    )
 
 
 def _by_matching(
     match: Callable[[Placement], Ints], edges_a_second: int, problem: AssignmentProblem, deadline: float
 ) -> Outcome:
-    _refuse_rising(problem)
+    _refuse_increasing(problem)
     size = problem.costs.size * len(problem.plays) / edges_a_second
 
-    def route(graph: Placement) -> tuple[Ints, float, None]:
-        matched = _watched(match, graph, size, deadline)
+    def solver(graph: Placement) -> tuple[Ints, float, None]:
+        matched = _isolated_if_slow(match, graph, size, deadline)
         return matching.matching_to_profile(matching.make_v_monotone(matched)), 0.0, None
 
-    return _sharpened(problem, route)
+    return _solve_and_refine(problem, solver)
 
 
 def program(problem: AssignmentProblem) -> Program:
     """Return the integer program of a feasible problem."""
-    problem = seated(problem)
+    problem = with_idle_arm(problem)
     names = variable_names("play", problem.plays), variable_names("arm", problem.names)
     model, _ = placement_program(placement_of(problem), names)
     any_placement(problem)
@@ -199,7 +201,7 @@ def _by_program(
 ) -> Outcome:
     """Solve a feasible problem's program. A ``known`` placement stands if the back end is stopped with none."""
 
-    def route(placement: Placement) -> tuple[Ints, float, Limit | None]:
+    def solver(placement: Placement) -> tuple[Ints, float, Limit | None]:
         nonlocal known
         model, arms = placement_program(placement)
         try:
@@ -209,7 +211,7 @@ def _by_program(
         known = arms[found.counts[: len(arms)] > 0]
         return known, float(found.bound - found.value), found.stopped
 
-    return _sharpened(problem, route)
+    return _solve_and_refine(problem, solver)
 
 
 def _heuristic(
@@ -229,7 +231,7 @@ def _greedy(problem: AssignmentProblem, deadline: float) -> Outcome:
         np.empty(len(problem.plays), np.int64),
         np.empty((2, len(problem.names)), np.int64),
     )
-    complete = sized(greedy.place_greedily, problem.costs.size)(
+    complete = kernel_for_steps(greedy.place_greedily, problem.costs.size)(
         placement_of(problem), greedy.cheapest_first(problem.costs), arm_of, loads, heads
     )
     return _heuristic(problem, "greedy", complete, arm_of, deadline)
@@ -240,7 +242,7 @@ def _nearest(problem: AssignmentProblem, deadline: float) -> Outcome:
     return _heuristic(
         problem,
         "nearest",
-        sized(greedy.place_nearest, problem.costs.size)(placement_of(problem), arm_of, loads),
+        kernel_for_steps(greedy.place_nearest, problem.costs.size)(placement_of(problem), arm_of, loads),
         arm_of,
         deadline,
     )
@@ -262,6 +264,6 @@ _PLACING_ALL = {
 }
 METHODS = Methods(
     {name: allowing_idle(method, last_resort=name == "nearest") for name, method in _PLACING_ALL.items()},
-    lambda problem: bound(seated(problem)),
+    lambda problem: bound(with_idle_arm(problem)),
     heuristics=("greedy", "nearest"),
 )

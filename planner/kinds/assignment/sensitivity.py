@@ -15,7 +15,7 @@ from planner.kinds.assignment.rules import UNPLACED, arm_loads, marginal_gains, 
 from planner.kinds.sensitivity import Axis, Point, Sensitivity, is_overdue, seconds_until
 from solvers.arrays import Ints
 from solvers.assignments.greedy import cheapest_first, place_greedily
-from solvers.assignments.model import Placement, sized
+from solvers.assignments.model import Placement, kernel_for_steps
 
 #: With more plays than this, the default frontier takes this many even steps.
 _MOST_STEPS = 20
@@ -43,20 +43,20 @@ class PlaysSent(Axis[AssignmentProblem]):
             {self.own, *(math.ceil(top * step / _MOST_STEPS) for step in range(1, _MOST_STEPS + 1))}
         )
 
-    def _with_bench(self, seats: int) -> AssignmentProblem:
-        """Add an arm for the plays that must stay out, which earns nothing but the bonus for each."""
+    def _with_dummy_arm(self, capacity: int) -> AssignmentProblem:
+        """Add a dummy arm for the plays that must stay out, which earns nothing but the bonus for each."""
         problem = self.problem
         return AssignmentProblem(
             means=np.append(known_means(problem), 0.0),
             demand=[*problem.demand, None],
             costs=np.column_stack([problem.costs, np.full(self.own, -self._bonus)]),
-            capacities=np.append(problem.capacities, seats),
+            capacities=np.append(problem.capacities, capacity),
             idle=problem.idle,
         )
 
     @functools.cached_property
     def _bonus(self) -> float:
-        """A round amount above what any one play can add, so that a bench which pays it is always filled."""
+        """A round amount above what any one play can add, so that a dummy arm which pays it is always filled."""
         surpluses = marginal_gains(self.problem).max(axis=1) - self.problem.costs.min(axis=0)
         most = float(surpluses[most_plays(self.problem) > 0].max(initial=-math.inf))
         scale = most if most > 0 else float(marginal_gains(self.problem).max()) or 1.0
@@ -68,7 +68,7 @@ class PlaysSent(Axis[AssignmentProblem]):
         problem, gains = self.problem, marginal_gains(self.problem)
         arm_of, (loads, heads) = np.empty(self.own, np.int64), np.empty((2, len(problem.names)), np.int64)
         placement = Placement(problem.costs, gains, most_plays(problem))
-        sized(place_greedily, problem.costs.size)(
+        kernel_for_steps(place_greedily, problem.costs.size)(
             placement, cheapest_first(problem.costs), arm_of, loads, heads
         )
         turns: list[tuple[float, int]] = []
@@ -93,15 +93,15 @@ class PlaysSent(Axis[AssignmentProblem]):
         """Return the best placement found, and a bound unless it is proven."""
         if not sent:
             return np.full(self.own, UNPLACED), None
-        benched = self.own - sent
-        seated = self._with_bench(benched) if benched else self.problem
+        unsent = self.own - sent
+        extended = self._with_dummy_arm(unsent) if unsent else self.problem
         if quick is not None and is_overdue(deadline):
-            return quick, self.methods.bound(seated) - self._bonus * benched
-        best = self.methods.solve(seated, "exact", seconds_until(deadline))
+            return quick, self.methods.bound(extended) - self._bonus * unsent
+        best = self.methods.solve(extended, "exact", seconds_until(deadline))
         arm_of = np.where(best.choice < len(self.problem.names), best.choice, UNPLACED)
-        # A search that was cut short may have left the bench with room.
+        # A search that was cut short may have left the dummy arm with room.
         arm_of[np.flatnonzero(arm_of != UNPLACED)[sent:]] = UNPLACED
-        return arm_of, None if best.status == "optimal" else best.bound - self._bonus * benched
+        return arm_of, None if best.status == "optimal" else best.bound - self._bonus * unsent
 
     def point(self, amount: float, deadline: float) -> Point:
         problem, quick = self.problem, self._greedy(int(amount))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import solvers
 from benchmarks import datasets
-from solvers.knapsacks import effort, exact
+from solvers.knapsacks import control, exact
 from tests.enumeration import best_packing, dot, typed
 from tests.strategies import numbers
 
@@ -64,10 +64,12 @@ def test_published_optima_are_proven(shared):
         )
 
 
+@pytest.mark.slow
 def test_a_search_cut_short_brackets_the_optimum(shared):
     statuses = set()
     for instance in (*datasets.jooken(shared / "data"), *datasets.unbounded(shared / "data")):
-        best = solve(instance, time_limit=0.02)
+        # With no time, a search stops after a fixed amount of work, so the machine's speed plays no part.
+        best = solve(instance, time_limit=0)
         assert best.value <= instance.optimum <= best.bound, instance.name
         assert best.status == "feasible" or best.value == instance.optimum
         statuses.add((best.status, best.stopped))
@@ -89,7 +91,7 @@ def test_all_the_arrays_of_a_solve_together_keep_to_the_memory_cap(monkeypatch):
     solvers.knapsack(*arguments)  # Loading the kernels is not what is measured.
     monkeypatch.setattr(exact, "MEMORY_CAP", 2**26)
     held = []
-    monkeypatch.setattr(effort.Effort, "wanted", watched(effort.Effort.wanted, held))
+    monkeypatch.setattr(control.SearchControl, "target", watched(control.SearchControl.target, held))
     tracemalloc.start()
     try:
         assert solvers.knapsack(*arguments).stopped == "memory"
@@ -121,15 +123,15 @@ def test_numbers_of_fifteen_digits_meet_in_the_middle():
     assert (best.status, best.value) == ("optimal", capacity)
 
 
-@pytest.mark.parametrize("premium", [100_000, -100_000])
-def test_values_that_follow_weights_reach_the_bound_by_count(premium):
+@pytest.mark.parametrize("intercept", [100_000, -100_000])
+def test_values_that_follow_weights_reach_the_cardinality_bound(intercept):
     base = np.random.default_rng(0).integers(1, 10**6, 1000)
-    weights = base + max(-premium, 0)
-    ordered = np.sort(weights)[:: np.sign(premium)]
+    weights = base + max(-intercept, 0)
+    ordered = np.sort(weights)[:: np.sign(intercept)]
     # The lightest 500 fit and no 501 do, or the heaviest 500 leave more room than one more premium costs.
     capacity = int(ordered[:500].sum() + ordered[500] * 0.9)
-    best = solvers.knapsack(weights + premium, weights, capacity, time_limit=None)
-    assert (best.status, best.value) == ("optimal", capacity + premium * (500 + (premium < 0)))
+    best = solvers.knapsack(weights + intercept, weights, capacity, time_limit=None)
+    assert (best.status, best.value) == ("optimal", capacity + intercept * (500 + (intercept < 0)))
 
 
 def test_equal_items_are_taken_from_the_lowest_index():

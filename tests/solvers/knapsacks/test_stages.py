@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import solvers
-from solvers.knapsacks import counting, stages
-from solvers.knapsacks.effort import Best, Effort
-from solvers.knapsacks.halves import Halves
-from solvers.knapsacks.relaxation import Relaxed, relax, table_for
-from solvers.knapsacks.workspace import Items
+from solvers.knapsacks import cardinality, stages
+from solvers.knapsacks.control import Incumbent, SearchControl
+from solvers.knapsacks.meet_in_the_middle import MeetInTheMiddle
+from solvers.knapsacks.relaxation import BreakSolution, relax, table_for
+from solvers.knapsacks.workspace import IntegerKnapsack
 from tests.enumeration import best_packing
 
 RUNS = 15
@@ -32,7 +32,9 @@ def draw(rng, family, rows):
     weights = [weights, 2 * weights, 400 // 2 ** (weights % 5) + weights % 7][rng.integers(3)]
     values = FAMILIES[family](weights, lambda low, high: rng.integers(low, high + 1, rows))
     copies = rng.integers(rng.integers(2), rng.choice([2, 2, 4, 30]), rows)
-    return Items(values, weights, copies, int(rng.random() ** 2 * min(weights @ copies + 9, 12_000)))
+    return IntegerKnapsack(
+        values, weights, copies, int(rng.random() ** 2 * min(weights @ copies + 9, 12_000))
+    )
 
 
 def optimum(values, weights, copies, capacity):
@@ -49,7 +51,7 @@ def magnified(items, rng):
     factor = 2**59 // (max(int(abs(values).max()), 1) * max(int(copies.max()), 1) * len(values))
     unit = 2**59 // max(capacity + 1, int(weights.max()))
     dust = rng.integers(0, unit // (int(copies.sum()) + 1), len(values))
-    return Items(values * factor, weights * unit + dust, copies, (capacity + 1) * unit - 1), factor
+    return IntegerKnapsack(values * factor, weights * unit + dust, copies, (capacity + 1) * unit - 1), factor
 
 
 def assert_solves(items, counts, value):
@@ -64,7 +66,7 @@ def test_the_search_proves_the_value_of_the_table(family, hurried, monkeypatch):
     monkeypatch.setattr(stages, "FEW_ROWS", 64)
     if hurried:  # Every later stage then gets its turn on these easy problems.
         monkeypatch.setattr(stages, "_FIRST_SLICES", (2,))
-        for name in ("CHUNK", "_BEFORE_COUNTING", "_COUNTING_WORK"):
+        for name in ("CHUNK", "_CARDINALITY_WORK", "_CARDINALITY_ROW_WORK"):
             monkeypatch.setattr(stages, name, 1)
     rng = np.random.default_rng(hurried)
     for _ in range(RUNS):
@@ -87,30 +89,34 @@ def test_totals_near_the_edge_of_64_bits_do_not_overflow(family, monkeypatch):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_halves_alone_prove_the_value_of_the_table(family):
+def test_meet_in_the_middle_alone_proves_the_value_of_the_table(family):
     rng = np.random.default_rng(3)
     for run in range(RUNS):
         small = draw(rng, family, rng.choice([6, 14, 45]))
         items, factor = magnified(small, rng) if run % 2 and len(small.values) < 20 else (small, 1)
         table = table_for(items)
-        relaxed = Relaxed(*relax(*items, table))
-        best = Best(table[1], relaxed.value, relaxed.bound)
+        relaxed = BreakSolution(*relax(*items, table))
+        best = Incumbent(table[1], relaxed.value, relaxed.bound)
         if best.value < best.bound:
-            assert None not in Halves(items, best, Effort(math.inf, 2**28)).run()
+            assert None not in MeetInTheMiddle(items, best, SearchControl(math.inf, 2**28)).run()
         assert best.value == best.bound == optimum(*small) * factor
         assert_solves(items, best.counts, best.value)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_bound_by_count_is_never_below_the_best_of_all_packings(family):
+def test_the_cardinality_bound_is_never_below_the_best_of_all_packings(family):
     rng = np.random.default_rng(4)
     for _ in range(RUNS):
         values, weights, copies, _ = draw(rng, family, 5)
         copies = np.minimum(copies, 2) * (values > 0)
-        small = Items(values, weights, copies, int(weights @ copies) // 2)
+        small = IntegerKnapsack(values, weights, copies, int(weights @ copies) // 2)
         items, factor = magnified(small, rng)
-        relaxed = Relaxed(*relax(*items, table_for(items)))
+        relaxed = BreakSolution(*relax(*items, table_for(items)))
         best = best_packing(values, weights, small.capacity, copies) * factor
         assert best <= relaxed.bound
         if relaxed.break_row >= 0:
-            assert best <= max(case.bound for case in counting.cases(items, relaxed, 0, 0)) <= relaxed.bound
+            assert (
+                best
+                <= max(case.bound for case in cardinality.cardinality_bounds(items, relaxed, 0, 0))
+                <= relaxed.bound
+            )

@@ -13,13 +13,13 @@ from solvers.rounding import Limit
 
 #: States visited between looks at the clock and at Ctrl-C.
 CHUNK = 1_000_000
-#: After this much work, a search gives up this share of the value that it may.
-_CONCESSIONS = ((10 * CHUNK, 1.0), (2 * CHUNK, 0.05))
+#: After this much work, a search uses this share of the tolerance that it is allowed.
+_TOLERANCE_SCHEDULE = ((10 * CHUNK, 1.0), (2 * CHUNK, 0.05))
 
 
 @dataclass(slots=True)
-class Best:
-    """No plan is worth more than ``bound``. With no ``counts``, ``value`` is what a plan has to beat."""
+class Incumbent:
+    """The best plan so far, and an upper bound. With no ``counts``, ``value`` is a cutoff that plans must beat."""
 
     counts: Ints | None
     value: int
@@ -29,38 +29,38 @@ class Best:
         if value > self.value:
             self.counts, self.value = counts, value
 
-    def limit(self, bound: int) -> None:
+    def tighten_bound(self, bound: int) -> None:
         """Note that no plan which beats the best is worth more than ``bound``."""
         self.bound = max(min(self.bound, bound), self.value)
 
 
-class Effort:
-    """Counts work in states visited, so that the same input takes the same route on any machine.
+class SearchControl:
+    """The limits of a solve. Work is counted in states visited, so one input takes one route on any machine.
 
-    A search that proves hard ignores gains of up to ``most_slack``.
+    A search that runs long ignores gains of up to ``most_tolerance``.
     """
 
-    def __init__(self, deadline: float, memory: int, most_slack: int = 0) -> None:
-        self._deadline, self._memory, self._most_slack = deadline, memory, most_slack
+    def __init__(self, deadline: float, memory: int, most_tolerance: int = 0) -> None:
+        self._deadline, self._memory, self._most_tolerance = deadline, memory, most_tolerance
         self._grown: list[weakref.ref[NDArray[Any]]] = []
-        self.work = self.slack = 0
+        self.work = self.tolerance = 0
         self.stopped: Limit | None = None
 
-    def spend(self, work: int) -> None:
+    def add_work(self, work: int) -> None:
         self.work += work
-        if self._most_slack:
-            share = next((share for after, share in _CONCESSIONS if self.work >= after), 0)
-            self.slack = int(self._most_slack * share)
+        if self._most_tolerance:
+            share = next((share for after, share in _TOLERANCE_SCHEDULE if self.work >= after), 0)
+            self.tolerance = int(self._most_tolerance * share)
         # An easy problem is solved even if there is no time at all.
         if self.work >= CHUNK and time.monotonic() >= self._deadline:
             self.stopped = "time"
 
-    def wanted(self, best: Best) -> int:
+    def target(self, best: Incumbent) -> int:
         """Return the least value that is worth looking for."""
-        return best.value + self.slack + 1
+        return best.value + self.tolerance + 1
 
-    def is_over(self, best: Best) -> bool:
-        return best.bound <= best.value + self.slack or self.stopped is not None
+    def should_stop(self, best: Incumbent) -> bool:
+        return best.bound <= best.value + self.tolerance or self.stopped is not None
 
     def enlarged(self, search: Workspace, states: int) -> Workspace | None:
         """Give a search more room, out of what all the searches alive have left."""
@@ -75,6 +75,6 @@ class Effort:
         return larger
 
 
-def crowding(states: int) -> int:
-    """Weigh a search's work when searches take turns. The one with far fewer states is the likelier to finish."""
+def scheduling_weight(states: int) -> int:
+    """Return the weight of a search's work when two alternate. One with far fewer states gets more of the time."""
     return max(states, CHUNK // 10)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Ints
-from solvers.assignments.model import CrowdedError, Placement
-from solvers.assignments.paths import chunks, ordered
+from solvers.assignments.model import NoPlacementError, Placement
+from solvers.assignments.paths import chunks, sortable_bits
 from solvers.compiling import inlined, kernel
 from solvers.programs.limits import LimitError
 from solvers.rounding import Limit
@@ -23,7 +23,7 @@ _NEVER = 2**63 - 1
 _INFINITE = 0x7FF << 52
 
 
-class Market(NamedTuple):
+class Matching(NamedTuple):
     """A partial placement with its prices, and the state of a search."""
 
     arm_of: Ints
@@ -37,13 +37,13 @@ class Market(NamedTuple):
     visited: Ints
     prices: Floats
     #: The price of each arm that the search has not reached, else minus infinity.
-    waiting: Floats
+    open_prices: Floats
     #: For each play that the search has reached, what its net costs need to become distances.
     offsets: Floats
     reached_at: Floats
 
 
-class Proven(NamedTuple):
+class CertifiedPlacement(NamedTuple):
     """Each play's arm, the gap that the prices prove, and the size of the terms of that proof."""
 
     arm_of: Ints
@@ -52,29 +52,29 @@ class Proven(NamedTuple):
     stopped: Limit | None
 
 
-def place_one_each(problem: Placement, deadline: float = math.inf) -> Proven:
+def place_one_each(problem: Placement, deadline: float = math.inf) -> CertifiedPlacement:
     """Place the plays. Those left at the deadline take their best free arm, if they have one.
 
     >>> place_one_each(Placement(np.array([[1.0, 2], [1, 5]]), np.zeros((2, 1)), np.ones(2, int)))[:2]
     (array([1, 0]), 0.0)
     """
     plays, arms = problem.costs.shape
-    market = Market(np.empty(plays, np.int64), *np.empty((6, arms), np.int64), *np.empty((4, arms)))
-    if plays > arms or not _open_bidding(problem, market):
-        raise CrowdedError
+    state = Matching(np.empty(plays, np.int64), *np.empty((6, arms), np.int64), *np.empty((4, arms)))
+    if plays > arms or not _initialise(problem, state):
+        raise NoPlacementError
     stopped = None
     try:
         for start, stop in chunks(plays, arms, deadline):
-            if not _augment(problem.costs, market, start, stop):
-                raise CrowdedError
+            if not _augment(problem.costs, state, start, stop):
+                raise NoPlacementError
     except LimitError as error:
-        stopped, free_prices = error.limit, np.where(market.play_on < 0, market.prices, -np.inf)
-        for play in np.flatnonzero(market.arm_of < 0):
-            arm = market.arm_of[play] = (net_costs := problem.costs[play] - free_prices).argmin()
+        stopped, free_prices = error.limit, np.where(state.play_on < 0, state.prices, -np.inf)
+        for play in np.flatnonzero(state.arm_of < 0):
+            arm = state.arm_of[play] = (net_costs := problem.costs[play] - free_prices).argmin()
             if net_costs[arm] == np.inf:
                 raise
             free_prices[arm] = -np.inf
-    return Proven(market.arm_of, *_proven_gap(problem.costs, market), stopped)
+    return CertifiedPlacement(state.arm_of, *_duality_gap(problem.costs, state), stopped)
 
 
 @inlined
@@ -90,19 +90,22 @@ def _least_key(row: Floats, prices: Floats, tags: Ints, low_bits: int) -> np.int
     """One minimum over keys finds both the least net cost, to all but its last bits, and its arm."""
     least = np.int64(_NEVER)
     for arm in range(len(row)):
-        least = min(least, ordered(row[arm] - prices[arm]) & ~low_bits | tags[arm])
+        least = min(least, sortable_bits(row[arm] - prices[arm]) & ~low_bits | tags[arm])
     return least
 
 
 @kernel
-def _open_bidding(problem: Placement, market: Market) -> bool:
-    """Set the first prices, and let plays outbid each other. Return False if some play or arm has no partner."""
+def _initialise(problem: Placement, state: Matching) -> bool:
+    """Set the first prices by column reduction, then let plays outbid each other (augmenting row reduction).
+
+    Return False if some play or arm has no partner.
+    """
     costs, prices, tags, arm_of, play_on = (
         problem.costs,
-        market.prices,
-        market.tags,
-        market.arm_of,
-        market.play_on,
+        state.prices,
+        state.tags,
+        state.arm_of,
+        state.play_on,
     )
     plays, arms = costs.shape
     taken = _taken_bit(arms)
@@ -141,41 +144,41 @@ def _open_bidding(problem: Placement, market: Market) -> bool:
 
 
 @kernel
-def _augment(costs: Floats, market: Market, start: int, stop: int) -> bool:
+def _augment(costs: Floats, state: Matching, start: int, stop: int) -> bool:
     """Place each of these plays that has no arm, by Dijkstra's algorithm. Return whether they all fit."""
-    prices, waiting, keys, tags = market.prices, market.waiting, market.keys, market.tags
-    previous, arm_of, play_on, arms = market.previous, market.arm_of, market.play_on, len(market.prices)
+    prices, open_prices, keys, tags = state.prices, state.open_prices, state.keys, state.tags
+    previous, arm_of, play_on, arms = state.previous, state.arm_of, state.play_on, len(state.prices)
     taken = _taken_bit(arms)
     high_bits = ~(2 * taken - 1)
-    for newcomer in range(start, stop):
-        if arm_of[newcomer] >= 0:
+    for root in range(start, stop):
+        if arm_of[root] >= 0:
             continue
         # Ties go another way in each search, as the plays tried last time are known to lead nowhere.
-        salt, shuffled = newcomer * _SCRAMBLE >> 16 & (taken - 1), market.shuffled
+        salt, shuffled = root * _SCRAMBLE >> 16 & (taken - 1), state.shuffled
         for arm in range(arms):
-            waiting[arm], keys[arm], shuffled[arm] = prices[arm], _INFINITE, tags[arm] ^ salt
+            open_prices[arm], keys[arm], shuffled[arm] = prices[arm], _INFINITE, tags[arm] ^ salt
         # From the play's best arm no distance is negative, so the floats' own bits order them.
-        best = _least_key(costs[newcomer], prices, tags, ~high_bits) & (taken - 1)
-        play, offset, count = newcomer, prices[best] - costs[newcomer, best], 0
+        best = _least_key(costs[root], prices, tags, ~high_bits) & (taken - 1)
+        play, offset, count = root, prices[best] - costs[root, best], 0
         if offset == -np.inf:
             return False
         while True:
-            row, least, market.offsets[play] = costs[play], _NEVER, offset
+            row, least, state.offsets[play] = costs[play], _NEVER, offset
             for arm in range(arms):
-                through = np.float64(row[arm] - waiting[arm] + offset).view(np.int64)
+                through = np.float64(row[arm] - open_prices[arm] + offset).view(np.int64)
                 keys[arm] = key = min(keys[arm], through & high_bits | play)
                 least = min(least, key & high_bits | shuffled[arm])
             if least >= _INFINITE:
                 return False
             end = least & (taken - 1) ^ salt
             source = previous[end] = keys[end] & ~high_bits
-            reach, play = costs[source, end] - prices[end] + market.offsets[source], play_on[end]
+            reach, play = costs[source, end] - prices[end] + state.offsets[source], play_on[end]
             if play < 0:
                 break
-            market.visited[count], market.reached_at[count], count = end, reach, count + 1
-            waiting[end], keys[end], offset = -np.inf, _INFINITE, reach - (costs[play, end] - prices[end])
+            state.visited[count], state.reached_at[count], count = end, reach, count + 1
+            open_prices[end], keys[end], offset = -np.inf, _INFINITE, reach - (costs[play, end] - prices[end])
         for place in range(count):
-            prices[market.visited[place]] -= max(reach - market.reached_at[place], 0.0)
+            prices[state.visited[place]] -= max(reach - state.reached_at[place], 0.0)
         tags[end] |= taken
         while end >= 0:
             play = play_on[end] = previous[end]
@@ -184,16 +187,16 @@ def _augment(costs: Floats, market: Market, start: int, stop: int) -> bool:
 
 
 @kernel
-def _proven_gap(costs: Floats, market: Market) -> tuple[float, float]:
+def _duality_gap(costs: Floats, state: Matching) -> tuple[float, float]:
     """Add up what each play would save on its best arm at these prices. No placement is better by more.
 
     That holds as prices only fall, and only on arms that stay taken.
     """
-    gap, size, prices = 0.0, 0.0, market.prices
+    gap, size, prices = 0.0, 0.0, state.prices
     for play in range(len(costs)):
-        row, own, least = costs[play], market.arm_of[play], np.int64(_NEVER)
+        row, own, least = costs[play], state.arm_of[play], np.int64(_NEVER)
         for arm in range(len(prices)):
-            least = min(least, ordered(row[arm] - prices[arm]))
+            least = min(least, sortable_bits(row[arm] - prices[arm]))
         best = np.int64(least ^ ((least >> 63) & _NEVER)).view(np.float64)
         gap, size = gap + (row[own] - prices[own] - best), size + abs(row[own] - prices[own]) + abs(best)
     return gap, size

@@ -1,4 +1,4 @@
-"""Explain why not every play can be placed."""
+"""Explain why not every play can be placed, by a set of plays that violates Hall's condition."""
 
 import collections
 
@@ -7,7 +7,7 @@ import numpy as np
 from solvers.arrays import Floats, Ints
 
 
-def crowded_set(costs: Floats, capacities: Ints) -> tuple[list[int], list[int]]:
+def hall_violator(costs: Floats, capacities: Ints) -> tuple[list[int], list[int]]:
     """Return plays, and all the arms open to them, which hold too few (Hall, 1935). There must be some."""
     import networkx as nx
 
@@ -24,6 +24,6 @@ def crowded_set(costs: Floats, capacities: Ints) -> tuple[list[int], list[int]]:
         graph.add_edge("source", key, capacity=len(plays))
         graph.add_edges_from((key, arm) for arm in np.flatnonzero(allowed[plays[0]]).tolist())
     # On the reversed graph, the side that is returned with the source is the smallest that it can be.
-    _, (_, stuck) = nx.minimum_cut(graph.reverse(copy=False), "sink", "source")
-    crowded = sorted(play for key in alike.keys() & stuck for play in alike[key])
-    return crowded, np.flatnonzero(allowed[crowded].any(axis=0)).tolist()
+    _, (_, source_side) = nx.minimum_cut(graph.reverse(copy=False), "sink", "source")
+    violator = sorted(play for key in alike.keys() & source_side for play in alike[key])
+    return violator, np.flatnonzero(allowed[violator].any(axis=0)).tolist()

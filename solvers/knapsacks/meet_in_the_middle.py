@@ -1,7 +1,8 @@
 """Meet in the middle (Horowitz and Sahni, 1974), for knapsacks on which the core's states multiply.
 
 One list of undominated states changes the heaviest items and another the lightest, and the shorter list takes the
-next item. A state dies when its changes have cost the relaxation too much. Each pass allows more of that loss.
+next item. A change's loss is its reduced cost, and a state is pruned when its losses put the pass's aspiration
+level out of reach. Each pass lowers that level. Time and memory are about the square root of the core search's.
 """
 
 from collections.abc import Iterator
@@ -12,18 +13,18 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
 from solvers.compiling import interpreted, kernel
-from solvers.knapsacks.effort import Best, Effort, crowding
+from solvers.knapsacks.control import Incumbent, SearchControl, scheduling_weight
 from solvers.knapsacks.workspace import (
     BLOCK,
     END,
-    Items,
+    IntegerKnapsack,
     Workspace,
-    archive_trails,
+    archive_decisions,
+    backtrack,
     begin,
+    expand_to_rows,
     has_room,
     next_state,
-    retrace,
-    spread,
     workspace,
 )
 from solvers.ranking import product_at_least
@@ -38,61 +39,63 @@ _OVERHEAD = 2000
 _NO_ROOM, _OVERFLOWED = -1, -2
 
 
-class Halves:
+class MeetInTheMiddle:
     """A search of ``items`` for plans that beat ``best``, which it keeps up to date. The items must not all fit."""
 
-    def __init__(self, items: Items, best: Best, effort: Effort) -> None:
-        self._items, self._best, self._effort = items, best, effort
+    def __init__(self, items: IntegerKnapsack, best: Incumbent, control: SearchControl) -> None:
+        self._items, self._best, self._control = items, best, control
         core = self._merged = workspace(len(items.values), 1)
         begin(core, *items)
         progress = core.progress[0]
         count, order = int(progress.items), core.order
         self._values, self._weights, copies = core.values[:count], core.weights[:count], core.copies[:count]
-        self._capacity, self._filler = int(progress.capacity), int(order[progress.break_place])
-        self._price = self._values.item(self._filler), self._weights.item(self._filler)
+        self._capacity, self._break_item = int(progress.capacity), int(order[progress.break_place])
+        self._price = self._values.item(self._break_item), self._weights.item(self._break_item)
         self._base = np.zeros(count, np.int64)
         self._base[order[: progress.break_place]] = copies[order[: progress.break_place]]
-        self._base[self._filler] = (self._capacity - progress.base_weight) // self._price[1]
+        self._base[self._break_item] = (self._capacity - progress.base_weight) // self._price[1]
         self._weight = int(self._base @ self._weights)
         self._value = int(self._base @ self._values) + int(progress.free_value)
         self._bound = self._value + (self._capacity - self._weight) * self._price[0] // self._price[1]
-        self._reaches = np.minimum([copies - self._base, self._base], progress.most_change)
+        self._changeable = np.minimum([copies - self._base, self._base], progress.most_change)
 
         scaled = self._values.astype(object) * self._price[1] - self._weights.astype(object) * self._price[0]
         self._losses = (np.abs(scaled) / self._price[1]).astype(float)
-        self._entries = self._losses.copy()
-        _add_dominance(*core[1:4], self._base, self._losses, self._capacity, self._filler, self._entries)
+        self._least_losses = self._losses.copy()
+        _add_dominance(
+            *core[1:4], self._base, self._losses, self._capacity, self._break_item, self._least_losses
+        )
 
     def run(self) -> Iterator[int | None]:
         """Yield the cost of each step until the proof, or ``None`` where a step lacks memory."""
-        best, entries = self._best, np.sort(self._entries)
-        allowed = int(min(entries[:_FIRST_ITEMS][-1], self._bound))
-        while best.bound >= self._effort.wanted(best):
-            gap = self._bound + 1 - self._effort.wanted(best)
+        best, least_losses = self._best, np.sort(self._least_losses)
+        allowed = int(min(least_losses[:_FIRST_ITEMS][-1], self._bound))
+        while best.bound >= self._control.target(best):
+            gap = self._bound + 1 - self._control.target(best)
             # A pass that has nearly all the items of the last one may as well be the last.
-            admitted, needed = entries.searchsorted([float(allowed), float(gap)], "right")
-            hope = min(self._bound - (gap if admitted >= 0.85 * needed else allowed), best.bound)
-            yield from self._search(hope)
-            best.limit(max(hope, self._effort.wanted(best)) - 1)
-            allowed = 3 * (self._bound - hope + 1)
+            admitted, needed = least_losses.searchsorted([float(allowed), float(gap)], "right")
+            aspiration = min(self._bound - (gap if admitted >= 0.85 * needed else allowed), best.bound)
+            yield from self._search(aspiration)
+            best.tighten_bound(max(aspiration, self._control.target(best)) - 1)
+            allowed = 3 * (self._bound - aspiration + 1)
 
     def _bundles(self, allowed: int) -> list[tuple[int, int]]:
         """List the changes that lose less than ``allowed``, from the lightest item to the heaviest."""
         bundles = []
-        items = np.flatnonzero(self._entries <= allowed * _MARGIN)
+        items = np.flatnonzero(self._least_losses <= allowed * _MARGIN)
         for item in items[np.argsort(self._weights[items], kind="stable")].tolist():
             loss = self._losses.item(item)
-            for sign, left in zip((1, -1), self._reaches[:, item].tolist(), strict=True):
+            for sign, left in zip((1, -1), self._changeable[:, item].tolist(), strict=True):
                 left, size = min(left, int(allowed * _MARGIN / loss)) if loss else left, 1
                 while left:
                     bundles.append((item, sign * min(size, left)))
                     left, size = left - min(size, left), 2 * size
         return bundles
 
-    def _search(self, hope: int) -> Iterator[int | None]:
-        """Find the best plan if it is worth ``hope`` or more."""
-        best, effort = self._best, self._effort
-        bundles = self._bundles(self._bound + 1 - max(hope, effort.wanted(best)))
+    def _search(self, aspiration: int) -> Iterator[int | None]:
+        """Find the best plan if it is worth ``aspiration`` or more."""
+        best, control = self._best, self._control
+        bundles = self._bundles(self._bound + 1 - max(aspiration, control.target(best)))
         lists = [self._start(), self._start()]
         light, heavy, unjoined = 0, len(bundles), 0
         while light < heavy:
@@ -103,11 +106,13 @@ class Halves:
             bundle = item, change, change * self._weights.item(item), change * self._values.item(item)
             room = sizes[side] + 1
             while (
-                kept := _extend(lists[side], room, *bundle, *self._price, max(hope, effort.wanted(best)))
+                kept := _extend(
+                    lists[side], room, *bundle, *self._price, max(aspiration, control.target(best))
+                )
             ) < 0:
                 if kept == _OVERFLOWED:
                     room = lists[side].states.shape[1] * 9 // 8
-                larger = effort.enlarged(lists[side], room)
+                larger = control.enlarged(lists[side], room)
                 lists[side] = larger or lists[side]
                 yield 0 if larger else None
             if not kept:
@@ -116,8 +121,8 @@ class Halves:
             if unjoined > 4 * sum(sizes) or light == heavy:
                 self._join(*lists)
                 unjoined = 0
-            effort.spend((sizes[side] + _OVERHEAD) // 2)
-            yield (sizes[side] + _OVERHEAD) * crowding(sizes[side])
+            control.add_work((sizes[side] + _OVERHEAD) // 2)
+            yield (sizes[side] + _OVERHEAD) * scheduling_weight(sizes[side])
 
     def _start(self) -> Workspace:
         half = workspace(0, 1024)
@@ -134,22 +139,22 @@ class Halves:
             taken, counts = self._merged.taken, np.empty_like(self._items.copies)
             taken[: len(self._base)] = self._base
             for half, listed, place in zip(lists, states, places, strict=True):
-                interpreted(retrace)(half, listed[place].trail, half.progress[0].linked_block, taken)
-            spread(self._merged, *self._items[:3], counts)
+                interpreted(backtrack)(half, listed[place].decisions, half.progress[0].linked_block, taken)
+            expand_to_rows(self._merged, *self._items[:3], counts)
             self._best.offer(counts, value - self._value)
 
 
 @kernel
 def _add_dominance(
-    values: Ints, weights: Ints, copies: Ints, base: Ints, losses: Floats, capacity: int, filler: int,
-    entries: Floats,
+    values: Ints, weights: Ints, copies: Ints, base: Ints, losses: Floats, capacity: int, break_item: int,
+    least_losses: Floats,
 ) -> None:  # fmt: skip
-    """Raise each item's entry to what a plan must lose in all if it changes that item.
+    """Raise each item's least loss to what a plan must lose in all if it changes that item.
 
     Some best plan takes an item only with every copy of those that weigh no more and are worth no less.
     """
     for item in range(len(base)):
-        if item == filler:
+        if item == break_item:
             continue
         loss, load, is_drop = losses[item], float(weights[item]), base[item] > 0
         for other in range(len(base)):
@@ -158,15 +163,15 @@ def _add_dominance(
             is_forced = (no_worse != no_better) & (no_better == is_drop)
             loss += (is_forced & ((base[other] > 0) == is_drop)) * losses[other] * copies[other]
             load += is_forced * float(weights[other] * copies[other])
-        entries[item] = np.inf if load > capacity * _MARGIN and not is_drop else loss
+        least_losses[item] = np.inf if load > capacity * _MARGIN and not is_drop else loss
 
 
 @kernel
 def _extend(
     half: Workspace, room: int, item: int, change: int, extra_weight: int, extra_value: int, price: int, per: int,
-    wanted: int,
+    target: int,
 ) -> int:  # fmt: skip
-    """Merge the states with their copies that take this bundle, and return how many live.
+    """Merge the states with their copies that take this bundle, and return how many are kept.
 
     Capacity is worth at most ``price / per`` for each unit. If the arrays are too small, or lack ``room`` for
     that many states, the states stay as they were.
@@ -175,7 +180,7 @@ def _extend(
     if not has_room(half, room):
         return _NO_ROOM
     if progress.bundles // BLOCK > progress.linked_block:
-        archive_trails(half)
+        archive_decisions(half)
     bit = 1 << (progress.bundles % BLOCK)
     droppable = progress.droppable + min(extra_weight, 0)
     capacity, heaviest = progress.capacity, progress.capacity + droppable
@@ -184,16 +189,16 @@ def _extend(
     kept = plain = moved = survivors = 0
     highest = -1
     for _ in range(2 * count):
-        is_moved, weight, value, trail = next_state(old, plain, moved, extra_weight, extra_value, bit)
+        is_moved, weight, value, decisions = next_state(old, plain, moved, extra_weight, extra_value, bit)
         moved, plain = moved + is_moved, plain + 1 - is_moved
         if value <= highest:
             continue
         highest = value
-        if weight <= heaviest and product_at_least(capacity - weight, price, wanted - value, per):
+        if weight <= heaviest and product_at_least(capacity - weight, price, target - value, per):
             if kept == len(new):
                 return _OVERFLOWED
             state = new[np.uint64(kept)]
-            state.weight, state.value, state.trail = weight, value, trail
+            state.weight, state.value, state.decisions = weight, value, decisions
             kept, survivors = kept + 1, survivors + is_moved
     progress.side, progress.states, progress.droppable = 1 - progress.side, kept, droppable
     if survivors:

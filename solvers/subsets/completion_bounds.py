@@ -1,23 +1,23 @@
-"""What the changes that a search has yet to try can do at best: save the most cost, or add the most value."""
+"""Completion bounds: the most cost that a search's untried changes can save, or the most value they can add."""
 
 import bisect
 import itertools
 from collections.abc import Iterable
 
 
-class Cheapest:
-    """The least total price at which lots can change their joint count by a given amount.
+class CompletionBound:
+    """The least total price at which item types can change their joint count by a given amount.
 
-    Each lot is its price, the copies that it can drop, and those that it can add.
+    Each item type is its price, the copies that it can drop, and those that it can add.
 
-    >>> least = Cheapest([(5, 2, 0), (3, 0, 1), (9, 0, 4)])
+    >>> least = CompletionBound([(5, 2, 0), (3, 0, 1), (9, 0, 4)])
     >>> least(0), least(2), least(6)
     (-2, 12, None)
     """
 
-    def __init__(self, lots: Iterable[tuple[int, int, int]]) -> None:
+    def __init__(self, item_types: Iterable[tuple[int, int, int]]) -> None:
         # Drop everything, then take back the cheapest first.
-        ordered = sorted(lots)
+        ordered = sorted(item_types)
         self._prices = [0, *(price for price, _, _ in ordered)]
         widths = [drops + adds for _, drops, adds in ordered]
         self._counts = list(itertools.accumulate(widths, initial=-sum(drops for _, drops, _ in ordered)))
