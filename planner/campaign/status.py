@@ -8,8 +8,8 @@ import numpy as np
 from planner.campaign.sitting import Sitting
 from planner.core.errors import InputError
 from planner.learning.books import Books
-from planner.learning.own_estimators import AbsentEstimator
 from planner.learning.reports import NOBODY
+from planner.learning.user_estimators import AbsentEstimator
 from planner.online.statistics import student_interval, wilson_interval
 from solvers.arrays import Floats
 

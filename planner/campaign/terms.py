@@ -8,9 +8,9 @@ from planner.core.errors import InputError, quoted
 from planner.files.problems import load
 from planner.kinds import kind_of
 from planner.learning.engine import AnyEngine
-from planner.learning.own_estimators import AbsentEstimator, options_of
+from planner.learning.ground_truth import policy_rng
 from planner.learning.policy import Policy
-from planner.learning.world import policy_rng
+from planner.learning.user_estimators import AbsentEstimator, options_of
 
 Estimator = Callable[..., Any]
 

@@ -17,19 +17,20 @@ def _describe(name: str) -> dict[str, Any]:
     from planner.core.naming import keywords
 
     kind = kind_named(name)
-    shelves = kind.engine.parts._asdict()
+    registries = kind.engine.parts._asdict()
     policies = {policy: named.summary for policy, named in kind.policies.items()}
     return {
         "summary": kind.summary,
         "methods": {method: found.summary for method, found in kind.methods.table.items()},
         "policies": {"auto": f"the default: {kind.default_policy}"} | policies,
         "default_policy": kind.default_policy,
-        **{f"{sort}s": list(shelf) for sort, shelf in shelves.items()},
+        **{f"{sort}s": list(registry) for sort, registry in registries.items()},
         "parts": {
             sort: {
-                name: {"summary": part.summary, "options": dict(part.options)} for name, part in shelf.items()
+                name: {"summary": part.summary, "options": dict(part.options)}
+                for name, part in registry.items()
             }
-            for sort, shelf in shelves.items()
+            for sort, registry in registries.items()
         },
         "options": kind.engine.parts.options,
         "families": {family: keywords(generator) for family, generator in kind.families.items()},

@@ -20,12 +20,12 @@ class Benchmark(NamedTuple):
     #: The value is itself only an upper bound, which no run need be able to reach.
     is_bound: bool = False
     #: Shares of the horizon, and what is earned by each. Without them, the value is earned evenly.
-    course: tuple[Floats, Floats] | None = None
+    curve: tuple[Floats, Floats] | None = None
     #: The exact plan that is repeated, if one is.
     plan: Plan | None = None
 
     def earned_by(self, shares: Floats) -> Floats:
-        return self.value * shares if self.course is None else np.interp(shares, *self.course)
+        return self.value * shares if self.curve is None else np.interp(shares, *self.curve)
 
 
 #: Takes a problem, its periods if its means change, and a time limit in seconds.
@@ -45,7 +45,7 @@ def seconds_until(deadline: float) -> float:
     return math.inf if deadline == math.inf else max(deadline - time.monotonic(), 0.0)
 
 
-class Stints(NamedTuple):
+class ArmPeriods(NamedTuple):
     """Each arm at each of its means, as the items of a knapsack."""
 
     arms: Ints
@@ -61,7 +61,7 @@ class Stints(NamedTuple):
         return (pulls * self.means / self.lengths)[self.numbers].sum(axis=1) * period_lengths
 
 
-def stints_of(periods: Periods, rounds: int, most_pulls: Ints) -> Stints:
+def arm_periods(periods: Periods, rounds: int, most_pulls: Ints) -> ArmPeriods:
     """An arm's pulls all cost the same, so a limit on them keeps the rounds in which it is best."""
     count = len(most_pulls)
     arms, means = np.tile(np.arange(count), len(periods.starts)), periods.means.ravel()
@@ -73,4 +73,4 @@ def stints_of(periods: Periods, rounds: int, most_pulls: Ints) -> Stints:
     better = (np.cumsum(spans.reshape(count, -1), axis=1).ravel() - spans)[is_first]
     lengths = np.add.reduceat(spans, np.flatnonzero(is_first))
     copies = np.clip(most_pulls[arms[is_first]] - better, 0, lengths)
-    return Stints(arms[is_first], means[is_first], lengths, copies, numbers.reshape(-1, count))
+    return ArmPeriods(arms[is_first], means[is_first], lengths, copies, numbers.reshape(-1, count))

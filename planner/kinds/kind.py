@@ -1,7 +1,7 @@
 """What a kind of problem offers to the rest of the planner."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -10,10 +10,10 @@ from planner.core.problem import Problem
 from planner.kinds.benchmarks import Benchmarker
 from planner.kinds.families import without_each_arm
 from planner.kinds.sensitivity import Sensitivity
-from planner.learning.choosing import Named, chosen_policy
 from planner.learning.engine import AnyEngine
+from planner.learning.ground_truth import policy_rng
 from planner.learning.policy import Policy
-from planner.learning.world import policy_rng
+from planner.learning.policy_names import NamedPolicy, resolve_policy
 from solvers.programs.program import Program
 
 
@@ -23,21 +23,21 @@ class Kind:
 
     summary: str
     methods: Methods
-    program: Callable[[Any], Program]
-    sensitivity: Sensitivity
+    program: Callable[[Any], Program] | None = None
+    sensitivity: Sensitivity | None = None
     #: The methods that ``planner solve`` sets beside a plan.
-    context: tuple[str, ...]
-    engine: type[AnyEngine]
-    policies: Mapping[str, Named]
+    context: tuple[str, ...] = ()
+    engine: Any = None
+    policies: Mapping[str, NamedPolicy] = field(default_factory=dict)
     #: The policy that ``auto`` stands for.
-    default_policy: str
+    default_policy: str = ""
     #: ``family(rng, **settings)`` makes a problem. The first is the paper's own.
-    families: Mapping[str, Callable[..., Problem]]
+    families: Mapping[str, Callable[..., Problem]] = field(default_factory=dict)
     #: Arguments of ``generate`` for instances that are quick to solve, and for the smallest worth searching.
-    sample: Mapping[str, Any]
-    tiny: Mapping[str, Any]
+    sample: Mapping[str, Any] = field(default_factory=dict)
+    tiny: Mapping[str, Any] = field(default_factory=dict)
     #: The constructor arguments that a search for the worst case may vary.
-    knobs: tuple[str, ...]
+    knobs: tuple[str, ...] = ()
     #: Yields changes that would each make a problem easier to read.
     simplifications: Callable[[Any], Iterator[dict[str, Any]]] = without_each_arm
     #: Names the dual constraints that are broken, and gives the bound that the duals prove.
@@ -51,7 +51,7 @@ class Kind:
 
     def policy(self, given: object, **options: Any) -> Policy:
         """Return a checked policy with every part and option filled in, from any way of naming one."""
-        return chosen_policy(self.engine, self.policies, self.default_policy, given, options)
+        return resolve_policy(self.engine, self.policies, self.default_policy, given, options)
 
     def start(self, problem: Problem, policy: Policy, seed: int, run: int = 0) -> AnyEngine:
         """Return a run before its first round."""

@@ -9,7 +9,7 @@ from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
 
 #: An arm whose results weigh less than this counts as never seen, so that every estimator tries it again.
-FAINTEST = 0.05
+LEAST_WEIGHT = 0.05
 
 
 @inlined
@@ -31,9 +31,9 @@ def learn_rewards(run: Run, arms: Ints, rewards: Floats, details: Floats, weight
 
 
 @kernel
-def fade(beliefs: Beliefs, decay: float) -> None:
+def discount(beliefs: Beliefs, decay: float) -> None:
     for arm in range(len(beliefs.seen)):
-        factor = decay if beliefs.seen[arm] * decay >= FAINTEST else 0.0
+        factor = decay if beliefs.seen[arm] * decay >= LEAST_WEIGHT else 0.0
         beliefs.seen[arm] *= factor
         beliefs.totals[arm] *= factor
         beliefs.squares[arm] *= factor
@@ -42,17 +42,17 @@ def fade(beliefs: Beliefs, decay: float) -> None:
 @inlined
 def forget_rewards(run: Run) -> None:
     """Let a round pass, for a kind that observes nothing but rewards."""
-    fade(run.beliefs, run.beliefs.decay)
+    discount(run.beliefs, run.beliefs.decay)
 
 
 @inlined
 def overdue(run: Run, arm: int) -> int:
     """Count an arm's results that are still out, but for that of a task which keeps it busy anyway."""
-    return max(run.roster.waiting[arm] - (run.roster.free_at[arm] > run.clock[0]["round"]), 0)
+    return max(run.roster.waiting[arm] - (run.roster.free_at[arm] > run.counters[0]["round"]), 0)
 
 
 @kernel
-def suppose(run: Run) -> None:
+def impute_pending(run: Run) -> None:
     """Take each overdue result to be like the arm's others, which narrows its index and leaves its mean."""
     beliefs, seen, total = run.beliefs, 0.0, 0.0
     for arm in range(len(beliefs.seen)):
@@ -61,7 +61,11 @@ def suppose(run: Run) -> None:
     usual = total / seen if seen else middle
     for arm in range(len(beliefs.seen)):
         seen, total, squares = beliefs.seen[arm], beliefs.totals[arm], beliefs.squares[arm]
-        beliefs.set_aside[0, arm], beliefs.set_aside[1, arm], beliefs.set_aside[2, arm] = seen, total, squares
+        beliefs.before_imputing[0, arm], beliefs.before_imputing[1, arm], beliefs.before_imputing[2, arm] = (
+            seen,
+            total,
+            squares,
+        )
         more = min(overdue(run, arm), beliefs.window)
         beliefs.seen[arm] += more
         beliefs.totals[arm] += more * (total / seen if seen else usual)
@@ -69,8 +73,8 @@ def suppose(run: Run) -> None:
 
 
 @kernel
-def stop_supposing(beliefs: Beliefs) -> None:
+def remove_imputed(beliefs: Beliefs) -> None:
     for arm in range(len(beliefs.seen)):
-        beliefs.seen[arm] = beliefs.set_aside[0, arm]
-        beliefs.totals[arm] = beliefs.set_aside[1, arm]
-        beliefs.squares[arm] = beliefs.set_aside[2, arm]
+        beliefs.seen[arm] = beliefs.before_imputing[0, arm]
+        beliefs.totals[arm] = beliefs.before_imputing[1, arm]
+        beliefs.squares[arm] = beliefs.before_imputing[2, arm]

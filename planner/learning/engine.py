@@ -16,14 +16,14 @@ from planner.core.errors import InputError
 from planner.core.method import Methods
 from planner.core.problem import Problem
 from planner.learning import beliefs, loop
-from planner.learning.own_estimators import EstimatorError, OwnEstimator, options_of
-from planner.learning.own_rules import OwnRule
+from planner.learning.ground_truth import GroundTruth, policy_rng
 from planner.learning.parts import Part, Parts
 from planner.learning.policy import Policy
 from planner.learning.reasons import Facts, plain_reason
 from planner.learning.records import Round
-from planner.learning.state import ENDED, TOO_FEW, Beliefs, Roster, Run, blank, kept_arrays
-from planner.learning.world import World, policy_rng
+from planner.learning.state import ENDED, TOO_FEW, Beliefs, Roster, Run, initial_state, persistent_arrays
+from planner.learning.user_estimators import EstimatorError, UserEstimator, options_of
+from planner.learning.user_rules import UserRule
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import interpreted, interpreted_throughout, is_kernel, specialised
 
@@ -51,31 +51,32 @@ class Engine(ABC, Generic[OfKind, State]):
     def __init__(self, problem: OfKind, policy: Policy, rng: np.random.Generator) -> None:
         self.problem, self.policy, self.rng = problem, policy, rng
         self.notes: dict[str, Any] = {}
-        self.state = self._blank_state()
-        self.clock, self.beliefs, self.roster = self.state.clock, self.state.beliefs, self.state.roster
-        self._own: OwnEstimator | None = None
+        self.state = self._initial_state()
+        self.counters, self.beliefs, self.roster = self.state.counters, self.state.beliefs, self.state.roster
+        self._user_estimator: UserEstimator | None = None
         self._choose, self._settings = self._assembled()
 
     @abstractmethod
-    def _blank_state(self) -> State:
+    def _initial_state(self) -> State:
         """Return the state before the first round."""
 
-    def _blank_beliefs(self, stds: Floats | None = None) -> Beliefs:
+    def _initial_beliefs(self, costs: Floats | None = None, stds: Floats | None = None) -> Beliefs:
         (low, high), arms = self.problem.reward_range, len(self.problem.names)
         decay = 0.5 ** (1 / self.policy.options.get("half_life", math.inf))
-        return blank(
+        return initial_state(
             Beliefs,
             arms,
             stds=np.nan_to_num(self.problem.stds, nan=(high - low) / 2) if stds is None else stds.copy(),
-            set_aside=np.zeros((3, arms)),
+            costs=np.full(arms, np.nan) if costs is None else costs.copy(),
+            before_imputing=np.zeros((3, arms)),
             low=low,
             width=high - low,
             decay=decay,
             window=1 / (1 - decay) if decay < 1 else math.inf,
         )
 
-    def _blank_roster(self) -> Roster:
-        return blank(Roster, arms := len(self.problem.names), present=np.ones(arms, np.bool_))
+    def _initial_roster(self) -> Roster:
+        return initial_state(Roster, arms := len(self.problem.names), present=np.ones(arms, np.bool_))
 
     @abstractmethod
     def _recipe(
@@ -88,8 +89,8 @@ class Engine(ABC, Generic[OfKind, State]):
         """The policy's estimator, oracle and play rule, where they are ours. A user's play rule needs no others."""
         names = self.policy.estimator, self.policy.oracle, self.policy.play
         return [
-            shelf.get(name) if isinstance(name, str) and not callable(self.policy.play) else None
-            for shelf, name in zip(self.parts, names, strict=True)
+            registry.get(name) if isinstance(name, str) and not callable(self.policy.play) else None
+            for registry, name in zip(self.parts, names, strict=True)
         ]
 
     def _has_trait(self, trait: str) -> bool:
@@ -98,22 +99,22 @@ class Engine(ABC, Generic[OfKind, State]):
     def _assembled(self) -> tuple[loop.Choose, loop.Settings]:
         policy = self.policy
         if callable(policy.play):
-            return self._choose_theirs, ((), (), ())
+            return self._choose_by_user_policy, ((), (), ())
         functions: list[Any] = [part and part.function for part in self._built_in]
         settings = [part.settings(policy.options) if part else () for part in self._built_in]
         if callable(policy.estimator):
             options = {
                 key: policy.options[key] for key in options_of(policy.estimator) if key in policy.options
             }
-            self._own = OwnEstimator(policy.estimator, options, self.beliefs, self.rng)
-            functions[0], settings[0] = self._own.function, self._own.settings
+            self._user_estimator = UserEstimator(policy.estimator, options, self.beliefs, self.rng)
+            functions[0], settings[0] = self._user_estimator.function, self._user_estimator.settings
         factory, *pieces = self._recipe(*functions)
         compiles = all(is_kernel(piece) or isinstance(piece, bool) for piece in pieces)
         choose = specialised(factory, *pieces) if compiles else factory(*pieces)
         return choose, (settings[0], settings[1], settings[2])
 
     @abstractmethod
-    def _choose_theirs(self, run: State, *unused: object) -> int:
+    def _choose_by_user_policy(self, run: State, *unused: object) -> int:
         """Choose the round that a user's play rule asks for."""
 
     @property
@@ -133,15 +134,17 @@ class Engine(ABC, Generic[OfKind, State]):
     def decide(self) -> Action | None:
         """Make and pay for the next round among the arms ``present``, or return ``None`` at the end."""
         run, roster = self.state, self.roster
-        supposing = roster.waiting.any() and not callable(self.policy.play)
-        if supposing:
-            beliefs.suppose(run)
+        imputing = roster.waiting.any() and not callable(self.policy.play)
+        if imputing:
+            beliefs.impute_pending(run)
         try:
             owed = (roster.pulls < roster.owed) & self._available() & (not callable(self.policy.play))
             count = self._choose_with(np.flatnonzero(owed)) if owed.any() else self._choose_freely()
         finally:
-            if supposing:
-                self.beliefs.seen[:], self.beliefs.totals[:], self.beliefs.squares[:] = self.beliefs.set_aside
+            if imputing:
+                self.beliefs.seen[:], self.beliefs.totals[:], self.beliefs.squares[:] = (
+                    self.beliefs.before_imputing
+                )
         if count == TOO_FEW:
             raise self._too_few()
         if count == ENDED or (count := self.steps.pay(run, count)) == ENDED:
@@ -156,8 +159,8 @@ class Engine(ABC, Generic[OfKind, State]):
         try:
             return self._choose(state or self.state, self.rng, self._settings)
         except EstimatorError:
-            assert self._own is not None
-            self._own.explain_failure(self.state, self.rng)
+            assert self._user_estimator is not None
+            self._user_estimator.explain_failure(self.state, self.rng)
 
     @abstractmethod
     def _choose_with(self, newcomers: Ints) -> int:
@@ -170,7 +173,7 @@ class Engine(ABC, Generic[OfKind, State]):
         return InputError(f"Too few arms are available and free for round {self.rounds + 1}.")
 
     def _action(self, count: int) -> Action:
-        return self.state.turn.chosen[:count].copy(), self.state.turn.payments[:count].copy()
+        return self.state.current.chosen[:count].copy(), self.state.current.payments[:count].copy()
 
     def observe(self, arms: Ints, rewards: Floats, details: NDArray[Any] | None, weight: float = 1.0) -> None:
         """Learn from results, or with a negative weight take them back. NaN is a pull that had none."""
@@ -179,24 +182,24 @@ class Engine(ABC, Generic[OfKind, State]):
         else:  # For a few rewards, handing the state to compiled code costs more than it saves.
             interpreted_throughout(self.steps.learn)(self.state, arms, rewards, details, float(weight))
         if weight < 0:
-            interpreted(beliefs.fade)(self.beliefs, 1.0)
+            interpreted(beliefs.discount)(self.beliefs, 1.0)
 
     def close(self, arms: Ints) -> None:
         """Stop waiting for these pulls' results."""
         np.subtract.at(self.roster.waiting, arms[arms >= 0], 1)
 
-    def run(self, world: World, most: int) -> bool:
+    def run(self, truth: GroundTruth, most: int) -> bool:
         """Play at most this many simulated rounds. Return whether more may remain."""
-        lag = self.lag + world.delay
+        lag = self.lag + truth.delay
         if self.rounds == 0:
-            self._post = loop.empty_post(self.state.turn, self._widest_round() if lag else 0, lag)
-        flags = lag > 0, world.delay > 0, self.beliefs.decay < 1
+            self._delayed = loop.empty_buffer(self.state.current, self._widest_round() if lag else 0, lag)
+        flags = lag > 0, truth.delay > 0, self.beliefs.decay < 1
         play_rounds = specialised(loop.simulation, self._choose, *self._loop_steps, *flags)
         try:
-            return play_rounds(self.state, world, self._post, self.rng, self._settings, most)
+            return play_rounds(self.state, truth, self._delayed, self.rng, self._settings, most)
         except EstimatorError:
-            assert self._own is not None
-            self._own.explain_failure(self.state, self.rng)
+            assert self._user_estimator is not None
+            self._user_estimator.explain_failure(self.state, self.rng)
 
     @property
     def _loop_steps(self) -> loop.Steps:
@@ -214,18 +217,18 @@ class Engine(ABC, Generic[OfKind, State]):
         return 0
 
     def _widest_round(self) -> int:
-        return len(self.state.turn.chosen)
+        return len(self.state.current.chosen)
 
     def simulate_means(self, means: Floats) -> None:
         """Take these as the true means from the next simulated round on, where the world's are not enough."""
         return
 
-    def draw(self, world: World, arms: Ints) -> tuple[Floats, Floats, float]:
+    def draw(self, truth: GroundTruth, arms: Ints) -> tuple[Floats, Floats, float]:
         """Simulate the round just made. Return its rewards, its details and their expected value."""
-        turn = self.state.turn
-        turn.chosen[: len(arms)] = arms
-        value = self.steps.draw(self.state, world, len(arms))
-        return turn.rewards[: len(arms)].copy(), turn.details.copy(), value
+        current = self.state.current
+        current.chosen[: len(arms)] = arms
+        value = self.steps.draw(self.state, truth, len(arms))
+        return current.rewards[: len(arms)].copy(), current.details.copy(), value
 
     @property
     def plays(self) -> tuple[str, ...]:
@@ -282,7 +285,7 @@ class Engine(ABC, Generic[OfKind, State]):
 
     @property
     def rounds(self) -> int:
-        return int(self.clock["round"][0])
+        return int(self.counters["round"][0])
 
     @property
     def progress(self) -> float:
@@ -317,26 +320,26 @@ class Engine(ABC, Generic[OfKind, State]):
         """Return what each arm has had."""
         return {"pulls": self.roster.pulls}
 
-    def _kept(self) -> dict[str, NDArray[Any]]:
-        return kept_arrays(self.state)
+    def _persistent(self) -> dict[str, NDArray[Any]]:
+        return persistent_arrays(self.state)
 
     def snapshot(self) -> dict[str, Any]:
         """Return the state as plain lists and numbers."""
-        arrays = {name: array.tolist() for name, array in self._kept().items()}
+        arrays = {name: array.tolist() for name, array in self._persistent().items()}
         return {"arrays": arrays, "rng": self.rng.bit_generator.state, "notes": copy.deepcopy(self.notes)}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """Go back, or forward, to a snapshot of the same problem and policy."""
         arrays = snapshot["arrays"]
-        if lacking := kept_arrays(self.state).keys() - arrays.keys():
+        if lacking := persistent_arrays(self.state).keys() - arrays.keys():
             # What was not kept when the snapshot was stored starts blank.
-            blanks = kept_arrays(self._blank_state())
+            blanks = persistent_arrays(self._initial_state())
             is_first = "waiting" in lacking
             arrays = {name: blanks[name] for name in lacking} | (
                 self._from_format_1(arrays) if is_first else arrays
             )
         self._make_room(arrays)
-        for name, array in self._kept().items():
+        for name, array in self._persistent().items():
             array[...] = np.reshape(arrays[name], array.shape)
         self.rng.bit_generator.state = snapshot["rng"]
         self.notes = copy.deepcopy(snapshot["notes"])
@@ -359,8 +362,8 @@ class Engine(ABC, Generic[OfKind, State]):
         """Return this run with another problem or policy. Arms keep their places, and new ones come last."""
         new = type(self)(problem, policy, policy_rng(0, 0))
         new.rng.bit_generator.state, new.notes = self.rng.bit_generator.state, copy.deepcopy(self.notes)
-        old = kept_arrays(self.state)
-        for name, array in kept_arrays(new.state).items():
+        old = persistent_arrays(self.state)
+        for name, array in persistent_arrays(new.state).items():
             if name in old:
                 shared = tuple(map(slice, np.minimum(array.shape, old[name].shape)))
                 array[shared] = old[name][shared]
@@ -390,11 +393,11 @@ class Engine(ABC, Generic[OfKind, State]):
         return self.problem.replace(means=None)
 
     @functools.cached_property
-    def _own_rule(self) -> OwnRule:
-        return OwnRule(self.policy, self.problem.names, self.state, self.rng)
+    def _user_rule(self) -> UserRule:
+        return UserRule(self.policy, self.problem.names, self.state, self.rng)
 
-    def _ask_theirs(self, available: Flags) -> Any:
-        return self._own_rule.ask(self._public_problem, self.budget_left, available, self.notes)
+    def _ask_user_policy(self, available: Flags) -> Any:
+        return self._user_rule.ask(self._public_problem, self.budget_left, available, self.notes)
 
 
 #: The engine of any kind.

@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from planner.learning.parts import Shelf
+from planner.learning.parts import Registry
 from planner.learning.state import Beliefs, Run
 from solvers.compiling import inlined, kernel
 
-IN_RANGE = Shelf()
+BOUNDED = Registry()
 
 
 @inlined
-def share_of(beliefs: Beliefs, arm: int) -> float:
+def scaled_mean(beliefs: Beliefs, arm: int) -> float:
     """Return the sample mean as a share of the reward range, or 0 for an arm never seen."""
     seen = beliefs.seen[arm]
     share = (beliefs.totals[arm] - seen * beliefs.low) / ((seen + (seen == 0)) * beliefs.width)
@@ -55,19 +55,19 @@ def narrow_level(seen: float, reach: float, confidence: float) -> float:
     return confidence * math.log(max(reach / seen, 1.0)) / seen
 
 
-@IN_RANGE.add("ucb")
+@BOUNDED.add("ucb")
 @inlined
 def radius(run: Run, rng: np.random.Generator, alpha: float = 5.0) -> None:
     """min(1, m + √(`alpha` × m ÷ N) + `alpha` ÷ N), or 1 if N is 0."""
     beliefs = run.beliefs
     for arm in range(len(beliefs.seen)):
-        share, seen = share_of(beliefs, arm), beliefs.seen[arm]
+        share, seen = scaled_mean(beliefs, arm), beliefs.seen[arm]
         spare = alpha / (seen + (seen == 0))
         index = min(1.0, share + math.sqrt(share * spare) + spare) if seen else 1.0
         beliefs.indices[arm] = beliefs.low + beliefs.width * index
 
 
-@IN_RANGE.add("kl-ucb")
+@BOUNDED.add("kl-ucb")
 @inlined
 def narrow_kl(run: Run, rng: np.random.Generator, confidence: float = 0.5) -> None:
     """The greatest u with N × kl(m, u) ≤ `confidence` × ln⁺(R ÷ N), where R is the most results within reach."""
@@ -75,11 +75,11 @@ def narrow_kl(run: Run, rng: np.random.Generator, confidence: float = 0.5) -> No
     for arm in range(len(beliefs.seen)):
         index, seen = 1.0, beliefs.seen[arm]
         if seen:
-            index = kl_upper(share_of(beliefs, arm), narrow_level(seen, beliefs.reach[arm], confidence))
+            index = kl_upper(scaled_mean(beliefs, arm), narrow_level(seen, beliefs.reach[arm], confidence))
         beliefs.indices[arm] = beliefs.low + beliefs.width * index
 
 
-@IN_RANGE.add("smoothed-kl")
+@BOUNDED.add("smoothed-kl")
 @inlined
 def smoothed_kl(run: Run, rng: np.random.Generator, confidence: float = 0.5) -> None:
     """A KL index with one win and one loss added. With s = ln(1 + pulls still within reach ÷ N), the divergence
@@ -93,25 +93,25 @@ def smoothed_kl(run: Run, rng: np.random.Generator, confidence: float = 0.5) -> 
         count = seen + 2.0
         stake = math.log1p(max(beliefs.reach[arm] - seen, 0.0) / count)
         level = confidence * (0.6 + 0.04 * stake) * stake / count
-        index = kl_upper((share_of(beliefs, arm) * seen + 1.0) / count, level)
+        index = kl_upper((scaled_mean(beliefs, arm) * seen + 1.0) / count, level)
         beliefs.indices[arm] = beliefs.low + beliefs.width * index
 
 
-@IN_RANGE.add("thompson")
+@BOUNDED.add("thompson")
 @inlined
 def beta_sample(run: Run, rng: np.random.Generator) -> None:
     """A sample from the Beta posterior."""
     beliefs = run.beliefs
     for arm in range(len(beliefs.seen)):
-        share, seen = share_of(beliefs, arm), beliefs.seen[arm]
+        share, seen = scaled_mean(beliefs, arm), beliefs.seen[arm]
         sample = rng.beta(1.0 + share * seen, 1.0 + (1.0 - share) * seen)
         beliefs.indices[arm] = beliefs.low + beliefs.width * sample
 
 
-@IN_RANGE.add("mean")
+@BOUNDED.add("mean")
 @inlined
 def sample_mean(run: Run, rng: np.random.Generator) -> None:
     """m itself, or 0 if N is 0."""
     beliefs = run.beliefs
     for arm in range(len(beliefs.seen)):
-        beliefs.indices[arm] = beliefs.low + beliefs.width * share_of(beliefs, arm)
+        beliefs.indices[arm] = beliefs.low + beliefs.width * scaled_mean(beliefs, arm)

@@ -23,7 +23,7 @@ class Part:
         return tuple(float(given.get(name, default)) for name, default in self.options.items())
 
 
-class Shelf(dict[str, Part]):
+class Registry(dict[str, Part]):
     """The parts of one sort, by name. The first is the default."""
 
     def add(self, name: str, *traits: str) -> Callable[[Function], Function]:
@@ -37,25 +37,28 @@ class Shelf(dict[str, Part]):
 
         return register
 
-    def borrow(self, other: "Shelf", name: str, **defaults: float) -> None:
-        """Offer another shelf's part, perhaps with other defaults."""
+    def borrow(self, other: "Registry", name: str, **defaults: float) -> None:
+        """Offer another registry's part, perhaps with other defaults."""
         self[name] = dataclasses.replace(other[name], options={**other[name].options, **defaults})
 
 
 class Parts(NamedTuple):
     """What one kind's policies are made of."""
 
-    estimator: Shelf
-    oracle: Shelf
-    play: Shelf
+    estimator: Registry
+    oracle: Registry
+    play: Registry
 
     @property
     def options(self) -> dict[str, float]:
         """Every part's options, with their defaults."""
         return {
-            key: value for shelf in self for part in shelf.values() for key, value in part.options.items()
+            key: value
+            for registry in self
+            for part in registry.values()
+            for key, value in part.options.items()
         }
 
     def readers(self, option: str) -> list[str]:
         """Name the parts that have this option."""
-        return [name for shelf in self for name, part in shelf.items() if option in part.options]
+        return [name for registry in self for name, part in registry.items() if option in part.options]

@@ -1,6 +1,6 @@
 """A run's state: arrays in named groups, each declared once.
 
-An array marked ``Kept`` is what one round hands to the next. Copies, campaigns and changes to the arms carry
+An array marked ``Persistent`` is what one round hands to the next. Copies, campaigns and changes to the arms carry
 exactly those, with the clock. The rest is settings and room to work in, which an engine makes from its problem.
 """
 
@@ -14,9 +14,9 @@ from solvers.arrays import Flags, Floats, Ints
 
 Group = TypeVar("Group", bound=tuple[Any, ...])
 _Array = TypeVar("_Array")
-Kept = Annotated[_Array, "kept"]
+Persistent = Annotated[_Array, "kept"]
 #: One record of counters, all of which are kept.
-Clock = NDArray[np.void]
+Counters = NDArray[np.void]
 
 #: What a round's steps return in place of a number of pulls.
 ENDED, TOO_FEW = -1, -2
@@ -27,16 +27,18 @@ class Beliefs(NamedTuple):
     """What has been seen of each arm, and the indices last made from it."""
 
     #: The number of results, their sum and the sum of their squares. With a half-life, old ones count for less.
-    seen: Kept[Floats]
-    totals: Kept[Floats]
-    squares: Kept[Floats]
-    indices: Kept[Floats]
+    seen: Persistent[Floats]
+    totals: Persistent[Floats]
+    squares: Persistent[Floats]
+    indices: Persistent[Floats]
     #: The most results that each arm can come to have, which KL indices explore up to.
     reach: Floats
     #: The noise to allow for: as stated, or else the most that the reward range permits.
     stds: Floats
+    #: What a pull of each arm costs, or NaN where a kind has no one price for it.
+    costs: Floats
     #: Where the first three wait while results are supposed for the pulls that are still out.
-    set_aside: Floats
+    before_imputing: Floats
     low: float
     width: float
     #: The share of its weight that a result keeps in each round, and the rounds that are then remembered.
@@ -48,18 +50,18 @@ class Roster(NamedTuple):
     """Who may be pulled, and what each arm has had."""
 
     #: The pulls that were paid for, and those of them whose results are still out.
-    pulls: Kept[Ints]
-    waiting: Kept[Ints]
+    pulls: Persistent[Ints]
+    waiting: Persistent[Ints]
     #: The pulls that an arm is owed on trial, whatever its index says.
-    owed: Kept[Ints]
+    owed: Persistent[Ints]
     #: The round in which a busy arm is free again.
-    free_at: Kept[Ints]
-    retired: Kept[Flags]
+    free_at: Persistent[Ints]
+    retired: Persistent[Flags]
     #: Neither retired nor away in this round.
     present: Flags
 
 
-class Turn(NamedTuple):
+class CurrentRound(NamedTuple):
     """This round's pulls. ``details`` is whatever else a kind observes, such as each arm's demand."""
 
     chosen: Ints
@@ -72,16 +74,16 @@ class Run(Protocol):
     """What every kind's state has. Each adds groups of its own."""
 
     @property
-    def clock(self) -> Clock: ...
+    def counters(self) -> Counters: ...
     @property
     def beliefs(self) -> Beliefs: ...
     @property
     def roster(self) -> Roster: ...
     @property
-    def turn(self) -> Turn: ...
+    def current(self) -> CurrentRound: ...
 
 
-def clock_type(*counters: str, **others: type) -> np.dtype[np.void]:
+def counters_type(*counters: str, **others: type) -> np.dtype[np.void]:
     """Declare a clock. ``round`` counts the rounds made, and ``rounds_left`` includes the one being decided."""
     names = ("round", "rounds_left", "capped", *counters)
     return np.dtype([*((name, np.int64) for name in names), *others.items()])
@@ -94,7 +96,7 @@ def _declared(group: type) -> dict[str, tuple[type | None, bool]]:
     return {name: (_DTYPES.get(hint), hint != marked[name]) for name, hint in plain.items()}
 
 
-def blank(group: type[Group], size: int, **given: object) -> Group:
+def initial_state(group: type[Group], size: int, **given: object) -> Group:
     """Make a group, with this many zeros in each array that is not given."""
     zeros = {
         name: np.zeros(size, dtype) for name, (dtype, _) in _declared(group).items() if name not in given
@@ -102,10 +104,10 @@ def blank(group: type[Group], size: int, **given: object) -> Group:
     return group(**zeros, **given)
 
 
-def kept_arrays(run: Run) -> dict[str, NDArray[Any]]:
+def persistent_arrays(run: Run) -> dict[str, NDArray[Any]]:
     """Return all that one round hands to the next, under the names that campaigns store."""
     assert isinstance(run, tuple)
-    found: dict[str, NDArray[Any]] = {name: run.clock[name] for name in run.clock.dtype.names or ()}
+    found: dict[str, NDArray[Any]] = {name: run.counters[name] for name in run.counters.dtype.names or ()}
     for group in run:
         if isinstance(group, tuple):
             found |= {

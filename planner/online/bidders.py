@@ -8,9 +8,9 @@ import numpy as np
 
 from planner.core.problem import Problem
 from planner.kinds.bidding.problem import BiddingProblem
+from planner.learning.ground_truth import GroundTruth
 from planner.learning.policy import Policy
-from planner.learning.world import World
-from planner.online.lying import Replay
+from planner.online.misreporting import Counterfactual
 from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
 
@@ -33,14 +33,18 @@ class Bidding(NamedTuple):
 def strategic_bids(
     problem: Problem,
     policy: Policy,
-    world: World,
+    world: GroundTruth,
     seed: int,
     most_sweeps: int,
     tick: Callable[[float], None] = lambda share: None,
 ) -> Bidding:
     """Start from the stated bids. In each sweep every bidder has a turn, knowing the others' bids and all means."""
     assert isinstance(problem, BiddingProblem)
-    replay, runs, arms = Replay(problem, policy, world, seed), itertools.count(_FIRST_RUN), len(problem.names)
+    replay, runs, arms = (
+        Counterfactual(problem, policy, world, seed),
+        itertools.count(_FIRST_RUN),
+        len(problem.names),
+    )
     for sweep in range(most_sweeps):
         has_moved = False
         for arm in range(arms):
@@ -53,7 +57,7 @@ def strategic_bids(
     return Bidding(replay.problem.bids, False, most_sweeps)
 
 
-def _better_bid(replay: Replay, arm: int, runs: Iterator[int]) -> float | None:
+def _better_bid(replay: Counterfactual, arm: int, runs: Iterator[int]) -> float | None:
     """Return the bid that gains most over the one that stands, if any gain is real."""
     problem, standing = replay.problem, replay.problem.bids[arm]
     nearby = np.minimum(standing * np.array(_OF_BID), problem.max_bid)

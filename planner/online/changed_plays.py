@@ -9,7 +9,7 @@ from planner.core.errors import InputError, counted, listed, quoted
 from planner.core.labels import Labelled, Places, in_order
 from planner.files.matrices import read_matrix
 from planner.files.problems import is_table
-from planner.online.changed_arms import ArmList
+from planner.online.arm_changes import ArmList
 
 _UNSTATED: Any = object()
 

@@ -17,7 +17,7 @@ from planner.kinds import kind_of
 from planner.learning.books import Books, Change
 from planner.learning.policy import Policy
 from planner.learning.reports import logged_rewards
-from planner.online.changed_arms import UNKNOWABLE, ArmList
+from planner.online.arm_changes import UNKNOWABLE, ArmList
 from planner.online.changed_plays import changed_plays
 from planner.online.differences import difference, differences
 from planner.tables.frames import is_frame

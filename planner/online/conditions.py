@@ -12,8 +12,8 @@ from planner.kinds import kind_of
 from planner.kinds.benchmarks import Benchmark, repeated
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.learning.drift import Change, periods_of
+from planner.learning.ground_truth import GroundTruth, ground_truth
 from planner.learning.policy import Policy
-from planner.learning.world import World, model_world
 from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
 
@@ -50,7 +50,7 @@ class Conditions(NamedTuple):
             changes=self.changes
         )
 
-    def world(self, problem: Problem, logged: Sequence[Floats] | None = None) -> World:
+    def world(self, problem: Problem, logged: Sequence[Floats] | None = None) -> GroundTruth:
         """Return the problem's world under these conditions, or refuse those that do not fit it."""
         if self.is_strategic and not isinstance(problem, BiddingProblem):
             raise InputError(f'Arms do not bid in a problem of kind {problem.kind}. Leave out "bidders".')
@@ -58,7 +58,7 @@ class Conditions(NamedTuple):
             raise InputError('A replayed log has no means to change. Give "changes" or "replay", not both.')
         if self.changes and kind_of(problem).benchmark is None:
             raise InputError(f'A problem of kind {problem.kind} has no benchmark that knows "changes".')
-        world = model_world(problem, logged)._replace(delay=self.delay)
+        world = ground_truth(problem, logged)._replace(delay=self.delay)
         periods = periods_of(problem, self.changes)
         return world._replace(period_starts=periods.starts, period_means=periods.means) if periods else world
 

@@ -10,7 +10,7 @@ from planner.core.contract import keys_of
 from planner.core.errors import counted
 from planner.core.problem import Problem
 from planner.core.wording import number
-from planner.online.changed_arms import UNKNOWABLE
+from planner.online.arm_changes import UNKNOWABLE
 
 #: A play with more new costs than this gets one line for them all.
 _MOST_CELLS = 3

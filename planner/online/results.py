@@ -12,7 +12,7 @@ from planner.core.problem import Problem
 from planner.kinds.benchmarks import Benchmark
 from planner.online.bidders import Bidding
 from planner.online.conditions import Conditions
-from planner.online.runs import MARKS, RunResult
+from planner.online.runs import CHECKPOINTS, RunResult
 from planner.online.statistics import average, percentile_95, regret_interval
 from solvers.arrays import Floats
 
@@ -30,7 +30,7 @@ class Tally:
         default_factory=lambda: {"reward": [], "spend": [], "rounds": [], "capped": []}
     )
     per_arm: dict[str, Floats] = field(default_factory=dict)
-    curve: Floats = field(default_factory=lambda: np.zeros(len(MARKS)))
+    curve: Floats = field(default_factory=lambda: np.zeros(len(CHECKPOINTS)))
     #: Where strategic bidders took their bids, and the mean reward at the bids that they began with.
     bidding: Bidding | None = None
     honest_reward: float = 0.0
@@ -149,12 +149,12 @@ class Simulation:
         """Draw each policy's final regret, and how it built up."""
         from planner.plots.regret import plot_regret
 
-        pace = self._best.earned_by(MARKS)
+        pace = self._best.earned_by(CHECKPOINTS)
         curves = {name: pace - tally.curve / self.runs for name, tally in self._tallies.items()}
         against = "an upper bound" if self.benchmark_is_bound else "the exact optimum"
         finals = {name: (found["regret"], *found["regret_ci"]) for name, found in self.policies.items()}
         return plot_regret(
-            MARKS,
+            CHECKPOINTS,
             curves,
             finals,
             self._horizon,

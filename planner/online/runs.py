@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.learning.engine import AnyEngine
+from planner.learning.ground_truth import CURVE_POINTS, GroundTruth, add_to_curve, seeded
 from planner.learning.policy import Policy
-from planner.learning.world import STRETCHES, World, credit, seeded
 from solvers.arrays import Floats, Ints
 from solvers.compiling import interpreted
 
@@ -21,7 +21,7 @@ from solvers.compiling import interpreted
 _CHUNK_SECONDS = 0.1
 _FIRST_CHUNK = 64
 #: The shares of the horizon at which regret curves are sampled.
-MARKS = np.arange(1, STRETCHES + 1) / STRETCHES
+CHECKPOINTS = np.arange(1, CURVE_POINTS + 1) / CURVE_POINTS
 
 
 class RunResult(NamedTuple):
@@ -32,11 +32,13 @@ class RunResult(NamedTuple):
     rounds: int
     capped: int
     per_arm: dict[str, NDArray[Any]]
-    #: The expected reward by each of ``MARKS``.
+    #: The expected reward by each of ``CHECKPOINTS``.
     curve: Floats
 
 
-def start(problem: Problem, policy: Policy, world: World, seed: int, run: int) -> tuple[AnyEngine, World]:
+def start(
+    problem: Problem, policy: Policy, world: GroundTruth, seed: int, run: int
+) -> tuple[AnyEngine, GroundTruth]:
     """Return the engine and the world of one run, which depend on nothing but the arguments."""
     return kind_of(problem).start(problem, policy, seed, run), seeded(world, seed, run)
 
@@ -48,7 +50,7 @@ class Round(NamedTuple):
     expected_reward: float
 
 
-def _enter_period(engine: AnyEngine, world: World) -> float:
+def _enter_period(engine: AnyEngine, world: GroundTruth) -> float:
     """Make the changes that hold from the next round on. Return the rounds until there are more."""
     if not len(starts := world.period_starts):
         return math.inf
@@ -59,7 +61,7 @@ def _enter_period(engine: AnyEngine, world: World) -> float:
     return int(starts[begun]) - engine.rounds if begun < len(starts) else math.inf
 
 
-def round_by_round(engine: AnyEngine, world: World) -> Iterator[Round]:
+def round_by_round(engine: AnyEngine, world: GroundTruth) -> Iterator[Round]:
     """Yield each round. The engine has by then seen all that the next round may know."""
     waiting: collections.deque[tuple[Ints, Floats, Floats]] = collections.deque()
     while _enter_period(engine, world) and (action := engine.decide()) is not None:
@@ -71,7 +73,7 @@ def round_by_round(engine: AnyEngine, world: World) -> Iterator[Round]:
         yield Round(*action, rewards, value)
 
 
-def _in_chunks(engine: AnyEngine, world: World) -> Iterator[None]:
+def _in_chunks(engine: AnyEngine, world: GroundTruth) -> Iterator[None]:
     chunk, started = _FIRST_CHUNK, time.perf_counter()
     while engine.run(world, chunk := int(min(chunk, _enter_period(engine, world)))):
         seconds, started = time.perf_counter() - started, time.perf_counter()
@@ -81,7 +83,7 @@ def _in_chunks(engine: AnyEngine, world: World) -> Iterator[None]:
 
 def play_run(
     engine: AnyEngine,
-    world: World,
+    world: GroundTruth,
     watch: Callable[[Round], None] | None = None,
     tick: Callable[[float], None] = lambda progress: None,
 ) -> RunResult:
@@ -89,11 +91,11 @@ def play_run(
     compiled, progress = watch is None and engine.is_compiled, engine.progress
     for step in _in_chunks(engine, world) if compiled else round_by_round(engine, world):
         if step:
-            interpreted(credit)(world, progress, engine.progress, step.expected_reward)
+            interpreted(add_to_curve)(world, progress, engine.progress, step.expected_reward)
         if step and watch:
             watch(step)
         tick(progress := engine.progress)
-    counts = engine.rounds, int(engine.clock["capped"][0])
+    counts = engine.rounds, int(engine.counters["capped"][0])
     curve = np.cumsum(world.earned)
     reward = float(curve[-1]) if len(world.period_starts) else engine.expected_reward()
     return RunResult(reward, engine.spend, *counts, engine.per_arm(), curve)

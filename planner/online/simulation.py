@@ -14,9 +14,9 @@ from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.kind import Kind
 from planner.learning.engine import AnyEngine
+from planner.learning.ground_truth import GroundTruth
 from planner.learning.policy import Policy
 from planner.learning.reports import logged_rewards
-from planner.learning.world import World
 from planner.online.bidders import strategic_bids
 from planner.online.conditions import SWEEPS, checked_conditions
 from planner.online.results import Simulation, Tally
@@ -142,7 +142,7 @@ def resolve_policies(kind: Kind, policies: Any) -> tuple[list[Policy], dict[str,
 def _all_runs(
     problem: Problem,
     policy: Policy,
-    world: World,
+    world: GroundTruth,
     seed: int,
     runs: int,
     jobs: int,
@@ -165,7 +165,7 @@ def _all_runs(
 def _one_run(
     problem: Problem,
     policy: Policy,
-    world: World,
+    world: GroundTruth,
     seed: int,
     run: int,
     trace: Trace | None = None,
@@ -194,7 +194,7 @@ def _tracer(engine: AnyEngine, run: int, trace: Trace) -> Callable[[Round], None
 
 
 def _in_parallel(
-    problem: Problem, policy: Policy, world: World, seed: int, runs: int, jobs: int
+    problem: Problem, policy: Policy, world: GroundTruth, seed: int, runs: int, jobs: int
 ) -> Iterator[RunResult]:
     from joblib import Parallel, delayed
 

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from planner.kinds import kind_named
-from planner.online.runs import MARKS
+from planner.online.runs import CHECKPOINTS
 from planner.plots.regret import Standing, plot_regret, plot_standings, plot_sweep
 from planner.report.conclusions import conclusion, setting_text, verdicts
 from planner.report.figures import save_figure
@@ -121,7 +121,7 @@ def _figures(experiment: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
             }
             finals = {name: _estimate(found, "regret") for name, found in policies.items()}
             horizon, caption = kind_named(experiment["kind"]).engine.horizon, f"Regret{where}"
-            yield caption, plot_regret(MARKS, curves, finals, horizon, caption, stacked=True)
+            yield caption, plot_regret(CHECKPOINTS, curves, finals, horizon, caption, stacked=True)
             continue
         for measure in ("regret", "reward"):
             series: dict[str, dict[float, Any]] = collections.defaultdict(dict)

@@ -15,10 +15,10 @@ from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.benchmarks import Benchmark
 from planner.kinds.bidding.problem import BiddingProblem
-from planner.learning.world import World
+from planner.learning.ground_truth import GroundTruth
 from planner.offline.solving import solve
 from planner.online.bidders import Bidding, strategic_bids
-from planner.online.runs import MARKS, play_run, start
+from planner.online.runs import CHECKPOINTS, play_run, start
 from planner.studies.spec import Setting
 from planner.studies.subjects import Subject
 from solvers.arrays import Floats
@@ -43,10 +43,10 @@ class Cell(NamedTuple):
     status: str | None = None
     paper_benchmark: float | None = None
     paper_regret_bound: float | None = None
-    #: The expected reward by each of ``MARKS``, as little-endian doubles.
+    #: The expected reward by each of ``CHECKPOINTS``, as little-endian doubles.
     curve: bytes | None = None
     benchmark_is_bound: bool | None = None
-    #: What the benchmark has earned by each of ``MARKS``, where that is not an even pace.
+    #: What the benchmark has earned by each of ``CHECKPOINTS``, where that is not an even pace.
     pace: bytes | None = None
     #: With strategic bidders: each arm's name, cost and last bid as JSON, and the reward before any moved.
     bids: str | None = None
@@ -146,11 +146,11 @@ def _cell(setting: Setting, run: int, subject: Subject, problem: Problem, best: 
         paper_benchmark=paper.get("benchmark"),
         paper_regret_bound=paper.get("regret_bound"),
         curve=_doubles(result.curve),
-        pace=None if best.course is None else _doubles(best.earned_by(MARKS)),
+        pace=None if best.curve is None else _doubles(best.earned_by(CHECKPOINTS)),
     )
 
 
-def _bidding(setting: Setting, subject: Subject, problem: Problem, world: World) -> Bidding:
+def _bidding(setting: Setting, subject: Subject, problem: Problem, world: GroundTruth) -> Bidding:
     if (found := _last_bidding.get(key := (setting.key, subject.token))) is None:
         found = strategic_bids(problem, subject.runner, world, setting.seed, setting.conditions.sweeps)
         if setting.base is not None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.online.runs import MARKS
+from planner.online.runs import CHECKPOINTS
 from planner.online.statistics import RunningMean, percentile_95, regret_interval
 from planner.studies.cells import Cell
 from solvers.arrays import Floats
@@ -32,7 +32,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
         label: collections.defaultdict(RunningMean) for label in labels
     }
     pairs = {pair: RunningMean() for pair in itertools.combinations(labels, 2)}
-    curves = {label: np.zeros(len(MARKS)) for label in labels}
+    curves = {label: np.zeros(len(CHECKPOINTS)) for label in labels}
     regrets = {label: array.array("d") for label in labels}
     unproven, is_bound, relaxed = 0, False, set()
     for cells in runs:
@@ -46,7 +46,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
             if cell.status == "relaxed":
                 relaxed.add(label)
             if cell.curve is not None:
-                pace = cell.benchmark * MARKS if cell.pace is None else np.frombuffer(cell.pace, "<f8")
+                pace = cell.benchmark * CHECKPOINTS if cell.pace is None else np.frombuffer(cell.pace, "<f8")
                 curves[label] += pace - np.frombuffer(cell.curve, "<f8")
         for (first, second), difference in pairs.items():
             if first in cells and second in cells:

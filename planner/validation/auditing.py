@@ -13,8 +13,8 @@ from planner.core.labels import some_arms
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.bidding.problem import BiddingProblem
-from planner.learning.world import model_world
-from planner.online.lying import Replay
+from planner.learning.ground_truth import ground_truth
+from planner.online.misreporting import Counterfactual
 from planner.online.runs import round_by_round
 from planner.online.statistics import average
 from solvers.arrays import Floats
@@ -86,7 +86,7 @@ def audit(
         raise InputError(
             f"Arms do not bid in a problem of kind {problem.kind}, so there is no mechanism to audit."
         )
-    replay = Replay(problem, chosen, model_world(problem), checks.seed(seed))
+    replay = Counterfactual(problem, chosen, ground_truth(problem), checks.seed(seed))
     runs, report = checks.whole("runs", runs, 2, 10**6), progress or (lambda share: None)
     usual = replay.whole_run(0, problem.bids)
     named = range(len(problem.names)) if arms is None else some_arms(problem.names, "arms", arms).tolist()
@@ -136,7 +136,7 @@ def _sample(workers: list[int], count: int) -> list[int]:
     return workers if count >= len(workers) else [workers[int(place)] for place in places]
 
 
-def _watch(replay: Replay, rounds: set[int]) -> tuple[dict[str, bool], dict[int, dict[str, Any]]]:
+def _watch(replay: Counterfactual, rounds: set[int]) -> tuple[dict[str, bool], dict[int, dict[str, Any]]]:
     """Add up a run's payments apart from the engine's own books, and take snapshots after these rounds."""
     engine, world = replay.begin(0)
     moments, spend, rational = {1: engine.snapshot()}, Fraction(0), True
@@ -149,7 +149,7 @@ def _watch(replay: Replay, rounds: set[int]) -> tuple[dict[str, bool], dict[int,
 
 
 def _best_round_lie(
-    replay: Replay, moments: dict[int, Any], workers: list[int], report: Callable[[float], None]
+    replay: Counterfactual, moments: dict[int, Any], workers: list[int], report: Callable[[float], None]
 ) -> dict[str, Any] | None:
     problem, (engine, _), best = replay.problem, replay.begin(0), None
     for done, arm in enumerate(workers):
@@ -165,7 +165,7 @@ def _best_round_lie(
 
 
 def _best_run_lie(
-    replay: Replay, workers: list[int], screening: range, runs: int, report: Callable[[float], None]
+    replay: Counterfactual, workers: list[int], screening: range, runs: int, report: Callable[[float], None]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     problem, curves, leads = replay.problem, {}, []
     for done, arm in enumerate(workers):
@@ -195,7 +195,7 @@ def _lie(problem: BiddingProblem, arm: int, bid: float) -> dict[str, Any]:
 
 
 def _round_curves(
-    replay: Replay, moments: dict[int, Any], workers: list[int], lie: dict[str, Any] | None
+    replay: Counterfactual, moments: dict[int, Any], workers: list[int], lie: dict[str, Any] | None
 ) -> dict[str, tuple[float, Floats, Floats]]:
     """Draw the liar, or else a late round's best paid winner, and the worker who would lose most by winning."""
     problem, (engine, _), numbers = replay.problem, replay.begin(0), sorted(moments)

@@ -16,8 +16,8 @@ def text():
     lines = [_OPENING]
     for kind in KINDS:
         lines += [f"## {kind}", "", "| sort | name | rule | options |", "|---|---|---|---|"]
-        for sort, shelf in kind_named(kind).engine.parts._asdict().items():
-            for name, part in shelf.items():
+        for sort, registry in kind_named(kind).engine.parts._asdict().items():
+            for name, part in registry.items():
                 options = ", ".join(f"`{key}` {value:g}" for key, value in part.options.items())
                 lines.append(f"| {sort} | `{name}` | {part.summary} | {options} |")
         lines.append("")

@@ -2,7 +2,7 @@ import numpy as np
 from scipy import stats
 
 import planner
-from planner.learning.world import draw, model_world, seeded
+from planner.learning.ground_truth import draw, ground_truth, seeded
 from solvers.compiling import kernel
 
 
@@ -15,7 +15,7 @@ def fill(world, draws):
 def test_gaussian_rewards_follow_the_normal_law_into_the_tails():
     problem = planner.AssignmentProblem(means=[0.0], stds=[1.0], demand=[[0, 1]], costs=[[0.0]], rounds=1)
     draws = np.zeros(4_000_000)
-    fill(seeded(model_world(problem), 0, 0), draws)
+    fill(seeded(ground_truth(problem), 0, 0), draws)
     edges = np.array([-np.inf, *np.linspace(-4.2, 4.2, 85), np.inf])
     expected = np.diff(stats.norm.cdf(edges)) * len(draws)
     assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 0.001

@@ -6,7 +6,7 @@ import pytest
 import planner
 from planner.kinds import kind_of
 from planner.online.conditions import Conditions
-from planner.online.lying import Replay
+from planner.online.misreporting import Counterfactual
 
 AUCTION = planner.generate("auction", arms=5, winners=2, budget=400)
 DEADLINE = planner.generate("deadline", arms=5, deadline=2, budget=300)
@@ -30,7 +30,7 @@ def test_all_four_audits_hold_for_lean(problem):
 def test_no_lie_to_lean_pays_on_any_single_draw(problem):
     problem = problem.replace(stds=None)
     policy, world = kind_of(problem).policy("lean@half_life=20"), Conditions(delay=3).world(problem)
-    replay = Replay(problem, policy, world, 0)
+    replay = Counterfactual(problem, policy, world, 0)
     for arm, cost in enumerate(problem.costs):
         lies = [replay.run_payoffs(arm, bid, range(4)) for bid in np.linspace(0.02, 1, 12)]
         assert (np.max(lies, axis=0) <= replay.run_payoffs(arm, cost, range(4)) + 1e-9).all()

@@ -12,7 +12,7 @@ import pytest
 
 import planner
 from planner.kinds import kind_named
-from planner.learning.choosing import Named
+from planner.learning.policy_names import NamedPolicy
 
 HERE = Path(__file__).parent
 CHANGES = [{"round": 20, "arm": 0, "mean": 0.05}, {"round": 35, "arm": 2, "mean": 0.95}]
@@ -165,7 +165,7 @@ def stored(version, tmp_path):
 def test_a_stored_study_goes_on_with_the_rule_that_it_began_with(run, tmp_path, monkeypatch):
     # Whatever the name stands for today, it is certainly another rule here.
     policies = kind_named("budget").policies
-    monkeypatch.setitem(policies, "brisk-kl", Named(policies["greedy-ucb"].policy, ""))
+    monkeypatch.setitem(policies, "brisk-kl", NamedPolicy(policies["greedy-ucb"].policy, ""))
     stored(1, tmp_path)
     spec = {"kind": "budget", "runs": 5, "generate": {"arms": 4, "rounds": 50}, "sweep": {"budget": [10, 40]}}
     resumed, old = run(spec, policies=["auto"]), run(spec, "old", policies=["smoothed-kl+lp+brisk"])

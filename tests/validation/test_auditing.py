@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import planner
-from planner.kinds.bidding.engine import MarketEngine
+from planner.kinds.bidding.engine import MechanismEngine
 
 AUCTION = planner.generate("auction", arms=6, winners=2, budget=1500)
 SMALL = AUCTION.replace(budget=25)
@@ -51,9 +51,9 @@ def test_paying_below_the_bid_is_not_rational():
 
 
 def test_an_engine_that_paid_more_than_it_booked_would_be_caught(monkeypatch):
-    honest = MarketEngine.decide
+    honest = MechanismEngine.decide
     monkeypatch.setattr(
-        MarketEngine, "decide", lambda engine: (action := honest(engine)) and (action[0], action[1] * 1.2)
+        MechanismEngine, "decide", lambda engine: (action := honest(engine)) and (action[0], action[1] * 1.2)
     )
     assert "budget" in failures(SMALL, "separated", runs=2, arms=[0])
 

@@ -11,7 +11,7 @@ from planner.kinds.benchmarks import Benchmark, over_rounds, repeated, seconds_u
 from planner.learning.drift import Periods
 
 
-def of_a_run(problem: AssignmentProblem, periods: Periods | None, time_limit: float) -> Benchmark:
+def run_benchmark(problem: AssignmentProblem, periods: Periods | None, time_limit: float) -> Benchmark:
     rounds, deadline = problem.rounds or 1, time.monotonic() + time_limit
     if periods is None:
         return repeated(METHODS.solve(problem, "exact", time_limit), rounds)
@@ -19,5 +19,5 @@ def of_a_run(problem: AssignmentProblem, periods: Periods | None, time_limit: fl
     plans = (METHODS.solve(problem.replace(means=row), "exact", seconds_until(deadline)) for row in distinct)
     values, bounds = np.array([(plan.value, plan.bound) for plan in plans])[places.ravel()].T
     lengths = periods.lengths(rounds)
-    course = over_rounds(periods, rounds, values * lengths)
-    return Benchmark(math.fsum(values * lengths), math.fsum(bounds * lengths), course=course)
+    curve = over_rounds(periods, rounds, values * lengths)
+    return Benchmark(math.fsum(values * lengths), math.fsum(bounds * lengths), curve=curve)

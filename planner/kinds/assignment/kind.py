@@ -19,5 +19,5 @@ KIND = Kind(
     knobs=("means", "costs"),
     simplifications=generate.simplifications,
     repeats=lambda problem: problem.rounds or 1,
-    benchmark=benchmark.of_a_run,
+    benchmark=benchmark.run_benchmark,
 )

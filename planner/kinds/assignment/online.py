@@ -15,18 +15,26 @@ from planner.core.errors import InputError
 from planner.core.labels import in_order
 from planner.core.problem import derived
 from planner.kinds.assignment import rounds
-from planner.kinds.assignment.idling import seated
+from planner.kinds.assignment.dummy_arm import with_idle_arm
 from planner.kinds.assignment.offline import METHODS, any_placement, crowding_error
 from planner.kinds.assignment.parts import PARTS
 from planner.kinds.assignment.problem import AssignmentProblem
 from planner.kinds.assignment.rules import UNPLACED, marginal_gains, most_plays
-from planner.kinds.assignment.state import CLOCK, GUIDES, AssignmentRun, Demand, Ground, Terms, Truth
-from planner.learning.choosing import Named
+from planner.kinds.assignment.state import (
+    COUNTERS,
+    GUIDE_TABLE_SIZE,
+    AssignmentLimits,
+    AssignmentRun,
+    OracleState,
+    SeenDemand,
+    TrueDemand,
+)
 from planner.learning.engine import Engine
 from planner.learning.loop import Steps
 from planner.learning.policy import Policy
+from planner.learning.policy_names import NamedPolicy
 from planner.learning.reasons import Facts
-from planner.learning.state import ENDED, Turn, blank
+from planner.learning.state import ENDED, CurrentRound, initial_state
 from solvers.arrays import Floats, Ints
 from solvers.assignments import moves, paths
 from solvers.assignments.greedy import cheapest_first
@@ -59,21 +67,21 @@ def _demand_tables(problem: AssignmentProblem) -> tuple[Floats, NDArray[np.int32
     cumulative = np.ones((len(problem.names), max(map(len, problem.demand))))
     for arm, chances in enumerate(problem.demand):
         cumulative[arm, : len(chances) - 1] = np.cumsum(chances)[:-1].clip(max=1.0)
-    starts = np.arange(GUIDES) / GUIDES
+    starts = np.arange(GUIDE_TABLE_SIZE) / GUIDE_TABLE_SIZE
     return cumulative, np.array([row.searchsorted(starts) for row in cumulative], np.int32)
 
 
-def _truth(problem: AssignmentProblem) -> Truth:
+def _true_demand(problem: AssignmentProblem) -> TrueDemand:
     arms, plays = len(problem.names), len(problem.plays)
     gains = np.zeros((arms, 1)) if problem.means is None else marginal_gains(problem)
-    worth = np.cumsum(np.column_stack([np.zeros(arms), gains]), axis=1)
-    return Truth(worth, *_demand_tables(problem), np.zeros(arms, np.int64), np.zeros(plays, np.int64))
+    values = np.cumsum(np.column_stack([np.zeros(arms), gains]), axis=1)
+    return TrueDemand(values, *_demand_tables(problem), np.zeros(arms, np.int64), np.zeros(plays, np.int64))
 
 
 @derived
 def _served(problem: AssignmentProblem) -> Floats:
     """The plays that can expect to meet demand, for each arm and load."""
-    return _truth(problem.replace(means=np.ones(len(problem.names)))).worth
+    return _true_demand(problem.replace(means=np.ones(len(problem.names)))).values
 
 
 def _has_no_dead_end(problem: AssignmentProblem) -> bool:
@@ -91,41 +99,46 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
     parts, steps, methods = PARTS, rounds.steps(), METHODS
     sees_demand = True
 
-    def _blank_state(self) -> AssignmentRun:
+    def _initial_state(self) -> AssignmentRun:
         problem, (plays, arms) = self.problem, self.problem.costs.shape
         self.plays_present = np.ones(plays, np.bool_)
-        beliefs, ground = self._blank_beliefs(_assumed_stds(problem)), self._ground(np.arange(plays))
+        beliefs, oracle_state = (
+            self._initial_beliefs(stds=_assumed_stds(problem)),
+            self._oracle_state(np.arange(plays)),
+        )
         beliefs.reach[:] = min(_horizon(problem), beliefs.window) * np.maximum(most_plays(problem), 1.0)
-        costs, loads = ground.placement.costs, np.zeros(arms, np.int64)
+        costs, loads = oracle_state.placement.costs, np.zeros(arms, np.int64)
         spread = (costs.max(axis=1, where=np.isfinite(costs), initial=-np.inf) - costs.min(axis=1)).max()
         return AssignmentRun(
-            np.zeros(1, CLOCK),
+            np.zeros(1, COUNTERS),
             beliefs,
-            self._blank_roster(),
-            blank(Turn, plays, details=np.zeros(arms)),
-            Terms(_horizon(problem), float(spread), problem.costs, most_plays(problem), loads, np.zeros(1)),
-            blank(Demand, arms, exceeded=np.zeros((arms, plays))),
-            ground,
-            _truth(problem),
+            self._initial_roster(),
+            initial_state(CurrentRound, plays, details=np.zeros(arms)),
+            AssignmentLimits(
+                _horizon(problem), float(spread), problem.costs, most_plays(problem), loads, np.zeros(1)
+            ),
+            initial_state(SeenDemand, arms, exceeded=np.zeros((arms, plays))),
+            oracle_state,
+            _true_demand(problem),
         )
 
-    def _ground(self, plays: Ints) -> Ground:
+    def _oracle_state(self, plays: Ints) -> OracleState:
         """Make room to place these plays."""
-        problem = seated(self.problem)
+        problem = with_idle_arm(self.problem)
         costs = problem.costs if len(plays) == len(problem.plays) else problem.costs[plays]
         costs.flags.writeable = False  # As the problem's are, so that one compiled oracle serves.
         places = costs.shape[1]
         solution = paths.workspace(len(plays), places)
         solution.moves.arm_of[:], solution.prices[:] = 0, 0.0
-        return blank(
-            Ground,
+        return initial_state(
+            OracleState,
             places,
             placement=Placement(
                 costs, np.zeros((places, len(plays))), most_plays(problem).clip(0, len(plays))
             ),
             plays=plays,
             arm_of=np.zeros(len(plays), np.int64),
-            stands=np.zeros(1, np.bool_),
+            is_current=np.zeros(1, np.bool_),
             paths=solution,
             queues=cheapest_first(costs if self._has_trait("queues") else np.zeros((1, 1))),
         )
@@ -140,12 +153,12 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
     def _recipe(
         self, estimator: Callable[..., Any], oracle: Callable[..., Any] | None, play: Callable[..., Any]
     ) -> tuple[Any, ...]:
-        return rounds.round_of, estimator, oracle or self._place_offline, play
+        return rounds.make_choose, estimator, oracle or self._place_offline, play
 
     @functools.cached_property
     def _loop_steps(self) -> Steps:
         """What no part reads is not drawn. At a dead end the exact oracle takes over, and reads everything."""
-        if self._own or self._has_trait("samples") or not _has_no_dead_end(self.problem):
+        if self._user_estimator or self._has_trait("samples") or not _has_no_dead_end(self.problem):
             return self.steps
         return rounds.steps(*(not self._has_trait(f"no {fact}") for fact in ("demand", "rewards", "chances")))
 
@@ -153,14 +166,16 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
         if self.plays_present.all():
             return super()._choose_freely()
         # The last solution is one of other plays, both now and in the next round.
-        self.clock["warm"], self.state.turn.chosen[:] = 0, UNPLACED
-        plays, terms = self._plays_sent(), self.state.terms
-        terms = terms._replace(most_plays=terms.most_plays.clip(0, len(plays)))
-        terms.most_plays.flags.writeable = False  # As the problem's is, so that one compiled round serves.
+        self.counters["warm"], self.state.current.chosen[:] = 0, UNPLACED
+        plays, limits = self._plays_sent(), self.state.limits
+        limits = limits._replace(most_plays=limits.most_plays.clip(0, len(plays)))
+        limits.most_plays.flags.writeable = False  # As the problem's is, so that one compiled round serves.
         try:
-            return super()._choose_freely(self.state._replace(terms=terms, ground=self._ground(plays)))
+            return super()._choose_freely(
+                self.state._replace(limits=limits, oracle_state=self._oracle_state(plays))
+            )
         finally:
-            self.clock["warm"] = self.state.ground.stands[0] = 0
+            self.counters["warm"] = self.state.oracle_state.is_current[0] = 0
 
     def _plays_sent(self) -> Ints:
         if not self.plays_present.any():
@@ -168,7 +183,7 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
         return np.flatnonzero(self.plays_present)
 
     def _choose_with(self, newcomers: Ints) -> int:
-        count, chosen, costs = self._choose_freely(), self.state.turn.chosen, self.problem.costs
+        count, chosen, costs = self._choose_freely(), self.state.current.chosen, self.problem.costs
         for arm in newcomers.tolist() if count >= 0 else ():
             is_free = self.plays_present & ~np.isin(chosen, newcomers)
             now = np.where(chosen >= 0, costs[np.arange(len(chosen)), chosen], 0.0)
@@ -196,37 +211,37 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
             for counts, watched in zip(seen.exceeded, seen.watched, strict=True)
         ]
         estimated = self._present_problem(means=self.beliefs.indices, demand=demand)
-        run.ground.arm_of[:] = METHODS.solve(estimated, self.policy.oracle).choice
+        run.oracle_state.arm_of[:] = METHODS.solve(estimated, self.policy.oracle).choice
         return True
 
-    def _choose_theirs(self, run: AssignmentRun, *unused: object) -> int:
-        if self.rounds >= run.terms.rounds:
+    def _choose_by_user_policy(self, run: AssignmentRun, *unused: object) -> int:
+        if self.rounds >= run.limits.rounds:
             return ENDED
-        plays, answer = self.problem.plays, self._ask_theirs(self.roster.present)
+        plays, answer = self.problem.plays, self._ask_user_policy(self.roster.present)
         try:
             answer = in_order(plays, "arms", answer, what="play")
         except InputError as error:
-            raise self._own_rule.error(str(error)) from None
-        arms = self._their_placement(answer)
+            raise self._user_rule.error(str(error)) from None
+        arms = self._user_placement(answer)
         if len(arms) != len(plays):
-            raise self._own_rule.error(f"it gave {len(arms)} arms for {len(plays)} plays.")
+            raise self._user_rule.error(f"it gave {len(arms)} arms for {len(plays)} plays.")
         for broken in rules_of(self.problem).violations(arms):
-            raise self._own_rule.error(f"{broken}.")
-        run.turn.chosen[:] = np.where(self.plays_present, arms, UNPLACED)
+            raise self._user_rule.error(f"{broken}.")
+        run.current.chosen[:] = np.where(self.plays_present, arms, UNPLACED)
         return len(plays)
 
-    def _their_placement(self, answer: Any) -> Ints:
+    def _user_placement(self, answer: Any) -> Ints:
         if not self.problem.idle:
-            return self._own_rule.checked_arms(answer, self.roster.present, distinct=False)
+            return self._user_rule.checked_arms(answer, self.roster.present, distinct=False)
         try:
             arms = rules_of(self.problem).read(answer)
         except InputError as error:
-            raise self._own_rule.error(str(error)) from None
-        self._own_rule.checked_arms(arms[arms != UNPLACED], self.roster.present, distinct=False)
+            raise self._user_rule.error(str(error)) from None
+        self._user_rule.checked_arms(arms[arms != UNPLACED], self.roster.present, distinct=False)
         return arms
 
     def simulate_means(self, means: Floats) -> None:
-        self.state.truth.worth[:] = means[:, None] * _served(self.problem)
+        self.state.true_demand.values[:] = means[:, None] * _served(self.problem)
 
     @functools.cached_property
     def _public_problem(self) -> AssignmentProblem:
@@ -246,7 +261,7 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
         return self.problem.plays
 
     def evidence(self) -> dict[str, Any]:
-        seen, loads = self.state.demand, self.state.terms.loads
+        seen, loads = self.state.demand, self.state.limits.loads
         is_known = self.beliefs.seen + self.roster.waiting - loads > 0
         return {
             "index": np.where(is_known, self.beliefs.indices, np.nan),
@@ -281,25 +296,25 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
 
     @property
     def spend(self) -> float:
-        return float(self.clock["spend"][0])
+        return float(self.counters["spend"][0])
 
     @property
     def budget_left(self) -> float:
         return math.inf
 
     def set_spend(self, spend: Fraction) -> None:
-        self.clock["spend"] = float(spend)
+        self.counters["spend"] = float(spend)
 
     def expected_reward(self) -> float:
-        return float(self.clock["earned"][0])
+        return float(self.counters["earned"][0])
 
-    def _kept(self) -> dict[str, NDArray[Any]]:
-        seen, ground = self.state.demand, self.state.ground
-        return super()._kept() | {
+    def _persistent(self) -> dict[str, NDArray[Any]]:
+        seen, oracle_state = self.state.demand, self.state.oracle_state
+        return super()._persistent() | {
             "exceeded": seen.exceeded[:, : seen.depth.max()],
-            "capacities": ground.placement.capacities,
-            "arm_of": ground.paths.moves.arm_of,
-            "prices": ground.paths.prices,
+            "capacities": oracle_state.placement.capacities,
+            "arm_of": oracle_state.paths.moves.arm_of,
+            "prices": oracle_state.paths.prices,
         }
 
     def _from_format_1(self, arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -307,22 +322,29 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
 
     def _make_room(self, arrays: Mapping[str, Any]) -> None:
         seen = self.state.demand
-        seen.depth[:], seen.exceeded[:], self.state.ground.placement.gains[:] = arrays["depth"], 0.0, 0.0
+        seen.depth[:], seen.exceeded[:], self.state.oracle_state.placement.gains[:] = (
+            arrays["depth"],
+            0.0,
+            0.0,
+        )
 
     def _resume(self) -> None:
         super()._resume()
-        (costs, _, capacities), solution = self.state.ground.placement, self.state.ground.paths.moves
-        self.state.ground.stands[0], arm_of = False, solution.arm_of
+        (costs, _, capacities), solution = (
+            self.state.oracle_state.placement,
+            self.state.oracle_state.paths.moves,
+        )
+        self.state.oracle_state.is_current[0], arm_of = False, solution.arm_of
         if self.state.demand.depth.max() > len(arm_of):
             raise ValueError("the stored demand does not fit the plays")
-        if self.clock["warm"][0]:
+        if self.counters["warm"][0]:
             loads = np.bincount(arm_of, minlength=len(capacities))
             if len(loads) > len(capacities) or (loads > capacities).any():
                 raise ValueError("the stored placement is not feasible")
             moves.resume(costs, solution)
 
     def _follow(self, earlier: Self) -> None:
-        self.clock["warm"], seen = 0, self.state.demand
+        self.counters["warm"], seen = 0, self.state.demand
         # Demand beyond the former plays was only summed. It fills each further count as far as it can.
         beyond = np.maximum(seen.requested - seen.exceeded.sum(axis=1), 0.0)
         for load in range(len(earlier.problem.plays), len(self.problem.plays)):
@@ -332,15 +354,15 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
 
 
 POLICIES = {
-    "matching-ucb": Named(
+    "matching-ucb": NamedPolicy(
         Policy("ucb", "exact"), "Algorithm 2 of Chen and Xie (matching-ucb@oracle=flow swaps the solver)"
     ),
-    "greedy-ucb": Named(Policy("ucb", "greedy"), "the same index, with the greedy oracle"),
-    "kl-ucb": Named(Policy("kl-ucb", "exact"), "a narrower Gaussian index, with the exact oracle"),
-    "thompson": Named(Policy("thompson", "exact"), "posterior samples, with the exact oracle"),
-    "request-prop": Named(Policy("mean", "request-prop"), "at random, in proportion to mean demand"),
-    "reward-prop": Named(
+    "greedy-ucb": NamedPolicy(Policy("ucb", "greedy"), "the same index, with the greedy oracle"),
+    "kl-ucb": NamedPolicy(Policy("kl-ucb", "exact"), "a narrower Gaussian index, with the exact oracle"),
+    "thompson": NamedPolicy(Policy("thompson", "exact"), "posterior samples, with the exact oracle"),
+    "request-prop": NamedPolicy(Policy("mean", "request-prop"), "at random, in proportion to mean demand"),
+    "reward-prop": NamedPolicy(
         Policy("mean", "reward-prop"), "at random, in proportion to mean demand times mean reward"
     ),
-    "nearest": Named(Policy("mean", "nearest"), "each play's cheapest arm with room"),
+    "nearest": NamedPolicy(Policy("mean", "nearest"), "each play's cheapest arm with room"),
 }

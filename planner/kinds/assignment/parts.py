@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from planner.kinds.assignment.state import AssignmentRun, Demand, Ground
+from planner.kinds.assignment.state import AssignmentRun, OracleState, SeenDemand
 from planner.learning.estimators import narrow_level
-from planner.learning.parts import Parts, Shelf
-from planner.learning.state import Beliefs, Clock
+from planner.learning.parts import Parts, Registry
+from planner.learning.state import Beliefs, Counters
 from solvers.arrays import Floats
 from solvers.assignments.greedy import place_at_random, place_greedily, place_nearest
 from solvers.assignments.paths import add_plays, repair
 from solvers.compiling import inlined, kernel
 
-PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Shelf(), Shelf(), Shelf())
+PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Registry(), Registry(), Registry())
 
 
 @inlined
@@ -30,7 +30,7 @@ def _set_index(beliefs: Beliefs, arm: int, deviations: float) -> None:
 @inlined
 def _self_normalised(run: AssignmentRun, rng: np.random.Generator) -> None:
     """m + σ × √((N + 1) × (ln(N + 1) + 2 ln `rounds`)) ÷ N."""
-    beliefs, level = run.beliefs, math.log(run.terms.rounds)
+    beliefs, level = run.beliefs, math.log(run.limits.rounds)
     for arm in range(len(beliefs.seen)):
         seen = beliefs.seen[arm]
         _set_index(beliefs, arm, math.sqrt((seen + 1.0) * (math.log(seen + 1.0) + 2 * level)) / seen)
@@ -66,7 +66,7 @@ def _sample_mean(run: AssignmentRun, rng: np.random.Generator) -> None:
 
 
 @inlined
-def _set_gains(gains: Floats, indices: Floats, seen: Demand) -> None:
+def _set_gains(gains: Floats, indices: Floats, seen: SeenDemand) -> None:
     """Value each further play at the index times its chance of demand. Until some is told, demand is one unit."""
     for arm in range(len(indices)):
         share = indices[arm] / seen.watched[arm] if seen.watched[arm] else 0.0
@@ -77,45 +77,52 @@ def _set_gains(gains: Floats, indices: Floats, seen: Demand) -> None:
 
 
 @kernel
-def _place_best(ground: Ground, beliefs: Beliefs, seen: Demand, clock: Clock) -> bool:
-    problem, moves = ground.placement, ground.paths.moves
+def _place_best(oracle_state: OracleState, beliefs: Beliefs, seen: SeenDemand, counters: Counters) -> bool:
+    problem, moves = oracle_state.placement, oracle_state.paths.moves
     _set_gains(problem.gains, beliefs.indices, seen)
-    if clock[0]["warm"]:
-        repair(problem, ground.paths)
-    elif not add_plays(problem, ground.paths, 0, len(ground.arm_of)):
+    if counters[0]["warm"]:
+        repair(problem, oracle_state.paths)
+    elif not add_plays(problem, oracle_state.paths, 0, len(oracle_state.arm_of)):
         return False
     # An untried arm's huge index rounds away small costs, so a placement that used one is not built upon.
     warm = True
     for arm in range(len(beliefs.seen)):
         warm &= (beliefs.seen[arm] > 0) | (moves.loads[arm] == 0) | (problem.gains[arm, 0] == 0.0)
-    clock[0]["warm"] = warm
-    for play in range(len(ground.arm_of)):
-        ground.arm_of[play] = moves.arm_of[play]
+    counters[0]["warm"] = warm
+    for play in range(len(oracle_state.arm_of)):
+        oracle_state.arm_of[play] = moves.arm_of[play]
     return True
 
 
 @inlined
-def _or_else_best(run: AssignmentRun, placed: bool) -> bool:
+def _or_exact(run: AssignmentRun, placed: bool) -> bool:
     """A heuristic at a dead end hands over to the exact oracle."""
-    run.clock[0]["capped"] += not placed
-    return placed or _place_best(run.ground, run.beliefs, run.demand, run.clock)
+    run.counters[0]["capped"] += not placed
+    return placed or _place_best(run.oracle_state, run.beliefs, run.demand, run.counters)
 
 
 @ORACLES.add("exact")
 @inlined
 def _exact(run: AssignmentRun, rng: np.random.Generator) -> bool:
     """The best placement, found by repairing last round's."""
-    return _place_best(run.ground, run.beliefs, run.demand, run.clock)
+    return _place_best(run.oracle_state, run.beliefs, run.demand, run.counters)
 
 
 @ORACLES.add("greedy", "queues")
 @inlined
 def _greedy(run: AssignmentRun, rng: np.random.Generator) -> bool:
     """Repeatedly the pair of greatest marginal gain."""
-    ground = run.ground
-    _set_gains(ground.placement.gains, run.beliefs.indices, run.demand)
-    return _or_else_best(
-        run, place_greedily(ground.placement, ground.queues, ground.arm_of, ground.loads, ground.heads)
+    oracle_state = run.oracle_state
+    _set_gains(oracle_state.placement.gains, run.beliefs.indices, run.demand)
+    return _or_exact(
+        run,
+        place_greedily(
+            oracle_state.placement,
+            oracle_state.queues,
+            oracle_state.arm_of,
+            oracle_state.loads,
+            oracle_state.heads,
+        ),
     )
 
 
@@ -123,26 +130,33 @@ def _greedy(run: AssignmentRun, rng: np.random.Generator) -> bool:
 @inlined
 def _nearest(run: AssignmentRun, rng: np.random.Generator) -> bool:
     """Each play's cheapest arm with room."""
-    ground = run.ground
-    if not ground.stands[0]:
+    oracle_state = run.oracle_state
+    if not oracle_state.is_current[0]:
         # The bench for idle plays costs nothing, and would take them all.
-        bench = ground.placement.capacities[len(run.roster.pulls) :]
-        bench[:] = 0
-        ground.stands[0] = place_nearest(ground.placement, ground.arm_of, ground.loads)
-        bench[:] = len(ground.arm_of)
-    return _or_else_best(run, ground.stands[0])
+        dummy = oracle_state.placement.capacities[len(run.roster.pulls) :]
+        dummy[:] = 0
+        oracle_state.is_current[0] = place_nearest(
+            oracle_state.placement, oracle_state.arm_of, oracle_state.loads
+        )
+        dummy[:] = len(oracle_state.arm_of)
+    return _or_exact(run, oracle_state.is_current[0])
 
 
 @inlined
 def _by_weight(run: AssignmentRun, rng: np.random.Generator, by_index: np.bool_) -> bool:
-    ground, seen = run.ground, run.demand
+    oracle_state, seen = run.oracle_state, run.demand
     for arm in range(len(seen.watched)):
         demand = seen.requested[arm] / seen.watched[arm] if seen.watched[arm] else 1.0
-        ground.weights[arm] = demand * run.beliefs.indices[arm] if by_index else demand
+        oracle_state.weights[arm] = demand * run.beliefs.indices[arm] if by_index else demand
     placed = place_at_random(
-        ground.placement, ground.weights, ground.running_weights, ground.arm_of, ground.loads, rng
+        oracle_state.placement,
+        oracle_state.weights,
+        oracle_state.running_weights,
+        oracle_state.arm_of,
+        oracle_state.loads,
+        rng,
     )
-    return _or_else_best(run, placed)
+    return _or_exact(run, placed)
 
 
 @ORACLES.add("request-prop", "no rewards", "no chances")
@@ -163,9 +177,9 @@ def _by_reward(run: AssignmentRun, rng: np.random.Generator) -> bool:
 @inlined
 def _direct(run: AssignmentRun, rng: np.random.Generator) -> int:
     """Send each play where the oracle put it."""
-    ground, arms = run.ground, len(run.roster.pulls)
-    for row in range(len(ground.plays)):
-        run.turn.chosen[np.uint64(ground.plays[row])] = (
-            ground.arm_of[row] if ground.arm_of[row] < arms else -1
+    oracle_state, arms = run.oracle_state, len(run.roster.pulls)
+    for row in range(len(oracle_state.plays)):
+        run.current.chosen[np.uint64(oracle_state.plays[row])] = (
+            oracle_state.arm_of[row] if oracle_state.arm_of[row] < arms else -1
         )
-    return len(run.turn.chosen)
+    return len(run.current.chosen)

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from planner.kinds.assignment.state import GUIDES, AssignmentRun
-from planner.learning.beliefs import fade
+from planner.kinds.assignment.state import GUIDE_TABLE_SIZE, AssignmentRun
+from planner.learning.beliefs import discount
+from planner.learning.ground_truth import GroundTruth, draw
 from planner.learning.loop import Choose, Settings, Steps
 from planner.learning.state import ENDED, TOO_FEW
 from planner.learning.streams import uniform
-from planner.learning.world import World, draw
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, specialised
 
@@ -18,7 +18,7 @@ from solvers.compiling import inlined, specialised
 @inlined
 def _prepare(run: AssignmentRun) -> None:
     """Bring the indices into the range that the oracles take, and set this round's capacities."""
-    indices, seen, capacities = run.beliefs.indices, run.demand, run.ground.placement.capacities
+    indices, seen, capacities = run.beliefs.indices, run.demand, run.oracle_state.placement.capacities
     highest, same = 0.0, True
     for arm in range(len(indices)):
         indices[arm] = max(indices[arm], 0.0)
@@ -27,19 +27,21 @@ def _prepare(run: AssignmentRun) -> None:
         if indices[arm] == np.inf:
             # Finite, as infinity times a chance of 0 is NaN, and large enough to win at any chance seen.
             chance = seen.exceeded[arm, 0] / seen.watched[arm] if seen.exceeded[arm, 0] else 1.0
-            indices[arm] = (2 * (highest + len(indices) * run.terms.cost_spread) + 1) / chance
-        capacity = run.terms.most_plays[arm] * run.roster.present[arm]
+            indices[arm] = (2 * (highest + len(indices) * run.limits.cost_spread) + 1) / chance
+        capacity = run.limits.most_plays[arm] * run.roster.present[arm]
         same &= capacity == capacities[arm]
         capacities[arm] = capacity
-    run.clock[0]["warm"] &= same
-    run.ground.stands[0] &= same
+    run.counters[0]["warm"] &= same
+    run.oracle_state.is_current[0] &= same
 
 
-def round_of(estimator: Callable[..., None], oracle: Callable[..., bool], play: Callable[..., int]) -> Choose:
+def make_choose(
+    estimator: Callable[..., None], oracle: Callable[..., bool], play: Callable[..., int]
+) -> Choose:
     def choose(run: AssignmentRun, rng: np.random.Generator, settings: Settings) -> int:
-        clock = run.clock[0]
-        clock["rounds_left"] = run.terms.rounds - clock["round"]
-        if clock["rounds_left"] <= 0:
+        counters = run.counters[0]
+        counters["rounds_left"] = run.limits.rounds - counters["round"]
+        if counters["rounds_left"] <= 0:
             return ENDED
         estimator(run, rng, *settings[0])
         _prepare(run)
@@ -50,61 +52,61 @@ def round_of(estimator: Callable[..., None], oracle: Callable[..., bool], play: 
 
 @inlined
 def _pay(run: AssignmentRun, plays: int) -> int:
-    turn, loads, spend = run.turn, run.terms.loads, 0.0
+    current, loads, spend = run.current, run.limits.loads, 0.0
     for arm in range(len(loads)):
         loads[arm] = 0
     for play in range(plays):
-        turn.payments[play] = 0.0
-        if turn.chosen[play] >= 0:
-            place = np.uint64(turn.chosen[play])
+        current.payments[play] = 0.0
+        if current.chosen[play] >= 0:
+            place = np.uint64(current.chosen[play])
             loads[place] += 1
-            turn.payments[play] = run.terms.costs[np.uint64(play), place]
-            spend += turn.payments[play]
+            current.payments[play] = run.limits.costs[np.uint64(play), place]
+            spend += current.payments[play]
     for arm in range(len(loads)):
         run.roster.pulls[arm] += loads[arm]
-    run.clock[0]["round"] += 1
-    run.clock[0]["spend"] += spend
-    run.terms.outlay[0] = spend
+    run.counters[0]["round"] += 1
+    run.counters[0]["spend"] += spend
+    run.limits.round_cost[0] = spend
     return plays
 
 
 @inlined
-def _draw_demand(run: AssignmentRun, world: World) -> None:
-    truth, arms = run.truth, len(run.terms.loads)
+def _draw_demand(run: AssignmentRun, truth: GroundTruth) -> None:
+    true_demand, arms = run.true_demand, len(run.limits.loads)
     for arm in range(arms):
-        chance = uniform(world.streams, arms + arm)
-        units = np.uint64(truth.least_demand[arm, np.uint64(chance * GUIDES)])
-        while truth.demand_chances[arm, units] < chance:
+        chance = uniform(truth.streams, arms + arm)
+        units = np.uint64(true_demand.least_demand[arm, np.uint64(chance * GUIDE_TABLE_SIZE)])
+        while true_demand.demand_chances[arm, units] < chance:
             units += np.uint64(1)
-        run.turn.details[arm] = truth.unserved[arm] = np.int64(units)
+        run.current.details[arm] = true_demand.unserved[arm] = np.int64(units)
 
 
 @inlined
-def _draw_rewards(run: AssignmentRun, world: World, plays: int) -> None:
+def _draw_rewards(run: AssignmentRun, truth: GroundTruth, plays: int) -> None:
     """Draw the rewards of the plays that meet demand, lowest play first."""
-    turn, truth, served = run.turn, run.truth, 0
+    current, true_demand, served = run.current, run.true_demand, 0
     for play in range(plays):
-        turn.rewards[play] = math.nan
-        if turn.chosen[play] >= 0:
-            place = np.uint64(turn.chosen[play])
-            truth.served[np.uint64(served)] = play
-            served += truth.unserved[place] > 0
-            truth.unserved[place] -= 1
-    for turn_of in range(served):
-        lucky = np.uint64(truth.served[turn_of])
-        turn.rewards[lucky] = draw(world, np.uint64(turn.chosen[lucky]))
+        current.rewards[play] = math.nan
+        if current.chosen[play] >= 0:
+            place = np.uint64(current.chosen[play])
+            true_demand.served[np.uint64(served)] = play
+            served += true_demand.unserved[place] > 0
+            true_demand.unserved[place] -= 1
+    for position in range(served):
+        winner = np.uint64(true_demand.served[position])
+        current.rewards[winner] = draw(truth, np.uint64(current.chosen[winner]))
 
 
 def _drawing(demand: bool, rewards: bool) -> Callable[..., float]:
-    def draw_round(run: AssignmentRun, world: World, plays: int) -> float:
+    def draw_round(run: AssignmentRun, truth: GroundTruth, plays: int) -> float:
         if demand:
-            _draw_demand(run, world)
+            _draw_demand(run, truth)
         if rewards:
-            _draw_rewards(run, world, plays)
-        worth, loads, earned, spend = run.truth.worth, run.terms.loads, 0.0, run.terms.outlay[0]
+            _draw_rewards(run, truth, plays)
+        values, loads, earned, spend = run.true_demand.values, run.limits.loads, 0.0, run.limits.round_cost[0]
         for arm in range(len(loads)):
-            earned += worth[arm, np.uint64(min(loads[arm], worth.shape[1] - 1))]
-        run.clock[0]["earned"] += earned - spend
+            earned += values[arm, np.uint64(min(loads[arm], values.shape[1] - 1))]
+        run.counters[0]["earned"] += earned - spend
         return earned - spend
 
     return draw_round
@@ -143,7 +145,7 @@ def _learning(demand: bool, rewards: bool, chances: bool) -> Callable[..., None]
 @inlined
 def _forget(run: AssignmentRun) -> None:
     seen, decay = run.demand, run.beliefs.decay
-    fade(run.beliefs, decay)
+    discount(run.beliefs, decay)
     for arm in range(len(seen.watched)):
         seen.watched[arm] *= decay
         seen.requested[arm] *= decay
@@ -155,7 +157,7 @@ def _forget(run: AssignmentRun) -> None:
 
 @inlined
 def _progress(run: AssignmentRun) -> float:
-    return run.clock[0]["round"] / run.terms.rounds
+    return run.counters[0]["round"] / run.limits.rounds
 
 
 def steps(demand: bool = True, rewards: bool = True, chances: bool = True) -> Steps:

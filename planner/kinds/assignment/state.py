@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.learning.state import Beliefs, Clock, Kept, Roster, Turn, clock_type
+from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Flags, Floats, Ints
 from solvers.assignments.model import Placement
 from solvers.assignments.paths import Paths
 
 #: ``warm`` says that the paths hold a best placement for these capacities. ``capped`` counts dead ends.
-CLOCK = clock_type("warm", earned=float, spend=float)
+COUNTERS = counters_type("warm", earned=float, spend=float)
 #: The equal ranges of a uniform draw for which the least demand is tabled, so that a draw needs no search.
-GUIDES = 128
+GUIDE_TABLE_SIZE = 128
 
 
-class Terms(NamedTuple):
+class AssignmentLimits(NamedTuple):
     """What the problem allows, and the last round paid for: the plays on each arm, and what they cost."""
 
     rounds: int
@@ -25,21 +25,21 @@ class Terms(NamedTuple):
     costs: Floats
     most_plays: Ints
     loads: Ints
-    outlay: Floats
+    round_cost: Floats
 
 
-class Demand(NamedTuple):
+class SeenDemand(NamedTuple):
     """What has been seen of each arm's demand."""
 
     #: The rounds in which it was told, and its total over them.
-    watched: Kept[Floats]
-    requested: Kept[Floats]
+    watched: Persistent[Floats]
+    requested: Persistent[Floats]
     #: The rounds in which it was above 0, 1, 2, …, and how many of those counts were ever above 0.
-    exceeded: Kept[Floats]
-    depth: Kept[Ints]
+    exceeded: Persistent[Floats]
+    depth: Persistent[Ints]
 
 
-class Ground(NamedTuple):
+class OracleState(NamedTuple):
     """This round's placement problem, and the oracle's answer in ``arm_of``."""
 
     placement: Placement
@@ -47,7 +47,7 @@ class Ground(NamedTuple):
     plays: Ints
     arm_of: Ints
     #: Whether ``arm_of`` was found at these capacities by an oracle that looks at nothing else.
-    stands: Flags
+    is_current: Flags
     paths: Paths
     queues: Ints
     weights: Floats
@@ -56,10 +56,10 @@ class Ground(NamedTuple):
     heads: Ints
 
 
-class Truth(NamedTuple):
+class TrueDemand(NamedTuple):
     """For simulating alone: the value of each load, the cumulative chances of demand, and room to draw in."""
 
-    worth: Floats
+    values: Floats
     demand_chances: Floats
     least_demand: NDArray[np.int32]
     unserved: Ints
@@ -67,11 +67,11 @@ class Truth(NamedTuple):
 
 
 class AssignmentRun(NamedTuple):
-    clock: Clock
+    counters: Counters
     beliefs: Beliefs
     roster: Roster
-    turn: Turn
-    terms: Terms
-    demand: Demand
-    ground: Ground
-    truth: Truth
+    current: CurrentRound
+    limits: AssignmentLimits
+    demand: SeenDemand
+    oracle_state: OracleState
+    true_demand: TrueDemand

@@ -4,35 +4,43 @@ import numpy as np
 
 from planner.core.errors import InputError
 from planner.kinds.auction.problem import AuctionProblem
-from planner.kinds.bidding.parts import ESTIMATORS, ORACLES, Phases, exploration, in_turn, lean_pulls, turns
-from planner.kinds.bidding.state import Market
-from planner.learning.parts import Parts, Shelf
+from planner.kinds.bidding.parts import (
+    ESTIMATORS,
+    ORACLES,
+    Phases,
+    exploration,
+    lean_pulls,
+    round_robin,
+    turns,
+)
+from planner.kinds.bidding.state import MechanismRun
+from planner.learning.parts import Parts, Registry
 from planner.learning.state import TOO_FEW
 from solvers.compiling import inlined, kernel
 from solvers.decimals import exact
 
-PLAYS = Shelf()
+PLAYS = Registry()
 PARTS = Parts(ESTIMATORS, ORACLES, PLAYS)
 
 
 @kernel
-def _everyone(market: Market, rng: np.random.Generator) -> int:
-    turn, count = market.turn, 0
-    for arm in range(len(turn.chosen)):
-        turn.chosen[count], turn.payments[count] = arm, market.terms.max_bid
-        count += market.roster.present[arm]
-    return count if count >= market.terms.hires else TOO_FEW
+def _everyone(run: MechanismRun, rng: np.random.Generator) -> int:
+    current, count = run.current, 0
+    for arm in range(len(current.chosen)):
+        current.chosen[count], current.payments[count] = arm, run.config.max_bid
+        count += run.roster.present[arm]
+    return count if count >= run.config.hires else TOO_FEW
 
 
 @kernel
-def _at_random(market: Market, rng: np.random.Generator) -> int:
-    chosen, count = market.turn.chosen, _everyone(market, rng)
+def _at_random(run: MechanismRun, rng: np.random.Generator) -> int:
+    chosen, count = run.current.chosen, _everyone(run, rng)
     if count == TOO_FEW:
         return TOO_FEW
-    for place in range(market.terms.hires):
+    for place in range(run.config.hires):
         other = place + int(rng.random() * (count - place))
         chosen[place], chosen[other] = chosen[other], chosen[place]
-    return market.terms.hires
+    return run.config.hires
 
 
 @PLAYS.add("adaptive")
@@ -45,7 +53,7 @@ def _adaptive(problem: AuctionProblem) -> Phases:
 def _separated(problem: AuctionProblem) -> Phases:
     """Explore in turn at `max_bid`, then rank once."""
     rounds = turns(problem, exploration(problem)[0], problem.winners)
-    return Phases(problem.winners, rounds, in_turn, ranks_once=True)
+    return Phases(problem.winners, rounds, round_robin, ranks_once=True)
 
 
 @PLAYS.add("eps-first")
@@ -62,13 +70,13 @@ def _lean(problem: AuctionProblem, effort: float = 0.3) -> Phases:
     """Make about `effort` × (noise × budget ÷ (arms × `max_bid`))^(2/3) passes at `max_bid`, and go on until their
     results are in. Then rank once."""
     rounds = -(-lean_pulls(problem, effort) // problem.winners)
-    return Phases(problem.winners, rounds, in_turn, ranks_once=True, waits=True)
+    return Phases(problem.winners, rounds, round_robin, ranks_once=True, waits=True)
 
 
 @inlined
-def hire_the_winners(market: Market, count: int) -> int:
-    turn, ranking = market.turn, market.ranking
+def hire_the_winners(run: MechanismRun, count: int) -> int:
+    current, ranking = run.current, run.ranking
     for place in range(count):
         winner = ranking.winners[place]
-        turn.chosen[place], turn.payments[place] = winner, ranking.prices[np.uint64(winner)]
-    return count if count >= market.terms.seats else TOO_FEW
+        current.chosen[place], current.payments[place] = winner, ranking.prices[np.uint64(winner)]
+    return count if count >= run.config.seats else TOO_FEW

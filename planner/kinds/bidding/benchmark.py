@@ -23,7 +23,7 @@ _FLOAT_ERROR = 1e-12
 _HALVINGS = 45
 
 
-def of_a_run(problem: BiddingProblem, periods: Periods | None, time_limit: float) -> Benchmark:
+def run_benchmark(problem: BiddingProblem, periods: Periods | None, time_limit: float) -> Benchmark:
     if periods is None:
         return repeated(METHODS.solve(problem, "exact", time_limit))
     endings = _Endings(problem, periods)
@@ -33,8 +33,8 @@ def of_a_run(problem: BiddingProblem, periods: Periods | None, time_limit: float
         done[last] = endings.least_bound(last)
     bound, best = float(endings.bounds[last]), done[last]
     shares = np.minimum(best.spent_before[: last + 1] / (problem.budget or 1.0), 1.0)
-    course = np.append(shares, 1.0), np.append(best.earned_before[: last + 1], bound)
-    return Benchmark(bound, bound, is_bound=True, course=course)
+    curve = np.append(shares, 1.0), np.append(best.earned_before[: last + 1], bound)
+    return Benchmark(bound, bound, is_bound=True, curve=curve)
 
 
 def _in_blocks(periods: Periods, steps: int) -> Periods:

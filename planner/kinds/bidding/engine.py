@@ -14,32 +14,32 @@ from planner.core import checks
 from planner.core.errors import InputError, counted
 from planner.core.labels import in_order
 from planner.kinds.bidding import mechanism
-from planner.kinds.bidding.parts import Phases, exploration, in_turn
+from planner.kinds.bidding.parts import Phases, exploration, round_robin
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.kinds.bidding.rules import block_size
-from planner.kinds.bidding.state import CLOCK, Accounts, Market, Ranking, Terms
+from planner.kinds.bidding.state import COUNTERS, BidderState, MechanismConfig, MechanismRun, Ranking
 from planner.learning.engine import Action, Engine
 from planner.learning.money import charge, units_per_coin
 from planner.learning.reasons import Facts
 from planner.learning.records import Round
-from planner.learning.state import ENDED, Turn, blank
+from planner.learning.state import ENDED, CurrentRound, initial_state
 from solvers.arrays import Floats, Ints
 from solvers.compiling import interpreted
 from solvers.decimals import ROUNDING_TOLERANCE, decimal_text, exact, float_below
 
 
-class MarketEngine(Engine[BiddingProblem, Market]):
+class MechanismEngine(Engine[BiddingProblem, MechanismRun]):
     """Runs a mechanism: arms are chosen by index per bid, and paid what the mechanism says."""
 
     steps = mechanism.STEPS
     horizon = "budget"
     #: The kernel that makes a round of the oracle's winners.
-    _hire: Callable[[Market, int], int]
+    _hire: Callable[[MechanismRun, int], int]
 
     @functools.cached_property
     def _phases(self) -> Phases:
         if not isinstance(self.policy.play, str):
-            return Phases(0, 0, in_turn, ranks_once=False)
+            return Phases(0, 0, round_robin, ranks_once=False)
         part = self.parts.play[self.policy.play]
         return part.function(self.problem, *part.settings(self.policy.options))
 
@@ -55,29 +55,29 @@ class MarketEngine(Engine[BiddingProblem, Market]):
             )
 
     def check_change(self) -> None:
-        if (arms := int((~self.roster.retired).sum())) < (block := self.state.terms.block):
+        if (arms := int((~self.roster.retired).sum())) < (block := self.state.config.block):
             raise InputError(
                 f"That would leave {counted(arms, 'arm')}, but {block:,} must be at work together. Keep or add more."
             )
         if not self.rounds:
             self.check_start()
 
-    def _blank_state(self) -> Market:
+    def _initial_state(self) -> MechanismRun:
         problem, phases, arms = self.problem, self._phases, len(self.problem.names)
         self._factor = units_per_coin(problem.budget, min(problem.max_bid, problem.budget or 1.0))
         owned = math.floor(exact(problem.budget) * self._factor)
         # Rounding must not refuse an opening that the budget covers exactly, so it may borrow a few units.
         needed = phases.opening * interpreted(charge)(problem.max_bid, float(self._factor))
         self._loan = max(int(needed) - owned, 0) if self._opening_cost <= exact(problem.budget) else 0
-        clock, block = np.zeros(1, CLOCK), block_size(problem)
-        clock["left"], clock["exploring"] = owned + self._loan, phases.exploring
+        counters, block = np.zeros(1, COUNTERS), block_size(problem)
+        counters["left"], counters["exploring"] = owned + self._loan, phases.exploring
         hires = 1 if self.overlaps else block
-        terms = Terms(
+        config = MechanismConfig(
             block=block,
             hires=hires,
             busy_for=block if self.overlaps else 0,
             seats=block if phases.ranks_once else hires,
-            looking_ahead=block if phases.ranks_once else 0,
+            lookahead=block if phases.ranks_once else 0,
             ranks_once=phases.ranks_once,
             radius=exploration(problem)[1],
             max_bid=problem.max_bid,
@@ -85,21 +85,21 @@ class MarketEngine(Engine[BiddingProblem, Market]):
             budget=owned + self._loan,
             bids=problem.bids.copy(),
         )
-        return Market(
-            clock,
-            self._blank_beliefs(),
-            self._blank_roster(),
-            blank(Turn, arms, details=np.zeros(0)),
-            terms,
-            blank(Accounts, arms, held=np.full(arms, np.nan)),
-            blank(Ranking, arms, order=np.arange(arms)),
+        return MechanismRun(
+            counters,
+            self._initial_beliefs(),  # With no costs, as an index that knew the bids would not be truthful.
+            self._initial_roster(),
+            initial_state(CurrentRound, arms, details=np.zeros(0)),
+            config,
+            initial_state(BidderState, arms, held=np.full(arms, np.nan)),
+            initial_state(Ranking, arms, order=np.arange(arms)),
         )
 
     def _recipe(
         self, estimator: Callable[..., Any], oracle: Callable[..., Any] | None, play: Callable[..., Any]
     ) -> tuple[Any, ...]:
         return (
-            mechanism.round_of,
+            mechanism.make_choose,
             estimator,
             oracle,
             self._phases.explore,
@@ -109,115 +109,115 @@ class MarketEngine(Engine[BiddingProblem, Market]):
         )
 
     def decide(self) -> Action | None:
-        self.clock["ranked"] = 0  # Those present, or their bids, may have changed.
+        self.counters["ranked"] = 0  # Those present, or their bids, may have changed.
         try:
             action = super().decide()
         finally:
-            self.clock["ranked"] = 0
-        if action is not None and self.rounds == self.clock["exploring"][0]:
-            self.clock["left"] = max(self.clock["left"][0] - self._loan, 0)
+            self.counters["ranked"] = 0
+        if action is not None and self.rounds == self.counters["exploring"][0]:
+            self.counters["left"] = max(self.counters["left"][0] - self._loan, 0)
         return action
 
     def _action(self, count: int) -> Action:
-        turn = self.state.turn
-        order = np.argsort(turn.chosen[:count])
-        return turn.chosen[order], turn.payments[order]
+        current = self.state.current
+        order = np.argsort(current.chosen[:count])
+        return current.chosen[order], current.payments[order]
 
     def _choose_with(self, newcomers: Ints) -> int:
         """Newcomers take seats at ``max_bid``, whatever they bid. The others compete for the seats that remain."""
-        market, hires, count = self.state, self.state.terms.hires, 0
+        run, hires, count = self.state, self.state.config.hires, 0
         tried = newcomers[np.argsort(self.roster.pulls[newcomers], kind="stable")][:hires]
         most = exact(self.problem.max_bid) * hires
         # The first round after the exploration fixes the ranking, or prolongs the exploration.
-        is_exploring = self.rounds < self.clock["exploring"][0] + market.terms.ranks_once
+        is_exploring = self.rounds < self.counters["exploring"][0] + run.config.ranks_once
         if is_exploring or most > exact(self.budget_left):
             return self._choose_freely()
         if len(tried) < hires:
             self.roster.present[newcomers] = False
             try:
                 count = self._choose_freely(
-                    market._replace(terms=market.terms._replace(seats=hires - len(tried)))
+                    run._replace(config=run.config._replace(seats=hires - len(tried)))
                 )
             finally:
                 self.roster.present[newcomers] = True
         if count < 0:
             return count
-        market.turn.chosen[count:hires], market.turn.payments[count:hires] = tried, self.problem.max_bid
+        run.current.chosen[count:hires], run.current.payments[count:hires] = tried, self.problem.max_bid
         return hires
 
     @abstractmethod
-    def _check_their_count(self, count: int) -> None:
+    def _check_user_count(self, count: int) -> None:
         """Refuse a round of this many arms from a user's function, if the kind does not allow it."""
 
-    def _choose_theirs(self, market: Market, *unused: object) -> int:
-        if self.clock["stopped"][0] or (answer := self._ask_theirs(self._available())) is None:
-            self.clock["stopped"] = 1
+    def _choose_by_user_policy(self, run: MechanismRun, *unused: object) -> int:
+        if self.counters["stopped"][0] or (answer := self._ask_user_policy(self._available())) is None:
+            self.counters["stopped"] = 1
             return ENDED
         if not (isinstance(answer, tuple | list) and len(answer) == 2):
-            raise self._own_rule.error("return (arms, payments), or None to stop.")
-        arms, names = self._own_rule.checked_arms(answer[0], self._available()), self.problem.names
+            raise self._user_rule.error("return (arms, payments), or None to stop.")
+        arms, names = self._user_rule.checked_arms(answer[0], self._available()), self.problem.names
         try:
             given = in_order([names[arm] for arm in arms], "payments", answer[1], others=names)
         except InputError as error:
-            raise self._own_rule.error(str(error)) from None
-        payments = checks.floats(given, lambda _, cause: self._own_rule.error(cause))
+            raise self._user_rule.error(str(error)) from None
+        payments = checks.floats(given, lambda _, cause: self._user_rule.error(cause))
         if len(payments) != len(arms) or not ((payments > 0) & (payments <= self.problem.max_bid)).all():
-            raise self._own_rule.error('give one payment for each arm, above 0 and at most "max_bid".')
-        self._check_their_count(len(arms))
-        market.turn.chosen[: len(arms)], market.turn.payments[: len(arms)] = arms, payments
+            raise self._user_rule.error('give one payment for each arm, above 0 and at most "max_bid".')
+        self._check_user_count(len(arms))
+        run.current.chosen[: len(arms)], run.current.payments[: len(arms)] = arms, payments
         return len(arms)
 
     @property
     def overtime(self) -> int:
-        return int(self.clock["overtime"][0])
+        return int(self.counters["overtime"][0])
 
     def set_bids(self, bids: Floats) -> None:
         """Change the bids from the next round on, as an audit does."""
-        self.state.terms.bids[:] = bids
+        self.state.config.bids[:] = bids
         vars(self).pop("_public_problem", None)
 
     @functools.cached_property
     def _public_problem(self) -> BiddingProblem:
-        return self.problem.replace(means=None, costs=self.state.terms.bids, bids=None)
+        return self.problem.replace(means=None, costs=self.state.config.bids, bids=None)
 
     @property
     def spend(self) -> float:
-        used = self.state.terms.budget - int(self.clock["left"][0])
+        used = self.state.config.budget - int(self.counters["left"][0])
         return min(float(used / self._factor), self.problem.budget)
 
     @property
     def budget_left(self) -> float:
-        return min(float_below(int(self.clock["left"][0]) / self._factor), self.problem.budget)
+        return min(float_below(int(self.counters["left"][0]) / self._factor), self.problem.budget)
 
     def set_spend(self, spend: Fraction) -> None:
         left = math.floor((exact(self.problem.budget) - spend) * self._factor)
-        self.clock["left"], self.clock["stopped"] = left + (0 if self.rounds else self._loan), 0
+        self.counters["left"], self.counters["stopped"] = left + (0 if self.rounds else self._loan), 0
 
     @property
     def _fair_trials(self) -> int:
         """An arm's share of the exploration, under a rule that ranks once."""
-        return max(self._phases.exploring * self.state.terms.hires // len(self.problem.names), 1)
+        return max(self._phases.exploring * self.state.config.hires // len(self.problem.names), 1)
 
     def withdraw(self, round: Round, place: int) -> None:
         super().withdraw(round, place)
         arm, roster = round.arms[place], self.roster
-        self.state.accounts.paid[arm] -= round.payments[place]
-        if roster.free_at[arm] == round.number - 1 + self.state.terms.busy_for:
+        self.state.bidders.paid[arm] -= round.payments[place]
+        if roster.free_at[arm] == round.number - 1 + self.state.config.busy_for:
             roster.free_at[arm] = 0
-        if self._phases.ranks_once and np.isnan(self.state.accounts.held[arm]):
+        if self._phases.ranks_once and np.isnan(self.state.bidders.held[arm]):
             # A trial that did not take place is made up for, or the arm would be ranked for good without it.
             roster.owed[arm] = max(roster.owed[arm], self._fair_trials)
 
     def evidence(self) -> dict[str, Any]:
-        terms, is_exploring = self.state.terms, self.rounds <= int(self.clock["exploring"][0])
-        chosen = self.state.turn.chosen[: terms.hires]
+        config, is_exploring = self.state.config, self.rounds <= int(self.counters["exploring"][0])
+        chosen = self.state.current.chosen[: config.hires]
         is_ranked = not is_exploring and (self.roster.pulls[chosen] > self.roster.owed[chosen]).any()
         return {
             "index": self.beliefs.indices.copy() if is_ranked else np.nan,
-            "price": terms.bids.copy(),
+            "price": config.bids.copy(),
             "exploring": is_exploring,
             "ranked": bool(is_ranked),
-            "in_turn": terms.ranks_once and self.overlaps,
+            "in_turn": config.ranks_once and self.overlaps,
         }
 
     @staticmethod
@@ -239,20 +239,20 @@ class MarketEngine(Engine[BiddingProblem, Market]):
 
     def outlook(self, means: Floats) -> tuple[float, float]:
         """The trials that remain, and then the best arms for their bids at their critical payments."""
-        terms, active = self.state.terms, np.flatnonzero(~self.roster.retired)
-        ratios = means[active].clip(0.0) / terms.bids[active]
+        config, active = self.state.config, np.flatnonzero(~self.roster.retired)
+        ratios = means[active].clip(0.0) / config.bids[active]
         order = np.argsort(-ratios, kind="stable")
-        winners, loser = active[order[: terms.block]], ratios[order[terms.block :]].max(initial=0.0)
-        prices = np.minimum(means[winners] / loser, terms.max_bid) if loser else terms.max_bid
-        price = float(np.maximum(prices, terms.bids[winners]).mean())
-        trials = max(int(self.clock["exploring"][0]) - self.rounds, 0)
-        trials = min(trials, math.floor(self.budget_left / (terms.hires * terms.max_bid)))
-        rounds = max(self.budget_left - trials * terms.hires * terms.max_bid, 0.0) // (terms.hires * price)
-        reward = terms.hires * (trials * means[active].mean() + rounds * means[winners].mean())
+        winners, loser = active[order[: config.block]], ratios[order[config.block :]].max(initial=0.0)
+        prices = np.minimum(means[winners] / loser, config.max_bid) if loser else config.max_bid
+        price = float(np.maximum(prices, config.bids[winners]).mean())
+        trials = max(int(self.counters["exploring"][0]) - self.rounds, 0)
+        trials = min(trials, math.floor(self.budget_left / (config.hires * config.max_bid)))
+        rounds = max(self.budget_left - trials * config.hires * config.max_bid, 0.0) // (config.hires * price)
+        reward = config.hires * (trials * means[active].mean() + rounds * means[winners].mean())
         return trials + rounds, float(reward)
 
     def per_arm(self) -> dict[str, NDArray[Any]]:
-        paid = self.state.accounts.paid
+        paid = self.state.bidders.paid
         utility = paid - self.roster.pulls * self.problem.costs
         # A long sum of payments at cost must not show as a small loss.
         utility[np.abs(utility) <= ROUNDING_TOLERANCE * paid] = 0.0
@@ -262,17 +262,17 @@ class MarketEngine(Engine[BiddingProblem, Market]):
         return super()._from_format_1(arrays) | ({"held": arrays["indices"]} if arrays["frozen"][0] else {})
 
     def _follow(self, earlier: Self) -> None:
-        clock, roster = self.clock, self.roster
+        counters, roster = self.counters, self.roster
         is_same = (self.policy.estimator, self.policy.play) == (earlier.policy.estimator, earlier.policy.play)
-        clock["frozen"] = 0
-        if not (is_same and self.rounds >= clock["exploring"][0]):
+        counters["frozen"] = 0
+        if not (is_same and self.rounds >= counters["exploring"][0]):
             # Exploration that is over stays over, unless another policy wants more of it.
-            clock["exploring"] = max(self._phases.exploring, self.rounds)
-            self.state.accounts.held[:], clock["overtime"] = np.nan, 0
+            counters["exploring"] = max(self._phases.exploring, self.rounds)
+            self.state.bidders.held[:], counters["overtime"] = np.nan, 0
         if self._phases.ranks_once:
             untried = self._joined_since(earlier) & (roster.pulls < self._fair_trials)
-            roster.owed[untried], self.state.accounts.held[untried] = self._fair_trials, np.nan
+            roster.owed[untried], self.state.bidders.held[untried] = self._fair_trials, np.nan
         # Tasks under way take the new deadline. Under a shorter one, every winner might otherwise be busy for ever.
         roster.free_at[roster.free_at > self.rounds] += (
-            self.state.terms.busy_for - earlier.state.terms.busy_for
+            self.state.config.busy_for - earlier.state.config.busy_for
         )

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from planner.kinds.bidding.state import Market
+from planner.kinds.bidding.state import MechanismRun
 from planner.learning.beliefs import forget_rewards, learn_rewards, overdue
+from planner.learning.ground_truth import draw_rewards
 from planner.learning.loop import Choose, Settings, Steps
 from planner.learning.money import charge
 from planner.learning.state import ENDED
-from planner.learning.world import draw_rewards
 from solvers.arrays import Floats
 from solvers.compiling import inlined, kernel
 
@@ -28,40 +28,40 @@ def critical_payment(index: Any, first_loser_ratio: Any, max_bid: Any) -> Any:
 
 
 @inlined
-def _hold_indices(market: Market) -> None:
+def _freeze_indices(run: MechanismRun) -> None:
     """Fix each arm's index once the results of its trials are in, so that no later bid can move it."""
-    clock, roster, held, indices = (
-        market.clock[0],
-        market.roster,
-        market.accounts.held,
-        market.beliefs.indices,
+    counters, roster, held, indices = (
+        run.counters[0],
+        run.roster,
+        run.bidders.held,
+        run.beliefs.indices,
     )
-    clock["frozen"] = 1
+    counters["frozen"] = 1
     for arm in range(len(held)):
-        if clock["round"] == clock["exploring"] and not clock["overtime"]:
+        if counters["round"] == counters["exploring"] and not counters["overtime"]:
             roster.owed[arm] = max(roster.owed[arm], roster.pulls[arm])
         if not math.isnan(held[arm]):
             indices[arm] = held[arm]
-        elif roster.pulls[arm] - overdue(market, arm) >= roster.owed[arm]:
+        elif roster.pulls[arm] - overdue(run, arm) >= roster.owed[arm]:
             held[arm] = indices[arm]
         elif not roster.retired[arm]:
-            clock["frozen"] = 0
+            counters["frozen"] = 0
 
 
 @kernel
-def _await_trials(market: Market) -> None:
+def _await_trials(run: MechanismRun) -> None:
     """Explore for one more round if a result of the planned ones is still out."""
-    clock, roster, is_out = market.clock[0], market.roster, False
+    counters, roster, is_out = run.counters[0], run.roster, False
     for arm in range(len(roster.owed)):
-        if not clock["overtime"]:
+        if not counters["overtime"]:
             roster.owed[arm] = max(roster.owed[arm], roster.pulls[arm])
         told = roster.pulls[arm] - roster.waiting[arm]
         is_out |= told < min(roster.owed[arm], roster.pulls[arm]) and not roster.retired[arm]
-    clock["exploring"] += is_out
-    clock["overtime"] += is_out
+    counters["exploring"] += is_out
+    counters["overtime"] += is_out
 
 
-def round_of(
+def make_choose(
     estimator: Callable[..., None],
     oracle: Callable[..., int],
     explore: Callable[..., int],
@@ -69,23 +69,25 @@ def round_of(
     ranks_once: bool,
     waits: bool = False,
 ) -> Choose:
-    def choose(market: Market, rng: np.random.Generator, settings: Settings) -> int:
-        clock, terms, beliefs = market.clock[0], market.terms, market.beliefs
-        if clock["stopped"]:
+    def choose(run: MechanismRun, rng: np.random.Generator, settings: Settings) -> int:
+        counters, config, beliefs = run.counters[0], run.config, run.beliefs
+        if counters["stopped"]:
             return ENDED
-        if waits and clock["round"] == clock["exploring"]:
-            _await_trials(market)
-        if clock["round"] < clock["exploring"]:
-            return explore(market, rng)
-        if not clock["frozen"]:
-            clock["rounds_left"] = max(int(clock["left"] / (terms.factor * terms.max_bid * terms.hires)), 1)
-            clock["ranked"], reach = 0, min(clock["round"], beliefs.window)
+        if waits and counters["round"] == counters["exploring"]:
+            _await_trials(run)
+        if counters["round"] < counters["exploring"]:
+            return explore(run, rng)
+        if not counters["frozen"]:
+            counters["rounds_left"] = max(
+                int(counters["left"] / (config.factor * config.max_bid * config.hires)), 1
+            )
+            counters["ranked"], reach = 0, min(counters["round"], beliefs.window)
             for arm in range(len(beliefs.reach)):
                 beliefs.reach[arm] = reach
-            estimator(market, rng, *settings[0])
+            estimator(run, rng, *settings[0])
             if ranks_once:
-                _hold_indices(market)
-        return hire(market, clock["ranked"] or oracle(market, *settings[1]))
+                _freeze_indices(run)
+        return hire(run, counters["ranked"] or oracle(run, *settings[1]))
 
     return choose
 
@@ -102,27 +104,27 @@ def left_after(left: int, payments: Floats, factor: float) -> int:
 
 
 @inlined
-def _settle(market: Market, count: int) -> int:
+def _settle(run: MechanismRun, count: int) -> int:
     """Pay the chosen if the budget left covers them all. Otherwise the run is over."""
-    clock, turn = market.clock[0], market.turn
-    left = left_after(clock["left"], turn.payments[:count], market.terms.factor)
-    if left < 0 or clock["stopped"]:
-        clock["stopped"] = 1
+    counters, current = run.counters[0], run.current
+    left = left_after(counters["left"], current.payments[:count], run.config.factor)
+    if left < 0 or counters["stopped"]:
+        counters["stopped"] = 1
         return ENDED
     for place in range(count):
-        arm = np.uint64(turn.chosen[place])
-        market.roster.pulls[arm] += 1
-        market.accounts.paid[arm] += turn.payments[place]
-    if market.terms.busy_for:
-        market.roster.free_at[turn.chosen[0]] = clock["round"] + market.terms.busy_for
-    clock["left"] = left
-    clock["round"] += 1
+        arm = np.uint64(current.chosen[place])
+        run.roster.pulls[arm] += 1
+        run.bidders.paid[arm] += current.payments[place]
+    if run.config.busy_for:
+        run.roster.free_at[current.chosen[0]] = counters["round"] + run.config.busy_for
+    counters["left"] = left
+    counters["round"] += 1
     return count
 
 
 @inlined
-def _spent_share(market: Market) -> float:
-    return 1 - market.clock[0]["left"] / max(market.terms.budget, 1)
+def _spent_share(run: MechanismRun) -> float:
+    return 1 - run.counters[0]["left"] / max(run.config.budget, 1)
 
 
 STEPS = Steps(_settle, draw_rewards, learn_rewards, forget_rewards, _spent_share)

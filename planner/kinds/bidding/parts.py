@@ -12,33 +12,33 @@ import numpy as np
 
 from planner.kinds.bidding.mechanism import critical_payment
 from planner.kinds.bidding.problem import BiddingProblem
-from planner.kinds.bidding.state import Market
-from planner.learning.estimators import IN_RANGE, share_of
-from planner.learning.parts import Shelf
+from planner.kinds.bidding.state import MechanismRun
+from planner.learning.estimators import BOUNDED, scaled_mean
+from planner.learning.parts import Registry
 from planner.learning.state import TOO_FEW
 from solvers.compiling import inlined, kernel
 from solvers.decimals import exact
 from solvers.ranking import key_at_rank
 
-ESTIMATORS, ORACLES = Shelf(), Shelf()
+ESTIMATORS, ORACLES = Registry(), Registry()
 
 
 @ESTIMATORS.add("ucb")
 @inlined
-def _hoeffding(market: Market, rng: np.random.Generator) -> None:
+def _hoeffding(run: MechanismRun, rng: np.random.Generator) -> None:
     """m + √((K + 1) × ln(t − 1) ÷ N) in round t, for K winners. Under a rule that ranks once, m plus the papers'
     fixed radius."""
-    beliefs, terms = market.beliefs, market.terms
-    level = (terms.block + 1) * math.log(max(beliefs.reach[0], 1.0))
+    beliefs, config = run.beliefs, run.config
+    level = (config.block + 1) * math.log(max(beliefs.reach[0], 1.0))
     for arm in range(len(beliefs.seen)):
         seen = beliefs.seen[arm]
-        bonus = terms.radius if terms.ranks_once else math.sqrt(level / max(seen, 1.0)) + (seen == 0)
-        beliefs.indices[arm] = beliefs.low + beliefs.width * (share_of(beliefs, arm) + bonus)
+        bonus = config.radius if config.ranks_once else math.sqrt(level / max(seen, 1.0)) + (seen == 0)
+        beliefs.indices[arm] = beliefs.low + beliefs.width * (scaled_mean(beliefs, arm) + bonus)
 
 
-ESTIMATORS.borrow(IN_RANGE, "kl-ucb", confidence=1.0)
-ESTIMATORS.borrow(IN_RANGE, "thompson")
-ESTIMATORS.borrow(IN_RANGE, "mean")
+ESTIMATORS.borrow(BOUNDED, "kl-ucb", confidence=1.0)
+ESTIMATORS.borrow(BOUNDED, "thompson")
+ESTIMATORS.borrow(BOUNDED, "mean")
 
 #: Before any results, the means' variance is taken as this share of the most possible, with the weight of so
 #: many arms.
@@ -47,11 +47,11 @@ _USUAL_SPREAD, _SPREAD_WEIGHT = 0.16, 3.0
 
 @ESTIMATORS.add("shrunken")
 @inlined
-def _shrunken(market: Market, rng: np.random.Generator) -> None:
+def _shrunken(run: MechanismRun, rng: np.random.Generator) -> None:
     """m drawn toward the mean of all arms, the more so the less they differ beyond their noise (empirical Bayes)."""
-    beliefs, arms, centre, squares, scatter, repeats = market.beliefs, 0, 0.0, 0.0, 0.0, 0.0
+    beliefs, arms, centre, squares, scatter, repeats = run.beliefs, 0, 0.0, 0.0, 0.0, 0.0
     for arm in range(len(beliefs.seen)):
-        seen, share = beliefs.seen[arm], share_of(beliefs, arm)
+        seen, share = beliefs.seen[arm], scaled_mean(beliefs, arm)
         if seen:
             arms, centre, squares = arms + 1, centre + share, squares + share * share
             scatter += max(beliefs.squares[arm] - beliefs.totals[arm] ** 2 / seen, 0.0) / beliefs.width**2
@@ -68,29 +68,29 @@ def _shrunken(market: Market, rng: np.random.Generator) -> None:
         evidence, own_noise = spread * beliefs.seen[arm], min(noise, (beliefs.stds[arm] / beliefs.width) ** 2)
         trust = evidence / (evidence + own_noise) if evidence else 0.0
         beliefs.indices[arm] = beliefs.low + beliefs.width * (
-            centre + trust * (share_of(beliefs, arm) - centre)
+            centre + trust * (scaled_mean(beliefs, arm) - centre)
         )
 
 
 @ORACLES.add("truthful")
 @inlined
-def _hold_auction(market: Market) -> int:
+def _hold_auction(run: MechanismRun) -> int:
     """The top arms by index per bid, each at the highest bid with which it would still win."""
-    clock, terms, ranking, indices = market.clock[0], market.terms, market.ranking, market.beliefs.indices
-    ratios, winners, free_by = ranking.ratios, ranking.winners, clock["round"] + terms.looking_ahead
+    counters, config, ranking, indices = run.counters[0], run.config, run.ranking, run.beliefs.indices
+    ratios, winners, free_by = ranking.ratios, ranking.winners, counters["round"] + config.lookahead
     for arm in range(len(ratios)):
-        is_eligible = market.roster.present[arm] & (market.roster.free_at[arm] <= free_by)
-        ratio = indices[arm] / terms.bids[arm]
+        is_eligible = run.roster.present[arm] & (run.roster.free_at[arm] <= free_by)
+        ratio = indices[arm] / config.bids[arm]
         ratios[arm] = (ratio if ratio > 0.0 else 0.0) if is_eligible else -1.0
     # As integers the ratios keep their order, and loops can compare eight at a time.
     keys = ratios.view(np.int64)
-    cut = key_at_rank(keys, terms.seats, clock["cut"], ranking.order, ranking.spare)
+    cut = key_at_rank(keys, config.seats, counters["cut"], ranking.order, ranking.spare)
     count = 0
     for arm in range(len(keys)):
         winners[np.uint64(count)] = arm
         count += keys[arm] > cut
-    for arm in range(len(keys) if count < terms.seats and cut >= 0 else 0):
-        if keys[arm] == cut and count < terms.seats:
+    for arm in range(len(keys) if count < config.seats and cut >= 0 else 0):
+        if keys[arm] == cut and count < config.seats:
             winners[count] = arm
             count += 1
     first_loser_ratio = np.int64(max(cut, 0)).view(np.float64)
@@ -98,9 +98,9 @@ def _hold_auction(market: Market) -> int:
         winner = np.uint64(winners[place])
         # In a tie, the division can round to just under the bid.
         ranking.prices[winner] = max(
-            critical_payment(indices[winner], first_loser_ratio, terms.max_bid), terms.bids[winner]
+            critical_payment(indices[winner], first_loser_ratio, config.max_bid), config.bids[winner]
         )
-    clock["ranked"], clock["cut"] = count, cut
+    counters["ranked"], counters["cut"] = count, cut
     return count
 
 
@@ -110,7 +110,7 @@ class Phases(NamedTuple):
     #: The pulls without which it cannot start.
     opening: int
     exploring: int
-    explore: Callable[[Market, np.random.Generator], int]
+    explore: Callable[[MechanismRun, np.random.Generator], int]
     ranks_once: bool
     #: It goes on exploring until the results of those rounds are in.
     waits: bool = False
@@ -142,15 +142,15 @@ def lean_pulls(problem: BiddingProblem, effort: float) -> int:
 
 
 @kernel
-def in_turn(market: Market, rng: np.random.Generator) -> int:
+def round_robin(run: MechanismRun, rng: np.random.Generator) -> int:
     """Choose the next arms in index order that are present and free."""
-    clock, turn, roster, count = market.clock[0], market.turn, market.roster, 0
+    counters, current, roster, count = run.counters[0], run.current, run.roster, 0
     for _ in range(len(roster.present)):
-        arm = clock["cursor"]
-        clock["cursor"] = arm + 1 if arm + 1 < len(roster.present) else 0
-        if roster.present[arm] and roster.free_at[arm] <= clock["round"]:
-            turn.chosen[count], turn.payments[count] = arm, market.terms.max_bid
+        arm = counters["cursor"]
+        counters["cursor"] = arm + 1 if arm + 1 < len(roster.present) else 0
+        if roster.present[arm] and roster.free_at[arm] <= counters["round"]:
+            current.chosen[count], current.payments[count] = arm, run.config.max_bid
             count += 1
-            if count == market.terms.hires:
+            if count == run.config.hires:
                 return count
     return TOO_FEW

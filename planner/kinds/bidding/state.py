@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-from planner.learning.state import Beliefs, Clock, Kept, Roster, Turn, clock_type
+from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
 
 #: The first ``exploring`` rounds pay ``max_bid``, and ``cursor`` is the arm whose turn is next. ``frozen`` says that
 #: no index can change. ``ranked`` is the number of winners while the last ranking holds, and ``cut`` its first loser.
 #: ``overtime`` counts the rounds by which exploration has grown while results were awaited.
-CLOCK = clock_type("left", "stopped", "exploring", "cursor", "frozen", "ranked", "cut", "overtime")
+COUNTERS = counters_type("left", "stopped", "exploring", "cursor", "frozen", "ranked", "cut", "overtime")
 
 
-class Terms(NamedTuple):
+class MechanismConfig(NamedTuple):
     """What the problem allows, and what the play rule has fixed."""
 
     block: int
@@ -20,7 +20,7 @@ class Terms(NamedTuple):
     busy_for: int
     #: The winners of a ranking, among the arms that are free within so many rounds.
     seats: int
-    looking_ahead: int
+    lookahead: int
     ranks_once: bool
     #: The confidence radius of the exploration-separated mechanism.
     radius: float
@@ -30,10 +30,10 @@ class Terms(NamedTuple):
     bids: Floats
 
 
-class Accounts(NamedTuple):
-    paid: Kept[Floats]
+class BidderState(NamedTuple):
+    paid: Persistent[Floats]
     #: The index that an arm keeps for good, under a rule that ranks once. It is NaN until its trials are told.
-    held: Kept[Floats]
+    held: Persistent[Floats]
 
 
 class Ranking(NamedTuple):
@@ -46,11 +46,11 @@ class Ranking(NamedTuple):
     prices: Floats
 
 
-class Market(NamedTuple):
-    clock: Clock
+class MechanismRun(NamedTuple):
+    counters: Counters
     beliefs: Beliefs
     roster: Roster
-    turn: Turn
-    terms: Terms
-    accounts: Accounts
+    current: CurrentRound
+    config: MechanismConfig
+    bidders: BidderState
     ranking: Ranking

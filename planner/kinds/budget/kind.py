@@ -18,5 +18,5 @@ KIND = Kind(
     tiny={"arms": 4, "rounds": 2},
     knobs=("means", "costs", "budget", "rounds"),
     check_duals=linear.check_duals,
-    benchmark=benchmark.of_a_run,
+    benchmark=benchmark.run_benchmark,
 )

@@ -7,8 +7,8 @@ import numpy as np
 
 from planner.kinds.budget.pooling import pooled
 from planner.kinds.budget.state import BudgetRun, Knapsack
-from planner.learning.estimators import IN_RANGE, share_of
-from planner.learning.parts import Parts, Shelf
+from planner.learning.estimators import BOUNDED, scaled_mean
+from planner.learning.parts import Parts, Registry
 from planner.learning.state import ENDED
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
@@ -21,9 +21,9 @@ from solvers.ranking import rank
 #: The share of the money in doubt that is booked twice, and the speed of the brisk play rules.
 _OVERBOOKING, _BRISKNESS = 0.15, 3.0
 
-PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Shelf(), Shelf(), Shelf())
+PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Registry(), Registry(), Registry())
 for _name in ("ucb", "kl-ucb", "smoothed-kl", "thompson"):
-    ESTIMATORS.borrow(IN_RANGE, _name)
+    ESTIMATORS.borrow(BOUNDED, _name)
 ESTIMATORS.add("pooled")(pooled)
 
 
@@ -54,11 +54,11 @@ def _fill_in_order(knapsack: Knapsack, prices: Ints, budget: int, fractional: bo
 @inlined
 def _exact(run: BudgetRun, budget: int, work_cap: float = 1e6) -> None:
     """The exact knapsack. It stops at `work_cap` states in a round, which `capped_rounds` counts."""
-    knapsack, prices = run.knapsack, run.terms.prices
-    search: Any = run.workings
+    knapsack, prices = run.knapsack, run.limits.prices
+    search: Any = run.oracle_state
     _set_values(knapsack, run.beliefs.indices, prices, budget)
     begin(search, knapsack.values, prices, knapsack.copies, budget)
-    run.clock[0]["capped"] += advance(search, int(min(work_cap, 1e18))) != PROVEN
+    run.counters[0]["capped"] += advance(search, int(min(work_cap, 1e18))) != PROVEN
     finish(search, knapsack.values, prices, knapsack.copies, knapsack.counts)
     for arm in range(len(prices)):
         knapsack.planned[arm] = knapsack.counts[arm]
@@ -68,7 +68,7 @@ def _exact(run: BudgetRun, budget: int, work_cap: float = 1e6) -> None:
 @inlined
 def _relaxation(run: BudgetRun, budget: int) -> None:
     """The linear relaxation."""
-    knapsack, prices = run.knapsack, run.terms.prices
+    knapsack, prices = run.knapsack, run.limits.prices
     _set_values(knapsack, run.beliefs.indices, prices, budget)
     rank(knapsack.values, prices, knapsack.order, knapsack.spare)
     _fill_in_order(knapsack, prices, budget, True)
@@ -81,20 +81,20 @@ def _overbooked(run: BudgetRun, budget: int) -> None:
 
     An arm can be pulled once a round, so one that waits for that money to come free loses its rounds for good.
     """
-    knapsack, beliefs, prices = run.knapsack, run.beliefs, run.terms.prices
+    knapsack, beliefs, prices = run.knapsack, run.beliefs, run.limits.prices
     _set_values(knapsack, beliefs.indices, prices, budget)
     rank(knapsack.values, prices, knapsack.order, knapsack.spare)
     # The index per price of the first arm that the budget cuts short. If there is none, there is no need for more.
     place, _ = fill(knapsack.order, prices, knapsack.copies, budget, knapsack.counts, True)
     returned = 0.0
     if place < len(prices):
-        bar = beliefs.indices[knapsack.order[place]] / prices[knapsack.order[place]]
+        break_ratio = beliefs.indices[knapsack.order[place]] / prices[knapsack.order[place]]
         for ahead in range(place):
             arm = knapsack.order[ahead]
-            hope = max(beliefs.indices[arm] - beliefs.low - beliefs.width * share_of(beliefs, arm), 0.0)
-            if hope > 0.0:
+            bonus = max(beliefs.indices[arm] - beliefs.low - beliefs.width * scaled_mean(beliefs, arm), 0.0)
+            if bonus > 0.0:
                 # The doubt is a half where the sample mean is at the bar, and falls fast above it.
-                lead = (beliefs.indices[arm] - bar * prices[arm]) / hope
+                lead = (beliefs.indices[arm] - break_ratio * prices[arm]) / bonus
                 returned += prices[arm] * knapsack.counts[arm] / (1 + lead**4)
     _fill_in_order(knapsack, prices, budget + int(_OVERBOOKING * returned), True)
 
@@ -103,7 +103,7 @@ def _overbooked(run: BudgetRun, budget: int) -> None:
 @inlined
 def _greedy(run: BudgetRun, budget: int) -> None:
     """Whole pulls, by index per cost."""
-    knapsack, prices = run.knapsack, run.terms.prices
+    knapsack, prices = run.knapsack, run.limits.prices
     _set_values(knapsack, run.beliefs.indices, prices, budget)
     rank(knapsack.values, prices, knapsack.order, knapsack.spare)
     _fill_in_order(knapsack, prices, budget, False)
@@ -114,19 +114,19 @@ def _greedy(run: BudgetRun, budget: int) -> None:
 def _primal_dual(run: BudgetRun, budget: int) -> None:
     """Whole pulls, by index over the arm's weighted use of every limit. Each pull after round 1 raises the weights."""
     knapsack, indices, pulls = run.knapsack, run.beliefs.indices, run.roster.pulls
-    weights: Any = run.workings
+    weights: Any = run.oracle_state
     logs, matrix = weights.log_weights, weights.matrix
     for arm in range(len(indices)):
-        fresh = (pulls[arm] - weights.weighed[arm]) * (run.clock[0]["round"] > 1)
+        fresh = (pulls[arm] - weights.weighed[arm]) * (run.counters[0]["round"] > 1)
         logs[arm] += weights.log_growth * matrix[0, arm] * fresh
         logs[-1] += weights.log_growth * matrix[1, arm] * fresh
         weights.weighed[arm] = pulls[arm]
-    _set_values(knapsack, indices, run.terms.prices, budget)
+    _set_values(knapsack, indices, run.limits.prices, budget)
     for arm in range(len(indices)):
         use = np.logaddexp(logs[arm] + math.log(matrix[0, arm]), logs[-1] + math.log(matrix[1, arm]))
         knapsack.planned[arm] = math.log(max(indices[arm], 0.0)) - use
     rank(knapsack.planned, None, knapsack.order, knapsack.spare)
-    _fill_in_order(knapsack, run.terms.prices, budget, False)
+    _fill_in_order(knapsack, run.limits.prices, budget, False)
 
 
 @inlined
@@ -134,9 +134,9 @@ def _by_chance(run: BudgetRun, rng: np.random.Generator, speed: float, rounds: i
     count, roster = 0, run.roster
     for arm in range(len(roster.pulls)):
         planned = run.knapsack.planned[arm] * speed
-        is_open = roster.present[arm] and roster.pulls[arm] < run.terms.most_pulls[arm]
+        is_open = roster.present[arm] and roster.pulls[arm] < run.limits.most_pulls[arm]
         if is_open and (planned >= rounds or (planned > 0.0 and rng.random() * rounds < planned)):
-            run.turn.chosen[count] = arm
+            run.current.chosen[count] = arm
             count += 1
     return count
 
@@ -145,16 +145,16 @@ def _by_chance(run: BudgetRun, rng: np.random.Generator, speed: float, rounds: i
 @inlined
 def _paced(run: BudgetRun, rng: np.random.Generator) -> int:
     """Pull with probability planned pulls ÷ rounds left."""
-    return _by_chance(run, rng, 1.0, run.clock[0]["rounds_left"])
+    return _by_chance(run, rng, 1.0, run.counters[0]["rounds_left"])
 
 
 @PLAYS.add("eager")
 @inlined
 def _eager(run: BudgetRun, rng: np.random.Generator) -> int:
     """Pull every affordable arm in round 1, then each arm that the plan pulls at all."""
-    count, is_first = 0, run.clock[0]["round"] == 0
+    count, is_first = 0, run.counters[0]["round"] == 0
     for arm in range(len(run.roster.present)):
-        run.turn.chosen[count] = arm
+        run.current.chosen[count] = arm
         count += run.roster.present[arm] & (is_first | (run.knapsack.planned[arm] >= 1.0))
     return count
 
@@ -164,10 +164,10 @@ def _eager(run: BudgetRun, rng: np.random.Generator) -> int:
 def _steady(run: BudgetRun, rng: np.random.Generator) -> int:
     """Plan for the whole budget and all rounds, pull as `paced` does, and stop at the first round that cannot be
     paid."""
-    count, left = _by_chance(run, rng, 1.0, run.terms.rounds), run.clock[0]["left"]
+    count, left = _by_chance(run, rng, 1.0, run.limits.rounds), run.counters[0]["left"]
     for place in range(count):
-        left = max(left - run.terms.prices[run.turn.chosen[place]], -1)
-    run.clock[0]["stopped"] = left < 0
+        left = max(left - run.limits.prices[run.current.chosen[place]], -1)
+    run.counters[0]["stopped"] = left < 0
     return ENDED if left < 0 else count
 
 
@@ -175,15 +175,15 @@ def _steady(run: BudgetRun, rng: np.random.Generator) -> int:
 @inlined
 def _brisk(run: BudgetRun, rng: np.random.Generator) -> int:
     """Three times the probability of `paced`, as optimistic indices overstate what the other arms will spend."""
-    return _by_chance(run, rng, _BRISKNESS, run.clock[0]["rounds_left"])
+    return _by_chance(run, rng, _BRISKNESS, run.counters[0]["rounds_left"])
 
 
 @PLAYS.add("best-first")
 @inlined
 def _best_first(run: BudgetRun, rng: np.random.Generator) -> int:
     """As `brisk`, but a budget too small for the round goes to the arms that the oracle ranks first."""
-    count, left = _brisk(run, rng), run.clock[0]["left"]
-    chosen, prices, is_paid = run.turn.chosen, run.terms.prices, run.knapsack.spare
+    count, left = _brisk(run, rng), run.counters[0]["left"]
+    chosen, prices, is_paid = run.current.chosen, run.limits.prices, run.knapsack.spare
     short = left
     for place in range(count):
         short = max(short - prices[chosen[place]], -1)

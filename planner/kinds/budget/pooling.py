@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.kinds.budget.state import BudgetRun
-from planner.learning.estimators import share_of
+from planner.learning.estimators import scaled_mean
 from planner.learning.state import Beliefs
 from solvers.compiling import inlined
 
@@ -42,7 +42,7 @@ def _worth(beliefs: Beliefs, arm: int) -> float:
     inside = (2 * low + beliefs.width) * total - low * (low + beliefs.width) * seen - squares * (1 + 1e-9)
     if inside <= 0.0:
         return 1.0
-    share = share_of(beliefs, arm)
+    share = scaled_mean(beliefs, arm)
     widest = seen * share * (1 - share)
     # The 1 allows for a rare extreme that has not come yet.
     return (widest + 1) / (max(widest - inside / beliefs.width**2, 0.0) + 1)
@@ -64,7 +64,7 @@ def _expected(pool: Pool, price: float) -> float:
 @inlined
 def _fit(run: BudgetRun) -> Pool:
     """Fit the prior by weighted moments, and leave each arm's worth in ``indices``."""
-    beliefs, prices = run.beliefs, run.terms.prices
+    beliefs, prices = run.beliefs, run.limits.prices
     all_wins, all_results = 1.0, 2.0
     for arm in range(len(prices)):
         beliefs.indices[arm] = _worth(beliefs, arm)
@@ -124,11 +124,11 @@ def pooled(run: BudgetRun, rng: np.random.Generator, confidence: float = 0.5) ->
 
     The bound is Wilson's, which is the KL bound to second order and needs no iteration.
     """
-    beliefs, clock, pool = run.beliefs, run.clock[0], _fit(run)
-    if clock["salt"] == 0:
-        clock["salt"] = int(rng.random() * 2.0**53) + 1
+    beliefs, counters, pool = run.beliefs, run.counters[0], _fit(run)
+    if counters["salt"] == 0:
+        counters["salt"] = int(rng.random() * 2.0**53) + 1
     for arm in range(len(beliefs.seen)):
-        (wins, results), price = _evidence(beliefs, arm), run.terms.prices[arm]
+        (wins, results), price = _evidence(beliefs, arm), run.limits.prices[arm]
         further = max(beliefs.reach[arm] - beliefs.seen[arm], 0.0) * beliefs.indices[arm]
         # The pool says less of an arm that is dearer than those tried, and never rules out one that is little tried.
         dearness, most = 1 + 0.2 * max(price * (1 / pool.price) - 1, 0.0), 15 + 8 * results
@@ -139,5 +139,5 @@ def pooled(run: BudgetRun, rng: np.random.Generator, confidence: float = 0.5) ->
         # Giving up on a good arm costs more than giving up on a poor one.
         level = confidence * (1.8 + 0.05 * stake) * stake * (0.5 + mean) * each
         margin = math.sqrt(max(level * (mean * (1 - mean) + level / 4), 0.0))
-        index = (mean + level / 2 + margin) / (1 + level) * (1 - _NUDGE * _luck(clock["salt"], arm))
+        index = (mean + level / 2 + margin) / (1 + level) * (1 - _NUDGE * _luck(counters["salt"], arm))
         beliefs.indices[arm] = beliefs.low + beliefs.width * index

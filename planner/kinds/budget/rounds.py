@@ -6,32 +6,34 @@ import numpy as np
 
 from planner.kinds.budget.state import BudgetRun
 from planner.learning.beliefs import forget_rewards, learn_rewards
+from planner.learning.ground_truth import draw_rewards
 from planner.learning.loop import Choose, Settings, Steps
 from planner.learning.state import ENDED
-from planner.learning.world import draw_rewards
 from solvers.compiling import inlined
 
 
 @inlined
 def prepare(run: BudgetRun) -> int:
     """Set each arm's most pulls from here on. Return the budget to plan for, or ``ENDED``."""
-    clock, terms, copies = run.clock[0], run.terms, run.knapsack.copies
-    if clock["round"] >= terms.rounds or clock["stopped"]:
+    counters, limits, copies = run.counters[0], run.limits, run.knapsack.copies
+    if counters["round"] >= limits.rounds or counters["stopped"]:
         return ENDED
-    clock["rounds_left"] = terms.rounds - clock["round"]
-    budget, any_open = terms.budget if terms.whole_run else clock["left"], False
+    counters["rounds_left"] = limits.rounds - counters["round"]
+    budget, any_open = limits.budget if limits.whole_run else counters["left"], False
     for arm in range(len(copies)):
-        most, price = terms.most_pulls[arm], terms.prices[arm]
+        most, price = limits.most_pulls[arm], limits.prices[arm]
         unused = most - run.roster.pulls[arm]
-        is_open = (unused > 0) & (price <= clock["left"])
+        is_open = (unused > 0) & (price <= counters["left"])
         any_open |= is_open
-        copies[arm] = most if terms.whole_run else min(unused, clock["rounds_left"]) * is_open
+        copies[arm] = most if limits.whole_run else min(unused, counters["rounds_left"]) * is_open
         further = min(float(min(unused, copies[arm])), budget / price if price else np.inf)
         run.beliefs.reach[arm] = min(run.beliefs.seen[arm] + further, run.beliefs.window)
     return budget if any_open else ENDED
 
 
-def round_of(estimator: Callable[..., None], oracle: Callable[..., None], play: Callable[..., int]) -> Choose:
+def make_choose(
+    estimator: Callable[..., None], oracle: Callable[..., None], play: Callable[..., int]
+) -> Choose:
     def choose(run: BudgetRun, rng: np.random.Generator, settings: Settings) -> int:
         budget = prepare(run)
         if budget == ENDED:
@@ -46,21 +48,21 @@ def round_of(estimator: Callable[..., None], oracle: Callable[..., None], play: 
 @inlined
 def _pay(run: BudgetRun, wanted: int) -> int:
     """Pull those of the chosen that the budget left covers, in their order."""
-    clock, terms, chosen, count = run.clock[0], run.terms, run.turn.chosen, 0
+    counters, limits, chosen, count = run.counters[0], run.limits, run.current.chosen, 0
     for place in range(wanted):
         arm = chosen[place]
-        if (run.roster.pulls[arm] < terms.most_pulls[arm]) & (terms.prices[arm] <= clock["left"]):
-            clock["left"] -= terms.prices[arm]
+        if (run.roster.pulls[arm] < limits.most_pulls[arm]) & (limits.prices[arm] <= counters["left"]):
+            counters["left"] -= limits.prices[arm]
             run.roster.pulls[arm] += 1
             chosen[count] = arm
             count += 1
-    clock["round"] += 1
+    counters["round"] += 1
     return count
 
 
 @inlined
 def _progress(run: BudgetRun) -> float:
-    return run.clock[0]["round"] / run.terms.rounds
+    return run.counters[0]["round"] / run.limits.rounds
 
 
 STEPS = Steps(_pay, draw_rewards, learn_rewards, forget_rewards, _progress)

@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-from planner.learning.state import Beliefs, Clock, Kept, Roster, Turn, clock_type
+from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
 from solvers.knapsacks.workspace import Workspace
 
 #: ``salt`` is drawn once, by an estimator that breaks ties by the seed, and is 0 until then.
-CLOCK = clock_type("left", "stopped", "salt")
+COUNTERS = counters_type("left", "stopped", "salt")
 
 
-class Terms(NamedTuple):
+class BudgetLimits(NamedTuple):
     """What the problem allows."""
 
     rounds: int
@@ -32,23 +32,23 @@ class Knapsack(NamedTuple):
     spare: Ints
 
 
-class Weights(NamedTuple):
+class PrimalDualWeights(NamedTuple):
     """The primal-dual oracle's weight on each arm's limit and then on the budget. They would overflow as they are."""
 
-    log_weights: Kept[Floats]
+    log_weights: Persistent[Floats]
     #: The pulls that the weights allow for.
-    weighed: Kept[Ints]
+    weighed: Persistent[Ints]
     #: The scaled matrix: its diagonal, then its last row.
     matrix: Floats
     log_growth: float
 
 
 class BudgetRun(NamedTuple):
-    clock: Clock
+    counters: Counters
     beliefs: Beliefs
     roster: Roster
-    turn: Turn
-    terms: Terms
+    current: CurrentRound
+    limits: BudgetLimits
     knapsack: Knapsack
     #: What only one oracle needs is left out for the others, which then compile sooner.
-    workings: Workspace | Weights | None
+    oracle_state: Workspace | PrimalDualWeights | None

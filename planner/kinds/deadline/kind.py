@@ -20,5 +20,5 @@ KIND = Kind(
     knobs=("means", "costs", "budget", "deadline"),
     check_duals=offline.check_duals,
     paper=paper.paper_figures,
-    benchmark=benchmark.of_a_run,
+    benchmark=benchmark.run_benchmark,
 )

@@ -38,7 +38,7 @@ class Accounts:
         self._corrections = [Fraction(0)] * len(problem.budgets)
 
     def used(self, resource: int) -> Fraction:
-        row, spared = charges(self._problem)[resource].tolist(), int(self._run.stock.spared[resource])
+        row, spared = charges(self._problem)[resource].tolist(), int(self._run.remaining.spared[resource])
         charged = exact_dot(self._run.roster.pulls.tolist(), row)
         return charged - spared * exact(row[0]) + self._corrections[resource]
 
@@ -66,9 +66,9 @@ class Accounts:
 
     def recount(self) -> None:
         """Set the whole units that are left."""
-        unused = np.maximum(self._run.terms.most_pulls - self._run.roster.pulls, 0)
+        unused = np.maximum(self._run.limits.most_pulls - self._run.roster.pulls, 0)
         for resource, units in enumerate(units_of(self._problem)):
-            self._run.stock.left[resource] = units.covered(max(self.left(resource), Fraction(0)), unused)
+            self._run.remaining.left[resource] = units.covered(max(self.left(resource), Fraction(0)), unused)
 
     def to_dict(self) -> dict[str, Any]:
         return {"corrections": list(map(str, self._corrections))}

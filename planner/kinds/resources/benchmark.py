@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.core.errors import InputError
 from planner.core.method import searched
-from planner.kinds.benchmarks import Benchmark, Stints, over_rounds, repeated, stints_of
+from planner.kinds.benchmarks import ArmPeriods, Benchmark, arm_periods, over_rounds, repeated
 from planner.kinds.pulls import most_pulls
 from planner.kinds.resources.offline import METHODS
 from planner.kinds.resources.problem import ResourceProblem
@@ -21,14 +21,14 @@ from solvers.resources.model import Model, whole_model
 _MOST_ROWS, _MOST_ENTRIES = 200, 2_000_000
 
 
-def of_a_run(problem: ResourceProblem, periods: Periods | None, time_limit: float) -> Benchmark:
+def run_benchmark(problem: ResourceProblem, periods: Periods | None, time_limit: float) -> Benchmark:
     if periods is None and problem.random_costs:
         bound = METHODS.solve(problem, "lp", time_limit).bound
         return Benchmark(bound, bound, is_bound=True)
     if periods is None:
         return repeated(METHODS.solve(problem, "exact", time_limit))
     deadline = time.monotonic() + time_limit
-    stints, model, units = _program(problem, periods)
+    items, model, units = _program(problem, periods)
     lp = linear.solved(model, deadline)
     if problem.random_costs:
         pulls = lp.point[: lp.items]
@@ -40,23 +40,23 @@ def of_a_run(problem: ResourceProblem, periods: Periods | None, time_limit: floa
             raise InputError(str(error)) from None
         pulls, value = best.counts.astype(float), float(best.value / units)
         bound = searched(best.counts, best.value / units, best.bound / units, best.finished).bound or value
-    earned = stints.earned(pulls, periods.lengths(problem.rounds))
+    earned = items.earned(pulls, periods.lengths(problem.rounds))
     return Benchmark(value, bound, bool(problem.random_costs), over_rounds(periods, problem.rounds, earned))
 
 
-def _program(problem: ResourceProblem, periods: Periods) -> tuple[Stints, Model, int]:
+def _program(problem: ResourceProblem, periods: Periods) -> tuple[ArmPeriods, Model, int]:
     """Return the items, the program over them, and its units in one of reward."""
     costs, budgets = known_costs(problem), list(problem.budgets.values())
     if not (problem.per_round or problem.group_limits):
-        stints = stints_of(periods, problem.rounds, most_pulls(problem))
-        model, scales = whole_model(stints.means, costs[:, stints.arms], budgets, stints.copies)
-        return stints, model, scales.value
+        items = arm_periods(periods, problem.rounds, most_pulls(problem))
+        model, scales = whole_model(items.means, costs[:, items.arms], budgets, items.copies)
+        return items, model, scales.value
     # A cap on a round holds in each period apart, so every arm is an item in every period.
     lengths, most = periods.lengths(problem.rounds), most_pulls(problem)
     numbers = np.arange(periods.means.size).reshape(periods.means.shape)
     period_of, arms = np.divmod(numbers.ravel(), len(most))
     copies = np.minimum(lengths[period_of], most[arms])
-    stints = Stints(arms, periods.means.ravel(), lengths[period_of], copies, numbers)
+    items = ArmPeriods(arms, periods.means.ravel(), lengths[period_of], copies, numbers)
     limited = np.flatnonzero(most < problem.rounds)
     capped = range(len(lengths) if problem.per_round and problem.group_limits else 0)
     if (rows := len(limited) + len(capped)) > _MOST_ROWS or rows * len(arms) > _MOST_ENTRIES:
@@ -70,5 +70,5 @@ def _program(problem: ResourceProblem, periods: Periods) -> tuple[Stints, Model,
     limits = list(problem.group_limits.values()) or [problem.per_round or 0]
     group_of, caps = group_numbers(problem)[arms], [one * span for span in lengths.tolist() for one in limits]
     groups = np.where(group_of < len(limits), period_of * len(limits) + group_of, len(caps))
-    model, scales = whole_model(stints.means, np.array(weights, float), totals, copies, None, groups, caps)
-    return stints, model, scales.value
+    model, scales = whole_model(items.means, np.array(weights, float), totals, copies, None, groups, caps)
+    return items, model, scales.value

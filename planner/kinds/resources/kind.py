@@ -19,5 +19,5 @@ KIND = Kind(
     knobs=("means", "costs", "budgets", "rounds"),
     simplifications=generate.simplifications,
     check_duals=linear.check_duals,
-    benchmark=benchmark.of_a_run,
+    benchmark=benchmark.run_benchmark,
 )

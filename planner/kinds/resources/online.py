@@ -13,16 +13,16 @@ from planner.core.errors import InputError, quoted
 from planner.kinds.pulls import most_pulls
 from planner.kinds.resources import rounds
 from planner.kinds.resources.accounts import Accounts, charges
-from planner.kinds.resources.blank import blank_run
+from planner.kinds.resources.initial_state import initial_run
 from planner.kinds.resources.offline import METHODS
 from planner.kinds.resources.parts import OF_SAVINGS, PARTS
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import group_numbers
 from planner.kinds.resources.state import ResourceRun
 from planner.kinds.resources.told import told_costs
-from planner.learning.choosing import Named
 from planner.learning.engine import Action, Engine
 from planner.learning.policy import Policy
+from planner.learning.policy_names import NamedPolicy
 from planner.learning.reasons import Facts, planned_reason
 from planner.learning.records import Round
 from planner.learning.state import ENDED
@@ -35,9 +35,13 @@ class ResourceEngine(Engine[ResourceProblem, ResourceRun]):
 
     parts, steps, methods = PARTS, rounds.STEPS, METHODS
 
-    def _blank_state(self) -> ResourceRun:
+    def _initial_state(self) -> ResourceRun:
+        if getattr(self.problem, "has_minimums", False) or getattr(self.problem, "has_spend_limits", False):
+            raise InputError("Learners cannot keep minimums or max_spend.")
         traits = self._has_trait("whole run"), self._has_trait("weighs")
-        return blank_run(self.problem, self._blank_beliefs(), self._blank_roster(), *traits)
+        return initial_run(
+            self.problem, self._initial_beliefs(charges(self.problem)[0]), self._initial_roster(), *traits
+        )
 
     @functools.cached_property
     def _accounts(self) -> Accounts:
@@ -47,20 +51,20 @@ class ResourceEngine(Engine[ResourceProblem, ResourceRun]):
         self, estimator: Callable[..., Any], oracle: Callable[..., Any] | None, play: Callable[..., Any]
     ) -> tuple[Any, ...]:
         name = self.policy.estimator
-        of_savings = OF_SAVINGS.get(name, estimator) if isinstance(name, str) else rounds.usual_savings
-        return rounds.round_of, estimator, of_savings, oracle or self._plan_offline, play
+        of_savings = OF_SAVINGS.get(name, estimator) if isinstance(name, str) else rounds.default_savings
+        return rounds.make_choose, estimator, of_savings, oracle or self._plan_offline, play
 
     def _plan_offline(self, run: ResourceRun) -> None:
         problem, lp = self.problem, run.lp
-        hopeful = {
+        optimistic = {
             name: lp.rows[1 + resource, : lp.items] * most
             for resource, (name, most) in zip(run.costs.resources, problem.random_costs.items(), strict=True)
         }
         remaining = problem.replace(
             means=self.beliefs.indices,
-            costs={**problem.costs, **hopeful},
-            budgets=problem.budgets if run.terms.whole_run else self.accounts()["left"],
-            rounds=problem.rounds - (0 if run.terms.whole_run else self.rounds),
+            costs={**problem.costs, **optimistic},
+            budgets=problem.budgets if run.limits.whole_run else self.accounts()["left"],
+            rounds=problem.rounds - (0 if run.limits.whole_run else self.rounds),
             limits=lp.upper[: lp.items],
             random_costs=None,
         )
@@ -73,41 +77,41 @@ class ResourceEngine(Engine[ResourceProblem, ResourceRun]):
         }
         return self.problem.replace(means=None, costs=known)
 
-    def _choose_theirs(self, run: ResourceRun, *unused: object) -> int:
+    def _choose_by_user_policy(self, run: ResourceRun, *unused: object) -> int:
         if not rounds.prepare(run):
             return ENDED
-        if (answer := self._ask_theirs(run.lp.upper[: run.lp.items] > 0)) is None:
-            self.clock["stopped"] = 1
+        if (answer := self._ask_user_policy(run.lp.upper[: run.lp.items] > 0)) is None:
+            self.counters["stopped"] = 1
             return ENDED
-        arms = np.sort(self._own_rule.checked_arms(answer, self.roster.present))
-        if len(arms) > run.terms.per_round:
-            raise self._own_rule.error(
-                f'{len(arms):,} arms are chosen, but "per_round" is {run.terms.per_round:,}.'
+        arms = np.sort(self._user_rule.checked_arms(answer, self.roster.present))
+        if len(arms) > run.limits.per_round:
+            raise self._user_rule.error(
+                f'{len(arms):,} arms are chosen, but "per_round" is {run.limits.per_round:,}.'
             )
-        counts = np.bincount(group_numbers(self.problem)[arms], minlength=len(run.terms.group_limits))
+        counts = np.bincount(group_numbers(self.problem)[arms], minlength=len(run.limits.group_limits))
         for (group, most), count in zip(self.problem.group_limits.items(), counts.tolist(), strict=False):
             if count > most:
-                raise self._own_rule.error(
+                raise self._user_rule.error(
                     f"{count:,} arms of group {quoted(group)} are chosen, but its limit is {most:,}."
                 )
-        run.turn.chosen[: len(arms)] = arms
+        run.current.chosen[: len(arms)] = arms
         return len(arms)
 
     def _choose_with(self, newcomers: Ints) -> int:
         if (count := self._choose_freely()) < 0:
             return count
         # The newcomers come first, so that they have the first seats and are paid first.
-        chosen = self.state.turn.chosen[:count]
+        chosen = self.state.current.chosen[:count]
         arms = np.append(newcomers, chosen[~np.isin(chosen, newcomers)])
-        self.state.turn.chosen[: len(arms)] = arms
+        self.state.current.chosen[: len(arms)] = arms
         return len(arms)
 
     def _action(self, count: int) -> Action:
-        arms = np.sort(self.state.turn.chosen[:count])
+        arms = np.sort(self.state.current.chosen[:count])
         return arms, charges(self.problem)[0, arms]
 
     def _widest_round(self) -> int:
-        return self.state.terms.per_round
+        return self.state.limits.per_round
 
     @property
     def cost_names(self) -> tuple[str, ...]:
@@ -152,13 +156,13 @@ class ResourceEngine(Engine[ResourceProblem, ResourceRun]):
         self._accounts.refund(int(round.arms[place]), round.charges[place])
 
     def evidence(self) -> dict[str, Any]:
-        terms = self.state.terms
+        limits = self.state.limits
         return super().evidence() | {
             "price": charges(self.problem)[0],
             "planned": self.state.choices.planned.clip(0.0).round(9),
-            "rounds": terms.rounds if terms.whole_run else int(self.clock["rounds_left"][0]),
-            "has_pulls": self.roster.pulls < terms.most_pulls,
-            "is_covered": (terms.prices <= self.state.stock.left[:, None]).all(axis=0),
+            "rounds": limits.rounds if limits.whole_run else int(self.counters["rounds_left"][0]),
+            "has_pulls": self.roster.pulls < limits.most_pulls,
+            "is_covered": (limits.prices <= self.state.remaining.left[:, None]).all(axis=0),
         }
 
     @staticmethod
@@ -169,7 +173,7 @@ class ResourceEngine(Engine[ResourceProblem, ResourceRun]):
 
     def set_spend(self, spend: Fraction) -> None:
         self._accounts.recount()
-        self.clock["stopped"] = 0
+        self.counters["stopped"] = 0
 
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | self._accounts.to_dict()
@@ -180,7 +184,7 @@ class ResourceEngine(Engine[ResourceProblem, ResourceRun]):
 
     def _resume(self) -> None:
         super()._resume()
-        self.state.terms.most_pulls[:] = np.where(self.roster.retired, 0, most_pulls(self.problem))
+        self.state.limits.most_pulls[:] = np.where(self.roster.retired, 0, most_pulls(self.problem))
 
     def changed(self, problem: ResourceProblem, *carried: Any, **named: Any) -> Self:
         if (
@@ -198,12 +202,16 @@ class ResourceEngine(Engine[ResourceProblem, ResourceRun]):
 
 
 POLICIES = {
-    "paced-kl": Named(
+    "paced-kl": NamedPolicy(
         Policy("smoothed-kl", "lp", "paced"), "smoothed KL indices, with the LP on what is left"
     ),
-    "thompson": Named(Policy("thompson", "lp", "paced"), "posterior samples, with the LP on what is left"),
-    "semibwk-rrs": Named(Policy("ucb", "lp", "steady"), "SemiBwK-RRS of Sankararaman and Slivkins"),
-    "primal-dual": Named(Policy("ucb", "primal-dual", "eager"), "PrimalDualBwK of Badanidiyuru et al."),
-    "budgeted-ts": Named(Policy("thompson", "greedy", "eager"), "Budgeted Thompson Sampling of Xia et al."),
-    "omega-ucb": Named(Policy("wilson", "greedy", "eager"), "ω-UCB of Heyden et al."),
+    "thompson": NamedPolicy(
+        Policy("thompson", "lp", "paced"), "posterior samples, with the LP on what is left"
+    ),
+    "semibwk-rrs": NamedPolicy(Policy("ucb", "lp", "steady"), "SemiBwK-RRS of Sankararaman and Slivkins"),
+    "primal-dual": NamedPolicy(Policy("ucb", "primal-dual", "eager"), "PrimalDualBwK of Badanidiyuru et al."),
+    "budgeted-ts": NamedPolicy(
+        Policy("thompson", "greedy", "eager"), "Budgeted Thompson Sampling of Xia et al."
+    ),
+    "omega-ucb": NamedPolicy(Policy("wilson", "greedy", "eager"), "ω-UCB of Heyden et al."),
 }

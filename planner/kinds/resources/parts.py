@@ -6,17 +6,17 @@ import numpy as np
 
 from planner.kinds.resources.rounds import CONFIDENCE, horizon
 from planner.kinds.resources.state import ResourceRun, Savings
-from planner.learning.estimators import IN_RANGE, share_of
-from planner.learning.parts import Parts, Shelf
+from planner.learning.estimators import BOUNDED, scaled_mean
+from planner.learning.parts import Parts, Registry
 from planner.learning.state import ENDED, Run
 from solvers.compiling import inlined
 from solvers.ranking import rank
 from solvers.resources.simplex import OPTIMAL, open_slacks, solve
 
-PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Shelf(), Shelf(), Shelf())
+PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Registry(), Registry(), Registry())
 for _name in ("ucb", "kl-ucb", "thompson"):
-    ESTIMATORS.borrow(IN_RANGE, _name)
-ESTIMATORS.borrow(IN_RANGE, "smoothed-kl", confidence=CONFIDENCE)
+    ESTIMATORS.borrow(BOUNDED, _name)
+ESTIMATORS.borrow(BOUNDED, "smoothed-kl", confidence=CONFIDENCE)
 
 #: The most by which an index is lowered so that, of plans that would tie, that of the earlier arms wins.
 _TIE_BREAK = 1e-6
@@ -27,9 +27,9 @@ _STEPS_A_ROW = 200
 @inlined
 def _wilson(run: Run, rng: np.random.Generator, rho: float = 0.25) -> None:
     """The upper end of Wilson's interval, with z² = 2 × `rho` × ln(round), or 1 if N is 0."""
-    beliefs, square = run.beliefs, 2 * rho * math.log(run.clock[0]["round"] + 1)
+    beliefs, square = run.beliefs, 2 * rho * math.log(run.counters[0]["round"] + 1)
     for arm in range(len(beliefs.seen)):
-        share, seen, index = share_of(beliefs, arm), beliefs.seen[arm], 1.0
+        share, seen, index = scaled_mean(beliefs, arm), beliefs.seen[arm], 1.0
         if seen:
             half_width = math.sqrt(square * (seen * share * (1 - share) + square / 4))
             index = min((seen * share + square / 2 + half_width) / (seen + square), 1.0)
@@ -40,7 +40,7 @@ def _wilson(run: Run, rng: np.random.Generator, rho: float = 0.25) -> None:
 def _radius_of_costs(savings: Savings, rng: np.random.Generator, alpha: float) -> None:
     beliefs = savings.beliefs
     for entry in range(len(beliefs.seen)):
-        share, seen = share_of(beliefs, entry), beliefs.seen[entry]
+        share, seen = scaled_mean(beliefs, entry), beliefs.seen[entry]
         spare = alpha / (seen + (seen == 0))
         beliefs.indices[entry] = share + math.sqrt((1 - share) * spare) + spare if seen else 1.0
 
@@ -62,7 +62,7 @@ def _relaxation(run: ResourceRun) -> None:
         )
         lp.upper[arm] *= indices[arm] > 0.0
     open_slacks(lp)
-    run.clock[0]["capped"] += solve(lp, -math.inf, _STEPS_A_ROW * len(lp.basis)) != OPTIMAL
+    run.counters[0]["capped"] += solve(lp, -math.inf, _STEPS_A_ROW * len(lp.basis)) != OPTIMAL
     for arm in range(lp.items):
         run.choices.planned[arm] = min(lp.point[arm], lp.upper[arm])
 
@@ -130,11 +130,11 @@ def _paced(run: ResourceRun, rng: np.random.Generator) -> int:
     """Pull with probability planned pulls ÷ rounds left, by systematic sampling, which keeps every cap."""
     rounds, count = horizon(run), 0
     reached = rng.random() * rounds
-    for arm in run.terms.by_group:
+    for arm in run.limits.by_group:
         reached += max(run.choices.planned[arm], 0.0)
         if reached >= rounds:
             reached -= rounds
-            run.turn.chosen[count] = arm
+            run.current.chosen[count] = arm
             count += 1
     return count
 
@@ -145,7 +145,7 @@ def _eager(run: ResourceRun, rng: np.random.Generator) -> int:
     """Pull each arm that the plan pulls at all, in the oracle's order, until a cap is reached."""
     count = 0
     for arm in run.choices.order:
-        run.turn.chosen[count] = arm
+        run.current.chosen[count] = arm
         count += run.choices.planned[arm] >= 1.0 - 1e-9
     return count
 
@@ -156,9 +156,9 @@ def _steady(run: ResourceRun, rng: np.random.Generator) -> int:
     """Plan for the whole budgets and all rounds, pull as `paced` does, and stop at the first round that cannot be
     paid."""
     count = _paced(run, rng)
-    for resource in range(len(run.stock.left)):
-        left = run.stock.left[resource]
+    for resource in range(len(run.remaining.left)):
+        left = run.remaining.left[resource]
         for place in range(count):
-            left = max(left - run.terms.prices[resource, run.turn.chosen[place]], -1)
-        run.clock[0]["stopped"] |= left < 0
-    return ENDED if run.clock[0]["stopped"] else count
+            left = max(left - run.limits.prices[resource, run.current.chosen[place]], -1)
+        run.counters[0]["stopped"] |= left < 0
+    return ENDED if run.counters[0]["stopped"] else count

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from planner.kinds.resources.state import ResourceRun
-from planner.learning.beliefs import FAINTEST, forget_rewards, record_each
+from planner.learning.beliefs import LEAST_WEIGHT, forget_rewards, record_each
 from planner.learning.estimators import smoothed_kl
+from planner.learning.ground_truth import GroundTruth, draw_rewards
 from planner.learning.loop import Choose, Settings, Steps
 from planner.learning.state import ENDED
 from planner.learning.streams import uniform
-from planner.learning.world import World, draw_rewards
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
 
@@ -22,37 +22,37 @@ CONFIDENCE = 0.35
 @inlined
 def can_pull(run: ResourceRun, arm: int) -> bool:
     """Say whether the arm's limit and every budget left allow one more pull."""
-    is_open = run.roster.pulls[arm] < run.terms.most_pulls[arm]
-    for resource in range(len(run.stock.left)):
-        is_open &= run.terms.prices[resource, arm] <= run.stock.left[resource]
+    is_open = run.roster.pulls[arm] < run.limits.most_pulls[arm]
+    for resource in range(len(run.remaining.left)):
+        is_open &= run.limits.prices[resource, arm] <= run.remaining.left[resource]
     return is_open
 
 
 @inlined
 def horizon(run: ResourceRun) -> int:
     """Return the rounds to plan for."""
-    return run.terms.rounds if run.terms.whole_run else run.clock[0]["rounds_left"]
+    return run.limits.rounds if run.limits.whole_run else run.counters[0]["rounds_left"]
 
 
 @inlined
 def prepare(run: ResourceRun) -> bool:
     """Set this round's limits, with random costs at their likely values. Return whether there is a round to play."""
-    clock, terms, costs, lp = run.clock[0], run.terms, run.costs, run.lp
-    if clock["round"] >= terms.rounds or clock["stopped"]:
+    counters, limits, costs, lp = run.counters[0], run.limits, run.costs, run.lp
+    if counters["round"] >= limits.rounds or counters["stopped"]:
         return False
-    clock["rounds_left"] = terms.rounds - clock["round"]
+    counters["rounds_left"] = limits.rounds - counters["round"]
     rounds, random, goes_on = horizon(run), len(costs.resources), False
-    lp.capacities[0] = float(terms.per_round) * rounds
-    for group in range(len(terms.group_limits) - 1):
-        lp.group_capacities[group] = float(terms.group_limits[group]) * rounds
-    for resource in range(len(terms.budgets)):
-        amount = terms.budgets[resource] if terms.whole_run else run.stock.left[resource]
-        lp.capacities[1 + resource] = amount / terms.sizes[resource]
+    lp.capacities[0] = float(limits.per_round) * rounds
+    for group in range(len(limits.group_limits) - 1):
+        lp.group_capacities[group] = float(limits.group_limits[group]) * rounds
+    for resource in range(len(limits.budgets)):
+        amount = limits.budgets[resource] if limits.whole_run else run.remaining.left[resource]
+        lp.capacities[1 + resource] = amount / limits.sizes[resource]
     for arm in range(lp.items):
-        is_open, unused = can_pull(run, arm), terms.most_pulls[arm] - run.roster.pulls[arm]
+        is_open, unused = can_pull(run, arm), limits.most_pulls[arm] - run.roster.pulls[arm]
         # A result that is still out may free what its pull has reserved.
         goes_on |= is_open | ((random > 0) & (unused > 0) & (run.roster.waiting[arm] > 0))
-        copies = terms.most_pulls[arm] * (unused > 0) if terms.whole_run else min(unused, rounds) * is_open
+        copies = limits.most_pulls[arm] * (unused > 0) if limits.whole_run else min(unused, rounds) * is_open
         lp.upper[arm] = copies * run.roster.present[arm]
         for place in range(random):
             entry = arm * random + place
@@ -69,7 +69,7 @@ def prepare(run: ResourceRun) -> bool:
 
 
 @inlined
-def _take_hopeful_costs(run: ResourceRun) -> None:
+def _set_optimistic_costs(run: ResourceRun) -> None:
     random = len(run.costs.resources)
     for arm in range(run.lp.items):
         for place in range(random):
@@ -78,11 +78,11 @@ def _take_hopeful_costs(run: ResourceRun) -> None:
 
 
 @inlined
-def usual_savings(savings: ResourceRun, rng: np.random.Generator, *unused: int) -> None:
+def default_savings(savings: ResourceRun, rng: np.random.Generator, *unused: int) -> None:
     smoothed_kl(savings, rng, CONFIDENCE)
 
 
-def round_of(
+def make_choose(
     estimator: Callable[..., None],
     of_savings: Callable[..., None],
     oracle: Callable[..., None],
@@ -94,7 +94,7 @@ def round_of(
         estimator(run, rng, *settings[0])
         if len(run.costs.resources):
             of_savings(run.costs.savings, rng, *settings[0])
-            _take_hopeful_costs(run)
+            _set_optimistic_costs(run)
         oracle(run, *settings[1])
         return play(run, rng, *settings[2])
 
@@ -113,35 +113,35 @@ def _raise_weights(run: ResourceRun, arm: int) -> None:
 @inlined
 def _pay(run: ResourceRun, wanted: int) -> int:
     """Pull those of the chosen that every cap and budget allows, in their order. Nothing else takes from a budget."""
-    terms, chosen, in_group, count = run.terms, run.turn.chosen, run.choices.group_pulls, 0
+    limits, chosen, in_group, count = run.limits, run.current.chosen, run.choices.group_pulls, 0
     for place in range(wanted):
         in_group[run.lp.groups[chosen[place]]] = 0
     for place in range(wanted):
         arm = chosen[place]
         group = run.lp.groups[arm]
-        if count < terms.per_round and in_group[group] < terms.group_limits[group] and can_pull(run, arm):
-            for resource in range(len(terms.budgets)):
-                run.stock.left[resource] -= terms.prices[resource, arm]
+        if count < limits.per_round and in_group[group] < limits.group_limits[group] and can_pull(run, arm):
+            for resource in range(len(limits.budgets)):
+                run.remaining.left[resource] -= limits.prices[resource, arm]
             if run.weights.growth and run.roster.pulls[arm]:
                 _raise_weights(run, arm)
             run.roster.pulls[arm] += 1
             in_group[group] += 1
             chosen[count] = arm
             count += 1
-    run.clock[0]["round"] += 1
+    run.counters[0]["round"] += 1
     return count
 
 
 @inlined
-def _draw(run: ResourceRun, world: World, count: int) -> float:
+def _draw(run: ResourceRun, truth: GroundTruth, count: int) -> float:
     """A random cost is its most or nothing, which has the stated mean and is the hardest to learn."""
     costs, random = run.costs, len(run.costs.resources)
     for pull in range(count):
-        arm = run.turn.chosen[pull]
+        arm = run.current.chosen[pull]
         for place in range(random):
-            is_paid = uniform(world.streams, run.lp.items + arm) < costs.chances[arm * random + place]
-            run.turn.details[pull * random + place] = costs.most[place] * is_paid
-    return draw_rewards(run, world, count)
+            is_paid = uniform(truth.streams, run.lp.items + arm) < costs.chances[arm * random + place]
+            run.current.details[pull * random + place] = costs.most[place] * is_paid
+    return draw_rewards(run, truth, count)
 
 
 @inlined
@@ -156,8 +156,8 @@ def _learn(run: ResourceRun, arms: Ints, rewards: Floats, details: Floats, weigh
             costs.saved[arm * random + place] += weight * (1.0 - details[told] / costs.most[place])
         if details[told] == 0.0:
             resource, times = costs.resources[place], int(math.copysign(1.0, weight))
-            run.stock.spared[resource] += times
-            run.stock.left[resource] += times * run.terms.prices[resource, arm]
+            run.remaining.spared[resource] += times
+            run.remaining.left[resource] += times * run.limits.prices[resource, arm]
 
 
 @inlined
@@ -165,14 +165,14 @@ def _forget(run: ResourceRun) -> None:
     forget_rewards(run)
     costs = run.costs
     for entry in range(len(costs.saved)):
-        factor = run.beliefs.decay if costs.costs_seen[entry] * run.beliefs.decay >= FAINTEST else 0.0
+        factor = run.beliefs.decay if costs.costs_seen[entry] * run.beliefs.decay >= LEAST_WEIGHT else 0.0
         costs.costs_seen[entry] *= factor
         costs.saved[entry] *= factor
 
 
 @inlined
 def _progress(run: ResourceRun) -> float:
-    return run.clock[0]["round"] / run.terms.rounds
+    return run.counters[0]["round"] / run.limits.rounds
 
 
 STEPS = Steps(_pay, _draw, _learn, _forget, _progress)

@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-from planner.learning.state import Beliefs, Clock, Kept, Roster, Turn, clock_type
+from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
 from solvers.resources.tableau import Tableau
 
-CLOCK = clock_type("stopped")
+COUNTERS = counters_type("stopped")
 
 
-class Terms(NamedTuple):
+class ResourceLimits(NamedTuple):
     """What the problem allows."""
 
     rounds: int
@@ -28,27 +28,27 @@ class Terms(NamedTuple):
     whole_run: bool
 
 
-class Stock(NamedTuple):
+class Remaining(NamedTuple):
     """What there is of each resource."""
 
-    left: Kept[Ints]
+    left: Persistent[Ints]
     #: The pulls that used none of what they had reserved.
-    spared: Kept[Ints]
+    spared: Persistent[Ints]
 
 
 class Savings(NamedTuple):
     """Random costs as an estimator sees them. The reward is the share of the most that a pull did not use."""
 
-    clock: Clock
+    counters: Counters
     beliefs: Beliefs
 
 
-class Costs(NamedTuple):
+class SeenCosts(NamedTuple):
     """What has been seen of the random costs, with an entry for each arm and then each of ``resources``."""
 
     resources: Ints
-    costs_seen: Kept[Floats]
-    saved: Kept[Floats]
+    costs_seen: Persistent[Floats]
+    saved: Persistent[Floats]
     #: The same two arrays, and the indices made from them.
     savings: Savings
     #: The most of each resource, and each entry's true mean as a share of that. Only a simulation reads those.
@@ -66,12 +66,12 @@ class Choices(NamedTuple):
     group_pulls: Ints
 
 
-class Weights(NamedTuple):
+class LimitWeights(NamedTuple):
     """The primal-dual oracle's weights, in logarithms: on the tableau's rows, on the groups, and on each arm."""
 
-    row_weights: Kept[Floats]
-    group_weights: Kept[Floats]
-    arm_weights: Kept[Floats]
+    row_weights: Persistent[Floats]
+    group_weights: Persistent[Floats]
+    arm_weights: Persistent[Floats]
     #: The share of each of those limits that 1 in the tableau takes up, or 0 for one that cannot bind.
     row_shares: Floats
     group_shares: Floats
@@ -81,14 +81,14 @@ class Weights(NamedTuple):
 
 
 class ResourceRun(NamedTuple):
-    clock: Clock
+    counters: Counters
     beliefs: Beliefs
     roster: Roster
-    turn: Turn
-    terms: Terms
-    stock: Stock
-    costs: Costs
+    current: CurrentRound
+    limits: ResourceLimits
+    remaining: Remaining
+    costs: SeenCosts
     #: This round's offline problem. Its basis only saves time, as no two plans tie in it, and so is not kept.
     lp: Tableau
     choices: Choices
-    weights: Weights
+    weights: LimitWeights

@@ -14,10 +14,10 @@ from solvers.arrays import Floats, Ints
 from solvers.compiling import LentGenerator, inlined
 
 #: The equal parts of the horizon for which earnings are kept, to draw regret over a run.
-STRETCHES = 40
+CURVE_POINTS = 40
 
 
-class World(NamedTuple):
+class GroundTruth(NamedTuple):
     """The truth that a learner does not know."""
 
     #: Two streams per arm: its rewards, and whatever else its kind draws.
@@ -39,7 +39,7 @@ class World(NamedTuple):
     period_means: Floats = np.zeros((0, 0))
 
 
-def model_world(problem: Problem, logged: Sequence[Floats] | None = None) -> World:
+def ground_truth(problem: Problem, logged: Sequence[Floats] | None = None) -> GroundTruth:
     """Return a problem's reward model, to be given its streams by ``seeded``."""
     means, (low, high) = known_means(problem), problem.reward_range
     for arm in np.flatnonzero((means < low) | (means > high)):
@@ -50,18 +50,18 @@ def model_world(problem: Problem, logged: Sequence[Floats] | None = None) -> Wor
     stds = problem.stds.copy() if math.isfinite(low) else np.nan_to_num(problem.stds)
     logged = logged or [np.zeros(0)] * len(means)
     starts = np.cumsum([0, *map(len, logged)], dtype=np.int64)
-    return World(
+    return GroundTruth(
         np.zeros(0, np.uint64), means.copy(), stds, low, high, np.concatenate(logged), starts, np.zeros(0)
     )
 
 
-def seeded(world: World, seed: int, run: int) -> World:
+def seeded(truth: GroundTruth, seed: int, run: int) -> GroundTruth:
     """Return the world of one run."""
     sequence = np.random.SeedSequence(seed, spawn_key=(run, 0))
-    return world._replace(
-        streams=sequence.generate_state(2 * len(world.means), np.uint64).astype(np.uint64),
-        means=world.means.copy(),
-        earned=np.zeros(STRETCHES),
+    return truth._replace(
+        streams=sequence.generate_state(2 * len(truth.means), np.uint64).astype(np.uint64),
+        means=truth.means.copy(),
+        earned=np.zeros(CURVE_POINTS),
     )
 
 
@@ -76,41 +76,41 @@ def instance_rng(seed: int, run: int) -> np.random.Generator:
 
 
 @inlined
-def credit(world: World, began: float, ended: float, value: float) -> None:
+def add_to_curve(truth: GroundTruth, began: float, ended: float, value: float) -> None:
     """Spread a round's expected reward evenly between the shares of the horizon at which it began and ended."""
-    place, end = began * STRETCHES, ended * STRETCHES
-    stretch = min(int(place), STRETCHES - 1)
-    while stretch + 1 < min(end, STRETCHES):
+    place, end = began * CURVE_POINTS, ended * CURVE_POINTS
+    stretch = min(int(place), CURVE_POINTS - 1)
+    while stretch + 1 < min(end, CURVE_POINTS):
         part = value * (stretch + 1 - place) / (end - place)
-        world.earned[stretch] += part
+        truth.earned[stretch] += part
         value, place, stretch = value - part, stretch + 1.0, stretch + 1
-    world.earned[stretch] += value
+    truth.earned[stretch] += value
 
 
 @inlined
-def draw(world: World, arm: Any) -> float:
+def draw(truth: GroundTruth, arm: Any) -> float:
     """Draw an arm's next reward, whose mean is exactly the arm's."""
-    if len(world.logged):
-        first, count = world.starts[arm], world.starts[1:][arm] - world.starts[arm]
-        return world.logged[first + int(uniform(world.streams, arm) * count)]
-    mean, std = world.means[arm], world.stds[arm]
+    if len(truth.logged):
+        first, count = truth.starts[arm], truth.starts[1:][arm] - truth.starts[arm]
+        return truth.logged[first + int(uniform(truth.streams, arm) * count)]
+    mean, std = truth.means[arm], truth.stds[arm]
     if math.isnan(std):
         return (
-            world.high
-            if uniform(world.streams, arm) * (world.high - world.low) < mean - world.low
-            else world.low
+            truth.high
+            if uniform(truth.streams, arm) * (truth.high - truth.low) < mean - truth.low
+            else truth.low
         )
-    margin = min(mean - world.low, world.high - mean)
-    noise = min(max(std * normal(world.streams, arm), -margin), margin)
-    return min(max(mean + noise, world.low), world.high)
+    margin = min(mean - truth.low, truth.high - mean)
+    noise = min(max(std * normal(truth.streams, arm), -margin), margin)
+    return min(max(mean + noise, truth.low), truth.high)
 
 
 @inlined
-def draw_rewards(run: Run, world: World, count: int) -> float:
+def draw_rewards(run: Run, truth: GroundTruth, count: int) -> float:
     """Draw the rewards of this round's pulls, and return the sum of their means."""
-    value, turn = 0.0, run.turn
+    value, current = 0.0, run.current
     for place in range(count):
-        arm = np.uint64(turn.chosen[place])
-        turn.rewards[place] = draw(world, arm)
-        value += world.means[arm]
+        arm = np.uint64(current.chosen[place])
+        current.rewards[place] = draw(truth, arm)
+        value += truth.means[arm]
     return value

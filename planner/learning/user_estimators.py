@@ -15,8 +15,8 @@ import numpy as np
 
 from planner.core import checks, naming
 from planner.core.errors import InputError, listed, quoted
-from planner.learning.own_compiling import compiled, frozen
 from planner.learning.state import Beliefs, Run
+from planner.learning.user_compiling import compiled, frozen
 from solvers.compiling import inlined, interpreted
 
 #: What an estimator may take, by name.
@@ -114,34 +114,34 @@ def _by_address() -> Callable[..., None]:
 
     @inlined
     def estimate(run: Run, rng: np.random.Generator, address: int) -> None:
-        clock = run.clock[0]
-        if not call_at(address, (run.beliefs, clock["round"] + 1, clock["rounds_left"], rng)):
+        counters = run.counters[0]
+        if not call_at(address, (run.beliefs, counters["round"] + 1, counters["rounds_left"], rng)):
             raise EstimatorError
         _put_the_unseen_first(run.beliefs)
 
     return estimate
 
 
-class OwnEstimator:
+class UserEstimator:
     """``function`` and ``settings`` stand in for those of a built-in part."""
 
     def __init__(
         self,
-        theirs: Callable[..., Any],
+        users: Callable[..., Any],
         options: Mapping[str, Any],
         beliefs: Beliefs,
         rng: np.random.Generator,
     ) -> None:
-        self._theirs = theirs = getattr(theirs, "py_func", theirs)
+        self._function = users = getattr(users, "py_func", users)
         self._options = options
-        self._native = None if isinstance(theirs, AbsentEstimator) else _native(theirs, options, beliefs, rng)
+        self._native = None if isinstance(users, AbsentEstimator) else _native(users, options, beliefs, rng)
         self.function = self._in_python if self._native is None else _by_address()
         self.settings = () if self._native is None else (self._native.address,)
 
     @functools.cached_property
     def _call(self) -> Callable[..., Any]:
         return _with_every_input(
-            self._theirs, functools.partial(naming.call_theirs, self._theirs), self._options
+            self._function, functools.partial(naming.call_theirs, self._function), self._options
         )
 
     def _index_of(self, *inputs: Any) -> float:
@@ -150,10 +150,10 @@ class OwnEstimator:
         index = self._call(*inputs)
         if isinstance(index, numbers.Real | np.bool_) and not math.isnan(index):
             return float(index)
-        taken = naming.parameters(self._theirs)
+        taken = naming.parameters(self._function)
         shown = [f"{name}={one:.6g}" for name, one in zip(INPUTS[:-1], inputs, strict=False) if name in taken]
         raise InputError(
-            f"{naming.function_name(self._theirs)} returned {quoted(index)} ({self._place_of_return(inputs)}) "
+            f"{naming.function_name(self._function)} returned {quoted(index)} ({self._place_of_return(inputs)}) "
             f"for {', '.join(shown) or 'an arm'}. An index must be a number."
         )
 
@@ -161,7 +161,7 @@ class OwnEstimator:
         lines: list[int] = []
 
         def watch(frame: FrameType, event: str, result: object) -> None:
-            if event == "return" and frame.f_code is getattr(self._theirs, "__code__", None):
+            if event == "return" and frame.f_code is getattr(self._function, "__code__", None):
                 lines.append(frame.f_lineno)
 
         earlier = sys.getprofile()
@@ -170,20 +170,20 @@ class OwnEstimator:
             self._call(*inputs)
         finally:
             sys.setprofile(earlier)
-        return naming.place_of(self._theirs, *lines[-1:])
+        return naming.place_of(self._function, *lines[-1:])
 
     def _in_python(self, run: Run, rng: np.random.Generator, *unused: int) -> None:
-        clock = run.clock[0]
-        _for_every_arm(self._index_of)(run.beliefs, clock["round"] + 1, clock["rounds_left"], rng)
+        counters = run.counters[0]
+        _for_every_arm(self._index_of)(run.beliefs, counters["round"] + 1, counters["rounds_left"], rng)
         interpreted(_put_the_unseen_first)(run.beliefs)
 
     def explain_failure(self, run: Run, rng: np.random.Generator) -> NoReturn:
         """Raise the error that the compiled code met. One that depends on a random draw may take some tries."""
-        for _ in range(1000 if "rng" in naming.parameters(self._theirs) else 1):
+        for _ in range(1000 if "rng" in naming.parameters(self._function) else 1):
             self._in_python(run, rng)
         raise InputError(
-            f"{naming.function_name(self._theirs)} ({naming.place_of(self._theirs)}) failed or gave NaN in round "
-            f"{run.clock[0]['round'] + 1}."
+            f"{naming.function_name(self._function)} ({naming.place_of(self._function)}) failed or gave NaN in round "
+            f"{run.counters[0]['round'] + 1}."
         )
 
 

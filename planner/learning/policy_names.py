@@ -8,22 +8,22 @@ from typing import Any
 from planner.core import checks, naming
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.learning.engine import AnyEngine
-from planner.learning.own_estimators import INPUTS, options_of
 from planner.learning.parts import Parts
 from planner.learning.policy import Policy, option_suffix
+from planner.learning.user_estimators import INPUTS, options_of
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedPolicy:
     """A built-in policy, with a line that describes it."""
 
     policy: Policy
     summary: str
 
 
-def chosen_policy(
+def resolve_policy(
     engine: type[AnyEngine],
-    named: Mapping[str, Named],
+    named: Mapping[str, NamedPolicy],
     default: str,
     given: object,
     options: Mapping[str, Any],
@@ -36,7 +36,7 @@ def chosen_policy(
 
 
 def _read(
-    named: Mapping[str, Named], default: str, given: object, options: dict[str, Any]
+    named: Mapping[str, NamedPolicy], default: str, given: object, options: dict[str, Any]
 ) -> tuple[Policy, dict[str, Any]]:
     if isinstance(given, Policy):
         return given, options
@@ -64,20 +64,20 @@ def _of_a_function(function: Callable[..., Any], name: str | None) -> Policy:
 
 
 def _part(engine: type[AnyEngine], sort: str, chosen: Any) -> Any:
-    shelf = getattr(engine.parts, sort)
+    registry = getattr(engine.parts, sort)
     if chosen is None:
-        return next(iter(shelf))
-    if isinstance(chosen, str) and chosen in shelf:
+        return next(iter(registry))
+    if isinstance(chosen, str) and chosen in registry:
         return chosen
     if sort == "oracle":
         if engine.methods is None:
-            raise unknown(sort, chosen, shelf)
+            raise unknown(sort, chosen, registry)
         engine.methods.find(chosen, {})
         return chosen
     if isinstance(chosen, str) and naming.names_a_function(chosen):
         chosen = naming.import_function(chosen)
     if not callable(chosen):
-        raise unknown(sort, chosen, shelf)
+        raise unknown(sort, chosen, registry)
     if inspect.isclass(chosen):
         raise InputError(
             f"{quoted(chosen.__name__)} ({naming.place_of(chosen)}) is a class. Give a function, or an object that "
@@ -91,14 +91,14 @@ def _options(
 ) -> dict[str, Any]:
     """Return the built-in parts' options, checked, and those given to a user's own functions, as they are."""
     ours: dict[str, float] = {}
-    for shelf, name in zip(offered, parts.values(), strict=True):
-        ours |= shelf[name].options if isinstance(name, str) and name in shelf else {}
-    theirs = options_of(parts["estimator"]) if callable(parts["estimator"]) else {}
-    theirs |= naming.defaults(parts["play"]) if callable(parts["play"]) else {}
-    naming.check_options("policy", given, [*theirs, *offered.options, "half_life"])
-    options: dict[str, Any] = {key: value for key, value in ours.items() if key not in theirs}
+    for registry, name in zip(offered, parts.values(), strict=True):
+        ours |= registry[name].options if isinstance(name, str) and name in registry else {}
+    users = options_of(parts["estimator"]) if callable(parts["estimator"]) else {}
+    users |= naming.defaults(parts["play"]) if callable(parts["play"]) else {}
+    naming.check_options("policy", given, [*users, *offered.options, "half_life"])
+    options: dict[str, Any] = {key: value for key, value in ours.items() if key not in users}
     for key, value in given.items():
-        if key in theirs and (key not in ours or callable(parts["play"])):
+        if key in users and (key not in ours or callable(parts["play"])):
             options[key] = value
         elif key in ours or key == "half_life":
             options[key] = checks.number(key, value, positive=True)

@@ -57,7 +57,7 @@ def test_what_numba_cannot_compile_runs_in_python_with_one_warning(caplog):
     (warning,) = [
         one.message for one in caplog.records if one.name == "planner" and one.levelno == logging.WARNING
     ]
-    assert "test_own_estimators.py" in warning
+    assert "test_user_estimators.py" in warning
     assert "Fraction" in warning
 
 
@@ -99,7 +99,7 @@ def hides_a_bad_root(mean, seen):
 def test_a_failure_in_compiled_code_names_the_users_line(estimator, line, cause):
     with pytest.raises(planner.InputError, match=cause) as caught:
         pulls(BUDGET, planner.Policy(estimator, "greedy", "eager"))
-    assert f"test_own_estimators.py, line {estimator.__code__.co_firstlineno + line}" in str(caught.value)
+    assert f"test_user_estimators.py, line {estimator.__code__.co_firstlineno + line}" in str(caught.value)
 
 
 def test_helpers_compile_too_and_a_global_that_changes_is_not_served_stale(monkeypatch, caplog):
@@ -133,7 +133,7 @@ class Cautious:
 
 
 def test_a_class_is_refused_at_its_own_line_and_a_mask_is_read_as_one():
-    with pytest.raises(planner.InputError, match=r"test_own_estimators.py, line \d+\) is a class"):
+    with pytest.raises(planner.InputError, match=r"test_user_estimators.py, line \d+\) is a class"):
         planner.learner(BUDGET, Cautious)
     assert planner.learner(BUDGET, Cautious()).ask().arms == [0, 1]
 

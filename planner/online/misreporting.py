@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.core.errors import InputError
-from planner.kinds.bidding.engine import MarketEngine
+from planner.kinds.bidding.engine import MechanismEngine
 from planner.kinds.bidding.problem import BiddingProblem
+from planner.learning.ground_truth import GroundTruth
 from planner.learning.policy import Policy
-from planner.learning.world import World
 from planner.online.runs import RunResult, play_run, start
 from planner.online.statistics import average, interval
 from solvers.arrays import Floats
@@ -27,12 +27,12 @@ class Gain(NamedTuple):
     is_real: bool
 
 
-class Replay(NamedTuple):
+class Counterfactual(NamedTuple):
     """A mechanism, and reward draws that do not depend on anyone's bid."""
 
     problem: BiddingProblem
     policy: Policy
-    world: World
+    world: GroundTruth
     seed: int
 
     def bids_with(self, arm: int, bid: float) -> Floats:
@@ -45,9 +45,9 @@ class Replay(NamedTuple):
         cost, most = self.problem.costs[arm], self.problem.max_bid
         return np.unique(np.minimum([cost, (cost + most) / 2, most, *(cost * np.array(factors))], most))
 
-    def begin(self, run: int) -> tuple[MarketEngine, World]:
+    def begin(self, run: int) -> tuple[MechanismEngine, GroundTruth]:
         engine, world = start(self.problem, self.policy, self.world, self.seed, run)
-        assert isinstance(engine, MarketEngine)
+        assert isinstance(engine, MechanismEngine)
         return engine, world
 
     def whole_run(self, run: int, bids: Floats) -> RunResult:
@@ -67,7 +67,9 @@ class Replay(NamedTuple):
         low, high = interval(gains, 1 - (1 - _CONFIDENCE) / finalists)
         return Gain(average(gains), low, high, not survives_rounding(low, self.problem.budget))
 
-    def round_payoffs(self, engine: MarketEngine, moment: dict[str, Any], arm: int, bids: Floats) -> Floats:
+    def round_payoffs(
+        self, engine: MechanismEngine, moment: dict[str, Any], arm: int, bids: Floats
+    ) -> Floats:
         """Return the arm's payoff at each bid, in the one round that follows a snapshot."""
         payoffs = np.zeros(len(bids))
         for place, bid in enumerate(bids):

@@ -13,7 +13,7 @@ from planner.learning.state import Run
 from solvers.arrays import Flags, Ints
 
 
-class OwnRule:
+class UserRule:
     """The function that is a policy's ``play``, during one run."""
 
     def __init__(self, policy: Policy, names: tuple[str, ...], run: Run, rng: np.random.Generator) -> None:
@@ -26,7 +26,7 @@ class OwnRule:
 
     @property
     def _round(self) -> int:
-        return int(self._run.clock["round"][0]) + 1
+        return int(self._run.counters["round"][0]) + 1
 
     def ask(self, problem: Problem, budget_left: float, available: Flags, memory: dict[str, Any]) -> Any:
         """Show the function what may be known, and return its answer."""
