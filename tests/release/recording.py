@@ -1,6 +1,7 @@
 """Describe a release through its public interface alone.
 
-To pin a release, run this file with that release on the path: ``python recording.py FOLDER``.
+To pin a release, copy this folder into a checkout of it, and there run ``python -m tests.release.recording FOLDER``
+and ``python -m tests.release.pickles FOLDER``.
 """
 
 import contextlib
@@ -20,9 +21,11 @@ import solvers
 from planner import cli
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-KINDS = ("budget", "auction", "deadline", "assignment")
+KINDS = ("budget", "auction", "deadline", "assignment", "resources")
 #: Keys whose own keys are the user's names.
 _BY_NAME = {"plan", "arms", "payments", "policies", "methods", "versions", "families", "left_out"}
+#: For each kind, a policy that heeds every result, to run with a half-life and with a delay.
+ADAPTIVE = {kind: "kl-ucb" for kind in KINDS} | {"budget": "brisk-kl", "resources": "paced-kl"}
 _COMMANDS = [
     *(f"solve {{examples}}/{kind}.toml" for kind in KINDS),
     "solve {examples}/budget.toml --method lp",
@@ -47,6 +50,15 @@ _COMMANDS = [
     "campaign export tasks.db --out ledger.csv",
     "campaign new zones.db --problem {examples}/assignment.toml",
     "campaign ask zones.db",
+    "solve {examples}/resources.toml --method lp",
+    "solve {examples}/budget.toml --target 100",
+    *(f"frontier {{examples}}/{kind}.toml" for kind in ("budget", "assignment")),
+    "campaign new shift.db --problem {examples}/resources.toml --policy paced-kl",
+    "campaign ask shift.db --count 2",
+    "campaign explain shift.db",
+    "campaign cancel shift.db --round 1",
+    "campaign change shift.db --retire Bo",
+    "campaign status shift.db",
 ]
 _STUDY = """
 kind = "budget"
@@ -98,6 +110,9 @@ def _instances(folder):
         ),
         "campaign": planner.Campaign.create(folder / "campaign.db", problem),
         "scaled dual": planner.scaled_dual(problem),
+        "frontier": (frontier := planner.frontier(problem, [1, 2])),
+        "frontier point": frontier.points[0],
+        "resources plan": planner.solve(example("resources"), "greedy"),
         "packing": solvers.knapsack([1], [1], 1),
     }
 
@@ -175,9 +190,39 @@ def solved(kind, method):
 
 
 def simulated(kind, policy):
-    (found,) = planner.simulate(example(kind), policy, runs=3, seed=7).policies.values()
+    return _summary(planner.simulate(example(kind), policy, runs=3, seed=7))
+
+
+def _summary(simulation):
+    (found,) = simulation.policies.values()
     pulls = [arm["pulls"] for arm in found["arms"].values()]
     return {key: found[key] for key in ("reward", "regret", "spend", "rounds")} | {"pulls": pulls}
+
+
+def short_example(kind):
+    shorter = {
+        "assignment": {"rounds": 80},
+        "resources": {"rounds": 80, "budgets": {"cost": 90, "hours": 60}},
+    }
+    shorter["budget"] = {"rounds": 80, "budget": 100}
+    return example(kind).replace(**shorter.get(kind, {"budget": 150}))
+
+
+def _traced(kind, policy, **conditions):
+    """Simulate with a trace, which goes round by round and so compiles no further loop."""
+    return _summary(planner.simulate(short_example(kind), policy, runs=2, seed=7, trace=id, **conditions))
+
+
+def forgetting(kind, policy):
+    return _traced(kind, f"{policy}@half_life=10")
+
+
+def delayed(kind, policy):
+    return _traced(kind, policy, delay=4)
+
+
+def drifting(kind, policy):
+    return _traced(kind, policy, changes=[{"round": 20, "arm": 0, "mean": 0.1}])
 
 
 def asked(kind, policy):
@@ -194,25 +239,33 @@ def asked(kind, policy):
 
 def generated(kind, family):
     problem = planner.generate(kind, family, seed=7, run=1)
-    return {"means": float(problem.means.sum()), "costs": float(problem.costs.sum())}
+    costs = list(problem.costs.values()) if kind == "resources" else problem.costs
+    return {"means": float(problem.means.sum()), "costs": float(np.sum(costs))}
 
 
 def _seeded():
     jobs = {solved: "methods", simulated: "policies", asked: "policies", generated: "families"}
-    return {
-        f"{job.__name__} {kind} {name}": job(kind, name)
+    cases = [
+        (job, kind, name)
         for job, key in jobs.items()
         for kind, listed in names().items()
         for name in listed[key]
-    }
+    ]
+    cases += [(job, kind, name) for job in (forgetting, delayed, drifting) for kind, name in ADAPTIVE.items()]
+    cases += [(asked, kind, f"{name}@half_life=10") for kind, name in ADAPTIVE.items()]
+    return {f"{job.__name__} {kind} {name}": job(kind, name) for job, kind, name in cases}
+
+
+def write_json(path, found):
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in sorted(found.items()))
+    path.write_text(f"{{\n{lines}\n}}\n")
 
 
 def main(target):
     with tempfile.TemporaryDirectory() as folder:
         parts = {"python": python_surface(Path(folder)), "keys": json_keys(folder)}
     for name, found in (parts | {"flags": flags(), "names": names(), "seeded": _seeded()}).items():
-        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in sorted(found.items()))
-        Path(target, f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+        write_json(Path(target, f"{name}.json"), found)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """A program written against a release keeps working, and gets the same seeded results."""
 
+import functools
 import json
 from pathlib import Path
 
@@ -8,11 +9,34 @@ import pytest
 from tests.release import recording
 
 #: Names that stand for a better rule now, and what the rule that was recorded under them is called.
-RELEASED_RULES = {("budget", name): "smoothed-kl+lp+brisk" for name in ("auto", "brisk-kl")}
+RELEASED_RULES = {
+    "d0c294f": {("budget", name): "smoothed-kl+lp+brisk" for name in ("auto", "brisk-kl")},
+    "51c1da6": {("resources", "auto"): "paced-kl"},
+}
 
 
 def pinned(name):
-    return json.loads((Path(__file__).parent / "d0c294f" / f"{name}.json").read_text())
+    """Return the release, the key and the value of each entry that a release has in its file of this name."""
+    return [
+        (release, *entry)
+        for release in RELEASED_RULES
+        for entry in json.loads((Path(__file__).parent / release / f"{name}.json").read_text()).items()
+    ]
+
+
+def each_pinned(name):
+    entries = pinned(name)
+    ids = [f"{release} {key}" for release, key, _ in entries]
+    return pytest.mark.parametrize(("release", "case", "then"), entries, ids=ids)
+
+
+#: The releases share most of their cases, and each is run once.
+flags_now = functools.cache(recording.flags)
+
+
+@functools.cache
+def result_now(job, kind, name):
+    return getattr(recording, job)(kind, name)
 
 
 def takes_the_same_calls(then, now):
@@ -32,17 +56,18 @@ def test_a_renamed_changed_or_dropped_parameter_counts_as_a_break(now):
     assert not takes_the_same_calls(["a POSITIONAL_OR_KEYWORD 1"], now)
 
 
+@pytest.mark.slow
 def test_python_names_and_arguments_remain(tmp_path):
     now = recording.python_surface(tmp_path)
-    assert not pinned("python").keys() - now.keys()
+    assert not [name for _, name, _ in pinned("python") if name not in now]
     assert not [
-        name for name, then in pinned("python").items() if then and not takes_the_same_calls(then, now[name])
+        name for _, name, then in pinned("python") if then and not takes_the_same_calls(then, now[name])
     ]
 
 
-@pytest.mark.parametrize(("command", "then"), pinned("flags").items())
-def test_commands_and_flags_remain(command, then):
-    now = recording.flags()[command]
+@each_pinned("flags")
+def test_commands_and_flags_remain(release, case, then):
+    now = flags_now()[case]
     assert len(now["arguments"]) >= len(then["arguments"])
     assert sum(now["arguments"]) <= sum(then["arguments"])
     for flag, form in then["flags"].items():
@@ -52,21 +77,23 @@ def test_commands_and_flags_remain(command, then):
     assert required[0] <= required[1]
 
 
+@pytest.mark.slow
 def test_json_keys_remain(tmp_path):
     now = recording.json_keys(tmp_path)
-    assert not [(line, key) for line, keys in pinned("keys").items() for key in keys if key not in now[line]]
+    assert not [(line, key) for _, line, keys in pinned("keys") for key in keys if key not in now[line]]
 
 
 def test_methods_policies_parts_and_families_keep_their_names():
     now = recording.names()
-    for kind, listed in pinned("names").items():
+    for _, kind, listed in pinned("names"):
         for key, names in listed.items():
             assert set(names) <= set(now[kind][key])
 
 
-@pytest.mark.parametrize(("case", "then"), pinned("seeded").items(), ids=pinned("seeded"))
-def test_seeded_results_remain(case, then):
+@pytest.mark.slow
+@each_pinned("seeded")
+def test_seeded_results_remain(release, case, then):
     job, kind, name = case.split()
-    now = getattr(recording, job)(kind, RELEASED_RULES.get((kind, name), name))
+    now = result_now(job, kind, RELEASED_RULES[release].get((kind, name), name))
     for key, value in then.items():
         assert now[key] == (value if key == "status" else pytest.approx(value, rel=1e-12, abs=1e-9))
