@@ -25,7 +25,7 @@ KINDS = ("budget", "auction", "deadline", "assignment", "resources")
 #: Keys whose own keys are the user's names.
 _BY_NAME = {"plan", "arms", "payments", "policies", "methods", "versions", "families", "left_out"}
 #: For each kind, a policy that heeds every result, to run with a half-life and with a delay.
-ADAPTIVE = {kind: "kl-ucb" for kind in KINDS} | {"budget": "brisk-kl", "resources": "paced-kl"}
+ADAPTIVE = dict.fromkeys(KINDS, "kl-ucb") | {"budget": "brisk-kl", "resources": "paced-kl"}
 _COMMANDS = [
     *(f"solve {{examples}}/{kind}.toml" for kind in KINDS),
     "solve {examples}/budget.toml --method lp",
