@@ -9,6 +9,7 @@ import typer
 import planner
 from planner.cli import audit, campaign, export, fit, frontier, listing, ratio, simulate, solve, study, verify
 from planner.cli.interrupts import ending_at_ctrl_c
+from planner.cli.repeats import Command
 from planner.cli.shared import complain
 from planner.core.errors import PlannerError
 
@@ -26,8 +27,8 @@ for _command in (
     fit.fit,
     export.export,
 ):
-    app.command()(_command)
-app.command("list")(listing.listing)
+    app.command(cls=Command)(_command)
+app.command("list", cls=Command)(listing.listing)
 app.add_typer(campaign.app, name="campaign")
 
 
@@ -57,6 +58,8 @@ class _Notices(logging.Handler):
         self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "is_in_result", False) and sys.__stdout__ and sys.__stdout__.isatty():
+            return  # It will stand under the result, on the same screen.
         if (text := record.getMessage()) not in self._seen:
             self._seen.add(text)
             complain(text)

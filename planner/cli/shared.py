@@ -13,7 +13,9 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from planner.cli.repeats import REPEATS, repeat_warning
 from planner.core.errors import InputError, quoted
+from planner.core.notices import collecting_notes, warn_in_result
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -31,6 +33,9 @@ TimeLimit = Annotated[
 ]
 Plot = Annotated[str | None, option("Draw the result, as PNG, PDF or SVG.", "FILE")]
 OnePolicy = Annotated[str, option("A name from 'planner list'.", "P")]
+Ignore = Annotated[
+    list[str] | None, option("Leave out this column of a table on purpose. Repeat it.", "[FILE:]COL")
+]
 
 #: Read as text, so that money keeps the digits that were typed.
 _NUMBER_FLAGS = {
@@ -71,7 +76,11 @@ _LOADING: dict[str, Any] = {
     "column": Annotated[list[str] | None, option("Map a table's header, as in cost=Rate.", "NAME=HEADER")],
     "format": Annotated[
         str | None,
-        option("Read a benchmark file: pisinger, jooken, unbounded, mknap or assign.", "NAME", "--format"),
+        option(
+            "matrix for a table of costs, or pisinger, jooken, unbounded, mknap or assign.",
+            "NAME",
+            "--format",
+        ),
     ],
     "instance": Annotated[str | None, option("Which of its instances, by name or by number from 1.", "N")],
 }
@@ -100,12 +109,15 @@ class Reply(NamedTuple):
 
 
 def command(function: Callable[..., Reply]) -> Callable[..., None]:
-    """Give a command ``--json``, and the flags behind an argument called ``settings``, ``loading`` or ``log_shape``."""
+    """Give a command ``--json``, and the flags behind an argument called ``settings``, ``loading`` or ``log_shape``.
+
+    A command that has one of those reads tables, and so gets ``--ignore`` too. Warnings about its input are printed
+    under its result, or added to the ``notes`` of its JSON.
+    """
     own = dict(inspect.signature(function).parameters)
     groups = {group: flags for group, flags in _GROUPS.items() if own.pop(group, None)}
 
-    @functools.wraps(function)
-    def run(as_json: bool, **given: Any) -> None:
+    def reply_to(given: dict[str, Any]) -> Reply:
         for group, flags in groups.items():
             values = {name: value for name in flags if (value := given.pop(name)) not in (None, [])}
             values |= {name: plain_number(name, values[name]) for name in values.keys() & _NUMBER_FLAGS}
@@ -114,15 +126,23 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
                 for name in values.keys() & _NAMED_FLAGS
             }
         # What a user's own function prints must not end up in the JSON.
-        with contextlib.redirect_stdout(sys.stderr):
-            reply = function(**given)
-        _print(reply, as_json)
+        with contextlib.redirect_stdout(sys.stderr), _ignoring(given.pop("ignore") if groups else None):
+            return function(**given)
+
+    @functools.wraps(function)
+    def run(context: typer.Context, as_json: bool, **given: Any) -> None:
+        with collecting_notes() as notes:
+            for text in context.meta.get(REPEATS, ()):
+                warn_in_result(text)
+            reply = reply_to(given)
+        _print(reply, as_json, notes)
         if not reply.holds:
             raise typer.Exit(1)
 
     added: list[tuple[str, Any, Any]] = [
         (name, hint, None) for flags in groups.values() for name, hint in flags.items()
     ]
+    added += [("ignore", Ignore, None)] * bool(groups) + [("context", typer.Context, None)]
     added.append(("as_json", Annotated[bool, option("Print one JSON document.", None, "--json")], False))
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [parameter.replace(kind=keyword) for parameter in own.values()]
@@ -134,14 +154,26 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
     return run
 
 
-def _print(reply: Reply, as_json: bool) -> None:
+def _ignoring(headers: list[str] | None) -> contextlib.AbstractContextManager[None]:
+    if not headers:
+        return contextlib.nullcontext()
+    from planner.tables.ignored import ignoring
+
+    return ignoring(headers)
+
+
+def _print(reply: Reply, as_json: bool, notes: list[str]) -> None:
     from planner.report.terminal import say
 
     try:
         if as_json:
-            print(json.dumps(reply.document(), allow_nan=False))
+            document = reply.document()
+            if notes:
+                document = document | {"notes": list(dict.fromkeys([*document.get("notes", ()), *notes]))}
+            print(json.dumps(document, allow_nan=False))
         else:
             reply.show()
+            say(*(f"Warning: {note}" for note in notes))
             say(*(f"Wrote {path}." for path in reply.wrote if path))
         sys.stdout.flush()
     except BrokenPipeError:
@@ -162,6 +194,8 @@ def named_numbers(flag: str, texts: list[str]) -> Decimal | dict[str, Decimal]:
 
     name = flag.removeprefix("--")
     if flag != "--random-cost" and not any("=" in text for text in texts):
+        if len({plain_number(name, text) for text in texts}) > 1:
+            warn_in_result(repeat_warning(flag, texts))
         return plain_number(name, texts[-1])
     if flag != "--group-limit":
         texts = [text if "=" in text else f"cost={text}" for text in texts]

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import planner
-from planner.cli.shared import Reply, argument, command, option
+from planner.cli.shared import Ignore, Reply, argument, command, option
 
 
 @command
@@ -16,11 +16,13 @@ def study(
     jobs: Annotated[int | None, option("Processes to use. [default: one for each core]", "N")] = None,
     scheduler: Annotated[str | None, option("Run on the Dask scheduler at this address.", "ADDRESS")] = None,
     quick: Annotated[bool, option("Run a small version, to see that it works.", None, "--quick")] = False,
+    ignore: Ignore = None,
 ) -> Reply:
     """Run a grid of settings, policies and runs. The same command resumes it."""
     from planner.report.studies import show_study
     from planner.report.terminal import progress_bar
+    from planner.tables.ignored import ignoring
 
-    with progress_bar("Running") as progress:
+    with ignoring(ignore), progress_bar("Running") as progress:
         result = planner.study(spec, out, jobs=jobs, scheduler=scheduler, quick=quick, progress=progress)
     return Reply(result.to_dict, lambda: show_study(result.to_dict()), not result.failures)

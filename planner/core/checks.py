@@ -1,13 +1,16 @@
 """Checks that turn what a user passed into clean numbers and names."""
 
+import datetime
 import math
 import numbers
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from planner.core.amounts import ExactAmount
 from planner.core.containers import as_array, is_missing, is_sparse, widened
 from planner.core.errors import CellError, InputError, quoted
 from solvers.arrays import Flags, Floats
@@ -24,6 +27,11 @@ def to_float(value: Any, *, money: bool = False) -> float:
     """Return ``value`` as a float, or raise a ``ValueError`` that gives the cause."""
     if type(value) is float or (type(value) is int and abs(value) <= MOST_PULLS):
         return float(value)
+    if isinstance(value, datetime.timedelta | np.timedelta64):  # NumPy counts its own as an integer.
+        raise ValueError(
+            f"{quoted(value)} is a length of time, and not a number. Give it in the unit that you mean, such as "
+            "hours: in pandas, column / pd.Timedelta(hours=1)."
+        )
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real | Decimal):
         raise ValueError(f"{quoted(value)} is not a number.")
     try:
@@ -36,6 +44,11 @@ def to_float(value: Any, *, money: bool = False) -> float:
         printed = Decimal(f"{result:.{len(typed.as_tuple().digits) - 1}e}")
         if typed not in (Decimal(repr(result)), printed):
             raise ValueError(f"{quoted(value)} has too many digits to keep exactly. Round it to 15 digits.")
+    if money and isinstance(value, Fraction) and value not in (Fraction(repr(result)), Fraction(result)):
+        raise ValueError(
+            f"{quoted(value)} has no exact decimal, and money is never rounded. Multiply the costs and the budget "
+            f"by {value.denominator:,}, or give a decimal."
+        )
     return result
 
 
@@ -59,12 +72,12 @@ def number(key: str, value: Any, *, positive: bool = False) -> float:
     if not (0 < result <= LARGEST or (result == 0 and not positive)):
         least = "above 0" if positive else "0 or more"
         raise InputError(f'"{key}" is {value}. It must be {least}, and at most {LARGEST:g}.')
-    return result + 0.0
+    return value if isinstance(value, ExactAmount) else result + 0.0
 
 
 def whole(key: str, value: Any, least: int = 1, most: int = MOST_PULLS) -> int:
     """Check a setting that is a count."""
-    is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+    is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool | np.timedelta64)
     if not (is_number and value == value and least <= value <= most and value == int(value)):
         shown = f"the text {quoted(value)}" if isinstance(value, str) else quoted(value)
         raise InputError(f'"{key}" is {shown}. It must be a whole number from {least} to {most:,}.')

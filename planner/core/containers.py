@@ -1,4 +1,4 @@
-"""Take the values out of NumPy's, pandas' and SciPy's containers, without importing the last two."""
+"""Take the values out of arrays, data frames and sparse matrices, importing no library that the user has not."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
@@ -35,6 +35,37 @@ def is_pandas(values: Any) -> bool:
     return hasattr(values, "iloc")
 
 
+def is_other_frame(values: Any) -> bool:
+    """Say whether this is a data frame of another library than pandas, such as polars or pyarrow."""
+    if is_pandas(values) or not any(hasattr(type(values), name) for name in ("columns", "column_names")):
+        return False
+    import narwhals as nw
+
+    return isinstance(nw.from_native(values, pass_through=True), nw.DataFrame | nw.LazyFrame)
+
+
+def as_pandas(values: Any, *, labelled: bool = False) -> Any:
+    """Return another library's data frame as pandas', and anything else as it is.
+
+    Those libraries have no index. If the rows may be ``labelled``, a single column of text becomes the index.
+    """
+    if not is_other_frame(values):
+        return values
+    import narwhals as nw
+    import pandas as pd
+
+    frame = nw.from_native(values)
+    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    columns = {}
+    for name, dtype in frame.schema.items():
+        # Through lists, since polars needs pyarrow to make a pandas frame, and integers must stay whole beside a null.
+        is_plain = dtype.is_float() or (dtype.is_integer() and not frame[name].null_count())
+        columns[name] = frame[name].to_numpy() if is_plain else pd.Series(frame[name].to_list(), dtype=object)
+    texts = [name for name, dtype in frame.schema.items() if dtype in (nw.String, nw.Categorical, nw.Enum)]
+    converted = pd.DataFrame(columns)
+    return converted.set_index(texts[0]) if labelled and len(texts) == 1 < len(columns) else converted
+
+
 def is_sparse(values: Any) -> bool:
     """Say whether this is one of SciPy's sparse arrays or matrices."""
     return hasattr(values, "tocoo")
@@ -42,6 +73,7 @@ def is_sparse(values: Any) -> bool:
 
 def as_array(values: Any) -> NDArray[Any]:
     """Return the values as a plain array in which a masked one is ``None``, and a narrow float is still narrow."""
+    values = as_pandas(values)
     if is_masked(values) and values.dtype.names is None and np.ma.is_masked(values):
         return np.where(values.mask, np.array(None), widened(np.asarray(values)).astype(object))
     if is_sparse(values):
@@ -51,7 +83,12 @@ def as_array(values: Any) -> NDArray[Any]:
     if (narrow := _narrow_type(getattr(values, "dtype", None))) is not None:
         # These types widen their floats, or turn them into objects, on the way out.
         return np.array([np.nan if is_missing(one) else one for one in values.tolist()], narrow)
-    return np.asarray(values)
+    array = np.asarray(values)
+    if (
+        array.dtype.kind == "m"
+    ):  # Turned into objects by NumPy, lengths of time would become counts of nanoseconds.
+        return np.fromiter(array.flat, object, array.size).reshape(array.shape)
+    return array
 
 
 def entries(given: Any) -> Iterable[tuple[Any, Any]]:
@@ -63,7 +100,7 @@ def entries(given: Any) -> Iterable[tuple[Any, Any]]:
 
 def _frame_array(frame: Any) -> NDArray[Any]:
     types = set(frame.dtypes.tolist())
-    if len(types) <= 1 and all(isinstance(one, np.dtype) for one in types):
+    if len(types) <= 1 and all(isinstance(one, np.dtype) and one.kind != "m" for one in types):
         return np.asarray(frame)
     columns = [widened(as_array(column)) for _, column in frame.items()]
     are_numbers = all(column.dtype.kind in "iuf" for column in columns)

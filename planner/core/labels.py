@@ -7,7 +7,6 @@ it is out of range and a name.
 
 import dataclasses
 import functools
-import logging
 import numbers
 import re
 import unicodedata
@@ -17,15 +16,29 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.core.containers import is_missing, is_pandas
+from planner.core.containers import as_pandas, is_missing, is_pandas
 from planner.core.errors import InputError, counted, listed, quoted, unknown
+from planner.core.notices import warn
 from solvers.arrays import Floats, Ints
 
 #: As the ``absent`` of ``in_order``: no name may be left out.
 REQUIRED: Any = object()
 
 _WHOLE_FLOAT = re.compile(r"(-?\d+)\.0+")
+#: Every width of space reads as a plain one, and the marks that show nothing are dropped.
+_INVISIBLE = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ") | dict.fromkeys(
+    [0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF], ""
+)
 _BY_POSITION = "To go by position, give a list or an array."
+
+
+def plain_name(text: str) -> str:
+    r"""Return a name without padding or invisible differences, so that what looks equal is equal.
+
+    >>> plain_name(" Old\u00a0Town\u200b")
+    'Old Town'
+    """
+    return (text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))).strip()
 
 
 def name_key(label: Any) -> str:
@@ -34,7 +47,7 @@ def name_key(label: Any) -> str:
     >>> name_key(17.0), name_key(" 17.0"), name_key("007")
     ('17', '17', '007')
     """
-    text = unicodedata.normalize("NFC", str(label)).strip()
+    text = plain_name(str(label))
     whole = _WHOLE_FLOAT.fullmatch(text) if "." in text else None
     return whole[1] if whole else text
 
@@ -82,6 +95,7 @@ class Labelled:
             return given
         if isinstance(given, Mapping):
             return cls(list(given.values()), list(given), are_keys=True)
+        given = as_pandas(given, labelled=True)
         values = checks.sequence(key, given)
         return cls.indexed(values, given.index) if is_pandas(given) else cls(values)
 
@@ -112,10 +126,6 @@ def lookalikes(names: Iterable[str]) -> Iterator[list[str]]:
     for name in names:
         if (other := first.setdefault(" ".join(name.casefold().split()), name)) != name:
             yield [other, name]
-
-
-def warn(text: str) -> None:
-    logging.getLogger("planner").warning(text)
 
 
 def matched(

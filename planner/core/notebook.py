@@ -1,23 +1,15 @@
 """Results as tables in a notebook. Users' text stays text, and long tables are cut."""
 
-from __future__ import annotations
-
 import html
 import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from planner.core.contract import keys_of
-from planner.core.problem import arguments_of
 from planner.core.wording import interval_text, number, printable
-
-if TYPE_CHECKING:
-    from planner.core.plan import Plan
-    from planner.core.problem import Problem
 
 MOST_ROWS = 30
 _MOST_ENTRIES, _LONGEST_TEXT = 6, 300
@@ -62,30 +54,9 @@ def html_table(
     return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_escaped(caption)}</b></p>{table}{below}</div>'
 
 
-def _rows(columns: Mapping[str, Any], places: Iterable[int]) -> Iterable[dict[str, Any]]:
+def rows_at(columns: Mapping[str, Any], places: Iterable[int]) -> Iterable[dict[str, Any]]:
+    """Return some rows of a table that is held as columns."""
     return ({name: cells[place] for name, cells in columns.items()} for place in places)
-
-
-def problem_html(problem: Problem) -> str:
-    """Return a table of the arms."""
-    keys, arguments = keys_of(problem), arguments_of(problem)
-    columns = {column: arguments[key] for column, key in keys.columns.items() if arguments[key] is not None}
-    if named := getattr(keys, "named", None):
-        columns |= arguments[named.argument] or {}
-    return html_table(repr(problem), _rows(columns, range(len(problem.names))), total=len(problem.names))
-
-
-def plan_html(plan: Plan) -> str:
-    """Return a table of the arms that are pulled, or of every play."""
-    from planner.core.plan import plan_table
-
-    columns = plan_table(plan)
-    used = np.flatnonzero(columns.get("pulls", np.ones(len(plan.choice)))).tolist()
-    bound = "" if plan.status == "optimal" else f", bound {number(plan.bound, 10)}"
-    totals = f"value {number(plan.value, 10)}{bound}, spend {number(plan.spend, 15)}"
-    return html_table(
-        f"{plan.method} plan ({plan.status}): {totals}", _rows(columns, used), plan.notes, len(used)
-    )
 
 
 def policies_html(caption: str, policies: Mapping[str, Mapping[str, Any]]) -> str:

@@ -4,9 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from planner.core.contract import Choice, display_of, rules_of
 from planner.core.errors import InputError
-from planner.core.problem import Problem
+from planner.core.notebook import html_table, rows_at
+from planner.core.problem import Problem, notes_of
+from planner.core.wording import number
 from solvers.arrays import Floats
 
 if TYPE_CHECKING:
@@ -36,13 +40,22 @@ class Plan:
     notes: tuple[str, ...] = ()
     _payments: Floats | None = field(default=None)
 
+    def __post_init__(self) -> None:
+        if warnings := notes_of(self.problem):
+            object.__setattr__(
+                self, "notes", (*(note for note in self.notes if note not in warnings), *warnings)
+            )
+
     def __repr__(self) -> str:
         return f"Plan({self.method}, {self.status}, value={self.value:.10g}, bound={self.bound:.10g})"
 
     def _repr_html_(self) -> str:
-        from planner.core.notebook import plan_html
-
-        return plan_html(self)
+        columns = plan_table(self)
+        used = np.flatnonzero(columns.get("pulls", np.ones(len(self.choice)))).tolist()
+        bound = "" if self.status == "optimal" else f", bound {number(self.bound, 10)}"
+        totals = f"value {number(self.value, 10)}{bound}, spend {number(self.spend, 15)}"
+        caption = f"{self.method} plan ({self.status}): {totals}"
+        return html_table(caption, rows_at(columns, used), self.notes, len(used))
 
     @property
     def plan(self) -> dict[str, Any]:

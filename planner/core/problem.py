@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from planner.core import checks
 from planner.core.contract import Contract, OfKind, keys_of
 from planner.core.errors import InputError, counted, quoted, unknown
 from planner.core.lineup import line_up
+from planner.core.notebook import html_table, rows_at
 from solvers.arrays import Floats
 
 #: The newest version of the problem file format.
@@ -38,6 +39,8 @@ class Problem:
     #: NaN for an arm that has none.
     stds: Floats
     reward_range: tuple[float, float]
+    #: Warnings from reading the problem, which each of its plans repeats. They are no part of its identity.
+    _notes: tuple[str, ...] = ()
 
     def _set_arms(
         self, names: Any, given: Mapping[str, Any], limits: Any, required: tuple[str, ...] = ("cost", "mean")
@@ -63,7 +66,7 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Arrays come back from a pickle writeable, so rebuild through the constructor.
-        return _rebuild, (type(self), self._arguments())
+        return _rebuild, (type(self), self._arguments()), {"_notes": self._notes} if self._notes else None
 
     def __eq__(self, other: object) -> bool:
         """Problems are equal when they would be saved as the same file."""
@@ -80,9 +83,13 @@ class Problem:
         return f"{type(self).__name__}({counted(len(self.names), 'arm')}{settings})"
 
     def _repr_html_(self) -> str:
-        from planner.core.notebook import problem_html
-
-        return problem_html(self)
+        keys, arguments, count = keys_of(self), self._arguments(), len(self.names)
+        columns = {
+            column: arguments[key] for column, key in keys.columns.items() if arguments[key] is not None
+        }
+        if keys.named:
+            columns |= arguments[keys.named.argument] or {}
+        return html_table(repr(self), rows_at(columns, range(count)), self._notes, count)
 
     def _arguments(self) -> dict[str, Any]:
         keys = keys_of(self)
@@ -94,7 +101,7 @@ class Problem:
         arguments = self._arguments()
         for key in changes.keys() - arguments.keys():
             raise unknown(f"{self.kind} setting", key, arguments)
-        return type(self)(**keys_of(self).overridden(arguments, changes))
+        return with_notes(type(self)(**keys_of(self).overridden(arguments, changes)), self._notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the problem with the keys of a problem file, as strict JSON."""
@@ -121,6 +128,18 @@ class Problem:
 def arguments_of(problem: Problem) -> dict[str, Any]:
     """Return the constructor arguments that make this problem."""
     return problem._arguments()
+
+
+def notes_of(problem: Problem) -> tuple[str, ...]:
+    """Return the warnings from reading a problem, such as that of a limit that went unread."""
+    return problem._notes
+
+
+def with_notes(problem: OfKind, notes: Iterable[str]) -> OfKind:
+    """Attach warnings to a problem that has just been made, and return it."""
+    if notes := tuple(notes):
+        vars(problem)["_notes"] = tuple(dict.fromkeys((*problem._notes, *notes)))
+    return problem
 
 
 def known_means(problem: Problem) -> Floats:

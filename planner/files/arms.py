@@ -1,7 +1,6 @@
 """Read a problem's arms, from a table or from the list in a problem file."""
 
 import dataclasses
-import difflib
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -12,15 +11,26 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.errors import InputError, listed, quoted, unknown
-from planner.core.labels import warn
+from planner.core.notices import warn, warn_in_result
 from planner.tables.columns import Column, cell_text
-from planner.tables.headers import header_key, speaks_of_demand, spellings
+from planner.tables.headers import header_key, speaks_of_an_id, speaks_of_demand, unit_of
 from planner.tables.numerals import is_number, split_numeral
+from planner.tables.percentages import as_shares
 from planner.tables.reading import Table, read_table
-from solvers.arrays import Floats
+from planner.tables.unread import has_numbers, likely_meaning, most_alike, report_unread
 
 #: Columns whose digits must all be kept.
 _MONEY = ("cost", "bid")
+#: Columns that count pulls, plays or results, and the units that their headers may and may not have.
+_COUNTS = ("limit", "capacity", "minimum", "samples")
+_A_COUNT = re.compile(
+    r"((max|most|total|no|number) ?(of )?)?(pull|play|task|job|hit|item|unit|label|count|time|result|sample)?s?|#|n"
+    r"|optional"
+)
+_NOT_A_COUNT = re.compile(
+    r"[%$€£¥₹]|\b(usd|eur|gbp|chf|jpy|cny|inr|cad|aud|dollars?|euros?|cents?|money|spend|cost|budget|percent"
+    r"|^h|^hrs?|^hours?|^minutes?|^s|^secs?|^seconds?)\b"
+)
 #: A number or a list of them, as text.
 _NUMBERS = re.compile(r"[\[({ ]*\.?\d[\d\s.,;|%\])}]*")
 
@@ -81,10 +91,13 @@ def arms_from_table(
         headers
     )
     known = [name for name in known if name in headers or name in _MONEY or name not in named]
+    for name in required:
+        table.restore(name, headers.get(name))
     found = _find_columns(table, known, headers)
     for name in required:
         if name not in found:
-            raise table.missing(name, f"Add one, or say which it is, as in --column {name}=HEADER.")
+            flag = next(iter(_hints(table, found, [name]).values()), f"--column {name}=HEADER")
+            raise table.missing(name, f"Add one, or say which it is, as in {flag}.")
     if len(table) == 0:
         raise InputError(f"{table.source}: there are no arms below the header. Give at least one.")
     table.refuse_totals(found.get("name"))
@@ -95,11 +108,13 @@ def arms_from_table(
         elif name == "demand":
             values[name] = _probabilities(column)
         else:
+            if name in _COUNTS and name not in headers:
+                _check_counts_pulls(name, column)
             values[name] = column.numbers(
                 optional=name not in required, money=name in _MONEY or name in named
             )
             if name in ("mean", "std"):
-                values[name] = _as_shares(column, values[name])
+                values[name] = as_shares(column, values[name])
     for name in ("mean", *named):
         if name in values and np.isnan(values[name]).all():
             del values[name]
@@ -108,7 +123,8 @@ def arms_from_table(
     if "demand" in known:
         _check_for_demand(table, found)
     _warn_of_rivals(table, found, found.keys() - {"name", *headers})
-    _warn_of_unused(table, found, [name for name in known if name != "mean_demand"])
+    hints = _hints(table, found, [name for name in known if name != "mean_demand"])
+    report_unread(table, found.values(), hints=hints)
     _warn_of_doubtful_numbers(found, values)
     return Arms(values, found)
 
@@ -143,20 +159,6 @@ def _probabilities(column: Column) -> list[Any]:
     return lists
 
 
-def _as_shares(column: Column, numbers: Floats) -> Floats:
-    """Read 85 as 0.85 under a header such as "Accuracy %", unless the cells are shares already."""
-    is_percent = "%" in column.header or "percent" in column.header.casefold()
-    if not is_percent or not (numbers > 1).any() or any("%" in text for text in column.texts(optional=True)):
-        return numbers
-    shares = np.array([float(Decimal(repr(number)).scaleb(-2)) for number in numbers.tolist()])
-    row = int((numbers > 1).argmax())
-    warn(
-        f"{column.grid.source}: {quoted(column.header)} is in per cent, "
-        f"so {numbers[row]:g} was read as {shares[row]:g}."
-    )
-    return shares
-
-
 def _check_for_demand(table: Table, found: Mapping[str, Column]) -> None:
     """A demand that goes unread would give a plan that is proven best for one unit at every arm."""
     given = [found[name].texts(optional=True) for name in ("demand", "mean_demand") if name in found]
@@ -174,18 +176,18 @@ def _check_for_demand(table: Table, found: Mapping[str, Column]) -> None:
         and any(_NUMBERS.fullmatch(text) or is_number(text) for text in column.texts(optional=True))
     ]
     suspects = [column for column in unused if speaks_of_demand(column.header)]
-    for column in (suspects or unused)[:1]:
+    for column in (suspects or [column for column in unused if not speaks_of_an_id(column.header)])[:1]:
         numerals = map(split_numeral, column.texts(optional=True))
         name = "mean_demand" if any(numeral and numeral.marks() for numeral in numerals) else "demand"
         flag = f'--column "{name}={column.header}"'
         if suspects:
             raise InputError(
                 f"{table.source}: {quoted(column.header)} looks like a demand, but would go unread. "
-                f"Pass {flag}, or delete the column if every arm has one unit."
+                f"Pass {flag}, or --ignore {quoted(column.header)} if every arm has one unit."
             )
         warn(
-            f"{table.source}: there is no demand column, so every arm has one unit, and "
-            f"{listed(column.header for column in unused)} went unused. To use one, pass {flag}."
+            f"{table.source}: there is no demand column, so every arm has one unit. "
+            f'If a column holds the demand, pass --column "{name}=HEADER".'
         )
 
 
@@ -200,25 +202,42 @@ def _warn_of_rivals(table: Table, found: Mapping[str, Column], guessed: Collecti
             )
 
 
-def _warn_of_unused(table: Table, found: Mapping[str, Column], known: Collection[str]) -> None:
-    """Extra columns are normal, so speak only of those that may be something that is missing."""
-    unused = [column for column in table.columns if column.header and column not in found.values()]
-    for name in (name for name in known if name not in found):
-        beginnings = tuple(key for keys in spellings(name) for key in keys if len(key) > 6)
-        suspects = [
-            column.header
-            for column in unused
-            if difflib.get_close_matches(header_key(column.header), [name], cutoff=0.75)
-            or header_key(column.header).startswith(beginnings)
-            or (
-                name in ("name", "mean") and is_number(column.grid.cells[0, column.index]) == (name == "mean")
-            )
-        ]
-        if suspects:
-            warn(
-                f'{table.source}: there is no "{name}" column, and {listed(suspects)} went unused. '
-                f'To use one, pass --column "{name}={suspects[0]}".'
-            )
+def _hints(table: Table, found: Mapping[str, Column], known: Collection[str]) -> dict[Column, str]:
+    """Return the flags that would read the spare columns which look like one that is missing."""
+    spare = [column for column in table.columns if column.header and column not in found.values()]
+    amounts = [column for column in spare if has_numbers(column) and not speaks_of_an_id(column.header)]
+    missing = [name for name in known if name not in found]
+    likely: dict[Column, str] = {}
+    for name in missing:
+        fitting = spare if name in ("name", "group") else amounts
+        if name in ("limit", "capacity"):
+            fitting = [column for column in fitting if likely_meaning(column) != "minimum"]
+        if (column := most_alike(name, (one for one in fitting if one not in likely))) is not None:
+            likely[column] = name
+    # With no header to go by, the only column of text may be the names, and the only one of numbers the means.
+    for name, fitting in (("name", [one for one in spare if not has_numbers(one)]), ("mean", amounts)):
+        left = [column for column in fitting if column not in likely and not likely_meaning(column)]
+        if name in missing and name not in likely.values() and len(left) == 1:
+            likely[left[0]] = name
+    return {column: f'--column "{name}={column.header}"' for column, name in likely.items()}
+
+
+def _check_counts_pulls(name: str, column: Column) -> None:
+    """Refuse a count of pulls whose header or cells say that it is money, a share or a time."""
+    numerals = filter(None, map(split_numeral, set(column.texts(optional=True))))
+    written = min(filter(None, (numeral.unit for numeral in numerals)), default="")
+    unit = unit_of(column.header)
+    if written or _NOT_A_COUNT.search(unit):
+        raise InputError(
+            f"{column.grid.source}: {quoted(column.header)} is in {quoted(written or unit)}, but "
+            f'"{name}" is a count. Give it as a count, or say what the column is with --column, or pass '
+            f"--ignore {quoted(column.header)}."
+        )
+    if unit and not _A_COUNT.fullmatch(unit):
+        warn_in_result(
+            f'{column.grid.source}: {quoted(column.header)} was read as "{name}", a plain count, whatever '
+            f'{quoted(unit)} says. If that is meant, pass --column "{name}={column.header}".'
+        )
 
 
 def _warn_of_doubtful_numbers(found: Mapping[str, Column], values: Mapping[str, Any]) -> None:

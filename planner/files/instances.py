@@ -193,7 +193,7 @@ FORMATS: dict[str, tuple[Callable[[str], Iterator[Any]], Callable[[Any], dict[st
 def read_instances(path: FilePath, format: str) -> list[Any]:
     """Return a file's instances: each a ``Knapsack``, or for ``assign`` a matrix of costs."""
     if not isinstance(format, str) or format not in FORMATS:
-        raise unknown("format", format, FORMATS)
+        raise unknown("format", format, [*FORMATS, "matrix"])
     name = path_text(path)
     text = decode(read_bytes(name, MOST_BYTES), name)
     try:

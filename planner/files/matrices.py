@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
+from planner.core.containers import as_pandas
 from planner.core.errors import InputError, listed, quoted
 from planner.core.labels import name_key
 from planner.tables import frames
@@ -40,7 +41,7 @@ class Matrix:
 
 def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> Matrix:
     """Read costs, matching any labels to ``arms`` and ``plays``. Without those, the labels stand."""
-    wanted = set(map(_folded, arms or ()))
+    source, wanted = as_pandas(source), set(map(_folded, arms or ()))
     grid = read_grid(source, lambda row: len(wanted.intersection(map(_folded, row))))
     if plays is not None:
         plays = checks.sequence("plays", plays)
@@ -59,6 +60,8 @@ def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> M
     labels = _play_column(columns, is_labelled, wanted)
     columns = [column for column in columns if column is not labels]
     if is_labelled:
+        for column in (column for column in columns if not (arms or column.header)):
+            raise InputError(f"{table.source}: {column.label} has no header. Put its arm's name above it.")
         arms = arms or [column.header for column in columns]
         columns = _by_name(table, columns, arms, labels)
     elif arms is not None and len(columns) != len(arms):

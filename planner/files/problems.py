@@ -2,14 +2,15 @@
 
 import contextlib
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from planner.core import checks
 from planner.core.contract import keys_of
 from planner.core.errors import CellError, InputError, quoted, unknown
-from planner.core.problem import Problem
+from planner.core.notices import collecting_notes
+from planner.core.problem import Problem, with_notes
 from planner.files import settings
 from planner.files.arms import Arms, arms_from_list, arms_from_table
 from planner.files.documents import is_document, read_document
@@ -17,6 +18,7 @@ from planner.files.instances import fitting_formats, instance_keys
 from planner.files.matrices import Matrix, read_matrix
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.frames import is_frame
+from planner.tables.ignored import ignoring
 from planner.tables.writing import write_json, write_toml
 
 #: The keys whose value may be a table of its own.
@@ -30,24 +32,45 @@ def load(
     columns: Mapping[str, str] | None = None,
     format: str | None = None,
     instance: int | str | None = None,
+    ignore: Iterable[str] | str | None = None,
     **overrides: Any,
 ) -> Problem:
     """Read a problem from a TOML or JSON file, a mapping with the same keys, or a table of arms.
 
     ``overrides`` replace top-level keys, unless they are ``None``. ``columns`` maps arm columns to the
-    table's headers. Without a ``kind``, it is the one that the keys fit. ``format`` names a benchmark
-    file's format, and ``instance`` one of its instances, by name or by number from 1.
+    table's headers. Without a ``kind``, it is the one that the keys fit. ``format`` is ``"matrix"`` for a bare table
+    of costs, or names a benchmark file's format, and ``instance`` one of its instances, by name or by number from 1.
+
+    A warning names the columns that were not read, other than those in ``ignore``, which are left out on purpose.
+    If one looks like a limit, a minimum, a fee or a count, the ``notes`` of each plan say so too.
 
     >>> load({"budget": 10, "arms": [{"mean": 0.9, "cost": 0.4}]}, rounds=50)
     BudgetProblem(1 arm, budget=10.0, rounds=50)
     """
-    if format is None and instance is not None:
+    if format in (None, "matrix") and instance is not None:
         raise InputError("--instance chooses from a benchmark file. Name its format with --format.")
-    name, keys = (
-        _read_keys(source) if format is None else (path_text(source), instance_keys(source, format, instance))
-    )
     changes = {key: value for key, value in (overrides | {"kind": kind}).items() if value is not None}
-    with _suggesting_a_format(name if format is None else None):
+    with collecting_notes() as notes, ignoring(ignore):
+        if format == "matrix":
+            problem = _classical_assignment(source, columns, changes)
+        elif format is not None:
+            problem = _from_keys(path_text(source), instance_keys(source, format, instance), changes, columns)
+        else:
+            name, keys = _read_keys(source)
+            with ignoring(keys.pop("ignore", None)):
+                problem = _from_keys(name, keys, changes, columns, may_be_benchmark=True)
+    return with_notes(problem, notes)
+
+
+def _from_keys(
+    name: str | None,
+    keys: dict[str, Any],
+    changes: dict[str, Any],
+    columns: Any,
+    may_be_benchmark: bool = False,
+) -> Problem:
+    """Make the problem of a file's ``keys``, with ``changes`` to them."""
+    with _suggesting_a_format(name if may_be_benchmark else None):
         with _naming(name):
             settings.check_version(keys | changes)
             chosen = settings.choose_kind((keys | changes).get("kind"), keys | changes)
@@ -55,6 +78,19 @@ def load(
             named = keys_of(chosen).named_columns(keys)
         arms = _read_arms(name, keys.get("arms"), chosen, named, columns)
     return build(chosen, {key: keys[key] for key in keys_of(chosen).settings if key in keys}, arms, name)
+
+
+def _classical_assignment(source: Any, columns: Any, changes: dict[str, Any]) -> Problem:
+    """Read a table of costs as the problem of giving each row a column of its own, at the least cost."""
+    name = None if is_frame(source) else path_text(source)
+    with _naming(name):
+        if columns or changes.keys() & {"arms", "costs"}:
+            raise InputError("With --format matrix the table is the costs. Leave out --column and --costs.")
+        keys = {"kind": "assignment", "costs": source} | changes
+        chosen = settings.choose_kind(keys.pop("kind"), keys)
+    matrix = read_matrix(source, None, keys.get("plays"))
+    count = matrix.costs.shape[1]
+    return build(chosen, keys, Arms({"mean": [0] * count, "capacity": [1] * count}), name, matrix)
 
 
 def save(problem: Problem, path: FilePath) -> None:

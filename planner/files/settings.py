@@ -73,4 +73,5 @@ def _infer_kind(given: Collection[str]) -> type[Problem]:
     clue = f"from {listed(given)}" if given else "with no settings"
     raise InputError(
         f'Cannot tell the kind of problem {clue}. Give "kind", or the keys of one kind: {needs}.'
+        + " For a bare table of costs, pass --format matrix." * (not given)
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from planner.core.contract import Use, display_of
 from planner.core.errors import PlannerError
 from planner.core.plan import Plan, plan_table
+from planner.core.problem import notes_of
 from planner.report.terminal import facts, number, percent, say, table
 
 _DIGITS = 10
@@ -32,6 +33,11 @@ def _use(use: Use) -> str:
     if use.price:
         return f"{text}; binds: one more {use.more} is worth up to {number(use.price)}, in the LP"
     return f"{text}; {'does not bind' if use.used < use.most else 'more of it alone adds nothing, in the LP'}"
+
+
+def _own_notes(plan: Plan) -> list[str]:
+    """Leave out the warnings about the input, which every command prints under its result."""
+    return [note for note in plan.notes if note not in notes_of(plan.problem)]
 
 
 def show_plan(plan: Plan, others: Mapping[str, Plan]) -> None:
@@ -72,7 +78,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan]) -> None:
         elif name not in ("exact", plan.method):
             lines.append((name, f"{number(other.value, _DIGITS)}, {_share(other, best)}"))
     facts(lines)
-    say(*plan.notes)
+    say(*_own_notes(plan))
 
 
 def show_methods(results: Iterable[tuple[str, Plan | PlannerError, float]]) -> None:
@@ -97,4 +103,4 @@ def show_methods(results: Iterable[tuple[str, Plan | PlannerError, float]]) -> N
     )
     table(["method", "status", "value", "bound", "of the best", "spend", "seconds"], rows, texts=2)
     say(*(f"{name}: {error}" for name, error, _ in results if isinstance(error, PlannerError)))
-    say(*(f"{plan.method}: {note}" for plan, _ in plans for note in plan.notes))
+    say(*(f"{plan.method}: {note}" for plan, _ in plans for note in _own_notes(plan)))

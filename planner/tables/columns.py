@@ -1,9 +1,9 @@
 """Read one column of a table as texts, numbers or lists."""
 
+import datetime
 import functools
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.errors import CellError, InputError, listed, quoted, unknown
-from planner.core.labels import Places
+from planner.core.labels import Places, plain_name
 from planner.tables import numerals
 from planner.tables.delimited import unguarded
 from planner.tables.grids import Grid
@@ -22,13 +22,6 @@ _SAFE_LENGTH = 15
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*(?:[%$€£¥]|\bper\b|\w/\w\w).*|usd|eur|gbp|chf|0 ?(?:[-–]|to|\.\.) ?10*", re.IGNORECASE
 )
-
-
-def plain_name(text: str) -> str:
-    """Return a name without padding, and with its accents composed, so that what looks equal is equal."""
-    return (
-        text.strip() if text.isascii() else unicodedata.normalize("NFC", text).strip("\ufeff\u200b").strip()
-    )
 
 
 def cell_text(cell: Any) -> str:
@@ -48,6 +41,11 @@ class Column:
     @property
     def cells(self) -> list[Any]:
         return self.grid.cells[:, self.index].tolist()
+
+    @property
+    def label(self) -> str:
+        """The header, or for a column that has none its number."""
+        return self.header or f"column {self.index + 1}"
 
     @functools.cached_property
     def _texts(self) -> list[str]:
@@ -213,7 +211,7 @@ def _written(cell: str, words: Mapping[str, float], money: bool, mark: str) -> t
 def _typed(cell: Any, words: Mapping[str, float], money: bool) -> float:
     if (word := str(cell).casefold()) in words:
         return words[word]
-    if not numerals.is_number(cell) and not isinstance(cell, np.number):
+    if not numerals.is_number(cell) and not isinstance(cell, np.number | datetime.timedelta):
         raise ValueError(
             f"{quoted(cell)} is not a number. Give one, in a cell that is not formatted as a date."
         )

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.containers import as_array, is_masked, widened
+from planner.core.containers import as_array, as_pandas, is_masked, is_other_frame, widened
 from planner.core.errors import InputError, quoted
 from planner.tables import grids
 
 
 def is_frame(source: Any) -> bool:
-    """Say whether this is a pandas DataFrame or a record array, without importing pandas."""
+    """Say whether this is a data frame of any library, or a record array."""
     if isinstance(source, np.ndarray):
         return source.dtype.names is not None and source.ndim == 1
-    return hasattr(source, "iloc") and hasattr(source, "columns")
+    return (hasattr(source, "iloc") and hasattr(source, "columns")) or is_other_frame(source)
 
 
 def read_frame(frame: Any, source: str = "DataFrame", first_row: int = 0) -> grids.Grid:
@@ -23,7 +23,7 @@ def read_frame(frame: Any, source: str = "DataFrame", first_row: int = 0) -> gri
 
     if is_masked(frame):
         frame = {name: as_array(frame[name]) for name in frame.dtype.names}
-    frame = pd.DataFrame(frame)
+    frame = pd.DataFrame(as_pandas(frame))
     grids.check_size(source, *frame.shape)
     columns = list(frame.items())
     # Unnamed integers are only the row numbers that sorting or filtering left behind.

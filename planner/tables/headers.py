@@ -90,6 +90,26 @@ def header_key(header: Any) -> str:
     return "".join(filter(str.isalnum, _UNIT.sub("", text))) or text.strip()
 
 
+def unit_of(header: str) -> str:
+    """Return the unit at the end of a header, in lower case, or ``""``.
+
+    >>> [unit_of(header) for header in ("Limit ($)", "cost_USD", "CTR %", "Limit")]
+    ['$', 'usd', '%', '']
+    """
+    text = unicodedata.normalize("NFKC", header[:200]).casefold()
+    found = _UNIT.search(text) or re.search("[%$€£¥₹]", text)
+    return found[0].strip("()[]_ ") if found else ""
+
+
+def header_words(header: str) -> list[str]:
+    """Split a header into its words, in lower case.
+
+    >>> header_words("minPulls_per day (USD)")
+    ['min', 'pulls', 'per', 'day', 'usd']
+    """
+    return re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", header[:200]).casefold())
+
+
 def speaks_of_demand(header: str) -> bool:
     """Say whether a header may be that of a count of demand.
 

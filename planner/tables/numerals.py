@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from planner.core import checks
@@ -77,7 +78,9 @@ def split_numeral(text: str) -> Numeral | None:
 def is_number(cell: Any) -> bool:
     """Say whether a cell holds a number, however it is written."""
     return (
-        split_numeral(cell) is not None if isinstance(cell, str) else isinstance(cell, int | float | Decimal)
+        split_numeral(cell) is not None
+        if isinstance(cell, str)
+        else isinstance(cell, int | float | Decimal | Fraction)
     )
 
 

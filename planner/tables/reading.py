@@ -1,20 +1,21 @@
 """The one reader of tables: CSV and its relatives, xlsx, Parquet and DataFrames."""
 
 import functools
-import logging
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.notices import warn
 from planner.tables import frames, grids, numerals
 from planner.tables.columns import Column, cell_text
 from planner.tables.decoding import decode, path_text, read_bytes
 from planner.tables.delimited import read_delimited
 from planner.tables.headers import KNOWN_KEYS, header_key, spellings
+from planner.tables.ignored import ignored_columns, mark_as_read
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password. Save it as plain xlsx or CSV",
@@ -38,12 +39,29 @@ class Table:
         self.header = tuple(map(cell_text, header))
         marks = functools.cache(lambda: set(filter(None, map(numerals.proven_mark, grid.cells.T))))
         self.columns = [Column(grid, index, text, marks) for index, text in enumerate(self.header)]
+        self._ignored: list[Column] = []
 
     def __len__(self) -> int:
         return len(self.grid)
 
     def __repr__(self) -> str:
         return f"Table({self.source}: {len(self):,} rows of {listed(self.header)})"
+
+    def drop_ignored(self) -> Self:
+        """Take out the columns that the user leaves out on purpose, and return the table."""
+        self._ignored = ignored_columns(self.columns)
+        self.columns = [column for column in self.columns if column not in self._ignored]
+        if not self.columns:
+            raise InputError(f"{self.source}: --ignore leaves out every column. Name fewer.")
+        return self
+
+    def restore(self, name: str, header: str | None = None) -> None:
+        """Put back an ignored column that is required. Its name may have been meant for another table."""
+        keys = set().union(*spellings(name)) if header is None else {header_key(header)}
+        if not self.headed(keys):
+            for column in [column for column in self._ignored if header_key(column.header) in keys]:
+                mark_as_read(column)
+                self.columns = sorted({*self.columns, column}, key=lambda column: column.index)
 
     def find(self, name: str, header: str | None = None, *, taken: Collection[Column] = ()) -> Column | None:
         """Return the column called ``name`` or a synonym of it, if there is one that is not ``taken``.
@@ -63,6 +81,7 @@ class Table:
 
     def column(self, name: str, header: str | None = None, *, remedy: str = "Add one.") -> Column:
         """Return a column as ``find`` does, refusing a table that has none."""
+        self.restore(name, header)
         column = self.find(name, header)
         if column is None:
             raise self.missing(name, remedy)
@@ -117,8 +136,8 @@ def read_table(source: Any, *, headers: Iterable[str | None] = ()) -> Table:
 
     grid = read_grid(source, relevance)
     if grid.labels is not None:
-        return Table(grid, grid.labels)
-    return table_below(grid, _header_row(grid, relevance))
+        return Table(grid, grid.labels).drop_ignored()
+    return table_below(grid, _header_row(grid, relevance)).drop_ignored()
 
 
 def read_grid(source: Any, relevance: Callable[[Any], int]) -> grids.Grid:
@@ -167,7 +186,7 @@ def table_below(grid: grids.Grid, at: int) -> Table:
     for above, row in enumerate(grid.cells[:at]):
         if sum(map(numerals.is_number, row)) > 1:
             cause = f"left out, because it is above the header in row {grid.rows[at]}."
-            logging.getLogger("planner").warning(str(grid.error(above, cause)))
+            warn(str(grid.error(above, cause)))
     if grid.widths is not None and body.widths is not None:
         width = int(grid.widths[at])
         # An extra separator shifts every cell after it, unless each line simply ends with one.

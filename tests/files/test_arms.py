@@ -62,7 +62,8 @@ def test_a_demand_column_never_goes_unread(load_zones, refusal, header, cell, fl
 
 def test_other_unused_numbers_draw_a_warning_where_there_is_no_demand(load_zones, caplog):
     load_zones("zone,mean,Nachfrage,demand notes\na,9,3,busy\nb,7,2,\n")
-    assert 'every arm has one unit, and "Nachfrage" went unused' in caplog.text
+    assert 'did not read the columns "Nachfrage"' in caplog.text
+    assert "every arm has one unit" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 import planner
 from planner import frontier
-from planner.core.notebook import MOST_ROWS, html_table, plan_html, problem_html
+from planner.core.notebook import MOST_ROWS, html_table
 from planner.kinds import KINDS
 
 NAMES = ["<script>alert(1)</script>", "$5 & $6", "unused"]
@@ -16,7 +16,7 @@ def cells(page):
 
 
 def test_names_stay_text_and_a_plan_leaves_out_unused_arms():
-    pages = problem_html(PROBLEM), plan_html(planner.solve(PROBLEM)), frontier(PROBLEM, [1, 6])._repr_html_()
+    pages = [one._repr_html_() for one in (PROBLEM, planner.solve(PROBLEM), frontier(PROBLEM, [1, 6]))]
     assert cells(pages[0]) == [
         ["name", "mean", "cost"],
         [NAMES[0], "0.9", "1"],
@@ -40,8 +40,8 @@ def test_a_long_table_is_cut_and_says_so():
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_shows_its_arms_and_its_plan(kind, examples):
     problem = planner.load(examples / f"{kind}.toml")
-    assert [row[0] for row in cells(problem_html(problem))[1:]] == list(problem.names)
-    assert "optimal" in plan_html(planner.solve(problem))
+    assert [row[0] for row in cells(problem._repr_html_())[1:]] == list(problem.names)
+    assert "optimal" in planner.solve(problem)._repr_html_()
 
 
 def test_ratios_show_their_spread():

@@ -89,7 +89,7 @@ def test_a_doubtful_reading_is_not_silent(load_arms, caplog, content, warning):
 
 
 def test_an_ordinary_table_gives_no_warning(load_arms, caplog):
-    load_arms("Workers\nname,mean,cost,notes,age\na,0.5,1,new,30\n")
+    load_arms("Workers\nname,mean,cost,notes,age\na,0.5,1,new,30\n", ignore=["notes", "age"])
     assert caplog.text == ""
 
 

@@ -2,20 +2,21 @@
 
 import typer
 
-from planner.cli.campaign import looking, playing, setting
+from planner.cli.campaign import configuration, reports, rounds
+from planner.cli.repeats import Command
 
 app = typer.Typer(
-    help="Spend a real budget round by round, with the books in one file.", no_args_is_help=True
+    help="Spend a real budget round by round, with its records in one file.", no_args_is_help=True
 )
 for _command in (
-    setting.new,
-    playing.ask,
-    playing.tell,
-    playing.cancel,
-    setting.change,
-    looking.status,
-    looking.explain,
-    looking.report,
-    looking.export,
+    configuration.new,
+    rounds.ask,
+    rounds.tell,
+    rounds.cancel,
+    configuration.change,
+    reports.status,
+    reports.explain,
+    reports.report,
+    reports.export,
 ):
-    app.command()(_command)
+    app.command(cls=Command)(_command)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.core import checks
-from planner.core.containers import is_masked, is_pandas, is_sparse, widened
+from planner.core.containers import as_pandas, is_masked, is_pandas, is_sparse, widened
 from planner.core.errors import CellError, InputError, quoted
 from planner.core.labels import REQUIRED, Labelled, Places, in_order, warn
 from solvers.arrays import Floats
@@ -19,6 +19,7 @@ class CostTable:
     """The costs as given. ``rows`` and ``columns`` number them, under any labels that they have."""
 
     def __init__(self, costs: Any) -> None:
+        costs = as_pandas(costs, labelled=True)
         if is_masked(costs) and costs.dtype.kind in "iuf":
             costs = np.where(np.ma.getmaskarray(costs), math.inf, widened(np.asarray(costs)))
         if is_sparse(costs):

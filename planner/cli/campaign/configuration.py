@@ -1,4 +1,4 @@
-"""The commands that set a campaign's terms."""
+"""``campaign new`` and ``change``: set the problem, the policy and the history."""
 
 from typing import Annotated, Any
 

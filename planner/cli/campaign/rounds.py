@@ -1,4 +1,4 @@
-"""The commands that make a campaign's rounds and close them."""
+"""``campaign ask``, ``tell`` and ``cancel``: open rounds and record their results."""
 
 import itertools
 from typing import Annotated, Any
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import planner
 from planner.cli.campaign import flags
 from planner.cli.campaign.flags import Database, OwnEstimator
-from planner.cli.shared import Reply, argument, check_output, command, option, pairs
+from planner.cli.shared import Ignore, Reply, argument, check_output, command, option, pairs
 from planner.core.errors import InputError, counted
 
 
@@ -79,10 +79,12 @@ def tell(
     amend: Annotated[
         bool, option("Replace results told before. The ledger keeps both.", None, "--amend")
     ] = False,
+    ignore: Ignore = None,
 ) -> Reply:
     """Record the results of a round, or those of a table of many: all of them or none."""
     from planner.campaign.results import typed_results
     from planner.report.campaigns import show_told
+    from planner.tables.ignored import ignoring
 
     if table and (reward or cost):
         raise InputError(f"Give the results in a table or with --{'reward' if reward else 'cost'}, not both.")
@@ -93,7 +95,8 @@ def tell(
     )
     told: dict[str, Any] = {"demand": units or None, "missing": missing or None, "refund": refund or None}
     if table:
-        changed = campaign.tell_table(table, number, partial=partial, amend=amend, **told)
+        with ignoring(ignore):
+            changed = campaign.tell_table(table, number, partial=partial, amend=amend, **told)
     elif number is None:
         raise InputError("Say which round these results are for, as in --round 1.")
     else:

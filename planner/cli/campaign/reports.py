@@ -1,4 +1,4 @@
-"""The commands that read a campaign, and change nothing."""
+"""``campaign status``, ``explain``, ``report`` and ``export``, which change nothing."""
 
 from typing import Annotated
 
