@@ -124,9 +124,8 @@ class Methods:
             gap = f"The best plan may be worth up to {bound - value:.3g}{share} more."
             notes = (*notes, f"Not proven: {_WHY_UNPROVEN[found.stopped]}. {gap}")
         spend = rules.spend(found.choice, found.payments)
-        return Plan(
-            problem, name, found.status, value, bound, spend, found.choice, found.duals, notes, found.payments
-        )
+        fields = problem, name, found.status, value, bound, spend, found.choice, found.duals, notes
+        return Plan(*fields, found.payments, _strict_bound=None if found.unconfirmed else found.bound)
 
     def _bound(self, problem: Problem, found: Outcome) -> float:
         return self.bound(problem) if found.bound is None else found.bound
@@ -205,7 +204,7 @@ def searched(
     Rounding is judged against ``size``, by default the value.
     """
     if finished and survives_rounding(bound - value, value if size is None else size):
-        return Outcome(choice, "optimal")
+        return Outcome(choice, "optimal", float(bound))
     return Outcome(choice, "feasible", float(bound), stopped="rounding" if finished else stopped or "time")
 
 

@@ -39,6 +39,7 @@ class Plan:
     duals: dict[str, Any] | None = None
     notes: tuple[str, ...] = ()
     _payments: Floats | None = field(default=None)
+    _strict_bound: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if warnings := notes_of(self.problem):
@@ -110,6 +111,11 @@ class Plan:
 
         title = f"{self.method} plan ({self.status}), value {self.value:,.6g}"
         return plot_plan(self.problem.names, display_of(self.problem).profile(self.choice), title)
+
+
+def strict_bound(plan: Plan) -> float:
+    """Return the bound without the tolerance that ``optimal`` allows for rounding."""
+    return plan.bound if plan._strict_bound is None else max(plan._strict_bound, plan.value)
 
 
 def plan_table(plan: Plan) -> dict[str, Any]:

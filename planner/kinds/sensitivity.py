@@ -8,15 +8,17 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Generic, NamedTuple
 
+import numpy as np
+
 from planner.core import checks
 from planner.core.contract import Choice, OfKind
-from planner.core.errors import InputError, quoted
+from planner.core.errors import InfeasibleError, InputError, PlannerError, quoted
 from planner.core.method import Methods
-from planner.core.plan import Plan
+from planner.core.plan import Plan, strict_bound
 from planner.core.problem import known_means
 from planner.kinds.priced import Priced
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact, exact_dot, exact_sum, float_above
+from solvers.decimals import exact, exact_dot, exact_sum, float_above, scale
 
 #: The default frontier has this many points, besides the problem's own.
 _STEPS = 10
@@ -28,7 +30,8 @@ GRACE = 0.25
 class Point:
     """The best plan at one budget. No plan within it is worth more than ``bound``.
 
-    ``status`` is ``"optimal"`` (proven), ``"feasible"``, or ``"infeasible"``, which leaves the rest ``None``.
+    ``status`` is ``"optimal"`` (proven), ``"feasible"``, ``"infeasible"`` (proven to have no plan), or ``"unknown"``
+    (the search met a limit before it had a plan). The last two have no ``value``, ``spend`` or ``plan``.
     """
 
     budget: float
@@ -43,8 +46,8 @@ class Point:
     greedy: float | None = None
 
 
-class Axis(ABC, Generic[OfKind]):
-    """One problem, with a limit that is free to vary."""
+class VariedLimit(ABC, Generic[OfKind]):
+    """One limit of a problem, which a frontier varies while the rest of the problem stays as it is."""
 
     #: The name of that limit, and of what an arm is given.
     label, load = "budget", "pulls"
@@ -59,11 +62,17 @@ class Axis(ABC, Generic[OfKind]):
             )
         known_means(problem)
         self.problem, self.methods = problem, methods
+        #: How long the last amount took to set up, bound and solve greedily. No deadline cuts that work short.
+        self.setup_seconds = 0.0
+
+    def has_time(self, deadline: float) -> bool:
+        """Say whether one more amount could be set up, bounded and solved greedily before the deadline."""
+        return time.monotonic() + self.setup_seconds < deadline
 
     @property
     @abstractmethod
-    def own(self) -> float:
-        """The problem's own amount."""
+    def current(self) -> float:
+        """The amount that the problem itself gives this limit."""
 
     @property
     def is_nested(self) -> bool:
@@ -87,41 +96,96 @@ class Axis(ABC, Generic[OfKind]):
         return {}
 
 
-class Bracket(NamedTuple):
+class SpendBracket(NamedTuple):
     """A plan that reaches a target, and a spend below which none does."""
 
     choice: Choice
     least: Fraction
 
 
-class Spending(Axis[OfKind]):
-    """A budget, of which each pull takes its arm's cost."""
+class Trial(NamedTuple):
+    """What is known of the problem at one budget."""
+
+    problem: Any
+    #: No plan is worth more. It is minus infinity if there is proven to be no plan.
+    bound: float
+    plan: Plan | None = None
+
+
+class VariedBudget(VariedLimit[OfKind]):
+    """A budget. By default a plan is each arm's pulls, and each pull takes its arm's cost.
+
+    A budget may be too small for any plan. The method ``exact`` must then raise ``InfeasibleError``.
+    """
 
     @property
     @abstractmethod
     def costs(self) -> Floats:
-        """What a pull of each arm takes."""
+        """Every cost, in any shape. A spend is a sum of whole multiples of the finite ones."""
 
-    def within(self, amount: float) -> OfKind:
-        """Return the problem with this budget."""
+    @property
+    def spend_unit(self) -> Fraction:
+        """The greatest amount of which every spend is a whole multiple."""
+        costs = scale(self.costs[np.isfinite(self.costs)])
+        return Fraction(math.gcd(*costs.units.tolist()) or 1, costs.factor)
+
+    def with_budget(self, amount: float) -> OfKind:
+        """Return the problem with this budget, which may be an ``ExactAmount``."""
         return self.problem.replace(budget=amount)
 
     @abstractmethod
-    def ample(self, target: float | None = None) -> Fraction | None:
-        """Return a budget that reaches the target if any does, or else that buys all. ``None`` if all has no end."""
+    def sufficient_budget(self, target: float | None = None) -> Fraction | None:
+        """Return a budget that reaches the target if any does.
 
-    def cheapest(self, target: float, deadline: float) -> Bracket | None:
-        """Look for the least spend that reaches a target, if the kind has a direct way."""
+        With no target, return one past which more buys nothing, or ``None`` if more always buys more.
+        """
+
+    def least_spend(self, target: float, deadline: float) -> SpendBracket | None:
+        """Look for the least spend that reaches a target, if the kind has a quicker way than bisection."""
         return None
 
     def spend(self, choice: Choice) -> Fraction:
+        """Return exactly what a plan takes of this budget."""
         return exact_dot(choice.tolist(), self.costs.tolist())
 
-    def solve(self, amount: float, deadline: float, method: str = "exact") -> Plan:
-        return self.methods.solve(self.within(amount), method, seconds_until(deadline))
+    def loads(self, choice: Choice) -> Ints:
+        """Return each arm's pulls."""
+        return choice
+
+    def try_greedy(self, amount: float, deadline: float) -> Trial:
+        """Bound the problem at this budget, and solve it greedily."""
+        started = time.monotonic()
+        try:
+            trial = self._try(
+                Trial(self.with_budget(amount), math.inf), "greedy", seconds_until(deadline + GRACE)
+            )
+            if trial.bound == math.inf:
+                trial = trial._replace(bound=self.methods.bound(trial.problem))
+        except InfeasibleError:
+            trial = Trial(None, -math.inf)
+        self.setup_seconds = time.monotonic() - started
+        return trial
+
+    def try_exact(self, trial: Trial, deadline: float) -> Trial:
+        """Improve a trial's plan and bound by an exact search."""
+        return trial if trial.bound == -math.inf else self._try(trial, "exact", seconds_until(deadline))
+
+    def _try(self, trial: Trial, method: str, seconds: float) -> Trial:
+        try:
+            plan = self.methods.solve(trial.problem, method, seconds)
+        except InfeasibleError:
+            return Trial(trial.problem, -math.inf)
+        except InputError:
+            raise
+        except PlannerError:  # The method found no plan, which proves nothing.
+            return trial
+        bound = max(min(trial.bound, strict_bound(plan)), plan.value)
+        return Trial(
+            trial.problem, bound, trial.plan if trial.plan and trial.plan.value > plan.value else plan
+        )
 
     def checked(self, amount: Any) -> float:
-        if (budget := checks.number("budgets", amount)) > self.most:
+        if (budget := checks.number("budgets", amount)) > self.max_budget:
             raise InputError(
                 f'"budgets": {amount} buys more than {checks.MOST_PULLS:,} pulls, which is the limit.'
             )
@@ -129,34 +193,49 @@ class Spending(Axis[OfKind]):
 
     def default_amounts(self) -> list[float]:
         """Go up to twice the problem's budget, but no further than where all is bought."""
-        ample = self.ample()
-        top = 2 * exact(self.own) or (exact_sum(self.costs.tolist()) * _STEPS if ample is None else ample)
-        if ample is not None and ample < exact(self.own):
-            top = ample
+        sufficient = self.sufficient_budget()
+        top = 2 * exact(self.current) or (
+            exact_sum(self.costs[np.isfinite(self.costs)].tolist()) * _STEPS
+            if sufficient is None
+            else sufficient
+        )
+        if sufficient is not None and sufficient < exact(self.current):
+            top = sufficient
         steps = [top * step / _STEPS for step in range(1, _STEPS + 1)]
-        useful = (step if ample is None else min(step, ample) for step in steps)
-        return sorted({self.own, *(min(float_above(step), self.most) for step in useful)})
+        useful = (step if sufficient is None else min(step, sufficient) for step in steps)
+        return sorted({self.current, *(min(float_above(step), self.max_budget) for step in useful)})
 
     @property
-    def most(self) -> float:
+    def max_budget(self) -> float:
         """The greatest budget that the problem accepts."""
         return checks.LARGEST
 
     def point(self, amount: float, deadline: float) -> Point:
-        problem = self.within(amount)
-        greedy = self.methods.solve(problem, "greedy")
-        best = (
-            greedy if is_overdue(deadline) else self.methods.solve(problem, "exact", seconds_until(deadline))
+        quick = self.try_greedy(amount, deadline)
+        best = quick if is_overdue(deadline) else self.try_exact(quick, deadline)
+        if best.bound == -math.inf:
+            return Point(amount, "infeasible")
+        if (plan := best.plan) is None:
+            return Point(amount, "unknown", bound=best.bound, lp_bound=quick.bound)
+        bound = plan.value if plan.status == "optimal" else best.bound
+        return Point(
+            budget=amount,
+            status=plan.status,
+            value=plan.value,
+            bound=bound,
+            spend=float(self.spend(plan.choice)),
+            plan=plan.plan,
+            loads=self.loads(plan.choice),
+            lp_bound=max(quick.bound, plan.value),
+            greedy=quick.plan.value if quick.plan else None,
         )
-        found = best.status, best.value, best.bound, float(self.spend(best.choice)), best.plan, best.choice
-        return Point(amount, *found, max(greedy.bound, best.value), greedy.value)
 
 
-class OneBudget(Spending[Priced]):
+class SingleBudget(VariedBudget[Priced]):
     """The budget of a problem that has no other."""
 
     @property
-    def own(self) -> float:
+    def current(self) -> float:
         return self.problem.budget
 
     @property
@@ -165,7 +244,7 @@ class OneBudget(Spending[Priced]):
 
 
 def is_overdue(deadline: float) -> bool:
-    """Say whether it is too late even for a search's first look."""
+    """Say whether it is too late even to start a search."""
     return time.monotonic() > deadline + GRACE
 
 
@@ -184,7 +263,7 @@ class Threshold(NamedTuple):
 
 
 #: The threshold of an arm that can never be pulled.
-NEVER = Threshold(math.inf, 0)
+NEVER_USED = Threshold(math.inf, 0)
 
 
 def threshold_at(
@@ -197,8 +276,8 @@ def threshold_at(
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A kind's answers. It has a least spend for a target if its ``axis`` is one of ``Spending``."""
+    """A kind's sensitivity analysis. Targets need its ``limit`` to be a ``VariedBudget``."""
 
-    axis: type[Axis[Any]]
+    limit: type[VariedLimit[Any]]
     #: Yields each arm's threshold in turn. It may stop short at the deadline.
     thresholds: Callable[[Any, float], Iterator[Threshold]] | None = None

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from planner.core.errors import InputError
+from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.storage.atomic import replacing
@@ -18,8 +18,10 @@ def export(problem: Problem, path: str | os.PathLike[str]) -> None:
     """Write the integer program as an ``.lp`` file, or as an ``.mps`` file that minimises minus the value."""
     if Path(path).suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"{path}: the name must end in .lp or .mps.")
+    if (build := kind_of(problem).program) is None:
+        raise InputError(f"A problem of kind {quoted(problem.kind)} has no integer program to export.")
     try:
-        program = kind_of(problem).program(problem)
+        program = build(problem)
     except RefusedError as error:
         raise InputError(str(error)) from None
     numbers = np.concatenate([program.prices.ravel(), program.upper, program.budgets])

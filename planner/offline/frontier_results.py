@@ -99,7 +99,7 @@ def frontier_rows(frontier: Frontier) -> list[dict[str, Any]]:
                 "gain": None if gain is None else float(gain),
                 "per unit": None if rate is None else float(f"{rate:.4g}"),
                 "status": point.status,
-                "bound": point.bound if point.status == "feasible" else None,
+                "bound": point.bound if point.status in ("feasible", "unknown") else None,
                 "LP bound": point.lp_bound,
                 "greedy": point.greedy,
                 "enters": ", ".join(names[:_MOST_NAMES]) + more,

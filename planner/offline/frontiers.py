@@ -12,10 +12,9 @@ from typing import Any
 from planner.core import checks
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
-from planner.kinds import kind_of
-from planner.kinds.sensitivity import Axis, Point, is_overdue
+from planner.kinds.sensitivity import GRACE, Point, VariedLimit
 from planner.offline.frontier_results import Frontier
-from planner.offline.limits import deadline_after, share_of
+from planner.offline.limits import deadline_after, share_of, varied_limit
 from solvers.decimals import exact, float_below
 
 MOST_POINTS = 10_000
@@ -42,24 +41,29 @@ def frontier(
     >>> [(point.budget, point.value) for point in frontier(problem, [2, "+50%"]).points]
     [(2.0, 3.6), (3.0, 4.4)]
     """
-    kind, deadline = kind_of(problem), deadline_after(time_limit)
-    axis = kind.sensitivity.axis(problem, kind.methods, resource)
-    amounts = axis.default_amounts() if budgets is None else _amounts(axis, budgets)
-    points = _solved(axis, sorted(set(amounts)), deadline, progress or (lambda share: None))
+    deadline = deadline_after(time_limit)
+    limit = varied_limit(problem, resource)
+    amounts = limit.default_amounts() if budgets is None else _amounts(limit, budgets)
+    points = _solved(limit, sorted(set(amounts)), deadline, progress or (lambda share: None))
     return Frontier(
-        problem, axis.label, tuple(map(points.__getitem__, amounts)), axis.own, axis.load, axis.lp_entries()
+        problem,
+        limit.label,
+        tuple(map(points.__getitem__, amounts)),
+        limit.current,
+        limit.load,
+        limit.lp_entries(),
     )
 
 
-def _amounts(axis: Axis[Any], budgets: Any) -> list[float]:
-    size = len(axis.problem.names) + (int(axis.own) if axis.is_whole else 0)
+def _amounts(limit: VariedLimit[Any], budgets: Any) -> list[float]:
+    size = len(limit.problem.names) + (int(limit.current) if limit.is_whole else 0)
     most = min(MOST_POINTS, max(_MOST_ENTRIES // size, 1))
     if not 1 <= len(given := checks.sequence("budgets", budgets)) <= most:
         raise InputError(f'"budgets" has {len(given):,} entries. Give from 1 to {most:,}.')
-    return [axis.checked(_typed(axis, entry) if isinstance(entry, str) else entry) for entry in given]
+    return [limit.checked(_typed(limit, entry) if isinstance(entry, str) else entry) for entry in given]
 
 
-def _typed(axis: Axis[Any], text: str) -> Decimal | float:
+def _typed(limit: VariedLimit[Any], text: str) -> Decimal | float:
     """Read a number or a percentage, with the digits that were typed."""
     digits = text.strip().removesuffix("%")
     is_share, is_change = digits != text.strip(), digits.startswith(("+", "-"))
@@ -72,8 +76,8 @@ def _typed(axis: Axis[Any], text: str) -> Decimal | float:
         if number.is_finite() and abs(number.adjusted()) < 150 and not is_doubtful:
             if not is_share:
                 return number
-            if (amount := exact(axis.own) * (exact(number) / 100 + is_change)) >= 0:
-                return math.floor(amount) if axis.is_whole else float_below(amount)
+            if (amount := exact(limit.current) * (exact(number) / 100 + is_change)) >= 0:
+                return math.floor(amount) if limit.is_whole else float_below(amount)
             raise InputError(f'"budgets": {quoted(text)} takes away more than there is.')
     raise InputError(
         f'"budgets": {quoted(text)} is not a budget. Give a plain number such as 1500, a share such as 80%, or a '
@@ -82,47 +86,52 @@ def _typed(axis: Axis[Any], text: str) -> Decimal | float:
 
 
 def _solved(
-    axis: Axis[Any], amounts: list[float], deadline: float, progress: Callable[[float], None]
+    limit: VariedLimit[Any], amounts: list[float], deadline: float, progress: Callable[[float], None]
 ) -> dict[float, Point]:
     """Give each amount an equal share of the time left, and what remains to those that are still unproven."""
     points: dict[float, Point] = {}
     allowed = {}
-    for done, amount in enumerate(amounts):
+    # The greatest amount comes first, so that its bound covers any that the time does not reach.
+    for done, amount in enumerate([amounts[-1], *amounts[:-1]]):
         until = share_of(deadline, len(amounts) - done)
         allowed[amount] = until - time.monotonic()
-        last = points[amounts[done - 1]] if 0 < done < len(amounts) - 1 else None
-        if axis.is_nested and last and last.plan is not None and is_overdue(deadline):
-            # The greatest amount is always solved, and gives this one its bound.
-            unsolved: dict[str, Any] = {"bound": math.inf, "lp_bound": None, "greedy": None}
-            points[amount] = replace(last, budget=amount, status="feasible", **unsolved)
+        if limit.is_nested and done > 1 and not limit.has_time(deadline + GRACE):
+            points[amount] = Point(amount, "unknown")
         else:
-            points[amount] = axis.point(amount, until)
+            points[amount] = limit.point(amount, until)
         progress((done + 1) / len(amounts))
-    unproven = [amount for amount in amounts if points[amount].status == "feasible"]
+    unproven = [amount for amount in amounts if points[amount].status in ("feasible", "unknown")]
     for done, amount in enumerate(unproven):
         until = share_of(deadline, len(unproven) - done)
-        if until - time.monotonic() > 1.5 * max(allowed[amount], 0.01):
-            again = axis.point(amount, until)
-            points[amount] = _capped(_raised(again, points[amount]), points[amount])
-    if axis.is_nested:
+        if limit.has_time(until - 1.5 * max(allowed[amount], 0.01)):
+            again = limit.point(amount, until)
+            points[amount] = _with_bound_of(_with_plan_of(again, points[amount]), points[amount])
+    if limit.is_nested:
         for smaller, larger in itertools.pairwise(amounts):
-            points[larger] = _raised(points[larger], points[smaller])
+            points[larger] = _with_plan_of(points[larger], points[smaller])
         for larger, smaller in itertools.pairwise(reversed(amounts)):
-            points[smaller] = _capped(points[smaller], points[larger])
+            points[smaller] = _with_bound_of(points[smaller], points[larger])
     return points
 
 
-def _raised(point: Point, other: Point) -> Point:
+def _with_plan_of(point: Point, other: Point) -> Point:
     """Take another point's plan, which must fit this one's budget, if it is worth more."""
-    if point.value is None or point.bound is None or other.value is None or other.value <= point.value:
+    if other.value is None or (point.value is not None and other.value <= point.value):
         return point
     taken = {name: getattr(other, name) for name in ("value", "spend", "plan", "loads")}
-    return replace(point, bound=max(point.bound, other.value), **taken)
+    bound = None if point.bound is None else max(point.bound, other.value)
+    return replace(point, status="optimal" if point.status == "optimal" else "feasible", bound=bound, **taken)
 
 
-def _capped(point: Point, other: Point) -> Point:
+def _with_bound_of(point: Point, other: Point) -> Point:
     """Take another point's bound, which must hold for this one's budget, if it is lower."""
-    if point.value is None or point.bound is None or other.bound is None:
+    if other.status == "infeasible" and point.value is None:
+        return Point(point.budget, "infeasible")
+    if point.status == "infeasible" or other.bound is None:
         return point
-    bound = max(min(point.bound, other.bound), point.value)
-    return replace(point, bound=bound, status="optimal" if bound == point.value else point.status)
+    bound = other.bound if point.bound is None else min(point.bound, other.bound)
+    if point.value is None:
+        return replace(point, bound=bound)
+    return replace(
+        point, bound=max(bound, point.value), status="optimal" if bound <= point.value else point.status
+    )

@@ -38,6 +38,10 @@ def generate(
 
 def checked_family(kind: str, family: Any, settings: Iterable[str]) -> Family:
     """Return the family, by default the kind's first, which must take these settings."""
+    if family is None and not kind_named(kind).families:
+        raise InputError(
+            f"Kind {quoted(kind)} has no built-in family of problems. Give a function as the family."
+        )
     family = next(iter(kind_named(kind).families)) if family is None else family
     taken = list(naming.parameters(_function(kind, family)).values())[1:]
     if not any(one.kind is one.VAR_KEYWORD for one in taken):

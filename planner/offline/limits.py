@@ -1,9 +1,24 @@
-"""The time limit of a question that takes many solves."""
+"""What frontiers, targets and thresholds share: the limit that they vary, and their time limit."""
 
 import math
 import time
+from typing import Any
 
 from planner.core import checks
+from planner.core.errors import InputError, quoted
+from planner.core.problem import Problem
+from planner.kinds import kind_of
+from planner.kinds.sensitivity import VariedLimit
+
+
+def varied_limit(problem: Problem, resource: str | None = None) -> VariedLimit[Any]:
+    """Return the limit of a problem that a frontier or a target varies."""
+    kind = kind_of(problem)
+    if kind.sensitivity is None:
+        raise InputError(
+            f"A problem of kind {quoted(problem.kind)} has no budget to vary, so it has no frontier or target."
+        )
+    return kind.sensitivity.limit(problem, kind.methods, resource)
 
 
 def deadline_after(time_limit: float | None) -> float:

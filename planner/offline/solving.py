@@ -52,10 +52,11 @@ def solve(
 def solve_each_way(problem: Problem, time_limit: float) -> Iterator[tuple[str, Plan | PlannerError, float]]:
     """Yield every method's plan, or why it has none, and its seconds once its libraries are loaded."""
     kind = kind_of(problem)
-    small = generate(problem.kind, **kind.tiny)
+    small = generate(problem.kind, **kind.tiny) if kind.families else None
     for name in kind.methods.table:
-        with contextlib.suppress(PlannerError):
-            solve(small, name)
+        if small is not None:
+            with contextlib.suppress(PlannerError):
+                solve(small, name)
         started = time.perf_counter()
         try:
             result: Plan | PlannerError = solve(problem, name, time_limit)

@@ -7,15 +7,18 @@ from fractions import Fraction
 from typing import Any
 
 from planner.core import checks
+from planner.core.amounts import as_budget
 from planner.core.contract import Choice, rules_of
 from planner.core.errors import InfeasibleError, InputError, PlannerError, quoted
 from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.core.wording import number
-from planner.kinds import kind_of
-from planner.kinds.sensitivity import GRACE, Spending
-from planner.offline.limits import deadline_after, share_of
-from solvers.decimals import exact, float_above, float_below, scale
+from planner.kinds.sensitivity import GRACE, Trial, VariedBudget
+from planner.offline.limits import deadline_after, share_of, varied_limit
+from solvers.decimals import ROUNDING_TOLERANCE, exact, float_above, float_below, survives_rounding
+
+#: Where rounding keeps a solver from refuting the budget one unit below a plan, it tries these shares below.
+_MARGINS = Fraction(1, 10**15), Fraction(1, 10**12), exact(ROUNDING_TOLERANCE) / 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,117 +35,126 @@ class TargetPlan(Plan):
         return super().to_dict() | {"target": self.target, "spend_bound": self.spend_bound}
 
 
-class _Search:
-    """The best value rises with the budget, so bisect it. A plan that reaches the target skips to its own spend."""
+class _Bisection:
+    """The best value rises with the budget, so bisect the budget, in whole multiples of the costs' common unit."""
 
-    def __init__(self, axis: Spending[Any], target: float) -> None:
-        self.axis, self.target = axis, target
-        costs = scale(axis.costs)
-        #: Every spend is a multiple of this.
-        self.step = Fraction(math.gcd(*costs.units.tolist()) or 1, costs.factor)
+    def __init__(self, limit: VariedBudget[Any], target: float, deadline: float) -> None:
+        self.limit, self.target, self.deadline, self.unit = limit, target, deadline, limit.spend_unit
         #: No plan that spends less reaches the target.
         self.least = Fraction(0)
+        #: The cheapest plan so far that reaches the target, and its spend.
         self.choice: Choice | None = None
         self.spend = Fraction(0)
+        #: A bound on the value of every plan that spends no more than that one.
+        self.value_bound = math.inf
 
     def offer(self, choice: Choice) -> bool:
         """Keep a plan if it is the cheapest so far to reach the target, and say whether it reaches it."""
-        if reaches := rules_of(self.axis.problem).value(choice) >= self.target:
-            spend = self.axis.spend(choice)
+        if reaches := rules_of(self.limit.problem).value(choice) >= self.target:
+            spend = self.limit.spend(choice)
             if self.choice is None or spend < self.spend:
                 self.choice, self.spend = choice, spend
         return reaches
 
-    def _after(self, budget: float) -> Fraction:
-        return (exact(budget) // self.step + 1) * self.step
+    def reaches(self, trial: Trial, budget: Fraction) -> bool:
+        """Offer a trial's plan, keep its bound, and say whether the budget is now known to be enough."""
+        if trial.plan is None or not self.offer(trial.plan.choice):
+            return False
+        if budget >= exact(float_above(self.spend)):
+            self.value_bound = min(self.value_bound, trial.bound)
+        return self.spend <= budget
 
-    def _settles(self, budget: float, deadline: float | None) -> bool:
-        """Try to learn whether a budget is enough: from the relaxation, from greedy, and given a deadline, exactly."""
-        axis = self.axis
-        bound = axis.methods.bound(axis.within(budget))
-        if bound >= self.target:
-            if self.offer(axis.solve(budget, math.inf, "greedy").choice):
+    def _decide(self, budget: Fraction, deadline: float | None) -> bool:
+        """Try to learn whether a budget is enough: by the relaxation, by greedy and, given a deadline, exactly."""
+        trial = self.limit.try_greedy(as_budget(budget), self.deadline)
+        if self.reaches(trial, budget):
+            return True
+        if trial.bound >= self.target and deadline is not None:
+            trial = self.limit.try_exact(trial, deadline)
+            if self.reaches(trial, budget):
                 return True
-            if deadline is None:
-                return False
-            if self.offer((plan := axis.solve(budget, deadline)).choice):
-                return True
-            bound = plan.bound
-        if bound < self.target:
-            self.least = self._after(budget)
-        return bound < self.target
+        if trial.bound < self.target:
+            self.least = max(self.least, budget + self.unit)
+        return trial.bound < self.target
 
-    @property
-    def _just_below(self) -> float:
-        return float_below(self.spend - self.step)
-
-    @property
-    def is_proven(self) -> bool:
-        """Whether every budget below the plan's spend is refuted. A budget is a float, so none lies between two."""
-        return self.spend == 0 or exact(self._just_below) < self.least
+    def _rounded_down(self, amount: Fraction) -> Fraction:
+        return amount // self.unit * self.unit
 
     def narrow(self, deadline: float, exactly: bool) -> None:
-        """Bisect. A budget that cannot be settled is passed over, in search of a cheaper plan above it."""
-        floor, turn = self.least, 0
-        while time.monotonic() < deadline and self.spend:
-            floor, top, turn = max(floor, self.least), self._just_below, turn + 1
-            if exact(top) < floor:
+        """Bisect. A budget that cannot be decided is passed over, in search of a cheaper plan above it."""
+        low, turn = self.least, 0
+        while self.limit.has_time(deadline):
+            low, high, turn = max(low, self.least), self.spend - self.unit, turn + 1
+            if high < low:
                 return
             # The plan in hand is often the answer, and one solve just below it then ends the search.
-            budget = top if exactly and turn % 2 else min(float_above((floor + exact(top)) / 2), top)
-            if not self._settles(budget, share_of(deadline, 2) if exactly else None):
-                floor = self._after(budget)
+            budget = high if exactly and turn % 2 else self._rounded_down((low + high) / 2)
+            if not self._decide(budget, share_of(deadline, 2) if exactly else None):
+                low = budget + self.unit
 
-    def finish(self, deadline: float) -> None:
-        """Give all the time left to the one solve that would prove the plan."""
-        while (
-            not self.is_proven and time.monotonic() < deadline and self._settles(self._just_below, deadline)
-        ):
-            pass
+    def prove(self, deadline: float) -> None:
+        """Give all the time left to refuting the budget just below the plan's spend."""
+        margins = [Fraction(0), *_MARGINS]
+        undecided = None
+        while margins and self.limit.has_time(deadline):
+            budget = self._rounded_down(self.spend * (1 - margins[0]) - self.unit)
+            if budget < self.least:
+                return
+            if budget == undecided or not self._decide(budget, deadline):
+                undecided = budget
+                del margins[0]
 
 
 def least_spend(problem: Problem, target: Any, time_limit: float | None, resource: str | None) -> TargetPlan:
     """Return the plan of least spend that is worth ``target`` or more, and of those the one worth most."""
-    kind, goal, deadline = kind_of(problem), checks.to_finite("target", target), deadline_after(time_limit)
-    axis = kind.sensitivity.axis(problem, kind.methods, resource)
-    if not isinstance(axis, Spending):
+    goal, deadline = checks.to_finite("target", target), deadline_after(time_limit)
+    limit = varied_limit(problem, resource)
+    if not isinstance(limit, VariedBudget):
         raise InputError(
             f"A problem of kind {quoted(problem.kind)} has no budget, so there is no least spend for a target. "
-            f"Its frontier gives the best value for each number of {axis.label}."
+            f"Its frontier gives the best value for each number of {limit.label}."
         )
-    search = _Search(axis, goal)
-    if direct := axis.cheapest(goal, share_of(deadline, 2)):
+    search = _Bisection(limit, goal, deadline)
+    if direct := limit.least_spend(goal, share_of(deadline, 2)):
         search.offer(direct.choice)
-        search.least = math.ceil(direct.least / search.step) * search.step
+        search.least = math.ceil(direct.least / search.unit) * search.unit
     if search.choice is None:
-        _reach_at_any_spend(search, deadline)
-    search.narrow(max(deadline, time.monotonic() + GRACE), exactly=False)
+        _find_first_plan(search, deadline)
+    search.narrow(deadline + GRACE, exactly=False)
     search.narrow(deadline, exactly=True)
-    search.finish(deadline)
-    return _best_at_that_spend(search, deadline)
+    search.prove(deadline)
+    return _finished_plan(search, deadline)
 
 
-def _reach_at_any_spend(search: _Search, deadline: float) -> None:
-    """Find a first plan that reaches the target, or say how much can be had."""
-    axis, target = search.axis, search.target
-    enough = axis.ample(target) or Fraction(0)
-    budget = float_above(min(enough, exact(axis.most)))
-    if search.offer(axis.solve(budget, math.inf, "greedy").choice):
+def _find_first_plan(search: _Bisection, deadline: float) -> None:
+    """Find a plan that reaches the target at any spend, or say how much can be had."""
+    limit, target = search.limit, search.target
+    enough = limit.sufficient_budget(target) or Fraction(0)
+    budget = float_above(min(enough, exact(limit.max_budget)))
+    trial = limit.try_greedy(budget, deadline)
+    if search.reaches(trial, exact(budget)):
         return
     for until in (share_of(deadline, 20), deadline):
-        if search.offer((best := axis.solve(budget, until)).choice):
+        trial = limit.try_exact(trial, until)
+        if search.reaches(trial, exact(budget)):
             return
-        if best.status == "optimal":
+        if (trial.plan and trial.plan.status == "optimal") or not limit.has_time(deadline):
             break
-    wanted, found, bound = (repr(value).removesuffix(".0") for value in (target, best.value, best.bound))
-    if enough > exact(axis.most):
+    wanted, bound = (repr(value).removesuffix(".0") for value in (target, trial.bound))
+    if enough > exact(limit.max_budget):
         raise InputError(
             f"A target of {wanted} takes more than {checks.MOST_PULLS:,} pulls, which is the limit."
         )
-    most = found if best.status == "optimal" else f"between {found} and {bound}"
-    if best.bound < target:
+    if trial.bound == -math.inf:
+        raise InfeasibleError(f"No plan keeps the problem's other limits, whatever the {limit.label}.")
+    most = f"{bound} at best"
+    if trial.plan:
+        found = repr(trial.plan.value).removesuffix(".0")
+        is_known = trial.plan.status == "optimal" and trial.bound < target
+        most = found if is_known else f"between {found} and {bound}"
+    if trial.bound < target:
         raise InfeasibleError(
-            f"No plan is worth {wanted}. The most that can be had, whatever the {axis.label}, is {most}."
+            f"No plan is worth {wanted}. The most that can be had, whatever the {limit.label}, is {most}."
         )
     raise PlannerError(
         f"The search ended before it could tell whether any plan is worth {wanted}. The most that can be had is "
@@ -150,30 +162,58 @@ def _reach_at_any_spend(search: _Search, deadline: float) -> None:
     )
 
 
-def _best_at_that_spend(search: _Search, deadline: float) -> TargetPlan:
-    axis, choice = search.axis, search.choice
+def _best_at(limit: VariedBudget[Any], budget: float, deadline: float) -> Trial:
+    trial = limit.try_greedy(budget, deadline)
+    return limit.try_exact(trial, deadline) if time.monotonic() < deadline + GRACE else trial
+
+
+def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
+    """Take the most valuable plan at the spend that was found, and say what is proven of it."""
+    limit, choice, budget = search.limit, search.choice, float_above(search.spend)
     assert choice is not None
-    best = axis.solve(float_above(search.spend), deadline)
+    was_in_time = limit.has_time(deadline)
+    if limit.has_time(deadline + GRACE) or search.value_bound == math.inf:
+        best = tied = _best_at(limit, budget, deadline)
+        # The plan's problem has a float for a budget, which may buy a little more than the plan spends.
+        if best.plan and limit.spend(best.plan.choice) > search.spend and limit.has_time(deadline + GRACE):
+            tied = _best_at(limit, as_budget(search.spend), deadline)
+    else:
+        best = tied = Trial(limit.with_budget(budget), search.value_bound)
     rules = rules_of(best.problem)
-    if axis.spend(best.choice) <= search.spend and best.value > rules.value(choice):
-        choice = best.choice
+    if tied.plan and limit.spend(tied.plan.choice) <= search.spend and tied.plan.value > rules.value(choice):
+        choice = tied.plan.choice
     if broken := rules.violations(choice):
         raise AssertionError(f"The search for a target gave a plan that is not feasible: {broken[0]}.")
-    value, spend = rules.value(choice), axis.spend(choice)
-    is_proven = search.is_proven or spend <= search.least
+    value, spend = rules.value(choice), limit.spend(choice)
+    is_rounded = was_in_time and spend > search.least and survives_rounding(spend - search.least, spend)
+    is_proven = spend <= search.least or is_rounded
     least = float(spend) if is_proven else float_below(search.least)
-    question = f"least {axis.label} that reaches {number(search.target, 15)}"
-    note = (
-        f"The {question} is {number(least, 15)}, and that is proven."
+    question = f"least {limit.label} that reaches {number(search.target, 15)}"
+    notes = [
+        f"The {question} is {number(least, 15)}, and that is proven{' to nine digits' * is_rounded}."
         if is_proven
         else f"Not proven: the search reached a limit. The {question} may be as low as {number(least, 15)}."
-    )
-    standing = "optimal" if is_proven else "feasible"
-    # What the search says of its own proof is about the value, which is not the question here.
-    notes = (note, *(line for line in best.notes if not line.startswith(("Not proven", "This is the"))))
+    ]
+    if _bound(tied) > value:
+        notes.append(
+            "Not proven to be the most valuable plan at this spend: one may be worth up to "
+            f"{number(_bound(tied), 10)}."
+        )
+    # The notes above replace what the last solve said of its own proof.
+    notes += [
+        note
+        for note in (tied.plan.notes if tied.plan else ())
+        if not note.startswith(("Not proven", "This is the"))
+    ]
+    status = "optimal" if is_proven else "feasible"
     return TargetPlan(
-        *(best.problem, "exact", standing, value, max(best.bound, value), rules.spend(choice), choice),
-        notes=notes,
+        *(best.problem, "exact", status, value, max(_bound(best), value), rules.spend(choice), choice),
+        notes=tuple(notes),
         target=search.target,
         spend_bound=least,
     )
+
+
+def _bound(trial: Trial) -> float:
+    """Return a trial's bound as a plan states it, with rounding forgiven."""
+    return trial.plan.value if trial.plan and trial.plan.status == "optimal" else trial.bound

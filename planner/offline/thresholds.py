@@ -2,21 +2,25 @@
 
 import sys
 import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem, known_means
 from planner.kinds import kind_of
-from planner.kinds.sensitivity import GRACE, Spending
-from planner.offline.limits import deadline_after
+from planner.kinds.sensitivity import GRACE, Threshold, VariedBudget, seconds_until
+from planner.offline.limits import deadline_after, varied_limit
 
 
-def check_explainable(problem: Problem) -> None:
-    if kind_of(problem).sensitivity.thresholds is None:
+def check_explainable(problem: Problem) -> Callable[[Any, float], Iterator[Threshold]]:
+    """Return the function that finds the thresholds of this problem's kind, or refuse."""
+    sensitivity = kind_of(problem).sensitivity
+    if sensitivity is None or sensitivity.thresholds is None:
         raise InputError(
-            f"A problem of kind {quoted(problem.kind)} has no budget whose price could explain its plan. "
-            "Its frontier shows where each arm enters."
+            f"A problem of kind {quoted(problem.kind)} has no thresholds at which an arm comes in or drops out."
+            + " Its frontier shows where each arm enters." * (sensitivity is not None)
         )
+    return sensitivity.thresholds
 
 
 def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[str, Any]]:
@@ -30,19 +34,18 @@ def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[s
     >>> explain(problem)["1"]
     {'lp_pulls': 0.0, 'mean': 0.3, 'threshold_mean': 0.9, 'cost': 0.5, 'threshold_cost': 0.16666666666666666}
     """
-    check_explainable(problem)
+    thresholds = check_explainable(problem)
     kind, deadline = kind_of(problem), max(deadline_after(time_limit), time.monotonic() + GRACE)
-    axis, thresholds = kind.sensitivity.axis(problem, kind.methods), kind.sensitivity.thresholds
-    assert isinstance(axis, Spending)
-    assert thresholds is not None
-    pulls = axis.solve(axis.own, deadline, "lp").choice.tolist()
-    rows = zip(problem.names, pulls, known_means(problem).tolist(), axis.costs.tolist(), strict=True)
+    limit = varied_limit(problem)
+    assert isinstance(limit, VariedBudget)
+    pulls = kind.methods.solve(problem, "lp", seconds_until(deadline)).choice.tolist()
+    rows = zip(problem.names, pulls, known_means(problem).tolist(), limit.costs.tolist(), strict=True)
     arms = {}
     for (name, lp_pulls, mean, cost), turn in zip(rows, thresholds(problem, deadline), strict=False):
         arms[name] = {
             "lp_pulls": lp_pulls,
             "mean": mean,
-            "threshold_mean": float(turn.mean) if turn.mean < sys.float_info.max else None,
+            "threshold_mean": float(turn.mean) if abs(turn.mean) < sys.float_info.max else None,
             "cost": cost,
             "threshold_cost": float(turn.cost) if 0 < turn.cost < sys.float_info.max else None,
         }

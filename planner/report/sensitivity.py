@@ -25,12 +25,16 @@ def show_frontier(frontier: Frontier) -> None:
     if inside := sorted(entry for entry in entries if lowest <= entry[0] < highest):
         named = ", ".join(f"{name} past {number(budget, _DIGITS)}" for budget, name in inside[:8])
         say(f"The LP takes in {named}{f' and {len(inside) - 8:,} more' * (len(inside) > 8)}.")
-    if unproven := sum(row["status"] == "feasible" for row in rows):
+    if unproven := sum(row["status"] in ("feasible", "unknown") for row in rows):
         say(
             f"Not proven at {counted(unproven, 'point')}: the search reached a limit. The best lies up to the bound."
         )
     if any(row["status"] == "infeasible" for row in rows):
-        say("Where it is infeasible, the capacities and forbidden pairs leave no room for so many plays.")
+        say(
+            "Where it is infeasible, the capacities and forbidden pairs leave no room for so many plays."
+            if frontier.problem.kind == "assignment"
+            else f"Where it is infeasible, the {frontier.varies} is too small for any plan that keeps the other limits."
+        )
 
 
 def _against_own(frontier: Frontier) -> list[str]:
@@ -57,7 +61,9 @@ def _turn(arm: Mapping[str, Any]) -> str:
         for what, move, value in zip(("a mean", "a cost"), moves, (mean, cost), strict=True)
         if value is not None
     ]
-    return f"{verb} at {' or '.join(ways)}" if ways else "stays out: a limit leaves it no room"
+    if ways:
+        return f"{verb} at {' or '.join(ways)}"
+    return "stays in: a minimum needs it" if arm["lp_pulls"] else "stays out: a limit leaves it no room"
 
 
 def show_thresholds(arms: Mapping[str, Mapping[str, Any]], total: int) -> None:

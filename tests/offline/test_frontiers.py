@@ -119,6 +119,7 @@ def test_past_the_time_limit_only_the_ends_are_solved_and_every_bound_holds(monk
     problem = planner.load(examples / "budget.toml")
     proven = frontier(problem).points
     monkeypatch.setattr("planner.kinds.sensitivity.GRACE", -1)
+    monkeypatch.setattr("planner.offline.frontiers.GRACE", -1)
     late = frontier(problem, time_limit=0)
     assert [point.greedy is None for point in late.points] == [False, *[True] * (len(proven) - 2), False]
     for point, best in zip(late.points, proven, strict=True):

@@ -26,10 +26,71 @@ def test_the_least_spend_is_the_enumerated_one_and_ties_go_to_value(kind, data):
     plan = planner.solve(problem, target=target, **({"resource": resource} if resource else {}))
     costs = problem.costs[resource] if resource else problem.costs
     assert (plan.status, plan.spend_bound) == ("optimal", float(dot(plan.choice, costs)))
-    # A budget is a float, so spends that differ only past its last digit count as one.
-    assert spend <= dot(plan.choice, costs) <= spend * (1 + Fraction(1, 10**15))
+    assert dot(plan.choice, costs) == spend
     assert plan.value >= target
     assert plan.value == pytest.approx(float(-loss), rel=1e-9)
+
+
+AWKWARD = {
+    "thirds": [1 / 3, 2 / 3, 1, 0.5, 1 / 6],
+    "long decimals": [0.333333333333333, 0.666666666666667, 0.1 + 0.2, 0.3, 0.9999999999999999, 0.6],
+    "huge": [4e18, 8e18, 2, 1, 3, 1e30],
+}
+
+
+def awkward_problem(kind, costs, rng):
+    arms = {
+        "means": rng.choice([1, 2, 10, 0.5, 1 / 3, 2 / 3, -1], 3),
+        "costs": rng.choice(costs, 3),
+        "budget": 0,
+    }
+    if kind in ("budget", "resources"):
+        more = {"per_round": 2} if kind == "resources" else {}
+        return planner.kinds.problem_class(kind)(**arms, rounds=3, **more), math.inf
+    if max(costs) > 1:  # A bidding problem allows only so many pulls, so its costs cannot be far apart.
+        arms["costs"] = rng.choice([4e18, 8e18, 4.000000000000001e18, 1.2e19], 3)
+    size = {"winners" if kind == "auction" else "deadline": int(rng.integers(1, 4))}
+    return planner.kinds.problem_class(kind)(**arms, **size, max_bid=1e20), 3 * Fraction(max(arms["costs"]))
+
+
+def check_against_enumeration(kind, costs, seed):
+    """Return whether the target's plan was proven. Whatever it claims must be true."""
+    rng = np.random.default_rng(seed)
+    problem, most_spend = awkward_problem(kind, costs, rng)
+    every = list(plans(problem, most_spend))
+    target = float(every[rng.integers(len(every))][1])
+    spend, loss = min((spend, -value) for spend, value in every if float(value) >= target)
+    plan = planner.solve(problem, target=target)
+    assert plan.value >= target
+    assert plan.spend_bound <= float(spend)
+    if plan.status == "optimal":
+        assert (dot(plan.choice, problem.costs["cost"] if kind == "resources" else problem.costs)) == spend
+        assert plan.value == pytest.approx(float(-loss), rel=1e-9)
+    return plan.status == "optimal"
+
+
+@pytest.mark.parametrize("kind", ["budget", "auction", "deadline", "resources"])
+@pytest.mark.parametrize("costs", AWKWARD)
+def test_awkward_costs_give_exactly_the_enumerated_least_spend(kind, costs):
+    assert all(check_against_enumeration(kind, AWKWARD[costs], seed) for seed in range(4))
+
+
+@pytest.mark.parametrize("third", [1 / 3, 0.333333333333333])
+def test_four_pulls_at_a_third_each_reach_a_target_of_four(third):
+    arms = {"means": [1, 1], "budget": 1, "costs": [third, 2 * third]}
+    for problem in (
+        planner.ResourceProblem(**arms, rounds=200),
+        planner.DeadlineProblem(**arms, deadline=1, max_bid=1),
+    ):
+        plan = planner.solve(problem, target=4)
+        assert (plan.status, plan.choice.tolist()) == ("optimal", [4, 0])
+
+
+@pytest.mark.parametrize("make", [planner.BudgetProblem])
+def test_a_small_cost_still_counts_beside_a_huge_one(make):
+    problem = make(means=[10, 1, 1], costs=[4e18, 2, 1], budget=0, rounds=1)
+    assert planner.solve(problem, target=1).choice.tolist() == [0, 0, 1]
+    assert planner.solve(problem, target=11).choice.tolist() == [1, 0, 1]
 
 
 @pytest.mark.parametrize("kind", PRICED)
@@ -63,6 +124,9 @@ def test_with_no_time_the_plan_still_reaches_the_target_and_claims_no_proof():
     assert (plan.status, plan.value >= 44) == ("feasible", True)
     assert 43.9 < plan.spend_bound <= 44 < plan.spend < 45
     assert plan.notes[0].startswith("Not proven")
+    plan = planner.solve(problem.replace(means=costs + 0.1), time_limit=0, target=44)
+    assert plan.bound > plan.value
+    assert plan.notes[1].startswith("Not proven to be the most valuable")
 
 
 def test_targets_without_a_meaning_are_refused(examples, refusal, cli):

@@ -12,7 +12,7 @@ from planner.core.errors import InfeasibleError
 from planner.core.problem import known_means
 from planner.kinds.assignment.problem import AssignmentProblem
 from planner.kinds.assignment.rules import UNPLACED, arm_loads, marginal_gains, most_plays
-from planner.kinds.sensitivity import Axis, Point, Sensitivity, is_overdue, seconds_until
+from planner.kinds.sensitivity import Point, Sensitivity, VariedLimit, is_overdue, seconds_until
 from solvers.arrays import Ints
 from solvers.assignments.greedy import cheapest_first, place_greedily
 from solvers.assignments.model import Placement, kernel_for_steps
@@ -21,13 +21,13 @@ from solvers.assignments.model import Placement, kernel_for_steps
 _MOST_STEPS = 20
 
 
-class PlaysSent(Axis[AssignmentProblem]):
+class PlaysSent(VariedLimit[AssignmentProblem]):
     """Exactly so many plays are sent, or at most so many where plays may stay idle. The plan says which."""
 
     label, load, is_whole = "plays sent", "plays", True
 
     @property
-    def own(self) -> int:
+    def current(self) -> int:
         return len(self.problem.plays)
 
     @property
@@ -35,12 +35,12 @@ class PlaysSent(Axis[AssignmentProblem]):
         return self.problem.idle
 
     def checked(self, amount: Any) -> int:
-        return checks.whole("budgets", amount, 0, self.own)
+        return checks.whole("budgets", amount, 0, self.current)
 
     def default_amounts(self) -> list[float]:
-        top = min(self.own, int(most_plays(self.problem).sum()))
+        top = min(self.current, int(most_plays(self.problem).sum()))
         return sorted(
-            {self.own, *(math.ceil(top * step / _MOST_STEPS) for step in range(1, _MOST_STEPS + 1))}
+            {self.current, *(math.ceil(top * step / _MOST_STEPS) for step in range(1, _MOST_STEPS + 1))}
         )
 
     def _with_dummy_arm(self, capacity: int) -> AssignmentProblem:
@@ -49,7 +49,7 @@ class PlaysSent(Axis[AssignmentProblem]):
         return AssignmentProblem(
             means=np.append(known_means(problem), 0.0),
             demand=[*problem.demand, None],
-            costs=np.column_stack([problem.costs, np.full(self.own, -self._bonus)]),
+            costs=np.column_stack([problem.costs, np.full(self.current, -self._bonus)]),
             capacities=np.append(problem.capacities, capacity),
             idle=problem.idle,
         )
@@ -66,7 +66,7 @@ class PlaysSent(Axis[AssignmentProblem]):
     def _greedy_order(self) -> tuple[Ints, list[int]]:
         """Return the greedy placement, and its plays in the order in which it takes them."""
         problem, gains = self.problem, marginal_gains(self.problem)
-        arm_of, (loads, heads) = np.empty(self.own, np.int64), np.empty((2, len(problem.names)), np.int64)
+        arm_of, (loads, heads) = np.empty(self.current, np.int64), np.empty((2, len(problem.names)), np.int64)
         placement = Placement(problem.costs, gains, most_plays(problem))
         kernel_for_steps(place_greedily, problem.costs.size)(
             placement, cheapest_first(problem.costs), arm_of, loads, heads
@@ -87,13 +87,13 @@ class PlaysSent(Axis[AssignmentProblem]):
         arm_of, order = self._greedy_order
         if len(order) < sent and not self.is_nested:
             return None
-        return np.where(np.isin(np.arange(self.own), order[:sent]), arm_of, UNPLACED)
+        return np.where(np.isin(np.arange(self.current), order[:sent]), arm_of, UNPLACED)
 
     def _searched(self, sent: int, deadline: float, quick: Ints | None) -> tuple[Ints, float | None]:
         """Return the best placement found, and a bound unless it is proven."""
         if not sent:
-            return np.full(self.own, UNPLACED), None
-        unsent = self.own - sent
+            return np.full(self.current, UNPLACED), None
+        unsent = self.current - sent
         extended = self._with_dummy_arm(unsent) if unsent else self.problem
         if quick is not None and is_overdue(deadline):
             return quick, self.methods.bound(extended) - self._bonus * unsent

@@ -8,7 +8,7 @@ from planner.core import checks
 from planner.core.problem import known_means
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.kinds.bidding.rules import block_size
-from planner.kinds.sensitivity import NEVER, OneBudget, Sensitivity, Threshold, threshold_at
+from planner.kinds.sensitivity import NEVER_USED, Sensitivity, SingleBudget, Threshold, threshold_at
 from solvers.decimals import exact, exact_sum, scale
 from solvers.subsets.relaxations import Items, best_ratio
 
@@ -19,13 +19,13 @@ def _items(problem: BiddingProblem) -> tuple[Items, int, int]:
     return Items(means.units.tolist(), costs.units.tolist()), means.factor, costs.factor
 
 
-class BiddingAxis(OneBudget[BiddingProblem]):
+class BiddingBudget(SingleBudget[BiddingProblem]):
     @property
-    def most(self) -> float:
+    def max_budget(self) -> float:
         cheapest = float(min(self.costs.min(), self.problem.bids.min()))
-        return min(checks.LARGEST, max(self.own, math.nextafter(cheapest * checks.MOST_PULLS, 0)))
+        return min(checks.LARGEST, max(self.current, math.nextafter(cheapest * checks.MOST_PULLS, 0)))
 
-    def ample(self, target: float | None = None) -> Fraction | None:
+    def sufficient_budget(self, target: float | None = None) -> Fraction | None:
         items, value_factor, cost_factor = _items(self.problem)
         value, cost = items.totals(best_ratio(items, block_size(self.problem))[0])
         if value <= 0:  # Only a last, partial block can earn anything.
@@ -52,7 +52,7 @@ def thresholds(problem: BiddingProblem, deadline: float) -> Iterator[Threshold]:
         zip(known_means(problem).tolist(), problem.costs.tolist(), strict=True)
     ):
         if not problem.budget:
-            yield NEVER
+            yield NEVER_USED
             continue
         if arm in best or usual is None or not usual[0]:
             found = rivals(Items(*(column[:arm] + column[arm + 1 :] for column in items)))
@@ -62,4 +62,4 @@ def thresholds(problem: BiddingProblem, deadline: float) -> Iterator[Threshold]:
         yield threshold_at(found[0], exact(cost), exact(mean), found[1])
 
 
-SENSITIVITY = Sensitivity(BiddingAxis, thresholds)
+SENSITIVITY = Sensitivity(BiddingBudget, thresholds)

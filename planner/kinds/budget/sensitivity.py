@@ -12,12 +12,19 @@ from planner.core.problem import known_means
 from planner.kinds.budget.linear import ranked
 from planner.kinds.budget.problem import BudgetProblem
 from planner.kinds.budget.rules import most_pulls
-from planner.kinds.sensitivity import NEVER, Bracket, OneBudget, Sensitivity, Threshold, threshold_at
-from solvers.decimals import divide_up, exact, scale, survives_rounding
+from planner.kinds.sensitivity import (
+    NEVER_USED,
+    Sensitivity,
+    SingleBudget,
+    SpendBracket,
+    Threshold,
+    threshold_at,
+)
+from solvers.decimals import divide_up, exact, scale
 from solvers.knapsacks.exact import pack
 
 
-def _ladder(problem: BudgetProblem) -> tuple[list[int], list[int], int]:
+def _cumulative_spend(problem: BudgetProblem) -> tuple[list[int], list[int], int]:
     """Return the useful arms, best first, and the spend before each and after the last, in units of a factor."""
     most, costs = most_pulls(problem).tolist(), scale(problem.costs)
     order, units = [arm for arm in ranked(problem).order.tolist() if most[arm]], costs.units.tolist()
@@ -34,16 +41,16 @@ def _least_units(target: float, factor: int) -> int:
     return units if units / factor >= target else units + 1
 
 
-class BudgetAxis(OneBudget[BudgetProblem]):
-    def ample(self, target: float | None = None) -> Fraction:
+class KnapsackBudget(SingleBudget[BudgetProblem]):
+    def sufficient_budget(self, target: float | None = None) -> Fraction:
         return self.spend(np.where(known_means(self.problem) > 0, most_pulls(self.problem), 0))
 
     def lp_entries(self) -> dict[str, float]:
-        order, spent, factor = _ladder(self.problem)
+        order, spent, factor = _cumulative_spend(self.problem)
         return {self.problem.names[arm]: units / factor for arm, units in zip(order, spent, strict=False)}
 
-    def cheapest(self, target: float, deadline: float) -> Bracket | None:
-        """Buy everything, and hand back the dearest pulls whose value can be spared, which is a knapsack too."""
+    def least_spend(self, target: float, deadline: float) -> SpendBracket | None:
+        """Solve the complementary knapsack: buy every pull, then drop the dearest whose value can be spared."""
         means = scale(np.maximum(known_means(self.problem), 0.0))
         needed, worth = max(_least_units(target, means.factor), 0), means.units.tolist()
         most = [
@@ -55,18 +62,17 @@ class BudgetAxis(OneBudget[BudgetProblem]):
         everything = np.array(most, np.int64)
         dropped, factor = pack(self.costs, means.units, spare, everything, deadline)
         kept = everything - dropped.counts
-        spend, least = self.spend(kept), self.spend(everything) - dropped.bound / factor
-        return Bracket(kept, spend if dropped.finished and survives_rounding(spend - least, spend) else least)
+        return SpendBracket(kept, max(self.spend(everything) - dropped.bound / factor, Fraction(0)))
 
 
 def thresholds(problem: BudgetProblem, deadline: float) -> Iterator[Threshold]:
     """An arm is used when it beats the last arm that the budget would reach without it."""
-    (order, spent, factor), means = _ladder(problem), known_means(problem)
+    (order, spent, factor), means = _cumulative_spend(problem), known_means(problem)
     places, budget = {arm: place for place, arm in enumerate(order)}, exact(problem.budget) * factor
     for arm, most in enumerate(most_pulls(problem).tolist()):
         mean, cost = exact(means[arm]), exact(problem.costs[arm])
         if not (most and budget):
-            yield Threshold(0, 0) if most and not cost else NEVER
+            yield Threshold(0, 0) if most and not cost else NEVER_USED
             continue
         place = places.get(arm, len(order))
         freed = spent[place + 1] - spent[place] if place < len(order) and spent[place] < budget else 0
@@ -75,4 +81,4 @@ def thresholds(problem: BudgetProblem, deadline: float) -> Iterator[Threshold]:
         yield threshold_at(Fraction(price), cost, mean)
 
 
-SENSITIVITY = Sensitivity(BudgetAxis, thresholds)
+SENSITIVITY = Sensitivity(KnapsackBudget, thresholds)

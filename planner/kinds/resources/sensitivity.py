@@ -13,12 +13,12 @@ from planner.kinds.pulls import most_pulls
 from planner.kinds.resources.linear import model_of
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import known_costs
-from planner.kinds.sensitivity import Sensitivity, Spending, Threshold
+from planner.kinds.sensitivity import Sensitivity, Threshold, VariedBudget
 from solvers.arrays import Floats
 from solvers.resources.margins import Margins, OutOfTimeError
 
 
-class ResourceAxis(Spending[ResourceProblem]):
+class ResourceBudget(VariedBudget[ResourceProblem]):
     """The budget of one resource, by default the main one."""
 
     def __init__(self, problem: ResourceProblem, methods: Methods, resource: str | None = None) -> None:
@@ -29,17 +29,17 @@ class ResourceAxis(Spending[ResourceProblem]):
         self.label = f"{self.resource} budget"
 
     @property
-    def own(self) -> float:
+    def current(self) -> float:
         return self.problem.budgets[self.resource]
 
     @property
     def costs(self) -> Floats:
         return known_costs(self.problem)[list(self.problem.budgets).index(self.resource)]
 
-    def within(self, amount: float) -> ResourceProblem:
+    def with_budget(self, amount: float) -> ResourceProblem:
         return self.problem.replace(budgets={**self.problem.budgets, self.resource: amount})
 
-    def ample(self, target: float | None = None) -> Fraction:
+    def sufficient_budget(self, target: float | None = None) -> Fraction:
         return self.spend(np.where(known_means(self.problem) > 0, most_pulls(self.problem), 0))
 
 
@@ -53,4 +53,4 @@ def thresholds(problem: ResourceProblem, deadline: float) -> Iterator[Threshold]
             yield Threshold(value / scales.value, weight / scales.rows[1])
 
 
-SENSITIVITY = Sensitivity(ResourceAxis, thresholds)
+SENSITIVITY = Sensitivity(ResourceBudget, thresholds)
