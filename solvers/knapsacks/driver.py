@@ -111,6 +111,10 @@ class CoreSearch:
                 return False
             self.space = larger
 
+    def break_weight(self) -> int:
+        """Return the weight of the break item. The search must be unfinished."""
+        return self.space.weights.item(self.space.order[self._read("break_place")])
+
     def relaxed_bound(self) -> int:
         """Return the relaxation's value, down to what a plan can be worth. The search must be unfinished."""
         space, room = self.space, self._read("capacity") - self._read("base_weight")

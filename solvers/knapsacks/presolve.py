@@ -12,6 +12,7 @@ import numpy as np
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
 from solvers.knapsacks.core import PROVEN, advance
+from solvers.knapsacks.group_relaxation import work_to_afford
 from solvers.knapsacks.pairing import make_move, mark_moves, pair
 from solvers.knapsacks.relaxation import BASE, ROWS, SPARE, USABLE, gather, relax, select_core, undecided
 from solvers.knapsacks.workspace import IntegerKnapsack, Workspace, begin, finish, set_cutoff, workspace
@@ -21,6 +22,8 @@ _MOST_ROWS = 512
 #: The states that may be visited in the core, in a core of correlated items (which only has to give the pairing
 #: heuristic some states), and among the undecided rows.
 _CORE_WORK, _CORRELATED_WORK, _LATER_WORK = 1500, 300, 100_000
+#: The undecided rows get only this many if the group relaxation can take over.
+_WORK_BEFORE_GROUP = 3000
 
 
 class Presolved(NamedTuple):
@@ -70,7 +73,8 @@ def _presolve(
     is_correlated, intercept = _fit_line(values, weights) if may_bound_cardinality else (False, 0)
     chosen = part[4, : select_core(values, weights, table, break_row, part[4], losses)]
     best, left = base_value, 0
-    for work in (_CORRELATED_WORK if is_correlated else _CORE_WORK, _LATER_WORK):
+    work = _CORRELATED_WORK if is_correlated else _CORE_WORK
+    for is_last in (False, True):
         weight, value = gather(values, weights, table, chosen, part)
         fixed, size = base_value - value, len(chosen)
         begin(search, part[0, :size], part[1, :size], part[2, :size], room + weight)
@@ -78,7 +82,7 @@ def _presolve(
         is_settled = advance(search, work) == PROVEN
         if search.progress[0].best > floor:
             best = fixed + _write_plan(search, part, chosen, base, plan)
-        if max(best, cutoff) >= bound or work == _LATER_WORK:
+        if max(best, cutoff) >= bound or is_last:
             bound = min(bound, max(best, cutoff)) if is_settled else bound
             break
 
@@ -100,6 +104,9 @@ def _presolve(
         if left > _MOST_ROWS or (is_correlated and left > 4 * _CORE_SIDE):
             break
         chosen = rows[:left]
+        work = (
+            _LATER_WORK if is_correlated or work_to_afford(left, weights[break_row]) else _WORK_BEFORE_GROUP
+        )
     return relaxed, (best, bound, left, is_correlated, intercept)
 
 

@@ -1,22 +1,27 @@
 """The stages of an exact solve in 64-bit integers. Each is tried only if the cheaper ones left a gap.
 
 1. Solve the linear relaxation without sorting, and search a small core round the break item.
-2. Fix every row that cannot beat that plan, and search the others.
+2. Fix every row that cannot beat that plan, by its reduced cost and then by the group relaxation. Search the rest.
 3. Add cardinality bounds, and pair states with items that the search has not reached.
 4. Alternate between the core search and meet in the middle.
 """
 
+import enum
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Ints
+from solvers.compiling import interpreted
 from solvers.decimals import INTEGER_ROOM
 from solvers.knapsacks import cardinality
 from solvers.knapsacks.checks import checked_value
 from solvers.knapsacks.control import CHUNK, Incumbent, SearchControl, scheduling_weight
 from solvers.knapsacks.driver import FEW_ROWS, CoreSearch, kernel_for_rows
+from solvers.knapsacks.group_relaxation import GroupRelaxation, work_to_afford
 from solvers.knapsacks.meet_in_the_middle import MOST_ITEMS, MeetInTheMiddle
 from solvers.knapsacks.presolve import Presolved, presolve
 from solvers.knapsacks.relaxation import BASE, ROWS, USABLE, BreakSolution, gather, relax, table_for
@@ -31,6 +36,22 @@ _CARDINALITY_WORK, _CARDINALITY_ROW_WORK = 40_000, 50
 _LAGRANGIAN_WORK = 200_000
 #: The core's states cost this many times as much as those of meet in the middle.
 _CORE_COST = 2
+#: The rows of least loss in the group relaxation that are searched first, for a plan that fixes most others.
+_GROUP_CORE = 48
+
+
+class _Tried(enum.Enum):
+    """The bound that a search starts with. Correlated rows get the cardinality bound first."""
+
+    NOTHING, CARDINALITY, GROUP = range(3)
+
+
+class _RelaxedKnapsack(NamedTuple):
+    """A knapsack, with the table and the result of ``relax``."""
+
+    items: IntegerKnapsack
+    table: Ints
+    relaxed: BreakSolution
 
 
 def search(items: IntegerKnapsack, deadline: float, memory: int, tolerance: int = 0) -> Answer:
@@ -55,7 +76,7 @@ def _improve(
 ) -> None:
     """Improve ``best`` to the end or, in a subproblem of another search, ``until`` the total work reaches that."""
     if len(items.values) <= FEW_ROWS:
-        _search_all_rows(items, best, control, until, is_correlated=False)
+        _search_all_rows(items, best, control, until, _Tried.NOTHING)
         return
     table, plan = table_for(items), np.empty(len(items.values), np.int64)
     fields, seen = presolve(items, best.value, until == math.inf, table, plan)
@@ -64,21 +85,78 @@ def _improve(
     if control.should_stop(best):
         return
     relaxed, found = BreakSolution(*fields), Presolved(*seen)
-    rows, lines = table[ROWS, : found.undecided], np.empty((3, found.undecided), np.int64)
+    problem, rows = _RelaxedKnapsack(items, table, relaxed), table[ROWS, : found.undecided]
+    if found.is_correlated:
+        _search_some_rows(problem, rows, best, control, until, _Tried.CARDINALITY, found.intercept)
+    elif interpreted(work_to_afford)(len(rows), items.weights.item(relaxed.break_row)):
+        _search_some_rows(problem, rows, best, control, until, _Tried.NOTHING)
+    else:
+        rows = _reduce_by_group(problem, rows, best, control)
+        if not control.should_stop(best):
+            _search_some_rows(problem, rows, best, control, until, _Tried.GROUP)
+
+
+def _search_some_rows(
+    problem: _RelaxedKnapsack, rows: Ints, best: Incumbent, control: SearchControl, until: float, tried: _Tried,
+    intercept: int = 0,
+) -> None:  # fmt: skip
+    """Search with all other rows fixed as in the base plan. A plan that beats ``best`` must change only these."""
+    (items, table, relaxed), lines = problem, np.empty((3, len(rows)), np.int64)
     weight, value = gather(items.values, items.weights, table, rows, lines)
     part, fixed = IntegerKnapsack(lines[0], lines[1], lines[2], relaxed.room + weight), relaxed.value - value
     inner = Incumbent(None, best.value - fixed, best.bound - fixed)
-    if found.is_correlated:
+    if tried is _Tried.CARDINALITY:
         break_row, copies = int(rows.searchsorted(relaxed.break_row)), int(table[BASE][rows].sum())
         relaxed = BreakSolution(break_row, relaxed.room, value, copies, inner.bound)
-        _bound_by_cardinality(part, relaxed, found.intercept, inner, control)
+        _bound_by_cardinality(part, relaxed, intercept, inner, control)
     if not control.should_stop(inner):
-        _search_all_rows(part, inner, control, until, found.is_correlated)
+        _search_all_rows(part, inner, control, until, tried)
     if inner.counts is not None:
         plan = table[BASE].copy()
         plan[rows] = inner.counts
         best.offer(plan, inner.value + fixed)
     best.tighten_bound(inner.bound + fixed)
+
+
+def _reduce_by_group(problem: _RelaxedKnapsack, rows: Ints, best: Incumbent, control: SearchControl) -> Ints:
+    """Tighten the bound by the group relaxation, and search its core. Return the ``rows`` that stay undecided."""
+    group = GroupRelaxation(*problem, rows, best.value)
+    best.tighten_bound(group.bound)
+    if control.should_stop(best):
+        return rows[:0]
+    rows = group.undecided(best.value)
+    if len(rows) > 2 * _GROUP_CORE and len(rows) > 2 * len(core := group.core(_GROUP_CORE)):
+        # The core may lack a row of the best plan, so its bound is not kept.
+        trial = Incumbent(None, best.value, best.bound)
+        _search_some_rows(problem, core, trial, control, control.work, _Tried.GROUP)
+        best.offer(trial.counts, trial.value)
+        rows = group.undecided(best.value)
+    return rows
+
+
+def _try_group(items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float) -> None:
+    """Apply the group relaxation during a search. If it fixes most rows, search the others instead."""
+    table = table_for(items)
+    problem = _RelaxedKnapsack(items, table, relaxed := BreakSolution(*relax(*items, table)))
+    best.offer(table[BASE], relaxed.value)
+    best.tighten_bound(relaxed.bound)
+    # Where ratios tie, this break item may not be the search's.
+    if (
+        control.should_stop(best)
+        or interpreted(work_to_afford)(len(items.values), items.weights.item(relaxed.break_row))
+        > control.work
+    ):
+        return
+    rows = _reduce_by_group(problem, np.arange(len(items.values)), best, control)
+    # Starting again has a fixed cost too.
+    if not control.should_stop(best) and 2 * (len(rows) + _GROUP_CORE) < len(items.values):
+        _search_some_rows(problem, rows, best, control, until, _Tried.GROUP)
+
+
+def _try_cardinality(items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float) -> None:
+    table = table_for(items)
+    relaxed = BreakSolution(*relax(*items, table))
+    _bound_by_cardinality(items._replace(copies=table[USABLE]), relaxed, 0, best, control)
 
 
 def _bound_by_cardinality(
@@ -109,35 +187,33 @@ def _bound_by_cardinality(
 
 
 def _search_all_rows(
-    items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float, is_correlated: bool
+    items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float, tried: _Tried
 ) -> None:
     """Sort and search all these rows. Correlated ones already have their bound, and lack only an exact fill."""
     core = CoreSearch(items, best, control, reuse_workspace=until == math.inf)
     for work in _FIRST_SLICES:
         core.run(work)
-        if is_correlated and not control.should_stop(best):
+        if tried is _Tried.CARDINALITY and not control.should_stop(best):
             core.pair()
         if best.bound < control.target(best):
             return
     best.tighten_bound(core.relaxed_bound())
+    rows, bounds = len(items.values), []
+    if (
+        tried is not _Tried.GROUP
+        and (due := interpreted(work_to_afford)(rows, core.break_weight())) <= 2 * CHUNK
+    ):
+        bounds.append((due, _try_group))
+    if tried is not _Tried.CARDINALITY and until == math.inf:
+        bounds.append((control.work + _CARDINALITY_WORK + _CARDINALITY_ROW_WORK * rows, _try_cardinality))
     turns = [_core_steps(core, control)]
     del core  # So that dropping its steps frees its memory.
-    if until < math.inf:
-        _run_steps(turns[0], best, control, until)
-        return
-    if not is_correlated:
-        _run_steps(
-            turns[0],
-            best,
-            control,
-            control.work + _CARDINALITY_WORK + _CARDINALITY_ROW_WORK * len(items.values),
-        )
-        if not control.should_stop(best):
-            table = table_for(items)
-            relaxed = BreakSolution(*relax(*items, table))
-            _bound_by_cardinality(items._replace(copies=table[USABLE]), relaxed, 0, best, control)
-    _run_steps(turns[0], best, control, 2 * CHUNK)
-    if not control.should_stop(best):
+    for due, try_bound in sorted(bounds, key=lambda bound: bound[0]):
+        _run_steps(turns[0], best, control, min(due, until))
+        if not control.should_stop(best) and control.work < until:
+            try_bound(items, best, control, until)
+    _run_steps(turns[0], best, control, until if until < math.inf else 2 * CHUNK)
+    if until == math.inf and not control.should_stop(best):
         _alternate_searches(items, turns, best, control)
 
 

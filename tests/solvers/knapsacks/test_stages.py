@@ -1,5 +1,6 @@
 """Each stage of the search against the textbook table, which shares no code with it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 import solvers
 from solvers.knapsacks import cardinality, stages
 from solvers.knapsacks.control import Incumbent, SearchControl
+from solvers.knapsacks.group_relaxation import GroupRelaxation
 from solvers.knapsacks.meet_in_the_middle import MeetInTheMiddle
-from solvers.knapsacks.relaxation import BreakSolution, relax, table_for
+from solvers.knapsacks.relaxation import BASE, BreakSolution, relax, table_for
 from solvers.knapsacks.workspace import IntegerKnapsack
 from tests.enumeration import best_packing
 
@@ -22,6 +24,8 @@ FAMILIES = {
     "almost strong": lambda weights, noise: weights + 40 + noise(-2, 2),
     "almost inverse": lambda weights, noise: 3 * weights - 90 + noise(-2, 2),
     "subset sum": lambda weights, noise: weights,
+    "two lines": lambda weights, noise: weights + 40 + 20 * (weights % 6 == 0),
+    "circle": lambda weights, noise: np.sqrt(weights * (2000 - weights)).astype(int),
     "steps": lambda weights, noise: (weights + 29) // 30 * 30,
 }
 
@@ -66,6 +70,8 @@ def test_the_search_proves_the_value_of_the_table(family, hurried, monkeypatch):
     monkeypatch.setattr(stages, "FEW_ROWS", 64)
     if hurried:  # Every later stage then gets its turn on these easy problems.
         monkeypatch.setattr(stages, "_FIRST_SLICES", (2,))
+        monkeypatch.setattr(stages, "_GROUP_CORE", 2)
+        monkeypatch.setattr(stages, "work_to_afford", lambda rows, weight: [0, 1, math.inf][weight % 3])
         for name in ("CHUNK", "_CARDINALITY_WORK", "_CARDINALITY_ROW_WORK"):
             monkeypatch.setattr(stages, name, 1)
     rng = np.random.default_rng(hurried)
@@ -120,3 +126,30 @@ def test_the_cardinality_bound_is_never_below_the_best_of_all_packings(family):
                 <= max(case.bound for case in cardinality.cardinality_bounds(items, relaxed, 0, 0))
                 <= relaxed.bound
             )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_group_relaxation_keeps_every_packing_that_beats_the_cutoff(family):
+    rng, tighter = np.random.default_rng(5), 0
+    for run in range(4 * RUNS):
+        values, weights, copies, _ = draw(rng, family, 6)
+        copies = np.minimum(copies, 3)
+        # Odd runs have values of 53 bits or more, whose products with a weight overflow or round.
+        values = values * 2**46 + rng.integers(0, 99, 6) if run % 2 else values
+        items = IntegerKnapsack(values, weights, copies, int(weights @ copies * rng.random()))
+        table = table_for(items)
+        relaxed = BreakSolution(*relax(*items, table))
+        if relaxed.value == relaxed.bound:
+            continue
+        plans = np.array(list(itertools.product(*map(range, copies * (values > 0) + 1))))
+        plans = plans[plans @ weights <= items.capacity]
+        best = int((plans @ values).max())
+        for cutoff in {relaxed.value, max(best - 1, relaxed.value), min(best, relaxed.bound - 1)}:
+            group = GroupRelaxation(items, table, relaxed, np.arange(6), cutoff)
+            bound, rows = group.bound, group.undecided(cutoff)
+            changed = (plans[plans @ values > cutoff] != table[BASE]).any(axis=0)
+            assert best <= bound
+            assert set(np.flatnonzero(changed)) <= set(rows)
+            tighter += bound < relaxed.bound
+    assert tighter > 0
