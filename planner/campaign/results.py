@@ -1,22 +1,55 @@
 """Read results, from flags or from a table of one round or many."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from planner.campaign.sitting import Sitting
-from planner.core.errors import InputError, quoted
-from planner.core.labels import name_key
+from planner.core.errors import InputError, listed, quoted
+from planner.core.labels import Places, name_key, plain_name
+from planner.core.notices import warn_in_result
 from planner.learning.engine import AnyEngine
 from planner.learning.records import OPEN
 from planner.learning.telling import Report
 from planner.logs.words import REWARD_WORDS
-from planner.tables.columns import Column, plain_name
+from planner.tables.columns import Column
 from planner.tables.decoding import FilePath
 from planner.tables.reading import Table, read_table
+from planner.tables.unread import report_unread
+from solvers.arrays import Floats
 
 #: What may stand in place of a reward, and the argument of ``tell`` that it stands for.
 _ENDINGS = {"missing": "missing", "refund": "refund", "refunded": "refund"}
+
+
+class StatedPayments:
+    """A table's column of payments. ``tell`` cannot change a payment, so an edited cell must not pass unseen."""
+
+    def __init__(self, column: Column | None, names: list[str], rounds: Mapping[int, list[int]]) -> None:
+        self._column, self._names, self._rounds = column, names, rounds
+        self._amounts = [] if column is None else column.numbers(optional=True).tolist()
+
+    def check(self, number: int, labels: Sequence[str], reserved: Floats, paid: Floats) -> None:
+        """Refuse a payment of round ``number`` that is neither what was reserved for its pull nor what it has cost."""
+        if self._column is None:
+            return
+        places = Places(labels)
+        for row in self._rounds[number]:
+            place, stated = places.get(self._names[row]), self._amounts[row]
+            if place is None or math.isnan(stated):
+                continue
+            if not any(_is_shown_as(float(amounts[place]), stated) for amounts in (reserved, paid)):
+                raise self._column.error(
+                    row,
+                    f"this is {stated:.15g}, but round {number} pays {quoted(labels[place])} {reserved[place]:.15g}, "
+                    'and a payment cannot be changed. Put it back, or write "refund" as the reward of a pull that '
+                    "was not paid, or pass --ignore payment. Nothing was recorded.",
+                )
+
+
+def _is_shown_as(payment: float, stated: float) -> bool:
+    """A spreadsheet saves the digits that it shows, which may be only the cents."""
+    return math.isclose(payment, stated, rel_tol=1e-6) or 0 != stated == round(payment, 2)
 
 
 def typed_results(flag: str, texts: Mapping[str, str]) -> dict[str, float]:
@@ -35,20 +68,28 @@ def typed_results(flag: str, texts: Mapping[str, str]) -> dict[str, float]:
 
 
 def read_results(source: Any, engine: AnyEngine, number: int | None = None) -> dict[int, Report]:
+    """Return each round's report, without the table's payments."""
+    return read_result_table(source, engine, number)[0]
+
+
+def read_result_table(
+    source: Any, engine: AnyEngine, number: int | None = None, *, has_additions: bool = False
+) -> tuple[dict[int, Report], StatedPayments]:
     """Return each round's report, or only that of round ``number``, for which the table needs no such column.
 
     A row may leave its play empty, to give an arm's demand, or its arm empty, for a round that had no pull.
+    The table's payments come back too, to be checked against each round. A table with no result at all is refused,
+    unless the caller ``has_additions`` to it.
     """
     table = read_table(source)
     known = {plain_name(name): name for name in (*engine.problem.names, *engine.plays)}
     keys, column = table.column("play" if engine.plays else "arm"), table.column("reward")
     names, words = [known.get(name, name) for name in keys.texts(optional=True)], column.texts(optional=True)
     rewards = column.numbers(words=REWARD_WORDS | dict.fromkeys(_ENDINGS, math.nan)).tolist()
-    costs = {
-        name: found.numbers(optional=True, money=True).tolist()
-        for name in engine.cost_names
-        if (found := table.called(name, engine.cost_names))
-    }
+    uses = {name: found for name in engine.cost_names if (found := table.called(name, engine.cost_names))}
+    costs = {name: found.numbers(optional=True, money=True).tolist() for name, found in uses.items()}
+    payments = table.find("payment", taken=uses.values())
+    read = [keys, column, payments, *uses.values(), *table.headed({"round"})]
     rounds, reports = _rows_by_round(table, number), {}
     for round, rows in rounds.items():
         told: dict[str, float] = {}
@@ -77,9 +118,28 @@ def read_results(source: Any, engine: AnyEngine, number: int | None = None) -> d
     if engine.sees_demand and (demand := table.find("demand")):
         arms = [known.get(arm, arm) for arm in table.column("arm").texts(optional=True)]
         units = demand.numbers(optional=True).tolist()
+        read += [demand, table.column("arm")]
         for round, rows in rounds.items():
             reports[round] = reports[round]._replace(demand=_demand(demand, arms, units, rows) or None)
-    return reports
+    report_unread(table, read)
+    blank = [
+        round for round, rows in rounds.items() if _is_blank(reports[round], [names[row] for row in rows])
+    ]
+    if blank and not has_additions:
+        cause = f"{table.source}: the column {quoted(column.header)} is empty"
+        if len(blank) == len(rounds):
+            raise InputError(
+                f"{cause}, so there is nothing to record. Fill in the results, and save the file."
+            )
+        warn_in_result(f"{cause} for round {listed(blank)}, for which nothing was recorded.")
+    return reports, StatedPayments(payments, names, rounds)
+
+
+def _is_blank(report: Report, names: list[str]) -> bool:
+    """Say whether the rows of a round that had pulls tell nothing."""
+    has_numbers = any(not math.isnan(reward) for reward in report.rewards.values())
+    has_costs = any((report.costs or {}).values())
+    return any(names) and not (has_numbers or has_costs or report.demand or report.missing or report.refund)
 
 
 def check_nothing_is_lost(path: FilePath, sitting: Sitting) -> None:

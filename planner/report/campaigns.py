@@ -55,7 +55,7 @@ def show_decisions(decisions: list[dict[str, Any]], wanted: int, *, in_full: boo
 def show_told(changed: Mapping[int, bool], amend: bool) -> None:
     if new := [round for round, is_new in changed.items() if is_new]:
         say(f"{'Amended' if amend else 'Recorded'} {rounds_text(new)}.")
-    if len(old := [round for round, is_new in changed.items() if not is_new]) == 1:
+    if len(old := [round for round, is_new in changed.items() if not is_new]) == 1 and not new:
         say(f"Round {old[0]} already has these results.")
     elif old or not new:
         say(f"There was nothing new{f' for {rounds_text(old)}' if old else ''}.")
