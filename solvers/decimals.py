@@ -17,6 +17,7 @@ FAITHFUL = 10**15
 #: The share of a value by which forced rounding may widen a bound that still counts as a proof.
 ROUNDING_TOLERANCE = 1e-9
 
+_LONG, _SAMPLE = 4096, 101
 _UNROUNDED = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
 
@@ -75,6 +76,22 @@ class Scaled(NamedTuple):
         return math.floor(exact(amount) * self.factor)
 
 
+def scale_quickly(numbers: NDArray[np.float64]) -> Scaled | None:
+    """Turn finite floats into int64 exactly, or return ``None`` if that takes more than 15 digits."""
+    factor = 1
+    if numbers.size > _LONG:  # A sample rules out most factors at no cost.
+        if (sampled := scale_quickly(numbers.flat[:: numbers.size // _SAMPLE])) is None:
+            return None
+        factor = sampled.factor
+    largest = float(np.abs(numbers).max(initial=0.0))
+    while largest * factor < FAITHFUL and factor <= FAITHFUL:
+        units = np.rint(numbers * factor)
+        if (units / factor == numbers).all():
+            return Scaled(units.astype(np.int64), factor)
+        factor *= 10
+    return None
+
+
 def scale(numbers: NDArray[Any] | Scaled) -> Scaled:
     """Turn finite numbers into integers exactly.
 
@@ -86,13 +103,8 @@ def scale(numbers: NDArray[Any] | Scaled) -> Scaled:
     if numbers.dtype.kind in "ib":
         return Scaled(np.ascontiguousarray(numbers, dtype=np.int64), 1)
     if numbers.dtype == np.float64:
-        largest = float(np.abs(numbers).max(initial=0.0))
-        factor = 1
-        while largest * factor < FAITHFUL and factor <= FAITHFUL:
-            units = np.rint(numbers * factor)
-            if (units / factor == numbers).all():
-                return Scaled(units.astype(np.int64), factor)
-            factor *= 10
+        if (scaled := scale_quickly(numbers)) is not None:
+            return scaled
         ratios = [Decimal(text).as_integer_ratio() for text in map(repr, numbers.tolist())]
     elif set(map(type, numbers)) == {int}:
         return Scaled(numbers, 1)

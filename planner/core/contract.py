@@ -68,6 +68,8 @@ class FileKeys:
     }
     #: A narrower kind, whose problems become this kind when they are given a key that only this kind has.
     widens: str | None = None
+    #: If there are any, a file that names no kind is of this one only when it has one of these keys.
+    inferred_from: tuple[str, ...] = ()
 
     def named_columns(self, settings: Mapping[str, Any]) -> dict[str, bool]:
         """Return the arm columns that these settings name, and whether each is required."""
@@ -133,6 +135,10 @@ class Display(ABC, Generic[OfKind]):
     def totals(self, choice: Choice) -> dict[str, Any]:
         """Return the columns of a second table, by arm, for a plan whose own rows are not arms."""
         return {}
+
+    def summaries(self, choice: Choice) -> list[dict[str, Any]]:
+        """Return the tables to show in place of a plan that has too many rows to read."""
+        return []
 
     def uses(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Use]:
         """Return the limits to list in place of a plain spend."""
