@@ -42,6 +42,8 @@ class _Bisection:
         self.limit, self.target, self.deadline, self.unit = limit, target, deadline, limit.spend_unit
         #: No plan that spends less reaches the target.
         self.least = Fraction(0)
+        #: The same, if the rounding that "optimal" allows is forgiven.
+        self.rounded_least = Fraction(0)
         #: The cheapest plan so far that reaches the target, and its spend.
         self.choice: Choice | None = None
         self.spend = Fraction(0)
@@ -73,6 +75,8 @@ class _Bisection:
             trial = self.limit.try_exact(trial, deadline)
             if self.reaches(trial, budget):
                 return True
+        if _bound(trial) < self.target:
+            self.rounded_least = max(self.rounded_least, budget + self.unit)
         if trial.bound < self.target:
             self.least = max(self.least, budget + self.unit)
         return trial.bound < self.target
@@ -171,7 +175,6 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
     """Take the most valuable plan at the spend that was found, and say what is proven of it."""
     limit, choice, budget = search.limit, search.choice, float_above(search.spend)
     assert choice is not None
-    was_in_time = limit.has_time(deadline)
     if limit.has_time(deadline + GRACE) or search.value_bound == math.inf:
         best = tied = _best_at(limit, budget, deadline)
         # The plan's problem has a float for a budget, which may buy a little more than the plan spends.
@@ -185,7 +188,9 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
     if broken := rules.violations(choice):
         raise AssertionError(f"The search for a target gave a plan that is not feasible: {broken[0]}.")
     value, spend = rules.value(choice), limit.spend(choice)
-    is_rounded = was_in_time and spend > search.least and survives_rounding(spend - search.least, spend)
+    is_rounded = search.least < spend <= search.rounded_least and survives_rounding(
+        spend - search.least, spend
+    )
     is_proven = spend <= search.least or is_rounded
     least = float(spend) if is_proven else float_below(search.least)
     question = f"least {limit.label} that reaches {number(search.target, 15)}"

@@ -124,7 +124,14 @@ def test_with_no_time_the_plan_still_reaches_the_target_and_claims_no_proof():
     assert (plan.status, plan.value >= 44) == ("feasible", True)
     assert 43.9 < plan.spend_bound <= 44 < plan.spend < 45
     assert plan.notes[0].startswith("Not proven")
-    plan = planner.solve(problem.replace(means=costs + 0.1), time_limit=0, target=44)
+
+
+def test_a_plan_that_may_not_be_the_most_valuable_at_its_spend_says_so(monkeypatch):
+    monkeypatch.setattr("planner.offline.targets.GRACE", -1)
+    problem = planner.AuctionProblem(
+        means=[0.9, 0.9, 0.089], costs=[0.1, 1, 0.1], budget=0, winners=2, max_bid=1
+    )
+    plan = planner.solve(problem, time_limit=0, target=9)
     assert plan.bound > plan.value
     assert plan.notes[1].startswith("Not proven to be the most valuable")
 
