@@ -10,19 +10,11 @@ import numpy as np
 from planner.core import checks
 from planner.core.contract import Contract, OfKind, keys_of
 from planner.core.errors import InputError, counted, quoted, unknown
+from planner.core.format_versions import FORMAT_VERSION as FORMAT_VERSION
+from planner.core.format_versions import oldest_version
 from planner.core.lineup import line_up
 from planner.core.notebook import html_table, rows_at
 from solvers.arrays import Floats
-
-#: The newest version of the problem file format.
-FORMAT_VERSION = 2
-#: The kinds, keys and arm columns of version 1. A problem that uses no others is saved as that version, so that
-#: every release reads it; given any other, an old release asks to be upgraded.
-_FIRST_KINDS = frozenset({"budget", "auction", "deadline", "assignment"})
-_FIRST_KEYS = frozenset(
-    {"budget", "rounds", "winners", "deadline", "max_bid", "costs", "plays", "overstate_std", "reward_range"}
-)
-_FIRST_COLUMNS = frozenset({"name", "mean", "std", "cost", "limit", "bid", "demand", "capacity"})
 
 _Derived = TypeVar("_Derived")
 
@@ -120,9 +112,9 @@ class Problem:
             {column: values[arm] for column, values in columns.items() if values and values[arm] is not None}
             for arm in range(len(self.names))
         ]
-        is_first = self.kind in _FIRST_KINDS and settings.keys() <= _FIRST_KEYS
-        is_first = is_first and all(arm.keys() <= _FIRST_COLUMNS for arm in arms)
-        return {"version": 1 if is_first else FORMAT_VERSION, "kind": self.kind, **settings, "arms": arms}
+        used = set().union(*arms) - set(arguments[named.argument] or () if named else ())
+        version = oldest_version(self.kind, settings, used)
+        return {"version": version, "kind": self.kind, **settings, "arms": arms}
 
 
 def arguments_of(problem: Problem) -> dict[str, Any]:

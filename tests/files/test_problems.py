@@ -60,7 +60,7 @@ def test_paths_are_relative_to_the_file_and_overrides_to_the_caller(write):
         (TOML.replace("0.3", "0.30000000000000001234"), "too many digits"),
         (TOML.replace("0.1", "9007199254740993"), "too many digits"),
         (TOML.replace('"Zoë"', "“Zoë”"), "straight quotes"),
-        ("version = 3\nnew_key = 1\n" + TOML, '"version" is 3, but this release'),
+        ("version = 99\nnew_key = 1\n" + TOML, '"version" is 99, but this release'),
         ('kind = "budget"\nwinners = 1\n' + TOML, 'has no "winners"'),
         ("winners = 1\n" + TOML, "Cannot tell the kind"),
         ("budget = 1\nwinners = 1", "pass --max-bid"),
