@@ -4,7 +4,9 @@ import sys
 from typing import Annotated, Any
 
 import planner
+from planner.cli.repeats import repeat_warning
 from planner.cli.shared import Reply, argument, check_output, command, option, plain_number
+from planner.core.notices import warn_in_result
 
 
 @command
@@ -50,7 +52,6 @@ def fit(
         "time": time,
     }
     options |= {"slot": slot, "plays": plays, "top": top, "day_first": day_first}
-    options["cost"] = _cost_headers(cost or [], settings.get("budget"))
     amount = None if price is None else plain_number("price", price)
     fitted = planner.fit(kind, log, price=amount, **log_shape, **options, **settings)
     planner.save(fitted.problem, out)
@@ -61,12 +62,17 @@ def _cost_headers(texts: list[str], budgets: Any) -> dict[str, str]:
     """A header may itself hold an equals sign, so only the name of a budget counts as a NAME."""
     named = budgets if isinstance(budgets, dict) else {}
     parts = ((text, *text.partition("=")) for text in texts)
-    return dict(
+    given = [
         (name, header) if equals and name in named else ("cost", text) for text, name, equals, header in parts
-    )
+    ]
+    for resource in dict(given):
+        if len(set(headers := [header for name, header in given if name == resource])) > 1:
+            warn_in_result(repeat_warning("--cost", headers))
+    return dict(given)
 
 
 def _show(fitted: Any) -> None:
+    from planner.core.problem import notes_of
     from planner.report.terminal import say, table
 
     frame = fitted.to_frame()
@@ -79,4 +85,4 @@ def _show(fitted: Any) -> None:
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
     table([name.replace("_", " ") for name in frame], rows, len(frame))
     if not sys.stdout.isatty():  # A terminal has shown these already, as warnings.
-        say(*fitted.notes())
+        say(*(note for note in fitted.notes() if note not in notes_of(fitted.problem)))

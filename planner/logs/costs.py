@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from planner.core.errors import InputError, quoted, unknown
-from planner.core.labels import warn
+from planner.core.notices import warn
 from planner.logs.roles import Roles
+from planner.logs.weights import Weights
 from planner.logs.words import BLANKS
 from planner.tables.columns import Column
 from planner.tables.headers import header_key
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact_dot
 
 
 def logged_costs(column: Column) -> Floats:
@@ -21,12 +21,6 @@ def logged_costs(column: Column) -> Floats:
     for row in np.flatnonzero(costs < 0)[:1]:
         raise column.error(row, f'"{costs[row]:g}" is negative. Costs must be 0 or more.')
     return costs
-
-
-def mean_cost(costs: Floats) -> float:
-    """Average in decimals, so that a price that never changed comes back as it was typed."""
-    prices, counts = np.unique(costs, return_counts=True)
-    return float(exact_dot(prices.tolist(), counts.tolist()) / len(costs))
 
 
 def resource_headers(cost: Any, resources: Collection[str]) -> tuple[str | None, dict[str, str | None]]:
@@ -51,12 +45,15 @@ def resource_columns(roles: Roles, headers: Mapping[str, str | None], has_table:
     return columns
 
 
-def check_spread(source: str, problem: Any, uses: Mapping[str, Floats], groups: list[Ints]) -> None:
-    """Refuse a stated most that the log has passed, and speak up if a cost that counts as known is not."""
+def check_spread(
+    source: str, problem: Any, uses: Mapping[str, Floats], weights: Weights, groups: list[Ints]
+) -> None:
+    """Refuse a random cost above its stated maximum, and warn if a cost that is taken as fixed varies."""
     for name, amounts in uses.items():
-        largest = max(float(amounts[rows].max()) for rows in groups)
+        by_arm = [weights.at(rows).per_pull(amounts[rows]) for rows in groups]
+        largest = max(float(own.max()) for own in by_arm)
         if name not in problem.random_costs:
-            if any(np.ptp(amounts[rows]) > 0 for rows in groups):
+            if any(np.ptp(own) > 1e-15 * own.max() for own in by_arm):
                 warn(
                     f"{source}: {quoted(name)} varies between the pulls of an arm, and its mean was taken. For a "
                     f"campaign that allows for that, pass --random-cost {name}={largest:.15g} or more."

@@ -3,8 +3,6 @@
 import numpy as np
 
 from planner.core.errors import InputError
-from planner.logs.words import BLANKS
-from planner.tables.columns import Column
 from planner.tables.times import DAY
 from solvers.arrays import Floats, Ints
 
@@ -37,11 +35,3 @@ def demand_shares(slots: Ints, units: Floats, count: int) -> Floats:
     tally = np.bincount(totals.astype(np.int64))
     tally[0] += count - len(totals)
     return tally / count
-
-
-def read_units(column: Column) -> Floats:
-    """Read a column that counts units of demand."""
-    units = column.numbers(words=BLANKS)
-    for row in np.flatnonzero((units < 0) | (units > np.floor(units)))[:1]:
-        raise column.error(row, f'"{units[row]:g}" is not a count. Give a whole number, 0 or more.')
-    return units

@@ -1,14 +1,24 @@
 """The result of fitting a problem to a log."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from planner.core.errors import listed, quoted
-from planner.core.problem import Problem
-from planner.logs.reading import left_out_text
+from planner.core.problem import Problem, notes_of
 
 #: An arm with fewer rows has too little data: a success rate is then uncertain by up to ±0.3.
 FEWEST_ROWS = 10
+
+
+def left_out_text(left_out: Mapping[str, int], total: int) -> str:
+    """Say how many rows were left out, and why.
+
+    >>> left_out_text({"no arm": 2, "no reward": 1}, 40)
+    'Left out 3 of 40 rows: 2 with no arm, 1 with no reward.'
+    """
+    reasons = ", ".join(f"{count:,} with {reason}" for reason, count in left_out.items())
+    return f"Left out {sum(left_out.values()):,} of {total:,} rows: {reasons}."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +33,13 @@ class Estimate:
     mean_demand: float | None = None
     #: The mean use of each resource besides the cost.
     uses: dict[str, float] = dataclasses.field(default_factory=dict)
+    #: The pulls that the rows stand for, where a column of counts or trials makes that another number.
+    pulls: int | None = None
+
+    @property
+    def samples(self) -> int:
+        """The number of results behind the mean."""
+        return self.rows if self.pulls is None else self.pulls
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -58,15 +75,15 @@ class Fit:
 
     @property
     def too_little_data(self) -> list[str]:
-        """The arms whose estimates rest on few rows. They stay in the problem."""
-        return [name for name, arm in self.arms.items() if arm.rows < FEWEST_ROWS]
+        """The arms whose estimates rest on few results. They stay in the problem."""
+        return [name for name, arm in self.arms.items() if arm.samples < FEWEST_ROWS]
 
     def notes(self) -> list[str]:
-        """Say what was left out, and which arms have too little data."""
+        """Say what was left out, which arms have too little data, and what else may make the problem wrong."""
         notes = [left_out_text(self.left_out, self.rows)] if self.left_out else []
         if thin := self.too_little_data:
             notes.append(f"Too little data (fewer than {FEWEST_ROWS} rows) for {listed(thin)}.")
-        return notes
+        return [*notes, *notes_of(self.problem)]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the evidence as strict JSON. ``problem.to_dict()`` has the problem itself."""
@@ -80,10 +97,14 @@ class Fit:
             "slots": self.slots,
             "period": self.period and list(self.period),
             "arms": {
-                name: {key: value for key, value in dataclasses.asdict(arm).items() if value != {}}
+                name: {
+                    key: value
+                    for key, value in dataclasses.asdict(arm).items()
+                    if value or key not in ("uses", "pulls")
+                }
                 for name, arm in self.arms.items()
             },
-        }
+        } | ({"notes": list(notes)} if (notes := notes_of(self.problem)) else {})
 
     def to_frame(self) -> Any:
         """Return the estimates as a DataFrame with a row for each arm."""
@@ -92,6 +113,8 @@ class Fit:
         rows: list[dict[str, Any]] = [
             {"arm": name} | dataclasses.asdict(arm) for name, arm in self.arms.items()
         ]
-        for row in rows:
+        has_weights = any(arm.pulls for arm in self.arms.values())
+        for row, arm in zip(rows, self.arms.values(), strict=True):
+            row["pulls"] = arm.samples if has_weights else None
             row |= {f"{name} used" if name in row else name: use for name, use in row.pop("uses").items()}
         return pd.DataFrame(rows).dropna(axis="columns", how="all")

@@ -1,9 +1,8 @@
 """Estimate a problem from an event log."""
 
 import dataclasses
-import math
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,22 +10,27 @@ from planner.core import checks
 from planner.core.containers import entries, is_pandas
 from planner.core.contract import keys_of
 from planner.core.errors import InputError, listed, quoted, unknown
-from planner.core.labels import Labelled, Places, in_order, warn
-from planner.core.problem import Problem
+from planner.core.labels import Labelled, Places, in_order
+from planner.core.notices import collecting_notes, warn
+from planner.core.problem import Problem, with_notes
 from planner.files.arms import Arms, arms_from_table
 from planner.files.matrices import Matrix, read_matrix
 from planner.files.problems import build, is_table
 from planner.files.settings import COMMON_KEYS, choose_kind
 from planner.kinds import problem_class
-from planner.logs.costs import check_spread, logged_costs, mean_cost, resource_columns, resource_headers
-from planner.logs.demand import demand_shares, read_units, slot_numbers
+from planner.logs.arm_columns import copied_columns
+from planner.logs.costs import check_spread, logged_costs, resource_columns, resource_headers
+from planner.logs.demand import demand_shares, slot_numbers
 from planner.logs.fitted import Estimate, Fit
-from planner.logs.reading import Log, open_log, usable_events
+from planner.logs.reading import Log, counts_successes, open_log, usable_events
 from planner.logs.roles import Roles
-from planner.logs.shapes import Events, Shape, demand_events, reward_events, unread_counts
+from planner.logs.shapes import Events, Shape, demand_events, event_weights, reward_events, unread_counts
+from planner.logs.weights import read_counts
 from planner.logs.words import BLANKS
 from planner.tables import grids
+from planner.tables.ignored import ignoring
 from planner.tables.times import read_times, slot_seconds, time_text
+from planner.tables.unread import EVERY_MEANING
 from solvers.arrays import Floats, Ints
 
 
@@ -40,6 +44,10 @@ def fit(
     answer: str | None = None,
     truth: str | None = None,
     success: Any = None,
+    count: str | None = None,
+    trials: str | None = None,
+    missing_as: float | None = None,
+    ignore: Iterable[str] | str | None = None,
     cost: str | Mapping[str, str] | None = None,
     costs: Any = None,
     price: Any = None,
@@ -55,12 +63,40 @@ def fit(
     """Estimate each arm's mean, spread and cost or demand from a log with a row for each event.
 
     ``arm``, ``reward``, ``cost``, ``time`` and ``demand`` name columns, where their headers are unusual. ``wide``,
-    ``answer``, ``truth`` and ``success`` are as in ``read_log``. ``costs`` is a table of prices by arm, or the cost
+    ``answer``, ``truth``, ``success``, ``count``, ``missing_as`` and ``ignore`` are as in ``read_log``. With ``trials``,
+    a row's reward and costs are totals over the number of pulls in that column.
+
+    ``costs`` is a table of prices by arm, or the cost
     matrix for a kind that has one; ``price`` is one cost for all. Demand is counted in each ``slot``, such as
     ``"1D"``, and a table of ``means`` serves a log that has demand alone. ``top`` keeps only the busiest arms.
     ``settings`` are the kind's keys, as in ``load``. With several budgets, each resource's column is read from the
     log, or else from ``costs``, and ``cost`` may map resources to their headers.
     """
+    shape = Shape(arm, reward, wide, answer, truth, success, count, trials, missing_as)
+    options = _Options(cost, costs, price, means, demand, time, slot, day_first, plays, top)
+    with collecting_notes() as notes, ignoring(ignore):
+        result = _fit(kind, log, shape, options, settings)
+    with_notes(result.problem, notes)
+    return result
+
+
+class _Options(NamedTuple):
+    """The keywords of ``fit`` that ``read_log`` does not have."""
+
+    cost: Any
+    costs: Any
+    price: Any
+    means: Any
+    demand: str | None
+    time: str | None
+    slot: Any
+    day_first: bool | None
+    plays: int | None
+    top: int | None
+
+
+def _fit(kind: str, log: Any, shape: Shape, options: _Options, settings: Mapping[str, Any]) -> Fit:
+    cost, costs, price, means, demand, time, slot, day_first, plays, top = options
     has_matrix = "costs" in keys_of(problem_class(kind)).settings
     keys = {key: value for key, value in settings.items() if value is not None}
     for key in keys.keys() & set(COMMON_KEYS):
@@ -73,15 +109,16 @@ def fit(
     _refuse_unless(has_prices, kind, cost=cost)
     _refuse_unless(has_prices or has_matrix, kind, price=price)
     _refuse_beside("price", price, cost=cost, costs=costs)
-    _refuse_beside("means", means, reward=reward, answer=answer, truth=truth, success=success)
-    _refuse_beside("wide", wide or None, demand=demand)
+    _refuse_beside(
+        "means", means, **{key: value for key, value in vars(shape).items() if key not in ("arm", "wide")}
+    )
+    _refuse_beside("wide", shape.wide or None, demand=demand)
     price = None if price is None else checks.number("price", price)
     _refuse_unless(has_matrix, kind, plays=plays)
     if has_demand and slot is None:
         raise InputError("Demand is counted in slots of time. Give their length, as in --slot 1D.")
     length = slot_seconds(slot) if has_demand else 0
 
-    shape = Shape(arm, reward, wide, answer, truth, success)
     roles = open_log(
         log, shape.headers | {"cost": cost if costs is None else None, "time": time, "demand": demand}
     )
@@ -90,19 +127,29 @@ def fit(
     events, fields = _read(roles, shape, means is None, has_demand, is_priced, day_first)
     uses = {name: logged_costs(column)[events.rows] for name, column in use_columns.items()}
     uses |= {"cost": fields["cost"]} if is_priced else {}
-    usable = _busiest(usable_events(source, events, fields | uses), top, fields.get("demand"))
+    weights = event_weights(roles, events)
+    units = fields["demand"] * weights.counts if "demand" in fields else weights.pulls
+    usable = _busiest(usable_events(source, events, weights, fields | uses), top, units)
     names, groups = list(usable.rows), list(usable.rows.values())
 
     arms, matrix, slots, period = Arms({"name": names}), None, None, None
     if means is None:
-        logged = np.concatenate([events.values[rows] for rows in groups])
-        estimates = [_estimate(events.values[rows]) for rows in groups]
+        are_successes = shape.trials is not None and counts_successes(usable, events, weights)
+        estimates = [
+            weights.at(rows).estimate(events.values[rows], are_successes=are_successes) for rows in groups
+        ]
         arms.values["mean"] = [estimate.mean for estimate in estimates]
+        used = np.concatenate(groups)
+        logged = np.array([0.0, 1.0]) if are_successes else weights.at(used).per_pull(events.values[used])
+        if (
+            shape.trials is not None and not are_successes
+        ):  # A reward on a row with no trials can lift a mean.
+            logged = np.append(logged, arms.values["mean"])
         keys.setdefault("reward_range", _reward_range(chosen, logged))
     else:
         arms = _joined(arms, means, {"mean": None}, ("name", "mean", "std", "capacity"))
     for name, amounts in uses.items():
-        arms.values[name] = [mean_cost(amounts[rows]) for rows in groups]
+        arms.values[name] = [weights.at(rows).exact_mean(amounts[rows]) for rows in groups]
     if has_prices and price is not None:
         arms.values["cost"] = [price] * len(names)
     wanted = ({"cost": cost} if has_prices else {}) | others
@@ -111,7 +158,11 @@ def fit(
         arms = _joined(arms, costs, tabled, known, [name for name in named if name in tabled])
     elif named and costs is not None:
         raise InputError(f"{source} has a column for every budget, which leaves no use for --costs.")
-    units = fields.get("demand", np.ones(len(events.arms)))
+    if not shape.wide:
+        lacking = [column for column in keys_of(chosen).columns if column not in arms.values]
+        needed = ["group"] * any(key.startswith("group") for key in keys)
+        arms.values.update(copied_columns(roles, lacking, usable.rows, needed))
+    roles.report_unread(EVERY_MEANING)
     if has_demand:
         numbers, slots = _slots(source, fields["time"], length)
         arms.values["demand"] = [demand_shares(numbers[rows], units[rows], slots) for rows in groups]
@@ -121,9 +172,10 @@ def fit(
         keys["costs"], matrix = _cost_matrix(costs, plays, price, list(arms.values["name"]))
     problem = build(chosen, keys, arms, None, matrix)
     if named:
-        check_spread(source, problem, uses, groups)
+        check_spread(source, problem, uses, weights, groups)
     if means is None:
-        problem = _with_spread(problem, logged, estimates, source)
+        overall = weights.at(used).estimate(events.values[used], are_successes=are_successes)
+        problem = _with_spread(problem, logged, estimates, overall, source)
     else:
         estimates = [
             Estimate(len(rows), float(mean), None, None)
@@ -138,7 +190,7 @@ def fit(
         )
         for at, (name, estimate) in enumerate(zip(problem.names, estimates, strict=True))
     }
-    columns: dict[str, Any] = {"arms": events.names} if wide else {"arm": roles.used["arm"].header}
+    columns: dict[str, Any] = {"arms": events.names} if shape.wide else {"arm": roles.used["arm"].header}
     columns |= {role: column.header for role, column in roles.used.items()}
     result = Fit(problem, evidence, len(events.arms), usable.left_out, slots, period, columns)
     for note in result.notes():
@@ -153,13 +205,13 @@ def _read(
     if has_rewards:
         events = reward_events(roles, shape, ", or give a table of means with --means" * has_demand)
     else:
-        events = demand_events(roles, shape, read_units)
+        events = demand_events(roles, shape)
     fields = {"reward" if has_rewards else "demand": events.values}
     if has_demand:
         fields["time"] = read_times(roles.need("time"), BLANKS, day_first)[events.rows]
     if has_demand and has_rewards and not shape.wide:
         if (column := roles.find("demand", "units of demand")) is not None:
-            fields["demand"] = read_units(column)[events.rows]
+            fields["demand"] = read_counts(column)[events.rows]
         elif counts := unread_counts(roles):
             header = quoted(counts[0].header)
             warn(
@@ -173,7 +225,7 @@ def _read(
 
 def _refuse_beside(name: str, value: Any, **others: Any) -> None:
     for other in (other for other, given in others.items() if given is not None and value is not None):
-        raise InputError(f"--{name} leaves no use for --{other}. Give one of them.")
+        raise InputError(f"--{name} leaves no use for --{other.replace('_', '-')}. Give one of them.")
 
 
 def _refuse_unless(applies: bool, kind: str, **options: Any) -> None:
@@ -182,25 +234,15 @@ def _refuse_unless(applies: bool, kind: str, **options: Any) -> None:
         raise InputError(f"The kind {quoted(kind)} has no use for {listed(given)}. Leave that out.")
 
 
-def _busiest(log: Log, top: Any, units: Floats | None) -> Log:
+def _busiest(log: Log, top: Any, units: Floats) -> Log:
     if top is None:
         return log
     top = checks.whole("top", top)
-    sizes = {name: len(rows) if units is None else units[rows].sum() for name, rows in log.rows.items()}
+    sizes = {name: units[rows].sum() for name, rows in log.rows.items()}
     ranked = sorted(log.rows, key=lambda name: (-sizes[name], name))
     others = sum(len(log.rows[name]) for name in ranked[top:])
     left_out = log.left_out | ({f"an arm outside the busiest {top:,}": others} if others else {})
     return Log({name: log.rows[name] for name in ranked[:top]}, left_out)
-
-
-def _estimate(rewards: Floats) -> Estimate:
-    count = len(rewards)
-    # Rounding must not carry the mean of equal rewards past them, and so out of the reward range.
-    mean = float(np.clip(math.fsum(rewards.tolist()) / count, rewards.min(), rewards.max()))
-    if count == 1:
-        return Estimate(count, mean, None, None)
-    std = math.sqrt(math.fsum(((rewards - mean) ** 2).tolist()) / (count - 1))
-    return Estimate(count, mean, std, std / math.sqrt(count))
 
 
 def _reward_range(kind: type[Problem], rewards: Floats) -> tuple[float, float] | None:
@@ -210,7 +252,9 @@ def _reward_range(kind: type[Problem], rewards: Floats) -> tuple[float, float] |
     return min(float(rewards.min()), 0.0), max(float(rewards.max()), 0.0)
 
 
-def _with_spread(problem: Problem, rewards: Floats, estimates: list[Estimate], source: str) -> Problem:
+def _with_spread(
+    problem: Problem, rewards: Floats, estimates: list[Estimate], overall: Estimate, source: str
+) -> Problem:
     """Add ``std``, unless every reward is at an end of the range: then the model without it is exact."""
     low, high = problem.reward_range
     if rewards.min() < low or rewards.max() > high:
@@ -221,8 +265,7 @@ def _with_spread(problem: Problem, rewards: Floats, estimates: list[Estimate], s
     if np.isin(rewards, (low, high)).all():
         return problem
     # An arm that was seen once borrows the spread of all the rewards.
-    overall = _estimate(rewards).std or 0.0
-    return problem.replace(stds=[overall if estimate.std is None else estimate.std for estimate in estimates])
+    return problem.replace(stds=[(overall.std or 0.0) if one.std is None else one.std for one in estimates])
 
 
 def _joined(

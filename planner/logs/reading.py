@@ -1,17 +1,21 @@
 """Read an event log: one row for each time that an arm was used."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InputError, listed
-from planner.core.labels import lookalikes, warn
+from planner.core.errors import InputError, counted, listed
+from planner.core.labels import lookalikes
+from planner.core.notices import warn, warn_in_result
+from planner.logs.fitted import left_out_text
 from planner.logs.roles import Roles
-from planner.logs.shapes import Events, Shape, reward_events
+from planner.logs.shapes import Events, Shape, event_weights, reward_events
+from planner.logs.weights import Weights, check_expandable
+from planner.tables.ignored import ignoring
 from planner.tables.reading import read_table
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Flags, Floats, Ints
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,19 +37,45 @@ def read_log(
     answer: str | None = None,
     truth: str | None = None,
     success: Any = None,
+    count: str | None = None,
+    trials: str | None = None,
+    missing_as: float | None = None,
+    ignore: Iterable[str] | str | None = None,
 ) -> dict[str, Floats]:
-    """Return each arm's logged rewards. ``arm`` and ``reward`` name columns with unusual headers.
+    """Return each arm's logged rewards, one for each pull. ``arm`` and ``reward`` name columns with unusual headers.
 
     A ``wide`` log has a column for each arm. With ``answer`` and ``truth``, the reward is 1 where those columns
     agree. With ``success``, it is 1 where the outcome is that word, or one of those words.
+
+    ``count`` names a column that says how many like results a row stands for. ``trials`` names one that says how many
+    pulls a row's reward is the total of: whole totals within the trials become ones and zeros, and any others the
+    row's mean for each pull. ``missing_as`` is the number that an empty reward stands for; without it the row is
+    left out. A warning names the columns that were not read, other than those in ``ignore``.
     """
-    shape = Shape(arm, reward, wide, answer, truth, success)
-    roles = open_log(source, shape.headers)
-    events = reward_events(roles, shape)
-    log = usable_events(roles.table.source, events, {"reward": events.values})
+    shape = Shape(arm, reward, wide, answer, truth, success, count, trials, missing_as)
+    with ignoring(ignore):
+        roles = open_log(source, shape.headers)
+    name, events = roles.table.source, reward_events(roles, shape)
+    weights = event_weights(roles, events)
+    log = usable_events(name, events, weights, {"reward": events.values})
     if log.left_out:
-        warn(f"{roles.table.source}: {left_out_text(log.left_out, len(events.arms))}")
-    return {name: events.values[rows] for name, rows in log.rows.items()}
+        warn(f"{name}: {left_out_text(log.left_out, len(events.arms))}")
+    roles.report_unread(["count"])
+    if count is None and trials is None:
+        return {arm: events.values[rows] for arm, rows in log.rows.items()}
+    check_expandable(name, sum(weights.at(rows).pulls.sum() for rows in log.rows.values()))
+    are_successes = trials is not None and counts_successes(log, events, weights)
+    if trials is not None and not are_successes:
+        warn(f"{name}: the totals are not counts of successes, so each pull is given its row's mean reward.")
+    return {
+        arm: weights.at(rows).expanded(events.values[rows], are_successes=are_successes)
+        for arm, rows in log.rows.items()
+    }
+
+
+def counts_successes(log: Log, events: Events, weights: Weights) -> bool:
+    """Say whether every arm's totals can be numbers of successes among its trials."""
+    return all(weights.at(rows).are_successes(events.values[rows]) for rows in log.rows.values())
 
 
 def open_log(source: Any, named: Mapping[str, str | None]) -> Roles:
@@ -53,14 +83,26 @@ def open_log(source: Any, named: Mapping[str, str | None]) -> Roles:
     return Roles(read_table(source, headers=named.values()), named)
 
 
-def usable_events(source: str, events: Events, needed: Mapping[str, Floats]) -> Log:
-    """Group the events that have an arm, and a value in each of ``needed``."""
-    gaps = {"arm": events.arms < 0} | {key: np.isnan(values) for key, values in needed.items()}
+def usable_events(source: str, events: Events, weights: Weights, needed: Mapping[str, Floats]) -> Log:
+    """Group the events that have an arm, their weights, and a value in each of ``needed``."""
+    numbers = {"count": weights.counts, "trials": weights.trials, **needed}
+    gaps = {"no arm": events.arms < 0} | {f"no {key}": np.isnan(values) for key, values in numbers.items()}
     usable, left_out = np.ones(len(events.arms), dtype=bool), {}
-    for key, is_missing in gaps.items():
-        if count := int((usable & is_missing).sum()):
-            left_out[f"no {key}"] = count
-        usable &= ~is_missing
+
+    def leave_out(reason: str, rows: Flags) -> None:
+        if count := int((usable & rows).sum()):
+            left_out[reason] = count
+        usable[rows] = False
+
+    for reason, rows_with_gap in gaps.items():
+        leave_out(reason, rows_with_gap)
+    pulls = np.bincount(events.arms[usable], weights.pulls[usable], len(events.names) + 1)
+    leave_out("an arm that was never pulled", pulls[events.arms] == 0)
+    if "no reward" in left_out:
+        warn_in_result(
+            f"{source}: the result takes no account of {counted(left_out['no reward'], 'row')} with no reward. If an "
+            "empty cell means that nothing was earned, the means are too high: pass --missing-as 0."
+        )
     if not usable.any():
         cause = left_out_text(left_out, len(usable)) if left_out else "There are none below the header."
         raise InputError(f"{source}: no row can be used. {cause} Check the file and the columns named.")
@@ -71,13 +113,3 @@ def usable_events(source: str, events: Events, needed: Mapping[str, Floats]) -> 
     if pair := next(lookalikes(by_name), None):
         warn(f"{source}: {listed(pair)} count as two arms. If they are one, spell them alike.")
     return Log(by_name, left_out)
-
-
-def left_out_text(left_out: Mapping[str, int], total: int) -> str:
-    """Say how many rows were left out, and why.
-
-    >>> left_out_text({"no arm": 2, "no reward": 1}, 40)
-    'Left out 3 of 40 rows: 2 with no arm, 1 with no reward.'
-    """
-    reasons = ", ".join(f"{count:,} with {reason}" for reason, count in left_out.items())
-    return f"Left out {sum(left_out.values()):,} of {total:,} rows: {reasons}."

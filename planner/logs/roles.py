@@ -1,13 +1,14 @@
 """Decide which column of a log plays which role. No column plays two."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from planner.core.errors import InputError, quoted
-from planner.core.labels import warn
+from planner.core.notices import warn
 from planner.tables import numerals
 from planner.tables.columns import Column
 from planner.tables.headers import header_key
 from planner.tables.reading import Table
+from planner.tables.unread import likely_meaning, report_unread
 
 #: Headers that only Mechanical Turk's batch export has. Its ``Reward`` is what the worker was paid.
 _TURK = {"hitid", "assignmentid", "assignmentstatus"}
@@ -26,6 +27,8 @@ class Roles:
     def __init__(self, table: Table, named: Mapping[str, str | None]) -> None:
         self.table = table
         self.used: dict[str, Column] = {}
+        #: In a wide log, the columns that hold the arms' results.
+        self.arm_columns: list[Column] = []
         for role, header in named.items():
             if header is not None:
                 self.take(role, table.column(role, header))
@@ -66,6 +69,20 @@ class Roles:
             )
             raise self.table.missing(role, f"{busy}Say which it is with --{role}{remedy}.")
         return column
+
+    def report_unread(self, serious: Collection[str]) -> None:
+        """Name the columns that have no role, and suggest the flag for one that looks like a count."""
+        read = [*self.used.values(), *self.arm_columns]
+        hints = {}
+        if self.used.keys() & {"count", "trials", "demand"}:
+            serious = [meaning for meaning in serious if meaning != "count"]
+        elif counts := [one for one in self.spare if one not in read and likely_meaning(one) == "count"]:
+            header = quoted(counts[0].header)
+            hints[counts[0]] = (
+                f"--count {header} if a row stands for that many like results, or --trials {header} if its reward "
+                "and cost are totals"
+            )
+        report_unread(self.table, read, serious, hints)
 
     def _pay(self) -> Column | None:
         spare = [column for column in self.table.columns if column not in self.used.values()]

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.core.errors import InputError, listed, quoted
-from planner.core.labels import name_key, warn
+from planner.core.errors import InputError, counted, listed, quoted
+from planner.core.labels import name_key
+from planner.core.notices import warn
 from planner.logs.roles import Roles, may_be_pay
+from planner.logs.weights import Weights, read_counts
 from planner.logs.wide import arm_columns, without_remarks
 from planner.logs.words import BLANKS, REWARD_WORDS, commonest, word_of, words_of
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, speaks_of_demand, spellings
 from planner.tables.numerals import is_number
-from solvers.arrays import Floats, Ints
+from planner.tables.percentages import as_shares
+from planner.tables.unread import has_numbers
+from solvers.arrays import Flags, Floats, Ints
 
 _WIDE = "--wide if each arm has a column of its own"
 #: Returns a number for each row of a column, with NaN where there is none.
@@ -33,20 +37,26 @@ class Shape:
     answer: str | None = None
     truth: str | None = None
     success: Any = None
+    count: str | None = None
+    trials: str | None = None
+    missing_as: Any = None
 
     def __post_init__(self) -> None:
         given = {key for key, value in vars(self).items() if value is not None}
         clashes = [("truth", "reward"), ("truth", "success"), ("answer", "reward"), ("answer", "success")]
+        clashes += [("trials", "truth"), ("trials", "success")]
         clashes += [("wide", key) for key in ("arm", "reward", "answer") if self.wide]
         for one, other in (pair for pair in clashes if given.issuperset(pair)):
             raise InputError(f"--{one} and --{other} describe different shapes of log. Give one of them.")
         if not self.wide and len(given & {"answer", "truth"}) == 1:
             raise InputError("--answer and --truth go together. Name both columns.")
+        if self.missing_as is not None:
+            checks.to_finite("missing_as", self.missing_as)
 
     @property
     def headers(self) -> dict[str, str | None]:
         """The columns that were named, by role."""
-        return {"arm": self.arm, "reward": self.reward, "answer": self.answer, "truth": self.truth}
+        return {role: getattr(self, role) for role in ("arm", "reward", "answer", "truth", "count", "trials")}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,23 +77,70 @@ def reward_events(roles: Roles, shape: Shape, remedy: str = "") -> Events:
         columns = arm_columns(roles)
         if shape.truth is None and shape.success is None:
             columns = without_remarks(columns)
-        return wide_events(columns, _reader(roles, shape, columns))
+        roles.arm_columns = columns
+        return wide_events(columns, _filling_gaps(_reader(roles, shape, columns), roles, shape))
     arms = arm_column(roles)
     column = roles.used["answer"] if shape.answer is not None else _reward_column(roles, shape, remedy)
-    return long_events(arms, _reader(roles, shape, [column])(column))
+    read = _reader(roles, shape, [column])
+    if read is _numbers:
+        read = _rates if shape.trials is None else _totals
+    return long_events(arms, _filling_gaps(read, roles, shape)(column))
 
 
-def demand_events(roles: Roles, shape: Shape, read_units: Reader) -> Events:
+def event_weights(roles: Roles, events: Events) -> Weights:
+    """Return each event's count and trials, with NaN where the cell is empty."""
+    counts, trials = (
+        read_counts(roles.used[role])[events.rows] if role in roles.used else np.ones(len(events.rows))
+        for role in ("count", "trials")
+    )
+    return Weights(counts, trials)
+
+
+def _filling_gaps(read: Reader, roles: Roles, shape: Shape) -> Reader:
+    """Return a reader that gives ``missing_as`` for an empty cell. A result that is not judged yet stays unknown."""
+
+    def is_empty(column: Column) -> Flags:
+        return np.array([text.casefold() in BLANKS for text in column.texts(optional=True)], bool)
+
+    def filled(column: Column) -> Floats:
+        values = read(column)
+        gaps = np.isnan(values) & is_empty(column)
+        if "truth" in roles.used:
+            gaps &= ~is_empty(roles.used["truth"])
+        if count := int(gaps.sum()):
+            warn(
+                f"{column.grid.source}: read {counted(count, 'empty cell')} of {quoted(column.header)} as {shape.missing_as}."
+            )
+        return np.where(gaps, float(shape.missing_as), values)
+
+    return read if shape.missing_as is None else filled
+
+
+def _rates(column: Column) -> Floats:
+    return as_shares(column, _numbers(column))
+
+
+def _totals(column: Column) -> Floats:
+    if "%" in column.header or any(text.endswith("%") for text in column.texts(optional=True)):
+        raise InputError(
+            f"{column.grid.source}: {quoted(column.header)} is a rate, but with --trials the reward is a total. "
+            "Name the column of totals with --reward, or pass --count in place of --trials."
+        )
+    return _numbers(column)
+
+
+def demand_events(roles: Roles, shape: Shape) -> Events:
     """Read a log of demand alone, in which an event's number is its units."""
     if shape.wide:
-        return wide_events(without_remarks(arm_columns(roles)), read_units)
+        roles.arm_columns = without_remarks(arm_columns(roles))
+        return wide_events(roles.arm_columns, read_counts)
     arms, units = arm_column(roles), roles.find("demand", "requests")
     for column in unread_counts(roles) if units is None else ():
         raise InputError(
             f"{roles.table.source}: {quoted(column.header)} looks like a count of demand, but would go unread. "
-            f"Pass --demand {quoted(column.header)}, or delete the column if each row is one unit."
+            f"Pass --demand {quoted(column.header)}, or --ignore {quoted(column.header)} if each row is one unit."
         )
-    return long_events(arms, np.ones(len(roles.table)) if units is None else read_units(units))
+    return long_events(arms, np.ones(len(roles.table)) if units is None else read_counts(units))
 
 
 def unread_counts(roles: Roles) -> list[Column]:
@@ -91,17 +148,13 @@ def unread_counts(roles: Roles) -> list[Column]:
     return [
         column
         for column in roles.spare
-        if (speaks_of_demand(column.header) or column in roles.table.has("requests")) and _has_numbers(column)
+        if (speaks_of_demand(column.header) or column in roles.table.has("requests")) and has_numbers(column)
     ]
-
-
-def _has_numbers(column: Column) -> bool:
-    return any(map(is_number, column.cells[:50]))
 
 
 def arm_column(roles: Roles) -> Column:
     if (column := roles.find("arm")) is None:
-        is_wide = sum(map(_has_numbers, roles.spare)) > 1 or len(roles.spare) > 2
+        is_wide = sum(map(has_numbers, roles.spare)) > 1 or len(roles.spare) > 2
         column = roles.need("arm", f", or pass {_WIDE}" * is_wide)
     roles.table.refuse_totals(column)
     return column
@@ -146,7 +199,7 @@ def _reward_column(roles: Roles, shape: Shape, remedy: str) -> Column:
             return roles.take("reward", usual[0])
     is_named = "reward" in roles.used
     if (column := roles.find("reward")) is None:
-        is_wide = header_key(roles.used["arm"].header) == "name" and sum(map(_has_numbers, roles.spare)) > 1
+        is_wide = header_key(roles.used["arm"].header) == "name" and sum(map(has_numbers, roles.spare)) > 1
         return roles.need("reward", _other_shapes(roles) + f", or pass {_WIDE}" * is_wide + remedy)
     if not is_named and may_be_pay(column) and (ways := _other_shapes(roles)):
         doubt = f"{table.source}: {quoted(column.header)} may be the pay. Pass --reward if it is the reward{ways}."

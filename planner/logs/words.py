@@ -10,7 +10,9 @@ from planner.core.labels import name_key
 from planner.tables.columns import Column, cell_text
 
 #: What exports put where a number or a time is missing. An arm may be called any of these.
-BLANKS = dict.fromkeys(("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "\\n"), math.nan)
+BLANKS = dict.fromkeys(
+    ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "\\n"), math.nan
+)
 REWARD_WORDS = BLANKS | {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 #: "None" may well be an answer or an outcome.
 _NO_WORD = BLANKS.keys() - {"none"}

@@ -108,15 +108,21 @@ class Column:
         return lists
 
     def numbers(
-        self, *, optional: bool = False, money: bool = False, words: Mapping[str, float] | None = None
+        self,
+        *,
+        optional: bool = False,
+        money: bool = False,
+        whole: bool = False,
+        words: Mapping[str, float] | None = None,
     ) -> Floats:
         """Return the cells as finite numbers. An empty one is an error, or NaN if ``optional``.
 
         ``money`` refuses digits that a float would lose. ``words`` maps other text, in lower case, to values.
+        If the numbers are known to be ``whole``, the comma of 1,234 needs no other clue.
         """
-        words = {**({"": math.nan} if optional else {}), **(words or {})}
+        words = {**(dict.fromkeys(("", "--"), math.nan) if optional else {}), **(words or {})}
         cells = self.cells
-        mark = self._decimal_mark(cells)
+        mark = self._decimal_mark(cells, whole)
         values = np.fromiter((_at_a_glance(cell, mark) for cell in cells), dtype=float, count=len(cells))
         doubtful = ~np.isfinite(values)
         if money:
@@ -142,7 +148,7 @@ class Column:
         self._check_units(units, np.flatnonzero(bare & (values > 1) & np.isfinite(values)))
         return values
 
-    def _decimal_mark(self, cells: list[Any]) -> str:
+    def _decimal_mark(self, cells: list[Any], whole: bool) -> str:
         """Find the mark from this column, or else from the rest of the table."""
         undecided = None
         for row, numeral in numerals.marked(cells):
@@ -156,6 +162,8 @@ class Column:
         clues, separator = self._table_marks(), self.grid.separator
         has_point = "." in numeral.digits
         if has_point and not clues and separator != ";" and numeral.unit != "€":
+            return "."
+        if whole and not has_point and not clues:
             return "."
         # Between commas, a cell such as "1,2" elsewhere may be a list: too little to make 1.234 a thousand.
         if len(clues) == 1 and not (has_point and clues == {","} and separator == ","):

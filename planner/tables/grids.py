@@ -38,10 +38,14 @@ class Grid:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def part(self, rows: slice) -> Self:
+        """Return some of the rows."""
+        widths = None if self.widths is None else self.widths[rows]
+        return dataclasses.replace(self, cells=self.cells[rows], rows=self.rows[rows], widths=widths)
+
     def below(self, start: int) -> Self:
         """Return the grid from one row on."""
-        widths = None if self.widths is None else self.widths[start:]
-        return dataclasses.replace(self, cells=self.cells[start:], rows=self.rows[start:], widths=widths)
+        return self.part(slice(start, None))
 
     def error(self, row: int, cause: str) -> InputError:
         """Return the error for a whole row, counted from 0."""

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.errors import InputError, counted, listed, quoted, unknown
 from planner.core.notices import warn
 from planner.tables import frames, grids, numerals
 from planner.tables.columns import Column, cell_text
@@ -23,6 +23,8 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF. Export the table as CSV or xlsx",
 }
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?( ?[:(].*)?|summe|gesamt|合计|合計|итого", re.IGNORECASE)
+#: How Google Ads and its like label the rows that end a report. No arm is called so.
+_REPORT_TOTAL = re.compile(r"(totals?|gesamt) ?(:| [-–]) ?\S.*", re.IGNORECASE)
 _LAST_TOTAL = re.compile(r"(sum|average|mean|overall|all|total \w+):?", re.IGNORECASE)
 
 
@@ -135,9 +137,25 @@ def read_table(source: Any, *, headers: Iterable[str | None] = ()) -> Table:
         return len(keys.intersection(map(header_key, row)))
 
     grid = read_grid(source, relevance)
+    grid = _without_report_totals(grid)
     if grid.labels is not None:
         return Table(grid, grid.labels).drop_ignored()
     return table_below(grid, _header_row(grid, relevance)).drop_ignored()
+
+
+def _without_report_totals(grid: grids.Grid) -> grids.Grid:
+    """Leave out the rows such as "Total: Account" that end an export, with a note."""
+    labels: list[str] = []
+    for row in grid.cells[:0:-1]:
+        label = next((text for text in map(cell_text, row) if text not in ("", "--")), "")
+        if not _REPORT_TOTAL.fullmatch(label):
+            break
+        labels.append(label)
+    if not labels:
+        return grid
+    shown = listed(dict.fromkeys(reversed(labels)))
+    warn(f"{grid.source}: left out {counted(len(labels), 'row')} of totals at the end: {shown}.")
+    return grid.part(slice(-len(labels)))
 
 
 def read_grid(source: Any, relevance: Callable[[Any], int]) -> grids.Grid:

@@ -36,7 +36,11 @@ _ZONES = {
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ", re.IGNORECASE)
 #: Java, Unix's ``date`` and Mechanical Turk put the year last: Thu Sep 22 21:47:22 PDT 2016.
 _YEAR_LAST = re.compile(r"([A-Za-z]{3} \d\d?) (\d\d?:.+) (\d{4})")
+#: Early 2038. A larger number of ten digits is more likely a date with a short year, such as 2403311830.
+_LAST_UNIX_TIME = 2**31
 _UNIX_TIME = re.compile(r"(\d{9,10})(\d{3})?(\.\d+)?", re.ASCII)
+#: A date and time with no separators, from 2024033118 to 20240331183000.
+_COMPACT_TIME = re.compile(r"(19[7-9]\d|20\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?", re.ASCII)
 _CLEAR_DATES = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 #: The formats of a date such as 03/04/2024, by whether its day comes first.
 _ORDERED_DATES = {True: ("%d %m %Y", "%d %m %y"), False: ("%m %d %Y", "%m %d %y")}
@@ -62,7 +66,7 @@ def slot_seconds(slot: Any) -> int:
 def read_times(column: Column, blanks: Collection[str], day_first: bool | None = None) -> Floats:
     """Return seconds since 1970, with NaN for ``blanks``. Times with an offset are counted in UTC."""
     cells = column.cells
-    read_date = functools.cache(_read_date)
+    read_date, are_compact = functools.cache(_read_date), _are_compact(cells)
     seconds = np.full(len(cells), math.nan)
     zones: dict[bool, int] = {}
     # The rows whose date reads two ways, until a row that reads only one way settles the order.
@@ -71,7 +75,7 @@ def read_times(column: Column, blanks: Collection[str], day_first: bool | None =
     for row, cell in enumerate(cells):
         if (text := cell_text(cell)).casefold() in blanks:
             continue
-        readings = _readings(text, read_date)
+        readings = _readings(text, read_date, are_compact)
         if not readings:
             raise column.error(row, f"{quoted(text)} is not a time. {_remedy(text)}")
         if order is None and len(readings) == 1:
@@ -106,6 +110,15 @@ def time_text(seconds: float) -> str:
     return str(np.datetime64(math.floor(seconds), "s")).replace("T", " ")
 
 
+def _are_compact(cells: list[Any]) -> bool:
+    """Say whether numbers such as 2024033118 are dates with an hour. Of Unix times, few would make a date."""
+    numbers = [text for text in map(cell_text, cells[:1000]) if text.isdecimal()]
+    parts = filter(None, map(_COMPACT_TIME.fullmatch, numbers))
+    return 2 * sum(
+        "01" <= one[2] <= "12" and "01" <= one[3] <= "31" and one[4] <= "24" for one in parts
+    ) >= len(numbers)
+
+
 def _remedy(text: str) -> str:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return "If it is a spreadsheet's day number, format the column as dates."
@@ -116,10 +129,17 @@ def _seconds(moment: datetime) -> float:
     return (moment - (_EPOCH if moment.tzinfo is None else _EPOCH.replace(tzinfo=UTC))).total_seconds()
 
 
-def _readings(text: str, read_date: Any) -> dict[bool, datetime]:
+def _readings(text: str, read_date: Any, are_compact: bool) -> dict[bool, datetime]:
     """Return what a time means if days come first (``True``) and if months do, where it means anything."""
-    if unix := _UNIX_TIME.fullmatch(text):
+    if compact := _COMPACT_TIME.fullmatch(text) if are_compact else None:
+        year, month, day, hour, minute, second = map(int, compact.groups("0"))
+        with contextlib.suppress(ValueError):
+            return dict.fromkeys((True, False), datetime(year, month, day, hour, minute, second))
+        return {}
+    if (unix := _UNIX_TIME.fullmatch(text)) and int(unix[1]) < _LAST_UNIX_TIME:
         return dict.fromkeys((True, False), datetime.fromtimestamp(int(unix[1]), UTC))
+    if text.isdecimal() and not (len(text) == 8 and text.startswith(("19", "20"))):
+        return {}  # Python would take 14010203 for a day in 1401, and a ninth digit for a separator.
     with contextlib.suppress(ValueError):
         return dict.fromkeys((True, False), datetime.fromisoformat(text))
     if len(text) > 100:
