@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from planner.core.errors import InputError, listed, quoted
-from planner.core.labels import warn
+from planner.core.notices import warn
 from planner.logs.roles import Roles
 from planner.logs.words import BLANKS, word_of, words_of
 from planner.tables.columns import Column
