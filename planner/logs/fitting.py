@@ -60,17 +60,35 @@ def fit(
     top: int | None = None,
     **settings: Any,
 ) -> Fit:
-    """Estimate each arm's mean, spread and cost or demand from a log with a row for each event.
+    """Estimate a problem from a log with a row for each time that an arm was used.
 
-    ``arm``, ``reward``, ``cost``, ``time`` and ``demand`` name columns, where their headers are unusual. ``wide``,
-    ``answer``, ``truth``, ``success``, ``count``, ``missing_as`` and ``ignore`` are as in ``read_log``. With ``trials``,
-    a row's reward and costs are totals over the number of pulls in that column.
+    Args:
+        kind: The kind of problem to make, such as ``"budget"``.
+        log: A table's path, or a data frame.
+        arm: The column of arms, if its header is unusual.
+        reward: The column of rewards or outcomes, if its header is unusual.
+        wide: Whether each arm has a column of its own.
+        answer: A column of answers. The reward is 1 where it agrees with ``truth``, and otherwise 0.
+        truth: The column of right answers.
+        success: The outcome, or the outcomes, for which the reward is 1.
+        count: A column that says how many like results a row stands for.
+        trials: A column that says how many pulls a row's reward and costs are the totals of.
+        missing_as: The number that an empty reward stands for. Without it, such a row is left out.
+        ignore: Columns that are left out on purpose. A warning names any other that is not read.
+        cost: The column of costs. With several budgets, a mapping from resources to their columns.
+        costs: A table or mapping of prices by arm, or for ``assignment`` the cost matrix.
+        price: One cost for every arm.
+        means: A table or mapping of means by arm, for a log of demand alone.
+        demand: The column of units of demand, if a row is not one unit.
+        time: The column of times, for ``assignment``.
+        slot: The length of time in which demand is counted, such as ``"1D"``.
+        day_first: Whether 03/04/2024 is in April, where no date in the log shows it.
+        plays: The number of plays, if there is no cost matrix.
+        top: Keep only this many arms, the busiest.
+        **settings: The kind's keys, such as ``budget``, as in ``load``.
 
-    ``costs`` is a table of prices by arm, or the cost
-    matrix for a kind that has one; ``price`` is one cost for all. Demand is counted in each ``slot``, such as
-    ``"1D"``, and a table of ``means`` serves a log that has demand alone. ``top`` keeps only the busiest arms.
-    ``settings`` are the kind's keys, as in ``load``. With several budgets, each resource's column is read from the
-    log, or else from ``costs``, and ``cost`` may map resources to their headers.
+    Returns:
+        The problem, each arm's estimates, and what was left out.
     """
     shape = Shape(arm, reward, wide, answer, truth, success, count, trials, missing_as)
     options = _Options(cost, costs, price, means, demand, time, slot, day_first, plays, top)

@@ -42,15 +42,24 @@ def read_log(
     missing_as: float | None = None,
     ignore: Iterable[str] | str | None = None,
 ) -> dict[str, Floats]:
-    """Return each arm's logged rewards, one for each pull. ``arm`` and ``reward`` name columns with unusual headers.
+    """Read each arm's rewards from a log, as ``history`` and ``replay`` take them.
 
-    A ``wide`` log has a column for each arm. With ``answer`` and ``truth``, the reward is 1 where those columns
-    agree. With ``success``, it is 1 where the outcome is that word, or one of those words.
+    Args:
+        source: A table's path, or a data frame.
+        arm: The column of arms, if its header is unusual.
+        reward: The column of rewards or outcomes, if its header is unusual.
+        wide: Whether each arm has a column of its own.
+        answer: A column of answers. The reward is 1 where it agrees with ``truth``, and otherwise 0.
+        truth: The column of right answers.
+        success: The outcome, or the outcomes, for which the reward is 1.
+        count: A column that says how many like results a row stands for.
+        trials: A column that says how many pulls a row's reward is the total of. Whole totals within the trials
+            become ones and zeros, and any others the row's mean for each pull.
+        missing_as: The number that an empty reward stands for. Without it, such a row is left out.
+        ignore: Columns that are left out on purpose. A warning names any other that is not read.
 
-    ``count`` names a column that says how many like results a row stands for. ``trials`` names one that says how many
-    pulls a row's reward is the total of: whole totals within the trials become ones and zeros, and any others the
-    row's mean for each pull. ``missing_as`` is the number that an empty reward stands for; without it the row is
-    left out. A warning names the columns that were not read, other than those in ``ignore``.
+    Returns:
+        An array for each arm, with a reward for each pull.
     """
     shape = Shape(arm, reward, wide, answer, truth, success, count, trials, missing_as)
     with ignoring(ignore):

@@ -108,9 +108,8 @@ def _filling_gaps(read: Reader, roles: Roles, shape: Shape) -> Reader:
         if "truth" in roles.used:
             gaps &= ~is_empty(roles.used["truth"])
         if count := int(gaps.sum()):
-            warn(
-                f"{column.grid.source}: read {counted(count, 'empty cell')} of {quoted(column.header)} as {shape.missing_as}."
-            )
+            cells = f"{counted(count, 'empty cell')} of {quoted(column.header)}"
+            warn(f"{column.grid.source}: read {cells} as {float(shape.missing_as):g}.")
         return np.where(gaps, float(shape.missing_as), values)
 
     return read if shape.missing_as is None else filled
