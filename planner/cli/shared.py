@@ -41,6 +41,8 @@ Ignore = Annotated[
 _NUMBER_FLAGS = {
     "rounds": "The number of rounds.",
     "per_round": "The most pulls in a round.",
+    "least_per_round": "The fewest pulls in a round.",
+    "exactly": "The pulls in every round: both --per-round and --least-per-round.",
     "winners": "The arms pulled in each round of an auction.",
     "deadline": "The steps until a task's worker is free again.",
     "max_bid": "The highest bid allowed.",
@@ -50,6 +52,10 @@ _NUMBER_FLAGS = {
 _NAMED_FLAGS = {
     "budget": ("--budget", "The most to spend in all. Repeat it for other arm columns, as in hours=120."),
     "group_limits": ("--group-limit", "The most pulls of each group in a round, or of one, as in night=1."),
+    "group_minimums": (
+        "--group-minimum",
+        "The fewest pulls of each group in a round, or of one, as in day=1.",
+    ),
     "random_costs": (
         "--random-cost",
         "An arm column that is a mean, and the most of one pull, as in hours=2.",
@@ -121,6 +127,7 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
         for group, flags in groups.items():
             values = {name: value for name in flags if (value := given.pop(name)) not in (None, [])}
             values |= {name: plain_number(name, values[name]) for name in values.keys() & _NUMBER_FLAGS}
+            _spell_out_exactly(values)
             given[group] = values | {
                 name: named_numbers(_NAMED_FLAGS[name][0], values[name])
                 for name in values.keys() & _NAMED_FLAGS
@@ -152,6 +159,14 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _spell_out_exactly(values: dict[str, Any]) -> None:
+    if (pulls := values.pop("exactly", None)) is not None:
+        for key in ("per_round", "least_per_round"):
+            if values.setdefault(key, pulls) != pulls:
+                flag = "--" + key.replace("_", "-")
+                raise InputError(f"--exactly is {pulls}, but {flag} is {values[key]}. Keep one.")
 
 
 def _ignoring(headers: list[str] | None) -> contextlib.AbstractContextManager[None]:
@@ -197,7 +212,7 @@ def named_numbers(flag: str, texts: list[str]) -> Decimal | dict[str, Decimal]:
         if len({plain_number(name, text) for text in texts}) > 1:
             warn_in_result(repeat_warning(flag, texts))
         return plain_number(name, texts[-1])
-    if flag != "--group-limit":
+    if not flag.startswith("--group-"):
         texts = [text if "=" in text else f"cost={text}" for text in texts]
     return Entries(
         {key: plain_number(name, text) for key, text in pairs(flag, texts, str.rpartition).items()}

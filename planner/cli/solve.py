@@ -43,6 +43,7 @@ def solve(
 ) -> Reply:
     """Find the best plan for known means."""
     from planner.offline import thresholds
+    from planner.offline.minimum_costs import minimum_costs
     from planner.report.plans import show_plan
     from planner.report.sensitivity import show_thresholds
     from planner.tables.writing import TABLE_SUFFIXES, write_table
@@ -76,7 +77,8 @@ def solve(
     draw(plan)
 
     def show() -> None:
-        show_plan(plan, _context(plan, time_limit) if target is None else {})
+        others = _context(plan, time_limit) if target is None else {}
+        show_plan(plan, others, minimum_costs(plan, others, min(time_limit, 2)) if others else ())
         if arms is not None:
             show_thresholds(arms, len(problem.names))
 

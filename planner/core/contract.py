@@ -6,7 +6,7 @@ This is the part of a kind that needs no solver, so loading a problem or reading
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
@@ -49,6 +49,18 @@ class Use(NamedTuple):
     more: str
 
 
+class Minimum(NamedTuple):
+    """The ``pulls`` that ``owner`` has, the ``least`` it must have, and the LP's gain from one ``unit`` fewer."""
+
+    owner: str
+    pulls: float
+    least: float
+    price: float | None
+    unit: str
+    #: Tells the kind which of its minimums this is.
+    key: Hashable
+
+
 @dataclass(frozen=True)
 class FileKeys:
     """How a problem file spells a kind's constructor arguments."""
@@ -68,6 +80,8 @@ class FileKeys:
     }
     #: A narrower kind, whose problems become this kind when they are given a key that only this kind has.
     widens: str | None = None
+    #: The arm columns that turn a problem of the narrower kind into this kind too.
+    widening_columns: tuple[str, ...] = ()
     #: If there are any, a file that names no kind is of this one only when it has one of these keys.
     inferred_from: tuple[str, ...] = ()
 
@@ -143,6 +157,14 @@ class Display(ABC, Generic[OfKind]):
     def uses(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Use]:
         """Return the limits to list in place of a plain spend."""
         return []
+
+    def minimums(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Minimum]:
+        """Return the pulls that the problem requires."""
+        return []
+
+    def without(self, minimums: Collection[Minimum]) -> OfKind:
+        """Return the problem with these of its ``minimums`` left out."""
+        return self.problem
 
 
 @dataclass(frozen=True)

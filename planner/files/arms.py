@@ -20,7 +20,12 @@ from planner.tables.reading import Table, read_table
 from planner.tables.unread import has_numbers, likely_meaning, most_alike, report_unread
 
 #: Columns whose digits must all be kept.
-_MONEY = ("cost", "bid")
+_MONEY = ("cost", "bid", "min_spend", "max_spend")
+#: The column that says in money what another says in pulls.
+_IN_MONEY = {"minimum": "min_spend", "limit": "max_spend"}
+_NOT_A_TOTAL = re.compile(
+    r"[%/]|\b(per|each|daily|weekly|monthly|percent|share|k|m|000s?|thousands?|millions?)\b"
+)
 #: Columns that count pulls, plays or results, and the units that their headers may and may not have.
 _COUNTS = ("limit", "capacity", "minimum", "samples")
 _A_COUNT = re.compile(
@@ -109,7 +114,9 @@ def arms_from_table(
             values[name] = _probabilities(column)
         else:
             if name in _COUNTS and name not in headers:
-                _check_counts_pulls(name, column)
+                _check_counts_pulls(name, column, known)
+            if name in _IN_MONEY.values() and name not in headers:
+                _check_total_spend(name, column)
             values[name] = column.numbers(
                 optional=name not in required, money=name in _MONEY or name in named
             )
@@ -210,7 +217,7 @@ def _hints(table: Table, found: Mapping[str, Column], known: Collection[str]) ->
     likely: dict[Column, str] = {}
     for name in missing:
         fitting = spare if name in ("name", "group") else amounts
-        if name in ("limit", "capacity"):
+        if name in ("limit", "capacity", "max_spend"):
             fitting = [column for column in fitting if likely_meaning(column) != "minimum"]
         if (column := most_alike(name, (one for one in fitting if one not in likely))) is not None:
             likely[column] = name
@@ -222,21 +229,32 @@ def _hints(table: Table, found: Mapping[str, Column], known: Collection[str]) ->
     return {column: f'--column "{name}={column.header}"' for column, name in likely.items()}
 
 
-def _check_counts_pulls(name: str, column: Column) -> None:
+def _check_counts_pulls(name: str, column: Column, known: Collection[str]) -> None:
     """Refuse a count of pulls whose header or cells say that it is money, a share or a time."""
     numerals = filter(None, map(split_numeral, set(column.texts(optional=True))))
     written = min(filter(None, (numeral.unit for numeral in numerals)), default="")
     unit = unit_of(column.header)
     if written or _NOT_A_COUNT.search(unit):
+        flag = f'--column "{_IN_MONEY[name]}={column.header}"' if _IN_MONEY.get(name) in known else "--column"
         raise InputError(
             f"{column.grid.source}: {quoted(column.header)} is in {quoted(written or unit)}, but "
-            f'"{name}" is a count. Give it as a count, or say what the column is with --column, or pass '
+            f'"{name}" is a count. Give it as a count, or say what the column is with {flag}, or pass '
             f"--ignore {quoted(column.header)}."
         )
     if unit and not _A_COUNT.fullmatch(unit):
         warn_in_result(
             f'{column.grid.source}: {quoted(column.header)} was read as "{name}", a plain count, whatever '
             f'{quoted(unit)} says. If that is meant, pass --column "{name}={column.header}".'
+        )
+
+
+def _check_total_spend(name: str, column: Column) -> None:
+    """Refuse a limit on spend whose header or cells say that it is a share, a rate or in thousands."""
+    unit = "%" if any("%" in text for text in column.texts(optional=True)) else unit_of(column.header)
+    if _NOT_A_TOTAL.search(unit):
+        raise InputError(
+            f'{column.grid.source}: {quoted(column.header)} is in {quoted(unit)}, but "{name}" is an amount for '
+            f"the whole run. Give it as one, or pass --ignore {quoted(column.header)}."
         )
 
 

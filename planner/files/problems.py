@@ -107,6 +107,7 @@ def build(
     kind: type[Problem], keys: dict[str, Any], arms: Arms, name: str | None, matrix: Matrix | None = None
 ) -> Problem:
     """Construct a problem, restating what is wrong with a value at the place that it came from."""
+    kind = settings.kind_with_columns(kind, arms.values)
     columns, named = keys_of(kind).columns, keys_of(kind).named
     arguments = keys | {
         columns[column]: values for column, values in arms.values.items() if column in columns
@@ -169,7 +170,7 @@ def _checked_headers(columns: Any, known: Collection[str]) -> Mapping[str, str]:
 def _read_arms(
     name: str | None, arms: Any, kind: type[Problem], named: Mapping[str, bool], columns: Any
 ) -> Arms:
-    known = [*keys_of(kind).columns, *named]
+    known = [*settings.arm_columns(kind), *named]
     required = [column for column in known if named.get(column, column in keys_of(kind).required)]
     headers = _checked_headers(columns, known)
     if is_table(arms):

@@ -51,11 +51,29 @@ def choose_kind(name: Any, keys: Mapping[str, Any]) -> type[Problem]:
     return kind
 
 
+def arm_columns(kind: type[Problem]) -> list[str]:
+    """Return the arm columns to look for: the kind's own, and those that would turn it into a wider kind."""
+    extra = (column for wider in _wider_kinds(kind) for column in keys_of(wider).widening_columns)
+    return [*keys_of(kind).columns, *extra]
+
+
+def kind_with_columns(kind: type[Problem], columns: Mapping[str, Any]) -> type[Problem]:
+    """Return the kind, or a wider one if some arm has a value in a column that only that one has."""
+    for wider in _wider_kinds(kind):
+        for column in columns.keys() & keys_of(wider).widening_columns:
+            if any(value is not None and value == value for value in columns[column]):
+                return wider
+    return kind
+
+
+def _wider_kinds(kind: type[Problem]) -> list[type[Problem]]:
+    return [other for other in map(problem_class, KINDS) if keys_of(other).widens == kind.kind]
+
+
 def _widened(kind: type[Problem], given: Collection[str]) -> type[Problem]:
     if not (extra := set(given) - set(keys_of(kind).settings)):
         return kind
-    wider = (other for other in map(problem_class, KINDS) if keys_of(other).widens == kind.kind)
-    return next((other for other in wider if extra & set(keys_of(other).settings)), kind)
+    return next((other for other in _wider_kinds(kind) if extra & set(keys_of(other).settings)), kind)
 
 
 def _infer_kind(given: Collection[str]) -> type[Problem]:

@@ -1,11 +1,12 @@
 """Show plans in the terminal."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from planner.core.contract import Use, display_of
 from planner.core.errors import PlannerError
 from planner.core.plan import Plan, plan_table
 from planner.core.problem import notes_of
+from planner.offline.minimum_costs import MinimumCost
 from planner.report.terminal import facts, number, percent, say, table
 
 _DIGITS = 10
@@ -35,13 +36,24 @@ def _use(use: Use) -> str:
     return f"{text}; {'does not bind' if use.used < use.most else 'more of it alone adds nothing, in the LP'}"
 
 
+def _minimum(found: MinimumCost) -> tuple[str, str]:
+    low, high = (number(amount, 6) for amount in (found.low, found.high))
+    cost = "nothing" if not found.high else low if low == high else f"from {low} to {high}"
+    if (minimum := found.minimum) is None:
+        return "all minimums", f"together they cost {cost}"
+    text = f"{number(minimum.pulls, 15)} pulls, of at least {number(minimum.least, 15)}; it costs {cost}"
+    if minimum.price:
+        text += f"; one {minimum.unit} fewer is worth up to {number(minimum.price)}, in the LP"
+    return f"minimum of {minimum.owner}", text
+
+
 def _own_notes(plan: Plan) -> list[str]:
     """Leave out the warnings about the input, which every command prints under its result."""
     return [note for note in plan.notes if note not in notes_of(plan.problem)]
 
 
-def show_plan(plan: Plan, others: Mapping[str, Plan]) -> None:
-    """Show a plan, with other methods' results beside it."""
+def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
+    """Show a plan, with other methods' results and what its minimums cost beside it."""
     problem = plan.problem
     columns = plan_table(plan)
     if plan.duals and "arms" in plan.duals:
@@ -63,6 +75,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan]) -> None:
     lines = [
         ("value", f"{number(plan.value, _DIGITS)}{'' if budget else ' a round'} ({_standing(plan)})"),
         *(uses or [("spend", number(plan.spend, 15) + budget)]),
+        *map(_minimum, minimums),
     ]
     best = others.get("exact", plan)
     if best is not plan:
@@ -78,6 +91,9 @@ def show_plan(plan: Plan, others: Mapping[str, Plan]) -> None:
         elif name not in ("exact", plan.method):
             lines.append((name, f"{number(other.value, _DIGITS)}, {_share(other, best)}"))
     facts(lines)
+    shown = sum(found.minimum is not None for found in minimums)
+    if minimums and (rest := len(display_of(problem).minimums(plan.choice, None)) - shown):
+        say(f"{rest:,} more minimums are not shown. --method lp --json has the price of each.")
     say(*_own_notes(plan))
 
 

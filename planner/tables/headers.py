@@ -37,6 +37,9 @@ SYNONYMS = {
     ),
     "bid": ("ask, asking price",),
     "limit": ("max pulls, most pulls, max tasks",),
+    "minimum": (_phrases("min minimum least fewest", "pulls, tasks, jobs, orders"),),
+    "min_spend": (_phrases("min minimum least", "spend, budget"),),
+    "max_spend": (_phrases("max maximum most", "spend, budget") + ", spend cap, spend limit",),
     "capacity": ("max plays, most plays",),
     "demand": ("demand probabilities, units",),
     "mean_demand": (

@@ -70,7 +70,8 @@ def _safe_bound(lp: Tableau) -> float:
         total, size = total + term, size + abs(term)
     for variable in range(len(reduced)):
         price = lp.group_prices[lp.groups[variable]]
-        reduced[variable], noise[variable] = lp.values[variable] - price, lp.values[variable] + abs(price)
+        reduced[variable] = lp.values[variable] - price
+        noise[variable] = abs(lp.values[variable]) + abs(price)
     for row in range(rows):
         price = lp.prices[row]
         total, size = total + price * lp.capacities[row], size + abs(price * lp.capacities[row])
@@ -219,7 +220,7 @@ def _backtrack(lp: Tableau, tree: Tree) -> None:
 
 @kernel
 def explore(lp: Tableau, tree: Tree, nodes: int) -> int:
-    """Search up to this many boxes. The first row must count the items, and the values be 0 or more.
+    """Search up to this many boxes. The first row must count the items.
 
     After ``CANDIDATE``, the items' part of ``lp.point`` is whole, and the caller may raise the cutoff.
     """

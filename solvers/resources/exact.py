@@ -1,4 +1,4 @@
-"""The exact search: start from the quick plans, simplify the problem, and check what comes back."""
+"""The exact solver: start from a heuristic's plan, presolve, search, and check what comes back."""
 
 import math
 import time
@@ -6,18 +6,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from solvers.arrays import Ints
-from solvers.errors import RefusedError
 from solvers.knapsacks.exact import MEMORY_CAP, pack
-from solvers.resources import linear
-from solvers.resources.lattices import with_short_rows
-from solvers.resources.model import Model, affordable, tightened
-from solvers.resources.proving import Prover
+from solvers.programs.limits import LimitError
+from solvers.resources import heuristics, linear
+from solvers.resources.exact_simplex import solve_exactly
+from solvers.resources.improvement import Improvement
+from solvers.resources.minimums import budget_shares, cheapest_plan
+from solvers.resources.model import BigInts, InfeasibleModelError, Model
+from solvers.resources.presolve import Presolved
+from solvers.resources.search import Search
 from solvers.resources.tableau import Tableau
 from solvers.rounding import Answer
 
-#: Counts up to here, and their sums and differences, are exact as floats.
-MOST_ITEMS = 2**52
+#: The search for a first plan has this many seconds even after the deadline, as without one there is no answer.
+_FIRST_PLAN_SECONDS = 0.25
 
 
 def best_plan(
@@ -25,8 +27,9 @@ def best_plan(
 ) -> Answer:
     """Return the best plan, or at the deadline or at ``memory`` bytes the best so far, in the model's units.
 
-    It is never worse than ``linear.greedy`` or ``linear.rounded``. Where the values have more digits than floats
-    can compare, a finished search may leave a gap of one part in 10¹². ``lp`` is the solved relaxation, if at hand.
+    It is never worse than either heuristic's. Where the values have more digits than floats can compare, a finished
+    search may leave a gap of one part in 10¹². ``lp`` is the solved relaxation, if at hand. With minimums, the
+    errors are those of ``feasible_plan``.
 
     >>> from solvers.resources.model import whole_model
     >>> weights = np.array([[0.2, 0.1, 0.1], [1.0, 2.0, 1.0]])
@@ -35,59 +38,73 @@ def best_plan(
     >>> best.counts.tolist(), int(best.value), best.finished
     ([2, 3, 0], 22, True)
     """
+    if model.is_plainly_infeasible():
+        raise InfeasibleModelError
     lp = lp or linear.solved(model, deadline)
-    quick = max(linear.rounded(model, lp), linear.greedy(model, lp), key=model.values.__matmul__)
+    plans = [
+        plan for plan in (heuristics.rounded(model, lp), heuristics.greedy(model, lp)) if plan is not None
+    ]
+    plans = plans or [heuristics.filled(model, lp, feasible_plan(model, deadline, memory))]
+    start = max(plans, key=model.values.__matmul__)
     bound = math.floor(linear.prices_of(model, lp).bound(model))
-    found = Answer(quick, Fraction(model.values @ quick), Fraction(bound), False, "time")
+    found = Answer(start, Fraction(int(model.values @ start)), Fraction(bound), False, "time")
     if found.value == bound:
         found = found._replace(finished=True, stopped=None)
     elif time.monotonic() < deadline:
         found = _improved(model, found, deadline, memory)
-    if not model.fits(found.counts) or model.values @ found.counts != found.value:
+    if not model.is_feasible(found.counts) or model.values @ found.counts != found.value:
         raise AssertionError("The search returned a plan that fails its own check.")
     return found._replace(counts=found.counts.astype(np.int64))
 
 
+def quick_plan(heuristic: heuristics.Heuristic, model: Model, lp: Tableau, deadline: float) -> BigInts:
+    """Return a heuristic's plan or, if it cannot meet the minimums, a ``feasible_plan`` filled greedily."""
+    plan = heuristic(model, lp)
+    return heuristics.filled(model, lp, feasible_plan(model, deadline)) if plan is None else plan
+
+
+def feasible_plan(model: Model, deadline: float = math.inf, memory: int = MEMORY_CAP) -> BigInts:
+    """Return some plan that meets the minimums. With several budgets, finding one is NP-hard.
+
+    Raise ``InfeasibleModelError`` if there is none, and ``LimitError`` if a limit comes before the answer.
+    """
+    if model.is_plainly_infeasible():
+        raise InfeasibleModelError
+    costs = budget_shares(model)
+    if model.is_feasible(plan := cheapest_plan(model, costs)):
+        return plan
+    if len(model.rows) <= 2 or not model.meets_minimums(plan):
+        raise InfeasibleModelError
+    # A search for the least use of the budgets leads toward plans that fit them.
+    presolved = Presolved(model._replace(values=-1 - costs * 10**6 // max(costs.max(), 1)))
+    small = presolved.model
+    lp = linear.solved(small, deadline)
+    deadline = max(deadline, time.monotonic() + _FIRST_PLAN_SECONDS)
+    solve_exactly(small, lp, deadline)  # It raises if not even fractions fit.
+    search = Search(small, np.zeros_like(small.upper), small.upper, heuristics.round_down(small, lp), memory)
+    while (found := search.advance(int(small.values @ small.upper))) is None:
+        if search.exhausted:
+            raise InfeasibleModelError
+        if search.out_of_memory or time.monotonic() >= deadline:
+            raise LimitError("memory" if search.out_of_memory else "time")
+    return presolved.expanded(found)
+
+
 def _improved(model: Model, start: Answer, deadline: float, memory: int) -> Answer:
-    upper = np.where(model.values > 0, affordable(model), 0)
-    small, merged_into = _merged(tightened(model._replace(upper=upper)))
-    if small.capacities[0] > MOST_ITEMS:
-        raise RefusedError(
-            f"A plan could have more than {MOST_ITEMS:,} pulls. Lower the rounds or the limits."
-        )
-    counts = np.zeros(len(small.values) + 1, object)
-    np.add.at(counts, merged_into, start.counts)
+    presolved = Presolved(model)
     if time.monotonic() >= deadline:
         return start
-    found = _as_knapsack(small, deadline) or Prover(small, counts[:-1], deadline, memory).run()
+    small, plan = presolved.model, presolved.merged(start.counts)
+    found = _as_knapsack(small, deadline) or Improvement(small, plan, deadline, memory).run()
     if found.value <= start.value:
         return found._replace(counts=start.counts, value=start.value, bound=min(found.bound, start.bound))
-    left, counts = found.counts.tolist(), np.zeros_like(upper)
-    for item in np.flatnonzero(upper > 0).tolist():
-        counts[item] = min(upper[item], left[merged_into[item]])
-        left[merged_into[item]] -= counts[item]
-    return found._replace(counts=counts, bound=min(found.bound, start.bound))
-
-
-def _merged(model: Model) -> tuple[Model, Ints]:
-    """Make one item of those that are alike, and drop those with no copies. Say where each went, or -1."""
-    numbers: dict[tuple[int, ...], int] = {}
-    traits = zip(model.values.tolist(), model.groups.tolist(), *model.rows.tolist(), strict=True)
-    pairs = zip(traits, model.upper.tolist(), strict=True)
-    merged_into = np.array([numbers.setdefault(item, len(numbers)) if most else -1 for item, most in pairs])
-    upper = np.zeros(len(numbers) + 1, object)
-    np.add.at(upper, merged_into, model.upper)
-    kinds, firsts = np.unique(merged_into, return_index=True)
-    small = model.part(firsts[kinds >= 0], np.zeros_like(model.upper))._replace(upper=upper[:-1])
-    return tightened(with_short_rows(small._replace(upper=affordable(small)))), merged_into
+    return found._replace(counts=presolved.expanded(found.counts), bound=min(found.bound, start.bound))
 
 
 def _as_knapsack(model: Model, deadline: float) -> Answer | None:
-    """Hand a problem with only one limit that can bind to the solver that is made for it."""
-    binding = np.flatnonzero(model.rows @ model.upper > model.capacities)
-    if len(binding) != 1 or len(model.group_capacities):
+    """Hand a problem with only one limit that can bind to the knapsack solver."""
+    binding = np.flatnonzero(model.use(model.upper) > model.capacities)
+    if len(binding) != 1 or len(model.group_capacities) or model.min_count:
         return None
-    row = binding[0]
-    return pack(model.values, model.rows[row], model.capacities[row], model.upper.astype(np.int64), deadline)[
-        0
-    ]
+    weights, capacity = model.rows[binding[0]], model.capacities[binding[0]]
+    return pack(model.values, weights, capacity, model.upper.astype(np.int64), deadline)[0]

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.compiling import interpreted_throughout, worth_compiling
 from solvers.resources import branching
 from solvers.resources.linear import ENTRY_SECONDS
-from solvers.resources.model import Model, Wholes, as_tableau, sizes, tightened
+from solvers.resources.model import BigInts, Model, as_tableau, tightened, value_size
 
 #: Entries of the matrix, times boxes, between looks at the clock and at Ctrl-C.
 _CHUNK = 4_000_000
@@ -16,14 +16,19 @@ _FIRST_DEPTH = 64
 
 
 class Search:
-    """Looks among the plans from ``lower`` to ``upper``. Floats are finest near ``origin``, a plan in that box."""
+    """Looks among the plans from ``lower`` to ``upper``. Floats are finest near ``origin``, a point of that box.
 
-    def __init__(self, model: Model, lower: Wholes, upper: Wholes, origin: Wholes, memory: int) -> None:
+    ``lower`` must be within the capacities, and ``upper`` must meet the minimums.
+    """
+
+    def __init__(self, model: Model, lower: BigInts, upper: BigInts, origin: BigInts, memory: int) -> None:
         self._items, self._lower, self._memory = np.flatnonzero(upper > lower), lower, memory
-        part = model._replace(upper=upper).part(self._items, lower)
-        self._model, self._origin = tightened(part), (origin - lower)[self._items]
+        free = model._replace(upper=upper).beyond(lower).restricted_to(self._items)
+        self._model = tightened(free._replace(upper=free.useful_upper()))
+        self._origin = np.minimum((origin - lower)[self._items], self._model.upper)
         self._lp = lp = as_tableau(self._model, self._origin)
-        self._base, self._unit = model.values @ origin, sizes(self._model)[0]
+        self._base = model.values @ lower + self._model.values @ self._origin
+        self._unit = value_size(self._model)
         variables = len(lp.point)
         self._tree = branching.Tree(
             progress=np.zeros(1, branching.PROGRESS),
@@ -47,7 +52,7 @@ class Search:
         highest = float(self._tree.branches["bound"][: progress["depth"]].max(initial=progress["bound"]))
         return self._base + Fraction(highest) * self._unit if math.isfinite(highest) else math.inf
 
-    def advance(self, least: int, work: int) -> Wholes | None:
+    def advance(self, least: int, work: int = _CHUNK) -> BigInts | None:
         """Search for a short while. Return a plan as soon as one is found that is worth ``least`` or more."""
         lp, entries = self._lp, self._lp.rows.size
         nodes = max(min(work, _CHUNK) // (entries + 200), 1)
@@ -63,7 +68,9 @@ class Search:
         if outcome != branching.CANDIDATE:
             return None
         moves = lp.point[: lp.items].astype(np.int64).astype(object)
-        if self._base + self._model.values @ moves < least or not self._model.fits(self._origin + moves):
+        if self._base + self._model.values @ moves < least or not self._model.is_feasible(
+            self._origin + moves
+        ):
             return None
         plan = self._lower.copy()
         plan[self._items] += self._origin + moves

@@ -4,8 +4,6 @@ Every variable has two bounds, so any basis is dual feasible once each other var
 A solve therefore starts from the last basis, whatever has changed since. Each group has a key variable that
 stands in for its row (Dantzig and Van Slyke's generalised upper bounds), so the matrix to invert has only the
 dense rows. It is inverted afresh at each step, and no error builds up. A step passes as many bounds as it can.
-
-The constants are whole numbers so that the same code, interpreted, is exact on fractions.
 """
 
 from solvers.arrays import Floats, Ints
@@ -13,8 +11,8 @@ from solvers.compiling import inlined, kernel
 from solvers.resources.tableau import Tableau
 
 OPTIMAL, INFEASIBLE, CUT_OFF, UNFINISHED = range(4)
-#: After this many steps without progress, ties between values are broken by a small disturbance.
-_PATIENCE = 6
+#: After this many steps without progress, ties between values are broken by a small perturbation.
+_STALL_LIMIT = 6
 
 
 @inlined
@@ -58,19 +56,19 @@ def _restart(lp: Tableau) -> None:
 
 
 @inlined
-def _disturbed(lp: Tableau, variable: int, disturbance: float) -> float:
-    return lp.values[variable] * (1 + disturbance * ((variable + 1) * (variable + 7919) * 40503 % 65521))
+def _perturbed(lp: Tableau, variable: int, perturbation: float) -> float:
+    return lp.values[variable] * (1 + perturbation * ((variable + 1) * (variable + 7919) * 40503 % 65521))
 
 
 @kernel
-def _price(lp: Tableau, disturbance: float) -> None:
+def _price(lp: Tableau, perturbation: float) -> None:
     """Set the prices at which the basic variables gain nothing, and what each other variable gains."""
     size, reduced = len(lp.basis), lp.reduced
     for variable in range(len(reduced)):
         reduced[variable] = lp.values[variable]
-    if disturbance:
+    if perturbation:
         for variable in range(lp.items):
-            reduced[variable] = _disturbed(lp, variable, disturbance)
+            reduced[variable] = _perturbed(lp, variable, perturbation)
     for row in range(size):
         lp.prices[row] = 0
     for place in range(size):
@@ -90,7 +88,7 @@ def _price(lp: Tableau, disturbance: float) -> None:
 
 
 @kernel
-def _place(lp: Tableau) -> tuple[float, float]:
+def _set_point(lp: Tableau) -> tuple[float, float]:
     """Rest each variable at its better bound and solve for the basic ones. Return the value and the tolerance."""
     size, point, tie = len(lp.basis), lp.point, lp.tolerance / 10**4
     for variable in range(len(point)):
@@ -109,7 +107,7 @@ def _place(lp: Tableau) -> tuple[float, float]:
             for member in range(lp.starts[group], lp.starts[group + 1]):
                 left -= point[lp.members[member]]
             point[key] = left
-    value = largest = lp.tolerance * 0
+    value = largest = 0.0
     for variable in range(len(point)):
         amount = point[variable]
         if amount != 0:
@@ -118,7 +116,7 @@ def _place(lp: Tableau) -> tuple[float, float]:
             for row in range(size):
                 lp.residual[row] -= amount * lp.rows[row, variable]
     for place in range(size):
-        basic, total = lp.basis[place], lp.tolerance * 0
+        basic, total = lp.basis[place], 0.0
         for row in range(size):
             total += lp.inverse[place, size + row] * lp.residual[row]
         its_key = lp.keys[lp.groups[basic]]
@@ -138,7 +136,7 @@ def _excess(lp: Tableau, variable: int) -> float:
 
 
 @inlined
-def _sink(heap: Ints, ratios: Floats, start: int, count: int) -> None:
+def _sift_down(heap: Ints, ratios: Floats, start: int, count: int) -> None:
     """Restore the heap of least ratios below one place."""
     place, moved = start, heap[start]
     while 2 * place + 1 < count:
@@ -168,7 +166,7 @@ def _entering(lp: Tableau, first: int, last: int, excess: float, tolerance: floa
         variable = lp.heap[place]
         # Of equal ratios, the one with the steepest slope comes first: it is the safest to divide by.
         lp.ratios[variable] = (abs(lp.reduced[variable]) + lp.tolerance / 10**6) / abs(lp.slopes[variable])
-        _sink(lp.heap, lp.ratios, place, count)
+        _sift_down(lp.heap, lp.ratios, place, count)
     while count:
         variable = lp.heap[0]
         excess -= abs(lp.slopes[variable]) * (lp.upper[variable] - lp.lower[variable])
@@ -177,17 +175,17 @@ def _entering(lp: Tableau, first: int, last: int, excess: float, tolerance: floa
         lp.raised[variable] = not lp.raised[variable]
         count -= 1
         lp.heap[0] = lp.heap[count]
-        _sink(lp.heap, lp.ratios, 0, count)
+        _sift_down(lp.heap, lp.ratios, 0, count)
     return -1
 
 
 @inlined
-def _mend_groups(lp: Tableau, tolerance: float) -> int:
+def _repair_groups(lp: Tableau, tolerance: float) -> int:
     """Give a new key to each group whose key is out of bounds and is its only basic variable.
 
-    No row's price changes, so all can be mended at once. Return how many were, or -1 if one cannot be.
+    No row's price changes, so all can be repaired at once. Return how many were, or -1 if one cannot be.
     """
-    mended = 0
+    repaired = 0
     for group in range(len(lp.keys) - 1):
         key = lp.keys[group]
         excess = _excess(lp, key)
@@ -198,9 +196,7 @@ def _mend_groups(lp: Tableau, tolerance: float) -> int:
             lp.slopes[lp.members[member]] = sign
             basics += lp.basic[lp.members[member]]
         if basics == 1:
-            entering = _entering(
-                lp, lp.starts[group], lp.starts[group + 1], abs(excess), tolerance, tolerance * 0
-            )
+            entering = _entering(lp, lp.starts[group], lp.starts[group + 1], abs(excess), tolerance, 0.0)
             if entering < 0:
                 for row in range(len(lp.basis)):
                     lp.residual[row] = 0
@@ -208,14 +204,14 @@ def _mend_groups(lp: Tableau, tolerance: float) -> int:
                     lp.group_spare[other] = -sign if other == group else 0
                 return -1
             lp.keys[group], lp.raised[key] = entering, excess > 0
-            mended += 1
-    return mended
+            repaired += 1
+    return repaired
 
 
 @inlined
 def row_length(lp: Tableau, place: int) -> float:
     """Return the squared length of a row of the inverse: how readily that basic variable moves."""
-    size, length = len(lp.basis), lp.tolerance * 0
+    size, length = len(lp.basis), 0.0
     for row in range(size):
         length += lp.inverse[place, size + row] * lp.inverse[place, size + row]
     return length
@@ -224,7 +220,7 @@ def row_length(lp: Tableau, place: int) -> float:
 @inlined
 def _leaving(lp: Tableau, tolerance: float) -> tuple[int, int]:
     """Return the place in the basis, and its variable or that one's key, whose excess is steepest; or -1."""
-    size, chosen, leaving, steepest = len(lp.basis), -1, -1, tolerance * 0
+    size, chosen, leaving, steepest = len(lp.basis), -1, -1, 0.0
     for place in range(size):
         variable = lp.basis[place]
         key = lp.keys[lp.groups[variable]]
@@ -242,13 +238,13 @@ def _leaving(lp: Tableau, tolerance: float) -> tuple[int, int]:
 def _set_slopes(lp: Tableau, place: int, leaving: int, sign: int) -> float:
     """Set the excess of ``leaving`` that a unit of each variable removes. Return the least slope to trust."""
     size, slopes, group = len(lp.basis), lp.slopes, lp.groups[leaving]
-    is_key, largest = leaving != lp.basis[place], lp.tolerance * 0
+    is_key, largest = leaving != lp.basis[place], 0.0
     for variable in range(len(slopes)):
         slopes[variable] = 0
     for row in range(size):
         weight = lp.inverse[place, size + row]
         if is_key:
-            weight = weight * 0
+            weight = 0.0
             for other in range(size):
                 if lp.groups[lp.basis[other]] == group:
                     weight -= lp.inverse[other, size + row]
@@ -272,30 +268,30 @@ def solve(lp: Tableau, cutoff: float, most_steps: int) -> int:
     If the program is infeasible, ``residual`` and ``group_spare`` hold a direction in which the prices of the
     rows and the groups can move to lower the dual's value without end.
     """
-    disturbance, lowest, stalled = lp.tolerance * 0, cutoff, 0
+    perturbation, lowest, stalled = 0.0, cutoff, 0
     for step in range(most_steps):
         if not _invert(lp):
             _restart(lp)
             continue
-        _price(lp, disturbance)
-        value, tolerance = _place(lp)
+        _price(lp, perturbation)
+        value, tolerance = _set_point(lp)
         if value < cutoff:
             return CUT_OFF
         if step == 0 or value < lowest - tolerance / 1000:
             lowest = value
         else:
             stalled += 1
-        if stalled == _PATIENCE:
-            disturbance = lp.tolerance / 10**5
-        mended = _mend_groups(lp, tolerance)
-        if mended < 0:
+        if stalled == _STALL_LIMIT:
+            perturbation = lp.tolerance / 10**5
+        repaired = _repair_groups(lp, tolerance)
+        if repaired < 0:
             return INFEASIBLE
-        if mended > 0:
+        if repaired > 0:
             continue
         place, leaving = _leaving(lp, tolerance)
         if place < 0:
-            if disturbance:
-                _price(lp, disturbance * 0)
+            if perturbation:
+                _price(lp, 0.0)
             return OPTIMAL
         excess = _excess(lp, leaving)
         least = _set_slopes(lp, place, leaving, 1 if excess > 0 else -1)

@@ -1,10 +1,8 @@
 """The arrays in which the simplex works."""
 
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solvers.arrays import Flags, Floats, Ints
 
@@ -52,45 +50,38 @@ class Tableau(NamedTuple):
     heap: Ints
 
 
-def blank_tableau(rows: int, groups: Ints, group_count: int, exact: bool = False) -> Tableau:
-    """Return a program of zeros at the basis of all slacks. An item with no cap has the group ``group_count``.
-
-    An ``exact`` tableau holds fractions, and only the interpreted kernels can work in it.
-    """
-    items, zero = len(groups), Fraction(0) if exact else 0.0
+def blank_tableau(rows: int, groups: Ints, group_count: int) -> Tableau:
+    """Return a program of zeros at the basis of all slacks. An item with no cap has the group ``group_count``."""
+    items = len(groups)
     size = items + group_count + rows + 1
-
-    def zeros(*shape: int) -> NDArray[Any]:
-        return np.full(shape, zero)
-
-    matrix, slacks = zeros(rows, size), items + group_count + np.arange(rows)
-    matrix[np.arange(rows), slacks] = zero + 1
+    matrix, slacks = np.zeros((rows, size)), items + group_count + np.arange(rows)
+    matrix[np.arange(rows), slacks] = 1.0
     every = np.concatenate([groups, np.arange(group_count), np.full(rows + 1, group_count)]).astype(np.int64)
     members = np.argsort(every, kind="stable")
     return Tableau(
         items=items,
-        tolerance=0 if exact else TOLERANCE,
-        values=zeros(size),
+        tolerance=TOLERANCE,
+        values=np.zeros(size),
         rows=matrix,
-        capacities=zeros(rows),
-        group_capacities=zeros(group_count + 1),
-        lower=zeros(size),
-        upper=zeros(size),
+        capacities=np.zeros(rows),
+        group_capacities=np.zeros(group_count + 1),
+        lower=np.zeros(size),
+        upper=np.zeros(size),
         groups=every,
         members=members,
         starts=np.searchsorted(every[members], np.arange(group_count + 2)),
         basis=slacks,
         keys=np.append(items + np.arange(group_count), size - 1),
         raised=np.zeros(size, np.bool_),
-        point=zeros(size),
-        prices=zeros(rows),
-        group_prices=zeros(group_count + 1),
-        reduced=zeros(size),
+        point=np.zeros(size),
+        prices=np.zeros(rows),
+        group_prices=np.zeros(group_count + 1),
+        reduced=np.zeros(size),
         basic=np.zeros(size, np.bool_),
-        inverse=zeros(rows, 2 * rows),
-        residual=zeros(rows),
-        group_spare=zeros(group_count + 1),
-        slopes=zeros(size),
-        ratios=zeros(size),
+        inverse=np.zeros((rows, 2 * rows)),
+        residual=np.zeros(rows),
+        group_spare=np.zeros(group_count + 1),
+        slopes=np.zeros(size),
+        ratios=np.zeros(size),
         heap=np.zeros(size, np.int64),
     )

@@ -28,7 +28,7 @@ def test_unread_columns_are_named_in_one_line(load_arms, caplog):
         ("setup_fee", "fee"),
         ("FixedCost", "fee"),
         ("Guaranteed hours", "minimum"),
-        ("minorders", "minimum"),
+        ("minunits", "minimum"),
         ("Daily cap", "limit"),
         ("capacity", "limit"),
         ("Qty", "count"),

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import bisect
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from planner.core.contract import Choice, Use
+from planner.core.contract import Choice, Minimum, Use
 from planner.core.problem import known_means
 from planner.kinds.pulls import PullDisplay, times_pulls
-from planner.kinds.resources.rules import exact_use, group_numbers, group_pulls
+from planner.kinds.resources.rules import exact_use, group_numbers, group_pulls, min_pulls
 from solvers.arrays import Floats
 
 if TYPE_CHECKING:
-    from planner.kinds.resources.problem import ResourceProblem  # noqa: F401 - named in the base class
+    from planner.kinds.resources.problem import ResourceProblem
 
 
 class ResourceDisplay(PullDisplay["ResourceProblem"]):
@@ -40,12 +40,46 @@ class ResourceDisplay(PullDisplay["ResourceProblem"]):
         if problem.per_round:
             total, price = sum(choice.tolist()), duals["per_round"] * rounds if duals else None
             uses.append(Use("pulls", total, problem.per_round * rounds, price, "pull a round"))
-        for (group, most), pulls in zip(
-            problem.group_limits.items(), group_pulls(problem, choice), strict=True
-        ):
+        pulls = group_pulls(problem, choice)
+        for group, most in problem.group_limits.items():
             price = duals["groups"][group] * rounds if duals else None
-            uses.append(Use(f"pulls of {group}", float(pulls), most * rounds, price, "pull a round"))
+            uses.append(Use(f"pulls of {group}", float(pulls[group]), most * rounds, price, "pull a round"))
         return uses
+
+    def minimums(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Minimum]:
+        problem, rounds, found = self.problem, self.problem.rounds, []
+        if least := problem.least_per_round:
+            price = duals["least_per_round"] * rounds if duals else None
+            total = sum(choice.tolist())
+            found.append(
+                Minimum("a round", total, least * rounds, price, "pull a round", ("least_per_round", 0))
+            )
+        pulls = group_pulls(problem, choice)
+        for group, least in problem.group_minimums.items():
+            if least:
+                price = duals["group_minimums"][group] * rounds if duals else None
+                sizes = float(pulls[group]), least * rounds
+                found.append(
+                    Minimum(f"group {group}", *sizes, price, "pull a round", ("group_minimums", group))
+                )
+        for arm in np.flatnonzero(required := min_pulls(problem)).tolist():
+            name = problem.names[arm]
+            price = duals["minimums"][name] if duals else None
+            found.append(
+                Minimum(name, choice[arm].item(), int(required[arm]), price, "pull", ("minimums", arm))
+            )
+        return found
+
+    def without(self, minimums: Collection[Minimum]) -> ResourceProblem:
+        problem, keys = self.problem, {minimum.key for minimum in minimums}
+        is_kept = np.array([("minimums", arm) not in keys for arm in range(len(problem.names))])
+        groups = problem.group_minimums.items()
+        return problem.replace(
+            minimums=np.where(is_kept, problem.minimums, np.nan),
+            min_spend=np.where(is_kept, problem.min_spend, np.nan),
+            least_per_round=None if ("least_per_round", 0) in keys else problem.least_per_round,
+            group_minimums={group: least for group, least in groups if ("group_minimums", group) not in keys},
+        )
 
     def schedule(self, choice: Choice) -> Iterator[dict[str, Any]]:
         """Deal the pulls to the rounds in turn, group by group, which spreads every group and arm evenly."""

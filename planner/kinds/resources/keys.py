@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from planner.core import checks
-from planner.core.containers import entries, is_missing, is_pandas
+from planner.core.containers import as_pandas, entries, is_missing, is_pandas
 from planner.core.contract import ARM_COLUMNS, Entries, FileKeys, NamedColumns
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Places, lookalikes, name_key
@@ -14,6 +14,9 @@ MONEY = "cost"
 #: The simplex inverts a matrix with a row for each.
 MOST_RESOURCES = 100
 _COLUMNS = ARM_COLUMNS | {"limit": "limits", "group": "groups"}
+_COLUMNS |= {"minimum": "minimums", "min_spend": "min_spend", "max_spend": "max_spend"}
+#: The settings, besides the budgets, that have an entry for each of some names.
+NAMED_SETTINGS = ("group_limits", "group_minimums", "random_costs")
 #: The other columns of arm tables, logs and plan tables.
 _TAKEN = frozenset({*_COLUMNS, "arm", "pulls", "value", "dual", "reward", "demand", "mean_demand"})
 
@@ -77,6 +80,7 @@ def checked_random_costs(given: Any, resources: Collection[str]) -> dict[str, fl
 
 def cost_columns(costs: Any, resources: Collection[str], random: Collection[str]) -> dict[str, Any]:
     """Return each resource's column. One with random costs may have none, as a learner does without it."""
+    costs = as_pandas(costs, labelled=True)
     if is_pandas(costs) and costs.ndim == 2:
         wanted = [(label, column) for label, column in costs.items() if name_key(label) in resources]
         if len(dict(wanted)) < len(wanted):
@@ -117,22 +121,22 @@ def checked_groups(columns: checks.ArmColumns, labels: Any) -> tuple[str | None,
     return tuple(groups)
 
 
-def checked_group_limits(given: Any, groups: tuple[str | None, ...]) -> dict[str, int]:
-    """Return the most pulls in a round of each group that has a limit. One number is every group's."""
+def by_group(key: str, given: Any, groups: tuple[str | None, ...]) -> dict[str, int]:
+    """Read ``group_limits`` or ``group_minimums``, which count pulls in a round. One number is every group's."""
     known = [group for group in dict.fromkeys(groups) if group is not None]
     if not (given is None or isinstance(given, Mapping) or is_pandas(given)):
-        given = dict.fromkeys(known or [""], checks.whole("group_limits", given, 0))
+        given = dict.fromkeys(known or [""], checks.whole(key, given, 0))
     if not known and given is not None and len(given):
-        raise InputError('There are "group_limits", but no arm has a "group". Add that column.')
-    stated, places = by_name("group_limits", given, '{"night": 1}'), Places(known)
+        raise InputError(f'There are "{key}", but no arm has a "group". Add that column.')
+    stated, places = by_name(key, given, '{"night": 1}'), Places(known)
     for name in stated:
         if places.get(name) is None:
-            raise InputError(f'"group_limits": {unknown("group", name, known)}')
+            raise InputError(f'"{key}": {unknown("group", name, known)}')
     for pair in (pair for pair in lookalikes(known) if stated.keys() & set(pair)):
         raise InputError(
             f"The groups {listed(pair)} would not share a limit. Spell them alike, or rename one if they differ."
         )
-    return {name: checks.whole(f"group_limits.{name}", most, 0) for name, most in stated.items()}
+    return {name: checks.whole(f"{key}.{name}", pulls, 0) for name, pulls in stated.items()}
 
 
 def _named_columns(settings: Mapping[str, Any]) -> dict[str, bool]:
@@ -151,7 +155,7 @@ def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict
             MONEY,
         )
     others = {key: value for key, value in {**settings, **changes}.items() if key != "budget"}
-    for key in ("group_limits", "random_costs"):
+    for key in NAMED_SETTINGS:
         if isinstance(changes.get(key), Entries):
             others[key] = by_name(key, settings.get(key), '{"night": 1}') | changes[key]
     return others | {"budgets": budgets | shorthand(changes.get("budget"), main)}
@@ -159,9 +163,10 @@ def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict
 
 KEYS = FileKeys(
     columns=_COLUMNS,
-    settings=("budget", "budgets", "rounds", "per_round", "group_limits", "random_costs", "reward_range"),
+    settings=("budget", "budgets", "rounds", "per_round", "least_per_round", *NAMED_SETTINGS, "reward_range"),
     required=("rounds",),
     named=NamedColumns("costs", _named_columns),
     overridden=_overridden,
     widens="budget",
+    widening_columns=("minimum", "min_spend", "max_spend"),
 )

@@ -1,7 +1,9 @@
 """The resource problem's linear relaxation and its dual."""
 
+import itertools
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -12,116 +14,146 @@ from planner.core.errors import InputError, quoted, unknown
 from planner.core.labels import per_arm
 from planner.core.method import Outcome
 from planner.core.problem import derived, known_means
-from planner.kinds.pulls import most_pulls
+from planner.kinds.resources.formulation import model_of, plan_value
 from planner.kinds.resources.keys import by_name
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import group_numbers, known_costs
+from planner.kinds.resources.rules import limited_groups, max_pulls, min_pulls
 from solvers.decimals import exact, float_above, float_below, survives_rounding
-from solvers.resources import linear
-from solvers.resources.model import Model, Scales, whole_model
+from solvers.programs.limits import LimitError
+from solvers.resources import heuristics, linear
+from solvers.resources.exact import quick_plan
+from solvers.resources.exact_simplex import solve_exactly
+from solvers.resources.model import InfeasibleModelError
 from solvers.resources.tableau import Tableau
 from solvers.rounding import Limit
 
-_DUALS = ("budgets", "per_round", "groups", "arms")
+_DUALS = ("budgets", "per_round", "groups", "arms", "least_per_round", "group_minimums", "minimums")
 
 
 @derived
-def model_of(problem: ResourceProblem) -> tuple[Model, Scales]:
-    """Return the problem in whole numbers."""
-    return whole_model(
-        known_means(problem),
-        known_costs(problem),
-        list(problem.budgets.values()),
-        most_pulls(problem),
-        problem.per_round and problem.per_round * problem.rounds,
-        group_numbers(problem),
-        [most * problem.rounds for most in problem.group_limits.values()],
-    )
+def _last_tableau(problem: ResourceProblem) -> dict[bool, Tableau]:
+    """The relaxation as far as it has been solved, under whether that was to the end."""
+    return {}
 
 
-@derived
-def solved(problem: ResourceProblem) -> Tableau:
-    """Return the relaxation, solved in floats."""
-    return linear.solved(model_of(problem)[0])
+def solved(problem: ResourceProblem, deadline: float) -> Tableau:
+    """Return the relaxation in floats, solved as far as the time allows. A later call goes on from there."""
+    kept = _last_tableau(problem)
+    if True in kept:
+        return kept[True]
+    if (model := model_of(problem)[0]).is_plainly_infeasible():
+        raise InfeasibleModelError
+    lp = linear.solved(model, deadline, kept.get(False))
+    kept[time.monotonic() < deadline] = lp
+    return lp
 
 
-def bound(problem: ResourceProblem) -> float:
-    """Return the relaxation's value, which no plan passes."""
+def bound(problem: ResourceProblem, deadline: float = math.inf) -> float:
+    """Return a value that no plan passes: the relaxation's, unless the deadline cuts its solve short."""
+    model, _ = model_of(problem)
+    if model.is_plainly_infeasible():
+        return -math.inf
+    # After a method that ran out of time, the bound must not start the work again.
+    lp = solved(problem, -math.inf if _last_tableau(problem) and deadline == math.inf else deadline)
+    return float(plan_value(problem, linear.prices_of(model, lp).bound(model)))
+
+
+def _reduced_means(problem: ResourceProblem, rows: list[Fraction], groups: list[Fraction]) -> list[Fraction]:
+    """Return what a pull of each arm is worth beyond all that it uses, at these prices in the user's units."""
     model, scales = model_of(problem)
-    return float(linear.prices_of(model, solved(problem)).bound(model) / scales.value)
-
-
-def _in_model_units(problem: ResourceProblem, rows: list[Fraction], groups: list[Fraction]) -> linear.Prices:
-    _, scales = model_of(problem)
     per_unit = [price * scales.value / factor for price, factor in zip(rows, scales.rows, strict=True)]
-    return linear.Prices.of(per_unit, [price * scales.value for price in groups])
+    prices = linear.Prices.of(per_unit, [price * scales.value for price in groups])
+    return [Fraction(gain, prices.denominator * scales.value) for gain in prices.reduced_values(model)]
 
 
-def _surpluses(problem: ResourceProblem, prices: linear.Prices) -> list[Fraction]:
-    """What a pull of each arm is worth beyond all that it uses."""
-    model, scales = model_of(problem)
-    return [Fraction(max(gain, 0), prices.denominator * scales.value) for gain in prices.surpluses(model)]
-
-
-def relax(problem: ResourceProblem, deadline: float) -> Outcome:
-    """Solve the relaxation. Pulls round down and duals round up, so that both stay exactly feasible."""
-    model, scales = model_of(problem)
-    counts, prices = linear.relax(model, solved(problem), deadline)
+def _duals(problem: ResourceProblem, prices: linear.Prices) -> dict[str, Any]:
+    """Return the prices as floats, rounded so that they stay exactly feasible. Each is 0 or more."""
+    _, scales = model_of(problem)
     unit = Fraction(1, prices.denominator * scales.value)
     rows = [
         float_above(price * factor * unit) for price, factor in zip(prices.rows, scales.rows, strict=True)
     ]
-    groups = [float_above(price * unit) for price in prices.groups]
-    shown = _in_model_units(problem, list(map(exact, rows)), list(map(exact, groups)))
-    arms = [float_above(gain) if gain else 0.0 for gain in _surpluses(problem, shown)]
+    groups = dict(
+        zip(limited_groups(problem), (float_above(one * unit) for one in prices.groups), strict=True)
+    )
+    gains = _reduced_means(problem, list(map(exact, rows)), list(map(exact, groups.values())))
+    arms = list(zip(problem.names, gains, strict=True))
     duals = {
         "budgets": dict(zip(problem.budgets, rows[1:], strict=True)),
-        "per_round": rows[0],
-        "groups": dict(zip(problem.group_limits, groups, strict=True)),
-        "arms": dict(zip(problem.names, arms, strict=True)),
+        "per_round": max(0.0, rows[0]),
+        "groups": {group: max(0.0, groups[group]) for group in problem.group_limits},
+        "arms": {name: float_above(gain) if gain > 0 else 0.0 for name, gain in arms},
     }
-    pulls = np.array([float(count) if count.denominator == 1 else float_below(count) for count in counts])
-    highest = prices.bound(model)
+    if not problem.has_minimums:
+        return duals
+    required = itertools.compress(arms, min_pulls(problem))
+    return duals | {
+        "least_per_round": max(0.0, -rows[0]),
+        "group_minimums": {group: max(0.0, -groups[group]) for group in problem.group_minimums},
+        "minimums": {name: float_below(-gain) if gain < 0 else 0.0 for name, gain in required},
+    }
+
+
+def relax(problem: ResourceProblem, deadline: float) -> Outcome:
+    """Solve the relaxation exactly, and round its pulls down to floats. Cut short, give the rounded plan."""
+    model, lp = model_of(problem)[0], solved(problem, deadline)
     stopped: Limit | None = None
-    if model.values @ counts < highest:
-        stopped = "time" if time.monotonic() >= deadline else "rounding"
-    return Outcome(pulls, "relaxed", float(highest / scales.value), duals, stopped=stopped, restricted=True)
+    try:
+        counts, prices, _ = solve_exactly(model, lp, deadline)
+    except LimitError as error:
+        counts, prices = quick_plan(heuristics.rounded, model, lp, deadline), linear.prices_of(model, lp)
+        stopped = error.limit if model.values @ counts < prices.bound(model) else None
+    counts = counts + min_pulls(problem).astype(object)
+    pulls = np.array([float(count) if count.denominator == 1 else float_below(count) for count in counts])
+    highest = float(plan_value(problem, prices.bound(model)))
+    return Outcome(pulls, "relaxed", highest, _duals(problem, prices), stopped=stopped, restricted=True)
 
 
-def _stated_prices(duals: Mapping[str, Any], key: str, what: str, names: Mapping[str, Any]) -> list[Fraction]:
+def _stated_prices(
+    duals: Mapping[str, Any], key: str, what: str, names: Collection[str]
+) -> dict[str, Fraction]:
     stated = by_name(f"duals.{key}", duals.get(key), '{"cost": 0.5}')
-    for name in stated.keys() - names.keys():
+    for name in stated.keys() - set(names):
         raise InputError(f'"duals.{key}": {unknown(what, name, names)}')
-    return [exact(checks.to_finite(f"duals.{key}.{name}", stated.get(name, 0))) for name in names]
+    return {name: exact(checks.to_finite(f"duals.{key}.{name}", stated.get(name, 0))) for name in names}
 
 
 def check_duals(problem: ResourceProblem, duals: Mapping[str, Any]) -> tuple[list[str], Fraction]:
     """Name the dual constraints that are broken, and return the bound that the duals prove."""
     for key in duals.keys() - _DUALS:
         raise InputError(f'"duals": {unknown("key", key, _DUALS)}')
-    seat = exact(checks.to_finite("duals.per_round", duals.get("per_round") or 0))
+    per_round, least_per_round = (
+        exact(checks.to_finite(f"duals.{key}", duals.get(key) or 0))
+        for key in ("per_round", "least_per_round")
+    )
     budgets = _stated_prices(duals, "budgets", "resource", problem.budgets)
-    groups = _stated_prices(duals, "groups", "group", problem.group_limits)
-    prices = [seat, *budgets, *groups]
-    labels = ["per_round", *problem.budgets, *problem.group_limits]
-    broken = [
-        f"duals: the price of {quoted(label)} is negative"
-        for label, price in zip(labels, prices, strict=True)
-        if price < 0
+    caps = _stated_prices(duals, "groups", "group", problem.group_limits)
+    floors = _stated_prices(duals, "group_minimums", "group", problem.group_minimums)
+    rounds = problem.rounds
+    #: Each limit's name, its price, and its right-hand side as an upper limit.
+    limits: list[tuple[str, Fraction, Fraction | int]] = [
+        ("per_round", per_round, (problem.per_round or len(problem.names)) * rounds),
+        ("least_per_round", least_per_round, -(problem.least_per_round or 0) * rounds),
+        *((name, price, exact(problem.budgets[name])) for name, price in budgets.items()),
+        *((group, price, problem.group_limits[group] * rounds) for group, price in caps.items()),
+        *((group, price, -problem.group_minimums[group] * rounds) for group, price in floors.items()),
     ]
-    sides: list[Fraction | int] = [
-        (problem.per_round or len(problem.names)) * problem.rounds,
-        *map(exact, problem.budgets.values()),
-        *(most * problem.rounds for most in problem.group_limits.values()),
-    ]
-    total = sum((price * side for price, side in zip(prices, sides, strict=True)), Fraction(0))
-    stated = per_arm(problem.names, "dual", duals.get("arms", {})).tolist()
-    needs = _surpluses(problem, _in_model_units(problem, [seat, *budgets], groups))
-    for arm, (dual, needed) in enumerate(zip(map(exact, stated), needs, strict=True)):
-        if dual < needed and not survives_rounding(needed - dual, exact(known_means(problem)[arm])):
-            name = quoted(problem.names[arm])
+    broken = [f"duals: the price of {quoted(name)} is negative" for name, price, _ in limits if price < 0]
+    total = sum((price * side for _, price, side in limits), Fraction(0))
+    groups = [caps.get(group, Fraction(0)) - floors.get(group, 0) for group in limited_groups(problem)]
+    gains = _reduced_means(problem, [per_round - least_per_round, *budgets.values()], groups)
+    above, below = (
+        per_arm(problem.names, "dual", duals.get(key, {})).tolist() for key in ("arms", "minimums")
+    )
+    for arm, (gain, dual, floor) in enumerate(zip(gains, map(exact, above), map(exact, below), strict=True)):
+        name, needed = quoted(problem.names[arm]), max(gain + floor, Fraction(0))
+        if floor < 0:
+            broken.append(f"duals: the price of the minimum of {name} is negative")
+        if dual < needed and not survives_rounding(
+            needed - dual, abs(exact(known_means(problem)[arm])) + floor
+        ):
             broken.append(
                 f"duals: arm {name} has {float(dual):.12g}, but needs at least {float(needed):.12g}"
             )
-        total += max(dual, needed) * int(most_pulls(problem)[arm])
+        total += max(dual, needed) * int(max_pulls(problem)[arm]) - floor * int(min_pulls(problem)[arm])
     return broken, total

@@ -7,54 +7,84 @@ from typing import Any
 import numpy as np
 
 from planner.core.errors import listed
-from planner.core.method import Method, Methods, Outcome, searched
+from planner.core.method import Method, Methods, Outcome, Run, searched
 from planner.core.problem import known_means
 from planner.kinds.programs import program_methods, solve_for_pulls, variable_names
 from planner.kinds.resources import linear
+from planner.kinds.resources.conflicts import conflict_error
+from planner.kinds.resources.formulation import model_of, plan_value, unshifted_model
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import group_numbers, known_costs
-from solvers.programs.program import Program
-from solvers.resources.exact import best_plan
-from solvers.resources.linear import greedy, rounded
-from solvers.resources.model import affordable
+from planner.kinds.resources.rules import group_numbers, known_costs, min_pulls
+from solvers.arrays import Ints
+from solvers.programs.limits import LimitError
+from solvers.programs.program import Backend, Program
+from solvers.resources.exact import best_plan, quick_plan
+from solvers.resources.heuristics import Heuristic, greedy, rounded
+from solvers.resources.model import InfeasibleModelError, affordable
+
+
+def _pulls(problem: ResourceProblem, counts: Any) -> Ints:
+    return counts.astype(np.int64) + min_pulls(problem)
 
 
 def _exact(problem: ResourceProblem, deadline: float) -> Outcome:
-    model, scales = linear.model_of(problem)
-    best = best_plan(model, deadline, lp=linear.solved(problem))
-    value, bound = best.value / scales.value, best.bound / scales.value
-    return searched(best.counts, value, bound, best.finished, stopped=best.stopped)
+    best = best_plan(model_of(problem)[0], deadline, lp=linear.solved(problem, deadline))
+    value, bound = plan_value(problem, best.value), plan_value(problem, best.bound)
+    return searched(_pulls(problem, best.counts), value, bound, best.finished, stopped=best.stopped)
 
 
-def _greedy(problem: ResourceProblem, deadline: float) -> Outcome:
-    return Outcome(greedy(linear.model_of(problem)[0], linear.solved(problem)).astype(np.int64))
+def _heuristic(heuristic: Heuristic) -> Run:
+    def run(problem: ResourceProblem, deadline: float) -> Outcome:
+        lp = linear.solved(problem, deadline)
+        return Outcome(_pulls(problem, quick_plan(heuristic, model_of(problem)[0], lp, deadline)))
 
-
-def _rounding(problem: ResourceProblem, deadline: float) -> Outcome:
-    return Outcome(rounded(linear.model_of(problem)[0], linear.solved(problem)).astype(np.int64))
+    return run
 
 
 def program(problem: ResourceProblem) -> Program:
     """Return the integer program: one variable for each arm's pulls."""
-    whole, _ = linear.model_of(problem)
+    whole, required = unshifted_model(problem)[0], min_pulls(problem)
     rows = variable_names("budget", tuple(problem.budgets))
     model, upper = Program(dict(zip(rows, problem.budgets.values(), strict=True))), affordable(whole)
     arms = model.add_variables(
         variable_names("pulls", problem.names), upper, known_means(problem), known_costs(problem)
     )
+    groups, reach = group_numbers(problem), whole.group_totals(upper)
     if problem.per_round:
         model.add_rows("per_round", min(whole.capacities[0], sum(upper)), (0, arms, 1))
-    if problem.group_limits:
-        capped = arms[group_numbers(problem) < len(problem.group_limits)]
-        caps = np.minimum(whole.group_capacities, whole.group_totals(upper))
-        model.add_rows("group", caps.tolist(), (group_numbers(problem)[capped], capped, 1))
+    if count := len(problem.group_limits):
+        caps, capped = np.minimum(whole.group_capacities, reach)[:count], arms[groups < count]
+        model.add_rows("group", caps.tolist(), (groups[capped], capped, 1))
+    # A program's rows are upper limits, so a minimum's row is negated. One beyond reach need only stay so.
+    if len(needed := np.flatnonzero(required)):
+        model.add_rows("minimum", -required[needed], (np.arange(len(needed)), needed, -1))
+    if whole.min_count:
+        model.add_rows("least_per_round", -min(whole.min_count, sum(upper) + 1), (0, arms, -1))
+    if len(needed := np.flatnonzero(whole.group_minimums)):
+        sides, members = -np.minimum(whole.group_minimums, reach + 1)[needed], arms[np.isin(groups, needed)]
+        model.add_rows(
+            "group_minimum", sides.tolist(), (np.searchsorted(needed, groups[members]), members, -1)
+        )
     return model
 
 
-def _noting_random_costs(method: Method) -> Method:
+def _on_a_back_end(problem: ResourceProblem, backend: Backend, deadline: float) -> Outcome:
+    found = solve_for_pulls(program, problem, backend, deadline)
+    # A back end that has no plan hands in the empty one.
+    if problem.has_minimums and not found.choice.any():
+        raise LimitError(found.stopped or "rounding")
+    return found
+
+
+def _explained(method: Method) -> Method:
+    """Make a method name the limits that conflict, and note that a plan on mean costs may pass a budget."""
+
     @functools.wraps(method.run)
     def run(problem: ResourceProblem, deadline: float, **options: Any) -> Outcome:
-        found = method.run(problem, deadline, **options)
+        try:
+            found = method.run(problem, deadline, **options)
+        except InfeasibleModelError:
+            raise conflict_error(problem, deadline) from None
         if not problem.random_costs:
             return found
         note = (
@@ -68,13 +98,15 @@ def _noting_random_costs(method: Method) -> Method:
 
 _TABLE = {
     "exact": Method(_exact, "branch and bound on a bounded simplex, narrowed by its dual prices"),
-    **program_methods(functools.partial(solve_for_pulls, program)),
+    **program_methods(_on_a_back_end),
     "lp": Method(linear.relax, "the linear relaxation, with a dual price for every limit"),
-    "greedy": Method(_greedy, "best mean per dual-priced cost first; no guarantee"),
-    "lp-rounding": Method(_rounding, "the relaxation rounded down, and what that frees filled greedily"),
+    "greedy": Method(_heuristic(greedy), "best mean per dual-priced cost first; no guarantee"),
+    "lp-rounding": Method(
+        _heuristic(rounded), "the relaxation rounded down, and what that frees filled greedily"
+    ),
 }
 METHODS = Methods(
-    {name: _noting_random_costs(method) for name, method in _TABLE.items()},
+    {name: _explained(method) for name, method in _TABLE.items()},
     linear.bound,
     heuristics=("lp-rounding", "greedy"),
 )

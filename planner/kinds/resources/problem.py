@@ -25,6 +25,9 @@ class ResourceProblem(Problem):
     the arms in each of the ``groups``. For a resource in ``random_costs`` the column is a mean, which a learner
     does without, and one pull uses at most the amount given there.
 
+    An arm has from ``minimums`` to ``limits`` pulls in the run, and from ``min_spend`` to ``max_spend`` of the main
+    resource. A round has at least ``least_per_round`` pulls, and at least ``group_minimums`` of each group.
+
     >>> costs = {"cost": [0.4, 0.1], "hours": [1, 3]}
     >>> ResourceProblem(means=[0.9, 0.5], costs=costs, budgets={"cost": 10, "hours": 60}, rounds=50, per_round=1)
     ResourceProblem(2 arms, cost=10.0, hours=60.0, rounds=50, per_round=1)
@@ -44,6 +47,11 @@ class ResourceProblem(Problem):
     random_costs: Mapping[str, float]
     #: NaN for an arm that has none.
     limits: Floats
+    minimums: Floats
+    min_spend: Floats
+    max_spend: Floats
+    least_per_round: int | None
+    group_minimums: Mapping[str, int]
 
     def __init__(
         self,
@@ -58,6 +66,11 @@ class ResourceProblem(Problem):
         group_limits: Mapping[Any, int] | int | None = None,
         random_costs: Mapping[str, float] | None = None,
         limits: PerArm | None = None,
+        minimums: PerArm | None = None,
+        least_per_round: int | None = None,
+        group_minimums: Mapping[Any, int] | int | None = None,
+        min_spend: PerArm | None = None,
+        max_spend: PerArm | None = None,
         names: Names | None = None,
         stds: PerArm | None = None,
         reward_range: Range | None = None,
@@ -66,6 +79,7 @@ class ResourceProblem(Problem):
         self.random_costs = MappingProxyType(keys.checked_random_costs(random_costs, self.budgets))
         uses = keys.cost_columns(costs, self.budgets, self.random_costs)
         given = {"mean": means, **uses, "std": stds, "limit": limits, "group": groups}
+        given |= {"minimum": minimums, "min_spend": min_spend, "max_spend": max_spend}
         required = (*uses, "mean")
         if not uses and means is None:
             if names is None:
@@ -76,8 +90,15 @@ class ResourceProblem(Problem):
         self.rounds = checks.whole("rounds", rounds)
         self.per_round = None if per_round is None else checks.whole("per_round", per_round)
         self.groups = keys.checked_groups(columns, arms["group"])
-        self.group_limits = MappingProxyType(keys.checked_group_limits(group_limits, self.groups))
+        self.group_limits = MappingProxyType(keys.by_group("group_limits", group_limits, self.groups))
         self.limits = columns.counts("limit", arms["limit"])
+        self.minimums = columns.counts("minimum", arms["minimum"])
+        self.least_per_round = (
+            None if least_per_round is None else checks.whole("least_per_round", least_per_round, 0)
+        )
+        self.group_minimums = MappingProxyType(keys.by_group("group_minimums", group_minimums, self.groups))
+        self.min_spend = self._spend_column(columns, "min_spend", arms["min_spend"])
+        self.max_spend = self._spend_column(columns, "max_spend", arms["max_spend"])
 
     def _cost_column(self, columns: checks.ArmColumns, name: str, given: Any) -> Floats:
         costs = columns.money(name, given, optional=name in self.random_costs)
@@ -87,21 +108,41 @@ class ResourceProblem(Problem):
         costs.flags.writeable = False
         return costs
 
+    def _spend_column(self, columns: checks.ArmColumns, name: str, given: Any) -> Floats:
+        if given is None:
+            return columns.numbers(name, None, optional=True)
+        amounts = columns.money(name, given, optional=True)
+        if (main := next(iter(self.budgets))) in self.random_costs:
+            instead = "minimum" if name == "min_spend" else "limit"
+            cause = f'cannot be promised, as {quoted(main)} is random. Give a "{instead}" of pulls instead.'
+            columns.refuse(name, amounts, amounts >= 0, cause)
+        return amounts
+
+    @property
+    def has_minimums(self) -> bool:
+        """Whether some pulls are required, of an arm, a round or a group."""
+        per_arm = (self.minimums > 0).any() or (self.min_spend > 0).any()
+        return bool(per_arm or self.least_per_round or any(self.group_minimums.values()))
+
+    @property
+    def has_spend_limits(self) -> bool:
+        return bool((self.max_spend >= 0).any())
+
     @property
     def budget(self) -> float:
         """The budget of the main resource, which is ``cost`` or else the first. A plan's ``spend`` is its use."""
         return next(iter(self.budgets.values()))
 
     def __repr__(self) -> str:
-        shown = {**self.budgets, "rounds": self.rounds} | (
-            {"per_round": self.per_round} if self.per_round else {}
-        )
+        per_round = {
+            key: getattr(self, key) for key in ("least_per_round", "per_round") if getattr(self, key)
+        }
+        shown = {**self.budgets, "rounds": self.rounds, **per_round}
         settings = "".join(
             f", {key if key.isidentifier() else quoted(key)}={value}" for key, value in shown.items()
         )
         return f"ResourceProblem({counted(len(self.names), 'arm')}{settings})"
 
     def _arguments(self) -> dict[str, Any]:
-        named = {key: getattr(self, key) for key in ("costs", "budgets", "group_limits", "random_costs")}
-        plain = {key: dict(values) or None for key, values in named.items()}
+        plain = {key: dict(getattr(self, key)) or None for key in ("costs", "budgets", *keys.NAMED_SETTINGS)}
         return super()._arguments() | plain | {"budget": None}

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from planner.core.contract import Choice
 from planner.core.errors import InputError, listed, quoted
 from planner.core.problem import derived
-from planner.kinds.pulls import PullRules, too_often
+from planner.kinds.pulls import PullRules, most_pulls, too_often
 from solvers.arrays import Floats, Ints
 from solvers.decimals import Scaled, decimal_text, exact, exact_sum, scale
 
 if TYPE_CHECKING:
     from planner.kinds.resources.problem import ResourceProblem
+
+_PLAN = "the plan"
 
 
 def known_costs(problem: ResourceProblem) -> Floats:
@@ -31,18 +34,50 @@ def known_costs(problem: ResourceProblem) -> Floats:
 
 
 @derived
+def limited_groups(problem: ResourceProblem) -> tuple[str, ...]:
+    """Return the groups that have a limit, and then those that have only a minimum."""
+    return tuple({**problem.group_limits, **problem.group_minimums})
+
+
+@derived
 def group_numbers(problem: ResourceProblem) -> Ints:
-    """Return each arm's place in ``group_limits``. The arms with no such limit come after the last."""
-    numbers: dict[str | None, int] = {group: number for number, group in enumerate(problem.group_limits)}
+    """Return each arm's place in ``limited_groups``. The other arms come after the last."""
+    numbers: dict[str | None, int] = {group: number for number, group in enumerate(limited_groups(problem))}
     return np.array([numbers.get(group, len(numbers)) for group in problem.groups], np.int64)
 
 
-def group_pulls(problem: ResourceProblem, pulls: Choice) -> list[Fraction]:
-    """Return the pulls of each group that has a limit."""
-    members: list[list[float]] = [[] for _ in range(len(problem.group_limits) + 1)]
+def group_pulls(problem: ResourceProblem, pulls: Choice) -> dict[str, Fraction]:
+    """Return the pulls of each of the ``limited_groups``."""
+    members: list[list[float]] = [[] for _ in range(len(limited_groups(problem)) + 1)]
     for group, count in zip(group_numbers(problem).tolist(), pulls.tolist(), strict=True):
         members[group].append(count)
-    return [exact_sum(counts) for counts in members[:-1]]
+    return dict(zip(limited_groups(problem), map(exact_sum, members), strict=False))
+
+
+def arm_spend(problem: ResourceProblem, arm: int, pulls: Any) -> Fraction:
+    """Return what an arm's pulls use of the main resource."""
+    return exact(pulls) * exact(problem.costs[next(iter(problem.budgets))][arm])
+
+
+@derived
+def min_pulls(problem: ResourceProblem) -> Ints:
+    """Return the pulls that each arm's ``minimum`` and ``min_spend`` require, but at most ``rounds`` + 1."""
+    pulls = np.minimum(np.fmax(problem.minimums, 0), problem.rounds + 1).astype(np.int64)
+    for arm in np.flatnonzero(problem.min_spend > 0).tolist():
+        cost = arm_spend(problem, arm, 1)
+        needed = math.ceil(exact(problem.min_spend[arm]) / cost) if cost else math.inf
+        pulls[arm] = max(pulls[arm], min(needed, problem.rounds + 1))
+    return pulls
+
+
+@derived
+def max_pulls(problem: ResourceProblem) -> Ints:
+    """Return the pulls that each arm's ``limit``, its ``max_spend`` and the rounds allow."""
+    pulls = most_pulls(problem).copy()
+    for arm in np.flatnonzero(problem.max_spend >= 0).tolist():
+        if cost := arm_spend(problem, arm, 1):
+            pulls[arm] = min(int(pulls[arm]), exact(problem.max_spend[arm]) // cost)
+    return pulls
 
 
 @derived
@@ -77,13 +112,45 @@ class ResourceRules(PullRules["ResourceProblem"]):
         ]
 
     def _broken_limits(self, pulls: Choice) -> list[str]:
-        problem = self.problem
-        totals = zip(problem.group_limits.items(), group_pulls(problem, pulls), strict=True)
-        caps = [(f"group_limits: group {quoted(group)}", most, total) for (group, most), total in totals]
-        if problem.per_round:
-            caps.insert(0, ("per_round: the plan", problem.per_round, exact_sum(pulls.tolist())))
-        return too_often(problem, pulls) + [
-            f"{whose} has {decimal_text(total)} pulls, but {most} a round allows {most * problem.rounds}"
-            for whose, most, total in caps
-            if total > most * problem.rounds
+        problem, rounds = self.problem, self.problem.rounds
+        counts = [
+            (
+                f"group {quoted(group)}",
+                total,
+                problem.group_minimums.get(group),
+                problem.group_limits.get(group),
+            )
+            for group, total in group_pulls(problem, pulls).items()
         ]
+        if problem.per_round or problem.least_per_round:
+            counts.insert(0, (_PLAN, exact_sum(pulls.tolist()), problem.least_per_round, problem.per_round))
+        # Fractions of pulls are rounded down to floats, so their total may fall short by that rounding.
+        allowance = 1 + Fraction(int((pulls % 1 != 0).any()), 10**15)
+        broken = too_often(problem, pulls) + _broken_arm_limits(problem, pulls)
+        for whose, total, least, most in counts:
+            has = f"{whose} has {decimal_text(total)} pulls, but"
+            if most is not None and total > most * rounds:
+                key = "per_round" if whose is _PLAN else "group_limits"
+                broken.append(f"{key}: {has} {most} a round allows {most * rounds}")
+            if least and total * allowance < least * rounds:
+                key = "least_per_round" if whose is _PLAN else "group_minimums"
+                broken.append(f"{key}: {has} {least} a round needs {least * rounds}")
+        return broken
+
+
+def _broken_arm_limits(problem: ResourceProblem, pulls: Choice) -> list[str]:
+    """Name each ``minimum``, ``min_spend`` and ``max_spend`` that is broken."""
+    broken = [
+        f"minimum: arm {quoted(problem.names[arm])} has {pulls[arm]} pulls, but needs {problem.minimums[arm]:.0f}"
+        for arm in np.flatnonzero(pulls < problem.minimums)
+    ]
+    for key, verb, sign in (("min_spend", "needs", -1), ("max_spend", "may have", 1)):
+        amounts = getattr(problem, key)
+        for arm in np.flatnonzero(amounts >= 0).tolist():
+            spend, amount = arm_spend(problem, arm, pulls[arm]), exact(amounts[arm])
+            if sign * (spend - amount) > 0:
+                name = quoted(problem.names[arm])
+                broken.append(
+                    f"{key}: arm {name} has {decimal_text(spend)}, but {verb} {decimal_text(amount)}"
+                )
+    return broken

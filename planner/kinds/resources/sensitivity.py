@@ -1,6 +1,7 @@
 """The resource problem's frontier and least spend, in one resource while the others hold, and its thresholds."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -9,13 +10,14 @@ import numpy as np
 from planner.core.errors import unknown
 from planner.core.method import Methods
 from planner.core.problem import known_means
-from planner.kinds.pulls import most_pulls
-from planner.kinds.resources.linear import model_of
+from planner.kinds.resources import linear
+from planner.kinds.resources.formulation import model_of
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import known_costs
+from planner.kinds.resources.rules import known_costs, max_pulls, min_pulls
 from planner.kinds.sensitivity import Sensitivity, Threshold, VariedBudget
 from solvers.arrays import Floats
-from solvers.resources.margins import Margins, OutOfTimeError
+from solvers.programs.limits import LimitError
+from solvers.resources.ranging import Ranging
 
 
 class ResourceBudget(VariedBudget[ResourceProblem]):
@@ -40,16 +42,22 @@ class ResourceBudget(VariedBudget[ResourceProblem]):
         return self.problem.replace(budgets={**self.problem.budgets, self.resource: amount})
 
     def sufficient_budget(self, target: float | None = None) -> Fraction:
-        return self.spend(np.where(known_means(self.problem) > 0, most_pulls(self.problem), 0))
+        problem = self.problem
+        may_be_required = bool(problem.least_per_round or any(problem.group_minimums.values()))
+        is_wanted = (known_means(problem) > 0) | may_be_required
+        return self.spend(np.where(is_wanted, max_pulls(problem), min_pulls(problem)))
 
 
 def thresholds(problem: ResourceProblem, deadline: float) -> Iterator[Threshold]:
-    """An arm is used when it is worth more than the other arms would lose by making room for it."""
+    """An arm is used when it is worth more than the other arms would lose by making room for it.
+
+    An arm with a minimum of its own is used whatever its mean and its cost.
+    """
     model, scales = model_of(problem)
-    with contextlib.suppress(OutOfTimeError):
-        margins = Margins(model, deadline)
-        for arm in range(len(problem.names)):
-            value, weight = margins.turning_point(arm, row=1)
+    with contextlib.suppress(LimitError):
+        ranging = Ranging(model, deadline, linear.solved(problem, deadline))
+        for arm, required in enumerate(min_pulls(problem).tolist()):
+            value, weight = (-math.inf, math.inf) if required else ranging.thresholds(arm, row=1)
             yield Threshold(value / scales.value, weight / scales.rows[1])
 
 

@@ -128,7 +128,7 @@ def test_a_resource_is_found_by_its_own_name_and_never_by_a_synonym(write, refus
         "time": [7, 8, 9],
     }
     dated = write(TABLE.replace("Time", "Timestamp"))
-    assert "--column time=HEADER" in refusal(planner.load, dated, budgets={"time": 9}, rounds=2)
+    assert 'no "time" column' in refusal(planner.load, dated, budgets={"time": 9}, rounds=2)
     negative = write(TABLE.replace(",0.5,9", ",-1,9"))
     assert 'row 4, column "Hours (h)"' in refusal(planner.load, negative, budgets={"hours": 9}, rounds=2)
 

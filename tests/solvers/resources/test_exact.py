@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from solvers.compiling import interpreted_throughout
-from solvers.resources import branching, linear, search
+from solvers.resources import branching, heuristics, linear, search
 from solvers.resources.exact import best_plan
 from solvers.resources.model import whole_model
 from tests.enumeration import dot
@@ -61,7 +61,7 @@ def test_the_search_is_right_whatever_the_simplex_answers(monkeypatch):
 def test_a_search_that_is_cut_short_says_why_and_beats_the_quick_plans():
     model = hard_model()
     lp = linear.solved(model)
-    quick = max(model.values @ plan(model, lp) for plan in (linear.greedy, linear.rounded))
+    quick = max(model.values @ plan(model, lp) for plan in (heuristics.greedy, heuristics.rounded))
     for limits, reason in [
         ((0.0,), "time"),
         ((time.monotonic() + 0.3,), "time"),

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from solvers.resources import linear, simplex
+from solvers.resources import heuristics, linear, simplex
+from solvers.resources.exact_simplex import solve_exactly
 from solvers.resources.model import as_tableau
 from tests.solvers.resources.instances import instance
 
@@ -52,14 +53,14 @@ def test_thousands_of_groups_take_few_steps():
     model, _ = given.model()
     lp = as_tableau(model)
     assert simplex.solve(lp, -math.inf, 300) == simplex.OPTIMAL
-    plan, bound = linear.round_down(model, lp), linear.prices_of(model, lp).bound(model)
-    assert model.fits(plan)
+    plan, bound = heuristics.round_down(model, lp), linear.prices_of(model, lp).bound(model)
+    assert model.is_feasible(plan)
     assert 0.999 < model.values @ plan / bound <= 1
 
 
 def test_the_relaxation_in_fractions_meets_its_dual_exactly():
     for seed in range(60):
         model, _ = instance(seed, items=10, copies=5).model()
-        counts, prices = linear.relax(model, linear.solved(model))
-        assert model.fits(counts)
+        counts, prices, _ = solve_exactly(model, linear.solved(model))
+        assert model.is_feasible(counts)
         assert model.values @ counts == prices.bound(model)

@@ -1,4 +1,4 @@
-"""Numbers that were computed in floats, such as ``3 * 0.1`` or ``2 / 7``, are all but multiples of one step.
+"""Numbers that were computed in floats, such as ``3 * 0.1`` or ``2 / 7``, are nearly multiples of one step.
 
 Their last digits decide between plans that would otherwise tie, and floats cannot see those digits.
 """
@@ -7,26 +7,26 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from solvers.resources.model import Model, Wholes
+from solvers.resources.model import BigInts, Model
 
 #: Floats cannot tell apart totals that differ by much less than one part in this many.
 RESOLUTION = 10**12
 _MOST_PARTS = 10**6
 
 
-class Lattice(NamedTuple):
-    """``numbers * parts == multiples * step + errors``. No plan's errors add up to more than ``doubt``."""
+class NearMultiples(NamedTuple):
+    """``numbers * parts == multiples * step + errors``. No plan's errors add up to more than ``max_error``."""
 
     parts: int
     step: int
-    multiples: Wholes
-    errors: Wholes
-    doubt: int
+    multiples: BigInts
+    errors: BigInts
+    max_error: int
 
 
-def lattice(numbers: Wholes, most_items: int) -> Lattice | None:
+def near_multiples(numbers: BigInts, most_items: int) -> NearMultiples | None:
     """Return the coarse step of numbers that have many digits, if they have one."""
-    step, parts = numbers.max(initial=0), 1
+    step, parts = abs(numbers).max(initial=0), 1
     if step <= RESOLUTION:
         return None
     for number in set(numbers.tolist()):
@@ -35,8 +35,8 @@ def lattice(numbers: Wholes, most_items: int) -> Lattice | None:
             return None
     multiples = (numbers * parts + step // 2) // step
     errors = numbers * parts - multiples * step
-    doubt = abs(errors).max() * max(most_items, 1)
-    return Lattice(parts, step, multiples, errors, doubt) if 2 * doubt + 2 < step else None
+    max_error = abs(errors).max() * max(most_items, 1)
+    return NearMultiples(parts, step, multiples, errors, max_error) if 2 * max_error + 2 < step else None
 
 
 def with_short_rows(model: Model) -> Model:
@@ -46,10 +46,10 @@ def with_short_rows(model: Model) -> Model:
     """
     rows, capacities = model.rows.copy(), model.capacities.copy()
     for row, weights in enumerate(model.rows):
-        if (near := lattice(weights, model.capacities[0])) is not None:
+        if (near := near_multiples(weights, model.capacities[0])) is not None:
             steps = (capacities[row] * near.parts + near.step // 2) // near.step
             rest = capacities[row] * near.parts - steps * near.step
-            short = 2 * near.doubt + 2
+            short = 2 * near.max_error + 2
             rows[row] = near.multiples * short + near.errors
-            capacities[row] = steps * short + min(max(rest, -near.doubt - 1), near.doubt)
+            capacities[row] = steps * short + min(max(rest, -near.max_error - 1), near.max_error)
     return model._replace(rows=rows, capacities=capacities)

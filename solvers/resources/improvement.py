@@ -13,9 +13,9 @@ from fractions import Fraction
 import numpy as np
 
 from solvers.arrays import Flags, Ints
-from solvers.resources import linear
-from solvers.resources.lattices import RESOLUTION, lattice
-from solvers.resources.model import Model, Wholes
+from solvers.resources import heuristics, linear
+from solvers.resources.model import BigInts, Model, value_size
+from solvers.resources.near_multiples import RESOLUTION, near_multiples
 from solvers.resources.search import Search
 from solvers.rounding import Answer, Limit
 
@@ -29,24 +29,25 @@ _ONE_PASS = 40
 _GROWTH, _NEAR = Fraction(13, 10), Fraction(4, 5)
 
 
-class Prover:
+class Improvement:
     """Improves on ``plan`` until no better one is left, or until the deadline or ``memory`` bytes."""
 
-    def __init__(self, model: Model, plan: Wholes, deadline: float, memory: int) -> None:
+    def __init__(self, model: Model, plan: BigInts, deadline: float, memory: int) -> None:
         self._model, self._deadline, self._memory = model, deadline, memory
         lp = linear.solved(model, deadline)
         prices = linear.prices_of(model, lp)
         self._ceiling, self._denominator = prices.bound(model), prices.denominator
-        self._surpluses, self._centre = prices.surpluses(model), linear.round_down(model, lp)
-        self._plan = max(plan, linear.rounded(model, lp), key=model.values.__matmul__)
-        self._value: int = model.values @ self._plan
+        self._reduced, self._centre = prices.reduced_values(model), heuristics.round_down(model, lp)
+        rounded = heuristics.rounded(model, lp)
+        self._plan = plan if rounded is None else max(plan, rounded, key=model.values.__matmul__)
+        self._value = int(model.values @ self._plan)
         #: Every plan's value is a multiple of the step.
         self._step = math.gcd(*model.values) or 1
         #: A gain of ``_forgone`` is too small to search for, and any larger one is at least ``_least_gain``.
         self._forgone, self._least_gain = 0, self._step
         self._bound = self._floor(self._ceiling)
         near_the_top = self._floor(self._ceiling - (self._ceiling - self._value) / 16)
-        self._target = near_the_top if sum(model.upper) > _ONE_PASS else 0
+        self._target = near_the_top if sum(model.upper) > _ONE_PASS else self._value
         self._proof: Search | None = None
         self._core_size = _SMALLEST_CORE + len(model.rows)
         self._rng = np.random.default_rng(0)
@@ -70,13 +71,13 @@ class Prover:
 
     def _forgo_ties(self) -> None:
         """Where the values have more digits than floats can compare, give up gains in the last of them."""
-        if self._model.values.max() <= RESOLUTION * self._step:
+        if value_size(self._model) <= RESOLUTION * self._step:
             return
-        self._forgone = self._value // RESOLUTION
+        self._forgone = abs(self._value) // RESOLUTION
         self._least_gain = max(self._step, self._forgone + 1)
-        near = lattice(self._model.values, self._model.capacities[0])
-        if near and 2 * near.doubt <= self._forgone * near.parts:
-            self._least_gain = max(self._least_gain, (near.step - 2 * near.doubt) // near.parts)
+        near = near_multiples(self._model.values, self._model.capacities[0])
+        if near and 2 * near.max_error <= self._forgone * near.parts:
+            self._least_gain = max(self._least_gain, (near.step - 2 * near.max_error) // near.parts)
 
     def _floor(self, value: Fraction) -> int:
         return value // self._step * self._step
@@ -90,20 +91,20 @@ class Prover:
     def _is_proven(self) -> bool:
         return self._wanted > self._bound
 
-    def _box(self, least: int) -> tuple[Wholes, Wholes]:
+    def _box(self, least: int) -> tuple[BigInts, BigInts]:
         """Return the bounds outside which, at the relaxation's prices, no plan is worth ``least``."""
         gap = max(math.floor((self._ceiling - least) * self._denominator), 0)
-        upper, losses = self._model.upper, abs(self._surpluses)
+        upper, losses = self._model.upper, abs(self._reduced)
         reach = np.where(losses * upper <= gap, upper, gap // np.maximum(losses, 1))
-        return np.where(self._surpluses > 0, upper - reach, 0), np.where(self._surpluses > 0, upper, reach)
+        return np.where(self._reduced > 0, upper - reach, 0), np.where(self._reduced > 0, upper, reach)
 
-    def _search(self, lower: Wholes, upper: Wholes) -> Search | None:
+    def _search(self, lower: BigInts, upper: BigInts) -> Search | None:
         """Begin a search, unless the box holds no plan. The proof and a core may each have half the memory."""
-        if not self._model.fits(lower):
+        if not (self._model.within_capacities(lower) and self._model.meets_minimums(upper)):
             return None
         return Search(self._model, lower, upper, _clipped(self._centre, lower, upper), self._memory // 2)
 
-    def _spend(self, search: Search, work: int, target: int = 0) -> int:
+    def _spend(self, search: Search, work: int, target: int) -> int:
         """Let a search work, and keep what it finds. Return the work that is left."""
         until = search.work + work
         while search.work < until and time.monotonic() < self._deadline:
@@ -127,7 +128,7 @@ class Prover:
             is_cheap = not proof or proof.work < _FIRST_WORK / 4
             gap = (self._ceiling - self._bound) * (2 if is_cheap else _GROWTH)
             is_near = gap > (self._ceiling - self._wanted) * _NEAR
-            self._target = 0 if is_near else self._floor(self._ceiling - gap)
+            self._target = self._value if is_near else self._floor(self._ceiling - gap)
 
     def _search_cores(self, work: int, shaken: bool) -> None:
         """Search ever larger cores until the work is used up."""
@@ -139,14 +140,14 @@ class Prover:
             held = self._by_ease_of_change(upper > lower, shaken)[self._core_size :]
             lower[held] = upper[held] = _clipped(self._plan if shaken else self._centre, lower, upper)[held]
             core = self._search(lower, upper)
-            work = (self._spend(core, work) if core else work) - 10 * len(lower)
+            work = (self._spend(core, work, self._value) if core else work) - 10 * len(lower)
             is_easy = not core or core.exhausted
             self._core_size = max(self._core_size * (4 if is_easy else 2) // 3, _SMALLEST_CORE)
 
     def _by_ease_of_change(self, free: Flags, shaken: bool) -> Ints:
         """Order the items: first those that the relaxation takes in part, then by what a change would lose."""
         model = self._model
-        losses = (abs(self._surpluses) / (self._denominator * model.values.max())).astype(float) + 1e-12
+        losses = (abs(self._reduced) / (self._denominator * value_size(model))).astype(float) + 1e-12
         if shaken:
             losses *= self._rng.lognormal(size=len(losses))
         losses[self._plan != self._centre] /= 4
@@ -154,5 +155,5 @@ class Prover:
         return np.argsort(np.where(free, losses, math.inf), kind="stable")
 
 
-def _clipped(plan: Wholes, lower: Wholes, upper: Wholes) -> Wholes:
+def _clipped(plan: BigInts, lower: BigInts, upper: BigInts) -> BigInts:
     return np.minimum(np.maximum(plan, lower), upper)
