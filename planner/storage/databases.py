@@ -5,18 +5,15 @@ import os
 import secrets
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path, PurePath
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from planner.core.errors import InputError
+from planner.storage import journals
+from planner.storage.connections import connect, connection_to, make_durable
 
-#: How long to wait for another process to finish its turn.
-_WAIT_SECONDS = 60
 #: A file up to this size is checked whole whenever it is opened. That takes a few milliseconds.
 _CHECKED_BYTES = 2**19
-_HEADER_BYTES = 100
-#: On macOS, a plain fsync leaves the data in the drive's own cache. Elsewhere this does nothing.
-_DURABLE = "PRAGMA fullfsync = ON"
 
 
 class Format(NamedTuple):
@@ -35,52 +32,42 @@ class Format(NamedTuple):
         )
 
     def create(self, path: Path, fill: Callable[[sqlite3.Connection], object]) -> None:
+        """Make a file with this format's tables, and let ``fill`` write its first rows."""
+        with self._new_file(path) as connection:
+            marks = (
+                f"PRAGMA application_id = {int.from_bytes(self.mark)}; PRAGMA user_version = {self.version}"
+            )
+            added = "".join(f"; CREATE TABLE {table}" for _, table in self.additions)
+            connection.executescript(f"BEGIN; {marks}; {self.schema}{added}")
+            fill(connection)
+            connection.commit()
+
+    @contextlib.contextmanager
+    def _new_file(self, path: Path) -> Iterator[sqlite3.Connection]:
         """Build the file under another name, and then give it its own, if nothing has that."""
         draft = path.with_name(f".{secrets.token_hex(6)}.new")
         try:
             with self._explaining(path):
+                if os.path.lexists(path):
+                    raise FileExistsError
                 path.parent.mkdir(parents=True, exist_ok=True)
-                with contextlib.closing(sqlite3.connect(draft)) as connection:
-                    connection.execute(_DURABLE)
-                    marks = f"PRAGMA application_id = {int.from_bytes(self.mark)}; PRAGMA user_version = {self.version}"
-                    added = "".join(f"; CREATE TABLE {table}" for _, table in self.additions)
-                    connection.executescript(f"BEGIN; {marks}; {self.schema}{added}; COMMIT")
-                    fill(connection)
-                    connection.commit()
-                _claim(draft, path)
+                with contextlib.closing(connect(draft, "mode=rwc")) as connection:
+                    make_durable(connection)
+                    yield connection
+                journals.randomise_commit_count(draft)
+                with (shared := connection_to(path)).lock:
+                    shared.close()
+                    journals.set_aside_stale_journals(shared.path)
+                    _claim(draft, path)
         finally:
             with contextlib.suppress(OSError):
                 draft.unlink()
 
-    @contextlib.contextmanager
     def transaction(
         self, path: Path, *, writing: bool, check_all: bool = False
-    ) -> Iterator[sqlite3.Connection]:
-        """Yield a connection whose changes are all on disk when the block ends, or else are not made."""
-        with self._explaining(path):
-            self._check_header(path)
-            address = f"{file_address(path.resolve())}?mode=rw"
-            with contextlib.closing(
-                sqlite3.connect(address, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)
-            ) as connection:
-                connection.execute("PRAGMA synchronous = EXTRA")
-                connection.execute(_DURABLE)
-                connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
-                (version,) = connection.execute("PRAGMA user_version").fetchone()
-                if version > self.version:
-                    raise InputError(
-                        f"{path}: this {self.name} has format version {version}, but this release reads up to "
-                        f"version {self.version}. Upgrade bandit-planner."
-                    )
-                if check_all or path.stat().st_size <= _CHECKED_BYTES:
-                    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-                    if verdict != "ok":
-                        raise self.damaged(path, verdict.splitlines()[-1])
-                (mark,) = connection.execute("PRAGMA application_id").fetchone()
-                if mark != int.from_bytes(self.mark):
-                    raise self._foreign(path)
-                yield connection
-                connection.execute("COMMIT")
+    ) -> contextlib.AbstractContextManager[sqlite3.Connection]:
+        """Return one transaction on a file. For many, keep a ``Database``."""
+        return Database(self, path).transaction(writing=writing, check_all=check_all)
 
     def upgrade(self, connection: sqlite3.Connection, *, writing: bool) -> int:
         """Add the tables that an older file lacks, and return its version.
@@ -99,14 +86,12 @@ class Format(NamedTuple):
 
     def _check_header(self, path: Path) -> None:
         """Look without locking or repairing, so that another program's file is not touched."""
-        if not path.is_file() or path.stat().st_size < _HEADER_BYTES:
+        if not path.is_file() or path.stat().st_size < journals.HEADER_BYTES:
             raise (
                 self._foreign(path) if path.exists() else InputError(f"{path}: there is no such {self.name}.")
             )
         # Through SQLite, as closing the file any other way would drop the locks of this process's other threads.
-        with contextlib.closing(
-            sqlite3.connect(f"{file_address(path.resolve())}?immutable=1", uri=True)
-        ) as connection:
+        with contextlib.closing(connect(path, "immutable=1")) as connection:
             try:
                 (mark,) = connection.execute("PRAGMA application_id").fetchone()
             except sqlite3.DatabaseError as error:
@@ -140,10 +125,59 @@ class Format(NamedTuple):
             raise InputError(f"{path}: {error.strerror or error}.") from None
 
 
-def file_address(path: PurePath) -> str:
-    """Return an absolute path as SQLite's URI, in which the server of a network share is part of the path."""
-    server_and_path = path.as_uri().removeprefix("file://")
-    return f"file://{server_and_path}" if server_and_path.startswith("/") else f"file:////{server_and_path}"
+class Database:
+    """A handle on an existing file. Threads may share it, and it survives a fork, a copy and a pickle.
+
+    Each transaction is on the file that has the name at that time. Making a handle does not open the file.
+    """
+
+    def __init__(self, format: Format, path: Path) -> None:
+        self.format, self.path = format, path
+        self._shared = connection_to(path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Database, (self.format, self.path)
+
+    @contextlib.contextmanager
+    def transaction(self, *, writing: bool, check_all: bool = False) -> Iterator[sqlite3.Connection]:
+        """Yield a connection whose changes are all on disk when the block ends, or else are not made.
+
+        With ``check_all``, every page is checked first. A small file always is, when it is opened.
+        """
+        form, path = self.format, self.path
+        using = self._shared.use(writing=writing, check_file=lambda: form._check_header(path))
+        with form._explaining(path), using as (connection, is_new):
+            connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
+            (version,) = connection.execute("PRAGMA user_version").fetchone()
+            if version > form.version:
+                raise InputError(
+                    f"{path}: this {form.name} has format version {version}, but this release reads up to "
+                    f"version {form.version}. Upgrade bandit-planner."
+                )
+            if check_all or (is_new and path.stat().st_size <= _CHECKED_BYTES):
+                (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+                if verdict != "ok":
+                    raise form.damaged(path, verdict.splitlines()[-1])
+            if is_new and connection.execute("PRAGMA application_id").fetchone() != (
+                int.from_bytes(form.mark),
+            ):
+                raise form._foreign(path)
+            yield connection
+            # A reader's temporary tables must not outlive it.
+            connection.execute("COMMIT" if writing else "ROLLBACK")
+
+    def backup(self, target: Path) -> None:
+        """Check the file, and write a complete copy under a new name. Other processes may go on using it."""
+        with self.format._new_file(target) as copy:
+            with self.transaction(writing=False, check_all=True) as source, self.format._explaining(target):
+                source.backup(copy)
+            # A copy of a file in WAL mode is in that mode too, which shows at its first read.
+            copy.execute("PRAGMA user_version").fetchone()
+            copy.execute("PRAGMA journal_mode = DELETE")
+
+    def close(self) -> None:
+        """Bring the one file up to date now, not at the next pause, and let go of it. The handle stays usable."""
+        self._shared.close()
 
 
 def _claim(draft: Path, path: Path) -> None:
@@ -154,3 +188,10 @@ def _claim(draft: Path, path: Path) -> None:
     except OSError:  # Some file systems have no links.
         path.touch(exist_ok=False)
         draft.replace(path)
+    # The new name must survive a power cut. Not every system can sync a folder.
+    with contextlib.suppress(OSError):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -114,6 +114,7 @@ def study(
         else [],
         "experiments": summaries,
     }
+    store.close()
     write_json(folder / "summary.json", summary)
     write_report(folder, summary)
     return Study(folder, schedule.computed, schedule.total - schedule.missing, schedule.failures, summary)

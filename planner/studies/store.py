@@ -1,6 +1,5 @@
 """A study's finished cells, kept as they come."""
 
-import contextlib
 import dataclasses
 import itertools
 import json
@@ -11,7 +10,7 @@ from typing import Any
 
 from planner.core.errors import InputError, quoted
 from planner.online.conditions import Conditions
-from planner.storage.databases import Format
+from planner.storage.databases import Database, Format
 from planner.studies.cells import Cell
 from planner.studies.keys import fingerprint
 from planner.studies.spec import Experiment
@@ -52,14 +51,15 @@ class Store:
 
     def __init__(self, folder: Path, experiments: list[Experiment]) -> None:
         """Open or start the store, and refuse experiments that conflict with those in it."""
-        self._path = folder / "study.sqlite"
-        if not self._path.exists():
+        path = folder / "study.sqlite"
+        if not path.exists():
             if (folder / "results.csv").exists():
                 raise InputError(
                     f"{folder}: the folder has a results.csv that no stored study made. Choose another folder."
                 )
-            FORMAT.create(self._path, lambda connection: None)
-        with self._transaction(writing=True) as connection:
+            FORMAT.create(path, lambda connection: None)
+        self._database = Database(FORMAT, path)
+        with self._database.transaction(writing=True) as connection:
             FORMAT.upgrade(connection, writing=True)
             stored = {
                 name: json.loads(text) for name, text in connection.execute("SELECT * FROM experiments")
@@ -69,11 +69,11 @@ class Store:
             rows = [(experiment.name, json.dumps(experiment.identity)) for experiment in experiments]
             connection.executemany("REPLACE INTO experiments VALUES (?, ?)", rows)
 
-    def _transaction(self, *, writing: bool) -> contextlib.AbstractContextManager[sqlite3.Connection]:
-        return FORMAT.transaction(self._path, writing=writing)
+    def close(self) -> None:
+        self._database.close()
 
     def add(self, cells: Iterable[tuple[str, Cell]], environments: Iterable[dict[str, str]]) -> None:
-        with self._transaction(writing=True) as connection:
+        with self._database.transaction(writing=True) as connection:
             for key, cell in cells:
                 _insert(connection, "cells", (key, *cell[:_PARTICULARS]))
                 if any(value is not None for value in cell[_PARTICULARS:]):
@@ -91,7 +91,7 @@ class Store:
         )
         for first in range(0, count, _PAGE):
             page = range(first, min(first + _PAGE, count))
-            with self._transaction(writing=False) as connection:
+            with self._database.transaction(writing=False) as connection:
                 cells = map(Cell._make, connection.execute(query, (setting, page.start, page.stop)))
                 found = {
                     run: {cell.subject: cell for cell in group}
@@ -102,13 +102,13 @@ class Store:
     def has(self, particular: str) -> bool:
         """Say whether any stored cell has this field."""
         query = f"SELECT 1 FROM particulars WHERE {particular} IS NOT NULL LIMIT 1"
-        with self._transaction(writing=False) as connection:
+        with self._database.transaction(writing=False) as connection:
             return bool(connection.execute(query).fetchone())
 
     def as_begun(self, experiments: list[Experiment]) -> list[Experiment]:
         """Give back their former rules to named policies, if the study has results of one."""
         keys = {one.former.key for experiment in experiments for one in experiment.subjects if one.former}
-        with self._transaction(writing=False) as connection:
+        with self._database.transaction(writing=False) as connection:
             query = "SELECT 1 FROM cells WHERE subject = ? LIMIT 1"
             if not any(connection.execute(query, (key,)).fetchone() for key in keys):
                 return experiments
@@ -119,7 +119,7 @@ class Store:
 
     def environments(self) -> list[dict[str, str]]:
         """Return each set of library versions that has computed a cell."""
-        with self._transaction(writing=False) as connection:
+        with self._database.transaction(writing=False) as connection:
             return [
                 json.loads(text)
                 for (text,) in connection.execute("SELECT versions FROM environments ORDER BY 1")

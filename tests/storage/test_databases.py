@@ -2,7 +2,8 @@ import contextlib
 import sqlite3
 from pathlib import PurePath, PureWindowsPath
 
-from planner.storage.databases import Format, file_address
+from planner.storage.connections import file_address
+from planner.storage.databases import Format
 
 
 def test_a_network_share_has_an_address_that_sqlite_takes(tmp_path):
