@@ -1,16 +1,17 @@
-"""Read the changes of a simulated world, from a list, a table or a document."""
+"""Read the changes to the arms' means during a simulation, from a list, a table or a document."""
 
 import os
 from collections.abc import Mapping
 from typing import Any
 
 from planner.core import checks, naming
-from planner.core.containers import is_pandas
 from planner.core.errors import InputError
 from planner.files.documents import is_document, read_document
 from planner.learning.drift import CHANGE_KEYS, Change, checked_change
 from planner.tables.decoding import path_text
+from planner.tables.frames import is_frame
 from planner.tables.reading import read_table
+from planner.tables.unread import report_unread
 
 
 def read_changes(source: Any) -> tuple[Change, ...]:
@@ -23,7 +24,7 @@ def read_changes(source: Any) -> tuple[Change, ...]:
             return _from_list(document.get("changes"))
         except InputError as error:
             raise InputError(f"{path_text(source)}: {error}") from None
-    if is_path or (is_pandas(source) and source.ndim == 2):
+    if is_path or is_frame(source):
         return _from_table(source)
     return () if source is None else _from_list([source] if isinstance(source, Mapping) else source)
 
@@ -41,6 +42,7 @@ def _from_list(entries: Any) -> tuple[Change, ...]:
 def _from_table(source: Any) -> tuple[Change, ...]:
     table = read_table(source, headers=CHANGE_KEYS)
     rounds, arms, means = (table.column(key) for key in CHANGE_KEYS)
+    report_unread(table, (rounds, arms, means))
     changes = []
     for row, cells in enumerate(zip(rounds.numbers().tolist(), arms.texts(), means.numbers(), strict=True)):
         try:

@@ -1,8 +1,5 @@
-"""Read a table of costs with a row for each play and a column for each arm."""
+"""Read a table of costs with a row for each play and a column for each arm, or with a row for each pair."""
 
-import dataclasses
-import logging
-import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -13,30 +10,17 @@ from planner.core import checks
 from planner.core.containers import as_pandas
 from planner.core.errors import InputError, listed, quoted
 from planner.core.labels import name_key
+from planner.core.notices import warn
+from planner.files.pairs import FORBIDDEN, pair_columns, read_pairs
+from planner.files.pairs import Matrix as Matrix
 from planner.tables import frames
 from planner.tables.columns import Column, cell_text, plain_name
 from planner.tables.grids import TOP_ROWS, Grid
 from planner.tables.headers import header_key, spellings
 from planner.tables.numerals import is_number
-from planner.tables.reading import Table, read_grid, table_below
-from solvers.arrays import Floats
+from planner.tables.reading import Table, is_total, read_grid, table_below
 
-_FORBIDDEN = dict.fromkeys(("", "null", "inf", "+inf", "infinity", "∞"), math.inf)
-
-
-@dataclasses.dataclass(frozen=True)
-class Matrix:
-    """Costs in the order of the arms and plays asked for, with the labels that the table had."""
-
-    costs: Floats
-    arms: Sequence[str] | None
-    plays: Sequence[str] | None
-    _columns: Sequence[Column]
-    _rows: Sequence[int]
-
-    def error(self, play: int, arm: int, cause: str) -> InputError:
-        """Return the error for one cost, with its place in the table."""
-        return self._columns[arm].error(self._rows[play], cause)
+_COST_KEYS = set().union(*spellings("cost"))
 
 
 def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> Matrix:
@@ -56,12 +40,22 @@ def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> M
     if len(table) == 0:
         raise InputError(f"{table.source}: there are no rows of costs. Give one for each play.")
     _refuse_short_rows(table)
+    table.drop_ignored(keep=lambda column: _folded(column.header) in wanted)
+    has_arm_headers = not wanted.isdisjoint(map(_folded, table.header))
+    if not has_arm_headers and (pairs := pair_columns(table, arms)):
+        return read_pairs(table, pairs, arms, plays)
     columns = _without_margins(table, is_labelled, len(arms or ()))
     labels = _play_column(columns, is_labelled, wanted)
     columns = [column for column in columns if column is not labels]
     if is_labelled:
         for column in (column for column in columns if not (arms or column.header)):
             raise InputError(f"{table.source}: {column.label} has no header. Put its arm's name above it.")
+        if not arms and is_total(columns[-1].header):
+            header = quoted(columns[-1].header)
+            raise InputError(
+                f"{table.source}: {header} looks like a column of totals. Pass --ignore {header}, or rename it if "
+                "it is an arm."
+            )
         arms = arms or [column.header for column in columns]
         columns = _by_name(table, columns, arms, labels)
     elif arms is not None and len(columns) != len(arms):
@@ -71,12 +65,14 @@ def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> M
         )
     rows: Sequence[int] = range(len(table))
     if labels is not None:
+        labels.refuse_unsaved_formulas()
         table.refuse_totals(labels)
         plays, rows = _play_order(labels, plays)
     costs = np.empty((len(rows), len(columns)))
     for at, column in enumerate(columns):
-        costs[:, at] = column.numbers(words=_FORBIDDEN)
-    return Matrix(costs[rows], arms if is_labelled else None, plays, columns, rows)
+        costs[:, at] = column.numbers(words=FORBIDDEN)
+    names = arms if is_labelled else None
+    return Matrix(costs[rows], names, plays, lambda play, arm, cause: columns[arm].error(rows[play], cause))
 
 
 def _folded(cell: Any) -> str:
@@ -84,11 +80,11 @@ def _folded(cell: Any) -> str:
 
 
 def _is_label(cell: Any) -> bool:
-    return not is_number(cell) and _folded(cell) not in _FORBIDDEN
+    return not is_number(cell) and _folded(cell) not in FORBIDDEN
 
 
 def _labelled(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table | None:
-    """Return the table below the row of arm names, if there is such a row."""
+    """Return the table below the row of arm names or the header of a list of pairs, if there is such a row."""
     if grid.labels is not None:
         labels = [label for label in grid.labels if label != ""]
         # pandas numbers the columns that nobody named.
@@ -101,6 +97,8 @@ def _labelled(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table 
             if any(map(_is_label, row)) or _numbers_are_labels(grid, at, arms, plays):
                 return table_below(grid, at)
             return None
+        if len(texts) > 2 and _COST_KEYS.intersection(map(header_key, texts[1:])):
+            return table_below(grid, at)
         if sum(map(is_number, row)) > 1:
             break
     # No row has every arm, so take the fullest row of words, and let matching say what is wrong with it.
@@ -151,9 +149,7 @@ def _unlabelled(grid: Grid) -> Table:
         start += 1
     grid = grid.below(start)
     for row in np.flatnonzero(np.diff(grid.rows) > 1)[:1]:
-        logging.getLogger("planner").warning(
-            f"{grid.source}, row {grid.rows[row] + 1}: this blank row was not counted as a play."
-        )
+        warn(f"{grid.source}, row {grid.rows[row] + 1}: this blank row was not counted as a play.")
     return Table(grid, [""] * grid.cells.shape[1])
 
 
@@ -228,9 +224,7 @@ def _by_name(table: Table, columns: list[Column], arms: Sequence[str], labels: C
     if repeated := [name for name in names if counts[name] > 1]:
         raise InputError(f"{table.source}: {quoted(repeated[0])} heads two columns. Keep one.")
     if unused := sorted(counts.keys() - set(names)):
-        logging.getLogger("planner").warning(
-            f"{table.source}: this problem has no arm {listed(unused)}, so those costs went unused."
-        )
+        warn(f"{table.source}: this problem has no arm {listed(unused)}, so those costs went unused.")
     headed = {column.header: column for column in columns}
     return [headed[name] for name in names]
 

@@ -2,17 +2,21 @@
 
 from typing import Any
 
-from planner.core.containers import is_pandas
 from planner.core.errors import quoted
 from planner.core.problem import Problem
 from planner.files.documents import is_document, read_document
-from planner.tables.columns import plain_name
-from planner.tables.reading import read_table
+from planner.tables.columns import Column, plain_name
+from planner.tables.frames import is_frame
+from planner.tables.reading import Table, read_table
+from planner.tables.unread import report_unread
+
+#: The columns of a written plan that follow from the problem, and are worked out again.
+_DERIVED = ("mean", "reward", "cost", "group", "spend", "value")
 
 
 def read_plan(source: Any, problem: Problem) -> dict[str, Any]:
     """Read a plan's JSON, or a table of ``arm`` and ``pulls``, or for assignment of ``play`` and ``arm``."""
-    if not is_pandas(source) and is_document(source):
+    if not is_frame(source) and is_document(source):
         return read_document(source)
     table, plays = read_table(source), getattr(problem, "plays", ())
     known = {plain_name(name): name for name in (*problem.names, *plays)}
@@ -23,11 +27,21 @@ def read_plan(source: Any, problem: Problem) -> dict[str, Any]:
         if seen.setdefault(name, row) != row:
             raise keys.error(row, f"{quoted(name)} is listed twice. Keep one row.")
     if plays:
+        _report_unread(table, problem, keys, table.column("arm"))
         arms = (known.get(arm, arm) or None for arm in table.column("arm").texts(optional=True))
         return {"plan": dict(zip(names, arms, strict=True))}
     columns = {"plan": table.column("pulls"), "payments": table.find("payment")}
+    _report_unread(table, problem, keys, *columns.values())
     return {
         key: dict(zip(names, column.numbers().tolist(), strict=True))
         for key, column in columns.items()
         if column
     }
+
+
+def _report_unread(table: Table, problem: Problem, *read: Column | None) -> None:
+    resources = getattr(problem, "budgets", None) or ()
+    derived = {*_DERIVED, *resources, *(f"{name} used" for name in resources)}
+    report_unread(
+        table, [*read, *(column for column in table.columns if column.header in derived)], serious=()
+    )

@@ -14,7 +14,7 @@ from planner.core.errors import CellError, InputError, listed, quoted, unknown
 from planner.core.labels import Places, plain_name
 from planner.tables import numerals
 from planner.tables.delimited import unguarded
-from planner.tables.grids import Grid
+from planner.tables.grids import Grid, UnsavedFormula
 from solvers.arrays import Floats
 
 #: Text up to this long has too few digits for a float to lose any.
@@ -55,6 +55,12 @@ class Column:
         """Return the error for one cell."""
         label = quoted(self.header) if self.header else self.index + 1
         return InputError(f"{self.grid.source}, row {self.grid.rows[row]}, column {label}: {cause}")
+
+    def refuse_unsaved_formulas(self) -> None:
+        """Refuse a formula that has no result, whose text would otherwise pass for a name or a group."""
+        for row, cell in enumerate(self.cells if self.grid.has_unsaved_formulas else ()):
+            if isinstance(cell, UnsavedFormula):
+                raise self.error(row, f"{quoted(str(cell))} {numerals.UNSAVED_FORMULA}")
 
     def _unreadable(self, row: int, cause: str) -> InputError:
         """Return the error for a cell that is empty or no number, or for the row of units that it is in."""
@@ -123,22 +129,22 @@ class Column:
         words = {**(dict.fromkeys(("", "--"), math.nan) if optional else {}), **(words or {})}
         cells = self.cells
         mark = self._decimal_mark(cells, whole)
-        values = np.fromiter((_at_a_glance(cell, mark) for cell in cells), dtype=float, count=len(cells))
-        doubtful = ~np.isfinite(values)
+        values = np.fromiter((_plain_number(cell, mark) for cell in cells), dtype=float, count=len(cells))
+        needs_parsing = ~np.isfinite(values)
         if money:
             pairs = zip(cells, values.tolist(), strict=True)
-            doubtful |= np.array([_may_lose_digits(*pair) for pair in pairs], dtype=bool)
+            needs_parsing |= np.array([_may_lose_digits(*pair) for pair in pairs], dtype=bool)
         units: dict[str, int] = {}
         bare = np.ones(len(cells), dtype=bool)
         seen: dict[str, tuple[float, str]] = {}
-        for row in np.flatnonzero(doubtful).tolist():
+        for row in np.flatnonzero(needs_parsing).tolist():
             cell = cells[row]
             try:
                 if not isinstance(cell, str):
-                    values[row] = _typed(cell, words, money)
+                    values[row] = _from_value(cell, words, money)
                     continue
                 if cell not in seen:
-                    seen[cell] = _written(cell, words, money, mark)
+                    seen[cell] = _from_text(cell, words, money, mark)
             except ValueError as error:
                 raise self._unreadable(row, str(error)) from None
             values[row], unit = seen[cell]
@@ -187,8 +193,8 @@ class Column:
             )
 
 
-def _at_a_glance(cell: Any, mark: str) -> float:
-    """Return a plainly written number, or NaN for a cell that needs a closer look."""
+def _plain_number(cell: Any, mark: str) -> float:
+    """Return a plainly written number, or NaN for a cell that needs the full parser."""
     try:
         if type(cell) is not str:
             return float(cell) if type(cell) in (float, int) else math.nan
@@ -207,7 +213,7 @@ def _may_lose_digits(cell: Any, value: float) -> bool:
     return abs(value) >= 10**_SAFE_LENGTH
 
 
-def _written(cell: str, words: Mapping[str, float], money: bool, mark: str) -> tuple[float, str]:
+def _from_text(cell: str, words: Mapping[str, float], money: bool, mark: str) -> tuple[float, str]:
     word = cell.strip().casefold()
     if word in words:
         return words[word], ""
@@ -216,7 +222,7 @@ def _written(cell: str, words: Mapping[str, float], money: bool, mark: str) -> t
     return numerals.read_number(cell, mark, money=money)
 
 
-def _typed(cell: Any, words: Mapping[str, float], money: bool) -> float:
+def _from_value(cell: Any, words: Mapping[str, float], money: bool) -> float:
     if (word := str(cell).casefold()) in words:
         return words[word]
     if not numerals.is_number(cell) and not isinstance(cell, np.number | datetime.timedelta):

@@ -17,7 +17,11 @@ from planner.tables.grids import Grid, gather
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 #: What a spreadsheet would run, with any apostrophes that already guard it.
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_FORMULA = r"'*\s*[=+\-@]"
+#: The same inside a cell. A spreadsheet that splits at another separator than the file's starts a new cell there.
+_INNER_FORMULA = r"""(?:['"]|[^\S\t\r\n])*[=+\-@]"""
+_UNGUARDED = re.compile(rf"^(?={_FORMULA})|(?<=[;\t\r\n])(?={_INNER_FORMULA})")
+_GUARDS = re.compile(rf"^'(?={_FORMULA})|(?<=[;\t\r\n])'(?={_INNER_FORMULA})")
 
 
 def read_delimited(text: str, source: str) -> Grid:
@@ -58,13 +62,22 @@ def _agreement(sample: str, separator: str) -> tuple[int, bool]:
     return most, most == 0 and separator == ","
 
 
+def guarded(text: str) -> str:
+    """Put an apostrophe wherever a spreadsheet could take the text for a formula.
+
+    >>> guarded("=SUM(A1)"), guarded("a;=1+1;")
+    ("'=SUM(A1)", "a;'=1+1;")
+    """
+    return _UNGUARDED.sub("'", text)
+
+
 def unguarded(text: str) -> str:
-    """Drop the apostrophe that keeps a spreadsheet from running a name.
+    """Drop the apostrophes that keep a spreadsheet from running a name.
 
     >>> unguarded("'=SUM(A1)"), unguarded("'t Hooft")
     ('=SUM(A1)', "'t Hooft")
     """
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+    return _GUARDS.sub("", text) if "'" in text else text
 
 
 @contextlib.contextmanager
@@ -72,6 +85,4 @@ def delimited_writer(path: Path, separator: str) -> Iterator[Callable[[Sequence[
     """Yield a function that writes one row."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter=separator)
-        yield lambda row: writer.writerow(
-            ["'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
-        )
+        yield lambda row: writer.writerow([guarded(cell) if isinstance(cell, str) else cell for cell in row])

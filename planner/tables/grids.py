@@ -19,6 +19,10 @@ MOST_CELLS = 5 * 10**7
 TOP_ROWS = 50
 
 
+class UnsavedFormula(str):
+    """The text of a workbook's formula that was never calculated."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Grid:
     """The rows that are not blank. A cell is text as typed, ``""`` if empty, or a value that has a type."""
@@ -34,6 +38,8 @@ class Grid:
     labels: list[Any] | None = None
     #: How many of the first columns are a DataFrame's index.
     index_columns: int = 0
+    #: Whether some cell is an ``UnsavedFormula``.
+    has_unsaved_formulas: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)

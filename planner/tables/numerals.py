@@ -31,6 +31,9 @@ _DIGITS = {
 }
 _LOOKALIKES = str.maketrans("−–’", "--'")
 _SUPERSCRIPTS = re.compile("[²³¹\u2070-\u209f]")
+UNSAVED_FORMULA = (
+    "is a formula with no saved result: open the file in a spreadsheet, recalculate it and save it."
+)
 
 
 class Numeral(NamedTuple):
@@ -109,10 +112,8 @@ def read_number(text: str, mark: str, *, money: bool = False) -> tuple[float, st
     """Return a finite number and its unit."""
     numeral = split_numeral(text)
     if numeral is None or not (marks := numeral.marks()):
-        remedy = "Give a number."
-        if text.startswith("="):
-            remedy = "It is a formula with no saved result: open the file in a spreadsheet and save it."
-        raise ValueError(f"{quoted(text.strip())} is not a number. {remedy}")
+        cause = UNSAVED_FORMULA if text.startswith("=") else "is not a number. Give a number."
+        raise ValueError(f"{quoted(text.strip())} {cause}")
     if mark not in marks:
         raise ValueError(
             f'{quoted(text.strip())} does not use the decimal mark "{mark}", as the rest of the column does. '

@@ -49,9 +49,9 @@ class Table:
     def __repr__(self) -> str:
         return f"Table({self.source}: {len(self):,} rows of {listed(self.header)})"
 
-    def drop_ignored(self) -> Self:
-        """Take out the columns that the user leaves out on purpose, and return the table."""
-        self._ignored = ignored_columns(self.columns)
+    def drop_ignored(self, keep: Callable[[Column], bool] = lambda _: False) -> Self:
+        """Take out the columns that the user leaves out on purpose, except those to ``keep``. Return the table."""
+        self._ignored = ignored_columns([column for column in self.columns if not keep(column)])
         self.columns = [column for column in self.columns if column not in self._ignored]
         if not self.columns:
             raise InputError(f"{self.source}: --ignore leaves out every column. Name fewer.")
@@ -126,6 +126,7 @@ class Table:
                 f"{self.source}: the columns {listed(column.header for column in found)} could each be "
                 f'"{name}". Name the one to use, or rename the others.'
             )
+        found[0].refuse_unsaved_formulas()
         return found[0]
 
 

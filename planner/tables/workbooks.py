@@ -1,9 +1,10 @@
 """Read and write xlsx workbooks."""
 
 import contextlib
+import dataclasses
+import datetime
 import functools
 import io
-import logging
 import math
 import numbers
 import re
@@ -18,8 +19,10 @@ import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
 from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.notices import warn
 from planner.tables import grids
-from planner.tables.delimited import unguarded
+from planner.tables.delimited import guarded, unguarded
+from planner.tables.merged import CellRange, cell_range, fill_merged, merged_ranges
 
 #: The format's own limits.
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767
@@ -27,6 +30,8 @@ MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 #: The format spells what XML cannot hold as _x000D_, and likewise an underscore that would look so.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 _SPELT = re.compile(r"_x(00[0-9A-Fa-f]{2}|FFF[EF])_")
+#: How a library that cannot calculate tells the spreadsheet to do so. openpyxl reports this of every workbook.
+_NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
 
 
 def read_workbook(data: bytes, name: str, title: str | None, relevance: Callable[[Any], int]) -> grids.Grid:
@@ -36,16 +41,18 @@ def read_workbook(data: bytes, name: str, title: str | None, relevance: Callable
             if sum(part.file_size for part in archive.infolist()) > grids.MOST_BYTES:
                 limit = f"{grids.MOST_BYTES // 10**6:,} MB"
                 raise InputError(f"{name}: the workbook unpacks to more than {limit}, the limit. Use CSV.")
+            parts = (archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
+            is_calculated = not any(map(_NOT_CALCULATED.search, parts))
         with warnings.catch_warnings():
             # openpyxl warns of each style and extension that it would lose on saving.
             warnings.simplefilter("ignore")
-            book = _Book(data, name)
+            book = _Workbook(data, name, is_calculated)
             if title is None:
                 title = book.best_sheet(relevance)
             elif title not in book.formulas.sheetnames:
                 raise InputError(f"{name}: {unknown('sheet', title, book.formulas.sheetnames)}")
             source = name if len(book.formulas.sheetnames) == 1 else f"{name}, sheet {quoted(title)}"
-            return grids.gather(source, book.rows(title))
+            return book.grid(title, source)
     except InputError:
         raise
     except Exception as error:  # A damaged archive can fail in zipfile, zlib, expat or openpyxl.
@@ -54,11 +61,13 @@ def read_workbook(data: bytes, name: str, title: str | None, relevance: Callable
         ) from None
 
 
-class _Book:
+class _Workbook:
     """A workbook. openpyxl shows formulas or their results, and it takes both to see a missing result."""
 
-    def __init__(self, data: bytes, name: str) -> None:
-        self.name = name
+    def __init__(self, data: bytes, name: str, is_calculated: bool) -> None:
+        self.name, self._is_calculated = name, is_calculated
+        #: The ranges of the array formulas, and the cells of other formulas, that were found to have no result.
+        self._unsaved: list[CellRange] = []
         self._open = lambda **options: openpyxl.load_workbook(io.BytesIO(data), read_only=True, **options)
         self.formulas = self._open()
 
@@ -77,31 +86,55 @@ class _Book:
             raise InputError(f"{self.name}: every visible sheet is empty. Add a table.")
         best, *others = sorted(scores, key=lambda title: -scores[title])
         if others := [title for title in others if scores[title] >= min(scores[best], 2)]:
-            logging.getLogger("planner").warning(
+            warn(
                 f"{self.name}: read sheet {quoted(best)}, and not {listed(others)}. "
                 f'To choose, write the path as "{self.name}#{others[0]}".'
             )
         return best
+
+    def grid(self, title: str, source: str) -> grids.Grid:
+        """Return a sheet's cells as the user sees them."""
+        self._unsaved.clear()
+        grid = grids.gather(source, self.rows(title))
+        for area in self._unsaved:
+            first, end = grid.rows.searchsorted((area.top, area.bottom + 1))
+            formula = grid.cells[first, area.left - 1]
+            grid.cells[first:end, area.left - 1 : area.right].fill(formula)
+        with self.formulas[title]._get_source() as sheet:
+            fill_merged(grid, merged_ranges(sheet.read()))
+        return dataclasses.replace(grid, has_unsaved_formulas=bool(self._unsaved))
 
     def rows(self, title: str) -> Iterator[tuple[int, list[Any]]]:
         results = None
         for number, row in _numbered(self.formulas[title]):
             if number > MOST_ROWS:
                 raise ValueError("a row lies past the end of the sheet")
-            cells = row
             if any(cell.data_type == "f" for cell in row):
                 results = results or _numbered(self.results[title])
                 saved = next(cells for at, cells in results if at == number)
-                # A formula that was never worked out stays as its text, so it cannot pass for an empty cell.
-                cells = [
-                    formula if result.value is None and result.data_type == "n" else result
-                    for formula, result in zip(row, saved, strict=True)
-                ]
-            values = [_value(cell) for cell in cells]
+                values = [self._result(*cells) for cells in zip(row, saved, strict=True)]
+            else:
+                values = [_value(cell) for cell in row]
             while values and values[-1] == "":
                 values.pop()
             if values:
                 yield number, values
+
+    def _result(self, formula: Any, saved: Any) -> Any:
+        """Return a cell's saved result, or the text of a formula that has none.
+
+        For a result that it does not know, openpyxl saves nothing and XlsxWriter saves 0.
+        """
+        is_unknown = saved.value is None or (not self._is_calculated and _is_zero(saved))
+        if formula.data_type != "f" or not is_unknown or (saved.value is None and saved.data_type != "n"):
+            return _value(saved)
+        self._unsaved.append(cell_range(getattr(formula.value, "ref", None) or formula.coordinate))
+        return grids.UnsavedFormula(getattr(formula.value, "text", formula.value))
+
+
+def _is_zero(cell: Any) -> bool:
+    """Say whether a cell holds the number 0, which a date's format shows as midnight."""
+    return cell.data_type != "b" and cell.value in (0, datetime.time(), datetime.timedelta())
 
 
 def _numbered(sheet: Any) -> Iterator[tuple[int, Any]]:
@@ -118,8 +151,8 @@ def _value(cell: Any) -> Any:
         if not value.strip():
             return ""
         text = _SPELT.sub(lambda match: chr(int(match[1], 16)), value)
-        # The reader of names drops one guarding apostrophe, as CSV needs; here it is part of the name.
-        return "'" + text if unguarded(text) != text else text
+        # The reader of names drops guarding apostrophes, as CSV needs; here they are part of the name.
+        return guarded(text) if unguarded(text) != text else text
     if type(value) is int and re.fullmatch("00+", cell.number_format):
         return str(value).zfill(len(cell.number_format))
     return value
