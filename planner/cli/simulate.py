@@ -18,7 +18,8 @@ from planner.cli.shared import (
     option,
     plotter,
 )
-from planner.core.errors import InputError, quoted
+from planner.core.errors import InputError, listed, quoted
+from planner.core.notices import warn
 
 
 @command
@@ -62,6 +63,8 @@ def simulate(
     if replay:
         log = planner.read_log(replay, **log_shape)
         logged = {name: log.get(plain_name(name), ()) for name in problem.names}
+        if unused := sorted(log.keys() - set(map(plain_name, problem.names))):
+            warn(f"{replay}: left out the results of {listed(unused)}, as the problem has no such arm.")
     with _tracing(trace) as write, progress_bar("Simulating") as progress:
         result = planner.simulate(
             problem,

@@ -132,9 +132,9 @@ def _seconds(moment: datetime) -> float:
 def _readings(text: str, read_date: Any, are_compact: bool) -> dict[bool, datetime]:
     """Return what a time means if days come first (``True``) and if months do, where it means anything."""
     if compact := _COMPACT_TIME.fullmatch(text) if are_compact else None:
-        year, month, day, hour, minute, second = map(int, compact.groups("0"))
         with contextlib.suppress(ValueError):
-            return dict.fromkeys((True, False), datetime(year, month, day, hour, minute, second))
+            moment = datetime.fromisoformat("{}-{}-{}T{}:{}:{}".format(*compact.groups("00")))
+            return dict.fromkeys((True, False), moment)
         return {}
     if (unix := _UNIX_TIME.fullmatch(text)) and int(unix[1]) < _LAST_UNIX_TIME:
         return dict.fromkeys((True, False), datetime.fromtimestamp(int(unix[1]), UTC))
