@@ -16,72 +16,85 @@ from planner.cli.shared import (
     pairs,
     plotter,
 )
+from planner.cli.summaries import Table, table_saver
 from planner.core.errors import InputError
+from planner.core.notices import warn_in_result
 from planner.kinds import KINDS
 
 
 @command
 def ratio(
     source: Annotated[
-        str, argument("The kind of problem to generate, or a folder of problem files.", "KIND")
+        str, argument("The kind of problem to generate, or a folder or file of problems.", "KIND|FOLDER")
     ],
     settings: dict[str, Any],
-    method: Annotated[str, option("A name from 'planner list', or module:function.", "M")] = "greedy",
-    instances: Annotated[int, option("Problems to generate.", "N")] = 200,
+    method: Annotated[
+        list[str] | None,
+        option("A name from 'planner list', or module:function. Repeat it. [default: greedy]", "[LABEL=]M"),
+    ] = None,
+    instances: Annotated[
+        int | None, option("Problems to generate from each family. [default: 200]", "N")
+    ] = None,
     family: Annotated[
-        str | None, option("The generator, from 'planner list', or module:function.", "F")
+        list[str] | None,
+        option("The generator, from 'planner list', or module:function. Repeat it.", "[LABEL=]F"),
     ] = None,
     given: Annotated[
         list[str] | None, option("A generator's setting, as in arms=50.", "KEY=VALUE", "--set")
+    ] = None,
+    format: Annotated[
+        str | None, option("The format of benchmark files, as for solve.", "NAME", "--format")
     ] = None,
     seed: Seed = 0,
     worst: Annotated[bool, option("Search for the worst problem, and shrink it.", None, "--worst")] = False,
     claim: Annotated[float | None, option("Exit with 1 if this ratio is found to be broken.", "R")] = None,
     out: Annotated[str | None, option("Save the worst problem, as TOML or JSON.", "FILE")] = None,
+    table: Table = None,
     plot: Plot = None,
     time_limit: TimeLimit = 10,
     search_seconds: Annotated[float, option("The longest that --worst may search.", "S")] = 10,
 ) -> Reply:
-    """Measure a heuristic, and search for its worst case."""
+    """Measure heuristics against the optimum, and search for their worst cases."""
     from planner.core.naming import typed_value
-    from planner.files.documents import SUFFIXES
+    from planner.files.documents import SUFFIXES, is_document
+    from planner.files.folders import files_in
     from planner.report.terminal import progress_bar
     from planner.report.validation import show_ratios
 
-    files = [] if source in KINDS else _problem_files(Path(source), SUFFIXES)
-    check_output(out, SUFFIXES, *map(str, files))
+    is_generated = source in KINDS or not Path(source).exists()
+    files = [] if is_generated else [str(file) for file in files_in(source)]
+    files = [file for file in files if format or is_document(file) or not Path(source).is_dir()]
+    check_output(out, SUFFIXES, *files)
+    draw, save_table = plotter(plot), table_saver(table, *files)
     generating: dict[str, Any] = {key: typed_value(value) for key, value in pairs("--set", given).items()}
-    problems = {path.name: planner.load(path, **settings) for path in files} or source
-    draw = plotter(plot)
+    if generating and not is_generated:
+        raise InputError("A family and its settings are for generated problems. Leave them out.")
+    if instances is not None and not is_generated:
+        warn_in_result("--instances is for generated problems. Every problem in the files was used.")
     own: dict[str, Any] = {
-        "instances": instances,
-        "family": family,
+        "method": _one_or_several(method or ["greedy"]),
+        "instances": 200 if instances is None else instances,
+        "family": _one_or_several(family) if family else None,
+        "format": format,
         "seed": seed,
         "worst": worst,
         "claim": claim,
+        "time_limit": time_limit,
+        "search_seconds": search_seconds,
     }
-    own |= {"time_limit": time_limit, "search_seconds": search_seconds}
-    for key in generating.keys() & {*own, "problems", "method", "progress"}:
+    for key in generating.keys() & {*own, "problems", "progress"}:
         raise InputError(f"--set {key}: this is not a generator's setting. See --help.")
     with progress_bar("Comparing") as progress:
-        ratios = planner.ratio(
-            problems, method, **generating | ({} if files else settings) | own, progress=progress
-        )
-    if saved := out or (_unused_name(ratios.kind) if worst else None):
+        ratios = planner.ratio(source, **generating | settings | own, progress=progress)
+    if saved := out or (_unused_name(ratios.worst.kind) if worst else None):
         planner.save(ratios.worst, saved)
+    save_table(ratios)
     draw(ratios)
-    return Reply(ratios.to_dict, lambda: show_ratios(ratios, saved), ratios.holds, [plot])
+    return Reply(ratios.to_dict, lambda: show_ratios(ratios, saved), ratios.holds, [table, plot])
 
 
-def _problem_files(place: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    if not place.is_dir():
-        return [place] if place.is_file() else []
-    found = [
-        path for path in sorted(place.iterdir()) if path.suffix.lower() in suffixes and path.name[0] != "."
-    ]
-    if not found:
-        raise InputError(f"{place}: the folder has no .toml or .json problem files.")
-    return found
+def _one_or_several(values: list[str]) -> str | list[str]:
+    return values[0] if len(set(values)) == 1 else values
 
 
 def _unused_name(kind: str) -> str:

@@ -85,14 +85,13 @@ class Methods:
         if isinstance(method, str) and method in self.table and not options:
             return method, self.table[method].run
         if callable(method):
-            return naming.function_name(method), functools.partial(
-                _run_theirs, functools.partial(method, **options) if options else method
-            )
+            function = naming.with_options(method, options)
+            return naming.function_name(method), functools.partial(_run_user_method, function)
         if not isinstance(method, str):
             raise InputError(f"{quoted(method)} is not a method. Give a name or a function.")
-        if naming.names_a_function(method):
-            return method, self.find(naming.import_function(method), options)[1]
         name, typed = naming.split_options(method)
+        if naming.names_a_function(name):
+            return method, self.find(naming.import_function(name), typed | dict(options))[1]
         if name not in self.table:
             raise unknown("method", name, self.table, per_kind=True)
         run = self.table[name].run
@@ -216,7 +215,7 @@ def packed(means: Floats, costs: Floats, budget: Any, most_pulls: Any, deadline:
     )
 
 
-def _run_theirs(function: Callable[..., Any], problem: Problem, deadline: float) -> Outcome:
+def _run_user_method(function: Callable[..., Any], problem: Problem, deadline: float) -> Outcome:
     plan = naming.call_theirs(function, problem)
     if isinstance(plan, Plan):
         choice, payments = np.array(plan.choice), plan._payments

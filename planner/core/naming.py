@@ -10,11 +10,12 @@ import os
 import re
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from planner.core import checks
 from planner.core.errors import InputError, PlannerError, quoted, unknown
 
 #: The modules that were loaded for a user's ``module:function``, other than installed ones.
@@ -29,6 +30,38 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     """
     name, _, rest = text.partition("@")
     return name, dict(key_and_value(part) for part in rest.split(",") if rest)
+
+
+def is_single(given: Any) -> bool:
+    """Say whether this is one method, policy or family, and not a collection of them."""
+    return isinstance(given, str) or callable(given) or not isinstance(given, Iterable)
+
+
+def labelled(what: str, given: Any) -> list[tuple[str | None, Any]]:
+    """Pair each method, policy or family with its label, which is its key in a mapping or comes before ``=``.
+
+    >>> labelled("policies", ["Ours=auto", "eps-first@epsilon=0.2"])
+    [('Ours', 'auto'), (None, 'eps-first@epsilon=0.2')]
+    """
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        pairs = list(map(_split_label, [given] if is_single(given) else checks.sequence(what, given)))
+    for label, one in pairs:
+        if (label is not None or isinstance(given, Mapping)) and not (
+            isinstance(label, str) and label.strip()
+        ):
+            raise InputError(f"The label of {quoted(one)} is {quoted(label)}. Give some text.")
+    return pairs
+
+
+def _split_label(given: Any) -> tuple[str | None, Any]:
+    name = given.partition("@")[0] if isinstance(given, str) else ""
+    if "=" not in name or os.path.isfile(name.rpartition(":")[0]):
+        return None, given
+    # A label may hold "=" itself, and a name may not.
+    label = name.rpartition("=")[0]
+    return label.strip(), given[len(label) + 1 :].strip()
 
 
 def key_and_value(text: str) -> tuple[str, Any]:
@@ -71,6 +104,16 @@ def check_options(owner: str, options: Any, known: Any) -> None:
     for option in options:
         if option not in known:
             raise unknown(f"{owner} option", option, known)
+
+
+def with_options(function: Callable[..., Any], options: Mapping[str, Any]) -> Callable[..., Any]:
+    """Bind options to a user's function, which must have them among the parameters after its first."""
+    taken = list(parameters(function).values())
+    if taken and not any(one.kind is one.VAR_KEYWORD for one in taken):
+        check_options(function_name(function), options, [one.name for one in taken[1:]])
+    if not options:
+        return function
+    return functools.update_wrapper(functools.partial(function, **options), function, ("__name__",), ())
 
 
 def names_a_function(text: str) -> bool:

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-#: Fonts that answer for every letter with a placeholder, or that hold only bitmaps.
-_UNFIT = re.compile(r"last ?resort|color ?emoji", re.IGNORECASE)
+#: Fonts that draw every letter as a placeholder, or that hold only bitmaps.
+_UNUSABLE = re.compile(r"last ?resort|color ?emoji", re.IGNORECASE)
 
 
 def with_fonts(figure: Figure) -> Figure:
@@ -18,14 +18,14 @@ def with_fonts(figure: Figure) -> Figure:
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             own = font_manager.findfont(text.get_fontproperties())
-            lacking = _lacking(own, frozenset(filter(str.isprintable, text.get_text())))
+            missing = _missing_letters(own, frozenset(filter(str.isprintable, text.get_text())))
             text.set_fontfamily(
-                [*text.get_fontfamily(), *dict.fromkeys(filter(None, map(_family_for, sorted(lacking))))]
+                [*text.get_fontfamily(), *dict.fromkeys(filter(None, map(_family_for, sorted(missing))))]
             )
     return figure
 
 
-def _lacking(path: str, letters: frozenset[str]) -> set[str]:
+def _missing_letters(path: str, letters: frozenset[str]) -> set[str]:
     font = font_manager.get_font(path)
     return {letter for letter in letters if not font.get_char_index(ord(letter))}
 
@@ -34,15 +34,15 @@ def _lacking(path: str, letters: frozenset[str]) -> set[str]:
 def _installed() -> list[str]:
     """Return the font files, the plainest first. Matplotlib's own list misses those installed since it was made."""
 
-    def oddness(path: str) -> tuple[bool, bool, str]:
+    def plainest_first(path: str) -> tuple[bool, bool, str]:
         name = path.lower()
         return bool(re.search("bold|italic|oblique|light|thin|black|mono", name)), "sans" not in name, name
 
-    return sorted(set(font_manager.findSystemFonts()), key=oddness)
+    return sorted(set(font_manager.findSystemFonts()), key=plainest_first)
 
 
 @functools.cache
-def _registered(path: str) -> None:
+def _register(path: str) -> None:
     if all(font.fname != path for font in font_manager.fontManager.ttflist):
         font_manager.fontManager.addfont(path)
 
@@ -52,7 +52,7 @@ def _family_for(letter: str) -> str | None:
     for path in _installed():
         with contextlib.suppress(OSError, RuntimeError, ValueError):
             font = FT2Font(path)
-            if font.get_char_index(ord(letter)) and font.scalable and not _UNFIT.search(font.family_name):
-                _registered(path)
+            if font.get_char_index(ord(letter)) and font.scalable and not _UNUSABLE.search(font.family_name):
+                _register(path)
                 return font.family_name
     return None

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from planner.plots.fonts import with_fonts
-from planner.plots.style import colour, legend_below, literal, marker, panels, plain_numbers
+from planner.plots.style import colour, legend_below, literal, marker, panels, plain_numbers, shade_rows
 from solvers.arrays import Floats
 
 #: A mean, with the ends of its interval.
@@ -134,8 +134,7 @@ def plot_standings(rows: Sequence[Standing], names: Sequence[str], title: str) -
                 height = place + 0.7 * ((lane + 0.5) / len(shown) - 0.5)
                 axes.plot([low, high], [height, height], color=look["color"], lw=1)
                 axes.plot(mean, height, **look, ms=6, mfc=look["color"] if name in row.leaders else "white")
-    for place in range(0, len(rows), 2):
-        axes.axhspan(place - 0.5, place + 0.5, color="#f3f5f7", zorder=0)
+    shade_rows(axes, len(rows))
     axes.set_yticks(range(len(rows)), [literal(row.setting, 30) for row in rows], fontsize=9)
     axes.set(ylim=(len(rows) - 0.5, -0.5))
     axes.update_datalim([(0, 0)])

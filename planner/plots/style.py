@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -10,6 +11,14 @@ from matplotlib.ticker import FuncFormatter
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "os^Dv<>PX"
 _LONGEST_LABEL = 40
+
+
+class _TrueTypeFigure(Figure):
+    """A figure that is saved without Matplotlib's default Type 3 fonts, which many publishers refuse."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
 
 def colour(number: int) -> str:
@@ -35,7 +44,7 @@ def panels(
     shared: bool = True,
 ) -> tuple[Figure, list[Any]]:
     """Return a figure with this many axes side by side, in ``rows`` of these relative heights."""
-    figure = Figure(figsize=(width * count, height), layout="constrained")
+    figure = _TrueTypeFigure(figsize=(width * count, height), layout="constrained")
     figure.suptitle(literal(title, int(11 * width * count)))
     row = list(
         figure.subplots(
@@ -52,6 +61,12 @@ def panels(
 def plain_numbers(axis: Any) -> None:
     """Write ticks in full, with no shared exponent to overlook."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def shade_rows(axes: Any, count: int) -> None:
+    """Shade every other row of a chart whose rows are at 0, 1, 2 and so on."""
+    for row in range(0, count, 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#f3f5f7", zorder=0)
 
 
 def legend_below(figure: Figure, handles: list[Any], names: Iterable[str]) -> None:

@@ -3,15 +3,51 @@
 import json
 from typing import Any
 
+from planner.files.summaries import ratio_text, share_text
 from planner.report.terminal import MOST_ROWS, facts, number, percent, say, span, table
 from planner.validation.auditing import PROPERTIES, Audit
-from planner.validation.ratio_results import Ratios
+from planner.validation.ratio_results import RATIO_COLUMNS, Ratios, summary_row
+from planner.validation.ratio_table import RatioTable
 from planner.validation.verification import Verification
 
 _BAR = 40
 
 
-def show_ratios(ratios: Ratios, saved: str | None) -> None:
+def show_ratios(ratios: Ratios | RatioTable, saved: str | None) -> None:
+    if isinstance(ratios, RatioTable):
+        _show_table(ratios)
+    else:
+        _show_distribution(ratios)
+    if saved:
+        say(f"The worst problem is saved in {saved}.")
+
+
+def _show_table(ratios: RatioTable) -> None:
+    rows, first = list(map(summary_row, ratios)), ratios.results[0]
+    columns = [column for column in RATIO_COLUMNS if any(row[column.key] is not None for row in rows)]
+    styles: dict[str, Any] = {"text": str, "ratio": ratio_text, "share": share_text}
+    styles["number"] = lambda value: number(value, 3)
+    say(
+        f"Ratios to the exact optimum, on {first.kind} problems"
+        + f" (seed {first.seed})" * bool(first.family)
+    )
+    table(
+        [column.heading.lower() for column in columns],
+        (
+            [None if row[key] is None else styles[style](row[key]) for key, _, style in columns]
+            for row in rows
+        ),
+        texts=sum(column.style == "text" for column in columns),
+    )
+    if any(row["unproven"] for row in rows):
+        say("Where the optimum is unproven, the ratio is taken to its bound, so the true one may be higher.")
+    for method in dict.fromkeys(one.method for one in ratios):
+        own = [one for one in ratios if one.method == method]
+        worst = min(own, key=lambda one: (one.holds, not one.searched, one._worst_trial.worst_first))
+        _show_worst(worst.to_dict(), sum(len(one._trials) + one.searched for one in own), f" for {method}")
+
+
+def _show_distribution(ratios: Ratios) -> None:
     found = ratios.to_dict()
     source = f" (family {found['family']}, seed {found['seed']})" if found["family"] else ""
     say(
@@ -41,9 +77,7 @@ def show_ratios(ratios: Ratios, saved: str | None) -> None:
             ("mean time", times),
         ]
     )
-    _show_worst(found)
-    if saved:
-        say(f"The worst problem is saved in {saved}.")
+    _show_worst(found, found["instances"] + found["searched"])
 
 
 def _show_histogram(histogram: dict[str, Any]) -> None:
@@ -55,9 +89,9 @@ def _show_histogram(histogram: dict[str, Any]) -> None:
     say("")
 
 
-def _show_worst(found: dict[str, Any]) -> None:
+def _show_worst(found: dict[str, Any], problems: int, whose: str = "") -> None:
     worst, claim = found["worst"], found["claim"]
-    tried = f"{found['instances'] + found['searched']:,} problems"
+    tried = f"{problems:,} problems{whose}"
     if found["searched"] or not found["holds"] or worst["failure"]:
         measure = "gap" if worst["ratio"] is None else "ratio"
         values = "{} {} (value {}, optimum {})".format(

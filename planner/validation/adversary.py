@@ -10,12 +10,12 @@ from planner.core.errors import InfeasibleError, InputError
 from planner.core.problem import Problem, arguments_of
 from planner.kinds import kind_named
 from planner.offline.instances import generate
-from planner.validation.trials import Trial, run_trial
+from planner.validation.trials import Trial, run_trials
 
 _RESTARTS, _STEPS, _FINAL_STEPS = 16, 300, 1000
 #: Numbers stay within these sizes and digits, so that the answer can be read and checked by hand.
 _LEAST, _MOST, _DIGITS = 1e-3, 1e3, 4
-#: How much of the ratio shrinking may give back.
+#: How far the ratio may rise while the problem is made simpler.
 _SHRINK_SLACK = 0.01
 _TRIAL_SECONDS = 1.0
 
@@ -25,9 +25,9 @@ class Case(NamedTuple):
     trial: Trial
 
     @property
-    def badness(self) -> float:
-        """Lower is worse. A ratio of 0 or less is as bad as a ratio gets."""
-        rank, ratio = self.trial.merit
+    def score(self) -> float:
+        """What the search minimises: the ratio, cut off at 0, or -1 if the method gave no feasible plan."""
+        rank, ratio = self.trial.worst_first
         return (-1.0, max(ratio, 0.0), 2.0)[rank]
 
 
@@ -42,7 +42,11 @@ class Adversary:
             fixed,
             seed,
         )
-        self._knobs = [knob for knob in self._kind.knobs if not {knob, knob.removesuffix("s")} & fixed.keys()]
+        self._parameters = [
+            parameter
+            for parameter in self._kind.knobs
+            if not {parameter, parameter.removesuffix("s")} & fixed.keys()
+        ]
         self._rng = np.random.default_rng(seed)
         self._started, self._seconds = time.monotonic(), seconds
         self.tried = 0
@@ -54,9 +58,9 @@ class Adversary:
         """Return a case about as bad as ``known`` or worse, with few arms and round numbers."""
         worst = known
         for restart in range(_RESTARTS):
-            if worst.badness > 0 or worst is known:
+            if worst.score > 0 or worst is known:
                 found = self._climb(self._start(restart), _STEPS, 0.7)
-                worst = found if found is not None and found.badness <= worst.badness else worst
+                worst = found if found is not None and found.score <= worst.score else worst
             progress(restart / _RESTARTS)
         for share in (0.8, 0.9):
             worst = self._shrink(self._climb(worst, _FINAL_STEPS, share) or worst, claim)
@@ -74,61 +78,63 @@ class Adversary:
 
     def _try(self, problem: Problem, changes: Mapping[str, Any]) -> Case | None:
         try:
-            changed = problem.replace(**_gathered(problem, changes))
+            changed = problem.replace(**_as_arguments(problem, changes))
         except InputError:
             return None
         self.tried += 1
         try:
-            return Case(changed, run_trial(changed, self._method, _TRIAL_SECONDS))
+            return Case(changed, run_trials(changed, [self._method], _TRIAL_SECONDS)[0])
         except InfeasibleError:
             return None
 
     def _climb(self, case: Case | None, steps: int, share: float) -> Case | None:
         for _ in range(steps):
-            if case is None or case.badness <= 0 or not self._has_time(share):
+            if case is None or case.score <= 0 or not self._has_time(share):
                 break
             found = self._try(case.problem, self._mutation(case.problem))
-            # Taking ties lets the search cross the wide plains on which the method is optimal.
-            case = found if found is not None and found.badness <= case.badness else case
+            # Accepting ties lets the search cross plateaus, where the method is optimal on every neighbour.
+            case = found if found is not None and found.score <= case.score else case
         return case
 
     def _values(self, problem: Problem) -> dict[str, Any]:
-        """Return what may be varied. Each entry of a mapping is a knob of its own, such as ``budgets.hours``."""
+        """Return what may be varied. Each entry of a mapping is varied by itself, such as ``budgets.hours``."""
         values: dict[str, Any] = {}
-        for knob in self._knobs:
-            is_named = isinstance(value := getattr(problem, knob), Mapping)
+        for parameter in self._parameters:
+            is_named = isinstance(value := getattr(problem, parameter), Mapping)
             values |= (
-                {f"{knob}.{name}": entry for name, entry in value.items()} if is_named else {knob: value}
+                {f"{parameter}.{name}": entry for name, entry in value.items()}
+                if is_named
+                else {parameter: value}
             )
         return values
 
     def _mutation(self, problem: Problem) -> dict[str, Any]:
         """Change one number, or one arm's numbers together, or a cost and the budget together."""
         rng, values = self._rng, self._values(problem)
-        knob = list(values)[rng.integers(len(values))]
-        if isinstance(values[knob], int):
-            return {knob: max(values[knob] + int(rng.choice([-1, 1])), 1)}
+        parameter = list(values)[rng.integers(len(values))]
+        if isinstance(values[parameter], int):
+            return {parameter: max(values[parameter] + int(rng.choice([-1, 1])), 1)}
         factor = np.exp(rng.normal() * rng.choice([0.01, 0.1, 0.5, 2.0]))
-        place, other = rng.integers(np.size(values[knob]), size=2)
+        place, other = rng.integers(np.size(values[parameter]), size=2)
         style, changes = rng.random(), {}
-        together = [key for key, value in values.items() if np.ndim(value) == np.ndim(values[knob]) == 1]
-        for key in together if together and style < 0.35 else [knob]:
+        together = [key for key, value in values.items() if np.ndim(value) == np.ndim(values[parameter]) == 1]
+        for key in together if together and style < 0.35 else [parameter]:
             base = np.ravel(values[key])[other if style > 0.9 else place]
-            changes[key] = _with_number(values[key], place, _tamed(key, max(abs(base), _LEAST) * factor))
+            changes[key] = _with_number(values[key], place, _clipped(key, max(abs(base), _LEAST) * factor))
         if "costs" in changes and "budget" in values and rng.random() < 0.5:
-            changes["budget"] = _tamed(
+            changes["budget"] = _clipped(
                 "budget", values["budget"] + (changes["costs"] - values["costs"]).sum()
             )
         return changes
 
     def _shrink(self, case: Case, claim: float | None) -> Case:
-        allowed = case.badness + min(_SHRINK_SLACK, abs(1 - case.badness) / 10) * (case.badness > 0)
+        allowed = case.score + min(_SHRINK_SLACK, abs(1 - case.score) / 10) * (case.score > 0)
         must_break = claim if claim is not None and case.trial.breaks(claim) else None
 
         def is_as_bad(found: Case | None) -> bool:
             return (
                 found is not None
-                and found.badness <= allowed
+                and found.score <= allowed
                 and (must_break is None or found.trial.breaks(must_break))
             )
 
@@ -148,15 +154,17 @@ class Adversary:
         for changes in self._kind.simplifications(problem):
             if "arms" not in self._fixed or "names" not in changes:
                 yield changes
-        for knob, value in self._values(problem).items():
+        for parameter, value in self._values(problem).items():
             if isinstance(value, int):
-                yield from ({knob: smaller} for smaller in (1, value // 2, value - 1) if 1 <= smaller < value)
+                yield from (
+                    {parameter: smaller} for smaller in (1, value // 2, value - 1) if 1 <= smaller < value
+                )
                 continue
             for place, number in enumerate(np.ravel(value).tolist()):
                 yield from (
-                    {knob: _with_number(value, place, rounder)} for rounder in _rounder_numbers(number)
+                    {parameter: _with_number(value, place, rounder)} for rounder in _rounder_numbers(number)
                 )
-        if "budget" in self._knobs:
+        if "budget" in self._parameters:
             # A cost that only just fits, or only just does not, can be rounded if the budget moves with it.
             costs, budget = arguments_of(problem)["costs"], arguments_of(problem)["budget"]
             for place, cost in enumerate(costs.tolist()):
@@ -165,11 +173,11 @@ class Adversary:
                     yield {"costs": _with_number(costs, place, rounder), "budget": moved}
 
 
-def _gathered(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:
+def _as_arguments(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Put changes to the entries of a mapping back into it."""
     arguments: dict[str, Any] = {}
-    for knob, value in changes.items():
-        key, dot, name = knob.partition(".")
+    for parameter, value in changes.items():
+        key, dot, name = parameter.partition(".")
         arguments[key] = {**arguments.get(key, getattr(problem, key)), name: value} if dot else value
     return arguments
 
@@ -182,8 +190,8 @@ def _with_number(value: Any, place: int, number: float) -> Any:
     return numbers
 
 
-def _tamed(knob: str, number: float) -> float:
-    return _rounded(min(max(number, _LEAST), 1.0 if knob == "means" else _MOST), _DIGITS)
+def _clipped(parameter: str, number: float) -> float:
+    return _rounded(min(max(number, _LEAST), 1.0 if parameter == "means" else _MOST), _DIGITS)
 
 
 def _rounded(number: float, digits: int) -> float:

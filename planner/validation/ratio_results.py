@@ -8,7 +8,9 @@ import numpy as np
 from planner.core.method import BrokenPlanError
 from planner.core.notebook import html_table
 from planner.core.problem import Problem
+from planner.files.summaries import Column, write_summary
 from planner.online.statistics import average
+from planner.tables.decoding import FilePath
 from planner.validation.trials import Trial
 
 if TYPE_CHECKING:
@@ -17,6 +19,22 @@ if TYPE_CHECKING:
 
 _QUANTILES = {"min": 0.0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "max": 1.0}
 _BINS = 10
+#: The entries of ``summary_row`` that a table shows, if any row fills them.
+RATIO_COLUMNS = (
+    Column("family", "Family", "text"),
+    Column("method", "Method", "text"),
+    Column("instances", "Instances"),
+    Column("min", "Min", "ratio"),
+    Column("median", "Median", "ratio"),
+    Column("mean", "Mean", "ratio"),
+    Column("worst_found", "Worst found", "ratio"),
+    Column("mean_gap", "Mean gap"),
+    Column("max_gap", "Max gap"),
+    Column("optimal_share", "Optimal", "share"),
+    Column("unproven", "Unproven"),
+    Column("without_plan", "No plan"),
+    Column("milliseconds", "Time (ms)"),
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,6 +129,10 @@ class Ratios:
         ]
         return pd.DataFrame(rows)
 
+    def save_table(self, path: FilePath) -> None:
+        """Write the summary as a table of one row to ``path``, which ends in .tex, .md, .csv, .tsv or .xlsx."""
+        write_summary(path, RATIO_COLUMNS, [summary_row(self)])
+
     def plot(self) -> "Figure":
         """Draw the histogram."""
         from planner.plots.validation import plot_histogram
@@ -120,6 +142,22 @@ class Ratios:
         return plot_histogram(
             edges, counts, f"{measure} to the optimum", title + (f" ({self.family})" if self.family else "")
         )
+
+
+def summary_row(ratios: Ratios) -> dict[str, Any]:
+    """Return a result as one row of a table. What does not apply to it is ``None``."""
+    found = ratios.to_dict()
+    spread, gaps = found["ratio"] or {}, found["gap"] if found["without_ratio"] and found["gap"] else {}
+    return {
+        **{key: found[key] for key in ("method", "family")},
+        **{key: spread.get(key) for key in ("min", "median", "mean", "q05", "q25", "q75", "q95", "max")},
+        **{key: found[key] for key in ("instances", "optimal_share", "holds")},
+        "worst_found": found["worst"]["ratio"] if found["searched"] else None,
+        "mean_gap": gaps.get("mean"),
+        "max_gap": gaps.get("max"),
+        **{key: found[key] or None for key in ("unproven", "without_plan")},
+        "milliseconds": 1000 * found["seconds"]["method"],
+    }
 
 
 def _spread(values: list[float]) -> dict[str, float] | None:

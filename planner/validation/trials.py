@@ -1,10 +1,12 @@
-"""One method against the exact optimum, on one problem."""
+"""Methods against the exact optimum, on one problem."""
 
 import time
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from planner.core.errors import PlannerError
 from planner.core.method import BrokenPlanError, DeadEndError
+from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.offline.solving import solve
 from solvers.decimals import survives_rounding
@@ -39,8 +41,8 @@ class Trial(NamedTuple):
         return self.gap is not None and survives_rounding(abs(self.gap), self.bound)
 
     @property
-    def merit(self) -> tuple[int, float]:
-        """Sorts the worst first: no feasible plan, then by ratio, then where there is none by gap."""
+    def worst_first(self) -> tuple[int, float]:
+        """A sort key: trials with no feasible plan, then the rest by ratio, then those with no ratio by gap."""
         if self.value is None:
             return 0, 0.0
         return (2, self.value - self.optimum) if self.ratio is None else (1, self.ratio)
@@ -50,18 +52,28 @@ class Trial(NamedTuple):
         return self.value is None or (self.ratio is not None and not survives_rounding(claim - self.ratio, 1))
 
 
-def run_trial(problem: Problem, method: Any, time_limit: float | None) -> Trial:
-    """Solve a problem exactly, and by the method."""
+def run_trials(problem: Problem, methods: Iterable[Any], time_limit: float | None) -> list[Trial]:
+    """Solve a problem exactly, and by each method. All are measured against the best plan that any of them found."""
+    exact, exact_seconds = _timed(problem, "exact", time_limit)
+    if isinstance(exact, PlannerError):
+        raise exact
+    outcomes = [_timed(problem, method, time_limit) for method in methods]
+    plans = [plan for plan, _ in outcomes if isinstance(plan, Plan)]
+    # A relaxed plan, or one that pays bids below cost, may be worth more than the optimum.
+    best = max([exact.value, *(one.value for one in plans if one.status != "relaxed" and not one.payments)])
+    bound = max(exact.bound, best)
+    return [
+        Trial(found.value, best, bound, seconds, exact_seconds)
+        if isinstance(found, Plan)
+        else Trial(None, best, bound, seconds, exact_seconds, found)
+        for found, seconds in outcomes
+    ]
+
+
+def _timed(problem: Problem, method: Any, time_limit: float | None) -> tuple[Plan | PlannerError, float]:
     started = time.perf_counter()
-    best = solve(problem, "exact", time_limit)
-    exact_seconds = time.perf_counter() - started
     try:
-        plan = solve(problem, method, time_limit)
+        found: Plan | PlannerError = solve(problem, method, time_limit)
     except (BrokenPlanError, DeadEndError) as error:
-        plan, failure = None, error.with_traceback(None)
-    seconds = time.perf_counter() - started - exact_seconds, exact_seconds
-    if plan is None:
-        return Trial(None, best.value, best.bound, *seconds, failure)
-    # A relaxed plan, or one paid bids below cost, may be worth more than the optimum.
-    known = best.value if plan.status == "relaxed" or plan.payments else max(best.value, plan.value)
-    return Trial(plan.value, known, max(best.bound, known), *seconds)
+        found = error.with_traceback(None)
+    return found, time.perf_counter() - started

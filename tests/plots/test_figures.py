@@ -47,3 +47,9 @@ def test_names_in_another_script_use_an_installed_font_that_has_them():
     if not any(FT2Font(path).get_char_index(ord("田")) for path in cjk):
         pytest.skip("no font for Chinese is installed")
     assert labels(drawn(planner.solve(problem(["田中", "x", "김"])).plot()).axes[0]) == ["김", "田中"]
+
+
+def test_a_pdf_embeds_no_type_3_font():
+    planner.solve(problem()).plot().savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/FontFile2" in pdf.getvalue()
+    assert b"/Type3" not in pdf.getvalue()

@@ -69,3 +69,63 @@ def test_a_heuristic_that_overspends_is_given_no_ratio():
     ).to_dict()
     assert (found["holds"], found["ratio"], found["without_plan"]) == (False, None, 4)
     assert "budget" in found["worst"]["failure"]
+
+
+def take_first(problem, count=1):
+    return [int(arm < count) for arm in range(len(problem.names))]
+
+
+def test_each_row_of_a_table_is_what_its_method_and_family_give_alone():
+    methods, families = ["greedy", "fixed-k"], ["uncorrelated", "subset-sum"]
+    rows = planner.ratio("budget", methods, family=families, instances=4, seed=3).to_frame()
+    assert list(zip(rows.family, rows.method, strict=True)) == [(f, m) for f in families for m in methods]
+    for row in rows.itertuples():
+        alone = planner.ratio("budget", row.method, family=row.family, instances=4, seed=3).to_frame().ratio
+        assert (row.min, row.median, row.mean) == pytest.approx((alone.min(), alone.median(), alone.mean()))
+
+
+def test_methods_take_labels_and_a_users_takes_options():
+    problem = planner.BudgetProblem(means=[1, 1, 1, 1], costs=[1, 1, 1, 1], budget=4, rounds=1)
+    name = f"{__name__}:take_first"
+    rows = planner.ratio([problem], [name, f"{name}@count=2", f"k=3 = {name}@count=3"]).to_frame()
+    assert dict(zip(rows.method, rows["mean"], strict=True)) == {
+        name: 0.25,
+        f"{name}@count=2": 0.5,
+        "k=3": 0.75,
+    }
+    assert planner.ratio([problem], {"Ours": take_first}).results[0].method == "Ours"
+    with pytest.raises(planner.InputError, match=r'Unknown take_first option "cuont". Did you mean "count"'):
+        planner.ratio([problem], f"{name}@cuont=2")
+
+
+@pytest.mark.parametrize(
+    ("methods", "cause"),
+    [
+        ([], "at least one"),
+        (["A=greedy", "A=lp"], 'named "A"'),
+        ({"": "greedy"}, "label"),
+        (["greedy", "x"], "Unknown"),
+    ],
+)
+def test_unclear_methods_are_refused(methods, cause):
+    with pytest.raises(planner.InputError, match=cause):
+        planner.ratio("budget", methods, instances=1)
+
+
+def test_a_claim_fails_if_any_method_breaks_it():
+    trap = planner.BudgetProblem(means=[0.1, 1], costs=[0.01, 1], budget=1, rounds=1)
+    table = planner.ratio([trap.replace(budget=2), trap], ["greedy-half", "greedy"], claim=0.5)
+    assert [one.holds for one in table] == [True, False]
+    assert (table.holds, table.worst) == (False, trap)
+
+
+def test_a_folder_gives_every_instance_and_names_the_files_left_out(tmp_path, caplog):
+    (tmp_path / "two.txt").write_text("2\n2 1 0\n1 10\n1 20\n20\n2 1 0\n3 4\n1 1\n2\n")
+    (tmp_path / "LICENSE").write_text("Free to all.")
+    rows = planner.ratio(tmp_path, "greedy", format="mknap").to_frame()
+    assert dict(zip(rows.instance, rows.optimum, strict=True)) == {"two.txt#1": 10, "two.txt#2": 7}
+    assert 'Left out "LICENSE"' in caplog.text
+    with pytest.raises(planner.InputError, match="--format mknap"):
+        planner.ratio(str(tmp_path))
+    with pytest.raises(planner.InputError, match="not in the format"):
+        planner.ratio(tmp_path, format="jooken")
