@@ -50,7 +50,7 @@ def _root(
     """
 
 
-class _Notices(logging.Handler):
+class _WarningHandler(logging.Handler):
     """Shows each warning once, on whatever is standard error by then."""
 
     def __init__(self) -> None:
@@ -68,7 +68,7 @@ class _Notices(logging.Handler):
 def main() -> None:
     """Run the command line."""
     for name in ("planner", "solvers"):
-        logging.getLogger(name).handlers = [_Notices()]
+        logging.getLogger(name).handlers = [_WarningHandler()]
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     try:

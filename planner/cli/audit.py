@@ -12,7 +12,9 @@ def audit(
     file: ProblemFile,
     loading: dict[str, Any],
     policy: Annotated[str, option("A name from 'planner list', or module:function.", "P")] = "auto",
-    runs: Annotated[int, option("Fresh runs on which the best lies are measured.", "R")] = 20,
+    runs: Annotated[
+        int, option("Fresh runs on which the most profitable false bids are measured.", "R")
+    ] = 20,
     seed: Seed = 0,
     arm: Annotated[list[str] | None, option("Try only this arm. Repeat it.", "NAME")] = None,
     require: Annotated[

@@ -15,14 +15,14 @@ _EXIT_CODE = 130
 _GRACE_SECONDS = 3
 
 
-def _leave() -> NoReturn:
+def _exit_interrupted() -> NoReturn:
     complain("Interrupted.")
     os._exit(_EXIT_CODE)  # A native solver may still be running, and would hold up or crash a normal exit.
 
 
 def _interrupt(*_: object) -> NoReturn:
     # A library may swallow the exception, or hang while it tidies up.
-    timer = threading.Timer(_GRACE_SECONDS, _leave)
+    timer = threading.Timer(_GRACE_SECONDS, _exit_interrupted)
     timer.daemon = True
     timer.start()
     raise KeyboardInterrupt
@@ -37,22 +37,25 @@ def _is_from_ctrl_c(error: BaseException | None) -> bool:
 
 @contextlib.contextmanager
 def ending_at_ctrl_c() -> Iterator[None]:
-    usual = sys.unraisablehook
+    """End the process if Ctrl-C is pressed inside the block, even where a library swallows the exception."""
+    previous_hook = sys.unraisablehook
     # In a finaliser or one of LLVM's callbacks, Python would print the interruption and carry on.
-    sys.unraisablehook = lambda lost: _leave() if _is_from_ctrl_c(lost.exc_value) else usual(lost)
-    is_ours = (
+    sys.unraisablehook = lambda lost: (
+        _exit_interrupted() if _is_from_ctrl_c(lost.exc_value) else previous_hook(lost)
+    )
+    owns_signal = (
         threading.current_thread() is threading.main_thread()
         and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     )
-    if is_ours:
+    if owns_signal:
         signal.signal(signal.SIGINT, _interrupt)
     try:
         yield
     except BaseException as error:
         if _is_from_ctrl_c(error):
-            _leave()
+            _exit_interrupted()
         raise
     finally:
-        sys.unraisablehook = usual
-        if is_ours:
+        sys.unraisablehook = previous_hook
+        if owns_signal:
             signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -22,6 +22,7 @@ _TENS = np.array([float(10**power) for power in range(23)])
 
 
 def is_missing(value: Any) -> bool:
+    """Say whether this is ``None``, ``pandas.NA`` or a masked entry."""
     return type(value).__name__ in _MISSING
 
 
@@ -84,9 +85,8 @@ def as_array(values: Any) -> NDArray[Any]:
         # These types widen their floats, or turn them into objects, on the way out.
         return np.array([np.nan if is_missing(one) else one for one in values.tolist()], narrow)
     array = np.asarray(values)
-    if (
-        array.dtype.kind == "m"
-    ):  # Turned into objects by NumPy, lengths of time would become counts of nanoseconds.
+    # Turned into objects by NumPy, lengths of time would become counts of nanoseconds.
+    if array.dtype.kind == "m":
         return np.fromiter(array.flat, object, array.size).reshape(array.shape)
     return array
 
@@ -139,7 +139,7 @@ def widened(values: NDArray[Any]) -> NDArray[Any]:
 def _shorten(narrow: NDArray[Any], wide: Floats, places: NDArray[Any]) -> NDArray[Any]:
     """Round each float32 to the fewest digits that give it back, and return the places that need printing."""
     sizes = np.abs(wide[places])
-    # The floats round a power of two are unevenly spaced, so its nearest decimal may not be its shortest.
+    # The floats near a power of two are unevenly spaced, so its nearest decimal may not be its shortest.
     is_usual = (sizes > 1e-13) & (sizes < 1e6) & (np.frexp(sizes)[0] != 0.5)
     left, decimals = places[is_usual], 5 - np.floor(np.log10(sizes[is_usual])).astype(np.int64)
     for more in range(4):  # Six digits always survive a float32, and nine always identify one.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class PlannerError(Exception):
-    """Something that the planner could not do."""
+    """The base of the planner's errors. ``exit_code`` is what the command exits with."""
 
     exit_code = 1
 
@@ -50,6 +50,7 @@ def listed(names: Iterable[object], most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 arm" or "2 arms"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 

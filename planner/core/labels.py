@@ -1,6 +1,6 @@
 """Match what a user gave, by name or by position, to a problem's arms or plays.
 
-The rule is the same at every door. Labels that are names are matched; an index that holds no names keeps its
+One rule holds for every function. Labels that are names are matched; an index that holds no names keeps its
 order; a partial match is an error. An integer key is a name. An integer in a list of arms is a position, unless
 it is out of range and a name.
 """
@@ -42,7 +42,7 @@ def plain_name(text: str) -> str:
 
 
 def name_key(label: Any) -> str:
-    """Return what is the same in every spelling of one name.
+    """Return a name in the normal form by which names are compared.
 
     >>> name_key(17.0), name_key(" 17.0"), name_key("007")
     ('17', '17', '007')
@@ -53,25 +53,26 @@ def name_key(label: Any) -> str:
 
 
 class Places:
-    """Finds where a label stands among some names."""
+    """An index from names to their positions. A label may be spelt as ``name_key`` allows."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
         self._exact = {name: place for place, name in enumerate(names)}
 
     @functools.cached_property
-    def _respelt(self) -> dict[str, int | None]:
+    def _by_key(self) -> dict[str, int | None]:
         places: dict[str, int | None] = {}
         for place, key in enumerate(map(name_key, self.names)):
             places[key] = None if key in places else place
         return places
 
     def get(self, label: Any) -> int | None:
+        """Return a label's position, or ``None`` if it is no name."""
         place = self._exact.get(str(label))
-        return self._respelt.get(name_key(label)) if place is None else place
+        return self._by_key.get(name_key(label)) if place is None else place
 
     def of(self, label: Any, what: str = "arm") -> int:
-        """Return the place of a label that must be a name."""
+        """Return a label's position, refusing one that is no name."""
         if (place := self.get(label)) is None:
             raise unknown(what, label, self.names)
         return place
@@ -90,7 +91,7 @@ class Labelled:
 
     @classmethod
     def read(cls, key: str, given: Any) -> "Labelled":
-        """Take apart a mapping, a Series, the rows of a DataFrame, or any list."""
+        """Separate the values and the labels of a mapping, a Series, the rows of a DataFrame, or any list."""
         if isinstance(given, Labelled):
             return given
         if isinstance(given, Mapping):
@@ -133,7 +134,7 @@ def matched(
 ) -> list[int] | None:
     """Return each label's place among ``names``, or ``None`` if the values keep their order.
 
-    ``others`` are names too, but not of anything that is asked for.
+    ``others`` are further names in the problem, such as its plays. Labels among those are an error, not an order.
     """
     if given.labels is None:
         return None
@@ -141,15 +142,15 @@ def matched(
         _warn_if_also_names(names, key, len(given.values), what)
         return None
     places = list(map(Places(names).get, given.labels))
-    strangers = [label for label, place in zip(given.labels, places, strict=True) if place is None]
-    if strangers and len(strangers) == len(places) and not given.are_keys:
-        # A name in another case is a slip, and no sign that the order is meant.
+    unmatched = [label for label, place in zip(given.labels, places, strict=True) if place is None]
+    if unmatched and len(unmatched) == len(places) and not given.are_keys:
+        # A label that differs from a name only in case is a typing error, so it must not fall back to position.
         folded = {name_key(name).casefold() for name in (*names, *others)}
-        if not any(name_key(label).casefold() in folded for label in strangers):
+        if not any(name_key(label).casefold() in folded for label in unmatched):
             return None
-    if strangers:
+    if unmatched:
         remedy = "" if given.are_keys else f" An index that holds names must hold only those. {_BY_POSITION}"
-        raise InputError(f'"{key}": {unknown(what, strangers[0], names)}{remedy}')
+        raise InputError(f'"{key}": {unknown(what, unmatched[0], names)}{remedy}')
     found = [place for place in places if place is not None]
     if len(set(found)) < len(found):
         twice = names[int(np.bincount(found).argmax())]

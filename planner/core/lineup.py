@@ -8,7 +8,8 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.errors import InputError, listed
-from planner.core.labels import REQUIRED, Labelled, are_positions, matched, placed, warn
+from planner.core.labels import REQUIRED, Labelled, are_positions, matched, placed
+from planner.core.notices import warn
 
 _PLAIN = (list, tuple, np.ndarray, type(None))
 
@@ -55,7 +56,7 @@ def line_up(
         for key, column in given.items()
     }
     kept = {key: column for key, column in given.items() if places[key] is None}
-    _check_kept(kept if own is None else {"names": own} | kept, what)
+    _check_same_index_order(kept if own is None else {"names": own} | kept, what)
     if own is None and chosen is not None and kept:
         _refuse_two_orders({key: places[key] for key in whole}, list(kept), what)
     ordered = {
@@ -97,7 +98,7 @@ def _can_be_name(label: Any) -> bool:
 
 
 def _shares_index(column: Labelled, names: Labelled | None) -> bool:
-    """Say whether a column is from the same table as the names, so that its rows are already theirs."""
+    """Say whether a column has the same index as the names, and so is in their order already."""
     if names is None or names.labels is None or column.labels is None or column.are_keys:
         return False
     return column.labels == names.labels
@@ -109,8 +110,8 @@ def _is_shuffled(one: Labelled, other: Labelled) -> bool:
     return list(one.labels) != list(other.labels) and set(one.labels) == set(other.labels)
 
 
-def _check_kept(kept: Mapping[str, Labelled], what: str) -> None:
-    """Speak up if columns that keep their order have the same labels in different orders."""
+def _check_same_index_order(kept: Mapping[str, Labelled], what: str) -> None:
+    """Warn or refuse if columns that keep their order have the same labels in different orders."""
     indexed = [(key, column) for key, column in kept.items() if column.labels is not None]
     for at, (key, column) in enumerate(indexed):
         for earlier in (earlier for earlier, other in indexed[:at] if _is_shuffled(column, other)):
@@ -122,7 +123,7 @@ def _check_kept(kept: Mapping[str, Labelled], what: str) -> None:
 
 
 def _refuse_two_orders(places: Mapping[str, list[int] | None], unlabelled: list[str], what: str) -> None:
-    """Without names, an unlabelled column has no one order to follow if the labelled ones disagree."""
+    """Refuse an unlabelled column if the labelled ones differ in order, as it could follow either."""
     for key, order in places.items():
         if order is not None and order != sorted(order):
             raise InputError(

@@ -22,6 +22,7 @@ def number(value: Any, digits: int = 6) -> str:
 
 
 def span(ends: Sequence[float], digits: int = 4) -> str:
+    """Write a range, as in "1 to 2"."""
     return f"{number(ends[0], digits)} to {number(ends[1], digits)}"
 
 

@@ -129,7 +129,7 @@ def arms_from_table(
         values["mean_demand"][[chances is not None for chances in values["demand"]]] = math.nan
     if "demand" in known:
         _check_for_demand(table, found)
-    _warn_of_rivals(table, found, found.keys() - {"name", *headers})
+    _warn_of_other_candidates(table, found, found.keys() - {"name", *headers})
     hints = _hints(table, found, [name for name in known if name != "mean_demand"])
     report_unread(table, found.values(), hints=hints)
     _warn_of_doubtful_numbers(found, values)
@@ -167,7 +167,7 @@ def _probabilities(column: Column) -> list[Any]:
 
 
 def _check_for_demand(table: Table, found: Mapping[str, Column]) -> None:
-    """A demand that goes unread would give a plan that is proven best for one unit at every arm."""
+    """Warn or refuse if a column of demand may be unread, as every arm would then have one unit."""
     given = [found[name].texts(optional=True) for name in ("demand", "mean_demand") if name in found]
     has_demand = [any(cells) for cells in zip(*given, strict=True)]
     if any(has_demand):
@@ -198,14 +198,14 @@ def _check_for_demand(table: Table, found: Mapping[str, Column]) -> None:
         )
 
 
-def _warn_of_rivals(table: Table, found: Mapping[str, Column], guessed: Collection[str]) -> None:
-    """Say which column was taken where two have usual headers, unless one is headed by the very name."""
+def _warn_of_other_candidates(table: Table, found: Mapping[str, Column], guessed: Collection[str]) -> None:
+    """Say which column was read where two are headed by synonyms of the same name."""
     for name, column in found.items():
-        rivals = [other.header for other in table.has(name) if other not in found.values()]
-        if rivals and name in guessed and column.header.casefold() != name:
+        others = [other.header for other in table.has(name) if other not in found.values()]
+        if others and name in guessed and column.header.casefold() != name:
             warn(
-                f'{table.source}: "{name}" was read from {quoted(column.header)}, and not from {listed(rivals)}. '
-                f'To choose, pass --column "{name}={rivals[0]}".'
+                f'{table.source}: "{name}" was read from {quoted(column.header)}, and not from {listed(others)}. '
+                f'To choose, pass --column "{name}={others[0]}".'
             )
 
 

@@ -33,10 +33,10 @@ def read_matrix(source: Any, arms: Sequence[str] | None, plays: Any = None) -> M
     if frames.is_frame(source) and len(grid) < len(source):
         row = min(set(range(len(source))) - set(grid.rows.tolist()))
         raise InputError(f"{grid.source}, row {row}: every cost is missing. Give one, or drop the row.")
-    table = _labelled(grid, wanted, plays)
+    table = _table_with_header(grid, wanted, plays)
     is_labelled = table is not None
     if table is None:
-        table = _unlabelled(grid)
+        table = _table_without_header(grid)
     if len(table) == 0:
         raise InputError(f"{table.source}: there are no rows of costs. Give one for each play.")
     _refuse_short_rows(table)
@@ -83,7 +83,7 @@ def _is_label(cell: Any) -> bool:
     return not is_number(cell) and _folded(cell) not in FORBIDDEN
 
 
-def _labelled(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table | None:
+def _table_with_header(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table | None:
     """Return the table below the row of arm names or the header of a list of pairs, if there is such a row."""
     if grid.labels is not None:
         labels = [label for label in grid.labels if label != ""]
@@ -111,7 +111,8 @@ def _labelled(grid: Grid, arms: set[str], plays: Sequence[str] | None) -> Table 
     return None
 
 
-def _is_counting(names: set[str]) -> bool:
+def _are_consecutive(names: set[str]) -> bool:
+    """Say whether the names are 0, 1, 2, … or 1, 2, 3, …"""
     return any(names == {str(number + start) for number in range(len(names))} for start in (0, 1))
 
 
@@ -121,16 +122,16 @@ def _is_numbered_header(grid: Grid, at: int, arms: set[str]) -> bool:
     if any(header_key(corner) in keys for keys in spellings("play")):
         return True
     side = set(map(_folded, grid.cells[at + 1 :, 0]))
-    is_indexed = not arms and _is_counting(side) and _is_counting(set(rest))
+    is_indexed = not arms and _are_consecutive(side) and _are_consecutive(set(rest))
     if not corner and side and (is_indexed or all(map(_is_label, side))):
         return True
-    return bool(arms) and not _is_counting(arms) and 2 * len(arms & {corner, *rest}) >= len(arms)
+    return bool(arms) and not _are_consecutive(arms) and 2 * len(arms & {corner, *rest}) >= len(arms)
 
 
 def _numbers_are_labels(grid: Grid, at: int, arms: set[str], plays: Sequence[str] | None) -> bool:
     """Decide whether a row of numbers that are the arms' names is a header, or costs that happen to match."""
     has_corner = grid.cells[at, 0] == "" and (grid.cells[at + 1 :, 0] != "").any()
-    if has_corner or not _is_counting(arms):
+    if has_corner or not _are_consecutive(arms):
         return True
     if at > 0 and any(map(is_number, grid.cells[at - 1])):
         return False
@@ -143,7 +144,7 @@ def _numbers_are_labels(grid: Grid, at: int, arms: set[str], plays: Sequence[str
     )
 
 
-def _unlabelled(grid: Grid) -> Table:
+def _table_without_header(grid: Grid) -> Table:
     start = 0
     while start < len(grid) and _is_title(grid, start):
         start += 1
@@ -157,13 +158,13 @@ def _is_title(grid: Grid, at: int) -> bool:
     row = grid.cells[at]
     if grid.labels is not None or any(map(is_number, row)) or not any(map(_is_label, row)):
         return False
-    # Among labelled rows, a label with no costs is a play that has nowhere to go.
+    # Among labelled rows, a label with no costs is a play that is forbidden on every arm.
     is_short = grid.widths is not None and grid.widths[at] < grid.widths[-1]
     return is_short or not _is_label(grid.cells[-1, 0])
 
 
 def _refuse_short_rows(table: Table) -> None:
-    """A line that stops early would otherwise forbid its last pairs."""
+    """Refuse a line with too few cells, whose last pairs would otherwise be read as forbidden."""
     widths = table.grid.widths
     if widths is None:
         return

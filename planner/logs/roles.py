@@ -1,4 +1,4 @@
-"""Decide which column of a log plays which role. No column plays two."""
+"""Give a log's columns their roles: arm, reward, cost, time and so on. No column has two."""
 
 from collections.abc import Collection, Mapping
 
@@ -37,6 +37,7 @@ class Roles:
         self.pay = self._pay()
 
     def take(self, role: str, column: Column) -> Column:
+        """Give a column its role, refusing one that has another."""
         for other in (other for other, taken in self.used.items() if taken is column and other != role):
             raise InputError(
                 f"{self.table.source}: the {other} and the {role} are the same column, {quoted(column.header)}. "
@@ -85,6 +86,7 @@ class Roles:
         report_unread(self.table, read, serious, hints)
 
     def _pay(self) -> Column | None:
+        """Return the column headed "reward", if it holds the pay and the rewards are in another."""
         spare = [column for column in self.table.columns if column not in self.used.values()]
         column = next((column for column in spare if header_key(column.header) == "reward"), None)
         if column is None or self.is_turk:

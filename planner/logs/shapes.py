@@ -13,7 +13,7 @@ from planner.core.labels import name_key
 from planner.core.notices import warn
 from planner.logs.roles import Roles, may_be_pay
 from planner.logs.weights import Weights, read_counts
-from planner.logs.wide import arm_columns, without_remarks
+from planner.logs.wide import arm_columns, without_text_columns
 from planner.logs.words import BLANKS, REWARD_WORDS, commonest, word_of, words_of
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, speaks_of_demand, spellings
@@ -29,7 +29,7 @@ Reader = Callable[[Column], Floats]
 
 @dataclasses.dataclass(frozen=True)
 class Shape:
-    """What the user said of a log. The fields are the keywords of ``read_log``."""
+    """A log's layout, as the user described it. The fields are the keywords of ``read_log``."""
 
     arm: str | None = None
     reward: str | None = None
@@ -72,11 +72,11 @@ class Events:
 
 
 def reward_events(roles: Roles, shape: Shape, remedy: str = "") -> Events:
-    """Read each use of an arm, with its reward. ``remedy`` is one more way out for a log that has none."""
+    """Read each use of an arm, with its reward. ``remedy`` is added to the error for a log with no rewards."""
     if shape.wide:
         columns = arm_columns(roles)
         if shape.truth is None and shape.success is None:
-            columns = without_remarks(columns)
+            columns = without_text_columns(columns)
         roles.arm_columns = columns
         return wide_events(columns, _filling_gaps(_reader(roles, shape, columns), roles, shape))
     arms = arm_column(roles)
@@ -131,7 +131,7 @@ def _totals(column: Column) -> Floats:
 def demand_events(roles: Roles, shape: Shape) -> Events:
     """Read a log of demand alone, in which an event's number is its units."""
     if shape.wide:
-        roles.arm_columns = without_remarks(arm_columns(roles))
+        roles.arm_columns = without_text_columns(arm_columns(roles))
         return wide_events(roles.arm_columns, read_counts)
     arms, units = arm_column(roles), roles.find("demand", "requests")
     for column in unread_counts(roles) if units is None else ():
@@ -143,7 +143,7 @@ def demand_events(roles: Roles, shape: Shape) -> Events:
 
 
 def unread_counts(roles: Roles) -> list[Column]:
-    """Return the spare columns of numbers whose headers speak of demand."""
+    """Return the spare columns of numbers whose headers suggest a demand."""
     return [
         column
         for column in roles.spare
@@ -152,6 +152,7 @@ def unread_counts(roles: Roles) -> list[Column]:
 
 
 def arm_column(roles: Roles) -> Column:
+    """Return the column that names each row's arm."""
     if (column := roles.find("arm")) is None:
         is_wide = sum(map(has_numbers, roles.spare)) > 1 or len(roles.spare) > 2
         column = roles.need("arm", f", or pass {_WIDE}" * is_wide)
@@ -160,6 +161,7 @@ def arm_column(roles: Roles) -> Column:
 
 
 def long_events(arms: Column, values: Floats) -> Events:
+    """Return an event for each row."""
     numbers = {"": -1}
     codes = np.array([numbers.setdefault(name, len(numbers) - 1) for name in arms.texts(optional=True)], int)
     names = list(numbers)[1:]
@@ -169,6 +171,7 @@ def long_events(arms: Column, values: Floats) -> Events:
 
 
 def wide_events(columns: list[Column], read: Reader) -> Events:
+    """Return an event for each filled cell, whose arm is its column."""
     values = np.array([read(column) for column in columns])
     arms, rows = np.nonzero(~np.isnan(values))
     if unused := [column.header for column, own in zip(columns, values, strict=True) if np.isnan(own).all()]:
@@ -199,18 +202,18 @@ def _reward_column(roles: Roles, shape: Shape, remedy: str) -> Column:
     is_named = "reward" in roles.used
     if (column := roles.find("reward")) is None:
         is_wide = header_key(roles.used["arm"].header) == "name" and sum(map(has_numbers, roles.spare)) > 1
-        return roles.need("reward", _other_shapes(roles) + f", or pass {_WIDE}" * is_wide + remedy)
-    if not is_named and may_be_pay(column) and (ways := _other_shapes(roles)):
-        doubt = f"{table.source}: {quoted(column.header)} may be the pay. Pass --reward if it is the reward{ways}."
+        return roles.need("reward", _flag_hints(roles) + f", or pass {_WIDE}" * is_wide + remedy)
+    if not is_named and may_be_pay(column) and (hints := _flag_hints(roles)):
+        message = f"{table.source}: {quoted(column.header)} may be the pay. Pass --reward if it is the reward{hints}."
         if len(commonest([column])) == 1:
-            raise InputError(doubt)
-        warn(doubt)
+            raise InputError(message)
+        warn(message)
     return column
 
 
-def _other_shapes(roles: Roles) -> str:
-    """Suggest the flags for what a log without rewards does have."""
-    table, ways = roles.table, []
+def _flag_hints(roles: Roles) -> str:
+    """Suggest flags for a log that has answers or outcomes in place of rewards."""
+    table, hints = roles.table, []
     answers = table.has("answer") or [one for one in roles.spare if one.header.startswith("Answer.")]
     truths = table.has("truth") or [
         one
@@ -218,12 +221,12 @@ def _other_shapes(roles: Roles) -> str:
         if any(header_key(one.header.removeprefix("Input.")) in keys for keys in spellings("truth"))
     ]
     if answers and truths:
-        ways.append(f"--answer {quoted(answers[0].header)} --truth {quoted(truths[0].header)}")
+        hints.append(f"--answer {quoted(answers[0].header)} --truth {quoted(truths[0].header)}")
     for column in table.has("status")[:1]:
         if outcomes := commonest([column]):
             good = "Approved" if roles.is_turk else outcomes[0]
-            ways.append(f"--success with the good one of {listed(outcomes)}, as in --success {quoted(good)}")
-    return "".join(f", or pass {way}" for way in ways)
+            hints.append(f"--success with the good one of {listed(outcomes)}, as in --success {quoted(good)}")
+    return "".join(f", or pass {hint}" for hint in hints)
 
 
 def _successes(shape: Shape) -> set[str]:
@@ -233,15 +236,13 @@ def _successes(shape: Shape) -> set[str]:
 
 def _reader(roles: Roles, shape: Shape, columns: list[Column]) -> Reader:
     if shape.truth is not None:
-        return _marker(roles.used["truth"], columns)
+        return _answer_grader(roles.used["truth"], columns)
     if shape.success is None:
         return _numbers
     wanted, outcomes = _successes(shape), commonest(columns)
-    if strangers := sorted(wanted - set(map(word_of, outcomes))):
-        cause = (
-            f"{roles.table.source}: no outcome is {listed(strangers)}. The outcomes are {listed(outcomes)}."
-        )
-        if len(strangers) == len(wanted):
+    if absent := sorted(wanted - set(map(word_of, outcomes))):
+        cause = f"{roles.table.source}: no outcome is {listed(absent)}. The outcomes are {listed(outcomes)}."
+        if len(absent) == len(wanted):
             raise InputError(f"{cause} Give --success one of those.")
         warn(cause)
     # On Mechanical Turk, work that is only submitted has not been judged yet.
@@ -251,7 +252,7 @@ def _reader(roles: Roles, shape: Shape, columns: list[Column]) -> Reader:
     )
 
 
-def _marker(truth: Column, columns: list[Column]) -> Reader:
+def _answer_grader(truth: Column, columns: list[Column]) -> Reader:
     truths = words_of(truth)
     if set(truths).isdisjoint(filter(None, map(word_of, answers := commonest(columns)))):
         warn(
@@ -259,11 +260,11 @@ def _marker(truth: Column, columns: list[Column]) -> Reader:
             f"and the truths {listed(commonest([truth]), 4)}. Spell them alike."
         )
 
-    def mark(column: Column) -> Floats:
+    def grade(column: Column) -> Floats:
         pairs = zip(words_of(column), truths, strict=True)
         return np.array([answer == right if answer and right else math.nan for answer, right in pairs], float)
 
-    return mark
+    return grade
 
 
 def _numbers(column: Column) -> Floats:

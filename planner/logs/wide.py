@@ -1,4 +1,4 @@
-"""Tell the arms of a wide log from the columns that describe its rows."""
+"""Find the arms of a wide log, which has a column for each, among the columns that describe its rows."""
 
 from collections import Counter
 
@@ -36,9 +36,9 @@ def arm_columns(roles: Roles) -> list[Column]:
         and header_key(column.header) not in keys
         and not is_total(column.header)
         and column.index >= table.columns[0].grid.index_columns
-        and not (column.index == 0 and _tells_rows_apart(column, table.columns[1:]))
+        and not (column.index == 0 and _is_row_index(column, table.columns[1:]))
     ]
-    if labels := [column for column in columns if _labels_rows(column, table.columns)]:
+    if labels := [column for column in columns if _is_id_column(column, table.columns)]:
         headers = listed(column.header for column in labels)
         warn(f"{table.source}: left out {headers}, under which the rows seem to be named.")
         columns = [column for column in columns if column not in labels]
@@ -50,7 +50,7 @@ def arm_columns(roles: Roles) -> list[Column]:
     return columns
 
 
-def without_remarks(columns: list[Column]) -> list[Column]:
+def without_text_columns(columns: list[Column]) -> list[Column]:
     """Leave out the columns that hold only text, where others hold numbers."""
 
     def is_text(column: Column) -> bool:
@@ -66,7 +66,7 @@ def without_remarks(columns: list[Column]) -> list[Column]:
     return [column for column in columns if column not in remarks]
 
 
-def _labels_rows(column: Column, columns: list[Column]) -> bool:
+def _is_id_column(column: Column, columns: list[Column]) -> bool:
     """Say whether a column that differs in every row is an id, by its header or beside results of another sort."""
     texts = column.texts(optional=True)
     if "" in texts or len(set(texts)) < len(texts) or set(texts) <= {"0", "1"}:
@@ -80,7 +80,7 @@ def _labels_rows(column: Column, columns: list[Column]) -> bool:
     return is_text and all(map(set(map(word_of, texts)).isdisjoint, others))
 
 
-def _tells_rows_apart(column: Column, others: list[Column]) -> bool:
+def _is_row_index(column: Column, others: list[Column]) -> bool:
     """Say whether a column counts the rows, or names them in words that no other column has."""
     texts = column.texts(optional=True)
     if all(text.isdecimal() and len(text) < 18 for text in texts):

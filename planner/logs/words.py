@@ -1,4 +1,4 @@
-"""What the words in a log's cells mean, however they are spelt."""
+"""Normalise the words in a log's cells: missing values, yes and no, answers and outcomes."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d{1,25}|[1-9]\d{0,2}(,\d{3}){1,7}|(?=\.\d))(
 
 
 def word_of(cell: Any) -> str:
-    """Return an answer or an outcome without what does not change its meaning."""
+    """Return an answer or an outcome in a normal form, whatever its case, spacing or trailing zeros."""
     word = " ".join(name_key(cell_text(cell)).casefold().strip('"').split())
     if _PLAIN_NUMBER.fullmatch(word):
         whole, _, decimals = word.replace(",", "").partition(".")
@@ -30,11 +30,13 @@ def word_of(cell: Any) -> str:
 
 
 def words_of(column: Column) -> list[str]:
+    """Return ``word_of`` each cell, or ``""`` for a missing value."""
     texts = column.texts(optional=True)
     meanings = {text: "" if (word := word_of(text)) in _NO_WORD else word for text in set(texts)}
     return [meanings[text] for text in texts]
 
 
 def commonest(columns: Iterable[Column]) -> list[str]:
+    """Return the distinct texts of some columns, the most frequent first."""
     counts = Counter(text for column in columns for text in column.texts(optional=True) if text)
     return [text for text, _ in counts.most_common()]

@@ -40,6 +40,7 @@ class Column:
 
     @property
     def cells(self) -> list[Any]:
+        """The cells as they were stored."""
         return self.grid.cells[:, self.index].tolist()
 
     @property
@@ -157,7 +158,7 @@ class Column:
     def _decimal_mark(self, cells: list[Any], whole: bool) -> str:
         """Find the mark from this column, or else from the rest of the table."""
         undecided = None
-        for row, numeral in numerals.marked(cells):
+        for row, numeral in numerals.numerals_with_marks(cells):
             if numeral is not None and len(marks := numeral.marks()) == 1:
                 return marks
             if numeral is not None and marks and (undecided is None or "," in numeral.digits):

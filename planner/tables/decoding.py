@@ -1,17 +1,17 @@
-"""Read a file's bytes, and turn them into text whatever saved them."""
+"""Read a file's bytes, and decode them as text in whichever encoding they have."""
 
 import codecs
-import logging
 import os
 import re
 from typing import Any
 
 from planner.core.errors import InputError, quoted
+from planner.core.notices import warn
 
 FilePath = str | os.PathLike[str]
 
 #: UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8",
@@ -28,7 +28,7 @@ _NOT_WESTERN = re.compile(
 )
 _FOREIGN_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 _REMEDY = 'Save the file as UTF-8 (in Excel, "CSV UTF-8")'
-_NAME_IT = f"or name its code page in the environment, as in {ENCODING_VARIABLE}=cp1251"
+_CODE_PAGE_REMEDY = f"or name its code page in the environment, as in {ENCODING_VARIABLE}=cp1251"
 
 
 def path_text(path: Any) -> str:
@@ -59,7 +59,9 @@ def read_bytes(path: FilePath, most: int) -> bytes:
 
 def decode(data: bytes, name: str) -> str:
     """Return the text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    declared = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), _unmarked_utf16(data))
+    declared = next(
+        (codec for mark, codec in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), _unmarked_utf16(data)
+    )
     try:
         text = data.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
@@ -68,7 +70,9 @@ def decode(data: bytes, name: str) -> str:
         if legacy is None:
             line = data.count(b"\n", 0, error.start) + 1
             cause = (
-                f"is damaged. {_REMEDY}" if is_broken else f"has an unknown encoding. {_REMEDY}, {_NAME_IT}"
+                f"is damaged. {_REMEDY}"
+                if is_broken
+                else f"has an unknown encoding. {_REMEDY}, {_CODE_PAGE_REMEDY}"
             )
             raise InputError(f"{name}, line {line}: the text {cause}.") from None
         text = legacy
@@ -106,8 +110,8 @@ def _decode_code_page(data: bytes, name: str) -> str | None:
         return None
     text = data.decode("cp1252")
     word = next(_FOREIGN_WORD.finditer(text))[0]
-    logging.getLogger("planner").warning(
+    warn(
         f"{name} is not UTF-8, so it was read as Western (cp1252), which gives {quoted(word)}. "
-        f"Is that wrong? {_REMEDY}, {_NAME_IT}."
+        f"Is that wrong? {_REMEDY}, {_CODE_PAGE_REMEDY}."
     )
     return text

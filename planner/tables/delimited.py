@@ -30,7 +30,7 @@ def read_delimited(text: str, source: str) -> Grid:
         # A spreadsheet hides this line, so it does not count as a row.
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = max(_SEPARATORS, key=lambda separator: _agreement(text[:2_000_000], separator))
+        separator = max(_SEPARATORS, key=lambda separator: _separator_score(text[:2_000_000], separator))
     return gather(source, _rows(text, separator, source), separator)
 
 
@@ -52,7 +52,7 @@ def _rows(text: str, separator: str, source: str) -> Iterator[tuple[int, list[st
         ) from None
 
 
-def _agreement(sample: str, separator: str) -> tuple[int, bool]:
+def _separator_score(sample: str, separator: str) -> tuple[int, bool]:
     """Count the first rows that a separator splits into equally many cells."""
     widths: Counter[int] = Counter()
     with contextlib.suppress(InputError):

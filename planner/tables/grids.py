@@ -1,4 +1,4 @@
-"""The cells of a sheet, before anyone has said which row is the header."""
+"""The cells of a file or a sheet, before its header row is found."""
 
 import dataclasses
 from array import array

@@ -1,4 +1,4 @@
-"""The words that people put above their columns."""
+"""Column headers: their synonyms, their units, and the normal form by which they are compared."""
 
 import functools
 import re

@@ -87,7 +87,7 @@ def is_number(cell: Any) -> bool:
     )
 
 
-def marked(cells: Iterable[Any]) -> Iterable[tuple[int, Numeral | None]]:
+def numerals_with_marks(cells: Iterable[Any]) -> Iterable[tuple[int, Numeral | None]]:
     """Yield the position and parts of each text that has a point or a comma."""
     for row, cell in enumerate(cells):
         if isinstance(cell, str) and ("." in cell or "," in cell):
@@ -100,7 +100,7 @@ def proven_mark(cells: Iterable[Any]) -> str | None:
     >>> proven_mark(["1,234", "0,5"]), proven_mark(["1,234", "7"])
     (',', None)
     """
-    for _, numeral in marked(cells):
+    for _, numeral in numerals_with_marks(cells):
         if numeral is None:
             break
         if len(marks := numeral.marks()) == 1:

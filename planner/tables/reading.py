@@ -75,10 +75,10 @@ class Table:
             found = found or self.headed({header_key(header)})
             if not found:
                 raise InputError(f"{self.source}: {unknown('column', header, filter(None, self.header))}")
-            return self._only(name, found)
+            return self._single(name, found)
         for keys in spellings(name):
             if found := [column for column in self.headed(keys) if column not in taken]:
-                return self._only(name, found)
+                return self._single(name, found)
         return None
 
     def column(self, name: str, header: str | None = None, *, remedy: str = "Add one.") -> Column:
@@ -95,7 +95,7 @@ class Table:
         found = [column for column in alike if column.header == cell_text(name)]
         if not found and [header_key(other) for other in names].count(header_key(name)) == 1:
             found = alike
-        return self._only(name, found) if found else None
+        return self._single(name, found) if found else None
 
     def missing(self, name: str, remedy: str) -> InputError:
         """Return the error for a column that is not there."""
@@ -118,9 +118,10 @@ class Table:
         return list(dict.fromkeys(column for keys in spellings(name) for column in self.headed(keys)))
 
     def headed(self, keys: Collection[str]) -> list[Column]:
+        """Return the columns whose ``header_key`` is among these."""
         return [column for column in self.columns if column.header and header_key(column.header) in keys]
 
-    def _only(self, name: str, found: Sequence[Column]) -> Column:
+    def _single(self, name: str, found: Sequence[Column]) -> Column:
         if len(found) > 1:
             raise InputError(
                 f"{self.source}: the columns {listed(column.header for column in found)} could each be "

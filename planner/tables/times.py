@@ -70,34 +70,34 @@ def read_times(column: Column, blanks: Collection[str], day_first: bool | None =
     seconds = np.full(len(cells), math.nan)
     zones: dict[bool, int] = {}
     # The rows whose date reads two ways, until a row that reads only one way settles the order.
-    waiting: list[tuple[int, dict[bool, datetime]]] = []
+    ambiguous: list[tuple[int, dict[bool, datetime]]] = []
     order = day_first
     for row, cell in enumerate(cells):
         if (text := cell_text(cell)).casefold() in blanks:
             continue
-        readings = _readings(text, read_date, are_compact)
-        if not readings:
+        moments = _interpretations(text, read_date, are_compact)
+        if not moments:
             raise column.error(row, f"{quoted(text)} is not a time. {_remedy(text)}")
-        if order is None and len(readings) == 1:
-            (order,) = readings
-        if order is not None and order not in readings:
+        if order is None and len(moments) == 1:
+            (order,) = moments
+        if order is not None and order not in moments:
             first = "day" if order else "month"
             raise column.error(
                 row, f"{quoted(text)} does not have its {first} first. Write every date one way."
             )
-        moment = readings[True if order is None else order]
+        moment = moments[True if order is None else order]
         zones.setdefault(moment.tzinfo is None, row)
         seconds[row] = _seconds(moment)
-        if order is None and readings[False] != moment:
-            waiting.append((row, readings))
-    if waiting and order is None:
+        if order is None and moments[False] != moment:
+            ambiguous.append((row, moments))
+    if ambiguous and order is None:
         raise column.error(
-            waiting[0][0],
-            f"{quoted(cells[waiting[0][0]])} is ambiguous: no date here shows whether the day or the month "
+            ambiguous[0][0],
+            f"{quoted(cells[ambiguous[0][0]])} is ambiguous: no date here shows whether the day or the month "
             "comes first. Pass --day-first or --month-first.",
         )
-    for row, readings in waiting:
-        seconds[row] = _seconds(readings[bool(order)])
+    for row, moments in ambiguous:
+        seconds[row] = _seconds(moments[bool(order)])
     if len(zones) > 1:
         raise column.error(
             max(zones.values()), "some times have a UTC offset and some do not. Give all one, or none."
@@ -129,8 +129,8 @@ def _seconds(moment: datetime) -> float:
     return (moment - (_EPOCH if moment.tzinfo is None else _EPOCH.replace(tzinfo=UTC))).total_seconds()
 
 
-def _readings(text: str, read_date: Any, are_compact: bool) -> dict[bool, datetime]:
-    """Return what a time means if days come first (``True``) and if months do, where it means anything."""
+def _interpretations(text: str, read_date: Any, are_compact: bool) -> dict[bool, datetime]:
+    """Parse a time with the day first (key ``True``) and with the month first. An order that fails is left out."""
     if compact := _COMPACT_TIME.fullmatch(text) if are_compact else None:
         with contextlib.suppress(ValueError):
             moment = datetime.fromisoformat("{}-{}-{}T{}:{}:{}".format(*compact.groups("00")))

@@ -88,6 +88,8 @@ def tell(
 
     if table and (reward or cost):
         raise InputError(f"Give the results in a table or with --{'reward' if reward else 'cost'}, not both.")
+    if ignore and not table:
+        raise InputError("--ignore leaves out a column of a table. Name the table, or leave out --ignore.")
     campaign = planner.Campaign(database)
     rewards, units = (
         typed_results(flag, pairs(flag, texts, str.rpartition))
