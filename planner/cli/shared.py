@@ -26,7 +26,9 @@ def argument(text: str, metavar: str) -> Any:
     return typer.Argument(help=text, metavar=metavar, show_default=False)
 
 
-ProblemFile = Annotated[str, argument("A TOML or JSON problem, or a table of arms.", "PROBLEM")]
+ProblemFile = Annotated[
+    str, argument("A TOML or JSON problem, or a table of arms or of requests.", "PROBLEM")
+]
 Seed = Annotated[int, option("Results depend on this alone.", "S")]
 TimeLimit = Annotated[
     float, option("Seconds for an exact solve, after which its best plan and bound count.", "S")
@@ -58,7 +60,7 @@ _NAMED_FLAGS = {
     ),
     "random_costs": (
         "--random-cost",
-        "An arm column that is a mean, and the most of one pull, as in hours=2.",
+        "An arm column that is a mean, and the most of one pull, as in hours=2. A table of requests needs no N.",
     ),
 }
 _SETTINGS: dict[str, Any] = {
@@ -69,7 +71,7 @@ _SETTINGS: dict[str, Any] = {
         for name, (flag, text) in _NAMED_FLAGS.items()
     },
     **{name: Annotated[str | None, option(text, "N")] for name, text in _NUMBER_FLAGS.items()},
-    "idle": Annotated[bool | None, option("An assignment's plays may stay out.", None, "--idle")],
+    "idle": Annotated[bool | None, option("Plays, or requests, may go without an arm.", None, "--idle")],
     "reward_range": Annotated[
         tuple[float, float] | None, option("The least and greatest reward.", "LOW HIGH")
     ],
@@ -78,12 +80,13 @@ _LOADING: dict[str, Any] = {
     "kind": Annotated[
         str | None, option("The problem's kind, if its keys leave that open.", "KIND", "--kind")
     ],
-    "costs": Annotated[str | None, option("A table of each play's cost on each arm.", "FILE")],
+    "costs": Annotated[str | None, option("A table of each play's, or request's, cost on each arm.", "FILE")],
+    "features": Annotated[str | None, option("A table of numbers that describe each request.", "FILE")],
     "column": Annotated[list[str] | None, option("Map a table's header, as in cost=Rate.", "NAME=HEADER")],
     "format": Annotated[
         str | None,
         option(
-            "matrix for a table of costs, or pisinger, jooken, unbounded, mknap or assign.",
+            "matrix for a table of costs, or pisinger, jooken, unbounded, mknap, assign or gap.",
             "NAME",
             "--format",
         ),
@@ -100,6 +103,13 @@ _LOG_SHAPE: dict[str, Any] = {
     "success": Annotated[
         list[str] | None, option("An outcome that counts as 1, as in Approved. Repeat it.", "VALUE")
     ],
+    "count": Annotated[
+        str | None, option("The log's column that says how many like results a row stands for.", "COL")
+    ],
+    "trials": Annotated[
+        str | None, option("The log's column of pulls, where a row's reward and cost are totals.", "COL")
+    ],
+    "missing_as": Annotated[float | None, option("The number that an empty reward stands for.", "N")],
 }
 #: A command's argument of one of these names stands for a group of flags, and gets those that were given.
 _GROUPS = {"log_shape": _LOG_SHAPE, "settings": _SETTINGS, "loading": _SETTINGS | _LOADING}
@@ -203,7 +213,7 @@ def plain_number(name: str, text: str) -> Decimal:
     raise InputError(f"--{name.replace('_', '-')} is {quoted(text)}. Give a plain number, as in 1250.5.")
 
 
-def named_numbers(flag: str, texts: list[str]) -> Decimal | dict[str, Decimal]:
+def named_numbers(flag: str, texts: list[str]) -> Decimal | dict[str, Any]:
     """Read a flag that is one number, or is repeated as ``NAME=N``. Beside those, a bare amount is the cost's."""
     from planner.core.contract import Entries
 
@@ -212,10 +222,14 @@ def named_numbers(flag: str, texts: list[str]) -> Decimal | dict[str, Decimal]:
         if len({plain_number(name, text) for text in texts}) > 1:
             warn_in_result(repeat_warning(flag, texts))
         return plain_number(name, texts[-1])
+    # A random cost may be only named, where a table can give its most.
+    bare = [text for text in texts if flag == "--random-cost" and "=" not in text and text[:1].isalpha()]
+    texts = [text for text in texts if text not in bare]
     if not flag.startswith("--group-"):
         texts = [text if "=" in text else f"cost={text}" for text in texts]
     return Entries(
-        {key: plain_number(name, text) for key, text in pairs(flag, texts, str.rpartition).items()}
+        dict.fromkeys(bare)
+        | {key: plain_number(name, text) for key, text in pairs(flag, texts, str.rpartition).items()}
     )
 
 

@@ -35,6 +35,17 @@ class NamedColumns(NamedTuple):
     of: Callable[[Mapping[str, Any]], dict[str, bool]]
 
 
+class OwnTables(NamedTuple):
+    """How a kind reads tables that are not tables of arms. ``headers`` are the user's words for their columns."""
+
+    #: ``key_for(table, keys, headers)`` names the key that a bare table stands for, if it is one of these.
+    key_for: Callable[..., str | None]
+    #: Given the keys, returns the further columns of money in a table of arms, and whether each is required.
+    arm_columns: Callable[[Mapping[str, Any]], dict[str, bool]]
+    #: ``build(problem_class, keys, arm_columns, headers)`` makes the problem.
+    build: Callable[..., Any]
+
+
 class Entries(dict[str, Any]):
     """Some entries of a setting that goes by name, as flags give them. They leave its other entries as they are."""
 
@@ -84,6 +95,9 @@ class FileKeys:
     widening_columns: tuple[str, ...] = ()
     #: If there are any, a file that names no kind is of this one only when it has one of these keys.
     inferred_from: tuple[str, ...] = ()
+    #: The keys, besides ``arms`` and ``costs``, whose value may be the path of another file.
+    paths: tuple[str, ...] = ()
+    tables: OwnTables | None = None
 
     def named_columns(self, settings: Mapping[str, Any]) -> dict[str, bool]:
         """Return the arm columns that these settings name, and whether each is required."""
@@ -151,8 +165,12 @@ class Display(ABC, Generic[OfKind]):
         return {}
 
     def summaries(self, choice: Choice) -> list[dict[str, Any]]:
-        """Return the tables to show in place of a plan that has too many rows to read."""
+        """Return the tables to show in place of ``totals``, and of a plan that has too many rows to read."""
         return []
+
+    def caption(self, choice: Choice) -> str:
+        """Return a few words on a plan of which only the value is shown."""
+        return ""
 
     def uses(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Use]:
         """Return the limits to list in place of a plain spend."""

@@ -19,10 +19,8 @@ from planner.files.matrices import Matrix, read_matrix
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.frames import is_frame
 from planner.tables.ignored import ignoring
+from planner.tables.reading import read_table
 from planner.tables.writing import write_json, write_toml
-
-#: The keys whose value may be a table of its own.
-_TABLE_KEYS = ("arms", "costs")
 
 
 def load(
@@ -71,13 +69,32 @@ def _from_keys(
 ) -> Problem:
     """Make the problem of a file's ``keys``, with ``changes`` to them."""
     with _suggesting_a_format(name if may_be_benchmark else None):
+        if keys.keys() == {"arms"} and is_table(keys["arms"]):
+            keys = _keys_of_table(keys["arms"], changes, columns)
         with _naming(name):
             settings.check_version(keys | changes)
             chosen = settings.choose_kind((keys | changes).get("kind"), keys | changes)
             keys = keys_of(chosen).overridden(keys, changes)
             named = keys_of(chosen).named_columns(keys)
-        arms = _read_arms(name, keys.get("arms"), chosen, named, columns)
-    return build(chosen, {key: keys[key] for key in keys_of(chosen).settings if key in keys}, arms, name)
+            if own := keys_of(chosen).tables:
+                named = own.arm_columns(keys)
+        has_own = own is not None and any(key in keys for key in keys_of(chosen).paths)
+        arms = _read_arms(name, keys.get("arms"), chosen, named, None if has_own else columns)
+    keys = {key: keys[key] for key in keys_of(chosen).settings if key in keys}
+    if own is None:
+        return build(chosen, keys, arms, name)
+    with _restating(name, arms, None):
+        return own.build(chosen, keys, arms.values, _checked_headers(columns) if has_own else {})
+
+
+def _keys_of_table(source: Any, changes: Mapping[str, Any], columns: Any) -> dict[str, Any]:
+    """Return the keys that a bare table stands for. It holds the arms, unless some kind knows it as its own."""
+    for kind in settings.table_readers(changes):
+        headers, own = _checked_headers(columns), keys_of(kind).tables
+        table = read_table(source, headers=headers.values())
+        if own and (key := own.key_for(table, changes, headers)):
+            return {"kind": kind.kind, key: table}
+    return {"arms": source}
 
 
 def _classical_assignment(source: Any, columns: Any, changes: dict[str, Any]) -> Problem:
@@ -135,7 +152,8 @@ def is_table(value: Any) -> bool:
 def files_of(path: str) -> list[Any]:
     """Return a file, and if it is a problem file that can be read, the tables that it names."""
     with contextlib.suppress(InputError):
-        return [path, *(table for table in map(_read_keys(path)[1].get, _TABLE_KEYS) if is_table(table))]
+        keys = _read_keys(path)[1]
+        return [path, *(holder[key] for holder, key in _paths_in(keys))]
     return [path]
 
 
@@ -149,20 +167,27 @@ def _read_keys(source: Any) -> tuple[str | None, dict[str, Any]]:
     if not is_document(name):
         return name, {"arms": name}
     keys = {key: value for key, value in read_document(name).items() if value is not None}
-    for key in _TABLE_KEYS:
-        if isinstance(keys.get(key), str):
-            # A file written on Windows may part its folders with backslashes.
-            keys[key] = Path(name).parent / keys[key].replace("\\", "/")
+    for holder, key in _paths_in(keys):
+        # A file written on Windows may part its folders with backslashes.
+        holder[key] = Path(name).parent / holder[key].replace("\\", "/")
     return name, keys
 
 
-def _checked_headers(columns: Any, known: Collection[str]) -> Mapping[str, str]:
+def _paths_in(keys: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
+    """Return each mapping and key at which a problem file names another file. Costs may have one for each resource."""
+    places = [(keys, key) for key in settings.path_keys()]
+    if isinstance(costs := keys.get("costs"), dict):
+        places += [(costs, resource) for resource in costs]
+    return [(holder, key) for holder, key in places if isinstance(holder.get(key), str | os.PathLike)]
+
+
+def _checked_headers(columns: Any, known: Collection[str] | None = None) -> Mapping[str, str]:
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):
         raise InputError(f'"columns" is {quoted(columns)}. Give a mapping, such as {{"cost": "Rate"}}.')
     for column in columns:
-        if column not in known:
+        if known is not None and column not in known:
             raise unknown("arm column", column, known)
     return {column: header for column, header in columns.items() if header is not None}
 
@@ -217,6 +242,6 @@ def _restating(name: str | None, arms: Arms, matrix: Matrix | None) -> Iterator[
             # A play's name is also in a column called "name".
             if error.column in arms.origins and not error.place.startswith("play"):
                 raise arms.error(str(error.column), error.row, error.cause) from None
-        if name is None:
+        if name is None or str(error).startswith((f"{name}: ", f"{name}, row")):
             raise
         raise InputError(f"{name}: {error}") from None

@@ -51,6 +51,24 @@ def choose_kind(name: Any, keys: Mapping[str, Any]) -> type[Problem]:
     return kind
 
 
+def path_keys() -> list[str]:
+    """Return the keys of any kind whose value may be the path of another file."""
+    return [
+        "arms",
+        "costs",
+        *dict.fromkeys(key for name in KINDS for key in keys_of(problem_class(name)).paths),
+    ]
+
+
+def table_readers(keys: Mapping[str, Any]) -> list[type[Problem]]:
+    """Return the kinds that may read a bare table in a way of their own, unless the keys fit another kind."""
+    try:
+        kinds = [choose_kind(keys.get("kind"), keys)]
+    except InputError:
+        kinds = [problem_class(name) for name in KINDS if keys.get("kind", name) == name]
+    return [kind for kind in kinds if keys_of(kind).tables]
+
+
 def arm_columns(kind: type[Problem]) -> list[str]:
     """Return the arm columns to look for: the kind's own, and those that would turn it into a wider kind."""
     extra = (column for wider in _wider_kinds(kind) for column in keys_of(wider).widening_columns)
@@ -82,6 +100,7 @@ def _infer_kind(given: Collection[str]) -> type[Problem]:
     for key in given:
         if key not in every_key:
             raise unknown("key", key, (*every_key, *COMMON_KEYS))
+    kinds = [kind for kind in kinds if not (signs := keys_of(kind).inferred_from) or set(signs) & set(given)]
     possible = [kind for kind in kinds if set(given) <= set(keys_of(kind).settings)]
     possible = [kind for kind in possible if keys_of(kind).widens not in [other.kind for other in possible]]
     best = [kind for kind in possible if set(required_keys(kind)) <= set(given)] or possible

@@ -1,13 +1,14 @@
 """Show plans in the terminal."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from planner.core.contract import Use, display_of
 from planner.core.errors import PlannerError
 from planner.core.plan import Plan, plan_table
 from planner.core.problem import notes_of
 from planner.offline.minimum_costs import MinimumCost
-from planner.report.terminal import facts, number, percent, say, table
+from planner.report.terminal import MOST_ROWS, facts, number, percent, say, table
 
 _DIGITS = 10
 
@@ -52,23 +53,31 @@ def _own_notes(plan: Plan) -> list[str]:
     return [note for note in plan.notes if note not in notes_of(plan.problem)]
 
 
-def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
-    """Show a plan, with other methods' results and what its minimums cost beside it."""
-    problem = plan.problem
+def _show_columns(columns: dict[str, Any], rows: Sequence[int], rest: str = "") -> None:
+    columns = columns | {"arm": ["(idle)" if arm is None else arm for arm in columns["arm"]]}
+    texts = sum(isinstance(cells[0], str) for cells in columns.values())
+    table(list(columns), ([cells[row] for cells in columns.values()] for row in rows), len(rows), rest, texts)
+
+
+def _show_rows(plan: Plan) -> None:
     columns = plan_table(plan)
     if plan.duals and "arms" in plan.duals:
         columns["dual"] = list(plan.duals["arms"].values())
-    used = [row for row, pulls in enumerate(columns.get("pulls", [1] * len(plan.choice))) if pulls]
-    columns["arm"] = ["(idle)" if arm is None else arm for arm in columns["arm"]]
-    say(f"{problem!r}, method {plan.method}")
-    texts = sum(isinstance(cells[0], str) for cells in columns.values())
-    if used:
-        rows = ([cells[row] for cells in columns.values()] for row in used)
-        table(list(columns), rows, len(used), "--out writes them all.", texts)
+    if used := [row for row, pulls in enumerate(columns.get("pulls", [1] * len(columns["arm"]))) if pulls]:
+        _show_columns(columns, used, "--out writes them all.")
     else:
         say("", "No arm is pulled: the budget covers no round that would earn anything.", "")
-    if totals := display_of(problem).totals(plan.choice):
-        table(list(totals), zip(*totals.values(), strict=True), len(totals["arm"]))
+
+
+def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
+    """Show a plan, with other methods' results and what its minimums cost beside it."""
+    problem = plan.problem
+    say(f"{problem!r}, method {plan.method}")
+    summaries = display_of(problem).summaries(plan.choice)
+    if not summaries or len(plan.choice) <= MOST_ROWS:
+        _show_rows(plan)
+    for totals in filter(None, summaries or [display_of(problem).totals(plan.choice)]):
+        _show_columns(totals, range(len(totals["arm"])))
     budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
     duals = next((other.duals for other in others.values() if other.duals), None)
     uses = [(use.limit, _use(use)) for use in display_of(problem).uses(plan.choice, duals)]
@@ -89,7 +98,8 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
                 )
                 lines.append(("budget price", worth))
         elif name not in ("exact", plan.method):
-            lines.append((name, f"{number(other.value, _DIGITS)}, {_share(other, best)}"))
+            caption = display_of(problem).caption(other.choice)
+            lines.append((name, f"{number(other.value, _DIGITS)}, {_share(other, best)}{caption}"))
     facts(lines)
     shown = sum(found.minimum is not None for found in minimums)
     if minimums and (rest := len(display_of(problem).minimums(plan.choice, None)) - shown):
