@@ -23,7 +23,7 @@ _MEANINGS = {
     "fee": r"(setup|fixed|flat|entry|base)?(fees?|costs?|charges?)|setup|fixed|surcharges?|overheads?|tax|vat"
     r"|commissions?|deposits?|penalt\w+|retainer|shipping|prices?",
     "count": r"counts?|cnt|n|num|nobs|number of|qty|quantity|freq|frequency|weights?|samples?|trials|attempts"
-    r"|impressions|impr|visitors|visits|sessions|times|occurrences|observations|pulls",
+    r"|impressions|impr|clicks|views|visitors|visits|sessions|times|occurrences|observations|pulls",
 }
 _PATTERNS = {meaning: re.compile(rf"\b({words})\b") for meaning, words in _MEANINGS.items()}
 #: Beside these words, "min" is short for minutes.

@@ -173,3 +173,16 @@ def test_a_no_break_space_does_not_make_another_name(load_arms, refusal):
     problem = load_arms("name,mean,cost,group\na,1,1,night shift\nb,1,1,night\u00a0shift\n", group_limits=1)
     assert planner.solve(problem).value == 2
     assert "used twice" in refusal(load_arms, "name,mean,cost\nAnn Lee,1,1\nAnn\u00a0Lee,1,1\n")
+
+
+@pytest.mark.parametrize("other", ["night.", "\uff4eight"])
+def test_groups_that_look_alike_are_in_the_notes(load_arms, other):
+    problem = load_arms(f"mean,cost,group\n1,1,night\n1,1,{other}\n", group_limits=1)
+    assert "count as two groups" in planner.solve(problem).notes[0]
+
+
+def test_the_unread_columns_of_a_plan_are_named_but_not_those_that_solve_wrote(cli, write):
+    problem = write("name,mean,cost,hours\na,1,1,2\n"), "--budget", 5, "--budget", "hours=4", "--rounds", 5
+    cli("solve", *problem, "--out", "plan.csv")
+    assert cli("verify", *problem, "plan.csv").err == ""
+    assert '"paid"' in cli("verify", *problem, write("arm,pulls,paid\na,1,3\n", "plan.csv")).err

@@ -143,3 +143,15 @@ def test_a_time_without_separators_is_read_or_refused(write, refusal, times, per
         assert "is not a time" in refusal(planner.fit, "assignment", log, slot="1h", plays=1)
     else:
         assert planner.fit("assignment", log, slot="1h", plays=1).period == period
+
+
+@pytest.mark.slow
+def test_every_command_that_reads_a_log_takes_its_counts(cli, write):
+    log, shape = write(COUNTED + "B,,1000\n"), ("--count", "count", "--missing-as", 0)
+    cli("fit", "budget", log, *shape, "--price", 1, "--budget", 10, "--rounds", 10, "--out", "p.toml")
+    assert planner.load("p.toml").means.tolist() == [0.01, 0.1]
+    replayed = cli("simulate", "p.toml", "--replay", log, *shape, "--runs", 2, "--json").json
+    assert replayed["benchmark"] == pytest.approx(1)
+    cli("campaign", "new", "c.db", "--problem", "p.toml", "--history", log, *shape)
+    arms = cli("campaign", "status", "c.db", "--json").json["arms"]
+    assert [arm["mean"] for arm in arms.values()] == pytest.approx([0.01, 0.1])
