@@ -18,13 +18,15 @@ def command(*arguments: object) -> dict:
 
 def main(examples: Path, folder: Path) -> None:
     assert examples.parent not in Path(planner.__file__).parents, "This is the checkout, not the wheel."
-    for kind in command("list"):
+    for kind, offered in command("list").items():
         problem = planner.load(file := examples / f"{kind}.toml")
         best = command("solve", file)
         assert best["status"] == "optimal"
         for method in ("pulp", "highs", "cp-sat"):
             assert math.isclose(planner.solve(problem, method).value, best["value"], rel_tol=1e-3)
         planner.export(problem, folder / "model.mps")
+        if not offered["policies"]:
+            continue
         found = planner.simulate(problem, runs=2)
         # Truthful payments alone cost the deadline's default about half of the optimum.
         assert 0.4 * found.benchmark < found.policies["auto"]["reward"] <= 1.001 * found.benchmark_bound

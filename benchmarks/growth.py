@@ -25,7 +25,7 @@ from benchmarks.measuring import (
     use_one_core,
     warm,
 )
-from planner.kinds import KINDS
+from planner.kinds import KINDS, kind_named
 
 Work = Callable[[], Any]
 
@@ -172,6 +172,8 @@ def first_run(data: Path) -> str:
     def rows() -> Iterator[list[str]]:
         yield ["`--help`", *(cell(_command_seconds("--help")) for _ in range(2))]
         for command, kind in itertools.product(("solve", "simulate", "campaign ask"), KINDS):
+            if command != "solve" and not kind_named(kind).policies:
+                continue
             with tempfile.TemporaryDirectory() as folder:
                 path, times = examples / f"{kind}.toml", []
                 for turn in range(2):

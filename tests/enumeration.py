@@ -98,7 +98,34 @@ def best_assignment(problem):
     )
 
 
+def request_plans(problem):
+    """Yield each plan that keeps the arms' own limits, with its value and its use of each resource."""
+    options = [[*row.nonzero()[0], *[-1] * problem.idle] for row in problem.allowed]
+    main = problem.costs[problem.main_resource]
+    for plan in itertools.product(*options):
+        pairs = [(request, arm) for request, arm in enumerate(plan) if arm >= 0]
+        if not any(
+            plan.count(arm) > limit
+            or (
+                not math.isnan(most)
+                and sum(typed(main[at] for at in pairs if at[1] == arm)) > typed([most])[0]
+            )
+            for arm, (limit, most) in enumerate(zip(problem.limits, problem.arm_budgets, strict=True))
+        ):
+            used = {name: sum(typed(table[at] for at in pairs)) for name, table in problem.costs.items()}
+            yield plan, sum(typed(problem.means[at] for at in pairs)), used
+
+
+def feasible_request_plans(problem):
+    return {
+        plan: value
+        for plan, value, used in request_plans(problem)
+        if all(used[name] <= typed([most])[0] for name, most in problem.budgets.items())
+    }
+
+
 BEST = {
+    "requests": lambda problem: max(feasible_request_plans(problem).values(), default=None),
     "budget": best_budget,
     "auction": best_auction,
     "deadline": best_deadline,

@@ -85,7 +85,23 @@ def assignment_problems(draw, lowest_mean=0, limited=True):
     )
 
 
+@st.composite
+def request_problems(draw):
+    arms, requests = draw(st.integers(1, 3)), draw(st.integers(1, 4))
+    resources = draw(st.sampled_from([["cost"], ["cost"], ["cost", "hours"]]))
+    costs = numbers(0, 1) | numbers(0, 1) | st.sampled_from([math.inf, 1e12, 1 / 3])
+    return planner.RequestProblem(
+        means=draw(columns(columns(numbers(-0.5, 1), arms), requests)),
+        costs={name: draw(columns(columns(costs, arms), requests)) for name in resources},
+        budgets={name: draw(numbers(0, requests) | st.just(requests * 0.6)) for name in resources},
+        arm_budgets=draw(st.none() | columns(st.none() | numbers(0, 2), arms)),
+        limits=draw(st.none() | columns(st.none() | st.integers(0, 3), arms)),
+        idle=draw(st.booleans()),
+    )
+
+
 PROBLEMS = {
+    "requests": request_problems(),
     "budget": budget_problems(),
     "auction": bidding_problems("auction"),
     "deadline": bidding_problems("deadline"),

@@ -17,12 +17,12 @@ def _describe(name: str) -> dict[str, Any]:
     from planner.core.naming import keywords
 
     kind = kind_named(name)
-    registries = kind.engine.parts._asdict()
+    registries = kind.engine.parts._asdict() if kind.policies else {}
     policies = {policy: named.summary for policy, named in kind.policies.items()}
     return {
         "summary": kind.summary,
         "methods": {method: found.summary for method, found in kind.methods.table.items()},
-        "policies": {"auto": f"the default: {kind.default_policy}"} | policies,
+        "policies": policies and {"auto": f"the default: {kind.default_policy}"} | policies,
         "default_policy": kind.default_policy,
         **{f"{sort}s": list(registry) for sort, registry in registries.items()},
         "parts": {
@@ -32,7 +32,7 @@ def _describe(name: str) -> dict[str, Any]:
             }
             for sort, registry in registries.items()
         },
-        "options": kind.engine.parts.options,
+        "options": kind.engine.parts.options if kind.policies else {},
         "families": {family: keywords(generator) for family, generator in kind.families.items()},
     }
 
@@ -42,7 +42,7 @@ def _show(kinds: dict[str, Any]) -> None:
 
     for name, kind in kinds.items():
         say(f"{name}: {kind['summary']}")
-        for title in ("methods", "policies"):
+        for title in filter(kind.get, ("methods", "policies")):
             say(f"  {title}")
             facts((f"    {key:<12}", summary) for key, summary in kind[title].items())
         for sort, parts in kind["parts"].items():

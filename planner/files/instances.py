@@ -180,6 +180,19 @@ def _assignment_keys(costs: Floats) -> dict[str, Any]:
     return {"kind": "assignment", "costs": costs, "arms": [{"mean": 0, "capacity": 1}] * len(costs)}
 
 
+def _gap(text: str) -> Iterator[dict[str, Any]]:
+    """Read one generalised assignment problem or, after a line that only counts them, several."""
+    numbers, is_counted = _Numbers(text), len(text.strip().partition("\n")[0].split()) == 1
+    for _ in range(numbers.count("the number of problems") if is_counted else 1):
+        agents, jobs = numbers.count("the number of agents"), numbers.count("the number of jobs")
+        costs, uses = (
+            numbers.take(agents * jobs, what).reshape(agents, jobs).T for what in ("costs", "uses")
+        )
+        arms = [{"arm_budget": most} for most in numbers.take(agents, "the capacities").tolist()]
+        yield {"kind": "requests", "means": -costs, "costs": uses, "arms": arms}
+    numbers.end()
+
+
 #: Each format's reader, and what turns one of its instances into the keys of a problem file.
 FORMATS: dict[str, tuple[Callable[[str], Iterator[Any]], Callable[[Any], dict[str, Any]]]] = {
     "pisinger": (_pisinger, Knapsack.budget_keys),
@@ -187,11 +200,12 @@ FORMATS: dict[str, tuple[Callable[[str], Iterator[Any]], Callable[[Any], dict[st
     "unbounded": (_unbounded, Knapsack.budget_keys),
     "mknap": (_mknap, Knapsack.resource_keys),
     "assign": (_assign, _assignment_keys),
+    "gap": (_gap, dict),
 }
 
 
 def read_instances(path: FilePath, format: str) -> list[Any]:
-    """Return a file's instances: each a ``Knapsack``, or for ``assign`` a matrix of costs."""
+    """Return a file's instances: each a ``Knapsack``, for ``assign`` a matrix of costs, or for ``gap`` its keys."""
     if not isinstance(format, str) or format not in FORMATS:
         raise unknown("format", format, [*FORMATS, "matrix"])
     name = path_text(path)

@@ -11,22 +11,22 @@ from planner.tables.reading import Table, read_table
 from planner.tables.unread import report_unread
 
 #: The columns of a written plan that follow from the problem, and are worked out again.
-_DERIVED = ("mean", "reward", "cost", "group", "spend", "value")
+_DERIVED = ("mean", "reward", "cost", "group", "type", "spend", "value")
 
 
 def read_plan(source: Any, problem: Problem) -> dict[str, Any]:
-    """Read a plan's JSON, or a table of ``arm`` and ``pulls``, or for assignment of ``play`` and ``arm``."""
+    """Read a plan's JSON, or a table of ``arm`` and ``pulls``, or of each ``play`` or ``request`` and its ``arm``."""
     if not is_frame(source) and is_document(source):
         return read_document(source)
-    table, plays = read_table(source), getattr(problem, "plays", ())
-    known = {plain_name(name): name for name in (*problem.names, *plays)}
-    keys = table.column("play" if plays else "arm")
+    table, (owner, owners) = read_table(source, headers=["request"]), _owners(problem)
+    known = {plain_name(name): name for name in (*problem.names, *owners)}
+    keys = table.column(owner)
     names = [known.get(name, name) for name in keys.texts()]
     seen: dict[str, int] = {}
     for row, name in enumerate(names):
         if seen.setdefault(name, row) != row:
             raise keys.error(row, f"{quoted(name)} is listed twice. Keep one row.")
-    if plays:
+    if owners:
         _report_unread(table, problem, keys, table.column("arm"))
         arms = (known.get(arm, arm) or None for arm in table.column("arm").texts(optional=True))
         return {"plan": dict(zip(names, arms, strict=True))}
@@ -37,6 +37,12 @@ def read_plan(source: Any, problem: Problem) -> dict[str, Any]:
         for key, column in columns.items()
         if column
     }
+
+
+def _owners(problem: Problem) -> tuple[str, tuple[str, ...]]:
+    """Return what a plan has a row for and, unless that is the arms, their names."""
+    found = ((owner, getattr(problem, f"{owner}s", ())) for owner in ("play", "request"))
+    return next((pair for pair in found if pair[1]), ("arm", ()))
 
 
 def _report_unread(table: Table, problem: Problem, *read: Column | None) -> None:

@@ -17,6 +17,7 @@ KINDS = {
     "deadline": "DeadlineProblem",
     "assignment": "AssignmentProblem",
     "resources": "ResourceProblem",
+    "requests": "RequestProblem",
 }
 
 _imported = functools.cache(importlib.import_module)

@@ -4,7 +4,7 @@ import json
 import pytest
 
 import planner
-from planner.kinds import KINDS
+from planner.kinds import KINDS, kind_named
 
 HOSTILE = ["[bold]x[/]", "$x^$", "<script>", "=1+1", "_a\x1b[2J"]
 
@@ -32,7 +32,7 @@ def test_every_edge_case_gives_its_value_or_its_exit_code(cli, shared, tmp_path)
 def test_json_is_the_python_result(cli, examples, kind):
     file = examples / f"{kind}.toml"
     assert cli("solve", file, "--json").json == planner.solve(planner.load(file)).to_dict()
-    assert (
+    assert not kind_named(kind).policies or (
         cli("simulate", file, "--runs", 2, "--seed", 4, "--json").json
         == planner.simulate(planner.load(file), runs=2, seed=4).to_dict()
     )
@@ -60,9 +60,10 @@ def test_a_written_plan_verifies_and_a_changed_one_does_not(cli, examples, kind,
     assert cli("verify", file, "plan.json", "--json").json["gap"] == 0
     plan = json.loads((tmp_path / "plan.json").read_text())
     assert len(rows_of("steps.csv")) == (
-        len(plan["plan"]) if kind == "assignment" else sum(plan["plan"].values())
+        len(plan["plan"]) if kind in ("assignment", "requests") else sum(plan["plan"].values())
     )
-    plan["plan"] |= {"Lea": "Airport"} if kind == "assignment" else {"Ana": 300}
+    changes = {"assignment": {"Lea": "Airport"}, "requests": dict.fromkeys(plan["plan"], "large")}
+    plan["plan"] |= changes.get(kind, {"Ana": 300})
     (tmp_path / "plan.json").write_text(json.dumps(plan))
     ran = cli("verify", file, "plan.json")
     assert (ran.code, "forbidden" in ran.out or "budget:" in ran.out) == (1, True)

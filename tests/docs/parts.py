@@ -14,7 +14,7 @@ shows the same, and this page is written from the code by `python -m tests.docs.
 
 def text():
     lines = [_OPENING]
-    for kind in KINDS:
+    for kind in (kind for kind in KINDS if kind_named(kind).policies):
         lines += [f"## {kind}", "", "| sort | name | rule | options |", "|---|---|---|---|"]
         for sort, registry in kind_named(kind).engine.parts._asdict().items():
             for name, part in registry.items():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import planner
 from planner.core.method import BrokenPlanError, DeadEndError
 from planner.kinds import KINDS, kind_named
-from tests.enumeration import BEST, dot, typed, utility
+from tests.enumeration import BEST, dot, feasible_request_plans, typed, utility
 from tests.strategies import PROBLEMS
 
 EXACT = {"exact", "dp", "cp-sat", "highs", "pulp", "flow", "matching", "networkx"}
@@ -30,8 +30,9 @@ def test_a_plan_is_feasible_and_its_status_and_bound_are_true(kind, method):
     def check(problem):
         best = BEST[kind](problem)
         if best is None:
-            with pytest.raises(planner.InfeasibleError):
-                planner.solve(problem, method)
+            if (kind, method) != ("requests", "lp"):  # Its fractions may fit where no whole plan does.
+                with pytest.raises(planner.InfeasibleError):
+                    planner.solve(problem, method)
             return
         try:
             plan = planner.solve(problem, method)
@@ -49,6 +50,8 @@ def test_a_plan_is_feasible_and_its_status_and_bound_are_true(kind, method):
             assert plan.value == pytest.approx(float(best), rel=1e-6, abs=1e-5)
         if kind == "assignment":
             assert plan.value == pytest.approx(float(utility(problem, plan.choice)), abs=1e-12)
+        elif kind == "requests" and plan.status != "relaxed":
+            assert plan.value == float(feasible_request_plans(problem)[tuple(plan.choice)])
         elif plan.status != "relaxed":
             costs = problem.costs if kind == "resources" else {"cost": problem.costs}
             for name, budget in getattr(problem, "budgets", {"cost": problem.budget}).items():

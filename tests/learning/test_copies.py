@@ -27,7 +27,7 @@ def with_notes(view):
     ("kind", "policy"),
     [
         *((kind, policy) for kind in KINDS for policy in kind_named(kind).policies),
-        *((kind, "thompson@half_life=3") for kind in KINDS),
+        *((kind, "thompson@half_life=3") for kind in KINDS if kind in PROBLEMS),
         ("budget", planner.Policy(tuned, scale=2)),
         ("budget", good_enough),
         ("budget", with_notes),
@@ -72,7 +72,7 @@ def test_a_copied_campaign_is_another_handle_on_the_same_file(way, tmp_path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_copied_plan_has_the_same_figures_and_schedule(kind):
-    plan = planner.solve(PROBLEMS[kind])
+    plan = planner.solve(PROBLEMS.get(kind) or planner.generate(kind))
     for twin in (way(plan) for way in WAYS):
         assert (twin.to_dict(), twin.problem) == (plan.to_dict(), plan.problem)
         assert twin.to_frame().equals(plan.to_frame())

@@ -48,8 +48,10 @@ def _or_tools(path):
 
 def _plan(problem, values):
     counts = {name: round(float(value)) for name, value in values.items()}
-    if problem.kind == "assignment":
-        pairs = (re.match(r"play_(\d+).*_arm_(\d+)", name) for name, count in counts.items() if count)
+    if problem.kind in ("assignment", "requests"):
+        pairs = (
+            re.match(r"(?:play|give)_(\d+).*_arm_(\d+)", name) for name, count in counts.items() if count
+        )
         return [arm for _, arm in sorted((int(pair[1]), int(pair[2])) for pair in pairs if pair)]
     pulls = np.zeros(len(problem.names), int)
     for name, count in counts.items():

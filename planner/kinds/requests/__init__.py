@@ -1,0 +1,1 @@
+"""Choose one arm for each request, within budgets: the multiple-choice knapsack."""

@@ -1,0 +1,82 @@
+"""The request problem's settings that go by resource, and how a file spells them."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from planner.core import checks
+from planner.core.contract import Entries, FileKeys, OwnTables
+from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.labels import name_key
+from planner.kinds.budgets import MONEY, by_name, changed_budgets, stated_budgets
+from planner.kinds.requests import loading
+
+#: The other columns of a table of pairs, and of a plan's tables.
+_TAKEN = frozenset(
+    {"request", "requests", "type", "arm", "name", "reward", "mean", "means", "value", "share"}
+)
+_TAKEN |= {"limit", "arm_budget", "types", "features", "std"}
+
+
+def checked_budgets(budgets: Any, budget: Any) -> dict[str, float]:
+    stated = stated_budgets(budgets, budget)
+    return {name: checks.number(f"budgets.{name}", amount) for name, amount in stated.items()}
+
+
+def costs_by_resource(costs: Any, budgets: Collection[str], has_arm_budgets: bool) -> dict[str, Any]:
+    """Return each resource's costs as given, or ``None``. The main resource comes first."""
+    resources = list(budgets)
+    if not _goes_by_resource(costs, [MONEY, *resources]):
+        if len(resources) > 1 and costs is not None:
+            raise InputError(f'"costs" must give a table for each of {listed(resources)}, by its name.')
+        return dict.fromkeys(resources or [MONEY], costs)
+    stated = by_name("costs", costs, "")
+    if MONEY in stated and MONEY not in resources and (has_arm_budgets or not resources):
+        resources.insert(0, MONEY)
+    resources = resources or list(stated)[:1]
+    for name in (name for name in stated if name not in resources):
+        raise InputError(
+            f'"costs" has a resource that no budget limits. {unknown("resource", name, budgets)}'
+        )
+    return {name: stated.get(name) for name in resources}
+
+
+def check_resource_names(resources: Collection[str]) -> None:
+    for name in _TAKEN.intersection(resources):
+        raise InputError(f'"budgets": {quoted(name)} is the name of another column. Rename that resource.')
+
+
+def _goes_by_resource(costs: Any, resources: Collection[str]) -> bool:
+    """Tell a mapping of resources from a mapping of arms, or of requests."""
+    if not isinstance(costs, Mapping):
+        return False
+    return any(
+        getattr(value, "ndim", 0) > 1 or (hasattr(value, "__len__") and name_key(name) in resources)
+        for name, value in costs.items()
+    )
+
+
+def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    others = {key: value for key, value in {**settings, **changes}.items() if key != "budget"}
+    if isinstance(changes.get("random_costs"), Entries):
+        others["random_costs"] = (
+            by_name("random_costs", settings.get("random_costs"), "") | changes["random_costs"]
+        )
+    if "features" in changes and "feature_names" not in changes:
+        others.pop("feature_names", None)
+    if "budget" in changes and changes["budget"] is None and "budgets" not in changes:
+        return others | {"budgets": dict(list(changed_budgets(settings, {}).items())[1:])}
+    return others | {"budgets": changed_budgets(settings, changes)}
+
+
+KEYS = FileKeys(
+    columns={"name": "names", "limit": "limits", "arm_budget": "arm_budgets"},
+    settings=(
+        *("budget", "budgets", "rounds", "idle", "random_costs", "reward_range"),
+        *("pairs", "requests", "types", "means", "costs", "feature_names", "features"),
+    ),
+    required=(),
+    overridden=_overridden,
+    inferred_from=("pairs", "requests", "types", "means", "features"),
+    paths=("pairs", "means", "features"),
+    tables=OwnTables(loading.key_for, loading.resources_of, loading.build),
+)

@@ -1,0 +1,138 @@
+"""Make a request problem from a file's keys, any of which may name a table."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from planner.core.errors import CellError, InputError, quoted, unknown
+from planner.core.labels import Places
+from planner.kinds.budgets import MONEY, stated_budgets
+from planner.kinds.requests import tables
+from planner.kinds.requests.grids import PairError
+from planner.kinds.requests.tables import Cells
+from planner.tables.frames import is_frame
+from planner.tables.reading import Table
+
+
+def _is_file(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike | Table)
+
+
+def _source(value: Any) -> str:
+    return value.source if isinstance(value, Table) else "DataFrame" if is_frame(value) else str(value)
+
+
+def key_for(table: Table, keys: Mapping[str, Any], headers: Mapping[str, str]) -> str | None:
+    """Return the key that a bare table stands for, if it is one of pairs, or one of rewards beside its costs."""
+    if tables.has_pairs(table, headers):
+        return "pairs"
+    is_wide = (
+        "costs" in keys
+        and keys.keys() & {"budget", "budgets"}
+        and not (table.has("mean") and table.has("name"))
+    )
+    return "means" if is_wide else None
+
+
+def resources_of(keys: Mapping[str, Any]) -> dict[str, bool]:
+    """Return the resources that these keys speak of. None of them is a required column of a table of arms."""
+    return dict.fromkeys(stated_budgets(keys.get("budgets"), keys.get("budget")) or [MONEY], False)
+
+
+def build(
+    make: Callable[..., Any], keys: dict[str, Any], arms: Mapping[str, Any], headers: Mapping[str, str]
+) -> Any:
+    """Read the tables, match them by their labels, and pass the whole to ``make``."""
+    resources, given = list(resources_of(keys)), keys.pop("costs", None)
+    if MONEY not in resources and (MONEY in arms or "arm_budget" in arms):
+        resources.insert(0, MONEY)
+    known = ["request", "arm", "type", "reward", "mean", *tables.ARM_COLUMNS, *resources]
+    for name in headers.keys() - known:
+        raise unknown("column", name, known)
+    by_arm = {name: arms[name] for name in resources if name in arms}
+    costs = {resources[0]: given} if _is_file(given) else given
+    if not any(map(_is_file, costs.values() if isinstance(costs, Mapping) else ())) and not (
+        "pairs" in keys or _is_file(keys.get("means")) or _is_file(keys.get("features"))
+    ):
+        if by_arm and costs is not None:
+            by_arm = _joined(by_arm, costs if isinstance(costs, Mapping) else {resources[0]: costs})
+        columns = {
+            argument: arms.get(name) for name, argument in (tables.ARM_COLUMNS | {"name": "names"}).items()
+        }
+        return make(**keys, **columns, costs=by_arm or costs)
+    if costs is not None and not (isinstance(costs, Mapping) and costs.keys() <= {MONEY, *resources}):
+        costs = {resources[0]: costs}
+    return _from_tables(make, keys, dict(costs or {}), resources, arms, headers)
+
+
+def _joined(one: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
+    for name in one.keys() & other.keys():
+        raise InputError(f"{quoted(name)} is given in two places. Keep one.")
+    return {**one, **other}
+
+
+def _from_tables(
+    make: Callable[..., Any],
+    keys: dict[str, Any],
+    costs: dict[str, Any],
+    resources: list[str],
+    arms: Mapping[str, Any],
+    headers: Mapping[str, str],
+) -> Any:
+    if "pairs" in keys:
+        table = tables.as_table(keys.pop("pairs"), list(headers.values()))
+        is_priced = bool(keys.get("budgets") or keys.get("budget") or "arm_budget" in arms)
+        wanted = {name: is_priced for name in resources if name not in costs and name not in arms}
+        read = tables.read_pairs(table, wanted, headers)
+        costs, keys = costs | read.pop("costs"), _joined(keys, read)
+    elif _is_file(keys.get("means")):
+        keys["means"], types = tables.read_wide(keys["means"], "means", headers)
+        keys = _joined(keys, {"types": types} if types else {})
+    if not isinstance(means := keys.get("means"), Cells):
+        raise InputError(
+            'Costs and features can be read from tables only if "means" or "pairs" is a table too.'
+        )
+    keys = _joined(keys, {"requests": means.requests} if means.requests else {})
+    origins = {"means": means}
+    for name, value in costs.items():
+        if _is_file(value):
+            value = tables.aligned(tables.read_wide(value, name, headers)[0], _source(value), *means[1:3])
+        if isinstance(value, Cells):
+            origins[name], costs[name] = value, value.numbers
+    if _is_file(source := keys.get("features")) or is_frame(source):
+        features = tables.read_wide(source, "features", headers)[0]
+        origins["features"] = features = tables.aligned(
+            features, _source(source), means.requests, None, spare=True
+        )
+        keys = _joined(keys, {"feature_names": features.columns}) | {"features": features.numbers}
+    listed = _by_arm(arms, means.columns)
+    keys = _joined(
+        keys, {argument: listed[name] for name, argument in tables.ARM_COLUMNS.items() if name in listed}
+    )
+    costs = _joined(costs, {name: listed[name] for name in resources if name in listed})
+
+    try:
+        return make(**keys | {"means": means.numbers}, names=means.columns, costs=costs or None)
+    except CellError as error:
+        if isinstance(error, PairError) and error.key in origins:
+            raise origins[error.key].error(error.row, int(error.column), error.cause) from None
+        raise InputError(str(error)) from None  # Its row counts the table's arms, and not those listed.
+
+
+def _by_arm(arms: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, list[Any]]:
+    """Spread the columns of a list of arms, which may leave some out, over the arms of the tables."""
+    if not arms:
+        return {}
+    if all(name is None for name in arms["name"]):
+        return {column: list(values) for column, values in arms.items() if column != "name"}
+    places = Places(names)
+    for name in (name for name in arms["name"] if places.get(name) is None):
+        raise InputError(f'"arms": {unknown("arm", name, names)}')
+    rows = {places.of(name): row for row, name in enumerate(arms["name"])}
+    if len(rows) < len(arms["name"]):
+        raise InputError('"arms" lists an arm twice. Keep one.')
+    return {
+        column: [values[rows[arm]] if arm in rows else None for arm in range(len(names))]
+        for column, values in arms.items()
+        if column != "name"
+    }

@@ -1,0 +1,136 @@
+"""Offline methods for the request problem."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from planner.core.contract import rules_of
+from planner.core.errors import InputError
+from planner.core.method import DeadEndError, Method, Methods, Outcome, searched
+from planner.kinds.programs import program_methods, variable_names
+from planner.kinds.requests.linear import as_choice, constraints, dual_bound, model_of, named_prices
+from planner.kinds.requests.problem import RequestProblem
+from planner.kinds.requests.rules import IDLE, known_table
+from planner.kinds.requests.shortfall import check_plainly_feasible, infeasible
+from solvers.decimals import survives_rounding
+from solvers.multiple_choice.exact import best_plan
+from solvers.multiple_choice.inexact import greedy_plan, relaxed_plan, row_prices
+from solvers.multiple_choice.model import Model
+from solvers.programs.checked import solve_program
+from solvers.programs.limits import LimitError
+from solvers.programs.program import Backend, Program
+
+#: The most entries in the rows of an integer program, which are dense.
+_MOST_ENTRIES = 50_000_000
+
+
+def _model(problem: RequestProblem) -> Model:
+    model = model_of(problem)
+    check_plainly_feasible(problem, model)
+    return model
+
+
+def _exact(problem: RequestProblem, deadline: float) -> Outcome:
+    best = best_plan(_model(problem), deadline)
+    if best.choice is None:
+        raise LimitError(best.stopped) if best.stopped else infeasible(problem, deadline)
+    choice = as_choice(problem, best.choice)
+    if not best.gap:
+        return Outcome(choice, "optimal")
+    value = Fraction(rules_of(problem).value(choice))
+    return searched(choice, value, value + best.gap, not best.stopped, stopped=best.stopped)
+
+
+def _relax(problem: RequestProblem, deadline: float) -> Outcome:
+    model = _model(problem)
+    if (found := relaxed_plan(model, deadline)) is None:
+        raise infeasible(problem, deadline)
+    shares, highest = found.shares[:, : len(problem.names)], float(dual_bound(model, found.prices))
+    size = float(np.abs(model.values).max(axis=1).sum())
+    is_solved = survives_rounding(highest - rules_of(problem).value(shares), size)
+    duals = named_prices(problem, found.prices)
+    return Outcome(
+        shares, "relaxed", highest, duals, stopped=None if is_solved else "rounding", restricted=True
+    )
+
+
+def _bound(problem: RequestProblem) -> float:
+    model = _model(problem)
+    return float(dual_bound(model, row_prices(model)))
+
+
+def _dead_end(problem: RequestProblem, deadline: float, cause: str) -> Exception:
+    """Tell a problem that has no plan from a heuristic that found none."""
+    best = best_plan(_model(problem), deadline) if deadline else None
+    is_infeasible = best is not None and best.choice is None and not best.stopped
+    return infeasible(problem, deadline) if is_infeasible else DeadEndError(f'{cause} Use method "exact".')
+
+
+def _greedy(problem: RequestProblem, deadline: float) -> Outcome:
+    if (arms := greedy_plan(_model(problem))) is None:
+        raise _dead_end(problem, deadline, "Greedy found no plan that keeps every limit.")
+    return Outcome(as_choice(problem, arms))
+
+
+def _single_arm(problem: RequestProblem, deadline: float) -> Outcome:
+    model, rules, plans = _model(problem), rules_of(problem), []
+    for arm in range(len(problem.names)):
+        if problem.idle:
+            if (taken := greedy_plan(model.of_arms([arm, len(problem.names)]))) is not None:
+                plans.append(np.where(taken == 0, arm, IDLE))
+        elif not rules.violations(choice := np.broadcast_to(arm, problem.request_count)):
+            plans.append(choice)
+    if not plans:
+        raise _dead_end(problem, deadline, "No single arm can serve every request within the limits.")
+    return Outcome(np.array(max(plans, key=rules.value)))
+
+
+def program(problem: RequestProblem) -> Program:
+    """Return the integer program: a 0-1 variable for each pair that is allowed."""
+    means, (requests, arms) = known_table(problem), problem.allowed.nonzero()
+    priced = [limit for limit in constraints(problem) if limit.key != "limits"]
+    if len(arms) * len(priced) > _MOST_ENTRIES:
+        raise InputError(
+            f'The integer program would have over {_MOST_ENTRIES:,} entries. Use method "exact".'
+        )
+    rows = variable_names("budget", tuple(limit.name for limit in priced))
+    model = Program({row: limit.most for row, limit in zip(rows, priced, strict=True)})
+    prices = np.zeros((len(priced), len(arms)))
+    for row, limit in zip(prices, priced, strict=True):
+        costs = problem.costs[limit.name if limit.arm is None else problem.main_resource][requests, arms]
+        row[:] = costs if limit.arm is None else costs * (arms == limit.arm)
+    starts, ends = variable_names("give", problem.requests), variable_names("arm", problem.names)
+    names = [
+        f"{starts[request]}_{ends[arm]}"
+        for request, arm in zip(requests.tolist(), arms.tolist(), strict=True)
+    ]
+    pairs = model.add_variables(names, 1, means[requests, arms], prices)
+    model.add_rows("request", np.ones(len(means), np.int64), (requests, pairs, 1), equal=not problem.idle)
+    if len(limited := np.flatnonzero(problem.limits < len(means))):
+        own = np.isin(arms, limited)
+        terms = np.searchsorted(limited, arms[own]), pairs[own], 1
+        model.add_rows("limit", problem.limits[limited].astype(np.int64), terms)
+    return model
+
+
+def _solve_program(problem: RequestProblem, backend: Backend, deadline: float) -> Outcome:
+    choice, (requests, arms) = np.full(problem.request_count, IDLE), problem.allowed.nonzero()
+    if len(arms) == 0:
+        return Outcome(choice, "optimal")
+    found = solve_program(program(problem), backend, deadline)
+    choice[requests[found.counts > 0]] = arms[found.counts > 0]
+    if not problem.idle and (choice == IDLE).any():  # A back end with no point hands in all zeros.
+        raise LimitError(found.stopped or "rounding")
+    return searched(choice, found.value, found.bound, found.finished, stopped=found.stopped)
+
+
+METHODS = Methods(
+    {
+        "exact": Method(_exact, "the LP's prices settle most requests, and a search settles the rest"),
+        **program_methods(_solve_program),
+        "lp": Method(_relax, "the linear relaxation, with a dual price for every limit"),
+        "greedy": Method(_greedy, "the cheapest arms, then upgrades by gain per cost; no guarantee"),
+        "single-arm": Method(_single_arm, "the best one arm for all requests; with idle, for as many as fit"),
+    },
+    _bound,
+)

@@ -1,0 +1,79 @@
+"""The relaxation and the greedy plan of a model of decimals. Both keep every limit exactly."""
+
+import contextlib
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints
+from solvers.multiple_choice import linear
+from solvers.multiple_choice.exact import best_plan, without_misfits
+from solvers.multiple_choice.greedy import hull_greedy, rounded_plan
+from solvers.multiple_choice.linear import Relaxation
+from solvers.multiple_choice.model import Model, Whole, whole_model
+from solvers.programs.limits import LimitError
+
+#: What is taken off split requests' shares in turn, until the float errors no longer pass a limit.
+_TRIMS = (0.0, 1e-15, 1e-13, 1e-11, 5e-10)
+#: The shares of each capacity that are held back in turn, if that is not enough.
+_MARGINS = (0.0, 1e-9, 1e-6)
+
+
+def _in_decimals(whole: Whole, prices: Floats) -> Floats:
+    pairs = zip(prices.tolist(), whole.row_factors, strict=True)
+    return np.array([float(Fraction(price) * factor / whole.factor) for price, factor in pairs])
+
+
+def row_prices(model: Model) -> Floats:
+    """Return the relaxation's prices, or zeros if it has none."""
+    whole = whole_model(model)
+    return _in_decimals(whole, linear.prices_of(whole.model, math.inf))
+
+
+def _trimmed(model: Model, shares: Floats) -> Floats | None:
+    requests, arms = shares.nonzero()
+    own = shares[requests, arms]
+    for trim in _TRIMS:
+        if model.keeps(requests, arms, less := np.where(own < 1, own * (1 - trim), 1.0)):
+            shares[requests, arms] = less
+            return shares
+    return None
+
+
+def relaxed_plan(model: Model, deadline: float) -> Relaxation | None:
+    """Solve the relaxation. Return ``None`` if there is proven to be no plan."""
+    whole = whole_model(model)
+    prices, shares = np.zeros(len(model.rows)), None
+    with contextlib.suppress(LimitError):
+        if (found := linear.relaxation(whole.model, deadline)) is None:
+            return None
+        prices, shares = _in_decimals(whole, found.prices), _trimmed(model, found.shares)
+    for margin in _MARGINS:
+        if shares is None and (safer := linear.if_solved(whole.tightened(margin), deadline)):
+            shares = _trimmed(model, safer.shares)
+    if shares is None:  # The limits leave no room for rounding, but a whole plan may still fit.
+        if (best := best_plan(model, deadline)).choice is None:
+            if best.stopped:
+                raise LimitError(best.stopped)
+            return None
+        shares = np.eye(model.values.shape[1])[best.choice]
+    return Relaxation(shares, prices)
+
+
+def greedy_plan(model: Model) -> Ints | None:
+    """Take the steps of the hulls by gain per weight or, with several rows, round the relaxation and repair it."""
+    model, (count, arms) = without_misfits(model), model.values.shape
+    if not model.allowed.any(axis=1).all():
+        return None
+    safe = whole_model(model).tightened()
+    if len(safe.rows) == 1:
+        choice = hull_greedy(safe.values, safe.rows[0].table(arms), safe.allowed, safe.rows[0].capacity)
+    else:
+        relaxed = linear.if_solved(safe, math.inf)
+        choice = None if relaxed is None else rounded_plan(safe, *relaxed)
+    if choice is not None:
+        return choice
+    loads = sum(row.table(arms) / max(float(row.capacity), 1e-150) for row in model.rows)
+    lightest = np.where(model.allowed, loads, np.inf).argmin(axis=1)
+    return lightest if model.keeps(np.arange(count), lightest) else None
