@@ -125,7 +125,7 @@ def _reduce_by_group(problem: _RelaxedKnapsack, rows: Ints, best: Incumbent, con
     if control.should_stop(best):
         return rows[:0]
     rows = group.undecided(best.value)
-    if len(rows) > 2 * _GROUP_CORE and len(rows) > 2 * len(core := group.core(_GROUP_CORE)):
+    if len(rows) > 4 * _GROUP_CORE and len(rows) > 2 * len(core := group.core(_GROUP_CORE)):
         # The core may lack a row of the best plan, so its bound is not kept.
         trial = Incumbent(None, best.value, best.bound)
         _search_some_rows(problem, core, trial, control, control.work, _Tried.GROUP)
