@@ -21,6 +21,8 @@ LARGEST, SMALLEST = 1e150, 1e-150
 MOST_PULLS = 10**15
 #: The most arms, or costs, in a generated problem.
 MOST_GENERATED = 10**7
+#: The first names that are made up from positions. Making them again would take as long as a small solve.
+_POSITIONS = tuple(map(str, range(1000)))
 
 
 def to_float(value: Any, *, money: bool = False) -> float:
@@ -127,7 +129,7 @@ def floats(values: Any, fail: Callable[[int, str], Exception], *, money: bool = 
 def distinct_names(what: str, values: Any, count: int) -> tuple[str, ...]:
     """Check the names of arms or plays. One that is missing is its index."""
     if values is None:
-        return tuple(map(str, range(count)))
+        return _POSITIONS[:count] + tuple(map(str, range(len(_POSITIONS), count)))
     values = sequence(f"{what} names", values)
     if len(values) != count:
         raise InputError(f"There are {count:,} {what}s but {len(values):,} names. Give one name for each.")
@@ -180,6 +182,9 @@ class ArmColumns:
         if values is None and optional:
             return np.full(len(self.names), np.nan)
         result = floats(self.aligned(column, values), lambda *at: self.error(column, *at), money=money)
+        # One test clears most columns, as NaN fails it too.
+        if np.count_nonzero(np.abs(result) <= LARGEST) == len(result):
+            return result + 0.0
         missing = np.isnan(result)
         if not optional and np.count_nonzero(missing):
             raise self.error(column, int(missing.argmax()), "the value is missing or NaN. Give a number.")

@@ -96,11 +96,14 @@ class CostTable:
 
 
 def _taken(cells: NDArray[Any], order: Any, axis: int) -> NDArray[Any]:
-    return cells if (order[1:] > order[:-1]).all() else cells.take(order, axis)
+    return cells.take(order, axis) if np.count_nonzero(order[1:] <= order[:-1]) else cells
 
 
 def _first_wrong(matrix: Floats) -> tuple[int, int] | None:
-    if matrix.min() >= -checks.LARGEST and matrix.max() <= checks.LARGEST:
+    if matrix.min() >= -checks.LARGEST and (
+        matrix.max() <= checks.LARGEST
+        or np.count_nonzero(matrix > checks.LARGEST) == np.count_nonzero(matrix == math.inf)
+    ):
         return None
     wrong = ~(matrix >= -checks.LARGEST) | ((matrix > checks.LARGEST) & (matrix != math.inf))
     return divmod(int(wrong.argmax()), matrix.shape[1]) if wrong.any() else None
