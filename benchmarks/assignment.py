@@ -129,6 +129,10 @@ def _squares(data: Path) -> Iterator[tuple[str, Floats]]:
         yield f"whole numbers below 100, {size:,}", rng.integers(100, size=(size, size)).astype(float)
         yield f"distances, {size:,}", np.linalg.norm(rng.random((size, 1, 2)) - rng.random((size, 2)), axis=2)
         yield f"i × j, {size:,}", np.outer(*[np.arange(1.0, size + 1)] * 2)
+    for size in (200, 1000):
+        yield f"i × j, shuffled, {size:,}", np.outer(rng.permutation(size) + 1.0, rng.permutation(size) + 1.0)
+        for rank in (2, 5):
+            yield f"rank {rank}, {size:,}", rng.random((size, rank)) @ rng.random((rank, size))
 
 
 def _classical_row(label: str, costs: Floats) -> list[str]:

@@ -1,7 +1,8 @@
 """Placement where every arm holds one play, after Jonker and Volgenant (1987).
 
 Arms carry prices, and a play's net cost on an arm is its cost less that price. Plays first bid for arms, and
-those left over are placed along shortest augmenting paths. The prices then prove the result.
+those left over are placed along shortest augmenting paths. The prices then prove the result. If the paths grow
+long, sorting is tried. Failing that, an auction estimates better prices, and the paths start again from those.
 """
 
 import math
@@ -10,14 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats, Ints
+from solvers.assignments.auction import auction, first_ceiling
 from solvers.assignments.model import NoPlacementError, Placement
-from solvers.assignments.paths import chunks, sortable_bits
+from solvers.assignments.monge import place_by_sorting
+from solvers.assignments.paths import Clock, chunks, from_sortable_bits, sortable_bits
 from solvers.compiling import inlined, kernel
 from solvers.programs.limits import LimitError
 from solvers.rounding import Limit
 
 #: The bids allowed for each play, on average. Bidding is quick at first, and can then crawl.
 _BIDS = 2
+#: Once this many plays have had a turn, bidding stops if more than half of those have no arm.
+_TRIAL_PLAYS = 32
+#: The rows that a path may scan while all the plays are left, before each auction. A later auction has a finer
+#: scale, which helps where costs differ greatly in size.
+_PATIENCE = (4.0, 16.0, 32.0, math.inf)
+#: A duality gap of this share of its terms is only their rounding.
+_ROUNDING = 2.0**-46
+_PLACED, _NO_PATH, _TOO_SLOW = range(3)
 _SCRAMBLE = 2654435761
 _NEVER = 2**63 - 1
 _INFINITE = 0x7FF << 52
@@ -58,23 +69,69 @@ def place_one_each(problem: Placement, deadline: float = math.inf) -> CertifiedP
     >>> place_one_each(Placement(np.array([[1.0, 2], [1, 5]]), np.zeros((2, 1)), np.ones(2, int)))[:2]
     (array([1, 0]), 0.0)
     """
-    plays, arms = problem.costs.shape
+    costs, (plays, arms) = problem.costs, problem.costs.shape
+    spare_costs = problem.gains[:, 0].copy()
+    spare_costs.flags.writeable = (
+        costs.flags.writeable
+    )  # A kernel takes either for a row, so they have one type.
     state = Matching(np.empty(plays, np.int64), *np.empty((6, arms), np.int64), *np.empty((4, arms)))
-    if plays > arms or not _initialise(problem, state):
+    if plays > arms or not _initialise(costs, spare_costs, state):
         raise NoPlacementError
-    stopped = None
+    stopped, clock, ceiling = None, Clock(deadline), math.inf
     try:
-        for start, stop in chunks(plays, arms, deadline):
-            if not _augment(problem.costs, state, start, stop):
-                raise NoPlacementError
+        for patience in _PATIENCE:
+            if _place_rest(costs, spare_costs, state, patience, clock):
+                break
+            if patience == _PATIENCE[0]:
+                if found := _proven_by_sorting(costs, spare_costs):
+                    return found
+                ceiling = first_ceiling(costs, state.prices)
+            state = _emptied(state)
+            for gap in auction(costs, spare_costs, state.prices, ceiling):
+                ceiling = gap
+                clock.check()
+            _level_spare_arms(state.prices, spare_costs, arms - plays)
     except LimitError as error:
         stopped, free_prices = error.limit, np.where(state.play_on < 0, state.prices, -np.inf)
         for play in np.flatnonzero(state.arm_of < 0):
-            arm = state.arm_of[play] = (net_costs := problem.costs[play] - free_prices).argmin()
+            net_costs = (costs[play] if play < plays else spare_costs) - free_prices
+            arm = state.arm_of[play] = net_costs.argmin()
             if net_costs[arm] == np.inf:
                 raise
             free_prices[arm] = -np.inf
-    return CertifiedPlacement(state.arm_of, *_duality_gap(problem.costs, state), stopped)
+    gap, size = _duality_gap(costs, spare_costs, state.arm_of, state.prices)
+    return CertifiedPlacement(state.arm_of[:plays], gap, size, stopped)
+
+
+def _proven_by_sorting(costs: Floats, spare_costs: Floats) -> CertifiedPlacement | None:
+    if len(costs) < len(spare_costs) or (found := place_by_sorting(costs)) is None:
+        return None
+    gap, size = _duality_gap(costs, spare_costs, *found)
+    return CertifiedPlacement(found[0], gap, size, None) if gap <= _ROUNDING * size else None
+
+
+def _place_rest(costs: Floats, spare_costs: Floats, state: Matching, patience: float, clock: Clock) -> bool:
+    """Place the plays that have no arm. Give up, and return False, if the paths are too long for this ``patience``."""
+    for start, stop in chunks(len(state.arm_of), len(state.prices), clock):
+        outcome = _augment(costs, spare_costs, state, start, stop, patience)
+        if outcome == _NO_PATH:
+            raise NoPlacementError
+        if outcome == _TOO_SLOW:
+            return False
+    return True
+
+
+def _emptied(state: Matching) -> Matching:
+    """Free every arm, and add a dummy play for each that is spare. With every arm used, any prices are valid."""
+    state.play_on[:], state.tags[:] = -1, np.arange(len(state.tags))
+    return state._replace(arm_of=state.play_on.copy())
+
+
+def _level_spare_arms(prices: Floats, spare_costs: Floats, spare: int) -> None:
+    """Make the arms that the dummy plays like best tie exactly, so that each of those finds a free one at once."""
+    if spare:
+        net_costs = spare_costs - prices
+        prices[:] = spare_costs - np.maximum(net_costs - np.partition(net_costs, spare - 1)[spare - 1], 0.0)
 
 
 @inlined
@@ -83,6 +140,11 @@ def _taken_bit(arms: int) -> int:
     while bit < arms:
         bit *= 2
     return bit
+
+
+@inlined
+def _cost(costs: Floats, spare_costs: Floats, play: int, arm: int) -> float:
+    return costs[play, arm] if play < len(costs) else spare_costs[arm]
 
 
 @inlined
@@ -95,23 +157,17 @@ def _least_key(row: Floats, prices: Floats, tags: Ints, low_bits: int) -> np.int
 
 
 @kernel
-def _initialise(problem: Placement, state: Matching) -> bool:
+def _initialise(costs: Floats, gains: Floats, state: Matching) -> bool:
     """Set the first prices by column reduction, then let plays outbid each other (augmenting row reduction).
 
     Return False if some play or arm has no partner.
     """
-    costs, prices, tags, arm_of, play_on = (
-        problem.costs,
-        state.prices,
-        state.tags,
-        state.arm_of,
-        state.play_on,
-    )
+    prices, tags, arm_of, play_on = state.prices, state.tags, state.arm_of, state.play_on
     plays, arms = costs.shape
     taken = _taken_bit(arms)
     for arm in range(arms):
         # If every arm is used, its gain is earned anyway, and any price will do.
-        prices[arm], tags[arm], play_on[arm] = np.inf if plays == arms else problem.gains[arm, 0], arm, -1
+        prices[arm], tags[arm], play_on[arm] = np.inf if plays == arms else gains[arm], arm, -1
     for play in range(plays):
         arm_of[play], row = -1, costs[play]
         for arm in range(arms if plays == arms else 0):
@@ -119,8 +175,10 @@ def _initialise(problem: Placement, state: Matching) -> bool:
     for arm in range(arms):
         if prices[arm] == np.inf:
             return False
-    bids = 0
+    bids = placed = 0
     for turn in range(2 * plays):
+        if _TRIAL_PLAYS <= turn < plays and 2 * placed < turn:
+            break
         play = turn % plays
         while play >= 0 and arm_of[play] < 0 and bids < _BIDS * (turn + 1):
             row, bids = costs[play], bids + 1
@@ -139,17 +197,23 @@ def _initialise(problem: Placement, state: Matching) -> bool:
             arm_of[play], play_on[best], tags[best] = best, play, best | taken
             if loser >= 0:
                 arm_of[loser] = -1
+            placed += loser < 0
             play = loser if is_raised else -1
     return True
 
 
 @kernel
-def _augment(costs: Floats, state: Matching, start: int, stop: int) -> bool:
-    """Place each of these plays that has no arm, by Dijkstra's algorithm. Return whether they all fit."""
+def _augment(
+    costs: Floats, spare_costs: Floats, state: Matching, start: int, stop: int, patience: float
+) -> int:
+    """Place each of these plays that has no arm, by Dijkstra's algorithm, and say how that ended."""
     prices, open_prices, keys, tags = state.prices, state.open_prices, state.keys, state.tags
     previous, arm_of, play_on, arms = state.previous, state.arm_of, state.play_on, len(state.prices)
     taken = _taken_bit(arms)
     high_bits = ~(2 * taken - 1)
+    left, usual_scans = 0, 0.0
+    for play in range(start, len(arm_of)):
+        left += arm_of[play] < 0
     for root in range(start, stop):
         if arm_of[root] >= 0:
             continue
@@ -158,45 +222,54 @@ def _augment(costs: Floats, state: Matching, start: int, stop: int) -> bool:
         for arm in range(arms):
             open_prices[arm], keys[arm], shuffled[arm] = prices[arm], _INFINITE, tags[arm] ^ salt
         # From the play's best arm no distance is negative, so the floats' own bits order them.
-        best = _least_key(costs[root], prices, tags, ~high_bits) & (taken - 1)
-        play, offset, count = root, prices[best] - costs[root, best], 0
+        root_row = costs[root] if root < len(costs) else spare_costs
+        best = _least_key(root_row, prices, tags, ~high_bits) & (taken - 1)
+        play, offset, count = root, prices[best] - root_row[best], 0
         if offset == -np.inf:
-            return False
+            return _NO_PATH
         while True:
-            row, least, state.offsets[play] = costs[play], _NEVER, offset
+            row = costs[play] if play < len(costs) else spare_costs
+            least, state.offsets[play] = _NEVER, offset
             for arm in range(arms):
                 through = np.float64(row[arm] - open_prices[arm] + offset).view(np.int64)
                 keys[arm] = key = min(keys[arm], through & high_bits | play)
                 least = min(least, key & high_bits | shuffled[arm])
             if least >= _INFINITE:
-                return False
+                return _NO_PATH
             end = least & (taken - 1) ^ salt
             source = previous[end] = keys[end] & ~high_bits
-            reach, play = costs[source, end] - prices[end] + state.offsets[source], play_on[end]
+            reach = _cost(costs, spare_costs, source, end) - prices[end] + state.offsets[source]
+            play = play_on[end]
             if play < 0:
                 break
             state.visited[count], state.reached_at[count], count = end, reach, count + 1
-            open_prices[end], keys[end], offset = -np.inf, _INFINITE, reach - (costs[play, end] - prices[end])
+            open_prices[end], keys[end] = -np.inf, _INFINITE
+            offset = reach - (_cost(costs, spare_costs, play, end) - prices[end])
         for place in range(count):
             prices[state.visited[place]] -= max(reach - state.reached_at[place], 0.0)
         tags[end] |= taken
         while end >= 0:
             play = play_on[end] = previous[end]
             arm_of[play], end = end, arm_of[play]
-    return True
+        left, usual_scans = left - 1, usual_scans + (count - usual_scans) / 8
+        # The more plays are left, the more paths there are to find, and the longer those will grow.
+        if usual_scans * (left / arms) ** 2 > patience:
+            return _TOO_SLOW
+    return _PLACED
 
 
 @kernel
-def _duality_gap(costs: Floats, state: Matching) -> tuple[float, float]:
+def _duality_gap(costs: Floats, spare_costs: Floats, arm_of: Ints, prices: Floats) -> tuple[float, float]:
     """Add up what each play would save on its best arm at these prices. No placement is better by more.
 
-    That holds as prices only fall, and only on arms that stay taken.
+    That holds if every arm is used, or if prices have only fallen from the gains, and only on arms that are taken.
     """
-    gap, size, prices = 0.0, 0.0, state.prices
-    for play in range(len(costs)):
-        row, own, least = costs[play], state.arm_of[play], np.int64(_NEVER)
+    gap = size = 0.0
+    for play in range(len(arm_of)):
+        row = costs[play] if play < len(costs) else spare_costs
+        own, least = arm_of[play], np.int64(_NEVER)
         for arm in range(len(prices)):
             least = min(least, sortable_bits(row[arm] - prices[arm]))
-        best = np.int64(least ^ ((least >> 63) & _NEVER)).view(np.float64)
+        best = from_sortable_bits(least)
         gap, size = gap + (row[own] - prices[own] - best), size + abs(row[own] - prices[own]) + abs(best)
     return gap, size

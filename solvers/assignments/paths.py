@@ -59,21 +59,33 @@ def place(problem: Placement, deadline: float = math.inf) -> Ints:
     """
     plays, arms = problem.costs.shape
     paths, add = workspace(plays, arms), kernel_for_steps(add_plays, plays * arms * (min(plays, arms) + 8))
-    for start, stop in chunks(plays, arms, deadline):
+    for start, stop in chunks(plays, arms, Clock(deadline)):
         if not add(problem, paths, start, stop):
             raise NoPlacementError
     return paths.moves.arm_of
 
 
-def chunks(plays: int, arms: int, deadline: float) -> Iterator[tuple[int, int]]:
+class Clock:
+    """A deadline that is looked at between steps."""
+
+    def __init__(self, deadline: float) -> None:
+        self._deadline, self._is_new = deadline, True
+
+    def check(self) -> None:
+        """Raise ``LimitError`` if the time is up."""
+        if self._is_new:
+            # The first step may have had to compile. Half a placement is no plan, so the rest gets a moment regardless.
+            self._deadline, self._is_new = max(self._deadline, time.monotonic() + _LEAST_SECONDS), False
+        if time.monotonic() > self._deadline:
+            raise LimitError("time")
+
+
+def chunks(plays: int, arms: int, clock: Clock) -> Iterator[tuple[int, int]]:
     """Yield ranges of plays that are each placed in a moment, so that the clock and Ctrl-C are seen."""
     size = max(_CHUNK_STEPS // (arms * min(plays, arms)), 1)
-    yield 0, min(size, plays)
-    # The first may have had to compile. Half a placement is no plan, so the rest gets a moment regardless.
-    deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
-    for start in range(size, plays, size):
-        if time.monotonic() > deadline:
-            raise LimitError("time")
+    for start in range(0, plays, size):
+        if start:
+            clock.check()
         yield start, min(start + size, plays)
 
 
@@ -82,6 +94,11 @@ def sortable_bits(number: float) -> np.int64:
     """Return an integer that orders as the float does. Unlike a float's, its minimum can be vectorised."""
     bits = np.float64(number).view(np.int64)
     return bits ^ ((bits >> 63) & _MAGNITUDE)
+
+
+@inlined
+def from_sortable_bits(bits: np.int64) -> float:
+    return np.int64(bits ^ ((bits >> 63) & _MAGNITUDE)).view(np.float64)
 
 
 @inlined
