@@ -108,7 +108,7 @@ def _best_arm(row: Units, raised: Units, tags: Units) -> tuple[int, int]:
         margin = min(margin, np.uint32(excess - 1))
         is_least = np.int32(-np.int32(excess == 0))
         tag, ties = max(tag, np.int32(tags[arm] & is_least)), np.int32(ties - is_least)
-    return tag & (_FREE - 1), np.int64(margin) + 1 if ties == 1 else 0
+    return int(tag) & (_FREE - 1), int(np.int64(margin)) + 1 if ties == 1 else 0
 
 
 @kernel
