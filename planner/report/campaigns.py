@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from planner.core.errors import counted
-from planner.report.terminal import facts, number, say, span, table
+from planner.report.terminal import MOST_ANSWER_ROWS, MOST_ROWS, facts, number, say, say_first, span, table
 from solvers.decimals import exact_sum
 
 #: The most runs of open rounds that are named.
@@ -37,12 +37,15 @@ def show_decision(decision: dict[str, Any]) -> None:
         columns = {"play": decision["plays"]} if "plays" in decision else {}
         columns["arm"] = ["(left out)" if name is None else name for name in decision["arms"]]
         columns["payment"] = [repr(payment) for payment in decision["payments"]]
-        table(list(columns), zip(*columns.values(), strict=True), texts=len(columns) - 1)
+        rows, rest = zip(*columns.values(), strict=True), "Ask again with --out to write them all."
+        table(list(columns), rows, len(columns["arm"]), rest, len(columns) - 1, most=MOST_ANSWER_ROWS)
 
 
 def show_decisions(decisions: list[dict[str, Any]], wanted: int, *, in_full: bool) -> None:
-    for decision in decisions if in_full else ():
+    for decision in decisions[:MOST_ROWS] if in_full else ():
         show_decision(decision)
+    if in_full and len(decisions) > MOST_ROWS:
+        say(f"… and {counted(len(decisions) - MOST_ROWS, 'more round')}. Ask again with --out to write them all.")
     if decisions:
         pulls = sum(name is not None for one in decisions for name in one["arms"])
         paid = float(exact_sum([payment for one in decisions for payment in one["payments"]]))
@@ -62,7 +65,7 @@ def show_told(changed: Mapping[int, bool], amend: bool) -> None:
 
 
 def show_changes(changes: Sequence[Mapping[str, Any]], dry_run: bool) -> None:
-    say(*(change["text"] for change in changes))
+    say_first([change["text"] for change in changes], "--json lists them all.")
     if not changes:
         say("Nothing differs from the campaign as it is.")
     else:
@@ -99,8 +102,10 @@ def _about(value: float) -> str:
 
 
 def arm_rows(status: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Return a row for each arm. A column that no arm has use for is left out."""
-    retired = set(status["retired"])
+    """Return a row for each arm, the most pulled first if they are too many to show. Unused columns are left out."""
+    retired, arms = set(status["retired"]), list(status["arms"].items())
+    if len(arms) > MOST_ROWS:
+        arms.sort(key=lambda pair: -pair[1]["pulls"])
     return [
         {
             "arm": f"{name} (retired)" if name in retired else name,
@@ -109,14 +114,14 @@ def arm_rows(status: Mapping[str, Any]) -> list[dict[str, Any]]:
         }
         | {key: status[key].get(name, 0) for key in ("waiting", "history") if status[key]}
         | {"mean": number(arm["mean"], 4), "95% interval": arm["interval"] and span(arm["interval"], 3)}
-        for name, arm in status["arms"].items()
+        for name, arm in arms
     ]
 
 
 def show_status(status: dict[str, Any]) -> None:
     facts(status_facts(status))
     rows = arm_rows(status)
-    table(list(rows[0]), (list(row.values()) for row in rows))
+    table(list(rows[0]), (list(row.values()) for row in rows), len(rows), "--json has them all.")
 
 
 def status_html(name: str, status: Mapping[str, Any]) -> str:
@@ -141,7 +146,8 @@ def show_explanation(found: Mapping[str, Any]) -> None:
         ]
         for name, arm in arms
     )
-    table(["arm", "chosen", "why", *counts, "estimate", "index", *money], rows, texts=3)
+    header = ["arm", "chosen", "why", *counts, "estimate", "index", *money]
+    table(header, rows, len(arms), "--json has them all.", 3, most=MOST_ANSWER_ROWS)
     say(
         "The estimate is the mean of the results. The index is what the policy took the arm to be worth,",
         "which gives one with few results the benefit of the doubt.",

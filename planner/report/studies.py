@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from planner.core.errors import counted
 from planner.core.wording import interval_text
 from planner.report.conclusions import conclusion, setting_text
-from planner.report.terminal import number, say, table
+from planner.report.terminal import number, say, say_first, table
 
 
 class Rows(NamedTuple):
@@ -124,8 +124,8 @@ def show_study(summary: dict[str, Any]) -> None:
         say(
             f"{'reproduces' if claim['reproduces'] else 'DOES NOT  '}  {claim['published']}: {claim['measured']}"
         )
+    say(*conclusion(summary))
+    say_first(cautions(summary), "See summary.json.")
     say(
-        *conclusion(summary),
-        *cautions(summary),
         f"{summary['computed']:,} rows computed, {summary['reused']:,} reused. Open {summary['folder']}/report.html.",
     )

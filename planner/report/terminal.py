@@ -17,6 +17,8 @@ from planner.core.wording import span as span
 
 #: The most rows shown of a table that may have any length.
 MOST_ROWS = 30
+#: The same for a table that is itself the answer, such as a round's payments.
+MOST_ANSWER_ROWS = 200
 
 
 def percent(share: float) -> str:
@@ -36,6 +38,15 @@ def say(*lines: str) -> None:
         print(printable(line))
 
 
+def say_first(lines: Sequence[str], rest: str) -> None:
+    """Print the head of a list that may have any length. ``rest`` says where to find it all."""
+    say(*lines[:MOST_ROWS], *_remainder(len(lines) - MOST_ROWS, rest))
+
+
+def _remainder(count: int, rest: str) -> list[str]:
+    return [f"… and {count:,} more. {rest}".rstrip()] * (count > 0)
+
+
 def facts(pairs: Iterable[tuple[str, str]]) -> None:
     """Print labelled lines."""
     pairs = list(pairs)
@@ -50,10 +61,11 @@ def table(
     rest: str = "",
     texts: int = 1,
     left: Collection[str] = (),
+    most: int = MOST_ROWS,
 ) -> None:
     """Print rows whose first ``texts`` cells are text, as are the columns named in ``left``.
 
-    Given their ``total``, print only the first few.
+    Given their ``total``, print only the first ``most``, and then ``rest``, which says where to find them all.
     """
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for place, title in enumerate(header):
@@ -62,15 +74,13 @@ def table(
             justify="left" if place < texts or title in left else "right",
             overflow="fold",
         )
-    for row in itertools.islice(rows, None if total is None else MOST_ROWS):
+    for row in itertools.islice(rows, None if total is None else most):
         shown.add_row(*(Text(printable(number(cell))) for cell in row))
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
     with console.capture() as captured:  # Rich would take a closed pipe into its own hands.
         console.print("", shown, sep="")
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
-    if total is not None and total > MOST_ROWS:
-        say(f"… and {total - MOST_ROWS:,} more. {rest}".rstrip())
-    say("")
+    say(*_remainder((total or 0) - most, rest), "")
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from planner.files.summaries import ratio_text, share_text
-from planner.report.terminal import MOST_ROWS, facts, number, percent, say, span, table
+from planner.report.terminal import facts, number, percent, say, say_first, span, table
 from planner.validation.auditing import PROPERTIES, Audit
 from planner.validation.ratio_results import RATIO_COLUMNS, Ratios, summary_row
 from planner.validation.ratio_table import RatioTable
@@ -112,9 +112,7 @@ def _show_worst(found: dict[str, Any], problems: int, whose: str = "") -> None:
 def show_verification(found: Verification) -> None:
     scope = " as a relaxation, in which pulls may be fractions" * found.relaxed
     say(f"The plan is {'feasible' if found.feasible else 'not feasible'}{scope}.")
-    say(*(f"  {violation}" for violation in found.violations[:MOST_ROWS]))
-    if len(found.violations) > MOST_ROWS:
-        say(f"  … and {len(found.violations) - MOST_ROWS:,} more, which --json lists.")
+    say_first([f"  {violation}" for violation in found.violations], "--json lists them all.")
     if not found.feasible:
         return
     lines = [("value", number(found.value, 12)), ("spend", number(found.spend, 15))]
