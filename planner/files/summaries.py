@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from planner.core.errors import InputError
-from planner.core.wording import printable
+from planner.core.wording import number, printable
 from planner.storage.atomic import replacing
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.writing import TABLE_SUFFIXES, write_table
@@ -46,6 +46,20 @@ class Column(NamedTuple):
     heading: str
     #: An ``interval`` is a pair, which CSV gives as ``KEY_low`` and ``KEY_high``.
     style: Literal["text", "number", "ratio", "share", "interval"] = "number"
+
+
+#: The entries of a policy's or a method's summary that the table of a simulation or a study shows.
+POLICY_COLUMNS = (
+    Column("policy", "Policy", "text"),
+    Column("regret", "Regret"),
+    Column("regret", "95% interval", "interval"),
+    Column("ratio_min", "Min ratio", "ratio"),
+    Column("ratio_median", "Median ratio", "ratio"),
+    Column("ratio", "Mean ratio", "ratio"),
+    Column("reward", "Reward"),
+    Column("spend", "Spend"),
+    Column("unserved", "Unserved"),
+)
 
 
 def write_summary(path: FilePath, columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> None:
@@ -113,7 +127,7 @@ def _texts(column: Column, cells: list[Any], escape: Callable[[str], str]) -> li
     """Write a column's cells. Its numbers all have the same decimals, so that they line up."""
     filled = [cell for cell in cells if cell is not None]
     if column.style == "text":
-        return ["" if cell is None else escape(printable(cell)) for cell in cells]
+        return ["" if cell is None else escape(printable(number(cell, 12))) for cell in cells]
     places = _places([end for pair in filled for end in pair] if column.style == "interval" else filled)
     styles: dict[str, Callable[[Any], str]] = {
         "number": lambda value: f"{value:z,.{places}f}",

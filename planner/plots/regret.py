@@ -16,6 +16,8 @@ from solvers.arrays import Floats
 Estimate = tuple[float, float, float]
 #: Positive numbers that span more than this factor get a logarithmic axis.
 _WIDE = 50
+#: Lines that are closer than this share of the axis look like one.
+_VISIBLE_SHARE = 0.02
 
 
 class Standing(NamedTuple):
@@ -92,6 +94,18 @@ def plot_regret(
     final.margins(x=0.12)
     plain_numbers(final.xaxis)
     return with_fonts(figure)
+
+
+def lines_coincide(series: Mapping[str, Mapping[float, Estimate]]) -> bool:
+    """Say whether ``plot_sweep`` would draw several lines that the eye cannot tell apart anywhere."""
+    places = sorted({place for points in series.values() for place in points})
+    if len(series) < 2 or any(len(points) < len(places) for points in series.values()):
+        return False
+    estimates = np.array([[points[place] for place in places] for points in series.values()])
+    means = estimates[..., 0]
+    if _is_wide(means):
+        means = estimates = np.log(means)
+    return bool(np.ptp(means, axis=0).max() <= _VISIBLE_SHARE * np.ptp(estimates))
 
 
 def plot_sweep(key: str, measure: str, series: Mapping[str, Mapping[float, Estimate]], title: str) -> Figure:

@@ -45,7 +45,9 @@ def show_decisions(decisions: list[dict[str, Any]], wanted: int, *, in_full: boo
     for decision in decisions[:MOST_ROWS] if in_full else ():
         show_decision(decision)
     if in_full and len(decisions) > MOST_ROWS:
-        say(f"… and {counted(len(decisions) - MOST_ROWS, 'more round')}. Ask again with --out to write them all.")
+        say(
+            f"… and {counted(len(decisions) - MOST_ROWS, 'more round')}. Ask again with --out to write them all."
+        )
     if decisions:
         pulls = sum(name is not None for one in decisions for name in one["arms"])
         paid = float(exact_sum([payment for one in decisions for payment in one["payments"]]))

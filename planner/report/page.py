@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from planner.kinds import kind_named
 from planner.online.runs import CHECKPOINTS
-from planner.plots.regret import Standing, plot_regret, plot_standings, plot_sweep
+from planner.plots.regret import Standing, lines_coincide, plot_regret, plot_standings, plot_sweep
 from planner.report.conclusions import conclusion, setting_text, verdicts
 from planner.report.figures import save_figure
 from planner.report.html import Image, embedded, write_page
@@ -92,7 +92,10 @@ def _estimate(found: dict[str, Any], measure: str) -> tuple[float, float, float]
 
 
 def _figures(experiment: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
-    """Draw results against the first numeric swept key, or else each setting's regret over the run."""
+    """Draw results against the first numeric swept key, or else each setting's regret over the run.
+
+    A figure whose lines would all lie on top of one another is left out.
+    """
     settings = [setting for setting in experiment["settings"] if setting["policies"]]
     values = {
         key: {setting["setting"][key] for setting in settings} for key in experiment["settings"][0]["setting"]
@@ -123,10 +126,13 @@ def _figures(experiment: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
             horizon, caption = kind_named(experiment["kind"]).engine.horizon, f"Regret{where}"
             yield caption, plot_regret(CHECKPOINTS, curves, finals, horizon, caption, stacked=True)
             continue
-        for measure in ("regret", "reward"):
+        for measure in ("regret", "ratio", "reward"):
             series: dict[str, dict[float, Any]] = collections.defaultdict(dict)
             for setting in group:
                 for name, found in setting["policies"].items():
-                    series[name][setting["setting"][across]] = _estimate(found, measure)
+                    if measure in found:
+                        series[name][setting["setting"][across]] = _estimate(found, measure)
+            if not series or lines_coincide(series):
+                continue
             caption = f"{measure.capitalize()} against {across}{where}"
             yield caption, plot_sweep(across, measure, series, caption)

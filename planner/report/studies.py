@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 from planner.core.errors import counted
 from planner.core.wording import interval_text
+from planner.files.summaries import POLICY_COLUMNS, Column, ratio_text, write_summary
 from planner.report.conclusions import conclusion, setting_text
 from planner.report.terminal import number, say, say_first, table
+from planner.tables.decoding import FilePath
 
 
 class Rows(NamedTuple):
@@ -40,6 +42,7 @@ def means_table(experiment: dict[str, Any]) -> Rows:
                 number(found["regret"], 4),
                 (interval := interval_text(found["regret_ci"])),
                 number(found["regret_p95"], 4) if interval else "",
+                *(ratio_text(found[key]) if key in found else "" for key in ("ratio", "ratio_min")),
                 found["reward"],
                 found.get("honest_reward", ""),
                 found["spend"],
@@ -50,7 +53,18 @@ def means_table(experiment: dict[str, Any]) -> Rows:
     return _rows(
         experiment,
         ["policy"],
-        ["regret", "95% interval", "95th percentile", "reward", "if honest", "spend", "runs", "bids settled"],
+        [
+            "regret",
+            "95% interval",
+            "95th percentile",
+            "mean ratio",
+            "least ratio",
+            "reward",
+            "if honest",
+            "spend",
+            "runs",
+            "bids settled",
+        ],
         cells,
     )
 
@@ -113,6 +127,26 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     return lines + [
         f"In {unproven:,} runs the benchmark is not proven optimal; see benchmark_bound in results.csv."
     ] * bool(unproven)
+
+
+def write_study_table(path: FilePath, summary: dict[str, Any]) -> None:
+    """Write a row for each experiment, setting and policy or method."""
+    experiments = summary["experiments"]
+    swept = dict.fromkeys(key for one in experiments for key in one["settings"][0]["setting"])
+    columns = [
+        Column("experiment", "Experiment", "text"),
+        *(Column(key, key.replace("_", " ").capitalize(), "text") for key in swept),
+        *(column for column in POLICY_COLUMNS if column.key not in swept),
+    ]
+    rows = (
+        {key: value for key, value in found.items() if key not in swept}
+        | {"experiment": experiment["name"] if len(experiments) > 1 else None, "policy": label}
+        | setting["setting"]
+        for experiment in experiments
+        for setting in experiment["settings"]
+        for label, found in setting["policies"].items()
+    )
+    write_summary(path, columns, rows)
 
 
 def show_study(summary: dict[str, Any]) -> None:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from planner.online.runs import CHECKPOINTS
-from planner.online.statistics import RunningMean, percentile_95, regret_interval
+from planner.online.statistics import RunningMean, average, interval, percentile_95, regret_interval
 from planner.studies.cells import Cell
 from solvers.arrays import Floats
 
-_NOT_AVERAGED = ("run", "benchmark_bound", "benchmark_is_bound")
+_NOT_AVERAGED = ("run", "benchmark_bound", "benchmark_is_bound", "ratio")
 
 
 def measures(cell: Cell) -> dict[str, Any]:
@@ -22,8 +22,16 @@ def measures(cell: Cell) -> dict[str, Any]:
     return cell._asdict() | {
         "regret": cell.benchmark - cell.reward,
         "paper_regret": paper_regret,
+        "ratio": _ratio(cell),
         "benchmark_is_bound": int(bool(cell.benchmark_is_bound)),
     }
+
+
+def _ratio(cell: Cell) -> float | None:
+    """Return an offline method's share of the optimum, or of its bound if it is not proven."""
+    if cell.rounds is not None or cell.benchmark <= 0:
+        return None
+    return min(cell.reward / cell.benchmark_bound, cell.reward / cell.benchmark)
 
 
 def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, Any]:
@@ -34,6 +42,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
     pairs = {pair: RunningMean() for pair in itertools.combinations(labels, 2)}
     curves = {label: np.zeros(len(CHECKPOINTS)) for label in labels}
     regrets = {label: array.array("d") for label in labels}
+    ratios = {label: array.array("d") for label in labels}
     unproven, is_bound, relaxed = 0, False, set()
     for cells in runs:
         unproven += any(cell.benchmark_bound > cell.benchmark for cell in cells.values())
@@ -43,6 +52,8 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
                 if isinstance(value, int | float) and name not in _NOT_AVERAGED:
                     means[label]["settled_share" if name == "settled" else name].add(value)
             regrets[label].append(cell.benchmark - cell.reward)
+            if (ratio := _ratio(cell)) is not None:
+                ratios[label].append(ratio)
             if cell.status == "relaxed":
                 relaxed.add(label)
             if cell.curve is not None:
@@ -56,6 +67,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
         "benchmark_is_bound": is_bound,
         "policies": {
             label: _subject(found, curves[label], np.frombuffer(regrets[label]))
+            | _ratio_summary(np.frombuffer(ratios[label]))
             | ({"relaxed": True} if label in relaxed else {})
             for label, found in means.items()
             if found
@@ -72,6 +84,13 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
             if found.count
         ],
     }
+
+
+def _ratio_summary(ratios: Floats) -> dict[str, Any]:
+    if not len(ratios):
+        return {}
+    spread = {"ratio_min": float(ratios.min()), "ratio_median": float(np.median(ratios))}
+    return {"ratio": average(ratios), "ratio_ci": list(interval(ratios)), **spread}
 
 
 def _subject(means: dict[str, RunningMean], curve: Floats, regrets: Floats) -> dict[str, Any]:

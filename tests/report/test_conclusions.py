@@ -71,7 +71,8 @@ def test_methods_on_one_problem_are_judged_from_one_run_and_show_no_interval(exa
     assert (
         page.index(conclusion(summary)[0].replace("'", "&#39;")) < page.index("<img") < page.index("<table")
     )
-    assert means_table(summary["experiments"][0]).header == ["policy", "regret", "reward", "spend", "runs"]
+    header = means_table(summary["experiments"][0]).header
+    assert header == ["policy", "regret", "mean ratio", "least ratio", "reward", "spend", "runs"]
     assert "regret_p95" in (tmp_path / "summary.csv").read_text()
 
 
@@ -87,3 +88,21 @@ def test_a_sweep_opens_with_one_figure_and_folds_its_long_tables(tmp_path, monke
     page = (tmp_path / "report.html").read_text()
     assert page[: page.index("<h2>")].count('<img alt="Which is best where"') == 1
     assert "<details open" not in page
+
+
+def test_a_study_of_methods_has_the_ratios_that_ratio_gives_and_no_figure_of_coinciding_lines(tmp_path):
+    settings, methods = {"arms": 6, "rounds": 20, "family": "uncorrelated"}, ["greedy", "greedy-half"]
+    spec = {
+        "kind": "budget",
+        "methods": methods,
+        "runs": 5,
+        "generate": settings,
+        "sweep": {"budget": [5, 7]},
+    }
+    found = planner.study(spec, tmp_path, 1).to_dict()["experiments"][0]["settings"][1]["policies"]["greedy"]
+    alone = planner.ratio("budget", "greedy", instances=5, budget=7, **settings).to_dict()["ratio"]
+    assert [found[key] for key in ("ratio_min", "ratio_median", "ratio")] == pytest.approx(
+        [alone[key] for key in ("min", "median", "mean")]
+    )
+    assert alone["min"] < 1
+    assert not list((tmp_path / "figures").glob("*reward*"))
