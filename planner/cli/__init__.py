@@ -8,13 +8,18 @@ import typer
 
 import planner
 from planner.cli import audit, campaign, export, fit, frontier, listing, ratio, simulate, solve, study, verify
+from planner.cli.help import CommandList
 from planner.cli.interrupts import ending_at_ctrl_c
 from planner.cli.repeats import Command
 from planner.cli.shared import complain
 from planner.core.errors import PlannerError
 
 app = typer.Typer(
-    add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, no_args_is_help=True
+    cls=CommandList,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    no_args_is_help=True,
 )
 for _command in (
     solve.solve,

@@ -3,8 +3,7 @@
 import copy
 from typing import Any
 
-from typer.core import TyperCommand
-
+from planner.cli.help import GroupedHelp
 from planner.core.errors import listed, quoted
 
 #: The key, in the context's ``meta``, of the warnings about repeated flags.
@@ -18,7 +17,7 @@ def repeat_warning(flag: str, values: list[Any]) -> str:
     return f"{flag} was given more than once, and takes one value: used {quoted(texts[-1])}, and not {listed(dropped)}."
 
 
-class Command(TyperCommand):
+class Command(GroupedHelp):
     """A command that records a warning for each repeated flag. Scripts rely on the last one winning, so it does."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

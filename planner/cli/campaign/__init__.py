@@ -3,10 +3,13 @@
 import typer
 
 from planner.cli.campaign import configuration, reports, rounds
+from planner.cli.help import CommandList
 from planner.cli.repeats import Command
 
 app = typer.Typer(
-    help="Spend a real budget round by round, with its records in one file.", no_args_is_help=True
+    cls=CommandList,
+    help="Spend a real budget round by round, with its records in one file.",
+    no_args_is_help=True,
 )
 for _command in (
     configuration.new,

@@ -1,0 +1,47 @@
+import re
+import shlex
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from planner.cli import app
+
+
+def commands(group, prefix=""):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{name} ")
+        else:
+            yield prefix + name, command
+
+
+COMMANDS = dict(commands(typer.main.get_command(app)))
+
+
+def help_of(name):
+    return CliRunner().invoke(app, [*name.split(), "--help"], prog_name="planner").output
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_help_has_an_example_that_parses_and_uses_only_flags_that_it_lists(name):
+    flags, _, examples = help_of(name).partition("\nExample")
+    lines = re.findall(rf"^  planner {name} (.*)", examples, re.MULTILINE)
+    assert lines
+    for line in lines:
+        COMMANDS[name].make_context(name, shlex.split(line))
+        assert all(f"  {flag} " in flags for flag in re.findall(r"--[\w-]+", line))
+
+
+@pytest.mark.parametrize("group", ["", "campaign"])
+def test_no_description_is_cut_off(group):
+    text = " ".join(help_of(group).split())
+    for name, command in COMMANDS.items():
+        if name.rpartition(" ")[0] == group:
+            assert " ".join(command.help.partition("\n\n")[0].split()) in text
+
+
+def test_a_flag_that_does_not_apply_is_not_listed():
+    assert "--reward-range" in help_of("simulate")
+    assert "--reward-range" not in help_of("solve")
+    assert "--group-limit" not in help_of("audit")
