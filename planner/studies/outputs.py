@@ -68,7 +68,7 @@ def write_tables(folder: Path, experiments: list[Experiment], store: Store) -> l
     columns += ("honest_reward", "settled", "sweeps") * has_bids
     averaged = _SUMMARY + ("honest_reward", "settled_share") * has_bids
     if not all(subject.is_policy for experiment in experiments for subject in experiment.subjects):
-        columns, averaged = (*columns, "ratio"), (*averaged, "ratio", "ratio_min", "ratio_median")
+        averaged += ("ratio", "ratio_min", "ratio_median")
     with contextlib.ExitStack() as files:
         write = files.enter_context(table_writer(folder / "results.csv", layout.header(columns)))
         if has_bids:

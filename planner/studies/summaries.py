@@ -13,7 +13,7 @@ from planner.online.statistics import RunningMean, average, interval, percentile
 from planner.studies.cells import Cell
 from solvers.arrays import Floats
 
-_NOT_AVERAGED = ("run", "benchmark_bound", "benchmark_is_bound", "ratio")
+_NOT_AVERAGED = ("run", "benchmark_bound", "benchmark_is_bound")
 
 
 def measures(cell: Cell) -> dict[str, Any]:
@@ -22,7 +22,6 @@ def measures(cell: Cell) -> dict[str, Any]:
     return cell._asdict() | {
         "regret": cell.benchmark - cell.reward,
         "paper_regret": paper_regret,
-        "ratio": _ratio(cell),
         "benchmark_is_bound": int(bool(cell.benchmark_is_bound)),
     }
 

@@ -91,15 +91,15 @@ def test_a_sweep_opens_with_one_figure_and_folds_its_long_tables(tmp_path, monke
 
 
 def test_a_study_of_methods_has_the_ratios_that_ratio_gives_and_no_figure_of_coinciding_lines(tmp_path):
-    settings, methods = {"arms": 6, "rounds": 20, "family": "uncorrelated"}, ["greedy", "greedy-half"]
+    settings, methods = {"arms": 6, "rounds": 20}, ["greedy", "greedy-half"]
     spec = {
         "kind": "budget",
         "methods": methods,
         "runs": 5,
         "generate": settings,
-        "sweep": {"budget": [5, 7]},
+        "sweep": {"budget": [7, 30]},
     }
-    found = planner.study(spec, tmp_path, 1).to_dict()["experiments"][0]["settings"][1]["policies"]["greedy"]
+    found = planner.study(spec, tmp_path, 1).to_dict()["experiments"][0]["settings"][0]["policies"]["greedy"]
     alone = planner.ratio("budget", "greedy", instances=5, budget=7, **settings).to_dict()["ratio"]
     assert [found[key] for key in ("ratio_min", "ratio_median", "ratio")] == pytest.approx(
         [alone[key] for key in ("min", "median", "mean")]
