@@ -1,8 +1,11 @@
 """Exact arithmetic on numbers as they were typed: a float stands for its shortest ``repr``."""
 
+import contextlib
 import decimal
+import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -18,6 +21,8 @@ FAITHFUL = 10**15
 ROUNDING_TOLERANCE = 1e-9
 
 _LONG, _SAMPLE = 4096, 101
+#: Enough for the means and the costs of 100 resources.
+_REMEMBERED_ARRAYS = 128
 _UNROUNDED = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
 
@@ -105,11 +110,34 @@ def scale(numbers: NDArray[Any] | Scaled) -> Scaled:
     if numbers.dtype == np.float64:
         if (scaled := scale_quickly(numbers)) is not None:
             return scaled
-        ratios = [Decimal(text).as_integer_ratio() for text in map(repr, numbers.tolist())]
-    elif set(map(type, numbers)) == {int}:
+        units, factor = _long_decimal_scaler.get()(numbers.tobytes())
+        return Scaled(units.copy(), factor)
+    if set(map(type, numbers)) == {int}:
         return Scaled(numbers, 1)
-    else:
-        ratios = [exact(number).as_integer_ratio() for number in numbers]
+    return _over_common_denominator([exact(number).as_integer_ratio() for number in numbers])
+
+
+def _scale_long_decimals(floats: bytes) -> Scaled:
+    texts = map(repr, np.frombuffer(floats).tolist())
+    return _over_common_denominator([Decimal(text).as_integer_ratio() for text in texts])
+
+
+_long_decimal_scaler: ContextVar[Callable[[bytes], Scaled]] = ContextVar(
+    "scaler", default=_scale_long_decimals
+)
+
+
+@contextlib.contextmanager
+def reusing_scales() -> Iterator[None]:
+    """Within this block, ``scale`` remembers arrays of long decimals, which are most of the cost of a large solve."""
+    token = _long_decimal_scaler.set(functools.lru_cache(_REMEMBERED_ARRAYS)(_scale_long_decimals))
+    try:
+        yield
+    finally:
+        _long_decimal_scaler.reset(token)
+
+
+def _over_common_denominator(ratios: list[tuple[int, int]]) -> Scaled:
     factor = math.lcm(*{denominator for _, denominator in ratios})
     whole = [numerator * (factor // denominator) for numerator, denominator in ratios]
     return Scaled(np.array(whole, dtype=object), factor)

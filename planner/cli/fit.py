@@ -84,5 +84,9 @@ def _show(fitted: Any) -> None:
         say(f"{fitted.slots:,} slots, from {fitted.period[0]} to {fitted.period[1]}")
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
     table([name.replace("_", " ") for name in frame], rows, len(frame))
+    if fitted.problem.samples is not None:
+        say(
+            "Low and high bound each mean, with 95% confidence. To plan with that in mind, use solve --shrink."
+        )
     if not sys.stdout.isatty():  # A terminal has shown these already, as warnings.
         say(*(note for note in fitted.notes() if note not in notes_of(fitted.problem)))

@@ -5,6 +5,10 @@ from typing import Annotated, Any
 from planner.cli.shared import Plot, ProblemFile, Reply, check_output, command, load_problem, option, plotter
 from planner.cli.solve import write_result
 
+Shrink = Annotated[
+    bool, option("Plan for the means to expect given their samples, which discounts luck.", None, "--shrink")
+]
+
 
 @command
 def frontier(
@@ -17,6 +21,7 @@ def frontier(
         ),
     ] = None,
     resource: Annotated[str | None, option("Which resource's budget to vary.", "NAME")] = None,
+    shrink: Shrink = False,
     time_limit: Annotated[float, option("Seconds for all the solves together.", "S")] = 60,
     out: Annotated[str | None, option("Write the points, as JSON, CSV or xlsx.", "FILE")] = None,
     plot: Plot = None,
@@ -31,7 +36,9 @@ def frontier(
     draw, problem = plotter(plot), load_problem(file, loading)
     asked = ",".join(budgets).split(",") if budgets else None
     with progress_bar("Solving") as progress:
-        result = find(problem, asked, resource=resource, time_limit=time_limit, progress=progress)
+        result = find(
+            problem, asked, resource=resource, shrink=shrink, time_limit=time_limit, progress=progress
+        )
     write_result(out, result)
     draw(result)
     return Reply(result.to_dict, lambda: show_frontier(result), wrote=(out, plot))

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 #: A plan as an array: pulls per arm, or for assignment each play's arm.
 Choice = NDArray[Any]
 #: The arm columns that every kind has, each with its constructor argument.
-ARM_COLUMNS = {"name": "names", "mean": "means", "std": "stds"}
+ARM_COLUMNS = {"name": "names", "mean": "means", "std": "stds", "samples": "samples"}
 
 OfKind = TypeVar("OfKind", bound="Problem")
 
@@ -120,6 +120,10 @@ class Rules(ABC, Generic[OfKind]):
 
     def value(self, choice: Choice) -> float:
         return float(self.exact_value(choice))
+
+    def reward_counts(self, choice: Choice) -> Floats:
+        """Return each arm's coefficient of its mean in the plan's value. A kind that takes ``samples`` gives this."""
+        raise NotImplementedError
 
     @abstractmethod
     def spend(self, choice: Choice, payments: Floats | None = None) -> float:

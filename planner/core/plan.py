@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from planner.core import estimates
 from planner.core.contract import Choice, display_of, rules_of
 from planner.core.errors import InputError
 from planner.core.notebook import html_table, rows_at
 from planner.core.problem import Problem, notes_of
-from planner.core.wording import number
+from planner.core.wording import number, span
 from solvers.arrays import Floats
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ class Plan:
     notes: tuple[str, ...] = ()
     _payments: Floats | None = field(default=None)
     _strict_bound: float | None = field(default=None, kw_only=True)
+    #: The problem as it was given, if ``problem`` has its shrunken means.
+    _unshrunken: Problem | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if warnings := notes_of(self.problem):
@@ -55,6 +58,10 @@ class Plan:
         used = np.flatnonzero(columns.get("pulls", np.ones(len(self.choice)))).tolist()
         bound = "" if self.status == "optimal" else f", bound {number(self.bound, 10)}"
         totals = f"value {number(self.value, 10)}{bound}, spend {number(self.spend, 15)}"
+        if expected := self.estimate:
+            totals += (
+                f"; expect {number(expected['value'])} (95% interval {span(estimates.ends(expected), 6)})"
+            )
         caption = f"{self.method} plan ({self.status}): {totals}"
         return html_table(caption, rows_at(columns, used), self.notes, len(used))
 
@@ -67,6 +74,14 @@ class Plan:
     def used(self) -> dict[str, float] | None:
         """What the plan takes of each resource, in a problem of kind ``resources``."""
         return rules_of(self.problem).used(self.choice)
+
+    @property
+    def estimate(self) -> dict[str, float] | None:
+        """The ``value`` to expect given the problem's ``samples``, and the ``low`` and ``high`` of a 95% interval.
+
+        It is ``None`` if the problem has no samples, so that its means count as known.
+        """
+        return estimates.plan_estimate(self._unshrunken or self.problem, self.choice)
 
     @property
     def gap(self) -> float:
@@ -84,8 +99,20 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan as strict JSON."""
-        fields = ("method", "status", "value", "bound", "spend", "used", "plan", "duals", "payments")
+        fields = (
+            "method",
+            "status",
+            "value",
+            "estimate",
+            "bound",
+            "spend",
+            "used",
+            "plan",
+            "duals",
+            "payments",
+        )
         known = {name: value for name in fields if (value := getattr(self, name)) is not None}
+        known |= {"shrink": True} if is_shrunken(self) else {}
         return {"kind": self.problem.kind, **known} | ({"notes": list(self.notes)} if self.notes else {})
 
     def to_frame(self) -> "pd.DataFrame":
@@ -116,6 +143,11 @@ class Plan:
 def strict_bound(plan: Plan) -> float:
     """Return the bound without the tolerance that ``optimal`` allows for rounding."""
     return plan.bound if plan._strict_bound is None else max(plan._strict_bound, plan.value)
+
+
+def is_shrunken(plan: Plan) -> bool:
+    """Say whether a plan was made for, and is valued by, shrunken means."""
+    return plan._unshrunken is not None
 
 
 def plan_table(plan: Plan) -> dict[str, Any]:

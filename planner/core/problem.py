@@ -30,22 +30,35 @@ class Problem:
     means: Floats | None
     #: NaN for an arm that has none.
     stds: Floats
+    #: The number of results behind each mean, which is NaN for one that is known exactly. ``None`` if all are.
+    samples: Floats | None
     reward_range: tuple[float, float]
     #: Warnings from reading the problem, which each of its plans repeats. They are no part of its identity.
     _notes: tuple[str, ...] = ()
 
     def _set_arms(
-        self, names: Any, given: Mapping[str, Any], limits: Any, required: tuple[str, ...] = ("cost", "mean")
+        self,
+        names: Any,
+        given: Mapping[str, Any],
+        limits: Any,
+        required: tuple[str, ...] = ("cost", "mean"),
+        samples: Any = None,
     ) -> tuple[checks.ArmColumns, dict[str, Any]]:
         """Set what every problem has. Return a checker, and the ``given`` arm columns in the arms' order.
 
         The first of ``required`` that is given says how many arms there are.
         """
+        if samples is not None:
+            if "samples" in given:
+                raise InputError('"samples" is also the name of a resource. Rename that resource.')
+            given = {**given, "samples": samples}
         self.names, ordered = line_up("arm", names, given, required)
         columns = checks.ArmColumns(self.names)
         self.means = None if ordered["mean"] is None else columns.numbers("mean", ordered["mean"])
         self.stds = columns.numbers("std", ordered["std"], optional=True)
         columns.refuse("std", self.stds, self.stds < 0, "is negative. A standard deviation is 0 or more.")
+        counts = None if samples is None else columns.counts("samples", ordered["samples"])
+        self.samples = None if counts is None or self.means is None or np.isnan(counts).all() else counts
         self.reward_range = _reward_range(limits, keys_of(self).default_range)
         return columns, ordered
 
@@ -93,6 +106,8 @@ class Problem:
         arguments = self._arguments()
         for key in changes.keys() - arguments.keys():
             raise unknown(f"{self.kind} setting", key, arguments)
+        if changes.keys() >= {"names", "means"} and "samples" in arguments:
+            arguments["samples"] = None  # These are other arms, of whose results nothing is known.
         return with_notes(type(self)(**keys_of(self).overridden(arguments, changes)), self._notes)
 
     def to_dict(self) -> dict[str, Any]:

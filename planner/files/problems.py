@@ -125,7 +125,8 @@ def build(
 ) -> Problem:
     """Construct a problem, restating what is wrong with a value at the place that it came from."""
     kind = settings.kind_with_columns(kind, arms.values)
-    columns, named = keys_of(kind).columns, keys_of(kind).named
+    named, taken = keys_of(kind).named, keys_of(kind).named_columns(keys)
+    columns = {column: key for column, key in keys_of(kind).columns.items() if column not in taken}
     arguments = keys | {
         columns[column]: values for column, values in arms.values.items() if column in columns
     }

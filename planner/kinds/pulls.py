@@ -19,6 +19,9 @@ class PullRules(Rules[OfKind]):
     def exact_value(self, choice: Choice) -> Fraction:
         return exact_dot(choice.tolist(), known_means(self.problem).tolist())
 
+    def reward_counts(self, choice: Choice) -> Floats:
+        return choice.astype(np.float64)
+
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         names, wrong = self.problem.names, (choice < 0) | ((choice % 1 != 0) & (not relaxed))
         malformed = [

@@ -32,6 +32,7 @@ class Point:
 
     ``status`` is ``"optimal"`` (proven), ``"feasible"``, ``"infeasible"`` (proven to have no plan), or ``"unknown"``
     (the search met a limit before it had a plan). The last two have no ``value``, ``spend`` or ``plan``.
+    ``estimate`` is as for a ``Plan``.
     """
 
     budget: float
@@ -44,6 +45,7 @@ class Point:
     loads: Ints | None = None
     lp_bound: float | None = None
     greedy: float | None = None
+    estimate: dict[str, float] | None = None
 
 
 class VariedLimit(ABC, Generic[OfKind]):
@@ -89,7 +91,11 @@ class VariedLimit(ABC, Generic[OfKind]):
 
     @abstractmethod
     def point(self, amount: float, deadline: float) -> Point:
-        """Solve exactly at this amount, or as nearly as the time allows."""
+        """Solve exactly at this amount, or as nearly as the time allows. If it ``is_overdue``, only greedily."""
+
+    def reward_counts(self, loads: Ints) -> Floats:
+        """Return how often a plan with these loads can expect to earn each arm's mean."""
+        return loads.astype(np.float64)
 
     def lp_entries(self) -> dict[str, float]:
         """Return the amount past which the relaxation uses each arm, where it has a single one."""

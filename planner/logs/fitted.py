@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from planner.core.errors import listed, quoted
+from planner.core.estimates import FEW_RESULTS, Z_95, confidence_intervals
 from planner.core.problem import Problem, notes_of
-
-#: An arm with fewer rows has too little data: a success rate is then uncertain by up to ±0.3.
-FEWEST_ROWS = 10
 
 
 def left_out_text(left_out: Mapping[str, int], total: int) -> str:
@@ -35,11 +33,27 @@ class Estimate:
     uses: dict[str, float] = dataclasses.field(default_factory=dict)
     #: The pulls that the rows stand for, where a column of counts or trials makes that another number.
     pulls: int | None = None
+    #: The ends of the mean's 95% confidence interval, which has some width even if all results agree.
+    low: float | None = None
+    high: float | None = None
 
     @property
     def samples(self) -> int:
         """The number of results behind the mean."""
         return self.rows if self.pulls is None else self.pulls
+
+
+def with_intervals(problem: Problem, estimates: list[Estimate]) -> list[Estimate]:
+    """Add each arm's interval. Results that all agree do not make a mean certain, so no standard error stays 0."""
+    return [
+        dataclasses.replace(
+            one,
+            low=low,
+            high=high,
+            standard_error=(high - low) / (2 * Z_95) if one.standard_error == 0 else one.standard_error,
+        )
+        for one, (low, high) in zip(estimates, confidence_intervals(problem).tolist(), strict=True)
+    ]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -76,13 +90,13 @@ class Fit:
     @property
     def too_little_data(self) -> list[str]:
         """The arms whose estimates rest on few results. They stay in the problem."""
-        return [name for name, arm in self.arms.items() if arm.samples < FEWEST_ROWS]
+        return [name for name, arm in self.arms.items() if arm.samples < FEW_RESULTS]
 
     def notes(self) -> list[str]:
         """Say what was left out, which arms have too little data, and what else may make the problem wrong."""
         notes = [left_out_text(self.left_out, self.rows)] if self.left_out else []
         if thin := self.too_little_data:
-            notes.append(f"Too little data (fewer than {FEWEST_ROWS} rows) for {listed(thin)}.")
+            notes.append(f"Too little data (fewer than {FEW_RESULTS} rows) for {listed(thin)}.")
         return [*notes, *notes_of(self.problem)]
 
     def to_dict(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.containers import entries, is_pandas
-from planner.core.contract import keys_of
+from planner.core.contract import ARM_COLUMNS, keys_of
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Labelled, Places, in_order
 from planner.core.notices import collecting_notes, warn
@@ -21,7 +21,7 @@ from planner.kinds import problem_class
 from planner.logs.arm_columns import copied_columns
 from planner.logs.costs import check_spread, logged_costs, resource_columns, resource_headers
 from planner.logs.demand import demand_shares, slot_numbers
-from planner.logs.fitted import Estimate, Fit
+from planner.logs.fitted import Estimate, Fit, with_intervals
 from planner.logs.reading import Log, counts_successes, open_log, usable_events
 from planner.logs.roles import Roles
 from planner.logs.shapes import Events, Shape, demand_events, event_weights, reward_events, unread_counts
@@ -165,14 +165,16 @@ def _fit(kind: str, log: Any, shape: Shape, options: _Options, settings: Mapping
             logged = np.append(logged, arms.values["mean"])
         keys.setdefault("reward_range", _reward_range(chosen, logged))
     else:
-        arms = _joined(arms, means, {"mean": None}, ("name", "mean", "std", "capacity"))
+        arms = _joined(arms, means, {"mean": None}, ("name", "mean", "std", "samples", "capacity"))
     for name, amounts in uses.items():
         arms.values[name] = [weights.at(rows).exact_mean(amounts[rows]) for rows in groups]
     if has_prices and price is not None:
         arms.values["cost"] = [price] * len(names)
     wanted = ({"cost": cost} if has_prices else {}) | others
     if tabled := {name: header for name, header in wanted.items() if name not in arms.values}:
-        known = [column for column in keys_of(chosen).columns if column not in ("mean", "std")]
+        known = [
+            column for column in keys_of(chosen).columns if column not in ARM_COLUMNS or column == "name"
+        ]
         arms = _joined(arms, costs, tabled, known, [name for name in named if name in tabled])
     elif named and costs is not None:
         raise InputError(f"{source} has a column for every budget, which leaves no use for --costs.")
@@ -194,6 +196,9 @@ def _fit(kind: str, log: Any, shape: Shape, options: _Options, settings: Mapping
     if means is None:
         overall = weights.at(used).estimate(events.values[used], are_successes=are_successes)
         problem = _with_spread(problem, logged, estimates, overall, source)
+        if "samples" not in named:  # A resource of that name takes the column.
+            problem = problem.replace(samples=[estimate.samples for estimate in estimates])
+            estimates = with_intervals(problem, estimates)
     else:
         estimates = [
             Estimate(len(rows), float(mean), None, None)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from planner.core.errors import counted
+from planner.core.estimates import ends
 from planner.core.notebook import html_table
 from planner.core.problem import Problem
+from planner.core.wording import number, span
 from planner.kinds.sensitivity import Point
 from solvers.decimals import exact
 
@@ -21,21 +23,28 @@ _MOST_NAMES = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier:
-    """The best plan at each budget, in the order asked for. ``varies`` names what those budgets are of."""
+    """The best plan at each budget, in the order asked for.
+
+    Attributes:
+        problem: The problem that was solved. With ``shrink``, it has the shrunken means.
+        varies: What the budgets are of, such as ``"hours budget"`` or ``"plays sent"``.
+        points: A ``Point`` for each budget.
+        own: The problem's own budget.
+    """
 
     problem: Problem
     varies: str
     points: tuple[Point, ...]
-    #: The problem's own budget.
     own: float
     _load: str
     _lp_entries: dict[str, float]
+    _is_shrunken: bool = False
 
     def __repr__(self) -> str:
         rising = rising_points(self)
-        ends = f"{self.varies} {rising[0].budget:.10g} to {rising[-1].budget:.10g}"
+        reach = f"{self.varies} {rising[0].budget:.10g} to {rising[-1].budget:.10g}"
         proven = sum(point.status == "optimal" for point in self.points)
-        return f"Frontier({counted(len(self.points), 'point')}, {ends}, {proven:,} proven optimal)"
+        return f"Frontier({counted(len(self.points), 'point')}, {reach}, {proven:,} proven optimal)"
 
     def _repr_html_(self) -> str:
         return html_table(repr(self), frontier_rows(self))
@@ -55,25 +64,49 @@ class Frontier:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the frontier as strict JSON."""
-        points = [{key: getattr(point, key) for key in (*_NUMBERS, "plan")} for point in self.points]
-        return {"kind": self.problem.kind, "varies": self.varies, "points": points, "entries": self.entries}
+        keys = [*_NUMBERS, *["estimate"] * has_estimates(self), "plan"]
+        points = [{key: getattr(point, key) for key in keys} for point in self.points]
+        document = {
+            "kind": self.problem.kind,
+            "varies": self.varies,
+            "points": points,
+            "entries": self.entries,
+        }
+        return document | ({"shrink": True} if self._is_shrunken else {})
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return one row per point."""
+        """Return one row per point. An estimate is in the columns ``expected``, ``low`` and ``high``."""
         import pandas as pd
 
-        return pd.DataFrame([{key: getattr(point, key) for key in _NUMBERS} for point in self.points])
+        return pd.DataFrame([_numbers(point) for point in self.points])
 
     def plot(self) -> "Figure":
-        """Draw the best value against the budget, and below it the arms that each plan uses."""
+        """Draw the best value against the budget, with any 95% band, above the arms that each plan uses."""
         from planner.plots.frontiers import Curve, plot_frontier
 
         points = [point for point in rising_points(self) if point.loads is not None]
-        columns = (np.array([getattr(point, key) for point in points], float) for key in Curve._fields)
+        rows = list(map(_numbers, points))
+        columns = (np.array([row.get(key) for row in rows], float) for key in Curve._fields)
         loads = np.array([point.loads for point in points], float).reshape(
             len(points), len(self.problem.names)
         )
         return plot_frontier(Curve(*columns), self.own, self.varies, self.problem.names, loads, self._load)
+
+
+def _numbers(point: Point) -> dict[str, Any]:
+    numbers = {key: getattr(point, key) for key in _NUMBERS}
+    if estimate := point.estimate:
+        numbers |= {"expected": estimate["value"], "low": estimate["low"], "high": estimate["high"]}
+    return numbers
+
+
+def has_estimates(frontier: Frontier) -> bool:
+    return any(point.estimate for point in frontier.points)
+
+
+def promises_raw_means(frontier: Frontier) -> bool:
+    """Say whether a frontier's values take estimates for the truth."""
+    return has_estimates(frontier) and not frontier._is_shrunken
 
 
 def rising_points(frontier: Frontier) -> list[Point]:
@@ -91,11 +124,14 @@ def frontier_rows(frontier: Frontier) -> list[dict[str, Any]]:
         if point.value is not None and last is not None:
             gain = exact(point.value) - exact(last.value)
             rate = float(gain / (exact(point.budget) - exact(last.budget)))
+        estimate = point.estimate
         more = f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
         rows.append(
             {
                 frontier.varies: point.budget,
                 "value": point.value,
+                "expect": None if frontier._is_shrunken or not estimate else number(estimate["value"]),
+                "95% interval": estimate and span(ends(estimate)),
                 "gain": None if gain is None else float(gain),
                 "per unit": None if rate is None else float(f"{rate:.4g}"),
                 "status": point.status,

@@ -9,17 +9,19 @@ from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from planner.core import checks
+from planner.core import checks, estimates
 from planner.core.errors import InputError, quoted
-from planner.core.problem import Problem
-from planner.kinds.sensitivity import GRACE, Point, VariedLimit
+from planner.core.problem import Problem, known_means
+from planner.kinds.sensitivity import GRACE, Point, VariedLimit, seconds_until
 from planner.offline.frontier_results import Frontier
-from planner.offline.limits import deadline_after, share_of, varied_limit
-from solvers.decimals import exact, float_below
+from planner.offline.limits import deadline_after, is_on, share_of, varied_limit
+from solvers.decimals import exact, float_below, reusing_scales
 
 MOST_POINTS = 10_000
 #: Each point holds a plan, with an entry for each arm or play.
 _MOST_ENTRIES = 50_000_000
+#: A search of up to this many seconds is not worth skipping, nor worth repeating with a little more time.
+_A_MOMENT = 0.01
 
 
 def frontier(
@@ -27,14 +29,23 @@ def frontier(
     budgets: Iterable[float | str] | None = None,
     *,
     resource: str | None = None,
+    shrink: bool = False,
     time_limit: float | None = 60,
     progress: Callable[[float], None] | None = None,
 ) -> Frontier:
     """Return the exact best plan at each budget, with the LP bound and the greedy value beside it.
 
-    A budget is a number, a share of the problem's own such as ``"80%"``, or a change such as ``"+20%"``. With none,
-    a range round the problem's own is used. For ``resources`` it is that of one ``resource``, and for
-    ``assignment`` it is the number of plays sent. All the solves share ``time_limit`` seconds.
+    Args:
+        problem: A problem with its means. For ``assignment``, a budget is the number of plays sent.
+        budgets: Numbers, shares of the problem's own such as ``"80%"``, or changes such as ``"+20%"``. By default,
+            a range round the problem's own.
+        resource: The resource whose budget varies, if there are several. By default the main one.
+        shrink: Plan for the means to expect given the problem's ``samples``, as in ``solve``.
+        time_limit: Seconds for all the solves together, or ``None`` for no limit.
+        progress: Called with the share of the budgets that is done.
+
+    Returns:
+        A ``Frontier`` with a point for each budget, in the order given.
 
     >>> import planner
     >>> problem = planner.BudgetProblem(means=[0.9, 0.4], costs=[0.5, 0.5], budget=2, rounds=4)
@@ -42,17 +53,18 @@ def frontier(
     [(2.0, 3.6), (3.0, 4.4)]
     """
     deadline = deadline_after(time_limit)
-    limit = varied_limit(problem, resource)
-    amounts = limit.default_amounts() if budgets is None else _amounts(limit, budgets)
-    points = _solved(limit, sorted(set(amounts)), deadline, progress or (lambda share: None))
-    return Frontier(
-        problem,
-        limit.label,
-        tuple(map(points.__getitem__, amounts)),
-        limit.current,
-        limit.load,
-        limit.lp_entries(),
-    )
+    limit = varied_limit(estimates.shrunken(problem) if is_on("shrink", shrink) else problem, resource)
+    with reusing_scales():
+        amounts = limit.default_amounts() if budgets is None else _amounts(limit, budgets)
+        lp_entries, rising = limit.lp_entries(), sorted(set(amounts))
+        points = _solved(limit, problem, rising, deadline, progress or (lambda share: None))
+    if limit.is_nested:
+        for smaller, larger in itertools.pairwise(rising):
+            points[larger] = _with_plan_of(points[larger], points[smaller])
+        for larger, smaller in itertools.pairwise(reversed(rising)):
+            points[smaller] = _with_bound_of(points[smaller], points[larger])
+    asked = tuple(points[amount] for amount in amounts)
+    return Frontier(limit.problem, limit.label, asked, limit.current, limit.load, lp_entries, bool(shrink))
 
 
 def _amounts(limit: VariedLimit[Any], budgets: Any) -> list[float]:
@@ -85,40 +97,69 @@ def _typed(limit: VariedLimit[Any], text: str) -> Decimal | float:
     )
 
 
+def _coarse_to_fine(rising: list[float]) -> list[float]:
+    """Order amounts so that the first few span them evenly. The greatest leads, as its bound covers the others."""
+    inner = sorted(range(1, len(rising) - 1), key=lambda place: -(place & -place))
+    return [rising[place] for place in dict.fromkeys([len(rising) - 1, 0, *inner])]
+
+
 def _solved(
-    limit: VariedLimit[Any], amounts: list[float], deadline: float, progress: Callable[[float], None]
+    limit: VariedLimit[Any],
+    given: Problem,
+    rising: list[float],
+    deadline: float,
+    progress: Callable[[float], None],
 ) -> dict[float, Point]:
-    """Give each amount an equal share of the time left, and what remains to those that are still unproven."""
-    points: dict[float, Point] = {}
-    allowed = {}
-    # The greatest amount comes first, so that its bound covers any that the time does not reach.
-    for done, amount in enumerate([amounts[-1], *amounts[:-1]]):
+    """Give each amount an equal share of the time left, and what remains to those that are still unproven.
+
+    A search takes some time even if it is stopped at once. Where the shares are less than that, the first pass is
+    greedy, and the second searches at fewer amounts.
+    """
+    amounts, points = _coarse_to_fine(rising), {amount: Point(amount, "unknown") for amount in rising}
+    allowed, overrun = dict.fromkeys(amounts, 0.0), 0.0
+    for done, amount in enumerate(amounts):
+        if done > 1 and not limit.has_time(deadline + GRACE):
+            progress(1.0)
+            break
         until = share_of(deadline, len(amounts) - done)
-        allowed[amount] = until - time.monotonic()
-        if limit.is_nested and done > 1 and not limit.has_time(deadline + GRACE):
-            points[amount] = Point(amount, "unknown")
+        if overrun > max(share := seconds_until(until), _A_MOMENT):
+            points[amount] = _point(limit, given, amount, -math.inf)
         else:
-            points[amount] = limit.point(amount, until)
+            points[amount] = _point(limit, given, amount, until)
+            allowed[amount], overrun = share, time.monotonic() - until
         progress((done + 1) / len(amounts))
     unproven = [amount for amount in amounts if points[amount].status in ("feasible", "unknown")]
     for done, amount in enumerate(unproven):
-        until = share_of(deadline, len(unproven) - done)
-        if limit.has_time(until - 1.5 * max(allowed[amount], 0.01)):
-            again = limit.point(amount, until)
+        started, least = time.monotonic(), max(overrun, _A_MOMENT)
+        if not limit.has_time(deadline - least):
+            break
+        until = min(
+            max(share_of(deadline, len(unproven) - done), started + 4 * least + limit.setup_seconds), deadline
+        )
+        if limit.has_time(until - 1.5 * allowed[amount]):
+            again = _point(limit, given, amount, until)
             points[amount] = _with_bound_of(_with_plan_of(again, points[amount]), points[amount])
-    if limit.is_nested:
-        for smaller, larger in itertools.pairwise(amounts):
-            points[larger] = _with_plan_of(points[larger], points[smaller])
-        for larger, smaller in itertools.pairwise(reversed(amounts)):
-            points[smaller] = _with_bound_of(points[smaller], points[larger])
+            overrun = min(
+                overrun, time.monotonic() - started
+            )  # The first search may have loaded compiled code.
     return points
+
+
+def _point(limit: VariedLimit[Any], given: Problem, amount: float, deadline: float) -> Point:
+    """Solve at one amount, and add what to expect if the problem that was ``given`` has samples."""
+    point = limit.point(amount, deadline)
+    if point.value is None or point.loads is None or estimates.why_no_estimate(given):
+        return point
+    counts = limit.reward_counts(point.loads)
+    correction = float(counts @ (known_means(estimates.shrunken(given)) - known_means(limit.problem)))
+    return replace(point, estimate=estimates.with_interval(given, point.value + correction, counts))
 
 
 def _with_plan_of(point: Point, other: Point) -> Point:
     """Take another point's plan, which must fit this one's budget, if it is worth more."""
     if other.value is None or (point.value is not None and other.value <= point.value):
         return point
-    taken = {name: getattr(other, name) for name in ("value", "spend", "plan", "loads")}
+    taken = {name: getattr(other, name) for name in ("value", "spend", "plan", "loads", "estimate")}
     bound = None if point.bound is None else max(point.bound, other.value)
     return replace(point, status="optimal" if point.status == "optimal" else "feasible", bound=bound, **taken)
 

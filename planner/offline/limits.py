@@ -21,6 +21,13 @@ def varied_limit(problem: Problem, resource: str | None = None) -> VariedLimit[A
     return kind.sensitivity.limit(problem, kind.methods, resource)
 
 
+def is_on(name: str, switch: Any) -> bool:
+    """Check an argument that is true or false. Text such as "no" would otherwise count as true."""
+    if switch not in (None, True, False):
+        raise InputError(f'"{name}" is {quoted(switch)}. It must be true or false.')
+    return bool(switch)
+
+
 def deadline_after(time_limit: float | None) -> float:
     if time_limit is None or time_limit == math.inf:
         return math.inf

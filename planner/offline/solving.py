@@ -3,14 +3,17 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
-from planner.core import naming
+from planner.core import estimates, naming
 from planner.core.errors import InfeasibleError, InputError, PlannerError, quoted
 from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.kinds import kind_of
+from planner.kinds.sensitivity import seconds_until
 from planner.offline.instances import generate
+from planner.offline.limits import deadline_after, is_on
 from planner.offline.targets import least_spend
 
 
@@ -20,15 +23,28 @@ def solve(
     time_limit: float | None = 60,
     *,
     target: float | None = None,
+    shrink: bool | None = None,
     **options: Any,
 ) -> Plan:
     """Return a plan whose feasibility and value are recomputed from the problem.
 
-    ``method`` is a name from ``planner list``, or a function from a problem to a plan. At ``time_limit``
-    seconds the best plan so far comes back as ``"feasible"``, with a bound.
+    Args:
+        problem: A problem of any kind, with its means.
+        method: A name from ``planner list``, or a function from a problem to a plan.
+        time_limit: Seconds, or ``None`` for no limit. At the limit the best plan so far comes back as
+            ``"feasible"``, with a bound.
+        target: Find instead the plan of least spend that is worth this much or more, whatever the problem's budget.
+        shrink: Plan for the means to expect given the problem's ``samples``, which discount lucky results. The
+            plan's ``problem`` has those means, so its ``value`` is that of its ``estimate``.
+        **options: The method's own. With a ``target``, ``resource`` says which budget to spend least of, while the
+            others hold.
 
-    With a ``target``, it is the plan of least spend that is worth that much or more, whatever the problem's
-    budget. For ``resources``, the option ``resource`` says which budget that is, and the others hold.
+    Returns:
+        A ``Plan``. With a target, it also has ``target`` and ``spend_bound``, below which no plan reaches it.
+
+    Raises:
+        InputError: An argument is wrong, or the problem is past a limit of the method.
+        InfeasibleError: No plan keeps the limits, or reaches the target.
 
     >>> import planner
     >>> solve(planner.BudgetProblem(means=[1.0], costs=[0.1], budget=0.3, rounds=5))
@@ -36,30 +52,49 @@ def solve(
     >>> solve(planner.BudgetProblem(means=[1.0], costs=[0.1], budget=0.3, rounds=5), target=4).spend
     0.4
     """
-    if target is not None:
-        if callable(method) or (isinstance(method, str) and naming.names_a_function(method)):
-            options["target"] = target  # A user's own function has its own meaning for its options.
-        else:
-            if method != "exact":
-                raise InputError(
-                    f'Only method "exact" finds the least spend for a target, not {quoted(method)}.'
-                )
-            naming.check_options("exact", options, ["resource"])
-            return least_spend(problem, target, time_limit, options.get("resource"))
-    return kind_of(problem).methods.solve(problem, method, time_limit, **options)
+    methods, solved = kind_of(problem).methods, problem
+    if callable(method) or (isinstance(method, str) and naming.names_a_function(method)):
+        # A user's own function has its own meaning for its options.
+        if target is not None:
+            options["target"], target = target, None
+        if shrink is not None and _takes_shrink(method):
+            options["shrink"], shrink = shrink, None
+    if is_on("shrink", shrink):
+        deadline = deadline_after(time_limit)
+        solved, time_limit = estimates.shrunken(problem), seconds_until(deadline)
+    if target is None:
+        plan = methods.solve(solved, method, time_limit, **options)
+    elif method == "exact":
+        naming.check_options("exact", options, ["resource"])
+        plan = least_spend(solved, target, time_limit, options.get("resource"))
+    else:
+        raise InputError(f'Only method "exact" finds the least spend for a target, not {quoted(method)}.')
+    if problem.samples is None:
+        return plan
+    notes = (*plan.notes, *estimates.evidence_notes(problem, plan.choice))
+    return replace(plan, notes=notes, _unshrunken=problem if shrink else None)
 
 
-def solve_each_way(problem: Problem, time_limit: float) -> Iterator[tuple[str, Plan | PlannerError, float]]:
+def _takes_shrink(method: Any) -> bool:
+    taken = naming.parameters(method if callable(method) else naming.import_function(method))
+    return "shrink" in taken or any(one.kind is one.VAR_KEYWORD for one in taken.values())
+
+
+def solve_each_way(
+    problem: Problem, time_limit: float, shrink: bool = False
+) -> Iterator[tuple[str, Plan | PlannerError, float]]:
     """Yield every method's plan, or why it has none, and its seconds once its libraries are loaded."""
     kind = kind_of(problem)
     small = generate(problem.kind, **kind.tiny) if kind.families else None
+    if shrink:
+        estimates.shrunken(problem)  # It is kept, so that no method's seconds include it.
     for name in kind.methods.table:
         if small is not None:
             with contextlib.suppress(PlannerError):
                 solve(small, name)
         started = time.perf_counter()
         try:
-            result: Plan | PlannerError = solve(problem, name, time_limit)
+            result: Plan | PlannerError = solve(problem, name, time_limit, shrink=shrink)
         except PlannerError as error:
             if isinstance(error, InfeasibleError) or name == "exact":
                 raise

@@ -15,7 +15,14 @@ from planner.core.problem import Problem
 from planner.core.wording import number
 from planner.kinds.sensitivity import GRACE, Trial, VariedBudget
 from planner.offline.limits import deadline_after, share_of, varied_limit
-from solvers.decimals import ROUNDING_TOLERANCE, exact, float_above, float_below, survives_rounding
+from solvers.decimals import (
+    ROUNDING_TOLERANCE,
+    exact,
+    float_above,
+    float_below,
+    reusing_scales,
+    survives_rounding,
+)
 
 #: Where rounding keeps a solver from refuting the budget one unit below a plan, it tries these shares below.
 _MARGINS = Fraction(1, 10**15), Fraction(1, 10**12), exact(ROUNDING_TOLERANCE) / 2
@@ -109,6 +116,7 @@ class _Bisection:
                 del margins[0]
 
 
+@reusing_scales()
 def least_spend(problem: Problem, target: Any, time_limit: float | None, resource: str | None) -> TargetPlan:
     """Return the plan of least spend that is worth ``target`` or more, and of those the one worth most."""
     goal, deadline = checks.to_finite("target", target), deadline_after(time_limit)

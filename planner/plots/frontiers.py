@@ -24,6 +24,10 @@ class Curve(NamedTuple):
     bound: Floats
     lp_bound: Floats
     greedy: Floats
+    #: The value to expect where the means are estimates, and its 95% interval.
+    expected: Floats
+    low: Floats
+    high: Floats
 
 
 def plot_frontier(
@@ -35,6 +39,11 @@ def plot_frontier(
     figure, (top, *below) = panels(1, f"The best value against the {varies}", 7, 0.9 + sum(heights), heights)
     few = len(curve.budget) <= _MOST_MARKS
     top.plot(curve.budget, curve.value, "o-" if few else "-", color=colour(0), ms=6, lw=2, label="best plan")
+    if np.isfinite(curve.expected).any():
+        band = curve.budget, curve.low, curve.high
+        top.fill_between(*band, color=colour(0), alpha=0.15, lw=0, label="95% interval of the true value")
+        if not np.array_equal(curve.expected, curve.value):
+            top.plot(curve.budget, curve.expected, "-.", color=colour(0), lw=1.2, label="value to expect")
     if (open_ := curve.bound > curve.value).any():
         ends = curve.budget[open_], curve.value[open_], curve.bound[open_]
         top.vlines(*ends, color=colour(0), alpha=0.4, lw=5, label="not proven: up to the bound")

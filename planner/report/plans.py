@@ -5,9 +5,10 @@ from typing import Any
 
 from planner.core.contract import Use, display_of
 from planner.core.errors import PlannerError
-from planner.core.plan import Plan, plan_table
+from planner.core.plan import Plan, is_shrunken, plan_table
 from planner.core.problem import notes_of
 from planner.offline.minimum_costs import MinimumCost
+from planner.report.estimates import estimate_lines
 from planner.report.terminal import MOST_ROWS, facts, number, percent, say, table
 
 _DIGITS = 10
@@ -72,7 +73,7 @@ def _show_rows(plan: Plan) -> None:
 def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
     """Show a plan, with other methods' results and what its minimums cost beside it."""
     problem = plan.problem
-    say(f"{problem!r}, method {plan.method}")
+    say(f"{problem!r}, method {plan.method}{', with shrunken means' * is_shrunken(plan)}")
     summaries = display_of(problem).summaries(plan.choice)
     if not summaries or len(plan.choice) <= MOST_ROWS:
         _show_rows(plan)
@@ -81,8 +82,13 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
     duals = next((other.duals for other in others.values() if other.duals), None)
     uses = [(use.limit, _use(use)) for use in display_of(problem).uses(plan.choice, duals)]
+    premise = ", if the means are exact" * (problem.samples is not None)
     lines = [
-        ("value", f"{number(plan.value, _DIGITS)}{'' if budget else ' a round'} ({_standing(plan)})"),
+        (
+            "value",
+            f"{number(plan.value, _DIGITS)}{'' if budget else ' a round'} ({_standing(plan)}){premise}",
+        ),
+        *estimate_lines(plan),
         *(uses or [("spend", number(plan.spend, 15) + budget)]),
         *map(_minimum, minimums),
     ]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from planner.core.errors import counted
-from planner.offline.frontier_results import Frontier, frontier_rows, rising_points
+from planner.offline.frontier_results import Frontier, frontier_rows, promises_raw_means, rising_points
 from planner.report.terminal import MOST_ROWS, number, say, table
 from solvers.decimals import exact
 
@@ -18,6 +18,10 @@ def show_frontier(frontier: Frontier) -> None:
     cells = ([number(row[key], 15 if key == header[0] else _DIGITS) for key in header] for row in rows)
     table(header, cells, texts=0, left={"status", "enters"})
     say(*_against_own(frontier))
+    if promises_raw_means(frontier):
+        say(
+            'The means are estimates, so "value" tends to promise too much. --shrink plans for what to expect.'
+        )
     entries = [
         (entry["lp_budget"], name) for name, entry in frontier.entries.items() if entry.get("lp_budget")
     ]

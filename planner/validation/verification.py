@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from planner.core import checks
+from planner.core import checks, estimates
 from planner.core.containers import is_pandas
 from planner.core.contract import Choice, rules_of
 from planner.core.errors import InputError, quoted, unknown
@@ -83,6 +83,8 @@ def verify(
         raise InputError(
             f"The plan is of kind {quoted(stated['kind'])}, but the problem is of kind {quoted(problem.kind)}."
         )
+    if stated.get("shrink") is True and problem.samples is not None:
+        problem = estimates.shrunken(problem)  # Its value and its claim to be optimal are about these means.
     status = str(stated.get("status")).strip().lower()
     choice, relaxed = rules_of(problem).read(stated["plan"]), status == "relaxed"
     payments, underpaid = _payments(problem, choice, stated.get("payments"))

@@ -32,9 +32,15 @@ STORED = {
         group_limits={"night": 1},
         random_costs={"hours": 2},
     ),
+    "version3/samples.toml": planner.BudgetProblem(**PRICED, samples=[10, None], budget=3.5, rounds=9),
 }
 
 
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_problem_opens_whole(name):
     assert planner.load(Path(__file__).parent / name) == STORED[name]
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_problem_is_saved_as_the_oldest_version_that_holds_it(name):
+    assert name.startswith(f"version{STORED[name].to_dict()['version']}/")

@@ -28,8 +28,11 @@ def test_a_log_gives_each_arms_rewards_and_counts_what_it_leaves_out(write, capl
 
 def test_means_are_unrounded_and_prices_stay_decimal(write):
     result = planner.fit("budget", write(ANSWERS), **BUDGET)
-    arms = [{"name": "NA", "mean": 1 / 3, "cost": 0.1}, {"name": "bo", "mean": 1, "cost": 0.15}]
-    assert result.problem.to_dict() == {"version": 1, "kind": "budget", **BUDGET, "arms": arms}
+    arms = [
+        {"name": "NA", "mean": 1 / 3, "samples": 3, "cost": 0.1},
+        {"name": "bo", "mean": 1, "samples": 2, "cost": 0.15},
+    ]
+    assert result.problem.to_dict() == {"version": 3, "kind": "budget", **BUDGET, "arms": arms}
     report = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert report == result.to_dict()
     assert report["arms"]["NA"]["std"] == pytest.approx(statistics.stdev([1, 0, 0]))

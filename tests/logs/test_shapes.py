@@ -74,7 +74,9 @@ def test_each_shape_is_read_with_its_flag_and_suggests_it_without(write, refusal
         "ann": [1, 0],
         "bo": [1],
     }
-    right = planner.BudgetProblem(names=["ann", "bo"], means=[0.5, 1], costs=[0.1, 0.1], **BUDGET)
+    right = planner.BudgetProblem(
+        names=["ann", "bo"], means=[0.5, 1], samples=[2, 1], costs=[0.1, 0.1], **BUDGET
+    )
     assert planner.fit("budget", log, price=0.1, **shape, **BUDGET).problem == right
     assert hint in refusal(planner.fit, "budget", log, price=0.1, **BUDGET)
     flags = [
@@ -143,7 +145,9 @@ def test_a_count_of_demand_beside_rewards_is_read_or_mentioned(write, caplog):
 def test_an_id_saved_as_a_float_is_the_same_arm(write):
     log, prices = write("worker,correct\n17.0,1\n4.0,0\n4,1\n"), write("name,cost\n4,2\n17,3\n", "prices.csv")
     problem = planner.fit("budget", log, costs=prices, **BUDGET).problem
-    assert problem == planner.BudgetProblem(names=[17, 4], means=[1, 0.5], costs=[3, 2], **BUDGET)
+    assert problem == planner.BudgetProblem(
+        names=[17, 4], means=[1, 0.5], samples=[1, 2], costs=[3, 2], **BUDGET
+    )
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_a_count_weights_its_row(write):
 
 
 def test_an_unread_count_is_a_warning_that_gives_the_flag(write, caplog):
-    (note,) = planner.solve(fit(write(COUNTED), price=1).problem).notes
+    note = planner.solve(fit(write(COUNTED), price=1).problem).notes[-1]
     assert '"count" looks like a count' in note
     assert '--count "count"' in note
     caplog.clear()

@@ -63,6 +63,7 @@ class AssignmentProblem(Problem):
         costs: PerArm,
         capacities: PerArm | None = None,
         stds: PerArm | None = None,
+        samples: PerArm | None = None,
         rounds: int | None = None,
         names: Names | None = None,
         plays: Names | None = None,
@@ -73,7 +74,7 @@ class AssignmentProblem(Problem):
         table = CostTable(costs)
         given = {"mean": means, "costs": table.columns, "demand": by_arm(demand), "mean_demand": mean_demand}
         given |= {"capacity": capacities, "std": stds}
-        columns, arms = self._set_arms(names, given, reward_range, ("mean", "costs"))
+        columns, arms = self._set_arms(names, given, reward_range, ("mean", "costs"), samples)
         table.refuse_transposed(self.names)
         self.plays, rows = line_up("play", plays, {"costs": table.rows}, ("costs",))
         self.costs = table.matrix(self.plays, self.names, rows["costs"], arms["costs"])

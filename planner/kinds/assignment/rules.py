@@ -83,10 +83,10 @@ def move_costs(problem: AssignmentProblem, choice: Choice) -> Floats:
     return moves
 
 
-def expected_served(problem: AssignmentProblem, choice: Choice) -> Floats:
-    """The plays on each arm that can expect to meet demand."""
+def expected_served(problem: AssignmentProblem, loads: Ints) -> Floats:
+    """The plays on each arm that can expect to meet demand, given how many it has."""
     chances = _chances_served(problem)
-    return chances.sum(axis=1, where=np.arange(chances.shape[1]) < arm_loads(problem, choice)[:, None])
+    return chances.sum(axis=1, where=np.arange(chances.shape[1]) < loads[:, None])
 
 
 class AssignmentRules(Rules["AssignmentProblem"]):
@@ -132,6 +132,9 @@ class AssignmentRules(Rules["AssignmentProblem"]):
             )
         )
         return earned - exact_sum(move_costs(problem, choice).tolist())
+
+    def reward_counts(self, choice: Choice) -> Floats:
+        return expected_served(self.problem, arm_loads(self.problem, choice))
 
     def spend(self, choice: Choice, payments: Floats | None = None) -> float:
         return math.fsum(move_costs(self.problem, choice).tolist())

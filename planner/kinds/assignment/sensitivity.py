@@ -11,9 +11,16 @@ from planner.core.contract import display_of, rules_of
 from planner.core.errors import InfeasibleError
 from planner.core.problem import known_means
 from planner.kinds.assignment.problem import AssignmentProblem
-from planner.kinds.assignment.rules import UNPLACED, arm_loads, marginal_gains, most_plays
+from planner.kinds.assignment.rules import (
+    FLOAT_ERROR,
+    UNPLACED,
+    arm_loads,
+    expected_served,
+    marginal_gains,
+    most_plays,
+)
 from planner.kinds.sensitivity import Point, Sensitivity, VariedLimit, is_overdue, seconds_until
-from solvers.arrays import Ints
+from solvers.arrays import Floats, Ints
 from solvers.assignments.greedy import cheapest_first, place_greedily
 from solvers.assignments.model import Placement, kernel_for_steps
 
@@ -43,6 +50,29 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
             {self.current, *(math.ceil(top * step / _MOST_STEPS) for step in range(1, _MOST_STEPS + 1))}
         )
 
+    def reward_counts(self, loads: Ints) -> Floats:
+        return expected_served(self.problem, loads)
+
+    @functools.cached_property
+    def _quick_bounds(self) -> Floats:
+        """Return a bound for each number of plays sent: the less of two that take no search.
+
+        Each play adds at most its best gain less cost. And no plan beats the greatest gains at the least costs.
+        """
+        problem, gains, room = self.problem, marginal_gains(self.problem), most_plays(self.problem)
+        surpluses = (np.where(room > 0, gains.max(axis=1), -math.inf) - problem.costs).max(axis=1)
+        depths = np.arange(gains.shape[1])
+        places = np.where(depths < depths[-1], depths < room[:, None], np.maximum(room[:, None] - depths, 0))
+        order = np.argsort(-gains, axis=None)
+        within = np.searchsorted(places.ravel()[order].cumsum(), np.arange(self.current), side="right")
+        best_gains = np.append(gains.ravel()[order], -math.inf)[within]
+        bounds = []
+        for added in (-np.sort(-surpluses), best_gains - np.sort(problem.costs.min(axis=1))):
+            added = np.maximum(added, 0) if self.is_nested else added
+            bounds.append(np.append(0.0, added.cumsum()))
+        sizes = np.abs(gains).max() + np.abs(problem.costs[np.isfinite(problem.costs)]).max(initial=0)
+        return np.minimum(*bounds) + FLOAT_ERROR * sizes * np.arange(self.current + 1) ** 2
+
     def _with_dummy_arm(self, capacity: int) -> AssignmentProblem:
         """Add a dummy arm for the plays that must stay out, which earns nothing but the bonus for each."""
         problem = self.problem
@@ -63,7 +93,7 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
         return 0.0 if most < 0 else 2.0 ** math.ceil(math.log2(2 * scale))
 
     @functools.cached_property
-    def _greedy_order(self) -> tuple[Ints, list[int]]:
+    def _greedy_order(self) -> tuple[Ints, Ints]:
         """Return the greedy placement, and its plays in the order in which it takes them."""
         problem, gains = self.problem, marginal_gains(self.problem)
         arm_of, (loads, heads) = np.empty(self.current, np.int64), np.empty((2, len(problem.names)), np.int64)
@@ -81,27 +111,31 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
             # A play waits for those ahead of it on its arm, even if it adds more than they do.
             turns += zip((-np.minimum.accumulate(added)).tolist(), plays.tolist(), strict=True)
         turns.sort(key=lambda turn: turn[0])
-        return arm_of, [play for loss, play in turns if loss < 0 or not self.is_nested]
+        return arm_of, np.array([play for loss, play in turns if loss < 0 or not self.is_nested], np.int64)
 
     def _greedy(self, sent: int) -> Ints | None:
         arm_of, order = self._greedy_order
         if len(order) < sent and not self.is_nested:
             return None
-        return np.where(np.isin(np.arange(self.current), order[:sent]), arm_of, UNPLACED)
+        placed = np.full(self.current, UNPLACED)
+        placed[order[:sent]] = arm_of[order[:sent]]
+        return placed
 
     def _searched(self, sent: int, deadline: float, quick: Ints | None) -> tuple[Ints, float | None]:
         """Return the best placement found, and a bound unless it is proven."""
         if not sent:
             return np.full(self.current, UNPLACED), None
+        if quick is not None and is_overdue(deadline):
+            return quick, float(self._quick_bounds[sent])
         unsent = self.current - sent
         extended = self._with_dummy_arm(unsent) if unsent else self.problem
-        if quick is not None and is_overdue(deadline):
-            return quick, self.methods.bound(extended) - self._bonus * unsent
         best = self.methods.solve(extended, "exact", seconds_until(deadline))
         arm_of = np.where(best.choice < len(self.problem.names), best.choice, UNPLACED)
         # A search that was cut short may have left the dummy arm with room.
         arm_of[np.flatnonzero(arm_of != UNPLACED)[sent:]] = UNPLACED
-        return arm_of, None if best.status == "optimal" else best.bound - self._bonus * unsent
+        return arm_of, None if best.status == "optimal" else min(
+            best.bound - self._bonus * unsent, float(self._quick_bounds[sent])
+        )
 
     def point(self, amount: float, deadline: float) -> Point:
         problem, quick = self.problem, self._greedy(int(amount))

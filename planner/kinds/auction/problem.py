@@ -41,10 +41,11 @@ class AuctionProblem(BiddingProblem):
         bids: PerArm | None = None,
         names: Names | None = None,
         stds: PerArm | None = None,
+        samples: PerArm | None = None,
         reward_range: Range | None = None,
     ) -> None:
         given = {"mean": means, "cost": costs, "std": stds, "bid": bids}
-        columns, arms = self._set_arms(names, given, reward_range)
+        columns, arms = self._set_arms(names, given, reward_range, samples=samples)
         self._set_market(columns, arms["cost"], arms["bid"], budget, max_bid)
         self.winners = checks.whole("winners", winners)
         self._check_block("winners", self.winners)

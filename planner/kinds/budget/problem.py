@@ -43,10 +43,11 @@ class BudgetProblem(PricedProblem):
         limits: PerArm | None = None,
         names: Names | None = None,
         stds: PerArm | None = None,
+        samples: PerArm | None = None,
         reward_range: Range | None = None,
     ) -> None:
         given = {"mean": means, "cost": costs, "std": stds, "limit": limits}
-        columns, arms = self._set_arms(names, given, reward_range)
+        columns, arms = self._set_arms(names, given, reward_range, samples=samples)
         self.costs = columns.money("cost", arms["cost"])
         self.budget = checks.number("budget", budget)
         self.rounds = checks.whole("rounds", rounds)

@@ -17,8 +17,10 @@ _COLUMNS = ARM_COLUMNS | {"limit": "limits", "group": "groups"}
 _COLUMNS |= {"minimum": "minimums", "min_spend": "min_spend", "max_spend": "max_spend"}
 #: The settings, besides the budgets, that have an entry for each of some names.
 NAMED_SETTINGS = ("group_limits", "group_minimums", "random_costs")
-#: The other columns of arm tables, logs and plan tables.
-_TAKEN = frozenset({*_COLUMNS, "arm", "pulls", "value", "dual", "reward", "demand", "mean_demand"})
+#: The other columns of arm tables, logs and plan tables. Earlier releases let a resource be called "samples".
+_TAKEN = frozenset({*_COLUMNS, "arm", "pulls", "value", "dual", "reward", "demand", "mean_demand"}) - {
+    "samples"
+}
 
 
 def by_name(key: str, given: Any, example: str) -> dict[str, Any]:

@@ -73,6 +73,7 @@ class ResourceProblem(Problem):
         max_spend: PerArm | None = None,
         names: Names | None = None,
         stds: PerArm | None = None,
+        samples: PerArm | None = None,
         reward_range: Range | None = None,
     ) -> None:
         self.budgets = MappingProxyType(keys.checked_budgets(budgets, budget))
@@ -85,7 +86,7 @@ class ResourceProblem(Problem):
             if names is None:
                 raise InputError('There are no arms. With no "means" and no "costs", give their "names".')
             given, required = given | {"name": names}, ("name",)
-        columns, arms = self._set_arms(names, given, reward_range, required)
+        columns, arms = self._set_arms(names, given, reward_range, required, samples)
         self.costs = MappingProxyType({name: self._cost_column(columns, name, arms[name]) for name in uses})
         self.rounds = checks.whole("rounds", rounds)
         self.per_round = None if per_round is None else checks.whole("per_round", per_round)

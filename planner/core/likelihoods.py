@@ -1,0 +1,121 @@
+"""What each arm's own results say of its true mean: binomial for shares, and normal for other rewards."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from solvers.arrays import Floats, Ints
+
+
+class Likelihoods(ABC):
+    """A likelihood for each row of evidence, as a density of the true mean."""
+
+    #: The mean and the standard deviation of each density.
+    centres: Floats
+    errors: Floats
+    #: Which rows have any results.
+    is_seen: np.ndarray
+    #: Whether a true mean must lie in [0, 1].
+    is_bounded: bool
+
+    @property
+    def spread(self) -> float:
+        """About the most by which true means could differ, given how the estimates do."""
+        seen = self.is_seen if self.is_seen.any() else ~self.is_seen
+        return math.sqrt(self.centres[seen].var() + np.mean(self.errors[seen] ** 2))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """A range that holds every true mean."""
+        if self.is_bounded:
+            return 0.0, 1.0
+        centres, reach = self.centres[self.is_seen], 4 * self.errors[self.is_seen] + self.spread
+        return float((centres - reach).min()), float((centres + reach).max())
+
+    @abstractmethod
+    def points(self, levels: Floats) -> Floats:
+        """Return, for each row, the ends of its confidence intervals at these numbers of standard errors."""
+
+    @abstractmethod
+    def integrals(self, rows: Ints, edges: Floats) -> tuple[Floats, Floats, Floats]:
+        """Integrate each row's density over each bin, times the powers 0, 1 and 2 of the distance from its centre."""
+
+
+class Binomial(Likelihoods):
+    """Results that are 0 or 1. With s successes and f failures, the density is Beta(s + 1, f + 1)."""
+
+    is_bounded = True
+
+    def __init__(self, shares: Floats, samples: Floats) -> None:
+        self.shares, self.samples, self.is_seen = shares, samples, samples > 0
+        self.centres = (shares * samples + 1) / (samples + 2)
+        self.errors = np.sqrt(self.centres * (1 - self.centres) / (samples + 3))
+
+    def points(self, levels: Floats) -> Floats:
+        """Use Wilson's score interval, which has some width even if all results agree."""
+        shares, samples = self.shares[:, None], self.samples[:, None]
+        reach = levels * np.sqrt(samples * shares * (1 - shares) + levels**2 / 4)
+        return np.clip(
+            (samples * shares + levels**2 / 2 + reach) / np.maximum(samples + levels**2, 1e-9), 0, 1
+        )
+
+    def integrals(self, rows: Ints, edges: Floats) -> tuple[Floats, Floats, Floats]:
+        centre, size = self.centres[rows, None], self.samples[rows, None] + 2
+        successes, failures = centre * size, (1 - centre) * size
+        mass = np.maximum(np.diff(special.betainc(successes, failures, edges)), 0)
+        # x (1 - x) times the density, whose derivative is -size (x - centre) times the density.
+        logs = special.xlogy(successes, edges) + special.xlog1py(failures, -edges)
+        kernel = np.exp(np.minimum(logs - special.betaln(successes, failures), np.log(size)))
+        first = -np.diff(kernel) / size
+        second = centre * (1 - centre) * mass + (1 - 2 * centre) * first - np.diff((edges - centre) * kernel)
+        return mass, first, second / (size + 1)
+
+
+class Normal(Likelihoods):
+    """Means with these standard errors, which are infinite for an arm with no results."""
+
+    def __init__(self, means: Floats, errors: Floats, is_bounded: bool) -> None:
+        self.is_seen, self.is_bounded = np.isfinite(errors), is_bounded
+        self.centres, self.errors = np.where(self.is_seen, means, means[self.is_seen].mean()), errors
+        low, high = self.support
+        self.errors = np.where(self.is_seen, errors, 100 * (high - low))
+
+    def points(self, levels: Floats) -> Floats:
+        return self.centres[:, None] + levels * self.errors[:, None]
+
+    def integrals(self, rows: Ints, edges: Floats) -> tuple[Floats, Floats, Floats]:
+        error = self.errors[rows, None]
+        standard = (edges - self.centres[rows, None]) / error
+        density, mass = np.exp(-(standard**2) / 2) / math.sqrt(2 * math.pi), np.diff(special.ndtr(standard))
+        return mass, -error * np.diff(density), error**2 * (mass - np.diff(standard * density))
+
+
+def standard_errors(means: Floats, stds: Floats, samples: Floats) -> Floats:
+    """Return each mean's standard error, which is never 0, and allows for its ``std`` being an estimate too.
+
+    An arm's variance is averaged with the pooled one, which counts as d results, where d is large if the arms'
+    variances differ by no more than chance (Smyth's moderated variance, 2004). With f degrees of freedom in all, it
+    is then widened by f / (f - 2), to the variance of Student's distribution. A missing ``std`` is NaN.
+    """
+    is_stated = ~np.isnan(stds)
+    variances, freedom = np.nan_to_num(stds) ** 2, np.where(is_stated, np.maximum(samples - 1, 0), 0)
+    total = freedom.sum()
+    pooled = freedom @ variances / total if total else variances[is_stated].mean()
+    if not pooled:  # No result has differed from its arm's others yet, but the next one may.
+        pooled = (np.ptp(means) or np.abs(means).max() or 1.0) ** 2 / (total + 2)
+    borrowed = 50.0
+    if (varied := (freedom > 0) & (variances > 0)).sum() > 1:
+        halves = freedom[varied] / 2
+        logs = np.log(variances[varied]) - special.digamma(halves) + np.log(halves)
+        chance = special.polygamma(1, halves)
+        weights = 1 / (chance + 0.5) ** 2
+        deviations = (logs - np.average(logs, weights=weights)) ** 2 * len(logs) / (len(logs) - 1)
+        borrowed = 1 + 2 / max(np.average(deviations - chance, weights=weights), 2 / borrowed)
+    moderated = (borrowed * pooled + freedom * variances) / (borrowed + freedom)
+    if not total:  # No arm has two results, so a stated spread comes from elsewhere.
+        moderated = np.where(variances > 0, variances, pooled)
+    degrees = np.maximum(np.minimum(freedom + borrowed, total or math.inf), 3)
+    with np.errstate(divide="ignore"):
+        return np.sqrt(moderated * degrees / (degrees - 2) / samples)
