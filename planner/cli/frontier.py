@@ -3,11 +3,7 @@
 from typing import Annotated, Any
 
 from planner.cli.shared import Plot, ProblemFile, Reply, check_output, command, load_problem, option, plotter
-from planner.cli.solve import write_result
-
-Shrink = Annotated[
-    bool, option("Plan for the means to expect given their samples, which discounts luck.", None, "--shrink")
-]
+from planner.cli.solve import Shrink, write_result
 
 
 @command

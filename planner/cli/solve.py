@@ -20,6 +20,10 @@ from planner.cli.shared import (
 )
 from planner.core.errors import InputError, PlannerError
 
+Shrink = Annotated[
+    bool, option("Plan for the means to expect given their samples, which discounts luck.", None, "--shrink")
+]
+
 
 @command
 def solve(
@@ -33,6 +37,7 @@ def solve(
     explain: Annotated[
         bool, option("Show the mean or cost at which the LP takes in or drops each arm.", None, "--explain")
     ] = False,
+    shrink: Shrink = False,
     time_limit: TimeLimit = 60,
     solver: Annotated[
         str | None, option("The solver for --method pulp, such as CBC or GUROBI.", "NAME")
@@ -44,6 +49,7 @@ def solve(
     """Find the best plan for known means."""
     from planner.offline import thresholds
     from planner.offline.minimum_costs import minimum_costs
+    from planner.report.estimates import show_shrink_advice
     from planner.report.plans import show_plan
     from planner.report.sensitivity import show_thresholds
     from planner.tables.writing import TABLE_SUFFIXES, write_table
@@ -57,13 +63,13 @@ def solve(
         if out or schedule or plot or solver or explain:
             flags = "--explain needs" if explain else "--out, --schedule, --plot and --solver need"
             raise InputError(f"{flags} one method. Name it with --method.")
-        return _every_method(problem, time_limit)
+        return _every_method(problem, time_limit, shrink)
     if explain:
         thresholds.check_explainable(problem)
     deadline = time.monotonic() + time_limit
     given = {"solver": solver, "resource": resource, "target": target and plain_number("target", target)}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    plan = planner.solve(problem, method, time_limit, **options)
+    plan = planner.solve(problem, method, time_limit, shrink=shrink or None, **options)
     arms = thresholds.explain(plan.problem, max(deadline - time.monotonic(), 0)) if explain else None
     if schedule:
         rows = plan.schedule()
@@ -79,6 +85,7 @@ def solve(
     def show() -> None:
         others = _context(plan, time_limit) if target is None else {}
         show_plan(plan, others, minimum_costs(plan, others, min(time_limit, 2)) if others else ())
+        show_shrink_advice(plan, min(time_limit, 2))
         if arms is not None:
             show_thresholds(arms, len(problem.names))
 
@@ -128,11 +135,11 @@ def _context(plan: Any, time_limit: float) -> dict[str, Any]:
     return others
 
 
-def _every_method(problem: Any, time_limit: float) -> Reply:
+def _every_method(problem: Any, time_limit: float, shrink: bool) -> Reply:
     from planner.offline.solving import solve_each_way
     from planner.report.plans import show_methods
 
-    results = list(solve_each_way(problem, time_limit))
+    results = list(solve_each_way(problem, time_limit, shrink))
     methods = {
         name: ({"error": str(found)} if isinstance(found, PlannerError) else found.to_dict())
         | {"seconds": seconds}

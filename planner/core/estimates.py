@@ -115,7 +115,9 @@ def with_interval(problem: Problem, value: float, reward_counts: Floats) -> dict
     if not (total := float(counts.sum())):
         return {"value": value, "low": value, "high": value}
     # Arms with the same evidence have the same posterior, but err independently.
-    weights, squares = (np.bincount(evidence.rows, (counts / total) ** power) for power in (1, 2))
+    weights, squares = (
+        np.bincount(evidence.rows, (counts / total) ** power).astype(float) for power in (1, 2)
+    )
     mean, variance = posterior.moments_of_sum(weights, squares)
     errors = [-Z_95 * math.sqrt(variance), Z_95 * math.sqrt(variance)]
     if evidence.likelihoods.is_bounded and 0 < variance < mean * (1 - mean):

@@ -45,7 +45,9 @@ def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[s
         arms[name] = {
             "lp_pulls": lp_pulls,
             "mean": mean,
-            "threshold_mean": float(turn.mean) if abs(turn.mean) < sys.float_info.max else None,
+            "threshold_mean": float(turn.mean)
+            if -sys.float_info.max < turn.mean < sys.float_info.max
+            else None,
             "cost": cost,
             "threshold_cost": float(turn.cost) if 0 < turn.cost < sys.float_info.max else None,
         }

@@ -175,3 +175,17 @@ def test_on_a_crowd_log_the_shrunken_crew_earns_more_and_about_what_it_promised(
     raw_promise, raw_earns, promise, earns = np.mean([crowd_split(log, rng) for _ in range(10)], axis=0)
     assert earns > raw_earns
     assert abs(promise - earns) < 0.04 < raw_promise - raw_earns
+
+
+@pytest.mark.slow
+def test_the_commands_say_what_to_expect_and_suggest_the_flag(cli, tmp_path):
+    planner.save(LUCKY, path := tmp_path / "lucky.toml")
+    gain = planner.solve(LUCKY, shrink=True).value - planner.solve(LUCKY).estimate["value"]
+    assert f"With --shrink, which discounts lucky results, expect {gain:.4g} more" in cli("solve", path).out
+    assert "miss the target" in cli("solve", path, "--target", "4").out
+    shown = cli("solve", path, "--shrink").out
+    assert "95% interval" in shown
+    assert "--shrink" not in shown
+    assert "95% interval" in cli("frontier", path, "--shrink").out
+    labels = planner.frontier(LUCKY, shrink=True).plot().axes[0].get_legend_handles_labels()[1]
+    assert "95% interval of the true value" in labels

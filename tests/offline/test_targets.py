@@ -128,10 +128,8 @@ def test_with_no_time_the_plan_still_reaches_the_target_and_claims_no_proof():
 
 def test_a_plan_that_may_not_be_the_most_valuable_at_its_spend_says_so(monkeypatch):
     monkeypatch.setattr("planner.offline.targets.GRACE", -1)
-    problem = planner.AuctionProblem(
-        means=[0.9, 0.9, 0.089], costs=[0.1, 1, 0.1], budget=0, winners=2, max_bid=1
-    )
-    plan = planner.solve(problem, time_limit=0, target=9)
+    problem = planner.BudgetProblem(means=[0.9, 0.5], costs=[1, 0.7], budget=0, rounds=3)
+    plan = planner.solve(problem, time_limit=0, target=0.5)
     assert plan.bound > plan.value
     assert plan.notes[1].startswith("Not proven to be the most valuable")
 
