@@ -1,89 +1,150 @@
-"""Compile a user's function so that it means what it does in Python."""
+"""Compile a user's estimator into a loop over the arms, if it then gives what it gives in Python."""
 
-import functools
-import inspect
+import ctypes
+import itertools
 import math
-import numbers
-from collections.abc import Callable
-from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from planner.core.errors import PlannerError
+from planner.learning.state import Beliefs
+from solvers.compiling import LentGenerator
 
-def names_read_by(code: CodeType) -> tuple[str, ...]:
-    inner = (name for one in code.co_consts if isinstance(one, CodeType) for name in names_read_by(one))
-    return *code.co_names, *inner
-
-
-def _is_helper(value: object, function: FunctionType) -> bool:
-    """Say whether this is a plain function from the same file."""
-    return inspect.isfunction(value) and value.__code__.co_filename == function.__code__.co_filename
-
-
-def frozen(value: Any, attributes: tuple[str, ...] = (), within: tuple[FunctionType, ...] = ()) -> object:
-    """Return what compiling would fix for good, so that a global which has since changed is not served stale."""
-    if inspect.isfunction(value) and value not in within and (not within or _is_helper(value, within[0])):
-        names, cells = names_read_by(value.__code__), [cell.cell_contents for cell in value.__closure__ or ()]
-        read = (
-            *map(value.__globals__.get, names),
-            *cells,
-            value.__defaults__,
-            *(value.__kwdefaults__ or {}).values(),
-        )
-        return value.__code__, *(frozen(one, names, (*within, value)) for one in read)
-    if isinstance(value, ModuleType):
-        members = (vars(value).get(name) for name in attributes)
-        return value.__name__, *(
-            frozen(one, (), within) for one in members if not isinstance(one, ModuleType)
-        )
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, value.tobytes()
-    if isinstance(value, tuple):
-        return tuple(frozen(one, (), within) for one in value)
-    return repr(value) if isinstance(value, numbers.Number | str | None) else id(value)
+#: What an estimator may take, by name.
+INPUTS = ("mean", "seen", "variance", "std", "cost", "round", "rounds_left", "rng")
+#: A function of all the ``INPUTS``, in order.
+IndexFunction = Callable[..., float]
 
 
-@functools.cache
-def _strict_math() -> ModuleType:
-    """Return ``math`` with a root and a logarithm that raise, as Numba's give a NaN that ``min`` could hide."""
+class NotCompiledError(Exception):
+    """An estimator must run in Python. The message says why."""
+
+
+class CompiledEstimator(NamedTuple):
+    """``address`` is that of a C function like the one that ``index_loop`` returns."""
+
+    address: int
+    #: A Ctrl-C that arrived while compiled code was calling Python, and has yet to be raised.
+    interrupts: list[BaseException]
+    #: Holds the machine code.
+    owner: object
+
+
+def index_loop(index_of: IndexFunction) -> Callable[..., bool]:
+    """Return the loop over the arms, which runs both in Python and compiled."""
+
+    def set_indices(beliefs: Beliefs, round: int, rounds_left: int, rng: np.random.Generator) -> bool:
+        """Set the index of each arm that has a result, and return whether all are numbers."""
+        are_numbers = True
+        # The means get a loop of their own, which is vectorised, as one that may raise cannot be.
+        for arm in range(len(beliefs.seen)):
+            beliefs.indices[arm] = beliefs.totals[arm] / (beliefs.seen[arm] + (beliefs.seen[arm] == 0))
+        for arm in range(len(beliefs.seen)):
+            seen = beliefs.seen[arm]
+            if seen > 0:
+                mean, std, cost = beliefs.indices[arm], beliefs.stds[arm], beliefs.costs[arm]
+                variance = max(beliefs.squares[arm] / seen - mean * mean, 0.0)
+                index = float(index_of(mean, seen, variance, std, cost, round, rounds_left, rng))
+                beliefs.indices[arm] = index
+                are_numbers &= not math.isnan(index)
+        return are_numbers
+
+    return set_indices
+
+
+def compile_estimator(
+    index_of: IndexFunction,
+    in_python: IndexFunction,
+    beliefs: Beliefs,
+    *,
+    is_random: bool,
+    warn: Callable[[], None],
+) -> CompiledEstimator:
+    """Compile ``index_of`` and compare it with ``in_python`` on sample inputs, or raise ``NotCompiledError``.
+
+    A round in which the compiled code raises is done again by ``in_python``, and ``warn`` is called if that succeeds.
+    That is not so for a function that ``is_random``: its second try would make other draws, and could hide an error.
+    """
     import numba
 
-    def sqrt(number: float) -> float:
-        if number < 0:
-            raise ValueError
-        return math.sqrt(number)
+    from planner.learning.python_semantics import compiled
 
-    def log(number: float) -> float:
-        if number <= 0:
-            raise ValueError
-        return math.log(number)
+    interrupts: list[BaseException] = []
 
-    strict, inline = ModuleType("strict math"), numba.njit(forceinline=True)
-    vars(strict).update(vars(math) | {"sqrt": inline(sqrt), "log": inline(log), "__name__": "strict math"})
-    return strict
+    @ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * 5, ctypes.c_int64, ctypes.c_int64)
+    def call_python(*inputs: float) -> float:
+        try:
+            index = math.nan if is_random or interrupts else in_python(*inputs, None)
+            if not math.isnan(index):
+                warn()
+            return index
+        except PlannerError:
+            return math.nan
+        except BaseException as interrupt:  # No exception can pass through compiled code.
+            interrupts.append(interrupt)
+            return math.nan
+
+    def second_try(*inputs: Any) -> float:
+        return call_python(inputs[0], inputs[1], inputs[2], inputs[3], inputs[4], inputs[5], inputs[6])
+
+    try:
+        fast_index = compiled(index_of)
+        fast, slow = (
+            numba.njit(index_loop(one), error_model="numpy", forceinline=True)
+            for one in (fast_index, numba.njit(second_try))
+        )
+
+        def set_indices(beliefs: Beliefs, round: int, rounds_left: int, rng: np.random.Generator) -> bool:
+            try:  # noqa: SIM105, as Numba has no `suppress`.
+                if fast(beliefs, round, rounds_left, rng):
+                    return True
+            except Exception:
+                pass
+            return slow(beliefs, round, rounds_left, rng)
+
+        signature = numba.boolean(*map(numba.typeof, (beliefs, 1, 1, _generator())))
+        function = numba.cfunc(signature)(set_indices)
+    except Exception as error:
+        lines = [line.strip() for line in re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()]
+        causes = (line for line in lines if line and not line.startswith("Failed in"))
+        raise NotCompiledError(
+            f"Numba cannot compile it: {next(causes, type(error).__name__)[:200]}"
+        ) from None
+    _compare(fast_index, in_python, beliefs, is_random)
+    return CompiledEstimator(function.address, interrupts, (function, call_python))
 
 
-def compiled(function: Any, within: tuple[FunctionType, ...] = ()) -> Callable[..., Any]:
-    """Return the function for Numba, with the helpers from its file that it calls. Its own globals are not touched."""
-    import numba
+def _generator(seed: int = 0) -> LentGenerator:
+    return LentGenerator(np.random.PCG64(seed))
 
-    if not inspect.isfunction(function):
-        raise TypeError("it is not a plain function")
-    within = (*within, function)
 
-    def stand_in(value: object) -> object:
-        if value is math:
-            return _strict_math()
-        if value is math.sqrt or value is math.log:
-            return getattr(_strict_math(), value.__name__)
-        return compiled(value, within) if _is_helper(value, function) and value not in within else value
+def _sample_inputs(beliefs: Beliefs) -> Iterator[tuple[float, ...]]:
+    """Yield all but the generator of inputs that a run could give: early and late, with few results and many."""
+    low, width = (beliefs.low, beliefs.width) if math.isfinite(beliefs.low) else (-1.0, 3.0)
+    stages = (2, 1), (3, 2), (7, 3), (20, 1), (64, 16), (999, 400), (100_001, 5000)
+    for number, ((round, seen), share) in enumerate(itertools.product(stages, (0.0, 0.3, 0.85, 1.0))):
+        arm, variance = number % len(beliefs.seen), share * (1 - share) * width**2 * (seen > 1)
+        std, cost = float(beliefs.stds[arm]), float(beliefs.costs[arm])
+        yield low + share * width, float(seen), variance, std, cost, round, 1 + 37 * (number % 3)
 
-    names = function.__globals__
-    names = names | {
-        name: stand_in(names[name]) for name in names_read_by(function.__code__) if name in names
-    }
-    cells = tuple(CellType(stand_in(cell.cell_contents)) for cell in function.__closure__ or ())
-    copy = FunctionType(function.__code__, names, None, function.__defaults__, cells)
-    copy.__kwdefaults__ = function.__kwdefaults__
-    return numba.njit(copy, boundscheck=True, error_model="python", forceinline=True)
+
+def _compare(fast: IndexFunction, in_python: IndexFunction, beliefs: Beliefs, is_random: bool) -> None:
+    def outcome(function: IndexFunction, *inputs: Any) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return float(function(*inputs))
+        except Exception:
+            return math.nan
+
+    for seed, inputs in enumerate(_sample_inputs(beliefs)):
+        found, right = (outcome(one, *inputs, _generator(seed)) for one in (fast, in_python))
+        if math.isnan(found) and (math.isnan(right) or not is_random):
+            continue  # Such a round is left to Python.
+        if not math.isclose(found, right, rel_tol=1e-9, abs_tol=1e-15):
+            found_text, right_text = (
+                "no number" if math.isnan(one) else f"{one:.10g}" for one in (found, right)
+            )
+            raise NotCompiledError(f"compiled it gives {found_text} where Python gives {right_text}.")

@@ -1,11 +1,10 @@
-"""A user's estimator: a plain function of one arm's numbers, compiled where Numba can compile it."""
+"""A user's estimator: a plain function of one arm's numbers, compiled where that gives the same results."""
 
 import functools
 import inspect
 import logging
 import math
 import numbers
-import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from types import FrameType
@@ -16,13 +15,14 @@ import numpy as np
 from planner.core import checks, naming
 from planner.core.errors import InputError, listed, quoted
 from planner.learning.state import Beliefs, Run
-from planner.learning.user_compiling import compiled, frozen
+from planner.learning.user_compiling import INPUTS as INPUTS
+from planner.learning.user_compiling import CompiledEstimator, NotCompiledError, compile_estimator, index_loop
+from planner.learning.user_dependencies import snapshot
 from solvers.compiling import inlined, interpreted
 
-#: What an estimator may take, by name.
-INPUTS = ("mean", "seen", "variance", "std", "round", "rounds_left", "rng")
 _MOST_COMPILED = 64
-_compiled: dict[object, Any] = {}
+#: By the snapshot of a function and its options. ``None`` is for one that runs in Python.
+_compiled: dict[object, CompiledEstimator | None] = {}
 
 
 class EstimatorError(Exception):
@@ -57,43 +57,31 @@ def options_of(function: Callable[..., Any]) -> dict[str, Any]:
                 f"Estimator {quoted(naming.function_name(function))} ({naming.place_of(function)}) takes "
                 f"{quoted(name)}. It may take {listed(INPUTS)}, and options that have defaults."
             )
-    return {name: value for name, value in naming.defaults(function).items() if name not in INPUTS}
+    # With a default, "cost" is an option, as it was before it could be an input.
+    return {
+        name: value
+        for name, value in naming.defaults(function).items()
+        if name == "cost" or name not in INPUTS
+    }
 
 
 def _with_every_input(function: Callable[..., Any], callee: object, options: Mapping[str, Any]) -> Any:
     """Return a function of all the ``INPUTS`` that calls ``callee`` with those that ``function`` takes."""
-    values = options_of(function) | dict(options)
+    values = {f"_option_{name}": value for name, value in (options_of(function) | dict(options)).items()}
     passed = [
-        f"{name}=" * (parameter.kind is parameter.KEYWORD_ONLY) + name
+        f"{name}=" * (parameter.kind is parameter.KEYWORD_ONLY)
+        + "_option_" * (f"_option_{name}" in values)
+        + name
         for name, parameter in naming.parameters(function).items()
-        if name in INPUTS or name in values
+        if name in INPUTS or f"_option_{name}" in values
     ]
     # Numba needs the call written out. The text holds nothing but the names of parameters.
-    return eval(f"lambda {', '.join(INPUTS)}: _callee_({', '.join(passed)})", values | {"_callee_": callee})
-
-
-def _for_every_arm(index_of: Callable[..., float]) -> Callable[..., bool]:
-    def fill(beliefs: Beliefs, round: int, rounds_left: int, rng: np.random.Generator) -> bool:
-        """Set the index of each arm that has a result, and return whether all are numbers."""
-        sound = True
-        # The means get a loop of their own, which is vectorised, as one that may raise cannot be.
-        for arm in range(len(beliefs.seen)):
-            beliefs.indices[arm] = beliefs.totals[arm] / (beliefs.seen[arm] + (beliefs.seen[arm] == 0))
-        for arm in range(len(beliefs.seen)):
-            seen = beliefs.seen[arm]
-            if seen > 0:
-                mean = beliefs.indices[arm]
-                variance = max(beliefs.squares[arm] / seen - mean * mean, 0.0)
-                index = float(index_of(mean, seen, variance, beliefs.stds[arm], round, rounds_left, rng))
-                beliefs.indices[arm] = index
-                sound &= not math.isnan(index)
-        return sound
-
-    return fill
+    text = f"lambda {', '.join(INPUTS)}: _callee({', '.join(passed)})"
+    return eval(text, values | {"_callee": callee})
 
 
 @inlined
-def _put_the_unseen_first(beliefs: Beliefs) -> None:
+def _rank_unseen_arms_first(beliefs: Beliefs) -> None:
     """Give the top index to each arm with no result, or an infinite index. Without a range, that is infinity."""
     seen, indices, unusual = beliefs.seen, beliefs.indices, 0
     for arm in range(len(seen)):
@@ -108,7 +96,7 @@ def _put_the_unseen_first(beliefs: Beliefs) -> None:
 
 
 @functools.cache
-def _by_address() -> Callable[..., None]:
+def _compiled_estimator_kernel() -> Callable[..., None]:
     """Return the one kernel that serves every compiled estimator, so that no loop is compiled again for one."""
     from solvers.numba_internals import call_at
 
@@ -117,26 +105,75 @@ def _by_address() -> Callable[..., None]:
         counters = run.counters[0]
         if not call_at(address, (run.beliefs, counters["round"] + 1, counters["rounds_left"], rng)):
             raise EstimatorError
-        _put_the_unseen_first(run.beliefs)
+        _rank_unseen_arms_first(run.beliefs)
 
     return estimate
 
 
 class UserEstimator:
-    """``function`` and ``settings`` stand in for those of a built-in part."""
+    """A user's function as a policy's estimator. ``function`` and ``settings`` are like those of a built-in part."""
 
     def __init__(
         self,
-        users: Callable[..., Any],
+        function: Callable[..., Any],
         options: Mapping[str, Any],
         beliefs: Beliefs,
         rng: np.random.Generator,
     ) -> None:
-        self._function = users = getattr(users, "py_func", users)
-        self._options = options
-        self._native = None if isinstance(users, AbsentEstimator) else _native(users, options, beliefs, rng)
-        self.function = self._in_python if self._native is None else _by_address()
-        self.settings = () if self._native is None else (self._native.address,)
+        self._function, self._options = getattr(function, "py_func", function), options
+        self._inputs = (set(naming.parameters(self._function)) & set(INPUTS)) - set(
+            options_of(self._function)
+        )
+        self._title = (
+            f"Estimator {quoted(naming.function_name(self._function))} ({naming.place_of(self._function)})"
+        )
+        if "cost" in self._inputs and np.isnan(beliefs.costs).all():
+            raise InputError(
+                f'{self._title} takes "cost", which this kind does not give: an assignment has no one cost for an '
+                "arm, and an index that knew the bids would not be truthful."
+            )
+        self._key, self._compiled = self._snapshot(), None
+        if not isinstance(self._function, AbsentEstimator):
+            self._compiled = self._cached_or_compiled(beliefs)
+        self.function = self._in_python if self._compiled is None else _compiled_estimator_kernel()
+        self.settings = () if self._compiled is None else (self._compiled.address,)
+
+    def is_stale(self) -> bool:
+        """Say whether a value that was compiled in has changed since, so that the estimator must be built again."""
+        return self._compiled is not None and self._snapshot() != self._key
+
+    def _snapshot(self) -> object:
+        return snapshot(self._function), *((name, snapshot(value)) for name, value in self._options.items())
+
+    def _cached_or_compiled(self, beliefs: Beliefs) -> CompiledEstimator | None:
+        if (found := _compiled.get(self._key, False)) is False:
+            if len(_compiled) >= _MOST_COMPILED:
+                _compiled.pop(next(iter(_compiled)), None)
+            found = _compiled[self._key] = self._compile(beliefs)
+        return found or None
+
+    def _compile(self, beliefs: Beliefs) -> CompiledEstimator | None:
+        from planner.learning.python_semantics import compiled
+
+        log = logging.getLogger("planner").warning
+        notice = (
+            f"{self._title} runs in Python in some rounds, which is far slower, as compiled code cannot hold a number "
+            "that it makes. If that is a whole number of over 64 bits, use floats."
+        )
+        _compiled_estimator_kernel()  # This also teaches Numba the type of the generator.
+        try:
+            if not inspect.isfunction(self._function):
+                raise NotCompiledError("it is not a plain function.")
+            return compile_estimator(
+                _with_every_input(self._function, compiled(self._function), self._options),
+                self._index_of,
+                beliefs,
+                is_random="rng" in self._inputs,
+                warn=functools.cache(lambda: log(notice)),
+            )
+        except NotCompiledError as error:
+            log(f"{self._title} runs in Python, which is far slower, as {error}")
+            return None
 
     @functools.cached_property
     def _call(self) -> Callable[..., Any]:
@@ -148,10 +185,12 @@ class UserEstimator:
         # Python's own numbers, which raise where NumPy's would only warn.
         inputs = tuple(one.item() if isinstance(one, np.generic) else one for one in inputs)
         index = self._call(*inputs)
+        if isinstance(index, int) and abs(index) > sys.float_info.max:
+            return math.inf if index > 0 else -math.inf
         if isinstance(index, numbers.Real | np.bool_) and not math.isnan(index):
             return float(index)
-        taken = naming.parameters(self._function)
-        shown = [f"{name}={one:.6g}" for name, one in zip(INPUTS[:-1], inputs, strict=False) if name in taken]
+        named = zip(INPUTS[:-1], inputs, strict=False)
+        shown = [f"{name}={one:.6g}" for name, one in named if name in self._inputs]
         raise InputError(
             f"{naming.function_name(self._function)} returned {quoted(index)} ({self._place_of_return(inputs)}) "
             f"for {', '.join(shown) or 'an arm'}. An index must be a number."
@@ -174,58 +213,16 @@ class UserEstimator:
 
     def _in_python(self, run: Run, rng: np.random.Generator, *unused: int) -> None:
         counters = run.counters[0]
-        _for_every_arm(self._index_of)(run.beliefs, counters["round"] + 1, counters["rounds_left"], rng)
-        interpreted(_put_the_unseen_first)(run.beliefs)
+        index_loop(self._index_of)(run.beliefs, counters["round"] + 1, counters["rounds_left"], rng)
+        interpreted(_rank_unseen_arms_first)(run.beliefs)
 
     def explain_failure(self, run: Run, rng: np.random.Generator) -> NoReturn:
         """Raise the error that the compiled code met. One that depends on a random draw may take some tries."""
-        for _ in range(1000 if "rng" in naming.parameters(self._function) else 1):
+        if self._compiled and self._compiled.interrupts:
+            raise self._compiled.interrupts.pop()
+        for _ in range(1000 if "rng" in self._inputs else 1):
             self._in_python(run, rng)
         raise InputError(
-            f"{naming.function_name(self._function)} ({naming.place_of(self._function)}) failed or gave NaN in round "
+            f"{self._title} failed, gave NaN or made a whole number of over 64 bits in round "
             f"{run.counters[0]['round'] + 1}."
         )
-
-
-def _native(
-    function: Callable[..., Any], options: Mapping[str, Any], beliefs: Beliefs, rng: np.random.Generator
-) -> Any:
-    """Return the compiled loop over the arms, or ``None``, having said once why there is none."""
-    key = frozen(function), tuple((name, frozen(value)) for name, value in options.items())
-    if key not in _compiled:
-        if len(_compiled) >= _MOST_COMPILED:
-            del _compiled[next(iter(_compiled))]
-        # The function is held so that the ids in its key stay its own.
-        _compiled[key] = _compile(function, options, beliefs, rng), function
-    return _compiled[key][0]
-
-
-def _compile(
-    function: Callable[..., Any], options: Mapping[str, Any], beliefs: Beliefs, rng: np.random.Generator
-) -> Any:
-    import numba
-
-    _by_address()  # This also teaches Numba the type of the generator.
-    try:
-        index_of = _with_every_input(function, compiled(function), options)
-        fill = numba.njit(
-            _for_every_arm(numba.njit(index_of, forceinline=True)), error_model="numpy", forceinline=True
-        )
-
-        def guarded(beliefs: Beliefs, round: int, rounds_left: int, rng: np.random.Generator) -> bool:
-            try:
-                return fill(beliefs, round, rounds_left, rng)
-            except Exception:
-                return False
-
-        return numba.cfunc(numba.boolean(*map(numba.typeof, (beliefs, 1, 1, rng))))(guarded)
-    except Exception as error:
-        lines = [line.strip() for line in re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()]
-        cause = next(
-            (line for line in lines if line and not line.startswith("Failed in")), type(error).__name__
-        )
-        logging.getLogger("planner").warning(
-            f"Estimator {quoted(naming.function_name(function))} ({naming.place_of(function)}) runs in Python, "
-            f"which is far slower, as Numba cannot compile it: {cause[:200]}"
-        )
-        return None

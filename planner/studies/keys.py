@@ -14,7 +14,7 @@ import numpy as np
 from planner.core import naming
 from planner.core.containers import is_pandas
 from planner.core.problem import Problem
-from planner.learning.user_compiling import names_read_by
+from planner.learning.user_dependencies import names_read_by
 
 
 def fingerprint(document: Any) -> str:
