@@ -1,45 +1,18 @@
 """Where compiled code is kept. Whatever is wrong with a file there, it is only a miss."""
 
 import contextlib
-import functools
 import hashlib
 import os
-import re
 import secrets
-import sys
+import stat
 from collections.abc import Iterable
 from pathlib import Path
 
 import platformdirs
 
-_ROOT = Path(__file__).resolve().parents[1]
-#: A kernel can read only what its module imports at the top.
-_IMPORT = re.compile(rb"^from ((?:planner|solvers)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _DIGEST_BYTES = 32
-
-
-@functools.cache
-def _source(module: str) -> tuple[bytes, list[str]]:
-    """Return a digest of a module's source, and the names that it imports, some of which are modules."""
-    place = _ROOT.joinpath(*module.split("."))
-    for path in (getattr(sys.modules.get(module), "__file__", None), f"{place}.py", place / "__init__.py"):
-        if path and os.path.isfile(path):
-            text, imports = Path(path).read_bytes(), []
-            for home, names in _IMPORT.findall(text):
-                imports += [home, *(home + b"." + name for name in re.findall(rb"\w+", names))]
-            return hashlib.sha256(text).digest(), [name.decode() for name in imports]
-    return b"", []
-
-
-@functools.cache
-def source_key(modules: frozenset[str]) -> str:
-    """Return a digest of these modules and all that they import, as a kernel holds its callees and constants."""
-    found, waiting = set(), list(modules)
-    while waiting:
-        if (module := waiting.pop()) not in found:
-            found.add(module)
-            waiting += _source(module)[1]
-    return hashlib.sha256(b"".join(_source(module)[0] for module in sorted(found))).hexdigest()
+#: Follow no link, and do not wait on a pipe.
+_CAUTIOUS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 
 
 def cache_file(name: str, key: Iterable[object]) -> Path:
@@ -48,14 +21,27 @@ def cache_file(name: str, key: Iterable[object]) -> Path:
     return Path(root, "bandit-planner", f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}")
 
 
+def _digest(path: Path, payload: bytes) -> bytes:
+    # With the name in it, one kernel's file cannot be passed off as another's.
+    return hashlib.sha256(path.name.encode() + payload).digest()
+
+
+def _is_trusted(status: os.stat_result) -> bool:
+    """Say whether only this user, or the superuser, can have written a file. Loading one runs the code in it."""
+    if not hasattr(os, "geteuid"):  # On Windows, the user's cache folder is private.
+        return True
+    return status.st_uid in (os.geteuid(), 0) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
 def read(path: Path) -> bytes | None:
-    """Return what was written, if all of it is there."""
+    """Return what was written, if all of it is there and no other user can have changed it."""
     try:
-        stored = path.read_bytes()
+        with open(path, "rb", opener=lambda name, flags: os.open(name, flags | _CAUTIOUS)) as file:
+            stored = file.read() if _is_trusted(os.fstat(file.fileno())) else b""
     except OSError:
         return None
     digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-    return payload if hashlib.sha256(payload).digest() == digest else None
+    return payload if _digest(path, payload) == digest else None
 
 
 def write(path: Path, payload: bytes) -> None:
@@ -64,7 +50,8 @@ def write(path: Path, payload: bytes) -> None:
     with contextlib.suppress(OSError):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+            with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o644)) as file:
+                file.write(_digest(path, payload) + payload)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -24,7 +24,7 @@ class LentGenerator(np.random.Generator):
 
 
 class Kernel:
-    """One function, compiled apart for calls from Python and for calls from other kernels.
+    """One function, compiled separately for calls from Python and for calls from other kernels.
 
     The second needs no code to unpack Python's objects, which takes as long to compile as most kernels do.
     """

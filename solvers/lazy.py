@@ -5,13 +5,15 @@ import re
 import sys
 from collections.abc import Callable
 
+from solvers.sources import read
+
 
 def public_names(
     package: str, file: str
 ) -> tuple[list[str], Callable[[str], object], Callable[[], list[str]]]:
     """Return a package's ``__all__``, ``__getattr__`` and ``__dir__``."""
-    with open(f"{file}i", encoding="utf-8") as stub:
-        homes = {name: home for home, name in re.findall(r"from ([\w.]+) import \(?\s*(\w+)", stub.read())}
+    stub = read(f"{file}i").decode()
+    homes = {name: home for home, name in re.findall(r"from ([\w.]+) import \(?\s*(\w+)", stub)}
 
     def load(name: str) -> object:
         if name not in homes:

@@ -1,4 +1,4 @@
-"""Every use of Numba's private interface. docs/development.md says what each one saves."""
+"""The kernels' use of Numba's private interface. docs/development.md says what each use saves."""
 
 import contextlib
 import functools
@@ -6,6 +6,7 @@ import hashlib
 import logging
 import pickle
 import sys
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -18,6 +19,7 @@ from numba.core.runtime import rtsys
 
 from solvers import caching
 from solvers.compiling import Kernel, LentGenerator, copied
+from solvers.sources import source_key
 
 
 def dispatcher(kernel: Kernel, from_python: bool) -> Any:
@@ -31,7 +33,7 @@ def dispatcher(kernel: Kernel, from_python: bool) -> Any:
         nogil=True,
         no_cfunc_wrapper=True,
         _nrt=False,
-        **({} if from_python else _AS_A_PIECE | {"forceinline": kernel.inline}),
+        **({} if from_python else _INNER_OPTIONS | {"forceinline": kernel.inline}),
     )(function)
     compiled._cache = _Cache(function.__qualname__, kernel.modules | {__name__})
     # Numba would compile a copy for each constant that a caller passes, or that a variable starts from.
@@ -40,8 +42,8 @@ def dispatcher(kernel: Kernel, from_python: bool) -> Any:
     return compiled
 
 
-class _Piece(codegen.JITCodeLibrary):
-    """A kernel for other kernels to link in. Only the outermost is optimised whole and turned into machine code."""
+class _InnerLibrary(codegen.JITCodeLibrary):
+    """An inner kernel, for others to link in. Only the outermost is optimised whole and turned into machine code."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -58,8 +60,8 @@ class _Piece(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-def _as_a_piece(context: Any, library: _Piece, description: Any, signature: Any) -> Any:
-    # Numba files a function under its entry point, which must be built in. A piece's is never called.
+def _inner_result(context: Any, library: _InnerLibrary, description: Any, signature: Any) -> Any:
+    # Numba files a function under its entry point, which must be built in. An inner kernel's is never called.
     return compiler.compile_result(
         typing_context=context.typing_context,
         target_context=context,
@@ -72,23 +74,23 @@ def _as_a_piece(context: Any, library: _Piece, description: Any, signature: Any)
     )
 
 
-class _PieceCompiler(compiler.Compiler):
+class _InnerCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx
-        self.state.library = library = _Piece(context.codegen(), function.__qualname__)
+        self.state.library = library = _InnerLibrary(context.codegen(), function.__qualname__)
         self.state.flags.no_compile = True
         result = super().compile_extra(function)
         library.finalize()
-        piece = _as_a_piece(context, library, result.fndesc, result.signature)
-        context.insert_user_function(piece.entry_point, piece.fndesc, [library])
-        return piece
+        inner = _inner_result(context, library, result.fndesc, result.signature)
+        context.insert_user_function(inner.entry_point, inner.fndesc, [library])
+        return inner
 
 
-_AS_A_PIECE: dict[str, object] = {"no_cpython_wrapper": True, "pipeline_class": _PieceCompiler}
+_INNER_OPTIONS: dict[str, object] = {"no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
 
 
 @functools.cache
-def _say_that_it_compiles() -> None:
+def _announce_compiling() -> None:
     logging.getLogger("solvers").warning("Compiling for this machine; later runs start at once.")
 
 
@@ -98,42 +100,43 @@ class _Cache(numba_caching.NullCache):
     def __init__(self, name: str, modules: frozenset[str]) -> None:
         self._name, self._modules = name, modules
 
-    def _file(self, arguments: Any, machine: Any) -> Any:
+    def _file(self, arguments: Any, machine: Any) -> Path | None:
+        if (source := source_key(self._modules)) is None:
+            return None
         versions = numba.__version__, np.__version__, sys.version, numba.config.BOUNDSCHECK
-        key = caching.source_key(self._modules), versions, machine.magic_tuple(), list(map(str, arguments))
+        key = source, versions, machine.magic_tuple(), list(map(str, arguments))
         return caching.cache_file(self._name, key)
 
     def load_overload(self, arguments: Any, context: Any) -> Any:
-        if (stored := caching.read(self._file(arguments, context.codegen()))) is not None:
+        file = self._file(arguments, context.codegen())
+        if file and (stored := caching.read(file)) is not None:
             # This is all that loading needs. A whole refresh imports every function that Numba can compile.
             rtsys.initialize(context)
             # Types of the same name may have come from a module that has since moved.
             with contextlib.suppress(ImportError, AttributeError):
-                kept, is_piece, parts = pickle.loads(stored)
+                kept, is_inner, parts = pickle.loads(stored)
                 if kept == tuple(arguments):
-                    return (_loaded_piece if is_piece else compiler.CompileResult._rebuild)(context, *parts)
-        _say_that_it_compiles()
+                    return (_load_inner if is_inner else compiler.CompileResult._rebuild)(context, *parts)
+        _announce_compiling()
         context.refresh()
         return None
 
     def save_overload(self, arguments: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:
+        if result.library.has_dynamic_globals or not (file := self._file(arguments, result.codegen)):
             return
-        if is_piece := isinstance(result.library, _Piece):
+        if is_inner := isinstance(result.library, _InnerLibrary):
             result.fndesc.typemap = result.fndesc.calltypes = None
             parts = result.library.serialize_using_bitcode(), result.fndesc, result.signature
         else:
             parts = result._reduce()
-        caching.write(
-            self._file(arguments, result.codegen), serialize.dumps((tuple(arguments), is_piece, parts))
-        )
+        caching.write(file, serialize.dumps((tuple(arguments), is_inner, parts)))
 
 
-def _loaded_piece(context: Any, stored: Any, description: Any, signature: Any) -> Any:
-    library = _Piece(context.codegen(), stored[0])
+def _load_inner(context: Any, stored: Any, description: Any, signature: Any) -> Any:
+    library = _InnerLibrary(context.codegen(), stored[0])
     library._final_module = binding.parse_bitcode(stored[2])
     library._finalize_final_module()
-    return _as_a_piece(context, library, description, signature)
+    return _inner_result(context, library, description, signature)
 
 
 @extending.intrinsic
@@ -148,24 +151,24 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
     return types.boolean(types.int64, arguments), generate
 
 
-class _Lent(types.NumPyRandomGeneratorType):
+class _LentGeneratorType(types.NumPyRandomGeneratorType):
     def __init__(self) -> None:
         super().__init__("LentGenerator")
         self.name = "LentGenerator"
 
 
-_BITS, _LENT = numba.typeof(np.random.PCG64(0)), _Lent()
+_BITS, _LENT = numba.typeof(np.random.PCG64(0)), _LentGeneratorType()
 extending.typeof_impl.register(LentGenerator)(lambda generator, context: _LENT)
 
 
-@extending.register_model(_Lent)
-class _Layout(extending.models.StructModel):
+@extending.register_model(_LentGeneratorType)
+class _LentGeneratorModel(extending.models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, [("bit_generator", _BITS)])
 
 
-@extending.unbox(_Lent)
-def _borrow(kind: Any, generator: Any, native: Any) -> Any:
+@extending.unbox(_LentGeneratorType)
+def _unbox_without_reference(kind: Any, generator: Any, native: Any) -> Any:
     lent = cgutils.create_struct_proxy(kind)(native.context, native.builder)
     bits = native.pyapi.object_getattr_string(generator, "bit_generator")
     unboxed = native.unbox(_BITS, bits)

@@ -12,6 +12,9 @@ import psutil
 
 from solvers.errors import NoPlanError, RefusedError
 
+#: The helper's first output. Anything before it was printed while Python started.
+READY = b"the solver's helper is ready\n"
+
 
 def descendants(process: psutil.Process) -> list[psutil.Process]:
     """Return the programs that a process has started, such as CBC."""
@@ -39,28 +42,30 @@ def serve(folder: str) -> None:
     os.environ.update(dict.fromkeys(("TMPDIR", "TMP", "TEMP"), os.curdir))
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
-    def leave() -> None:
+    def clean_up_and_exit() -> None:
         kill(descendants(psutil.Process()))
         os.chdir(os.pardir)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
-    def listen() -> None:
+    def read_calls() -> None:
         # This goes on during a call, so that a solver does not outlive a caller that was killed.
         try:
             while True:
                 calls.put(pickle.load(requests))
         finally:
-            leave()
+            clean_up_and_exit()
 
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=read_calls, daemon=True).start()
+    with contextlib.suppress(OSError):
+        os.write(replies.fileno(), READY)
     while True:
         reply = _outcome(calls.get())
         try:
             pickle.dump(reply, replies)
             replies.flush()
         except OSError:
-            leave()
+            clean_up_and_exit()
 
 
 def _outcome(call: bytes) -> tuple[bool, Any]:

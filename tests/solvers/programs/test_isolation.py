@@ -1,6 +1,8 @@
+import contextlib
 import math
 import os
 import signal
+import sys
 import threading
 import time
 
@@ -45,9 +47,35 @@ def test_a_helper_is_kept_until_it_overruns(monkeypatch):
 
 
 def test_a_crash_is_an_error_and_the_next_call_works():
-    with pytest.raises(NoPlanError, match="ended without an answer"):
+    with pytest.raises(NoPlanError, match=r"ended without an answer: it exited with status 3\.$"):
         run_isolated(os._exit, 3, deadline=math.inf)
     assert run_isolated(abs, -2, deadline=math.inf) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("start_up", "message"),
+    [
+        ("sys.modules['psutil'] = None", "could not start with .*status 1.*ModuleNotFoundError.*psutil"),
+        ("os.kill(os.getpid(), 15)", "could not start with .*signal 15"),
+        ("os.kill(os.getpid(), 9)", "killed, perhaps for lack of memory"),
+        ("print('Welcome', end='', flush=True)", None),
+    ],
+)
+def test_a_failure_to_start_names_its_cause(start_up, message, monkeypatch, tmp_path):
+    isolation.stop_helpers()
+    (tmp_path / "sitecustomize.py").write_text(f"import os, sys; {start_up}")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(NoPlanError, match=message) if message else contextlib.nullcontext():
+        assert run_isolated(abs, -2, deadline=math.inf) == 2
+
+
+@pytest.mark.parametrize(("executable", "message"), [(None, "names no Python"), ("absent", "No such file")])
+def test_a_missing_interpreter_is_named(executable, message, monkeypatch):
+    isolation.stop_helpers()
+    monkeypatch.setattr(sys, "executable", executable)
+    with pytest.raises(NoPlanError, match=f"could not start.*{message}"):
+        run_isolated(abs, -2, deadline=math.inf)
 
 
 def test_the_hosts_prints_are_kept_and_the_solvers_are_not(capfd):
