@@ -98,7 +98,7 @@ def compile_estimator(
         )
 
         def set_indices(beliefs: Beliefs, round: int, rounds_left: int, rng: np.random.Generator) -> bool:
-            try:  # noqa: SIM105, as Numba has no `suppress`.
+            try:
                 if fast(beliefs, round, rounds_left, rng):
                     return True
             except Exception:
