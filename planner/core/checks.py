@@ -158,6 +158,7 @@ class ArmColumns:
         self.names = names
 
     def error(self, column: str, index: int, cause: str) -> CellError:
+        """Return the error for one arm's value."""
         return CellError(f'arm {quoted(self.names[index])}, "{column}"', cause, index, column)
 
     def refuse(self, column: str, values: Floats, wrong: Flags, cause: str) -> None:
@@ -192,7 +193,7 @@ class ArmColumns:
         return result + 0.0
 
     def money(self, column: str, values: Any, *, optional: bool = False, free: bool = True) -> Floats:
-        """Check amounts of money."""
+        """Check amounts of money, which may be 0 only if ``free``."""
         result = self.numbers(column, values, optional=optional, money=True)
         rule = f"{column.capitalize()}s must be {'0 or more' if free else 'above 0'}."
         self.refuse(column, result, result < 0, f"is negative. {rule}")

@@ -18,7 +18,7 @@ import numpy as np
 from planner.core import checks
 from planner.core.containers import as_pandas, is_missing, is_pandas
 from planner.core.errors import InputError, counted, listed, quoted, unknown
-from planner.core.notices import warn
+from planner.core.notices import warn, warn_in_result
 from solvers.arrays import Floats, Ints
 
 #: As the ``absent`` of ``in_order``: no name may be left out.
@@ -127,6 +127,18 @@ def lookalikes(names: Iterable[str]) -> Iterator[list[str]]:
     for name in names:
         if (other := first.setdefault(" ".join(name.casefold().split()), name)) != name:
             yield [other, name]
+
+
+def warn_of_lookalikes(source: str, names: Iterable[str], what: str) -> None:
+    """Warn of two names in a table that differ only in case, spacing, the width of their letters or a final stop."""
+    first: dict[str, str] = {}
+    for name in names:
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(" .,;:")
+        if (other := first.setdefault(key, name)) != name:
+            warn_in_result(
+                f"{source}: {listed([other, name])} count as two {what}s. If they are one, spell them alike."
+            )
+            return
 
 
 def matched(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.core.errors import InputError, listed, quoted
-from planner.core.labels import Places, name_key
+from planner.core.labels import Places, name_key, warn_of_lookalikes
 from planner.core.notices import warn, warn_in_result
 from planner.tables import grids
 from planner.tables.columns import Column
@@ -117,6 +117,7 @@ def _positions(
     texts = column.texts()
     if names is None:
         names = list(dict.fromkeys(map(name_key, texts)))
+        warn_of_lookalikes(column.grid.source, names, what)
     places = list(map(Places(names).get, texts))
     found = set(places)
     if missing := [name for place, name in enumerate(names) if place not in found]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InputError, counted, listed
-from planner.core.labels import lookalikes
+from planner.core.errors import InputError, counted
+from planner.core.labels import warn_of_lookalikes
 from planner.core.notices import warn, warn_in_result
 from planner.logs.fitted import left_out_text
 from planner.logs.roles import Roles
@@ -119,6 +119,5 @@ def usable_events(source: str, events: Events, weights: Weights, needed: Mapping
     rows = rows[np.argsort(events.arms[rows], kind="stable")]
     groups = np.split(rows, np.flatnonzero(np.diff(events.arms[rows])) + 1)
     by_name = {events.names[events.arms[group[0]]]: group for group in groups}
-    if pair := next(lookalikes(by_name), None):
-        warn(f"{source}: {listed(pair)} count as two arms. If they are one, spell them alike.")
+    warn_of_lookalikes(source, by_name, "arm")
     return Log(by_name, left_out)

@@ -64,3 +64,9 @@ def test_what_a_table_of_pairs_leaves_unread_is_in_the_notes(write):
 def test_a_column_of_a_matrix_can_be_ignored(write, caplog):
     problem = planner.load(write("cost,x,y,Total\nIda,1,2,3\n"), format="matrix", ignore="Total")
     assert (problem.names, caplog.text) == (("x", "y"), "")
+
+
+@pytest.mark.parametrize("other", ["IDA", "Ida.", "\uff29da"])
+def test_plays_that_look_alike_are_in_the_notes(write, other):
+    problem = planner.load(write(f"play,arm,cost\nIda,x,1\n{other},y,1\n"), format="matrix")
+    assert "count as two plays" in planner.solve(problem).notes[0]
