@@ -11,7 +11,7 @@ from planner.offline.minimum_costs import MinimumCost
 from planner.report.estimates import estimate_lines
 from planner.report.terminal import MOST_ROWS, facts, number, percent, say, table
 
-_DIGITS = 10
+_DIGITS, _MOST_LIMITS = 10, 12
 
 
 def _share(plan: Plan, best: Plan) -> str:
@@ -21,7 +21,7 @@ def _share(plan: Plan, best: Plan) -> str:
     return f"{number(best.value - plan.value)} below {whole}"
 
 
-def _standing(plan: Plan) -> str:
+def _status_text(plan: Plan) -> str:
     if plan.status == "optimal":
         return "proven optimal"
     if plan.status == "relaxed":
@@ -38,6 +38,18 @@ def _use(use: Use) -> str:
     return f"{text}; {'does not bind' if use.used < use.most else 'more of it alone adds nothing, in the LP'}"
 
 
+def _use_lines(uses: Sequence[Use]) -> list[tuple[str, str]]:
+    """Describe the limits. Of many, keep the first, which is the main budget, and those that bind hardest."""
+    if len(uses) <= _MOST_LIMITS + 1:
+        return [(use.limit, _use(use)) for use in uses]
+    # A price times its limit does not depend on the limit's unit.
+    ranked = sorted(uses[1:], key=lambda use: (-(use.price or 0) * use.most, use.used < use.most))
+    shown, rest = [uses[0], *ranked[: _MOST_LIMITS - 1]], ranked[_MOST_LIMITS - 1 :]
+    full = sum(use.used >= use.most for use in rest)
+    others = f"and {len(rest):,} more limits, of which {full:,} are used in full. --method lp --json prices them all."
+    return [*((use.limit, _use(use)) for use in shown), ("…", others)]
+
+
 def _minimum(found: MinimumCost) -> tuple[str, str]:
     low, high = (number(amount, 6) for amount in (found.low, found.high))
     cost = "nothing" if not found.high else low if low == high else f"from {low} to {high}"
@@ -49,7 +61,7 @@ def _minimum(found: MinimumCost) -> tuple[str, str]:
     return f"minimum of {minimum.owner}", text
 
 
-def _own_notes(plan: Plan) -> list[str]:
+def _method_notes(plan: Plan) -> list[str]:
     """Leave out the warnings about the input, which every command prints under its result."""
     return [note for note in plan.notes if note not in notes_of(plan.problem)]
 
@@ -78,15 +90,15 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     if not summaries or len(plan.choice) <= MOST_ROWS:
         _show_rows(plan)
     for totals in filter(None, summaries or [display_of(problem).totals(plan.choice)]):
-        _show_columns(totals, range(len(totals["arm"])))
+        _show_columns(totals, range(len(totals["arm"])), "--out writes the whole plan.")
     budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
     duals = next((other.duals for other in others.values() if other.duals), None)
-    uses = [(use.limit, _use(use)) for use in display_of(problem).uses(plan.choice, duals)]
+    uses = _use_lines(display_of(problem).uses(plan.choice, duals))
     premise = ", if the means are exact" * (problem.samples is not None)
     lines = [
         (
             "value",
-            f"{number(plan.value, _DIGITS)}{'' if budget else ' a round'} ({_standing(plan)}){premise}",
+            f"{number(plan.value, _DIGITS)}{'' if budget else ' a round'} ({_status_text(plan)}){premise}",
         ),
         *estimate_lines(plan),
         *(uses or [("spend", number(plan.spend, 15) + budget)]),
@@ -110,7 +122,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     shown = sum(found.minimum is not None for found in minimums)
     if minimums and (rest := len(display_of(problem).minimums(plan.choice, None)) - shown):
         say(f"{rest:,} more minimums are not shown. --method lp --json has the price of each.")
-    say(*_own_notes(plan))
+    say(*_method_notes(plan))
 
 
 def show_methods(results: Iterable[tuple[str, Plan | PlannerError, float]]) -> None:
@@ -135,4 +147,4 @@ def show_methods(results: Iterable[tuple[str, Plan | PlannerError, float]]) -> N
     )
     table(["method", "status", "value", "bound", "of the best", "spend", "seconds"], rows, texts=2)
     say(*(f"{name}: {error}" for name, error, _ in results if isinstance(error, PlannerError)))
-    say(*(f"{plan.method}: {note}" for plan, _ in plans for note in _own_notes(plan)))
+    say(*(f"{plan.method}: {note}" for plan, _ in plans for note in _method_notes(plan)))

@@ -5,7 +5,7 @@ from typing import Any
 
 from planner.core.errors import counted
 from planner.offline.frontier_results import Frontier, frontier_rows, promises_raw_means, rising_points
-from planner.report.terminal import MOST_ROWS, number, say, table
+from planner.report.terminal import MOST_ANSWER_ROWS, MOST_ROWS, number, say, table
 from solvers.decimals import exact
 
 _DIGITS = 10
@@ -16,8 +16,8 @@ def show_frontier(frontier: Frontier) -> None:
     header = [key for key in rows[0] if any(row[key] not in (None, "") for row in rows)]
     say(repr(frontier.problem))
     cells = ([number(row[key], 15 if key == header[0] else _DIGITS) for key in header] for row in rows)
-    table(header, cells, texts=0, left={"status", "enters"})
-    say(*_against_own(frontier))
+    table(header, cells, len(rows), "--out writes them all.", 0, {"status", "enters"}, MOST_ANSWER_ROWS)
+    say(*_next_step_text(frontier))
     if promises_raw_means(frontier):
         say(
             'The means are estimates, so "value" tends to promise too much. --shrink plans for what to expect.'
@@ -41,7 +41,7 @@ def show_frontier(frontier: Frontier) -> None:
         )
 
 
-def _against_own(frontier: Frontier) -> list[str]:
+def _next_step_text(frontier: Frontier) -> list[str]:
     """Say what the next step up from the problem's own budget buys."""
     onwards = [point for point in rising_points(frontier) if point.budget >= frontier.own]
     if len(onwards) < 2 or onwards[0].budget != frontier.own or not frontier.own:
@@ -57,7 +57,7 @@ def _against_own(frontier: Frontier) -> list[str]:
     return [f"Raising the {frontier.varies} by {more}%, to {number(step.budget, 15)}, buys {buys}."]
 
 
-def _turn(arm: Mapping[str, Any]) -> str:
+def _threshold_text(arm: Mapping[str, Any]) -> str:
     mean, cost = arm["threshold_mean"], arm["threshold_cost"]
     verb, moves = ("drops out", ("below", "above")) if arm["lp_pulls"] else ("comes in", ("above", "below"))
     ways = [
@@ -74,13 +74,16 @@ def show_thresholds(arms: Mapping[str, Mapping[str, Any]], total: int) -> None:
     """Show the arms, those nearest to their threshold first if they are too many to show."""
 
     def distance(name: str) -> float:
-        turn = arms[name]["threshold_mean"]
-        return float("inf") if turn is None else abs(arms[name]["mean"] - turn)
+        threshold = arms[name]["threshold_mean"]
+        return float("inf") if threshold is None else abs(arms[name]["mean"] - threshold)
 
     names = list(arms) if len(arms) <= MOST_ROWS else sorted(arms, key=distance)
     say("", "With fractions of pulls allowed (the LP), and one number changed at a time:")
-    rows = ([name, *map(arms[name].get, ("mean", "cost", "lp_pulls")), _turn(arms[name])] for name in names)
-    rest = "These are the nearest to turning; --json has them all."
+    rows = (
+        [name, *map(arms[name].get, ("mean", "cost", "lp_pulls")), _threshold_text(arms[name])]
+        for name in names
+    )
+    rest = "These are the nearest to their thresholds; --json has them all."
     table(["arm", "mean", "cost", "LP pulls", "threshold"], rows, len(names), rest, left={"threshold"})
     if len(arms) < total:
         say(f"The time limit left {counted(total - len(arms), 'arm')} unexplained.")
