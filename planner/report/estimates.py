@@ -30,8 +30,8 @@ def show_shrink_advice(plan: Plan, time_limit: float) -> None:
     if isinstance(plan, TargetPlan):
         if (shortfall := plan.target - expected) > negligible:
             say(
-                f"Expect this plan to miss the target by {number(shortfall, 4)}. With --shrink, the plan is "
-                "expected to reach it."
+                f"Expect this plan to miss the target by {number(shortfall, 4)}. With --shrink, the target "
+                "is for the value to expect."
             )
         return
     if plan.method.partition("@")[0] not in kind_of(plan.problem).methods.table:
