@@ -105,7 +105,7 @@ class FileKeys:
 
 
 class Rules(ABC, Generic[OfKind]):
-    """The value and the limits of one problem's plans. No solver's word replaces these."""
+    """The value and the limits of one problem's plans. Every solver's result is checked by these."""
 
     def __init__(self, problem: OfKind) -> None:
         self.problem = problem

@@ -1,4 +1,4 @@
-"""Offline methods, and the recheck that stands between any method and a returned plan."""
+"""Offline methods. Every plan that one returns is checked against the problem before the user gets it."""
 
 import contextlib
 import functools
@@ -24,7 +24,7 @@ from solvers.programs.limits import LimitError
 from solvers.rounding import Limit
 
 #: Before an outside solver starts, ``exact`` has a tenth of the time limit, within these seconds.
-_FIRST_LOOK = 0.1, 1.0
+_FIRST_ATTEMPT_SECONDS = 0.1, 1.0
 _WHY_UNPROVEN: dict[Limit, str] = {
     "time": "the search reached its time limit",
     "memory": "the search reached its memory limit",
@@ -42,7 +42,7 @@ class DeadEndError(PlannerError):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a method found, before it is rechecked. The kind's own bound stands in for a missing one."""
+    """What a method found, before it is rechecked. If it gives no bound, the kind's own is used."""
 
     choice: Choice
     status: str = "feasible"
@@ -133,7 +133,10 @@ class Methods:
         self, problem: Problem, name: str, run: Run, deadline: float, quick: list[Outcome] | None = None
     ) -> Outcome:
         """Run a method and check its plan. If it was cut short, a heuristic's better plan takes that one's place."""
-        rules, candidates = rules_of(problem), self._quick_plans(problem) if quick is None else iter(quick)
+        rules, candidates = (
+            rules_of(problem),
+            self._heuristic_plans(problem) if quick is None else iter(quick),
+        )
         try:
             found = run(problem, deadline)
         except LimitError as error:
@@ -151,7 +154,7 @@ class Methods:
                     found = replace(found, choice=other.choice, notes=own + other.notes)
         return found
 
-    def _quick_plans(self, problem: Problem) -> Iterator[Outcome]:
+    def _heuristic_plans(self, problem: Problem) -> Iterator[Outcome]:
         for name in self.heuristics:
             with contextlib.suppress(DeadEndError, LimitError):
                 # A heuristic searches only to explain a dead end, which is not wanted here.
@@ -163,10 +166,10 @@ class Methods:
     def _confirmed(self, problem: Problem, name: str, run: Run, deadline: float) -> Outcome:
         """Run an outside solver, and let ``exact`` decide the status and the bound, but not the plan.
 
-        The solver can be stopped at any moment, so all else that is sure to be needed comes before it.
+        The heuristics and a short attempt by ``exact`` run first, as the solver may use all the time that is left.
         """
-        rules, started, (least, most) = rules_of(problem), time.monotonic(), _FIRST_LOOK
-        quick = list(self._quick_plans(problem))
+        rules, started, (least, most) = rules_of(problem), time.monotonic(), _FIRST_ATTEMPT_SECONDS
+        quick = list(self._heuristic_plans(problem))
 
         def prove(until: float) -> Outcome | None:
             with contextlib.suppress(LimitError):
@@ -174,11 +177,11 @@ class Methods:
             return None
 
         proof = prove(time.monotonic() + min(max((deadline - started) / 10, least), most))
-        first_look = time.monotonic() - started
+        first_attempt = time.monotonic() - started
         found = self._outcome(problem, name, run, deadline, quick)
         if found.status == "optimal" and not found.unconfirmed:
             return found
-        if (proof is None or proof.stopped == "time") and deadline - time.monotonic() > first_look:
+        if (proof is None or proof.stopped == "time") and deadline - time.monotonic() > first_attempt:
             proof = prove(deadline) or proof
         if proof is None:
             return replace(found, status="feasible", bound=None, stopped=found.stopped or "time")
@@ -219,8 +222,8 @@ def _run_user_method(function: Callable[..., Any], problem: Problem, deadline: f
     plan = naming.call_theirs(function, problem)
     if isinstance(plan, Plan):
         choice, payments = np.array(plan.choice), plan._payments
-        theirs, ours = _labels(plan.problem), _labels(problem)
-        if theirs != ours and list(map(sorted, theirs)) == list(map(sorted, ours)):
+        given, expected = _labels(plan.problem), _labels(problem)
+        if given != expected and list(map(sorted, given)) == list(map(sorted, expected)):
             choice = rules_of(problem).read(plan.plan)
             payments = None if plan.payments is None else per_arm(problem.names, "payments", plan.payments)
         return Outcome(choice, "relaxed" if plan.status == "relaxed" else "feasible", payments=payments)

@@ -143,7 +143,7 @@ def import_function(text: str) -> Callable[..., Any]:
 
 @functools.cache
 def _module_at(path: Path) -> ModuleType:
-    """Import this very file, though a module of the same name may be loaded from another folder."""
+    """Import the file at this path, even if a module of the same name may be loaded from another folder."""
     found = None if "." in path.stem else sys.modules.get(path.stem) or importlib.util.find_spec(path.stem)
     origin = getattr(found, "__file__", None) or getattr(found, "origin", None)
     # A worker on another machine may have the module, but not at this path.
@@ -180,9 +180,11 @@ def call_theirs(function: Callable[..., Any], /, *arguments: Any, **options: Any
         raise
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)[1:]
-        theirs = [frame for frame in frames if frame.filename == frames[0].filename]
+        user_frames = [frame for frame in frames if frame.filename == frames[0].filename]
         place = (
-            f"{Path(theirs[-1].filename).name}, line {theirs[-1].lineno}" if theirs else place_of(function)
+            f"{Path(user_frames[-1].filename).name}, line {user_frames[-1].lineno}"
+            if user_frames
+            else place_of(function)
         )
         raise InputError(
             f"{function_name(function)} failed ({place}): {type(error).__name__}: {error}"

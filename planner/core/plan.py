@@ -26,8 +26,16 @@ LONGEST_SCHEDULE = 50_000_000
 class Plan:
     """A feasible plan. No plan for this problem is worth more than ``bound``.
 
-    ``status`` is ``"optimal"`` (proven), ``"feasible"``, or ``"relaxed"`` (a linear program's fractions).
-    ``choice`` is the plan as an array: pulls per arm, or for assignment each play's arm.
+    Attributes:
+        problem: The problem that was solved.
+        method: The name of the method that found the plan.
+        status: ``"optimal"`` (proven), ``"feasible"``, or ``"relaxed"`` (a linear program's fractions).
+        value: The plan's expected reward, recomputed from the problem.
+        bound: An upper bound on the value of any plan.
+        spend: What the plan pays out.
+        choice: The plan as an array: pulls per arm, or for assignment each play's arm. ``plan`` has it by name.
+        duals: The linear program's shadow prices, if the method has them.
+        notes: Why the plan is not proven, and warnings about the input.
     """
 
     problem: Problem

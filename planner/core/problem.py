@@ -33,7 +33,7 @@ class Problem:
     #: The number of results behind each mean, which is NaN for one that is known exactly. ``None`` if all are.
     samples: Floats | None
     reward_range: tuple[float, float]
-    #: Warnings from reading the problem, which each of its plans repeats. They are no part of its identity.
+    #: Warnings from reading the problem, which each of its plans repeats. They do not count in comparisons.
     _notes: tuple[str, ...] = ()
 
     def _set_arms(
@@ -102,7 +102,11 @@ class Problem:
         return {key: getattr(self, key) for key in (*keys.columns.values(), *named, *keys.settings)}
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some constructor arguments changed."""
+        """Return a copy with some constructor arguments changed.
+
+        Args:
+            **changes: The new arguments, such as ``budget=80``. They are checked as the constructor checks them.
+        """
         arguments = self._arguments()
         for key in changes.keys() - arguments.keys():
             raise unknown(f"{self.kind} setting", key, arguments)

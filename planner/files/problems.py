@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from planner.core import checks
 from planner.core.contract import keys_of
 from planner.core.errors import CellError, InputError, quoted, unknown
@@ -35,12 +37,20 @@ def load(
 ) -> Problem:
     """Read a problem from a TOML or JSON file, a mapping with the same keys, or a table of arms.
 
-    ``overrides`` replace top-level keys, unless they are ``None``. ``columns`` maps arm columns to the
-    table's headers. Without a ``kind``, it is the one that the keys fit. ``format`` is ``"matrix"`` for a bare table
-    of costs, or names a benchmark file's format, and ``instance`` one of its instances, by name or by number from 1.
+    A warning names the columns that were not read. If one looks like a limit, a minimum, a fee or a count, the
+    ``notes`` of each plan say so too.
 
-    A warning names the columns that were not read, other than those in ``ignore``, which are left out on purpose.
-    If one looks like a limit, a minimum, a fee or a count, the ``notes`` of each plan say so too.
+    Args:
+        source: A file's path, a mapping, or a data frame.
+        kind: The kind of problem. By default, the one that the keys fit.
+        columns: The table's own headers for arm columns, as in ``{"cost": "Rate"}``.
+        format: ``"matrix"`` for a table or an array of costs alone, or the format of a benchmark file.
+        instance: One of a benchmark file's instances, by name or by number from 1.
+        ignore: Columns that are left out on purpose.
+        **overrides: Top-level keys to set or replace, such as ``budget``. One that is ``None`` is not given.
+
+    Returns:
+        The problem, checked.
 
     >>> load({"budget": 10, "arms": [{"mean": 0.9, "cost": 0.4}]}, rounds=50)
     BudgetProblem(1 arm, budget=10.0, rounds=50)
@@ -99,6 +109,10 @@ def _keys_of_table(source: Any, changes: Mapping[str, Any], columns: Any) -> dic
 
 def _classical_assignment(source: Any, columns: Any, changes: dict[str, Any]) -> Problem:
     """Read a table of costs as the problem of giving each row a column of its own, at the least cost."""
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        import pandas as pd
+
+        source = pd.DataFrame(source)
     name = None if is_frame(source) else path_text(source)
     with _naming(name):
         if columns or changes.keys() & {"arms", "costs"}:
@@ -106,12 +120,23 @@ def _classical_assignment(source: Any, columns: Any, changes: dict[str, Any]) ->
         keys = {"kind": "assignment", "costs": source} | changes
         chosen = settings.choose_kind(keys.pop("kind"), keys)
     matrix = read_matrix(source, None, keys.get("plays"))
-    count = matrix.costs.shape[1]
+    plays, count = matrix.costs.shape
+    if plays > count and not keys.get("idle"):
+        with _naming(name):
+            raise InputError(
+                f"Each of the {plays:,} plays (rows) needs an arm (a column) of its own, but there are only "
+                f"{count:,}. To choose a row for each column, transpose the table."
+            )
     return build(chosen, keys, Arms({"mean": [0] * count, "capacity": [1] * count}), name, matrix)
 
 
 def save(problem: Problem, path: FilePath) -> None:
-    """Write a problem as TOML or JSON, by the path's suffix. It loads back equal."""
+    """Write a problem as TOML or JSON, so that it loads back equal.
+
+    Args:
+        problem: The problem to write.
+        path: A name that ends in ``.toml`` or ``.json``. A file that is there is replaced, whole or not at all.
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"{quoted(problem)} is not a problem. Read one with planner.load().")
     if not is_document(path):
@@ -169,7 +194,7 @@ def _read_keys(source: Any) -> tuple[str | None, dict[str, Any]]:
         return name, {"arms": name}
     keys = {key: value for key, value in read_document(name).items() if value is not None}
     for holder, key in _paths_in(keys):
-        # A file written on Windows may part its folders with backslashes.
+        # A file written on Windows may separate its folders with backslashes.
         holder[key] = Path(name).parent / holder[key].replace("\\", "/")
     return name, keys
 

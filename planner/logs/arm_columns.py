@@ -42,6 +42,10 @@ def copied_columns(
     return found
 
 
+def _is_currency(unit: str) -> bool:
+    return any(one and one.unit for one in map(split_numeral, (f"{unit}1", f"{unit.upper()}1")))
+
+
 def _cells(name: str, column: Column) -> list[Any] | None:
     """Return a column's values with ``None`` for a gap, or nothing if they cannot be what ``name`` stands for."""
     texts = column.texts(optional=True)
@@ -49,8 +53,8 @@ def _cells(name: str, column: Column) -> list[Any] | None:
         return [name_key(text) or None for text in texts]
     filled = [text for text in set(texts) if text.casefold() not in BLANKS]
     is_money = name == "bid" or name.endswith("spend")
-    has_unit = unit_of(column.header) or any(one.unit for one in filter(None, map(split_numeral, filled)))
-    if not all(map(is_number, filled)) or (has_unit and not is_money):
+    units = {unit_of(column.header), *(one.unit for one in filter(None, map(split_numeral, filled)))} - {""}
+    if not all(map(is_number, filled)) or not all(is_money and _is_currency(unit) for unit in units):
         return None
     numbers = column.numbers(words=BLANKS, money=is_money).tolist()
     return [None if math.isnan(number) else number for number in numbers]

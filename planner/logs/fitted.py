@@ -58,7 +58,7 @@ def with_intervals(problem: Problem, estimates: list[Estimate]) -> list[Estimate
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Fit:
-    """A problem, with the evidence for it."""
+    """What ``fit`` returns: the ``problem``, and for each of its ``arms`` the estimates that it was made from."""
 
     problem: Problem
     arms: dict[str, Estimate]
@@ -85,6 +85,7 @@ class Fit:
 
     @property
     def rows_used(self) -> int:
+        """The number of rows that were not left out."""
         return self.rows - sum(self.left_out.values())
 
     @property

@@ -1,22 +1,19 @@
 """Estimate a problem from an event log."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from planner.core import checks
-from planner.core.containers import entries, is_pandas
 from planner.core.contract import ARM_COLUMNS, keys_of
 from planner.core.errors import InputError, listed, quoted, unknown
-from planner.core.labels import Labelled, Places, in_order
 from planner.core.notices import collecting_notes, warn
 from planner.core.problem import Problem, with_notes
-from planner.files.arms import Arms, arms_from_table
-from planner.files.matrices import Matrix, read_matrix
-from planner.files.problems import build, is_table
-from planner.files.settings import COMMON_KEYS, choose_kind
+from planner.files.arms import Arms
+from planner.files.problems import build
+from planner.files.settings import COMMON_KEYS, arm_columns, choose_kind
 from planner.kinds import problem_class
 from planner.logs.arm_columns import copied_columns
 from planner.logs.costs import check_spread, logged_costs, resource_columns, resource_headers
@@ -25,9 +22,9 @@ from planner.logs.fitted import Estimate, Fit, with_intervals
 from planner.logs.reading import Log, counts_successes, open_log, usable_events
 from planner.logs.roles import Roles
 from planner.logs.shapes import Events, Shape, demand_events, event_weights, reward_events, unread_counts
+from planner.logs.side_tables import cost_matrix, join_arm_table
 from planner.logs.weights import read_counts
 from planner.logs.words import BLANKS
-from planner.tables import grids
 from planner.tables.ignored import ignoring
 from planner.tables.times import read_times, slot_seconds, time_text
 from planner.tables.unread import EVERY_MEANING
@@ -159,27 +156,24 @@ def _fit(kind: str, log: Any, shape: Shape, options: _Options, settings: Mapping
         arms.values["mean"] = [estimate.mean for estimate in estimates]
         used = np.concatenate(groups)
         logged = np.array([0.0, 1.0]) if are_successes else weights.at(used).per_pull(events.values[used])
-        if (
-            shape.trials is not None and not are_successes
-        ):  # A reward on a row with no trials can lift a mean.
+        # A reward on a row with no trials can lift a mean above every row's.
+        if shape.trials is not None and not are_successes:
             logged = np.append(logged, arms.values["mean"])
         keys.setdefault("reward_range", _reward_range(chosen, logged))
     else:
-        arms = _joined(arms, means, {"mean": None}, ("name", "mean", "std", "samples", "capacity"))
+        arms = join_arm_table(arms, means, {"mean": None}, ("name", "mean", "std", "samples", "capacity"))
     for name, amounts in uses.items():
         arms.values[name] = [weights.at(rows).exact_mean(amounts[rows]) for rows in groups]
     if has_prices and price is not None:
         arms.values["cost"] = [price] * len(names)
     wanted = ({"cost": cost} if has_prices else {}) | others
     if tabled := {name: header for name, header in wanted.items() if name not in arms.values}:
-        known = [
-            column for column in keys_of(chosen).columns if column not in ARM_COLUMNS or column == "name"
-        ]
-        arms = _joined(arms, costs, tabled, known, [name for name in named if name in tabled])
+        known = [column for column in arm_columns(chosen) if column not in ARM_COLUMNS or column == "name"]
+        arms = join_arm_table(arms, costs, tabled, known, [name for name in named if name in tabled])
     elif named and costs is not None:
         raise InputError(f"{source} has a column for every budget, which leaves no use for --costs.")
     if not shape.wide:
-        lacking = [column for column in keys_of(chosen).columns if column not in arms.values]
+        lacking = [column for column in arm_columns(chosen) if column not in arms.values]
         needed = ["group"] * any(key.startswith("group") for key in keys)
         arms.values.update(copied_columns(roles, lacking, usable.rows, needed))
     roles.report_unread(EVERY_MEANING)
@@ -189,7 +183,7 @@ def _fit(kind: str, log: Any, shape: Shape, options: _Options, settings: Mapping
         keys.setdefault("rounds", slots)
         period = time_text(np.nanmin(fields["time"])), time_text(np.nanmax(fields["time"]))
     if has_matrix:
-        keys["costs"], matrix = _cost_matrix(costs, plays, price, list(arms.values["name"]))
+        keys["costs"], matrix = cost_matrix(costs, plays, price, list(arms.values["name"]))
     problem = build(chosen, keys, arms, None, matrix)
     if named:
         check_spread(source, problem, uses, weights, groups)
@@ -291,40 +285,6 @@ def _with_spread(
     return problem.replace(stds=[(overall.std or 0.0) if one.std is None else one.std for one in estimates])
 
 
-def _joined(
-    arms: Arms,
-    source: Any,
-    wanted: Mapping[str, str | None],
-    known: Collection[str],
-    named: Collection[str] = (),
-) -> Arms:
-    """Add what a table of arms says that the log cannot: the ``wanted`` columns, and any others that are ``known``."""
-    column = next(iter(wanted))
-    if isinstance(source, Mapping) or (is_pandas(source) and source.ndim == 1):
-        if len(wanted) > 1:
-            raise InputError(
-                f'The log has no {listed(wanted)}. Give "costs" as a table with a column for each.'
-            )
-        places = Places(arms.values["name"])
-        logged = {label: value for label, value in entries(source) if places.get(label) is not None}
-        return Arms(arms.values | {column: in_order(places.names, f"{column}s", logged)})
-    headers = {name: header for name, header in wanted.items() if header is not None}
-    table = arms_from_table(source, [*known, *named], ("name", *wanted), headers, named)
-    place = table.origins["name"]
-    listing = place.names("arm")
-    found = list(map(Places(listing).get, arms.values["name"]))
-    if missing := [name for name, row in zip(arms.values["name"], found, strict=True) if row is None]:
-        what = "price" if column == "cost" else column
-        raise InputError(
-            f"{place.grid.source}: there is no {what} for {listed(missing)}. Add a row for each."
-        )
-    rows = [row for row in found if row is not None]
-    if unused := [listing[row] for row in sorted(set(range(len(listing))) - set(rows))]:
-        warn(f"{place.grid.source}: left out {listed(unused)}, for which no row of the log was used.")
-    values = {key: [values[row] for row in rows] for key, values in table.values.items()}
-    return Arms(arms.values | values, table.origins, rows)
-
-
 def _slots(source: str, seconds: Floats, length: int) -> tuple[Ints, int]:
     numbers, count = slot_numbers(seconds, length)
     empty = count - len(np.unique(numbers[numbers >= 0]))
@@ -334,19 +294,3 @@ def _slots(source: str, seconds: Floats, length: int) -> tuple[Ints, int]:
             "Look for a stray date, or use a longer slot."
         )
     return numbers, count
-
-
-def _cost_matrix(costs: Any, plays: Any, price: float | None, names: list[str]) -> tuple[Any, Matrix | None]:
-    if costs is None and plays is None:
-        raise InputError("Say how many plays there are with --plays, or give their costs with --costs.")
-    count = None if plays is None else checks.whole("plays", plays, most=grids.MOST_CELLS // len(names))
-    if costs is None:
-        return np.full((count or 0, len(names)), price or 0.0), None
-    matrix = read_matrix(costs, names) if is_table(costs) else None
-    rows = Labelled.read("costs", costs).values if matrix is None else matrix.costs
-    if count not in (None, len(rows)):
-        raise InputError(f'"plays" is {count:,}, but the costs have {len(rows):,} rows. Leave out --plays.')
-    is_named = any(isinstance(row, Mapping) or is_pandas(row) for row in rows[:1])
-    if not is_named and (matrix is None or matrix.arms is None):
-        warn(f"The costs have no arm names, so their columns are taken to be {listed(names)}, in that order.")
-    return costs if matrix is None and hasattr(costs, "__len__") else rows, matrix

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from planner.core import checks, estimates
-from planner.core.containers import is_pandas
+from planner.core.containers import as_pandas, is_pandas
 from planner.core.contract import Choice, rules_of
 from planner.core.errors import InputError, quoted, unknown
 from planner.core.labels import per_arm
@@ -75,8 +75,8 @@ def verify(
     ['budget: the plan spends 0.4, but the budget is 0.3']
     """
     kind, stated = kind_of(problem), plan.to_dict() if isinstance(plan, Plan) else plan
-    if is_pandas(plan):
-        stated = _from_pandas(plan, problem)
+    if is_pandas(table := as_pandas(plan)):
+        stated = _from_pandas(table, problem)
     if not isinstance(stated, Mapping) or stated.get("plan") is None:
         raise InputError('The plan has no "plan" key. Write it as {"plan": {"ann": 50, "bo": 12}}.')
     if stated.get("kind", problem.kind) != problem.kind:

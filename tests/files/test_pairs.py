@@ -47,6 +47,7 @@ def test_every_form_of_a_matrix_has_scipys_least_cost(cli, form):
         ("play,arm,cost\n" + PAIRS + "Ida,x,1\n", 'row 5: the pair of "Ida" and "x" is also in row 2'),
         ("play,arm,cost\n" + PAIRS + "Jon,x,far\n", 'row 5, column "cost"'),
         ("play,arm,profit\n" + PAIRS, "looks like a gain"),
+        ("driver,x,y\na,1,2\nb,1,2\nc,1,2\n", "transpose"),
         ("driver,x,y,Total\nIda,1,2,3\n", '--ignore "Total"'),
     ],
 )
@@ -70,3 +71,7 @@ def test_a_column_of_a_matrix_can_be_ignored(write, caplog):
 def test_plays_that_look_alike_are_in_the_notes(write, other):
     problem = planner.load(write(f"play,arm,cost\nIda,x,1\n{other},y,1\n"), format="matrix")
     assert "count as two plays" in planner.solve(problem).notes[0]
+
+
+def test_an_array_is_a_matrix_too():
+    assert planner.solve(planner.load(np.array(COSTS), format="matrix")).spend == 11

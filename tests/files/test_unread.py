@@ -186,3 +186,10 @@ def test_the_unread_columns_of_a_plan_are_named_but_not_those_that_solve_wrote(c
     cli("solve", *problem, "--out", "plan.csv")
     assert cli("verify", *problem, "plan.csv").err == ""
     assert '"paid"' in cli("verify", *problem, write("arm,pulls,paid\na,1,3\n", "plan.csv")).err
+
+
+def test_a_frame_of_costs_names_its_columns_that_have_no_budget(caplog):
+    costs = pl.DataFrame({"cost": [1], "hours": [2]})
+    problem = planner.ResourceProblem(means=[1], costs=costs, budgets={"cost": 3}, rounds=5)
+    assert 'did not read "hours"' in caplog.text
+    assert planner.verify(problem, pl.DataFrame({"arm": ["0"], "pulls": [3]})).holds

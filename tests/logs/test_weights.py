@@ -155,3 +155,15 @@ def test_every_command_that_reads_a_log_takes_its_counts(cli, write):
     cli("campaign", "new", "c.db", "--problem", "p.toml", "--history", log, *shape)
     arms = cli("campaign", "status", "c.db", "--json").json["arms"]
     assert [arm["mean"] for arm in arms.values()] == pytest.approx([0.01, 0.1])
+
+
+def test_a_minimum_in_the_log_or_its_prices_is_kept(write):
+    log = "arm,reward,cost,{}\na,0,2,4\nb,1,1,\n"
+    prices = write("name,cost,minimum\na,2,4\nb,1,\n", "prices.csv")
+    fits = (
+        fit(write(log.format("min pulls"))),
+        fit(write(log.format("x")), costs=prices),
+        fit(write(log.format("Min spend ($)"))),
+    )
+    assert [planner.solve(one.problem).plan["a"] for one in fits] == [4, 4, 2]
+    assert "looks like a minimum" in fit(write(log.format("Min spend (per day)"))).notes()[-1]

@@ -8,6 +8,7 @@ from planner.core.containers import as_pandas, entries, is_missing, is_pandas
 from planner.core.contract import ARM_COLUMNS, Entries, FileKeys, NamedColumns
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Places, lookalikes, name_key
+from planner.core.notices import warn
 
 #: The resource that a plain ``budget`` limits.
 MONEY = "cost"
@@ -87,6 +88,8 @@ def cost_columns(costs: Any, resources: Collection[str], random: Collection[str]
         wanted = [(label, column) for label, column in costs.items() if name_key(label) in resources]
         if len(dict(wanted)) < len(wanted):
             raise InputError('"costs" has two columns for one resource. Keep one.')
+        if unread := [label for label in costs.columns if name_key(label) not in resources]:
+            warn(f'"costs": did not read {listed(unread)}, for which there is no budget.')
         costs = dict(wanted)
     elif costs is not None and not _holds_columns(costs, resources):
         if len(resources) > 1:
