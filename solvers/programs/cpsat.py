@@ -45,7 +45,7 @@ def solve_cpsat(program: Program, box: Box) -> Claim:
     for row, amount in zip(program.prices, box.budgets.tolist(), strict=True):
         prices, budget = whole_money(row, amount, box.upper)
         model.add(weighted(variables, prices) <= budget)
-    gains, divisor = _whole_numbers(program.objective, box.upper)
+    gains, divisor = _whole_numbers(program.objective, box.sizes())
     units = gains.units.tolist()
     model.maximize(weighted(variables, [divide_up(unit, divisor) for unit in units]))
 

@@ -25,11 +25,15 @@ def solve_highs(program: Program, box: Box) -> Claim:
     for row, budget in zip(program.prices, box.budgets.tolist(), strict=True):
         prices, factor = conditioned(row, box.upper, 1e3)
         constraints.append(optimize.LinearConstraint(prices[None, :], -np.inf, budget * factor))
-    objective, factor = conditioned(program.objective, box.upper, 1e6)
+    objective, factor = conditioned(program.objective, box.sizes(), 1e6)
     options = {"mip_rel_gap": 0.0, "time_limit": box.seconds()}
     bounds = optimize.Bounds(box.lower, box.upper)
-    result = optimize.milp(-objective, integrality=1, bounds=bounds, constraints=constraints, options=options)
+    result = optimize.milp(
+        -objective, integrality=~program.continuous, bounds=bounds, constraints=constraints, options=options
+    )
     if result.x is None:
         return Claim(None, result.status == _INFEASIBLE, math.inf)
-    gap = max(result.fun - result.mip_dual_bound, _ABSOLUTE_GAP) / factor
+    if (bound := result.mip_dual_bound) is None:  # A linear program has no search, and so no such bound.
+        bound = result.fun if result.status == _OPTIMAL else -math.inf
+    gap = max(result.fun - bound, _ABSOLUTE_GAP) / factor
     return Claim(result.x, result.status == _OPTIMAL, gap)

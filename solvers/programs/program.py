@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Flags, Floats, Ints
 
 
 class Rows(NamedTuple):
-    """Constraints with small whole coefficients: term ``t`` puts ``factors[t] * x[variables[t]]`` in ``rows[t]``.
+    """Constraints: term ``t`` puts ``factors[t] * x[variables[t]]`` in ``rows[t]``.
 
     Each row's sum is at most its limit, or exactly its limit if ``equal``.
     """
@@ -19,8 +19,8 @@ class Rows(NamedTuple):
     name: str
     rows: Ints
     variables: Ints
-    factors: Ints
-    limits: Ints
+    factors: NDArray[Any]
+    limits: NDArray[Any]
     equal: bool
 
 
@@ -28,7 +28,8 @@ class Program:
     """Maximise ``objective @ x`` over whole numbers ``0 <= x <= upper``, with ``prices @ x <= budgets``.
 
     ``budgets`` is one amount, or amounts by the names of their rows. ``prices`` has a row for each budget, and
-    none is negative. Both are decimal money, which ``solve_program`` checks exactly.
+    none is negative. Both are decimal money, which ``solve_program`` checks exactly. It needs rows with small
+    whole coefficients. A back end that works in floats also takes any rows, any bounds and continuous variables.
 
     >>> model = Program({"cost": 0.3, "hours": 2})
     >>> model.add_variables(["ann", "bo"], upper=5, gains=[1, 2], prices=[[0.1, 0.1], [0.5, 1.5]])
@@ -42,7 +43,9 @@ class Program:
         self.budgets: Floats = np.array(list(budgets.values()), float)
         self.objective: Floats = np.zeros(0)
         self.prices: Floats = np.zeros((len(budgets), 0))
-        self.upper: Ints = np.zeros(0, np.int64)
+        self.lower: NDArray[Any] = np.zeros(0, np.int64)
+        self.upper: NDArray[Any] = np.zeros(0, np.int64)
+        self.continuous: Flags = np.zeros(0, np.bool_)
         #: The names, by variable, of those that have one. Only files need them.
         self.names: dict[int, str] = {}
         self.constraints: list[Rows] = []
@@ -53,6 +56,7 @@ class Program:
         if not isinstance(names, int):
             self.names.update(enumerate(names, first))
         self.upper = np.append(self.upper, np.broadcast_to(upper, count).astype(np.int64))
+        self.lower, self.continuous = np.pad(self.lower, (0, count)), np.pad(self.continuous, (0, count))
         self.objective = np.append(self.objective, np.broadcast_to(gains, count))
         self.prices = np.hstack([self.prices, np.broadcast_to(prices, (len(self.budgets), count))])
         return np.arange(first, first + count)
@@ -69,10 +73,14 @@ class Program:
 class Box(NamedTuple):
     """One call of a back end: bounds on the variables, the budgets, and when to stop."""
 
-    lower: Ints
-    upper: Ints
+    lower: NDArray[Any]
+    upper: NDArray[Any]
     budgets: Floats
     deadline: float
+
+    def sizes(self) -> NDArray[Any]:
+        """Return the greatest absolute value that each variable may have."""
+        return np.maximum(-self.lower, self.upper)
 
     def seconds(self) -> float:
         """Return the time left, which is never quite nothing."""
@@ -92,9 +100,10 @@ class Claim(NamedTuple):
 Backend = Callable[[Program, Box], Claim]
 
 
-def grouped(block: Rows) -> list[tuple[list[int], list[int], int]]:
+def grouped(block: Rows) -> list[tuple[list[int], list[Any], Any]]:
     """Return each row's variables, factors and limit."""
-    rows: list[tuple[list[int], list[int], int]] = [([], [], int(limit)) for limit in block.limits]
+    limits = (limit if limit % 1 else int(limit) for limit in block.limits.tolist())
+    rows: list[tuple[list[int], list[Any], Any]] = [([], [], limit) for limit in limits]
     for row, variable, factor in zip(*(part.tolist() for part in block[1:4]), strict=True):
         rows[row][0].append(variable)
         rows[row][1].append(factor)

@@ -52,8 +52,12 @@ def _model(program: Program, numbers: _Numbers, maximise: bool = True) -> tuple[
         (numbers.lower - numbers.origin).tolist(), (numbers.upper - numbers.origin).tolist(), strict=True
     )
     variables = [
-        model.add_variable(program.names.get(number, f"x_{number}"), low, high, "Integer")
-        for number, (low, high) in enumerate(bounds)
+        model.add_variable(
+            program.names.get(number, f"x_{number}"),
+            *(end if math.isfinite(end) else None for end in ends),
+            "Continuous" if program.continuous[number] else "Integer",
+        )
+        for number, ends in enumerate(bounds)
     ]
     everything = range(len(variables))
     if maximise:
@@ -78,7 +82,7 @@ def write_program(program: Program, path: Path) -> None:
     """
     zeros, is_lp = np.zeros_like(program.upper), path.suffix.lower() == ".lp"
     money = list(zip(program.prices, program.budgets.tolist(), strict=True))
-    model, _ = _model(program, _Numbers(program.objective, money, zeros, program.upper, zeros), is_lp)
+    model, _ = _model(program, _Numbers(program.objective, money, program.lower, program.upper, zeros), is_lp)
     (model.writeLP if is_lp else model.writeMPS)(str(path))
 
 
@@ -115,6 +119,8 @@ def solve_pulp(program: Program, box: Box, solver: str) -> Claim:
     claim = _solve_from(np.zeros_like(box.upper), program, box, solver)
     if claim.point is None or solver == _CP_SAT or claim.point.max(initial=0) < _FAITHFUL_ANSWER:
         return claim
+    if program.continuous.any():
+        return claim
     # The lost digits are found by solving again for small corrections, which the answer holds in full.
     origin = np.clip(np.rint(claim.point).astype(np.int64), box.lower, box.upper)
     reach = 10 * (int(origin.max()) // _FAITHFUL_ANSWER + 1)
@@ -130,7 +136,7 @@ def solve_pulp(program: Program, box: Box, solver: str) -> Claim:
 def _solve_from(origin: Ints, program: Program, box: Box, solver: str) -> Claim:
     import pulp
 
-    objective, magnified = conditioned(program.objective, box.upper, 1e6)
+    objective, magnified = conditioned(program.objective, box.sizes(), 1e6)
     money = list(_money(program, box, origin, solver))
     model, variables = _model(program, _Numbers(objective, money, box.lower, box.upper, origin))
     options: dict[str, Any] = {"timeLimit": box.seconds()} if math.isfinite(box.deadline) else {}
@@ -151,5 +157,7 @@ def _solve_from(origin: Ints, program: Program, box: Box, solver: str) -> Claim:
     if not has_point:
         # CBC also says "infeasible" when the time limit cuts its preprocessing short.
         return Claim(None, infeasible and time.monotonic() < box.deadline, math.inf)
-    steps = np.rint([variable.varValue or 0.0 for variable in variables]).astype(np.int64)
+    steps = np.array([variable.varValue or 0.0 for variable in variables])
+    if not program.continuous.any():
+        steps = np.rint(steps).astype(np.int64)
     return Claim(origin + steps, proven, _ABSOLUTE_GAP / magnified if proven else math.inf)
