@@ -20,6 +20,7 @@ from planner.tables.percentages import as_shares
 from planner.tables.reading import Table, read_table
 from planner.tables.unread import has_numbers, likely_meaning, most_alike, report_unread
 
+_TEXTS = ("name", "group", "variable")
 #: Columns whose digits must all be kept.
 _MONEY = ("cost", "bid", "min_spend", "max_spend")
 #: The column that says in money what another says in pulls.
@@ -109,7 +110,7 @@ def arms_from_table(
     table.refuse_totals(found.get("name"))
     values: dict[str, Any] = {"name": [None] * len(table)}
     for name, column in found.items():
-        if name in ("name", "group"):
+        if name in _TEXTS and name not in named:
             values[name] = column.texts(optional=name != "name")
         elif name == "demand":
             values[name] = _probabilities(column)
@@ -219,7 +220,7 @@ def _hints(table: Table, found: Mapping[str, Column], known: Collection[str]) ->
     missing = [name for name in known if name not in found]
     likely: dict[Column, str] = {}
     for name in missing:
-        fitting = spare if name in ("name", "group") else amounts
+        fitting = spare if name in _TEXTS else amounts
         if name in ("limit", "capacity", "max_spend"):
             fitting = [column for column in fitting if likely_meaning(column) != "minimum"]
         if (column := most_alike(name, (one for one in fitting if one not in likely))) is not None:
