@@ -32,6 +32,11 @@ def whole_money(prices: Floats, budget: float, upper: Ints) -> tuple[list[int], 
     return [unit // divisor for unit in scaled.units.tolist()], min(scaled.within(budget) // divisor, _ROOM)
 
 
+def load_cpsat() -> None:
+    """Import the solver, which takes seconds that a short time limit should not have to cover."""
+    from ortools.sat.python import cp_model  # noqa: F401
+
+
 def solve_cpsat(program: Program, box: Box) -> Claim:
     """Solve with prices rounded down and gains rounded up, where they must be rounded at all."""
     from ortools.sat.python import cp_model
