@@ -137,6 +137,10 @@ class Rules(ABC, Generic[OfKind]):
     def read(self, plan: Any) -> Choice:
         """Read anyone's plan: a mapping by name, or a list in order."""
 
+    def read_stated(self, stated: Mapping[str, Any]) -> Choice:
+        """Read a plan from the keys of its JSON."""
+        return self.read(stated["plan"])
+
 
 class Display(ABC, Generic[OfKind]):
     """One problem's plans as names, tables, pictures and schedules."""
@@ -163,6 +167,10 @@ class Display(ABC, Generic[OfKind]):
     @abstractmethod
     def schedule_length(self, choice: Choice) -> float:
         """Return the number of rows in the schedule."""
+
+    def variables(self, choice: Choice) -> dict[str, Any] | None:
+        """Return the plan's further variables by name, in a kind that has some."""
+        return None
 
     def totals(self, choice: Choice) -> dict[str, Any]:
         """Return the columns of a second table, by arm, for a plan whose own rows are not arms."""

@@ -79,6 +79,11 @@ class Plan:
         return display_of(self.problem).named(self.choice)
 
     @property
+    def variables(self) -> dict[str, Any] | None:
+        """The value of each variable that is not an arm, in a problem of kind ``model``."""
+        return display_of(self.problem).variables(self.choice)
+
+    @property
     def used(self) -> dict[str, float] | None:
         """What the plan takes of each resource, in a problem of kind ``resources``."""
         return rules_of(self.problem).used(self.choice)
@@ -116,6 +121,7 @@ class Plan:
             "spend",
             "used",
             "plan",
+            "variables",
             "duals",
             "payments",
         )

@@ -67,7 +67,8 @@ def _method_notes(plan: Plan) -> list[str]:
 
 
 def _show_columns(columns: dict[str, Any], rows: Sequence[int], rest: str = "") -> None:
-    columns = columns | {"arm": ["(idle)" if arm is None else arm for arm in columns["arm"]]}
+    if "arm" in columns:
+        columns = columns | {"arm": ["(idle)" if arm is None else arm for arm in columns["arm"]]}
     texts = sum(isinstance(cells[0], str) for cells in columns.values())
     table(list(columns), ([cells[row] for cells in columns.values()] for row in rows), len(rows), rest, texts)
 
@@ -79,7 +80,8 @@ def _show_rows(plan: Plan) -> None:
     if used := [row for row, pulls in enumerate(columns.get("pulls", [1] * len(columns["arm"]))) if pulls]:
         _show_columns(columns, used, "--out writes them all.")
     else:
-        say("", "No arm is pulled: the budget covers no round that would earn anything.", "")
+        cause = ": the budget covers no round that would earn anything" * hasattr(plan.problem, "budget")
+        say("", f"No arm is pulled{cause}.", "")
 
 
 def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
@@ -90,7 +92,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     if not summaries or len(plan.choice) <= MOST_ROWS:
         _show_rows(plan)
     for totals in filter(None, summaries or [display_of(problem).totals(plan.choice)]):
-        _show_columns(totals, range(len(totals["arm"])), "--out writes the whole plan.")
+        _show_columns(totals, range(len(next(iter(totals.values())))), "--out writes the whole plan.")
     budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
     duals = next((other.duals for other in others.values() if other.duals), None)
     uses = _use_lines(display_of(problem).uses(plan.choice, duals))

@@ -86,7 +86,7 @@ def verify(
     if stated.get("shrink") is True and problem.samples is not None:
         problem = estimates.shrunken(problem)  # Its value and its claim to be optimal are about these means.
     status = str(stated.get("status")).strip().lower()
-    choice, relaxed = rules_of(problem).read(stated["plan"]), status == "relaxed"
+    choice, relaxed = rules_of(problem).read_stated(stated), status == "relaxed"
     payments, underpaid = _payments(problem, choice, stated.get("payments"))
     if broken := rules_of(problem).violations(choice, payments, relaxed) + underpaid:
         return Verification(False, broken, relaxed)
