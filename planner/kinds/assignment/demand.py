@@ -1,7 +1,9 @@
 """Read each arm's demand, given as probabilities or as the mean of a Poisson distribution."""
 
+import itertools
 import math
 import numbers
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -60,6 +62,11 @@ def distributions(columns: checks.ArmColumns, stated: Any, means: Floats) -> tup
     if scaled:
         warn(f"The probabilities of demand at {listed(scaled)} look rounded, and were scaled to sum to 1.")
     return tuple(found)
+
+
+def has_unit_demand(demand: tuple[Floats, ...]) -> bool:
+    """Say whether every arm has the default demand, of one unit."""
+    return all(map(operator.is_, demand, itertools.repeat(_ONE_UNIT)))
 
 
 def poisson(mean: float) -> Floats:

@@ -15,6 +15,7 @@ from planner.core.contract import Choice, Rules
 from planner.core.errors import InputError, quoted
 from planner.core.labels import Labelled, Places, arm_numbers, in_order
 from planner.core.problem import derived, known_means
+from planner.kinds.assignment.demand import has_unit_demand
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact, exact_dot, exact_sum, survives_rounding
 
@@ -41,6 +42,8 @@ def _row_starts(problem: AssignmentProblem) -> Ints:
 @derived
 def _chances_served(problem: AssignmentProblem) -> Floats:
     """The chance that an arm's first, second, … play meets demand. The last column holds from there on."""
+    if has_unit_demand(problem.demand):
+        return np.array([[1.0, 0.0]]).repeat(len(problem.names), axis=0)
     lengths = np.fromiter(map(len, problem.demand), np.int64)
     depth = min(int(lengths.max()) - 1, len(problem.plays))
     tails = np.zeros((len(problem.names), depth + 1))
@@ -69,7 +72,8 @@ def exact_gains(problem: AssignmentProblem) -> NDArray[Any]:
 
 @derived
 def most_earned_by_moving(problem: AssignmentProblem) -> float:
-    return -float(problem.costs.min(axis=1, initial=0.0).sum())
+    costs = problem.costs
+    return -float(costs.min(axis=1, initial=0.0).sum()) if costs.min() < 0 else 0.0
 
 
 def arm_loads(problem: AssignmentProblem, choice: Choice) -> Ints:
@@ -115,9 +119,10 @@ class AssignmentRules(Rules["AssignmentProblem"]):
         earned = marginal_gains(problem)[
             np.arange(marginal_gains(problem).shape[1]) < arm_loads(problem, choice)[:, None]
         ]
-        value = math.fsum(terms := earned.tolist() + (-move_costs(problem, choice)).tolist())
+        terms = np.concatenate([earned, -move_costs(problem, choice)])
+        value = math.fsum(terms[terms != 0].tolist())
         # Where gains and costs cancel, the rounding of each is no longer small beside their sum.
-        is_sharp = survives_rounding(FLOAT_ERROR * sum(map(abs, terms)), value)
+        is_sharp = survives_rounding(FLOAT_ERROR * np.abs(terms).sum(), value)
         return value if is_sharp else float(self.exact_value(choice))
 
     def exact_value(self, choice: Choice) -> Fraction:
