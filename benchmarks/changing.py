@@ -11,7 +11,7 @@ import planner
 from benchmarks.measuring import require, table
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.ground_truth import ground_truth
+from planner.online.conditions import Conditions
 from planner.online.runs import play_run, start
 from planner.online.statistics import interval, student_interval
 from solvers.arrays import Floats
@@ -33,9 +33,11 @@ def _ratio(tops: Floats, bottoms: Floats) -> tuple[float, float]:
 
 
 def _shares_of_truthful(problem: Problem, run: int) -> list[float]:
-    world, truthful = ground_truth(problem), planner.solve(problem, "truthful").value
+    environment, truthful = Conditions().environment(problem), planner.solve(problem, "truthful").value
     policies = map(kind_of(problem).policy, ("lean", "separated"))
-    return [play_run(*start(problem, policy, world, _SEED, run)).reward / truthful for policy in policies]
+    return [
+        play_run(*start(problem, policy, environment, _SEED, run)).reward / truthful for policy in policies
+    ]
 
 
 def lean(data: Path, count: int = 25) -> str:

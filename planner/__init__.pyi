@@ -14,7 +14,7 @@ from planner.kinds.budget.problem import BudgetProblem as BudgetProblem
 from planner.kinds.deadline.problem import DeadlineProblem as DeadlineProblem
 from planner.kinds.requests.problem import RequestProblem as RequestProblem
 from planner.kinds.resources.problem import ResourceProblem as ResourceProblem
-from planner.learning.learner import Decision as Decision
+from planner.learning.decisions import Decision as Decision
 from planner.learning.policy import Policy as Policy
 from planner.logs.fitting import fit as fit
 from planner.logs.reading import read_log as read_log
@@ -22,7 +22,7 @@ from planner.offline.exporting import export as export
 from planner.offline.frontiers import frontier as frontier
 from planner.offline.instances import generate as generate
 from planner.offline.solving import solve as solve
-from planner.online.learners import learner as learner
+from planner.online.learner import learner as learner
 from planner.online.simulation import simulate as simulate
 from planner.studies.running import study as study
 from planner.validation.auditing import audit as audit

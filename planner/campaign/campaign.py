@@ -7,24 +7,32 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from planner.campaign.asking import asked_rounds
+from planner.campaign.configuration import (
+    Estimator,
+    agent_for,
+    check_able_to_decide,
+    configuration_of,
+    own_estimator,
+)
 from planner.campaign.ledger import check_cost_names, ledger_table, task_table
-from planner.campaign.sitting import Sitting
 from planner.campaign.status import status
 from planner.campaign.store import FORMAT, Store
-from planner.campaign.tallies import Tallies
-from planner.campaign.terms import Estimator, check_able_to_decide, engine_on, own_estimator, terms_of
+from planner.campaign.totals import Totals
+from planner.campaign.transaction import Loaded, Transaction
 from planner.core import checks, naming
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.books import Books
-from planner.learning.explaining import explained
-from planner.learning.records import Decision
-from planner.learning.reports import NOBODY, who_is_away
-from planner.learning.telling import Report, cancelled
+from planner.learning.abilities import form_of
+from planner.learning.agent import NO_CONTEXT
+from planner.learning.decisions import Decision
+from planner.learning.feedback_form import Report, cancelled
 from planner.online.changes import history_entries, read_change, read_history
+from planner.online.explanations import evidence_of, explained
+from planner.online.live_run import LiveRun
+from planner.storage.databases import Database
 from planner.tables.decoding import FilePath, path_text
+from planner.tables.ignored import ignoring
 from planner.tables.writing import table_writer, write_table
 
 #: The most rounds that one call may ask for.
@@ -39,15 +47,17 @@ class Campaign:
     """
 
     def __init__(self, path: FilePath, *, estimator: Estimator | str | None = None) -> None:
-        self.path, self._turn = Path(path_text(path)).absolute(), threading.Lock()
-        with FORMAT.transaction(self.path, writing=False) as connection:
+        self.path, self._lock = Path(path_text(path)).absolute(), threading.Lock()
+        self._database = Database(FORMAT, self.path)
+        self._loaded: Loaded | None = None
+        with self._database.transaction(writing=False) as connection:
             store = Store(connection, self.path, writing=False)
             setup, self._identity = store.read("setup"), store.digest("setup")
             self._version = store.digest("terms")
-            terms = store.read("terms") if self._version else setup
+            configuration = store.read("terms") if self._version else setup
         self._own = naming.import_function(estimator) if isinstance(estimator, str) else estimator
-        self._engine, self.seed = engine_on(terms, self._own), setup["seed"]
-        if own_estimator(self._engine) is not self._own:
+        self._agent, self.seed = agent_for(configuration, self._own), setup["seed"]
+        if own_estimator(self._agent) is not self._own:
             raise InputError(
                 f"{self.path}: its policy is {quoted(self.policy)}, which does not use the estimator "
                 f"{quoted(naming.function_name(self._own))}. To switch to that, change the policy."
@@ -55,37 +65,51 @@ class Campaign:
 
     @classmethod
     def create(
-        cls, path: FilePath, problem: Problem, policy: Any = "auto", seed: int = 0, *, history: Any = None
+        cls,
+        path: FilePath,
+        problem: Problem,
+        policy: Any = "auto",
+        seed: int = 0,
+        *,
+        history: Any = None,
+        ignore: Any = None,
     ) -> Self:
-        """Start a campaign in a new file. The problem needs no means.
+        """Start a campaign in a new file, and return it open.
 
-        ``history`` is a log, or each arm's past rewards by name. It informs the estimates, and costs nothing.
+        Args:
+            path: The file to make. One that exists is refused.
+            problem: Any problem. It needs no means.
+            policy: A policy's name, a ``Policy`` or an estimator of your own.
+            seed: The seed of the policy's random choices.
+            history: A log, or each arm's past rewards by name. It informs the estimates, and costs nothing.
+            ignore: Columns of the log that are left out on purpose.
         """
         kind, seed, target = kind_of(problem), checks.seed(seed), Path(path_text(path))
-        books = Books(kind.start(problem, kind.policy(policy), seed))
-        terms = terms_of(books.engine)
-        check_cost_names(books.engine)
-        books.recall(past := read_history(problem, history))
+        run = LiveRun(kind.start(problem, kind.policy(policy), seed))
+        configuration = configuration_of(run.agent)
+        check_cost_names(run.form)
+        with ignoring(ignore):
+            run.add_history(past := read_history(problem, history))
 
         def fill(connection: Any) -> None:
             store = Store(connection, target, writing=True)
-            store.write("setup", terms | {"seed": seed})
-            store.write("state", books.to_dict() | Tallies({}).to_dict())
-            store.set_roster(1, len(problem.names), books.engine.plays)
+            store.write("setup", configuration | {"seed": seed})
+            store.write("state", run.to_dict() | Totals({}).to_dict())
+            store.set_roster(1, len(problem.names), run.form.pull_labels)
             store.add_changes(1, history_entries(problem, past))
 
         FORMAT.create(target, fill)
-        return cls(target, estimator=own_estimator(books.engine))
+        return cls(target, estimator=own_estimator(run.agent))
 
     @property
     def problem(self) -> Problem:
         """The problem as this handle last saw it. Retired arms stay in it, so that every arm keeps its index."""
-        return self._engine.problem
+        return self._agent.problem
 
     @property
     def policy(self) -> str:
         """The policy's name."""
-        return self._engine.policy.label
+        return self._agent.policy.label
 
     def __repr__(self) -> str:
         return f"Campaign({self.path.name}: {self.problem!r}, {self.policy})"
@@ -96,26 +120,32 @@ class Campaign:
         return status_html(self.path.name, self.status())
 
     def __getstate__(self) -> dict[str, Any]:
-        with self._turn:
-            terms = {"_engine": terms_of(self._engine)}
-            return {key: value for key, value in vars(self).items() if key != "_turn"} | terms
+        with self._lock:
+            plain = {key: getattr(self, key) for key in ("path", "seed", "_identity", "_version", "_own")}
+            return plain | {"_engine": configuration_of(self._agent)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _turn=threading.Lock(), _engine=engine_on(state["_engine"], state["_own"]))
+        vars(self).update(
+            state, _lock=threading.Lock(), _loaded=None, _database=Database(FORMAT, state["path"])
+        )
+        self._agent = agent_for(vars(self).pop("_engine"), self._own)
 
     @contextlib.contextmanager
-    def _opened(self, *, writing: bool, check_all: bool = False) -> Iterator[Sitting]:
-        with self._turn, FORMAT.transaction(self.path, writing=writing, check_all=check_all) as connection:
-            store = Store(connection, self.path, writing=writing)
-            if store.digest("setup") != self._identity:
-                raise InputError(f"{self.path}: the file now holds another campaign. Open it again.")
-            if (version := store.digest("terms")) != self._version:
-                terms = store.read("terms" if version else "setup")
-                self._engine, self._version = engine_on(terms, self._own), version
-            sitting = Sitting(store, self._engine, writing=writing)
-            if store.last_round() != self._engine.rounds:
-                raise FORMAT.damaged(self.path, "its decisions and its state disagree")
-            yield sitting
+    def _opened(self, *, writing: bool, check_all: bool = False) -> Iterator[Transaction]:
+        with self._lock:
+            loaded, self._loaded = self._loaded, None
+            with self._database.transaction(writing=writing, check_all=check_all) as connection:
+                store = Store(connection, self.path, writing=writing)
+                if store.digest("setup") != self._identity:
+                    raise InputError(f"{self.path}: the file now holds another campaign. Open it again.")
+                if (version := store.digest("terms")) != self._version:
+                    configuration = store.read("terms" if version else "setup")
+                    self._agent, self._version = agent_for(configuration, self._own), version
+                transaction = Transaction(store, self._agent, loaded, writing=writing)
+                if store.last_round() != transaction.run.rounds:
+                    raise FORMAT.damaged(self.path, "its decisions and its state disagree")
+                yield transaction
+            self._loaded = transaction.loaded
 
     def ask(
         self,
@@ -123,13 +153,21 @@ class Campaign:
         *,
         next: bool = False,
         unavailable_plays: Any = None,
+        **context: Any,
     ) -> Decision | None:
         """Return the oldest open decision, or else make the next. ``None`` means that no more can be played.
 
-        With ``next``, it makes another round while earlier ones are open.
+        Args:
+            unavailable: The arms to leave out of this round.
+            next: Make another round while earlier ones are open.
+            unavailable_plays: For assignment, the plays to leave out.
+            **context: What else is known of the round, in a kind that takes it.
         """
-        found = self.ask_many(1, unavailable, next=next, unavailable_plays=unavailable_plays)
-        return found[0] if found else None
+        with self._opened(writing=True) as transaction:
+            run = transaction.run
+            checked = run.context(unavailable, unavailable_plays=unavailable_plays, **context)
+            rounds = transaction.ask(checked, 1, only_new=next, first=None)
+        return rounds[0].decision(run.names) if rounds else None
 
     def ask_many(
         self,
@@ -140,28 +178,35 @@ class Campaign:
         first: int | None = None,
         unavailable_plays: Any = None,
         out: FilePath | None = None,
+        **context: Any,
     ) -> list[Decision]:
         """Return ``count`` decisions, or as many as can be played: the oldest open ones, and then new ones.
 
-        With ``next`` they are all new. With ``first`` they are that round and those after it, made where they are
-        not yet, which is as safe to repeat as the plain call. ``out`` is a table to write the open pulls to.
+        Args:
+            count: The number of rounds.
+            unavailable: The arms to leave out of these rounds.
+            next: Make them all new.
+            first: Begin at this round, and make those that are not yet made. That is safe to repeat.
+            unavailable_plays: For assignment, the plays to leave out.
+            out: A table to write the open pulls to.
+            **context: As for ``ask``, for every round.
         """
         count = checks.whole("count", count, 1, _MOST_ASKED)
-        with contextlib.ExitStack() as writing, self._opened(writing=True) as sitting:
-            engine = sitting.engine
-            away = who_is_away(engine, unavailable, unavailable_plays)
+        with contextlib.ExitStack() as writing, self._opened(writing=True) as transaction:
+            run = transaction.run
+            checked = run.context(unavailable, unavailable_plays=unavailable_plays, **context)
             if out is not None and os.path.isfile(path_text(self._other(out))):
                 from planner.campaign.results import check_nothing_is_lost
 
-                check_nothing_is_lost(out, sitting)
-            rounds = asked_rounds(sitting, away, count, only_new=next, first=first)
+                check_nothing_is_lost(out, transaction)
+            rounds = transaction.ask(checked, count, only_new=next, first=first)
             if out is not None:
                 # A table that cannot be written costs no round, and it takes its name only once they are stored.
-                header, rows = task_table(engine, rounds)
+                header, rows = task_table(run.form, rounds)
                 write = writing.enter_context(table_writer(self._other(out), header))
                 for row in rows:
                     write(row)
-        return [round.decision(engine.problem.names) for round in rounds]
+        return [round.decision(run.names) for round in rounds]
 
     def tell(
         self,
@@ -175,17 +220,23 @@ class Campaign:
         refund: Any = None,
         amend: bool = False,
     ) -> bool:
-        """Record a round's rewards, by name or in order. Return whether anything changed.
+        """Record a round's results, and return whether anything changed.
 
-        With ``partial``, the round stays open for the rest. A pull in ``missing`` is paid and teaches nothing, and
-        one in ``refund`` is not paid either. For assignment, all these go by play, a play that met no demand is left
-        out, and ``demand`` goes by arm. Random ``costs`` go by resource. Results that differ from those told before
-        are refused, unless ``amend`` is set.
+        Args:
+            round: The round's number, or its decision.
+            rewards: Each pull's reward, by name or in order. For assignment they go by play, and a play that met
+                no demand is left out.
+            demand: For assignment, each arm's units of demand.
+            costs: What each pull used of each random cost, as in ``{"hours": [1.5, 0.2]}``.
+            partial: Leave the round open for the results that are not given.
+            missing: The pulls that are paid, and have no result.
+            refund: The pulls that are not paid, and have no result.
+            amend: Replace results that were told before. Without it, different ones are refused.
         """
-        with self._opened(writing=True) as sitting:
+        with self._opened(writing=True) as transaction:
             report = Report(rewards, demand, costs, partial, missing, refund, amend)
-            if changed := sitting.tell(sitting.round(round), report):
-                sitting.save()
+            if changed := transaction.tell(transaction.round(round), report):
+                transaction.save()
             return changed
 
     def tell_table(
@@ -198,40 +249,56 @@ class Campaign:
         missing: Sequence[str] | None = None,
         refund: Sequence[str] | None = None,
         amend: bool = False,
+        ignore: Any = None,
     ) -> dict[int, bool]:
         """Record every round of a table, or none. Return whether each held anything new.
 
         Given a ``round``, it records that alone, and ``demand``, ``missing`` and ``refund`` add to the table.
+        ``ignore`` names columns that are left out on purpose. The other arguments are those of ``tell``.
         """
-        from planner.campaign.results import added_to, read_results
+        from planner.campaign.results import added_to, read_result_table
 
         if round is None and (demand or missing or refund):
             raise InputError(
                 '"demand", "missing" and "refund" are for one round. Name it, or put them in the table.'
             )
         changed, name = {}, table if isinstance(table, str | os.PathLike) else "The table"
-        reports = read_results(table, self._engine, None if round is None else checks.whole("round", round))
-        with self._opened(writing=True) as sitting:
+        only = None if round is None else checks.whole("round", round)
+        with ignoring(ignore):
+            reports, payments = read_result_table(
+                table, form_of(self._agent), only, has_additions=bool(demand or missing or refund)
+            )
+
+        @contextlib.contextmanager
+        def naming_the_round(number: int) -> Iterator[None]:
+            try:
+                yield
+            except InputError as error:
+                raise InputError(f"{name}, round {number}: {error} Nothing was recorded.") from None
+
+        with self._opened(writing=True) as transaction:
+            run = transaction.run
             for number, report in reports.items():
                 whole = added_to(report, demand, missing, refund)._replace(partial=partial, amend=amend)
-                try:
-                    changed[number] = sitting.tell(sitting.round(number), whole)
-                except InputError as error:
-                    raise InputError(f"{name}, round {number}: {error} Nothing was recorded.") from None
+                with naming_the_round(number):
+                    found = transaction.round(number)
+                payments.check(number, found.labels(run.names), found.action.payments, run.form.paid(found))
+                with naming_the_round(number):
+                    changed[number] = transaction.tell(found, whole)
             if any(changed.values()):
-                sitting.save()
+                transaction.save()
         return changed
 
     def cancel(self, round: int | Decision | Iterable[int | Decision]) -> bool:
         """Close a round, or several, and refund every pull that is still out. Return whether anything changed."""
-        with self._opened(writing=True) as sitting:
+        with self._opened(writing=True) as transaction:
             rounds = map(
-                sitting.round,
+                transaction.round,
                 round if isinstance(round, Iterable) and not isinstance(round, str) else [round],
             )
-            changes = [sitting.settle(one, cancelled(one)) for one in rounds]
+            changes = [transaction.settle(one, cancelled(one)) for one in rounds]
             if any(changes):
-                sitting.save()
+                transaction.save()
             return any(changes)
 
     def change(
@@ -246,71 +313,93 @@ class Campaign:
         drop_plays: Any = None,
         policy: Any = None,
         history: Any = None,
+        ignore: Any = None,
         dry_run: bool = False,
         **settings: Any,
     ) -> list[dict[str, Any]]:
-        """Change the terms from the next round on, and return what differs. Making a change twice does no more.
+        """Change the problem or the policy from the next round on, and return what differs.
 
-        ``add`` lists arms with a problem file's keys, or the names of retired ones, and ``history`` is their past.
-        ``prices`` are costs, or bids where there are bids. ``arms`` is the whole table as it is now, in place of
-        those three. ``costs`` is an assignment's whole table, or ``{play: {arm: cost}}``. The ``settings``, such as
-        ``budget`` and ``rounds``, are the new totals.
+        Making a change twice does no more than making it once.
+
+        Args:
+            add: New arms, with a problem file's keys, or the names of retired ones.
+            retire: Arms to use no more.
+            prices: New costs by name, or bids where there are bids.
+            arms: The whole table of arms as it is now, in place of those three.
+            columns: The header of each column, where a table's are not the usual ones.
+            costs: An assignment's whole table, or ``{play: {arm: cost}}``.
+            drop_plays: An assignment's plays that are gone.
+            policy: The policy to go on with.
+            history: Past results of the arms that are added.
+            ignore: Columns of these tables that are left out on purpose.
+            dry_run: Only say what would differ.
+            **settings: New totals, such as ``budget`` and ``rounds``.
         """
         of_arms = {"add": add, "retire": retire, "prices": prices, "arms": arms, "columns": columns}
         others = {"costs": costs, "drop_plays": drop_plays, "policy": policy, "history": history}
-        with self._opened(writing=not dry_run) as sitting:
-            change, store = read_change(sitting.books, **of_arms, **others, **settings), sitting.store
+        with self._opened(writing=not dry_run) as transaction:
+            with ignoring(ignore):
+                change = read_change(transaction.run, **of_arms, **others, **settings)
             if change.differences:
-                sitting.books = sitting.books.changed(change)
-                terms = terms_of(sitting.engine)
+                run, store = transaction.run.changed(change), transaction.store
+                configuration = configuration_of(run.agent)
             if change.differences and not dry_run:
-                engine = sitting.engine
-                store.write("terms", terms)
-                store.set_roster(engine.rounds + 1, len(engine.problem.names), engine.plays)
-                store.add_changes(engine.rounds + 1, change.differences)
-                sitting.save()
-                # Should the commit fail, the next call sees other terms than these, and loads the file's.
-                self._engine, self._version = engine, store.digest("terms")
-                self._own = own_estimator(engine) or self._own
+                # Should the commit fail, the next call sees another version than this, and loads the file's.
+                self._agent, self._version = run.agent, store.write("terms", configuration)
+                self._own = own_estimator(run.agent) or self._own
+                store.set_roster(run.rounds + 1, len(run.names), run.form.pull_labels)
+                store.add_changes(run.rounds + 1, change.differences)
+                transaction.run = run
+                transaction.save()
         return change.differences
 
     def status(self) -> dict[str, Any]:
-        """Return the books as strict JSON. ``spend`` includes open rounds, whose money is reserved."""
-        with self._opened(writing=False) as sitting:
-            return status(sitting, self.seed)
+        """Return the spend, the pace and each arm's estimate, as strict JSON. ``spend`` includes open rounds."""
+        with self._opened(writing=False) as transaction:
+            return status(transaction, self.seed)
 
-    def explain(self, round: int | Decision | None = None) -> dict[str, Any]:
+    def explain(self, round: int | Decision | None = None, **context: Any) -> dict[str, Any]:
         """Return what was known of each arm, and why it was chosen or not, in an open round or else the oldest.
 
-        With none open, it explains the round that ``ask`` would make, and ``asked`` is false.
+        With none open, it explains the round that ``ask`` would make in this ``context``, and ``asked`` is false.
         """
-        with self._opened(writing=False) as sitting:
-            for given in sitting.store.open_rounds(most=1) if round is None else [round]:
-                if not (found := sitting.round(given)).told.is_open:
+        with self._opened(writing=False) as transaction:
+            for given in transaction.store.open_rounds(most=1) if round is None else [round]:
+                if not (found := transaction.round(given)).results.is_open:
                     raise InputError(
                         f"Round {found.number} is closed. Only open rounds and the next are explained."
                     )
-                return explained(sitting.books, sitting.with_evidence(found)) | {"asked": True}
-            check_able_to_decide(sitting.engine)
-            if (trial := sitting.books.ask(NOBODY)) is None:
+                return explained(transaction.run, found, transaction.store.evidence(found.number)) | {
+                    "asked": True
+                }
+            check_able_to_decide(transaction.run.agent)
+            if (
+                trial := transaction.trial(
+                    transaction.run.context(None, **context) if context else NO_CONTEXT
+                )
+            ) is None:
                 raise InputError(
                     "No round is open, and no more can be played, so there is nothing to explain."
                 )
-            return explained(sitting.books, trial) | {"asked": False}
+            return explained(transaction.run, trial, evidence_of(transaction.run, trial)) | {"asked": False}
 
     def export(self, path: FilePath) -> None:
         """Write the ledger as CSV or xlsx: a row for each pull, each result that was amended, and each change."""
-        with self._opened(writing=False, check_all=True) as sitting:
-            write_table(self._other(path), *ledger_table(sitting))
+        with self._opened(writing=False, check_all=True) as transaction:
+            write_table(self._other(path), *ledger_table(transaction))
 
     def report(self, path: FilePath) -> None:
         """Write one HTML page that needs no network: the spend, the reward, the arms and the changes."""
         from planner.report.campaign_page import write_campaign_page
 
-        with self._opened(writing=False) as sitting:
-            timeline, changes = vars(sitting.timeline()), sitting.store.changes()
-            found = status(sitting, self.seed)
+        with self._opened(writing=False) as transaction:
+            timeline, changes = vars(transaction.timeline()), transaction.store.changes()
+            found = status(transaction, self.seed)
         write_campaign_page(self._other(path), self.path.name, found, timeline, changes)
+
+    def backup(self, path: FilePath) -> None:
+        """Copy the campaign to a new file. That is safe while others use it, which a plain copy is not."""
+        self._database.backup(Path(path_text(self._other(path))))
 
     def _other(self, path: FilePath) -> FilePath:
         if os.path.realpath(path_text(path)) == os.path.realpath(self.path):

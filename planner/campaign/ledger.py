@@ -5,40 +5,45 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from planner.campaign.sitting import Sitting
 from planner.campaign.store import Revision
+from planner.campaign.transaction import Transaction
 from planner.core.errors import InputError, quoted
-from planner.learning.books import Books
-from planner.learning.engine import AnyEngine
-from planner.learning.records import OPEN, REFUNDED, STATES, Round
+from planner.learning.decisions import OPEN, REFUNDED, STATES, Round
+from planner.learning.feedback_form import FeedbackForm
 from planner.tables.headers import header_key
 
 Row = dict[str, Any]
 
 
-def _ledger_columns(engine: AnyEngine) -> list[str]:
-    demand = ["play", "demand"] if engine.sees_demand else []
+def _label_column(form: FeedbackForm) -> list[str]:
+    return [] if form.pull_column == "arm" else [form.pull_column]
+
+
+def _ledger_columns(form: FeedbackForm) -> list[str]:
+    others = [*_label_column(form), *form.arm_columns]
     times = ["asked_at", "told_at"]
-    return ["round", "arm", "payment", "reward", *demand, "state", "revision", *times, "refund", "change"]
+    return ["round", "arm", "payment", "reward", *others, "state", "revision", *times, "refund", "change"]
 
 
-def check_cost_names(engine: AnyEngine) -> None:
+def check_cost_names(form: FeedbackForm) -> None:
     """Each random cost heads a column beside the campaign's own."""
-    taken = set(map(header_key, _ledger_columns(engine)))
-    for name in (name for name in engine.cost_names if header_key(name) in taken):
+    taken = set(map(header_key, _ledger_columns(form)))
+    for name in (name for name in form.cost_columns if header_key(name) in taken):
         raise InputError(f"{quoted(name)} is like the name of a column of the ledger. Rename that resource.")
 
 
-def ledger_table(sitting: Sitting) -> tuple[list[str], Iterator[list[Any]]]:
+def ledger_table(transaction: Transaction) -> tuple[list[str], Iterator[list[Any]]]:
     """Return the header, and a row for each change and for each pull in each revision of its round."""
-    columns, costs = _ledger_columns(sitting.engine), sitting.engine.cost_names
-    rows = ([*map(row.get, columns), *row.get("costs", [None] * len(costs))] for row in _ledger_rows(sitting))
+    columns, costs = _ledger_columns(transaction.run.form), transaction.run.form.cost_columns
+    rows = (
+        [*map(row.get, columns), *row.get("costs", [None] * len(costs))] for row in _ledger_rows(transaction)
+    )
     return [*columns, *costs], rows
 
 
-def _ledger_rows(sitting: Sitting) -> Iterator[Row]:
-    changes, engine = collections.deque(sitting.store.changes()), sitting.engine
-    for number in range(1, engine.rounds + 2):
+def _ledger_rows(transaction: Transaction) -> Iterator[Row]:
+    changes, run = collections.deque(transaction.store.changes()), transaction.run
+    for number in range(1, run.rounds + 2):
         while changes and changes[0]["round"] <= number:
             change = changes.popleft()
             times = dict.fromkeys(("asked_at", "told_at"), change["made_at"])
@@ -49,17 +54,17 @@ def _ledger_rows(sitting: Sitting) -> Iterator[Row]:
                 "change": change["text"],
                 **times,
             }
-        if number > engine.rounds:
+        if number > run.rounds:
             return
-        round, asked_at, revisions = sitting.store.story(number, len(engine.cost_names))
+        round, asked_at, revisions = transaction.store.revisions(number, run.form)
         for revision in revisions:
             common = {"round": number, "revision": revision.number or None, "asked_at": asked_at}
-            common |= {"state": "open" if revision.told.is_open else "told", "told_at": revision.told_at}
+            common |= {"state": "open" if revision.results.is_open else "told", "told_at": revision.told_at}
             # A result that was amended has no payment, so that each pull's counts once.
             replaced = (
                 {} if revision is revisions[-1] else {"state": "replaced", "payment": None, "refund": None}
             )
-            for pull in list(_pulls(sitting.books, round.with_told(revision.told), revision)) or [{}]:
+            for pull in list(_pulls(run.form, round._replace(results=revision.results), revision)) or [{}]:
                 yield common | pull | replaced
 
 
@@ -67,15 +72,15 @@ def _told(number: float, sort: type = float) -> Any:
     return None if math.isnan(number) else sort(number)
 
 
-def _pulls(books: Books, round: Round, revision: Revision) -> Iterator[Row]:
-    names, told, paid = books.engine.problem.names, round.told, books.paid(round).tolist()
+def _pulls(form: FeedbackForm, round: Round, revision: Revision) -> Iterator[Row]:
+    names, told, paid = form.problem.names, round.results, form.paid(round).tolist()
     demand = {arm: int(units) for arm, units in enumerate(told.demand.tolist()) if not math.isnan(units)}
     for place, (arm, play) in enumerate(zip(round.arms.tolist(), round.labels(names), strict=True)):
         yield {
             "arm": names[arm] if arm >= 0 else None,
             "play": play,
             "payment": paid[place],
-            "refund": float(round.payments[place]) if told.states[place] == REFUNDED else None,
+            "refund": float(round.action.payments[place]) if told.states[place] == REFUNDED else None,
             "reward": _told(told.rewards[place]),
             "demand": demand.get(arm),
             "costs": list(map(_told, told.costs[place])),
@@ -86,17 +91,21 @@ def _pulls(books: Books, round: Round, revision: Revision) -> Iterator[Row]:
         yield {"arm": names[arm], "demand": demand[arm]}
 
 
-def task_table(engine: AnyEngine, rounds: Iterable[Round]) -> tuple[list[str], Iterator[list[Any]]]:
+def task_table(form: FeedbackForm, rounds: Iterable[Round]) -> tuple[list[str], Iterator[list[Any]]]:
     """Return a table of the pulls that are still out, with empty columns for all that ``tell`` needs of them."""
-    filled = ["round", *["play"] * bool(engine.plays), "arm", "payment"]
-    empty = ["reward", *["demand"] * engine.sees_demand, *engine.cost_names]
-    tasks = (task for round in rounds if round.told.is_open for task in _tasks(engine.problem.names, round))
+    filled = ["round", *_label_column(form), "arm", "payment"]
+    empty = ["reward", *form.arm_columns, *form.cost_columns]
+    tasks = (task for round in rounds if round.results.is_open for task in _tasks(form.problem.names, round))
     return [*filled, *empty], ([*map(task.get, filled), *[None] * len(empty)] for task in tasks)
 
 
 def _tasks(names: tuple[str, ...], round: Round) -> list[Row]:
     pulls = zip(
-        round.labels(names), round.arms.tolist(), round.payments.tolist(), round.told.states, strict=True
+        round.labels(names),
+        round.arms.tolist(),
+        round.action.payments.tolist(),
+        round.results.states,
+        strict=True,
     )
     rows: list[Row] = [
         {"play": play, "arm": names[arm], "payment": payment}
@@ -104,8 +113,9 @@ def _tasks(names: tuple[str, ...], round: Round) -> list[Row]:
         if state == OPEN
     ]
     listed = {row["arm"] for row in rows}
+    present = round.present
     unseen = (
-        names[arm] for arm, units in enumerate(round.told.demand) if math.isnan(units) and round.present[arm]
+        names[arm] for arm, units in enumerate(round.results.demand) if math.isnan(units) and present[arm]
     )
     rows += [{"arm": name} for name in unseen if name not in listed]
     return [row | {"round": round.number} for row in rows or [{}]]

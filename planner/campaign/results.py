@@ -4,13 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from planner.campaign.sitting import Sitting
+from planner.campaign.transaction import Transaction
 from planner.core.errors import InputError, listed, quoted
 from planner.core.labels import Places, name_key, plain_name
 from planner.core.notices import warn_in_result
-from planner.learning.engine import AnyEngine
-from planner.learning.records import OPEN
-from planner.learning.telling import Report
+from planner.learning.decisions import OPEN
+from planner.learning.feedback_form import FeedbackForm, Report
 from planner.logs.words import REWARD_WORDS
 from planner.tables.columns import Column
 from planner.tables.decoding import FilePath
@@ -67,13 +66,8 @@ def typed_results(flag: str, texts: Mapping[str, str]) -> dict[str, float]:
     return found
 
 
-def read_results(source: Any, engine: AnyEngine, number: int | None = None) -> dict[int, Report]:
-    """Return each round's report, without the table's payments."""
-    return read_result_table(source, engine, number)[0]
-
-
 def read_result_table(
-    source: Any, engine: AnyEngine, number: int | None = None, *, has_additions: bool = False
+    source: Any, form: FeedbackForm, number: int | None = None, *, has_additions: bool = False
 ) -> tuple[dict[int, Report], StatedPayments]:
     """Return each round's report, or only that of round ``number``, for which the table needs no such column.
 
@@ -82,11 +76,11 @@ def read_result_table(
     unless the caller ``has_additions`` to it.
     """
     table = read_table(source)
-    known = {plain_name(name): name for name in (*engine.problem.names, *engine.plays)}
-    keys, column = table.column("play" if engine.plays else "arm"), table.column("reward")
+    known = {plain_name(name): name for name in (*form.problem.names, *form.pull_labels)}
+    keys, column = table.column(form.pull_column), table.column("reward")
     names, words = [known.get(name, name) for name in keys.texts(optional=True)], column.texts(optional=True)
     rewards = column.numbers(words=REWARD_WORDS | dict.fromkeys(_ENDINGS, math.nan)).tolist()
-    uses = {name: found for name in engine.cost_names if (found := table.called(name, engine.cost_names))}
+    uses = {name: found for name in form.cost_columns if (found := table.called(name, form.cost_columns))}
     costs = {name: found.numbers(optional=True, money=True).tolist() for name, found in uses.items()}
     payments = table.find("payment", taken=uses.values())
     read = [keys, column, payments, *uses.values(), *table.headed({"round"})]
@@ -113,9 +107,9 @@ def read_result_table(
             for name, values in costs.items()
         }
         # An empty cell is a result that is still out. Only for a play can it mean that there was no demand.
-        told = {name: reward for name, reward in told.items() if engine.plays or not math.isnan(reward)}
+        told = {name: reward for name, reward in told.items() if form.pull_labels or not math.isnan(reward)}
         reports[round] = Report(told, None, used or None, **ended)
-    if engine.sees_demand and (demand := table.find("demand")):
+    if "demand" in form.arm_columns and (demand := table.find("demand")):
         arms = [known.get(arm, arm) for arm in table.column("arm").texts(optional=True)]
         units = demand.numbers(optional=True).tolist()
         read += [demand, table.column("arm")]
@@ -142,20 +136,20 @@ def _is_blank(report: Report, names: list[str]) -> bool:
     return any(names) and not (has_numbers or has_costs or report.demand or report.missing or report.refund)
 
 
-def check_nothing_is_lost(path: FilePath, sitting: Sitting) -> None:
+def check_nothing_is_lost(path: FilePath, transaction: Transaction) -> None:
     """Refuse to write over a table in which someone has filled in a result that is still out."""
-    engine = sitting.engine
+    form = transaction.run.form
     try:
         table = read_table(path)
-        keys = table.column("play" if engine.plays else "arm").texts(optional=True)
+        keys = table.column(form.pull_column).texts(optional=True)
         numbers, results = (table.column(name).texts(optional=True) for name in ("round", "reward"))
     except InputError:
         return
     filled = {
         (name_key(number), key) for number, key, result in zip(numbers, keys, results, strict=True) if result
     }
-    for round in map(sitting.round, sitting.store.open_rounds() if filled else ()):
-        for label, state in zip(round.labels(engine.problem.names), round.told.states, strict=True):
+    for round in map(transaction.round, transaction.store.open_rounds() if filled else ()):
+        for label, state in zip(round.labels(form.problem.names), round.results.states, strict=True):
             if state == OPEN and (str(round.number), plain_name(label)) in filled:
                 raise InputError(
                     f"{table.source}: it holds results for round {round.number} that are not told yet. Tell them "

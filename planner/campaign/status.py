@@ -5,42 +5,45 @@ from typing import Any
 
 import numpy as np
 
-from planner.campaign.sitting import Sitting
+from planner.campaign.totals import Totals
+from planner.campaign.transaction import Transaction
 from planner.core.errors import InputError
-from planner.learning.books import Books
-from planner.learning.reports import NOBODY
+from planner.learning.abilities import ArmEstimates, Forecasts, UsesContext, retired_arms
+from planner.learning.agent import NO_CONTEXT
 from planner.learning.user_estimators import AbsentEstimator
+from planner.online.live_run import LiveRun
 from planner.online.statistics import student_interval, wilson_interval
-from solvers.arrays import Floats
 
 
-def status(sitting: Sitting, seed: int) -> dict[str, Any]:
-    """Return the status as strict JSON. It ends with a trial decision, so the books must not be saved after it."""
-    books, engine, open_rounds = sitting.books, sitting.engine, sitting.store.open_rounds()
-    names, roster = engine.problem.names, engine.roster
-    is_plain = not (books.faded or books.history.any())
-    reward = float(engine.beliefs.totals.sum() if is_plain else sitting.tallies.reward())
+def status(transaction: Transaction, seed: int) -> dict[str, Any]:
+    """Return the status as strict JSON. It ends with a trial decision, so the run must not be saved after it."""
+    run, totals, open_rounds = transaction.run, transaction.totals, transaction.store.open_rounds()
+    agent, names = run.agent, run.names
+    # An agent's own sums are the run's, unless they include a history or are discounted.
+    is_plain = not (run.total_decay or run.history.any())
+    reward = float(
+        agent.beliefs.totals.sum() if is_plain and isinstance(agent, ArmEstimates) else totals.reward()
+    )
     found: dict[str, Any] = {
-        "kind": engine.problem.kind,
-        "policy": engine.policy.label,
+        "kind": agent.problem.kind,
+        "policy": agent.policy.label,
         "seed": seed,
-        "rounds": engine.rounds,
+        "rounds": run.rounds,
         "open_rounds": open_rounds,
-        "spend": float(books.spend),
-        "budget": books.budget,
-        "budget_left": books.budget_left,
-        **engine.accounts(),
+        "spend": float(run.spend),
+        "budget": run.budget,
+        "budget_left": run.budget_left,
+        **run.accounts(),
         "reward": reward,
-        "arms": {name: _arm(sitting, arm, is_plain) for arm, name in enumerate(names)},
-        "retired": [names[arm] for arm in np.flatnonzero(roster.retired)],
-        "waiting": {names[arm]: int(roster.waiting[arm]) for arm in np.flatnonzero(roster.waiting)},
-        "history": {names[arm]: int(books.history[0, arm]) for arm in np.flatnonzero(books.history[0])},
+        "arms": {name: _arm(run, totals, arm, is_plain) for arm, name in enumerate(names)},
+        "retired": [names[arm] for arm in np.flatnonzero(retired_arms(agent))],
+        "waiting": {name: count for name, count in zip(names, totals.waiting, strict=True) if count},
+        "history": {names[arm]: int(run.history[0, arm]) for arm in np.flatnonzero(run.history[0])},
+        "warnings": run.warnings(run.rounds),
     }
-    means = _likely_means(books)
-    ahead = None if means is None else engine.outlook(means)
-    awaited = 0.0 if means is None else float(roster.waiting @ engine.pull_worth(means))
-    rounds_left = getattr(engine.problem, "rounds", math.inf) - engine.rounds
-    is_over = not open_rounds and _has_ended(books)
+    ahead = agent.forecast() if isinstance(agent, Forecasts) else None
+    rounds_left = max(getattr(agent.problem, "rounds", math.inf) - run.rounds, 0)
+    is_over = not open_rounds and _has_ended(transaction)
     ahead = (0, 0.0) if is_over else ahead
     pace = {
         "spend_per_round": found["spend"] / found["rounds"] if found["rounds"] else None,
@@ -49,36 +52,32 @@ def status(sitting: Sitting, seed: int) -> dict[str, Any]:
     }
     if found["budget"] is not None and 0 < rounds_left < math.inf:
         pace["affordable_per_round"] = found["budget_left"] / rounds_left
-    return found | {"pace": pace, "expected_reward": ahead and reward + awaited + ahead[1], "done": is_over}
+    return found | {"pace": pace, "expected_reward": ahead and reward + ahead[1], "done": is_over}
 
 
-def _has_ended(books: Books) -> bool:
+def _has_ended(transaction: Transaction) -> bool:
+    agent = transaction.run.agent
     try:
-        return books.ask(NOBODY) is None
+        return transaction.trial(NO_CONTEXT) is None
     except InputError:
-        if isinstance(books.engine.policy.estimator, AbsentEstimator):
-            return False  # It got as far as needing indices.
+        if isinstance(agent.policy.estimator, AbsentEstimator) or isinstance(agent, UsesContext):
+            return False  # It got as far as needing indices, or a context.
         raise
 
 
-def _likely_means(books: Books) -> Floats | None:
-    """Draw each arm's mean towards that of all, as the arms that look best on few results are mostly lucky."""
-    seen, totals = books.engine.beliefs.seen, books.engine.beliefs.totals
-    return (totals + 2 * totals.sum() / seen.sum()) / (seen + 2) if seen.any() else None
-
-
-def _arm(sitting: Sitting, arm: int, is_plain: bool) -> dict[str, Any]:
-    engine, mean, interval = sitting.engine, None, None
-    seen, (low, high) = float(engine.beliefs.seen[arm]), engine.problem.reward_range
-    if seen:
-        mean = min(max(float(engine.beliefs.totals[arm]) / seen, low), high)
-        count: Any = int(seen) if is_plain else seen
+def _arm(run: LiveRun, totals: Totals, arm: int, is_plain: bool) -> dict[str, Any]:
+    results, (low, high), mean, interval = int(run.results[arm]), run.agent.problem.reward_range, None, None
+    beliefs = run.agent.beliefs if isinstance(run.agent, ArmEstimates) else None
+    sums: tuple[Any, ...] = (results, *totals.sums(arm))
+    if beliefs is not None and not is_plain:
+        sums = float(beliefs.seen[arm]), float(beliefs.totals[arm]), float(beliefs.squares[arm])
+    count, total, squares = sums
+    if count:
+        mean = min(max(float(total if beliefs is None else beliefs.totals[arm]) / count, low), high)
         if math.isfinite(low):
             interval = [
                 low + (high - low) * end for end in wilson_interval((mean - low) / (high - low), count)
             ]
-        elif seen >= 2:
-            sums: Any = sitting.tallies.sums(arm) if is_plain else (mean * seen, engine.beliefs.squares[arm])
-            interval = list(student_interval(mean, float(sums[1] - sums[0] ** 2 / count), count))
-    results = int(sitting.books.results[arm])
-    return {"pulls": int(engine.roster.pulls[arm]), "results": results, "mean": mean, "interval": interval}
+        elif count >= 2:
+            interval = list(student_interval(mean, float(squares - total**2 / count), count))
+    return {"pulls": totals.pulls[arm], "results": results, "mean": mean, "interval": interval}

@@ -1,6 +1,7 @@
 """A campaign's file. It knows rows and JSON, and no algorithm.
 
-Its documents are the ``setup``, which never changes, the ``terms`` since the last change, and the ``state``.
+Its documents are the ``setup``, which never changes, the ``terms``, which are the problem and policy
+since the last change, and the ``state``.
 """
 
 import datetime
@@ -15,14 +16,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planner.learning.records import STATES, TOLD, Round, Told
+from planner.learning.agent import Action, Context
+from planner.learning.decisions import STATES, TOLD, Round, RoundResults
+from planner.learning.feedback_form import FeedbackForm
 from planner.storage.databases import Format
 from solvers.arrays import Floats
 
 FORMAT = Format(
     "campaign",
     b"BPca",
-    2,
+    3,
     """
     CREATE TABLE documents (name TEXT PRIMARY KEY, sha256 TEXT NOT NULL, body TEXT NOT NULL);
     CREATE TABLE decisions (
@@ -45,15 +48,17 @@ FORMAT = Format(
         # What an open round rested on.
         (2, "evidence (round INTEGER PRIMARY KEY, body BLOB NOT NULL)"),
         (2, "changes (first_round INTEGER NOT NULL, made_at TEXT NOT NULL, body TEXT NOT NULL)"),
+        # What was known of a round before it was decided, besides the arms that were unavailable.
+        (3, "contexts (round INTEGER PRIMARY KEY, body TEXT NOT NULL)"),
     ),
 )
 
 
 class Revision(NamedTuple):
-    """A round's account up to an amendment, or as it stands, with the time of each pull's last news."""
+    """A round's results up to an amendment, or as they stand, with the time at which each pull's last changed."""
 
     number: int
-    told: Told
+    results: RoundResults
     told_at: str | None
     times: Sequence[str | None]
 
@@ -77,9 +82,11 @@ class Store:
         self._run, self._path = connection.execute, path
         self.version = FORMAT.upgrade(connection, writing=writing)
 
-    def write(self, name: str, document: Any) -> None:
+    def write(self, name: str, document: Any) -> tuple[str]:
+        """Store a document, and return its ``digest``."""
         body = json.dumps(document, separators=(",", ":"))
-        self._run("REPLACE INTO documents VALUES (?, ?, ?)", (name, _digest(body), body))
+        self._run("REPLACE INTO documents VALUES (?, ?, ?)", (name, digest := _digest(body), body))
+        return (digest,)
 
     def read(self, name: str) -> Any:
         digest, body = self._run("SELECT sha256, body FROM documents WHERE name = ?", (name,)).fetchone() or (
@@ -91,6 +98,7 @@ class Store:
         return json.loads(body)
 
     def digest(self, name: str) -> Any:
+        """Return a document's checksum, as a row, or ``None`` if there is no such document."""
         return self._run("SELECT sha256 FROM documents WHERE name = ?", (name,)).fetchone()
 
     def _parsed(self, *texts: Any) -> list[Any]:
@@ -120,16 +128,18 @@ class Store:
         rows = self._run("SELECT first_round, made_at, body FROM changes ORDER BY rowid")
         return [{"round": first, "made_at": time} | self._parsed(body)[0] for first, time, body in rows]
 
-    def issue(self, round: Round) -> None:
-        lists = (
-            json.dumps(one.tolist()) for one in (round.arms, round.payments, np.flatnonzero(~round.present))
-        )
-        self._run("INSERT INTO decisions VALUES (?, ?, ?, ?, ?)", (round.number, *lists, _now()))
-        self._run("INSERT INTO open_rounds VALUES (?)", (round.number,))
-        if round.charges is not None:
-            self._run("INSERT INTO charges VALUES (?, ?)", (round.number, json.dumps(round.charges.tolist())))
-        evidence = json.dumps(round.evidence, separators=(",", ":"), default=lambda array: array.tolist())
-        self._run("INSERT INTO evidence VALUES (?, ?)", (round.number, zlib.compress(evidence.encode(), 1)))
+    def issue(self, round: Round, evidence: dict[str, Any] | None) -> None:
+        number, action = round.number, round.action
+        lists = (json.dumps(one.tolist()) for one in (action.arms, action.payments, round.absent))
+        self._run("INSERT INTO decisions VALUES (?, ?, ?, ?, ?)", (number, *lists, _now()))
+        self._run("INSERT INTO open_rounds VALUES (?)", (number,))
+        if action.charges is not None:
+            self._run("INSERT INTO charges VALUES (?, ?)", (number, json.dumps(action.charges.tolist())))
+        if action.context.details is not None:
+            self._run("INSERT INTO contexts VALUES (?, ?)", (number, json.dumps(action.context.details)))
+        if evidence is not None:
+            body = json.dumps(evidence, separators=(",", ":"), default=lambda array: array.tolist())
+            self._run("INSERT INTO evidence VALUES (?, ?)", (number, zlib.compress(body.encode(), 1)))
 
     def evidence(self, number: int) -> dict[str, Any] | None:
         for (body,) in self._run("SELECT body FROM evidence WHERE round = ?", (number,)):
@@ -139,34 +149,36 @@ class Store:
                 raise FORMAT.damaged(self._path, "a row cannot be read") from None
         return None
 
-    def round(self, number: int, resources: int) -> Round:
-        """Return a round as it stands. ``resources`` is the number of costs that a pull is told with."""
-        return self.story(number, resources)[0]
+    def round(self, number: int, form: FeedbackForm) -> Round:
+        """Return a round as it stands."""
+        return self.revisions(number, form)[0]
 
-    def story(self, number: int, resources: int) -> tuple[Round, str, list[Revision]]:
+    def revisions(self, number: int, form: FeedbackForm) -> tuple[Round, str, list[Revision]]:
         """Return a round, the time when it was asked, and each of its revisions. The last is the current one."""
         query = """
-            SELECT arms, payments, unavailable, asked_at, body FROM decisions LEFT JOIN charges USING (round)
-            WHERE round = ?
+            SELECT asked_at, arms, payments, unavailable,
+            coalesce(charges.body, 'null'), coalesce(contexts.body, 'null')
+            FROM decisions LEFT JOIN charges USING (round) LEFT JOIN contexts USING (round) WHERE round = ?
         """
         row = self._run(query, (number,)).fetchone()
         query = "SELECT arms, plays FROM rosters WHERE first_round <= ? ORDER BY first_round DESC LIMIT 1"
         if row is None or (roster := self._run(query, (number,)).fetchone()) is None:
             raise FORMAT.damaged(self._path, f"round {number} is missing")
-        arms, payments, away, plays = self._parsed(*row[:3], roster[1])
+        arms, payments, absent, charges, details, labels = self._parsed(*row[1:], roster[1])
         try:
-            arms, present = np.array(arms, np.int64), np.ones(roster[0], np.bool_)
-            present[away] = False
-            nothing = Told.nothing(arms, resources, len(present) if plays else 0)
+            arms, absent = np.array(arms, np.int64), np.array(absent, np.int64)
+            if len(absent) and absent.max() >= roster[0]:
+                raise IndexError
+            nothing = form.empty(arms, roster[0])
             revisions = self._revisions(number, nothing) or [Revision(0, nothing, None, [None] * len(arms))]
             payments = np.array(payments, np.float64).reshape(arms.shape)
-            charges = row[4] and np.array(json.loads(row[4]), np.float64)
+            charges = None if charges is None else np.array(charges, np.float64)
         except (ValueError, TypeError, IndexError, KeyError):
             raise FORMAT.damaged(self._path, f"round {number} cannot be read") from None
-        round = Round(number, arms, payments, tuple(plays), present, revisions[-1].told, charges)
-        return round, row[3], revisions
+        action = Action(arms, payments, tuple(labels), charges, Context(absent, details))
+        return Round(number, action, roster[0], absent, revisions[-1].results), row[0], revisions
 
-    def _revisions(self, number: int, nothing: Told) -> list[Revision]:
+    def _revisions(self, number: int, nothing: RoundResults) -> list[Revision]:
         query = """
             SELECT revision, told_at, rewards, demand, coalesce(body, '{}') FROM results
             LEFT JOIN outcomes USING (round, revision) WHERE round = ? ORDER BY revision
@@ -191,11 +203,11 @@ class Store:
             found.append(Revision(revision, told, told_at, rest.get("times", [told_at] * len(rewards))))
         return found
 
-    def record(self, round: Round) -> None:
-        """Store a round's new account. One that only adds to the last takes its place, and an amendment follows it."""
-        told, now, last = round.told, _now(), self.story(round.number, round.told.costs.shape[1])[2][-1]
-        amends = told.replaces(last.told)
-        is_news = told.differences(last.told)[0] | (amends & (told.states == TOLD))
+    def record(self, round: Round, form: FeedbackForm) -> None:
+        """Store a round's results. If they only add to the last they take its place, and an amendment follows it."""
+        told, now, last = round.results, _now(), self.revisions(round.number, form)[2][-1]
+        amends = told.replaces(last.results)
+        is_news = told.differences(last.results)[0] | (amends & (told.states == TOLD))
         times = [now if new else time for new, time in zip(is_news.tolist(), last.times, strict=True)]
         key = round.number, max(last.number + amends, 1)
         lists = json.dumps(_plain(told.rewards)), json.dumps(_plain(told.demand, int) or None)

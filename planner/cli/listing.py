@@ -15,9 +15,11 @@ def listing(kind: Annotated[str | None, argument("Show only this kind.", "[KIND]
 
 def _describe(name: str) -> dict[str, Any]:
     from planner.core.naming import keywords
+    from planner.learning.agent import Agent
 
     kind = kind_named(name)
-    registries = kind.engine.parts._asdict() if kind.policies else {}
+    parts = (kind.agent or Agent).parts
+    registries = parts._asdict()
     policies = {policy: named.summary for policy, named in kind.policies.items()}
     return {
         "summary": kind.summary,
@@ -32,7 +34,7 @@ def _describe(name: str) -> dict[str, Any]:
             }
             for sort, registry in registries.items()
         },
-        "options": kind.engine.parts.options if kind.policies else {},
+        "options": parts.options,
         "families": {family: keywords(generator) for family, generator in kind.families.items()},
     }
 

@@ -5,21 +5,24 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from planner.core.method import Methods
 from planner.core.problem import Problem
 from planner.kinds.benchmarks import Benchmarker
 from planner.kinds.families import without_each_arm
 from planner.kinds.sensitivity import Sensitivity
-from planner.learning.engine import AnyEngine
-from planner.learning.ground_truth import policy_rng
+from planner.learning.agent import AnyAgent
+from planner.learning.environment import AnyEnvironment, ArmEnvironment
 from planner.learning.policy import Policy
 from planner.learning.policy_names import NamedPolicy, resolve_policy
+from planner.learning.seeds import policy_rng
 from solvers.programs.program import Program
 
 
 @dataclass(frozen=True)
 class Kind:
-    """One kind's methods, policies and generators."""
+    """One kind's offline methods, and its agent with its policies. All else is optional."""
 
     summary: str
     methods: Methods
@@ -27,7 +30,10 @@ class Kind:
     sensitivity: Sensitivity | None = None
     #: The methods that ``planner solve`` sets beside a plan.
     context: tuple[str, ...] = ()
-    engine: Any = None
+    agent: Any = None
+    environment: type[AnyEnvironment] = ArmEnvironment
+    #: What a run's progress is a share of: its ``rounds``, or its ``budget``.
+    horizon: str = "rounds"
     policies: Mapping[str, NamedPolicy] = field(default_factory=dict)
     #: The policy that ``auto`` stands for.
     default_policy: str = ""
@@ -38,6 +44,11 @@ class Kind:
     tiny: Mapping[str, Any] = field(default_factory=dict)
     #: The constructor arguments that a search for the worst case may vary.
     knobs: tuple[str, ...] = ()
+    #: Given a problem, a generator and whether settings are held, returns a start for the search for the worst case,
+    #: in a kind whose families differ in their constraints.
+    search_start: Callable[[Any, np.random.Generator, bool], Problem] | None = None
+    #: Whether a problem's values are minus a loss, so that a ratio is the least loss over the method's.
+    minimises: Callable[[Any], bool] = lambda problem: False
     #: Yields changes that would each make a problem easier to read.
     simplifications: Callable[[Any], Iterator[dict[str, Any]]] = without_each_arm
     #: Names the dual constraints that are broken, and gives the bound that the duals prove.
@@ -51,10 +62,10 @@ class Kind:
 
     def policy(self, given: object, **options: Any) -> Policy:
         """Return a checked policy with every part and option filled in, from any way of naming one."""
-        return resolve_policy(self.engine, self.policies, self.default_policy, given, options)
+        return resolve_policy(self.agent, self.policies, self.default_policy, given, options)
 
-    def start(self, problem: Problem, policy: Policy, seed: int, run: int = 0) -> AnyEngine:
+    def start(self, problem: Problem, policy: Policy, seed: int, run: int = 0) -> AnyAgent:
         """Return a run before its first round."""
-        engine = self.engine(problem, policy, policy_rng(seed, run))
-        engine.check_start()
-        return engine
+        agent = self.agent(problem, policy, policy_rng(seed, run))
+        agent.check_start()
+        return agent

@@ -1,1 +1,1 @@
-"""Estimators, reward models and the ask/tell learner."""
+"""Agents and environments: the seam that every driver uses, and the compiled engine that implements it."""

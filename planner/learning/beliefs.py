@@ -1,15 +1,36 @@
-"""How results enter the beliefs, fade from them, and are stood in for while they are still out."""
+"""How results enter the beliefs, lose weight under a half-life, and are imputed while they are still out."""
 
 import math
 
 import numpy as np
 
-from planner.learning.state import Beliefs, Run
+from planner.core.problem import Problem
+from planner.learning.policy import Policy, decay_of
+from planner.learning.state import Beliefs, Run, initial_state
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
 
 #: An arm whose results weigh less than this counts as never seen, so that every estimator tries it again.
 LEAST_WEIGHT = 0.05
+#: While more results are on their way, lighter ones count too, or a long delay would erase each as it came.
+_LEAST_WHILE_WAITING = 1e-9
+
+
+def initial_beliefs(
+    problem: Problem, policy: Policy, costs: Floats | None = None, stds: Floats | None = None
+) -> Beliefs:
+    (low, high), arms, decay = problem.reward_range, len(problem.names), decay_of(policy)
+    return initial_state(
+        Beliefs,
+        arms,
+        stds=np.nan_to_num(problem.stds, nan=(high - low) / 2) if stds is None else stds.copy(),
+        costs=np.full(arms, np.nan) if costs is None else costs.copy(),
+        before_imputing=np.zeros((3, arms)),
+        low=low,
+        width=high - low,
+        decay=decay,
+        window=1 / (1 - decay) if decay < 1 else math.inf,
+    )
 
 
 @inlined
@@ -30,10 +51,16 @@ def learn_rewards(run: Run, arms: Ints, rewards: Floats, details: Floats, weight
     record_each(run.beliefs, arms, rewards, weight)
 
 
+@inlined
+def discount_factor(weight: float, waiting: int, decay: float) -> float:
+    """Return the decay, or 0 where results that weigh so much would become too light to count."""
+    return decay if weight * decay >= (_LEAST_WHILE_WAITING if waiting else LEAST_WEIGHT) else 0.0
+
+
 @kernel
-def discount(beliefs: Beliefs, decay: float) -> None:
+def discount(beliefs: Beliefs, waiting: Ints, decay: float) -> None:
     for arm in range(len(beliefs.seen)):
-        factor = decay if beliefs.seen[arm] * decay >= LEAST_WEIGHT else 0.0
+        factor = discount_factor(beliefs.seen[arm], waiting[arm], decay)
         beliefs.seen[arm] *= factor
         beliefs.totals[arm] *= factor
         beliefs.squares[arm] *= factor
@@ -41,8 +68,8 @@ def discount(beliefs: Beliefs, decay: float) -> None:
 
 @inlined
 def forget_rewards(run: Run) -> None:
-    """Let a round pass, for a kind that observes nothing but rewards."""
-    discount(run.beliefs, run.beliefs.decay)
+    """Age the results by one round, for a kind that observes nothing but rewards."""
+    discount(run.beliefs, run.roster.waiting, run.beliefs.decay)
 
 
 @inlined

@@ -8,17 +8,17 @@ import numpy as np
 
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem, known_means
-from planner.learning.state import Run
+from planner.learning.state import CurrentRound
 from planner.learning.streams import Streams, normal, uniform
 from solvers.arrays import Floats, Ints
-from solvers.compiling import LentGenerator, inlined
+from solvers.compiling import inlined
 
 #: The equal parts of the horizon for which earnings are kept, to draw regret over a run.
 CURVE_POINTS = 40
 
 
 class GroundTruth(NamedTuple):
-    """The truth that a learner does not know."""
+    """The true reward model, which no agent reads."""
 
     #: Two streams per arm: its rewards, and whatever else its kind draws.
     streams: Streams
@@ -30,17 +30,14 @@ class GroundTruth(NamedTuple):
     #: Rewards to draw from instead of a model: an arm's are ``logged[starts[arm] : starts[arm + 1]]``.
     logged: Floats
     starts: Ints
-    #: The expected reward that the run has earned in each stretch.
+    #: The expected reward that the run has earned in each part of the horizon.
     earned: Floats
-    #: The further rounds for which each result stays unknown.
-    delay: int = 0
-    #: If the means change: the rounds that come before each period, and its row of means.
-    period_starts: Ints = np.zeros(0, np.int64)
-    period_means: Floats = np.zeros((0, 0))
+    #: What else a kind draws from, such as the chances of demand.
+    extra: Any = None
 
 
 def ground_truth(problem: Problem, logged: Sequence[Floats] | None = None) -> GroundTruth:
-    """Return a problem's reward model, to be given its streams by ``seeded``."""
+    """Return a problem's reward model, without the random streams that each run gives it."""
     means, (low, high) = known_means(problem), problem.reward_range
     for arm in np.flatnonzero((means < low) | (means > high)):
         raise InputError(
@@ -55,36 +52,16 @@ def ground_truth(problem: Problem, logged: Sequence[Floats] | None = None) -> Gr
     )
 
 
-def seeded(truth: GroundTruth, seed: int, run: int) -> GroundTruth:
-    """Return the world of one run."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(run, 0))
-    return truth._replace(
-        streams=sequence.generate_state(2 * len(truth.means), np.uint64).astype(np.uint64),
-        means=truth.means.copy(),
-        earned=np.zeros(CURVE_POINTS),
-    )
-
-
-def policy_rng(seed: int, run: int) -> np.random.Generator:
-    """Return the randomness of one run's policy. A learner made with ``seed`` has that of run 0."""
-    return LentGenerator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(run, 1))))
-
-
-def instance_rng(seed: int, run: int) -> np.random.Generator:
-    """Return the randomness from which one run's problem is generated."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run, 2)))
-
-
 @inlined
-def add_to_curve(truth: GroundTruth, began: float, ended: float, value: float) -> None:
+def add_to_curve(earned: Floats, began: float, ended: float, value: float) -> None:
     """Spread a round's expected reward evenly between the shares of the horizon at which it began and ended."""
     place, end = began * CURVE_POINTS, ended * CURVE_POINTS
-    stretch = min(int(place), CURVE_POINTS - 1)
-    while stretch + 1 < min(end, CURVE_POINTS):
-        part = value * (stretch + 1 - place) / (end - place)
-        truth.earned[stretch] += part
-        value, place, stretch = value - part, stretch + 1.0, stretch + 1
-    truth.earned[stretch] += value
+    part = min(int(place), CURVE_POINTS - 1)
+    while part + 1 < min(end, CURVE_POINTS):
+        share = value * (part + 1 - place) / (end - place)
+        earned[part] += share
+        value, place, part = value - share, part + 1.0, part + 1
+    earned[part] += value
 
 
 @inlined
@@ -106,9 +83,9 @@ def draw(truth: GroundTruth, arm: Any) -> float:
 
 
 @inlined
-def draw_rewards(run: Run, truth: GroundTruth, count: int) -> float:
+def draw_rewards(current: CurrentRound, truth: GroundTruth, count: int) -> float:
     """Draw the rewards of this round's pulls, and return the sum of their means."""
-    value, current = 0.0, run.current
+    value = 0.0
     for place in range(count):
         arm = np.uint64(current.chosen[place])
         current.rewards[place] = draw(truth, arm)

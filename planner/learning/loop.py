@@ -1,4 +1,4 @@
-"""The simulated run, which is one loop for every kind. It is compiled for each policy with that policy's parts."""
+"""The compiled loop: ``online.runs.round_by_round`` as one kernel, which is built for each policy from its parts."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -21,19 +21,26 @@ Choose = Callable[[Any, np.random.Generator, Settings], int]
 MOST_HELD = 50_000_000
 
 
+@inlined
+def no_context(run: Run, truth: GroundTruth) -> bool:
+    return True
+
+
 class Steps(NamedTuple):
-    """What a kind does in a round, once a policy has chosen. Each is a kernel that takes the kind's state first."""
+    """What a kind does in a round, besides the policy's choice. Each is a kernel."""
 
     #: Pays for so many of the chosen, as far as the limits allow, and returns how many it did, or ``ENDED``.
     pay: Callable[[Any, int], int]
-    #: Fills in the turn's ``rewards`` and ``details``, and returns their expected value.
+    #: The environment's step. Fills in the current round's ``rewards`` and ``details``, and returns their mean.
     draw: Callable[[Any, GroundTruth, int], float]
     #: Takes in a round's arms, rewards and details, with a weight.
     learn: Callable[[Any, Ints, Floats, Floats, float], None]
-    #: Lets all that was learnt fade by one round.
+    #: Ages all that was learnt by one round.
     forget: Callable[[Any], None]
     #: Returns the share of the horizon that is used.
     progress: Callable[[Any], float]
+    #: Puts the next round's context in the state, and returns whether there is a next round.
+    context: Callable[[Any, GroundTruth], bool] = no_context
 
 
 class DelayBuffer(NamedTuple):
@@ -43,9 +50,11 @@ class DelayBuffer(NamedTuple):
     arms: Ints
     rewards: Floats
     details: Floats
+    #: What is left of a result's weight when it arrives.
+    weight: float
 
 
-def empty_buffer(current: CurrentRound, width: int, lag: int) -> DelayBuffer:
+def empty_buffer(current: CurrentRound, width: int, lag: int, decay: float) -> DelayBuffer:
     """Make room for rounds of up to ``width`` pulls whose results come this many rounds late."""
     if lag * (width + len(current.details)) > MOST_HELD:
         raise InputError(f'"delay" would hold back more than {MOST_HELD:,} results, which is the limit.')
@@ -55,12 +64,13 @@ def empty_buffer(current: CurrentRound, width: int, lag: int) -> DelayBuffer:
         np.zeros((slots, width), np.int64),
         np.zeros((slots, width)),
         np.zeros((slots, len(current.details))),
+        decay**lag,
     )
 
 
 @inlined
 def _delay(run: Run, delayed: DelayBuffer, count: int) -> np.uint64:
-    """Post this round's results, and return the slot of those that arrive now."""
+    """Store this round's results, and return the slot of those that arrive now."""
     current, waiting, slots = run.current, run.roster.waiting, np.uint64(len(delayed.counts))
     # Unsigned numbers spare the remainder and each index a test of the sign.
     slot = np.uint64(run.counters[0]["round"]) % slots
@@ -87,6 +97,7 @@ def simulation(
     learn: Callable[[Any, Ints, Floats, Floats, float], None],
     forget: Callable[[Any], None],
     progress: Callable[[Any], float],
+    context: Callable[[Any, GroundTruth], bool],
     lagging: bool,
     imputing: bool,
     forgetting: bool,
@@ -104,6 +115,9 @@ def simulation(
         """Play up to this many rounds. Return whether the run goes on."""
         current, ended = run.current, progress(run)
         for _ in range(most):
+            if not context(run, truth):
+                return False
+            # Decide, as ``Engine.decide`` does.
             if imputing:
                 impute_pending(run)
             count = choose(run, rng, settings)
@@ -115,20 +129,17 @@ def simulation(
                 return False
             if forgetting:
                 forget(run)
+            # Draw.
             began, ended = ended, progress(run)
-            add_to_curve(truth, began, ended, draw(run, truth, count))
+            add_to_curve(truth.earned, began, ended, draw(current, truth, count))
+            # Observe the results that arrive now.
             if not lagging:
                 learn(run, current.chosen[:count], current.rewards, current.details, 1.0)
             else:
                 slot = _delay(run, delayed, count)
                 if run.counters[0]["round"] >= len(delayed.counts):
-                    learn(
-                        run,
-                        delayed.arms[slot, : delayed.counts[slot]],
-                        delayed.rewards[slot],
-                        delayed.details[slot],
-                        1.0,
-                    )
+                    arms = delayed.arms[slot, : delayed.counts[slot]]
+                    learn(run, arms, delayed.rewards[slot], delayed.details[slot], delayed.weight)
         return True
 
     return play_rounds

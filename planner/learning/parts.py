@@ -37,7 +37,7 @@ class Registry(dict[str, Part]):
 
         return register
 
-    def borrow(self, other: "Registry", name: str, **defaults: float) -> None:
+    def reuse(self, other: "Registry", name: str, **defaults: float) -> None:
         """Offer another registry's part, perhaps with other defaults."""
         self[name] = dataclasses.replace(other[name], options={**other[name].options, **defaults})
 

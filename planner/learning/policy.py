@@ -1,5 +1,6 @@
 """A policy is an estimator, an oracle and a play rule."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -48,6 +49,11 @@ class Policy:
         parts = [self.play] if callable(self.play) else [self.estimator, self.oracle, self.play]
         joined = "+".join(part if isinstance(part, str) else function_name(part) for part in parts if part)
         return self.name or joined + option_suffix(self.options)
+
+
+def decay_of(policy: Policy) -> float:
+    """Return the share of its weight that a result keeps in each round."""
+    return 0.5 ** (1 / policy.options.get("half_life", math.inf))
 
 
 def option_suffix(options: dict[str, Any]) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 
 from planner.core import checks, naming
 from planner.core.errors import InputError, listed, quoted, unknown
-from planner.learning.engine import AnyEngine
+from planner.learning.abilities import ArmEstimates
+from planner.learning.agent import AnyAgent
 from planner.learning.parts import Parts
 from planner.learning.policy import Policy, option_suffix
 from planner.learning.user_estimators import INPUTS, options_of
@@ -22,17 +23,19 @@ class NamedPolicy:
 
 
 def resolve_policy(
-    engine: type[AnyEngine],
+    agent: type[AnyAgent],
     named: Mapping[str, NamedPolicy],
     default: str,
     given: object,
     options: Mapping[str, Any],
 ) -> Policy:
-    """Read a name, a ``Policy`` or a function, and check it against what the engine offers."""
+    """Read a name, a ``Policy`` or a function, and check it against what the agent offers."""
     base, options = _read(named, default, given, dict(options))
     label, options = base.label + option_suffix(options), base.options | options
-    parts = {sort: _part(engine, sort, options.pop(sort, getattr(base, sort))) for sort in Parts._fields}
-    return Policy(**parts, **_options(engine.parts, label, parts, options), name=label)
+    parts = {sort: _part(agent, sort, options.pop(sort, getattr(base, sort))) for sort in Parts._fields}
+    if "half_life" in options and not issubclass(agent, ArmEstimates):
+        raise InputError(f'Policy {quoted(label)} takes no "half_life".')
+    return Policy(**parts, **_options(agent.parts, label, parts, options), name=label)
 
 
 def _read(
@@ -63,16 +66,18 @@ def _of_a_function(function: Callable[..., Any], name: str | None) -> Policy:
     return Policy(function, name=name) if is_estimator else Policy(play=function, name=name)
 
 
-def _part(engine: type[AnyEngine], sort: str, chosen: Any) -> Any:
-    registry = getattr(engine.parts, sort)
+def _part(agent: type[AnyAgent], sort: str, chosen: Any) -> Any:
+    registry = getattr(agent.parts, sort)
     if chosen is None:
-        return next(iter(registry))
+        return next(iter(registry), None)
+    if not registry:
+        raise InputError(f"The policies of this kind have no {sort} to choose. Name one of its policies.")
     if isinstance(chosen, str) and chosen in registry:
         return chosen
     if sort == "oracle":
-        if engine.methods is None:
+        if agent.methods is None:
             raise unknown(sort, chosen, registry)
-        engine.methods.find(chosen, {})
+        agent.methods.find(chosen, {})
         return chosen
     if isinstance(chosen, str) and naming.names_a_function(chosen):
         chosen = naming.import_function(chosen)

@@ -1,15 +1,35 @@
 """Why an arm was or was not chosen, in words that need no knowledge of bandits.
 
-The facts are one arm's entries in ``Engine.evidence``, with ``chosen``, its pulls in the round.
+The facts are one arm's entries in ``Explains.evidence``, with ``chosen``, its pulls in the round.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from planner.core.errors import counted
 from planner.core.wording import number
+from planner.learning.state import Run
+from solvers.arrays import Ints
 
 Facts = Mapping[str, Any]
+
+
+def common_evidence(run: Run, arms: Ints) -> dict[str, Any]:
+    """Return what any engine knew of each arm before the round that it has just made, of these arms."""
+    beliefs, roster = run.beliefs, run.roster
+    chosen = np.bincount(arms[arms >= 0], minlength=len(roster.pulls))
+    return {
+        "index": beliefs.indices.copy(),
+        "price": beliefs.costs,
+        "seen": beliefs.seen.copy(),
+        "totals": beliefs.totals.copy(),
+        "waiting": roster.waiting - chosen,
+        "owed": roster.pulls - chosen < roster.owed,
+        "busy": np.maximum(roster.free_at - (int(run.counters["round"][0]) - 1), 0) * (chosen == 0),
+        "retired": roster.retired.copy(),
+    }
 
 
 def plain_reason(facts: Facts) -> str:

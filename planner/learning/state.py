@@ -1,7 +1,7 @@
 """A run's state: arrays in named groups, each declared once.
 
-An array marked ``Persistent`` is what one round hands to the next. Copies, campaigns and changes to the arms carry
-exactly those, with the clock. The rest is settings and room to work in, which an engine makes from its problem.
+An array marked ``Persistent`` is what one round hands to the next. Snapshots and changes carry exactly those and the
+counters. The rest is settings and scratch space, which an engine makes from its problem.
 """
 
 import functools
@@ -14,8 +14,8 @@ from solvers.arrays import Flags, Floats, Ints
 
 Group = TypeVar("Group", bound=tuple[Any, ...])
 _Array = TypeVar("_Array")
-Persistent = Annotated[_Array, "kept"]
-#: One record of counters, all of which are kept.
+Persistent = Annotated[_Array, "persistent"]
+#: One record of counters, all of which are persistent.
 Counters = NDArray[np.void]
 
 #: What a round's steps return in place of a number of pulls.
@@ -37,7 +37,7 @@ class Beliefs(NamedTuple):
     stds: Floats
     #: What a pull of each arm costs, or NaN where a kind has no one price for it.
     costs: Floats
-    #: Where the first three wait while results are supposed for the pulls that are still out.
+    #: A copy of the first three, while they include imputed results for the pulls that are still out.
     before_imputing: Floats
     low: float
     width: float
@@ -57,7 +57,7 @@ class Roster(NamedTuple):
     #: The round in which a busy arm is free again.
     free_at: Persistent[Ints]
     retired: Persistent[Flags]
-    #: Neither retired nor away in this round.
+    #: Neither retired nor unavailable in this round.
     present: Flags
 
 
@@ -80,18 +80,19 @@ class Run(Protocol):
     @property
     def roster(self) -> Roster: ...
     @property
-    def current(self) -> CurrentRound: ...
+    def current(self) -> Any:
+        """A ``CurrentRound``, or a group that has its fields and more."""
 
 
 def counters_type(*counters: str, **others: type) -> np.dtype[np.void]:
-    """Declare a clock. ``round`` counts the rounds made, and ``rounds_left`` includes the one being decided."""
+    """Declare a run's counters. ``round`` counts those made, and ``rounds_left`` includes the one being decided."""
     names = ("round", "rounds_left", "capped", *counters)
     return np.dtype([*((name, np.int64) for name in names), *others.items()])
 
 
 @functools.cache
 def _declared(group: type) -> dict[str, tuple[type | None, bool]]:
-    """Return each field's element type, if it is an array, and whether it is kept."""
+    """Return each field's element type, if it is an array, and whether it is persistent."""
     plain, marked = get_type_hints(group), get_type_hints(group, include_extras=True)
     return {name: (_DTYPES.get(hint), hint != marked[name]) for name, hint in plain.items()}
 
@@ -104,6 +105,10 @@ def initial_state(group: type[Group], size: int, **given: object) -> Group:
     return group(**zeros, **given)
 
 
+def initial_roster(arms: int) -> Roster:
+    return initial_state(Roster, arms, present=np.ones(arms, np.bool_))
+
+
 def persistent_arrays(run: Run) -> dict[str, NDArray[Any]]:
     """Return all that one round hands to the next, under the names that campaigns store."""
     assert isinstance(run, tuple)
@@ -111,6 +116,8 @@ def persistent_arrays(run: Run) -> dict[str, NDArray[Any]]:
     for group in run:
         if isinstance(group, tuple):
             found |= {
-                name: getattr(group, name) for name, (_, kept) in _declared(type(group)).items() if kept
+                name: getattr(group, name)
+                for name, (_, persists) in _declared(type(group)).items()
+                if persists
             }
     return found

@@ -16,10 +16,11 @@ from solvers.arrays import Flags, Ints
 class UserRule:
     """The function that is a policy's ``play``, during one run."""
 
-    def __init__(self, policy: Policy, names: tuple[str, ...], run: Run, rng: np.random.Generator) -> None:
+    def __init__(self, policy: Policy, problem: Problem, run: Run, rng: np.random.Generator) -> None:
+        """``problem`` is what the function may see of the problem."""
         assert callable(policy.play)
         self._function, self._label = policy.play, policy.label
-        self._names, self._run, self._rng = names, run, rng
+        self._problem, self._names, self._run, self._rng = problem, problem.names, run, rng
         self._options = {
             key: value for key, value in policy.options.items() if key in naming.defaults(policy.play)
         }
@@ -28,11 +29,11 @@ class UserRule:
     def _round(self) -> int:
         return int(self._run.counters["round"][0]) + 1
 
-    def ask(self, problem: Problem, budget_left: float, available: Flags, memory: dict[str, Any]) -> Any:
+    def ask(self, budget_left: float, available: Flags, memory: dict[str, Any]) -> Any:
         """Show the function what may be known, and return its answer."""
         seen, totals = self._run.beliefs.seen, self._run.beliefs.totals
         view = View(
-            problem,
+            self._problem,
             self._round,
             np.ceil(seen).astype(np.int64),
             np.where(seen > 0, totals / (seen + (seen == 0)), np.nan),

@@ -7,7 +7,7 @@ from planner.core import checks, naming
 from planner.core.errors import InputError, quoted, unknown
 from planner.core.problem import Problem
 from planner.kinds import kind_named
-from planner.learning.ground_truth import instance_rng
+from planner.learning.seeds import instance_rng
 
 #: A name from ``planner list``, ``module:function``, or a function from a random generator to a problem.
 Family = str | Callable[..., Problem]

@@ -15,9 +15,7 @@ from planner.core.labels import Labelled, Places, in_order, name_key, some_arms
 from planner.core.problem import Problem
 from planner.files.arms import arms_from_table
 from planner.files.problems import is_table
-
-#: The columns that a learner must find out for itself, and so never reads.
-UNKNOWABLE = ("mean", "demand", "mean_demand")
+from planner.learning.differences import UNKNOWABLE
 
 
 class ArmList:

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.core.problem import Problem
 from planner.kinds.bidding.problem import BiddingProblem
-from planner.learning.ground_truth import GroundTruth
+from planner.learning.environment import AnyEnvironment
 from planner.learning.policy import Policy
 from planner.online.misreporting import Counterfactual
 from solvers.arrays import Floats
@@ -33,7 +33,7 @@ class Bidding(NamedTuple):
 def strategic_bids(
     problem: Problem,
     policy: Policy,
-    world: GroundTruth,
+    environment: AnyEnvironment,
     seed: int,
     most_sweeps: int,
     tick: Callable[[float], None] = lambda share: None,
@@ -41,7 +41,7 @@ def strategic_bids(
     """Start from the stated bids. In each sweep every bidder has a turn, knowing the others' bids and all means."""
     assert isinstance(problem, BiddingProblem)
     replay, runs, arms = (
-        Counterfactual(problem, policy, world, seed),
+        Counterfactual(problem, policy, environment, seed),
         itertools.count(_FIRST_RUN),
         len(problem.names),
     )

@@ -1,4 +1,4 @@
-"""Read a change to a live run, and work out the terms that it leads to. Making one twice is making it once."""
+"""Read a change to a live run, and work out the problem that it leads to. Making one twice is making it once."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 
 import planner
-from planner.core import checks
+from planner.core.containers import as_pandas
 from planner.core.contract import keys_of
-from planner.core.errors import InputError, counted, listed, quoted, unknown
-from planner.core.labels import Places, warn
+from planner.core.errors import InputError, counted, listed, unknown
+from planner.core.labels import Places
+from planner.core.notices import warn
 from planner.core.problem import Problem
-from planner.files.problems import load
+from planner.files.matrices import read_matrix
+from planner.files.problems import is_table, load
 from planner.kinds import kind_of
-from planner.learning.books import Books, Change
+from planner.learning.abilities import Changes, Edits, required
+from planner.learning.differences import UNKNOWABLE, difference, differences
 from planner.learning.policy import Policy
-from planner.learning.reports import logged_rewards
-from planner.online.arm_changes import UNKNOWABLE, ArmList
-from planner.online.changed_plays import changed_plays
-from planner.online.differences import difference, differences
+from planner.learning.reward_checks import logged_rewards
+from planner.online.arm_changes import ArmList
+from planner.online.live_run import LiveRun, RunChange
 from planner.tables.frames import is_frame
 from solvers.arrays import Floats
 
@@ -29,6 +31,7 @@ _FIXED = ("reward_range", "random_costs", "plays")
 
 def read_history(problem: Problem, history: Any) -> list[Floats]:
     """Return each arm's past rewards, from a log or from lists by name."""
+    history = as_pandas(history)
     is_long_frame = is_frame(history) and not set(map(str, history.columns)) & set(problem.names)
     if is_long_frame or isinstance(history, str | os.PathLike):
         history = planner.read_log(history)
@@ -52,7 +55,7 @@ def history_entries(problem: Problem, history: list[Floats]) -> Iterator[dict[st
 
 
 def read_change(
-    books: Books,
+    run: LiveRun,
     *,
     add: Any = None,
     retire: Any = None,
@@ -64,11 +67,15 @@ def read_change(
     policy: Any = None,
     history: Any = None,
     **settings: Any,
-) -> Change:
+) -> RunChange:
     """Check the arguments of ``change``."""
-    engine, before = books.engine, books.engine.problem
+    agent, before, earlier = (
+        required(run.agent, Changes, "cannot be changed"),
+        run.agent.problem,
+        run.agent.policy,
+    )
     document = before.to_dict()
-    roster = ArmList(before, document["arms"], engine.roster.retired.tolist(), columns)
+    roster = ArmList(before, document["arms"], agent.retired.tolist(), columns)
     if arms is not None:
         if any(one is not None for one in (add, retire, prices)):
             raise InputError(
@@ -78,58 +85,46 @@ def read_change(
     roster.add(add)
     roster.retire(retire)
     roster.reprice(prices)
-    dropped = books.dropped
-    if engine.plays:
-        document["plays"], document["costs"], dropped = changed_plays(
-            before, roster, costs, drop_plays, dropped
-        )
-    elif costs is not None or drop_plays is not None:
-        raise InputError(
-            f'A {before.kind} problem has no plays. To change what its arms cost, give "prices".'
-        )
+
+    def read_cost_table(names: list[str]) -> Any:
+        matrix = read_matrix(costs, names) if is_table(costs) else None
+        return matrix and (matrix.costs.tolist(), matrix.plays)
+
+    agent.edit(
+        Edits(document, roster.retired, settings, costs, drop_plays, roster.play_costs, read_cost_table)
+    )
     # A learner never reads these, so a new arm need not have them.
-    unread = {"mean": UNKNOWABLE} | {name: (name,) for name in engine.cost_names}
+    unread = {"mean": UNKNOWABLE} | {name: (name,) for name in run.form.cost_columns}
     for key, columns_of_key in unread.items():
         if not all(key in arm for arm in document["arms"]):
             document["arms"] = [
                 {name: arm[name] for name in arm if name not in columns_of_key} for arm in document["arms"]
             ]
-    if settings.get("max_bid") is not None and "max_bid" in document:
-        _check_retired_bids(roster, checks.number("max_bid", settings["max_bid"], positive=True))
     problem = load(document, **_checked_settings(before, settings))
     if problem.kind != before.kind:
         raise _other_resources(before)
-    chosen = engine.policy if policy is None else kind_of(problem).policy(policy)
-    found = differences(before, engine.roster.retired.tolist(), problem, roster.retired)
-    if _parts(chosen) != _parts(engine.policy):
-        old, new = engine.policy.label, chosen.label
+    chosen = earlier if policy is None else kind_of(problem).policy(policy)
+    found = differences(before, agent.retired.tolist(), problem, roster.retired) + agent.own_differences(
+        problem
+    )
+    if _parts(chosen) != _parts(earlier):
+        old, new = earlier.label, chosen.label
         if old == new:  # The name has come to stand for other parts since the run began.
-            old = Policy(*_parts(engine.policy)[:3], **engine.policy.options).label
+            old = Policy(*_parts(earlier)[:3], **earlier.options).label
         found.append(difference("policy", f"Change the policy from {old} to {new}.", old=old, new=new))
     else:
-        chosen = engine.policy
+        chosen = earlier
     if history is not None and add is None and arms is None:
         raise InputError('"history" is for the arms that a change adds. Give "add" or "arms" too.')
     # Only for new arms, as a log that counted for the others would count again each time that it was given.
     past = read_history(problem, history)
     if unused := [
-        name for arm, name in enumerate(before.names) if len(past[arm]) and not books.history[0, arm]
+        name for arm, name in enumerate(before.names) if len(past[arm]) and not run.history[0, arm]
     ]:
         warn(f'"history": left out the results of {listed(unused)}, as it serves only arms that are new.')
     past[: len(before.names)] = [np.zeros(0)] * len(before.names)
     found += history_entries(problem, past)
-    return Change(problem, chosen, np.array(roster.retired), dropped, past, found)
-
-
-def _check_retired_bids(roster: ArmList, max_bid: float) -> None:
-    """A retired arm may be brought back by its name alone, so its bid must stay one that the auction allows."""
-    for entry, is_retired in zip(roster.entries, roster.retired, strict=True):
-        bid = entry.get("bid", entry.get("cost"))
-        if is_retired and isinstance(bid, float) and bid > max_bid:
-            raise InputError(
-                f'{quoted(entry["name"])} is retired, but keeps its bid of {bid:g}, which is above the new "max_bid". '
-                f'Lower it with --prices "{entry["name"]}={max_bid:g}". It stays retired.'
-            )
+    return RunChange(problem, chosen, np.array(roster.retired), past, found)
 
 
 def _parts(policy: Policy) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""How a simulated world departs from the papers', and what its runs are then measured against."""
+"""How a simulation departs from the papers' setting, and what its runs are then measured against."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from planner.kinds import kind_of
 from planner.kinds.benchmarks import Benchmark, repeated
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.learning.drift import Change, periods_of
-from planner.learning.ground_truth import GroundTruth, ground_truth
+from planner.learning.environment import AnyEnvironment, Scenario
 from planner.learning.policy import Policy
 from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
@@ -22,7 +22,7 @@ SWEEPS, MOST_SWEEPS = 10, 1000
 
 
 class Conditions(NamedTuple):
-    """The defaults are the papers' world: steady means, results at once, and the bids that the problem states."""
+    """The defaults are the papers' setting: steady means, results at once, and the bids that the problem states."""
 
     changes: tuple[Change, ...] = ()
     delay: int = 0
@@ -50,17 +50,17 @@ class Conditions(NamedTuple):
             changes=self.changes
         )
 
-    def world(self, problem: Problem, logged: Sequence[Floats] | None = None) -> GroundTruth:
-        """Return the problem's world under these conditions, or refuse those that do not fit it."""
+    def environment(self, problem: Problem, logged: Sequence[Floats] | None = None) -> AnyEnvironment:
+        """Return the problem's environment under these conditions, or refuse those that do not fit it."""
         if self.is_strategic and not isinstance(problem, BiddingProblem):
             raise InputError(f'Arms do not bid in a problem of kind {problem.kind}. Leave out "bidders".')
         if self.changes and logged is not None:
             raise InputError('A replayed log has no means to change. Give "changes" or "replay", not both.')
         if self.changes and kind_of(problem).benchmark is None:
             raise InputError(f'A problem of kind {problem.kind} has no benchmark that knows "changes".')
-        world = ground_truth(problem, logged)._replace(delay=self.delay)
-        periods = periods_of(problem, self.changes)
-        return world._replace(period_starts=periods.starts, period_means=periods.means) if periods else world
+        return kind_of(problem).environment(
+            problem, Scenario(logged, periods_of(problem, self.changes), self.delay)
+        )
 
     def benchmark(self, problem: Problem, time_limit: float | None) -> Benchmark:
         """Return the best that a whole run could earn, knowing the changes. It has no delay, and pays costs."""

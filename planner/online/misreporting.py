@@ -8,7 +8,7 @@ import numpy as np
 from planner.core.errors import InputError
 from planner.kinds.bidding.engine import MechanismEngine
 from planner.kinds.bidding.problem import BiddingProblem
-from planner.learning.ground_truth import GroundTruth
+from planner.learning.environment import AnyEnvironment
 from planner.learning.policy import Policy
 from planner.online.runs import RunResult, play_run, start
 from planner.online.statistics import average, interval
@@ -32,7 +32,7 @@ class Counterfactual(NamedTuple):
 
     problem: BiddingProblem
     policy: Policy
-    world: GroundTruth
+    environment: AnyEnvironment
     seed: int
 
     def bids_with(self, arm: int, bid: float) -> Floats:
@@ -45,15 +45,15 @@ class Counterfactual(NamedTuple):
         cost, most = self.problem.costs[arm], self.problem.max_bid
         return np.unique(np.minimum([cost, (cost + most) / 2, most, *(cost * np.array(factors))], most))
 
-    def begin(self, run: int) -> tuple[MechanismEngine, GroundTruth]:
-        engine, world = start(self.problem, self.policy, self.world, self.seed, run)
+    def begin(self, run: int) -> tuple[MechanismEngine, AnyEnvironment]:
+        engine, environment = start(self.problem, self.policy, self.environment, self.seed, run)
         assert isinstance(engine, MechanismEngine)
-        return engine, world
+        return engine, environment
 
     def whole_run(self, run: int, bids: Floats) -> RunResult:
-        engine, world = self.begin(run)
+        engine, environment = self.begin(run)
         engine.set_bids(bids)
-        return play_run(engine, world)
+        return play_run(engine, environment)
 
     def run_payoffs(self, arm: int, bid: float, runs: Sequence[int]) -> Floats:
         """Return the arm's pay less its true costs in each of these runs, if it bids this throughout."""
@@ -76,10 +76,11 @@ class Counterfactual(NamedTuple):
             engine.restore(moment)
             engine.set_bids(self.bids_with(arm, bid))
             try:
-                arms, payments = engine.decide() or (np.zeros(0), np.zeros(0))
+                action = engine.decide()
             except InputError:
                 if callable(self.policy.play):
                     raise
                 continue  # The lie left only busy workers to choose from.
-            payoffs[place] = (payments[arms == arm] - self.problem.costs[arm]).sum()
+            if action is not None:
+                payoffs[place] = (action.payments[action.arms == arm] - self.problem.costs[arm]).sum()
         return payoffs

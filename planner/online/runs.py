@@ -1,9 +1,10 @@
-"""Play one simulated run, in the compiled loop or round by round."""
+"""Play one simulated run, round by round or in an agent's compiled loop."""
 
 import collections
-import math
+import itertools
 import time
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,14 @@ from numpy.typing import NDArray
 
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.engine import AnyEngine
-from planner.learning.ground_truth import CURVE_POINTS, GroundTruth, add_to_curve, seeded
-from planner.learning.policy import Policy
-from solvers.arrays import Floats, Ints
+from planner.learning.abilities import Compiled, Summary, form_of, lag_of
+from planner.learning.agent import Action, AnyAgent, Feedback
+from planner.learning.environment import AnyEnvironment
+from planner.learning.ground_truth import CURVE_POINTS, add_to_curve
+from planner.learning.policy import Policy, decay_of
+from solvers.arrays import Floats
 from solvers.compiling import interpreted
+from solvers.decimals import exact_sum
 
 #: Compiled code ignores Ctrl-C, so it runs for about this many seconds at a time.
 _CHUNK_SECONDS = 0.1
@@ -36,66 +40,96 @@ class RunResult(NamedTuple):
     curve: Floats
 
 
-def start(
-    problem: Problem, policy: Policy, world: GroundTruth, seed: int, run: int
-) -> tuple[AnyEngine, GroundTruth]:
-    """Return the engine and the world of one run, which depend on nothing but the arguments."""
-    return kind_of(problem).start(problem, policy, seed, run), seeded(world, seed, run)
-
-
-class Round(NamedTuple):
-    arms: Ints
-    payments: Floats
-    rewards: Floats
+class SimulatedRound(NamedTuple):
+    number: int
+    action: Action
+    feedback: Feedback
     expected_reward: float
 
-
-def _enter_period(engine: AnyEngine, world: GroundTruth) -> float:
-    """Make the changes that hold from the next round on. Return the rounds until there are more."""
-    if not len(starts := world.period_starts):
-        return math.inf
-    begun = int(starts.searchsorted(engine.rounds, side="right"))
-    if starts[begun - 1] == engine.rounds:
-        world.means[:] = world.period_means[begun - 1]
-        engine.simulate_means(world.means)
-    return int(starts[begun]) - engine.rounds if begun < len(starts) else math.inf
+    def paid(self, agent: AnyAgent) -> Floats:
+        """Return what each pull has cost, which for a random cost is not what it reserved."""
+        payments, costs = self.action.payments, self.feedback.costs
+        return payments if costs is None else form_of(agent).final_payments(payments, costs)
 
 
-def round_by_round(engine: AnyEngine, world: GroundTruth) -> Iterator[Round]:
-    """Yield each round. The engine has by then seen all that the next round may know."""
-    waiting: collections.deque[tuple[Ints, Floats, Floats]] = collections.deque()
-    while _enter_period(engine, world) and (action := engine.decide()) is not None:
-        rewards, details, value = engine.draw(world, action[0])
-        waiting.append((action[0], rewards, details))
-        if len(waiting) > engine.lag + world.delay:
-            engine.close(waiting[0][0])
-            engine.observe(*waiting.popleft())
-        yield Round(*action, rewards, value)
+def start(
+    problem: Problem, policy: Policy, environment: AnyEnvironment, seed: int, run: int
+) -> tuple[AnyAgent, AnyEnvironment]:
+    """Return the two sides of one run, which depend on nothing but the arguments."""
+    return kind_of(problem).start(problem, policy, seed, run), environment.for_run(seed, run)
 
 
-def _in_chunks(engine: AnyEngine, world: GroundTruth) -> Iterator[None]:
+def round_by_round(agent: AnyAgent, environment: AnyEnvironment) -> Iterator[SimulatedRound]:
+    """The order of a round: context, decide, draw, observe. Each is yielded once all that is due has been observed."""
+    lag = lag_of(agent, environment.scenario.delay)
+    weight = decay_of(agent.policy) ** lag
+    delayed: collections.deque[tuple[Action, Feedback]] = collections.deque()
+    for made in itertools.count():
+        context = environment.context(made)
+        if context is None or (action := agent.decide(context)) is None:
+            return
+        action = action._replace(context=context)
+        feedback, value = environment.draw(action)
+        delayed.append((action, feedback._replace(weight=weight)))
+        if len(delayed) > lag:
+            agent.observe(*delayed.popleft())
+        yield SimulatedRound(made + 1, action, feedback, value)
+
+
+def _in_chunks(agent: Compiled, environment: AnyEnvironment) -> Iterator[None]:
     chunk, started = _FIRST_CHUNK, time.perf_counter()
-    while engine.run(world, chunk := int(min(chunk, _enter_period(engine, world)))):
+    while chunk := agent.run(environment, chunk):
         seconds, started = time.perf_counter() - started, time.perf_counter()
         chunk = max(int(min(chunk * min(_CHUNK_SECONDS / max(seconds, 1e-6), 256), 1e7)), 1)
         yield
 
 
+class _Usage:
+    """Counts the rounds of an agent that does not count them itself."""
+
+    def __init__(self, agent: AnyAgent) -> None:
+        self._agent, self._rounds, self._spend = agent, 0, Fraction(0)
+        self._pulls, self._horizon = (
+            np.zeros(len(agent.problem.names), np.int64),
+            kind_of(agent.problem).horizon,
+        )
+
+    def count(self, round: SimulatedRound) -> None:
+        self._rounds, self._spend = round.number, self._spend + exact_sum(round.paid(self._agent).tolist())
+        np.add.at(self._pulls, round.action.arms[round.action.arms >= 0], 1)
+
+    @property
+    def progress(self) -> float:
+        used = self._rounds if self._horizon == "rounds" else float(self._spend)
+        return used and used / getattr(self._agent.problem, self._horizon)
+
+    def summary(self) -> Summary:
+        return Summary(float(self._spend), self._rounds, 0, {"pulls": self._pulls})
+
+
+def is_compiled(agent: AnyAgent) -> bool:
+    return isinstance(agent, Compiled) and agent.is_compiled
+
+
 def play_run(
-    engine: AnyEngine,
-    world: GroundTruth,
-    watch: Callable[[Round], None] | None = None,
+    agent: AnyAgent,
+    environment: AnyEnvironment,
+    watch: Callable[[SimulatedRound], None] | None = None,
     tick: Callable[[float], None] = lambda progress: None,
 ) -> RunResult:
     """Play to the end. ``watch`` sees every round, and ``tick`` hears of progress now and then."""
-    compiled, progress = watch is None and engine.is_compiled, engine.progress
-    for step in _in_chunks(engine, world) if compiled else round_by_round(engine, world):
-        if step:
-            interpreted(add_to_curve)(world, progress, engine.progress, step.expected_reward)
-        if step and watch:
-            watch(step)
-        tick(progress := engine.progress)
-    counts = engine.rounds, int(engine.counters["capped"][0])
-    curve = np.cumsum(world.earned)
-    reward = float(curve[-1]) if len(world.period_starts) else engine.expected_reward()
-    return RunResult(reward, engine.spend, *counts, engine.per_arm(), curve)
+    usage = agent if isinstance(agent, Compiled) else _Usage(agent)
+    if isinstance(usage, Compiled) and usage.is_compiled and watch is None:
+        for _ in _in_chunks(usage, environment):
+            tick(usage.progress)
+    else:
+        progress = usage.progress
+        for round in round_by_round(agent, environment):
+            if isinstance(usage, _Usage):
+                usage.count(round)
+            interpreted(add_to_curve)(environment.earned, progress, usage.progress, round.expected_reward)
+            if watch:
+                watch(round)
+            tick(progress := usage.progress)
+    found = usage.summary()
+    return RunResult(environment.total_reward(found.per_arm["pulls"]), *found, np.cumsum(environment.earned))

@@ -13,19 +13,19 @@ from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.kind import Kind
-from planner.learning.engine import AnyEngine
-from planner.learning.ground_truth import GroundTruth
+from planner.learning.agent import AnyAgent
+from planner.learning.environment import AnyEnvironment, ArmEnvironment
 from planner.learning.policy import Policy
-from planner.learning.reports import logged_rewards
+from planner.learning.reward_checks import logged_rewards
 from planner.online.bidders import strategic_bids
 from planner.online.conditions import SWEEPS, checked_conditions
 from planner.online.results import Simulation, Tally
-from planner.online.runs import Round, RunResult, play_run, start
+from planner.online.runs import RunResult, SimulatedRound, is_compiled, play_run, start
 from planner.online.statistics import average
 from solvers.decimals import exact_sum
 
 MOST_RUNS, MOST_JOBS = 10**7, 1024
-#: The keys of each row of a trace. ``reward`` is what was drawn; ``spend`` is this round's.
+#: The keys of each row of a trace. ``reward`` is what was drawn; ``spend`` is what the round has cost.
 TRACE_COLUMNS = (
     "policy",
     "run",
@@ -77,12 +77,14 @@ def simulate(
     runs, seed = checks.whole("runs", runs, most=MOST_RUNS), checks.seed(seed)
     jobs = checks.whole("jobs", jobs, most=MOST_JOBS)
     conditions = checked_conditions(changes, delay, bidders, sweeps)
+    if replay is not None and not issubclass(kind.environment, ArmEnvironment):
+        raise InputError(f'A {problem.kind} problem cannot be simulated on a log. Leave out "replay".')
     logged = None if replay is None else logged_rewards(problem, "replay", replay)
     if logged is not None:
         problem = problem.replace(means=[average(rewards) for rewards in logged])
-    world = conditions.world(problem, logged)
+    environment = conditions.environment(problem, logged)
     for policy in chosen:
-        start(problem, policy, world, seed, 0)  # What cannot start is refused before any work.
+        start(problem, policy, environment, seed, 0)  # What cannot start is refused before any work.
     best = conditions.benchmark(problem, time_limit)
     if best.bound > best.value:
         logging.getLogger("planner").warning(
@@ -98,7 +100,7 @@ def simulate(
     def tallied(played: Problem, policy: Policy, trace: Trace | None) -> Tally:
         nonlocal stages_done
         tally = Tally(conditions.paper(problem, policy))
-        for result in _all_runs(played, policy, world, seed, runs, jobs, trace, tick):
+        for result in _all_runs(played, policy, environment, seed, runs, jobs, trace, tick):
             tally.add(result._replace(reward=conditions.reward_beside(best, result.reward)))
         stages_done += 1
         return tally
@@ -109,11 +111,11 @@ def simulate(
             tallies[policy.label] = tallied(problem, policy, trace)
             continue
         honest = average(tallied(problem, policy, None).runs["reward"])
-        bidding = strategic_bids(problem, policy, world, seed, conditions.sweeps, tick)
+        bidding = strategic_bids(problem, policy, environment, seed, conditions.sweeps, tick)
         stages_done += 1
         tally = tallies[policy.label] = tallied(problem.replace(bids=bidding.bids), policy, trace)
         tally.bidding, tally.honest_reward = bidding, honest
-    horizon = kind.engine.horizon
+    horizon = kind.horizon
     return Simulation(problem, best.value, best.bound, runs, seed, horizon, tallies, best, conditions, labels)
 
 
@@ -142,7 +144,7 @@ def resolve_policies(kind: Kind, policies: Any) -> tuple[list[Policy], dict[str,
 def _all_runs(
     problem: Problem,
     policy: Policy,
-    world: GroundTruth,
+    environment: AnyEnvironment,
     seed: int,
     runs: int,
     jobs: int,
@@ -153,10 +155,10 @@ def _all_runs(
         tick((run + min(share, 1.0)) / runs)
 
     in_turn = (
-        _one_run(problem, policy, world, seed, run, trace, functools.partial(tick_within, run))
+        _one_run(problem, policy, environment, seed, run, trace, functools.partial(tick_within, run))
         for run in range(runs)
     )
-    results = in_turn if jobs == 1 or trace else _in_parallel(problem, policy, world, seed, runs, jobs)
+    results = in_turn if jobs == 1 or trace else _in_parallel(problem, policy, environment, seed, runs, jobs)
     for run, result in enumerate(results):
         yield result
         tick_within(run, 1.0)
@@ -165,36 +167,30 @@ def _all_runs(
 def _one_run(
     problem: Problem,
     policy: Policy,
-    world: GroundTruth,
+    environment: AnyEnvironment,
     seed: int,
     run: int,
     trace: Trace | None = None,
     tick: Callable[[float], None] = lambda share: None,
 ) -> RunResult:
-    engine, world = start(problem, policy, world, seed, run)
-    return play_run(engine, world, trace and _tracer(engine, run, trace), tick)
+    agent, environment = start(problem, policy, environment, seed, run)
+    return play_run(agent, environment, trace and _tracer(agent, run, trace), tick)
 
 
-def _tracer(engine: AnyEngine, run: int, trace: Trace) -> Callable[[Round], None]:
-    def watch(made: Round) -> None:
-        arms, payments, rewards, value = made
-        row = (
-            *(
-                engine.policy.label,
-                run,
-                engine.rounds,
-                [engine.problem.names[arm] if arm >= 0 else None for arm in arms],
-            ),
-            *(payments.tolist(), [None if np.isnan(reward) else reward for reward in rewards.tolist()]),
-            *(float(np.nansum(rewards)), value, float(exact_sum(payments.tolist()))),
-        )
+def _tracer(agent: AnyAgent, run: int, trace: Trace) -> Callable[[SimulatedRound], None]:
+    def watch(round: SimulatedRound) -> None:
+        names = [agent.problem.names[arm] if arm >= 0 else None for arm in round.action.arms.tolist()]
+        payments, drawn = round.paid(agent).tolist(), round.feedback.rewards
+        rewards = [None if np.isnan(reward) else reward for reward in drawn.tolist()]
+        totals = float(np.nansum(drawn)), round.expected_reward, float(exact_sum(payments))
+        row = agent.policy.label, run, round.number, names, payments, rewards, *totals
         trace(dict(zip(TRACE_COLUMNS, row, strict=True)))
 
     return watch
 
 
 def _in_parallel(
-    problem: Problem, policy: Policy, world: GroundTruth, seed: int, runs: int, jobs: int
+    problem: Problem, policy: Policy, environment: AnyEnvironment, seed: int, runs: int, jobs: int
 ) -> Iterator[RunResult]:
     from joblib import Parallel, delayed
 
@@ -205,12 +201,14 @@ def _in_parallel(
             raise KeyboardInterrupt
 
     # Compiled loops release the interpreter's lock, so threads serve, and they start at once.
-    threads = start(problem, policy, world, seed, 0)[0].is_compiled
+    threads = is_compiled(start(problem, policy, environment, seed, 0)[0])
     extra = (None, stop_if_abandoned) if threads else ()
     pool = Parallel(
         min(jobs, runs), prefer="threads" if threads else "processes", return_as="generator", max_nbytes=None
     )
     try:
-        yield from pool(delayed(_one_run)(problem, policy, world, seed, run, *extra) for run in range(runs))
+        yield from pool(
+            delayed(_one_run)(problem, policy, environment, seed, run, *extra) for run in range(runs)
+        )
     finally:
         abandoned.set()

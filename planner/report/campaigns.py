@@ -96,7 +96,8 @@ def status_facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
         rest = "" if even is None else f"; what is left allows {number(even, 4)} a round"
         lines.append(("pace", f"{number(pace['spend_per_round'], 4)} a round so far{rest}"))
     to_come = "" if expected is None or status["done"] else f"; expect about {_about(expected)} by the end"
-    return [*lines, ("reward", number(status["reward"], 10) + to_come)]
+    lines.append(("reward", number(status["reward"], 10) + to_come))
+    return [*lines, *(("warning", text) for text in status["warnings"])]
 
 
 def _about(value: float) -> str:

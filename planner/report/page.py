@@ -123,7 +123,7 @@ def _figures(experiment: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
                 if "regret_curve" in found
             }
             finals = {name: _estimate(found, "regret") for name, found in policies.items()}
-            horizon, caption = kind_named(experiment["kind"]).engine.horizon, f"Regret{where}"
+            horizon, caption = kind_named(experiment["kind"]).horizon, f"Regret{where}"
             yield caption, plot_regret(CHECKPOINTS, curves, finals, horizon, caption, stacked=True)
             continue
         for measure in ("regret", "ratio", "reward"):

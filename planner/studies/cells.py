@@ -15,7 +15,7 @@ from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.benchmarks import Benchmark
 from planner.kinds.bidding.problem import BiddingProblem
-from planner.learning.ground_truth import GroundTruth
+from planner.learning.environment import AnyEnvironment
 from planner.offline.solving import solve
 from planner.online.bidders import Bidding, strategic_bids
 from planner.online.runs import CHECKPOINTS, play_run, start
@@ -129,15 +129,15 @@ def _cell(setting: Setting, run: int, subject: Subject, problem: Problem, best: 
         plan = solve(problem, subject.runner, setting.time_limit) if plan is None else plan
         return cell._replace(reward=plan.value * repeats, spend=plan.spend * repeats, status=plan.status)
     conditions, policy = setting.conditions, subject.runner
-    world, paper = conditions.world(problem), conditions.paper(problem, policy)
-    result = play_run(*start(problem, policy, world, setting.seed, run))
+    environment, paper = conditions.environment(problem), conditions.paper(problem, policy)
+    result = play_run(*start(problem, policy, environment, setting.seed, run))
     if conditions.is_strategic:
         assert isinstance(problem, BiddingProblem)
-        bids, settled, sweeps = _bidding(setting, subject, problem, world)
+        bids, settled, sweeps = _bidding(setting, subject, problem, environment)
         rows = list(zip(problem.names, problem.costs.tolist(), bids.tolist(), strict=True))
         honest = conditions.reward_beside(best, result.reward)
         cell = cell._replace(bids=json.dumps(rows), settled=settled, sweeps=sweeps, honest_reward=honest)
-        result = play_run(*start(problem.replace(bids=bids), policy, world, setting.seed, run))
+        result = play_run(*start(problem.replace(bids=bids), policy, environment, setting.seed, run))
     return cell._replace(
         reward=conditions.reward_beside(best, result.reward),
         spend=result.spend,
@@ -150,9 +150,9 @@ def _cell(setting: Setting, run: int, subject: Subject, problem: Problem, best: 
     )
 
 
-def _bidding(setting: Setting, subject: Subject, problem: Problem, world: GroundTruth) -> Bidding:
+def _bidding(setting: Setting, subject: Subject, problem: Problem, environment: AnyEnvironment) -> Bidding:
     if (found := _last_bidding.get(key := (setting.key, subject.token))) is None:
-        found = strategic_bids(problem, subject.runner, world, setting.seed, setting.conditions.sweeps)
+        found = strategic_bids(problem, subject.runner, environment, setting.seed, setting.conditions.sweeps)
         if setting.base is not None:
             _last_bidding[key] = found
     return found

@@ -152,7 +152,7 @@ def _check_some_problem(experiment: Experiment) -> None:
         try:
             problem = setting.problem(0)
             if setting.conditions.to_dict():
-                setting.conditions.world(problem)
+                setting.conditions.environment(problem)
             return
         except InputError:
             if setting is experiment.settings[-1]:

@@ -13,7 +13,7 @@ from planner.core.labels import some_arms
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.bidding.problem import BiddingProblem
-from planner.learning.ground_truth import ground_truth
+from planner.online.conditions import Conditions
 from planner.online.misreporting import Counterfactual
 from planner.online.runs import round_by_round
 from planner.online.statistics import average
@@ -86,7 +86,7 @@ def audit(
         raise InputError(
             f"Arms do not bid in a problem of kind {problem.kind}, so there is no mechanism to audit."
         )
-    replay = Counterfactual(problem, chosen, ground_truth(problem), checks.seed(seed))
+    replay = Counterfactual(problem, chosen, Conditions().environment(problem), checks.seed(seed))
     runs, report = checks.whole("runs", runs, 2, 10**6), progress or (lambda share: None)
     usual = replay.whole_run(0, problem.bids)
     named = range(len(problem.names)) if arms is None else some_arms(problem.names, "arms", arms).tolist()
@@ -137,10 +137,11 @@ def _sample(workers: list[int], count: int) -> list[int]:
 
 
 def _watch(replay: Counterfactual, rounds: set[int]) -> tuple[dict[str, bool], dict[int, dict[str, Any]]]:
-    """Add up a run's payments apart from the engine's own books, and take snapshots after these rounds."""
-    engine, world = replay.begin(0)
+    """Add up a run's payments apart from the engine's own count, and take snapshots after these rounds."""
+    engine, environment = replay.begin(0)
     moments, spend, rational = {1: engine.snapshot()}, Fraction(0), True
-    for arms, payments, *_ in round_by_round(engine, world):
+    for round in round_by_round(engine, environment):
+        arms, payments = round.action.arms, round.action.payments
         spend += exact_sum(payments.tolist())
         rational &= bool((payments >= replay.problem.bids[arms]).all())
         if engine.rounds in rounds:

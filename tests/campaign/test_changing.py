@@ -59,7 +59,7 @@ def test_a_new_arm_is_tried_under_every_policy(kind, policy):
     names = []
     while "new" not in names and (decision := learner.ask()):
         names = decision.names
-        learner.tell(decision, *results(learner._engine.problem, decision))
+        learner.tell(decision, *results(learner._run.agent.problem, decision))
     assert "new" in names
 
 
@@ -151,10 +151,21 @@ def test_a_random_cost_is_reserved_until_it_is_told(start, refusal):
     assert (decision.names, campaign.status()["used"]) == (CREW["names"], {"cost": 1.6, "hours": 6})
     assert "at most 2" in refusal(campaign.tell, 1, {"ann": 1}, costs={"hours": [3, 0, 0]}, partial=True)
     late = {"hours": {"ann": 1, "bo": 1}}
-    assert '"bo" has a cost, but no reward' in refusal(campaign.tell, 1, {"ann": 1}, costs=late, partial=True)
+    assert '"bo" has a cost, but no reward' in refusal(
+        campaign.tell, 1, {"ann": 1}, costs=late, refund=["bo"], partial=True
+    )
     campaign.tell(1, {"ann": 1}, costs={"hours": {"ann": 0.1, "bo": 0.2}}, missing=["bo", "cy"])
     assert campaign.status()["used"] == {"cost": 1.6, "hours": 2.3}
     assert [row["hours"] for row in ledger(campaign)] == ["0.1", "0.2", ""]
+
+
+def test_a_bill_may_be_told_before_its_reward_and_is_then_not_asked_for_again(start, refusal):
+    campaign = start(TIMED)
+    campaign.tell(campaign.ask(), costs={"hours": {"bo": 0.5}}, partial=True)
+    assert (campaign.status()["used"]["hours"], campaign.status()["waiting"]["bo"]) == (4.5, 1)
+    assert "--amend" in refusal(campaign.tell, 1, costs={"hours": {"bo": 0.7}}, partial=True)
+    campaign.tell(1, {"bo": 1}, missing=["ann", "cy"])
+    assert (campaign.status()["used"]["hours"], campaign.status()["reward"]) == (4.5, 1)
 
 
 def test_a_new_arm_needs_no_mean_of_a_random_cost_and_the_resources_stay(start, refusal):
@@ -206,4 +217,4 @@ def test_opening_a_campaign_never_imports_the_estimator_that_it_names(cli, write
     connection.close()
     terms = json.loads(body)
     terms["policy"]["estimator"] = named
-    assert "holds no code" in refusal(planner.campaign.terms.engine_on, terms, None)
+    assert "holds no code" in refusal(planner.campaign.configuration.agent_for, terms, None)

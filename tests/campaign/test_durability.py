@@ -125,7 +125,7 @@ def run_sql(statement):
         (lambda path: path.write_bytes(b""), "not a bandit-planner campaign"),
         (lambda path: path.write_text("name,cost\n" * 500), "not a bandit-planner campaign"),
         (run_sql("PRAGMA application_id = 0"), "not a bandit-planner campaign"),
-        (run_sql("PRAGMA user_version = 3"), "format version 3"),
+        (run_sql("PRAGMA user_version = 4"), "format version 4"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:-4096] + b"\xff" * 4096), "damaged"),
         (

@@ -10,8 +10,8 @@ import planner
 from planner.core.containers import widened
 from planner.core.labels import arm_numbers, some_arms
 from planner.kinds import KINDS
-from planner.learning.books import Books
-from planner.learning.reports import logged_rewards
+from planner.learning.reward_checks import logged_rewards
+from planner.online.live_run import LiveRun
 
 S, F = pd.Series, pd.DataFrame
 PRICED = [
@@ -164,9 +164,9 @@ def told(request, tmp_path):
             player = planner.Campaign.create(tmp_path / f"{len(list(tmp_path.iterdir()))}.db", problem)
         else:
             player = planner.learner(problem)
-        seen, settle = [], Books.settle
+        seen, settle = [], LiveRun.settle
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Books, "settle", lambda *given: seen.append(given[-1]) or settle(*given))
+            patch.setattr(LiveRun, "settle", lambda *given: seen.append(given[-1]) or settle(*given))
             player.tell(decision := player.ask(), rewards, demand)
         values, units = seen[0].rewards, seen[0].demand
         if len(units) == 0:

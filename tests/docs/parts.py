@@ -16,7 +16,7 @@ def text():
     lines = [_OPENING]
     for kind in (kind for kind in KINDS if kind_named(kind).policies):
         lines += [f"## {kind}", "", "| sort | name | rule | options |", "|---|---|---|---|"]
-        for sort, registry in kind_named(kind).engine.parts._asdict().items():
+        for sort, registry in kind_named(kind).agent.parts._asdict().items():
             for name, part in registry.items():
                 options = ", ".join(f"`{key}` {value:g}" for key, value in part.options.items())
                 lines.append(f"| {sort} | `{name}` | {part.summary} | {options} |")

@@ -161,7 +161,9 @@ def test_the_warm_oracle_equals_a_fresh_scipy_solve_in_every_round(policy, run, 
     while decision := learner.ask():
         tails = np.mean(np.array(demands or [[1] * 4])[:, :, None] > slots, axis=0)
         gains = np.where(
-            slots >= problem.capacities[:, None], -math.inf, learner._engine.beliefs.indices[:, None] * tails
+            slots >= problem.capacities[:, None],
+            -math.inf,
+            learner._run.agent.beliefs.indices[:, None] * tails,
         )
         weights = gains.ravel() - np.repeat(costs, plays, axis=1)
         loads = np.bincount(decision.arms, minlength=4)

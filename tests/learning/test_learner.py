@@ -19,10 +19,10 @@ AUCTION = planner.AuctionProblem(costs=[0.2, 0.4, 0.5, 0.8], budget=50, winners=
 )
 def test_a_refused_tell_changes_nothing(rewards):
     learner = planner.learner(BUDGET, "greedy-ucb")
-    decision, before = learner.ask(), learner._engine.snapshot()
+    decision, before = learner.ask(), learner._run.agent.snapshot()
     with pytest.raises(planner.InputError):
         learner.tell(decision, rewards)
-    assert learner._engine.snapshot() == before
+    assert learner._run.agent.snapshot() == before
     assert learner.ask() == decision
 
 

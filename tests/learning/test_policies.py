@@ -107,7 +107,7 @@ def test_placements_respect_forbidden_pairs_and_capacities(policy):
 def test_an_online_payment_is_the_highest_bid_that_wins_that_round(kind, policy):
     problem, checked = planner.generate(kind, **MODEST[kind]), 0
     learner, rng = planner.learner(problem, policy), np.random.default_rng(0)
-    engine = learner._engine
+    engine = learner._run.agent
     while (before := engine.snapshot()) and (decision := learner.ask()):
         after = engine.snapshot()
         for (arm, payment), factor in itertools.product(

@@ -29,8 +29,11 @@ def test_all_four_audits_hold_for_lean(problem):
 @MARKETS
 def test_no_lie_to_lean_pays_on_any_single_draw(problem):
     problem = problem.replace(stds=None)
-    policy, world = kind_of(problem).policy("lean@half_life=20"), Conditions(delay=3).world(problem)
-    replay = Counterfactual(problem, policy, world, 0)
+    policy, environment = (
+        kind_of(problem).policy("lean@half_life=20"),
+        Conditions(delay=3).environment(problem),
+    )
+    replay = Counterfactual(problem, policy, environment, 0)
     for arm, cost in enumerate(problem.costs):
         lies = [replay.run_payoffs(arm, bid, range(4)) for bid in np.linspace(0.02, 1, 12)]
         assert (np.max(lies, axis=0) <= replay.run_payoffs(arm, cost, range(4)) + 1e-9).all()

@@ -106,7 +106,7 @@ def test_a_run_that_earns_the_optimum_in_every_round_has_a_flat_regret_curve(pol
 @pytest.mark.parametrize("kind", ["budget", "auction", "deadline", "assignment"])
 def test_kernels_keep_no_hold_on_a_runs_generator(kind):
     learner = planner.learner(planner.generate(kind), "thompson")
-    holders = sys.getrefcount(learner._engine.rng)
+    holders = sys.getrefcount(learner._run.agent.rng)
     learner.ask()
-    after = sys.getrefcount(learner._engine.rng)
+    after = sys.getrefcount(learner._run.agent.rng)
     assert after == holders

@@ -94,6 +94,8 @@ def test_methods_policies_parts_and_families_keep_their_names():
 @each_pinned("seeded")
 def test_seeded_results_remain(release, case, then):
     job, kind, name = case.split()
+    if (job, kind, name) == ("forgetting", "deadline", "kl-ucb"):
+        pytest.skip("corrected: a task's result is aged from its round, and was aged from its deadline")
     now = result_now(job, kind, RELEASED_RULES[release].get((kind, name), name))
     for key, value in then.items():
         assert now[key] == (value if key == "status" else pytest.approx(value, rel=1e-12, abs=1e-9))

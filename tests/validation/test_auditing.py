@@ -53,7 +53,9 @@ def test_paying_below_the_bid_is_not_rational():
 def test_an_engine_that_paid_more_than_it_booked_would_be_caught(monkeypatch):
     honest = MechanismEngine.decide
     monkeypatch.setattr(
-        MechanismEngine, "decide", lambda engine: (action := honest(engine)) and (action[0], action[1] * 1.2)
+        MechanismEngine,
+        "decide",
+        lambda *given: (action := honest(*given)) and action._replace(payments=action.payments * 1.2),
     )
     assert "budget" in failures(SMALL, "separated", runs=2, arms=[0])
 

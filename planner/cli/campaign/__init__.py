@@ -21,5 +21,6 @@ for _command in (
     reports.explain,
     reports.report,
     reports.export,
+    reports.backup,
 ):
     app.command(cls=Command)(_command)

@@ -1,4 +1,4 @@
-"""``campaign status``, ``explain``, ``report`` and ``export``, which change nothing."""
+"""``campaign status``, ``explain``, ``report``, ``export`` and ``backup``, which change nothing."""
 
 from typing import Annotated
 
@@ -57,3 +57,12 @@ def export(
     check_output(out, TABLE_SUFFIXES, database)
     planner.Campaign(database).export(out)
     return Reply(lambda: {"file": out}, lambda: say(f"Wrote {out}."))
+
+
+@command
+def backup(database: Database, copy: Annotated[str, argument("The new file to make.", "COPY")]) -> Reply:
+    """Copy a campaign safely, even while it is in use."""
+    from planner.report.terminal import say
+
+    planner.Campaign(database).backup(copy)
+    return Reply(lambda: {"file": copy}, lambda: say(f"Wrote {copy}."))

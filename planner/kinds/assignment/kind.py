@@ -1,6 +1,6 @@
 """The assignment kind, assembled."""
 
-from planner.kinds.assignment import benchmark, generate, offline, online
+from planner.kinds.assignment import benchmark, environment, generate, offline, online, policies
 from planner.kinds.assignment.sensitivity import SENSITIVITY
 from planner.kinds.kind import Kind
 
@@ -10,8 +10,9 @@ KIND = Kind(
     program=offline.program,
     sensitivity=SENSITIVITY,
     context=("greedy", "nearest"),
-    engine=online.AssignmentEngine,
-    policies=online.POLICIES,
+    agent=online.AssignmentEngine,
+    environment=environment.AssignmentEnvironment,
+    policies=policies.POLICIES,
     default_policy="kl-ucb",
     families=generate.FAMILIES,
     sample={"family": "city"},

@@ -1,7 +1,5 @@
-"""The assignment problem's online engine and named policies."""
+"""The assignment problem's online engine."""
 
-import functools
-import logging
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -11,79 +9,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.core.contract import rules_of
-from planner.core.errors import InputError
+from planner.core.errors import InputError, listed
 from planner.core.labels import in_order
 from planner.core.problem import derived
 from planner.kinds.assignment import rounds
-from planner.kinds.assignment.dummy_arm import with_idle_arm
+from planner.kinds.assignment.context import present_plays, read_context
+from planner.kinds.assignment.feedback_form import DemandForm
+from planner.kinds.assignment.initial_state import initial_oracle_state, initial_run
 from planner.kinds.assignment.offline import METHODS, any_placement, crowding_error
 from planner.kinds.assignment.parts import PARTS
+from planner.kinds.assignment.play_changes import changed_plays, play_differences
 from planner.kinds.assignment.problem import AssignmentProblem
-from planner.kinds.assignment.rules import UNPLACED, marginal_gains, most_plays
-from planner.kinds.assignment.state import (
-    COUNTERS,
-    GUIDE_TABLE_SIZE,
-    AssignmentLimits,
-    AssignmentRun,
-    OracleState,
-    SeenDemand,
-    TrueDemand,
-)
+from planner.kinds.assignment.rules import UNPLACED, most_plays
+from planner.kinds.assignment.state import AssignmentRun
+from planner.learning.abilities import Edits, Explains, ExtendedFeedback, Forecasts, Refunds, UsesContext
+from planner.learning.agent import Action, Context, Feedback
 from planner.learning.engine import Engine
+from planner.learning.forecasts import at_the_same_pace, likely_means
 from planner.learning.loop import Steps
 from planner.learning.policy import Policy
-from planner.learning.policy_names import NamedPolicy
-from planner.learning.reasons import Facts
-from planner.learning.state import ENDED, CurrentRound, initial_state
-from solvers.arrays import Floats, Ints
-from solvers.assignments import moves, paths
-from solvers.assignments.greedy import cheapest_first
-from solvers.assignments.model import Placement
-
-
-def _horizon(problem: AssignmentProblem) -> int:
-    """Return the rounds, without which a problem cannot be played online."""
-    if problem.rounds is None:
-        raise InputError(
-            'An assignment problem needs "rounds" to be played online. Add it, or give --rounds.'
-        )
-    return problem.rounds
+from planner.learning.reasons import Facts, common_evidence
+from planner.learning.state import ENDED
+from solvers.arrays import Flags, Ints
+from solvers.assignments import moves
 
 
 @derived
-def _assumed_stds(problem: AssignmentProblem) -> Floats:
-    """The noise that learners allow for: as stated, or else the most that the reward range permits."""
-    low, high = problem.reward_range
-    if math.isinf(low) and np.isnan(problem.stds).any():
-        logging.getLogger("planner").warning(
-            'An arm with no "std" is taken to have no noise, so is tried only once.'
-        )
-    stds = np.where(np.isnan(problem.stds), 0.0 if math.isinf(low) else (high - low) / 2, problem.stds)
-    return stds * (1.0 if problem.overstate_std is None else problem.overstate_std)
-
-
-@derived
-def _demand_tables(problem: AssignmentProblem) -> tuple[Floats, NDArray[np.int32]]:
-    cumulative = np.ones((len(problem.names), max(map(len, problem.demand))))
-    for arm, chances in enumerate(problem.demand):
-        cumulative[arm, : len(chances) - 1] = np.cumsum(chances)[:-1].clip(max=1.0)
-    starts = np.arange(GUIDE_TABLE_SIZE) / GUIDE_TABLE_SIZE
-    return cumulative, np.array([row.searchsorted(starts) for row in cumulative], np.int32)
-
-
-def _true_demand(problem: AssignmentProblem) -> TrueDemand:
-    arms, plays = len(problem.names), len(problem.plays)
-    gains = np.zeros((arms, 1)) if problem.means is None else marginal_gains(problem)
-    values = np.cumsum(np.column_stack([np.zeros(arms), gains]), axis=1)
-    return TrueDemand(values, *_demand_tables(problem), np.zeros(arms, np.int64), np.zeros(plays, np.int64))
-
-
-@derived
-def _served(problem: AssignmentProblem) -> Floats:
-    """The plays that can expect to meet demand, for each arm and load."""
-    return _true_demand(problem.replace(means=np.ones(len(problem.names)))).values
-
-
 def _has_no_dead_end(problem: AssignmentProblem) -> bool:
     return bool(np.isfinite(problem.costs).all() and most_plays(problem).sum() >= len(problem.plays))
 
@@ -93,87 +44,55 @@ def _check_room(problem: AssignmentProblem) -> None:
         any_placement(problem)
 
 
-class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
+class AssignmentEngine(
+    Engine[AssignmentProblem, AssignmentRun], Explains, ExtendedFeedback, Forecasts, Refunds, UsesContext
+):
     """Runs an assignment policy. A play that is left out of a round has the arm ``UNPLACED``."""
 
     parts, steps, methods = PARTS, rounds.steps(), METHODS
-    sees_demand = True
+    #: The plays that there once were, so that dropping one twice is told apart from a slip in its name.
+    _dropped: tuple[str, ...] = ()
 
     def _initial_state(self) -> AssignmentRun:
-        problem, (plays, arms) = self.problem, self.problem.costs.shape
-        self.plays_present = np.ones(plays, np.bool_)
-        beliefs, oracle_state = (
-            self._initial_beliefs(stds=_assumed_stds(problem)),
-            self._oracle_state(np.arange(plays)),
-        )
-        beliefs.reach[:] = min(_horizon(problem), beliefs.window) * np.maximum(most_plays(problem), 1.0)
-        costs, loads = oracle_state.placement.costs, np.zeros(arms, np.int64)
-        spread = (costs.max(axis=1, where=np.isfinite(costs), initial=-np.inf) - costs.min(axis=1)).max()
-        return AssignmentRun(
-            np.zeros(1, COUNTERS),
-            beliefs,
-            self._initial_roster(),
-            initial_state(CurrentRound, plays, details=np.zeros(arms)),
-            AssignmentLimits(
-                _horizon(problem), float(spread), problem.costs, most_plays(problem), loads, np.zeros(1)
-            ),
-            initial_state(SeenDemand, arms, exceeded=np.zeros((arms, plays))),
-            oracle_state,
-            _true_demand(problem),
-        )
-
-    def _oracle_state(self, plays: Ints) -> OracleState:
-        """Make room to place these plays."""
-        problem = with_idle_arm(self.problem)
-        costs = problem.costs if len(plays) == len(problem.plays) else problem.costs[plays]
-        costs.flags.writeable = False  # As the problem's are, so that one compiled oracle serves.
-        places = costs.shape[1]
-        solution = paths.workspace(len(plays), places)
-        solution.moves.arm_of[:], solution.prices[:] = 0, 0.0
-        return initial_state(
-            OracleState,
-            places,
-            placement=Placement(
-                costs, np.zeros((places, len(plays))), most_plays(problem).clip(0, len(plays))
-            ),
-            plays=plays,
-            arm_of=np.zeros(len(plays), np.int64),
-            is_current=np.zeros(1, np.bool_),
-            paths=solution,
-            queues=cheapest_first(costs if self._has_trait("queues") else np.zeros((1, 1))),
-        )
+        self.plays_present = np.ones(len(self.problem.plays), np.bool_)
+        return initial_run(self.problem, self.policy, "queues" in self.traits)
 
     def check_start(self) -> None:
         _check_room(self.problem)
 
-    def check_change(self) -> None:
-        super().check_change()
-        _check_room(self._present_problem())
+    def read_context(self, unavailable: Any, details: Mapping[str, Any]) -> Context:
+        return read_context(self.problem, unavailable, details)
+
+    def conflict(self, action: Action, is_open: Flags, context: Context) -> str | None:
+        absent = np.flatnonzero(is_open & ~present_plays(action.labels, context))
+        return f"already uses {listed(action.labels[play] for play in absent)}" if len(absent) else None
+
+    def _set_present(self, context: Context) -> None:
+        super()._set_present(context)
+        self.plays_present = present_plays(self.problem.plays, context)
 
     def _recipe(
         self, estimator: Callable[..., Any], oracle: Callable[..., Any] | None, play: Callable[..., Any]
     ) -> tuple[Any, ...]:
         return rounds.make_choose, estimator, oracle or self._place_offline, play
 
-    @functools.cached_property
     def _loop_steps(self) -> Steps:
         """What no part reads is not drawn. At a dead end the exact oracle takes over, and reads everything."""
-        if self._user_estimator or self._has_trait("samples") or not _has_no_dead_end(self.problem):
+        if self._assembly.user_estimator or "samples" in self.traits or not _has_no_dead_end(self.problem):
             return self.steps
-        return rounds.steps(*(not self._has_trait(f"no {fact}") for fact in ("demand", "rewards", "chances")))
+        return rounds.steps(*(f"no {fact}" not in self.traits for fact in ("demand", "rewards", "chances")))
 
-    def _choose_freely(self, state: AssignmentRun | None = None) -> int:
+    def _choose(self, state: AssignmentRun | None = None) -> int:
         if self.plays_present.all():
-            return super()._choose_freely()
+            return super()._choose()
         # The last solution is one of other plays, both now and in the next round.
         self.counters["warm"], self.state.current.chosen[:] = 0, UNPLACED
         plays, limits = self._plays_sent(), self.state.limits
         limits = limits._replace(most_plays=limits.most_plays.clip(0, len(plays)))
         limits.most_plays.flags.writeable = False  # As the problem's is, so that one compiled round serves.
+        oracle_state = initial_oracle_state(self.problem, plays, "queues" in self.traits)
         try:
-            return super()._choose_freely(
-                self.state._replace(limits=limits, oracle_state=self._oracle_state(plays))
-            )
+            return super()._choose(self.state._replace(limits=limits, oracle_state=oracle_state))
         finally:
             self.counters["warm"] = self.state.oracle_state.is_current[0] = 0
 
@@ -183,7 +102,7 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
         return np.flatnonzero(self.plays_present)
 
     def _choose_with(self, newcomers: Ints) -> int:
-        count, chosen, costs = self._choose_freely(), self.state.current.chosen, self.problem.costs
+        count, chosen, costs = self._choose(), self.state.current.chosen, self.problem.costs
         for arm in newcomers.tolist() if count >= 0 else ():
             is_free = self.plays_present & ~np.isin(chosen, newcomers)
             now = np.where(chosen >= 0, costs[np.arange(len(chosen)), chosen], 0.0)
@@ -217,7 +136,7 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
     def _choose_by_user_policy(self, run: AssignmentRun, *unused: object) -> int:
         if self.rounds >= run.limits.rounds:
             return ENDED
-        plays, answer = self.problem.plays, self._ask_user_policy(self.roster.present)
+        plays, answer = self.problem.plays, self._user_rule.ask(math.inf, self.roster.present, self.notes)
         try:
             answer = in_order(plays, "arms", answer, what="play")
         except InputError as error:
@@ -240,39 +159,38 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
         self._user_rule.checked_arms(arms[arms != UNPLACED], self.roster.present, distinct=False)
         return arms
 
-    def simulate_means(self, means: Floats) -> None:
-        self.state.true_demand.values[:] = means[:, None] * _served(self.problem)
-
-    @functools.cached_property
     def _public_problem(self) -> AssignmentProblem:
         return self.problem.replace(means=None, demand=None)
 
-    def observe(self, arms: Ints, rewards: Floats, details: NDArray[Any] | None, weight: float = 1.0) -> None:
-        super().observe(arms, rewards, details, weight)
-        if weight < 0:
+    def _action(self, count: int) -> Action:
+        return Action(
+            self.state.current.chosen.copy(), self.state.current.payments.copy(), self.problem.plays
+        )
+
+    def feedback_form(self) -> DemandForm:
+        return DemandForm(self.problem, self.retired)
+
+    def observe(self, action: Action, feedback: Feedback) -> None:
+        super().observe(action, feedback)
+        if feedback.weight < 0:
             # After a change of plays or of half-life, what is taken back may not be quite what was counted.
             seen = self.state.demand
             np.maximum(seen.watched, 0.0, out=seen.watched)
             np.maximum(seen.requested, 0.0, out=seen.requested)
             seen.exceeded[:] = np.minimum.accumulate(seen.exceeded.clip(0.0, seen.watched[:, None]), axis=1)
 
-    @property
-    def plays(self) -> tuple[str, ...]:
-        return self.problem.plays
-
-    def evidence(self) -> dict[str, Any]:
-        seen, loads = self.state.demand, self.state.limits.loads
-        is_known = self.beliefs.seen + self.roster.waiting - loads > 0
-        return {
-            "index": np.where(is_known, self.beliefs.indices, np.nan),
-            "price": self.problem.costs.min(axis=0, where=self.plays_present[:, None], initial=np.inf),
+    def evidence(self, action: Action) -> dict[str, Any]:
+        seen, known = self.state.demand, common_evidence(self.state, action.arms)
+        sent = present_plays(action.labels, action.context)
+        return known | {
+            "index": np.where(known["seen"] + known["waiting"] > 0, known["index"], np.nan),
+            "price": self.problem.costs.min(axis=0, where=sent[:, None], initial=np.inf),
             "demand": seen.requested / np.where(seen.watched > 0, seen.watched, np.nan),
             "has_room": most_plays(self.problem) > 0,
             "oracle": self.policy.oracle if isinstance(self.policy.oracle, str) else "",
         }
 
-    @staticmethod
-    def reason(facts: Facts) -> str:
+    def reason(self, facts: Facts) -> str:
         if not facts["has_room"] or math.isinf(facts["price"]):
             return "No play may go there."
         if facts["oracle"] == "nearest":
@@ -286,27 +204,27 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
             return f"Its plays promise more here than elsewhere, after their costs.{demand}"
         return f"Every play promises more elsewhere, after its cost.{demand}"
 
-    def pull_worth(self, means: Floats) -> Floats:
+    def forecast(self) -> tuple[float, float] | None:
         """A play earns only if it meets demand, which is reckoned at each arm's usual number of plays."""
-        seen = self.state.demand
-        loads = np.maximum(self.roster.pulls / max(self.rounds, 1), 1.0)
+        if (means := likely_means(self.beliefs)) is None or not self.rounds:
+            return None
+        seen, loads = self.state.demand, np.maximum(self.roster.pulls / self.rounds, 1.0)
         taken = (loads[:, None] - np.arange(seen.exceeded.shape[1])).clip(0.0, 1.0)
         served = (taken * seen.exceeded).sum(axis=1)
-        return means * np.divide(served, seen.watched * loads, out=1 / loads, where=seen.watched > 0)
+        chances = np.divide(served, seen.watched * loads, out=1 / loads, where=seen.watched > 0)
+        return at_the_same_pace(
+            self.roster, self.rounds, self.state.limits.rounds - self.rounds, means * chances
+        )
 
     @property
     def spend(self) -> float:
         return float(self.counters["spend"][0])
 
-    @property
-    def budget_left(self) -> float:
-        return math.inf
+    def refund(self, action: Action, pull: int, round: int) -> None:
+        self.roster.pulls[action.arms[pull]] -= 1
 
     def set_spend(self, spend: Fraction) -> None:
         self.counters["spend"] = float(spend)
-
-    def expected_reward(self) -> float:
-        return float(self.counters["earned"][0])
 
     def _persistent(self) -> dict[str, NDArray[Any]]:
         seen, oracle_state = self.state.demand, self.state.oracle_state
@@ -317,16 +235,15 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
             "prices": oracle_state.paths.prices,
         }
 
-    def _from_format_1(self, arrays: Mapping[str, Any]) -> dict[str, Any]:
-        return super()._from_format_1(arrays) | {"watched": arrays["told"] * len(self.problem.names)}
+    def snapshot(self) -> dict[str, Any]:
+        return super().snapshot() | {"dropped": list(self._dropped)}
 
-    def _make_room(self, arrays: Mapping[str, Any]) -> None:
-        seen = self.state.demand
-        seen.depth[:], seen.exceeded[:], self.state.oracle_state.placement.gains[:] = (
-            arrays["depth"],
-            0.0,
-            0.0,
-        )
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        # The depth says how much of ``exceeded`` was stored.
+        self.state.demand.depth[:] = snapshot["arrays"]["depth"]
+        self.state.demand.exceeded[:] = self.state.oracle_state.placement.gains[:] = 0.0
+        super().restore(snapshot)
+        self._dropped = tuple(snapshot.get("dropped", ()))
 
     def _resume(self) -> None:
         super()._resume()
@@ -343,7 +260,22 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
                 raise ValueError("the stored placement is not feasible")
             moves.resume(costs, solution)
 
-    def _follow(self, earlier: Self) -> None:
+    def edit(self, edits: Edits) -> None:
+        edits.document["plays"], edits.document["costs"] = changed_plays(self.problem, edits, self._dropped)
+
+    def own_differences(self, after: Any) -> list[dict[str, Any]]:
+        return list(play_differences(self.problem, after))
+
+    def changed(self, problem: AssignmentProblem, policy: Policy, retired: Flags, spend: Fraction) -> Self:
+        new = super().changed(problem, policy, retired, spend)
+        _check_room(new._present_problem())
+        return new
+
+    def _carry_over(self, earlier: Self, joined: Flags) -> None:
+        plays = set(self.problem.plays)
+        self._dropped = tuple(
+            play for play in (*earlier.problem.plays, *earlier._dropped) if play not in plays
+        )
         self.counters["warm"], seen = 0, self.state.demand
         # Demand beyond the former plays was only summed. It fills each further count as far as it can.
         beyond = np.maximum(seen.requested - seen.exceeded.sum(axis=1), 0.0)
@@ -351,18 +283,3 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun]):
             seen.exceeded[:, load] = np.minimum(seen.exceeded[:, load - 1], beyond)
             beyond -= seen.exceeded[:, load]
         seen.depth[:] = (seen.exceeded > 0).sum(axis=1)
-
-
-POLICIES = {
-    "matching-ucb": NamedPolicy(
-        Policy("ucb", "exact"), "Algorithm 2 of Chen and Xie (matching-ucb@oracle=flow swaps the solver)"
-    ),
-    "greedy-ucb": NamedPolicy(Policy("ucb", "greedy"), "the same index, with the greedy oracle"),
-    "kl-ucb": NamedPolicy(Policy("kl-ucb", "exact"), "a narrower Gaussian index, with the exact oracle"),
-    "thompson": NamedPolicy(Policy("thompson", "exact"), "posterior samples, with the exact oracle"),
-    "request-prop": NamedPolicy(Policy("mean", "request-prop"), "at random, in proportion to mean demand"),
-    "reward-prop": NamedPolicy(
-        Policy("mean", "reward-prop"), "at random, in proportion to mean demand times mean reward"
-    ),
-    "nearest": NamedPolicy(Policy("mean", "nearest"), "each play's cheapest arm with room"),
-}

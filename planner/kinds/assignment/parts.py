@@ -132,7 +132,7 @@ def _nearest(run: AssignmentRun, rng: np.random.Generator) -> bool:
     """Each play's cheapest arm with room."""
     oracle_state = run.oracle_state
     if not oracle_state.is_current[0]:
-        # The bench for idle plays costs nothing, and would take them all.
+        # The dummy arm for idle plays costs nothing, and would take them all.
         dummy = oracle_state.placement.capacities[len(run.roster.pulls) :]
         dummy[:] = 0
         oracle_state.is_current[0] = place_nearest(

@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from planner.kinds.assignment.state import GUIDE_TABLE_SIZE, AssignmentRun
+from planner.kinds.assignment.environment import make_draw
+from planner.kinds.assignment.state import AssignmentRun
 from planner.learning.beliefs import discount
-from planner.learning.ground_truth import GroundTruth, draw
 from planner.learning.loop import Choose, Settings, Steps
 from planner.learning.state import ENDED, TOO_FEW
-from planner.learning.streams import uniform
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, specialised
 
@@ -52,7 +51,7 @@ def make_choose(
 
 @inlined
 def _pay(run: AssignmentRun, plays: int) -> int:
-    current, loads, spend = run.current, run.limits.loads, 0.0
+    current, loads, spend = run.current, run.current.loads, 0.0
     for arm in range(len(loads)):
         loads[arm] = 0
     for play in range(plays):
@@ -66,50 +65,8 @@ def _pay(run: AssignmentRun, plays: int) -> int:
         run.roster.pulls[arm] += loads[arm]
     run.counters[0]["round"] += 1
     run.counters[0]["spend"] += spend
-    run.limits.round_cost[0] = spend
+    current.cost[0] = spend
     return plays
-
-
-@inlined
-def _draw_demand(run: AssignmentRun, truth: GroundTruth) -> None:
-    true_demand, arms = run.true_demand, len(run.limits.loads)
-    for arm in range(arms):
-        chance = uniform(truth.streams, arms + arm)
-        units = np.uint64(true_demand.least_demand[arm, np.uint64(chance * GUIDE_TABLE_SIZE)])
-        while true_demand.demand_chances[arm, units] < chance:
-            units += np.uint64(1)
-        run.current.details[arm] = true_demand.unserved[arm] = np.int64(units)
-
-
-@inlined
-def _draw_rewards(run: AssignmentRun, truth: GroundTruth, plays: int) -> None:
-    """Draw the rewards of the plays that meet demand, lowest play first."""
-    current, true_demand, served = run.current, run.true_demand, 0
-    for play in range(plays):
-        current.rewards[play] = math.nan
-        if current.chosen[play] >= 0:
-            place = np.uint64(current.chosen[play])
-            true_demand.served[np.uint64(served)] = play
-            served += true_demand.unserved[place] > 0
-            true_demand.unserved[place] -= 1
-    for position in range(served):
-        winner = np.uint64(true_demand.served[position])
-        current.rewards[winner] = draw(truth, np.uint64(current.chosen[winner]))
-
-
-def _drawing(demand: bool, rewards: bool) -> Callable[..., float]:
-    def draw_round(run: AssignmentRun, truth: GroundTruth, plays: int) -> float:
-        if demand:
-            _draw_demand(run, truth)
-        if rewards:
-            _draw_rewards(run, truth, plays)
-        values, loads, earned, spend = run.true_demand.values, run.limits.loads, 0.0, run.limits.round_cost[0]
-        for arm in range(len(loads)):
-            earned += values[arm, np.uint64(min(loads[arm], values.shape[1] - 1))]
-        run.counters[0]["earned"] += earned - spend
-        return earned - spend
-
-    return draw_round
 
 
 @inlined
@@ -123,7 +80,7 @@ def _learn_rewards(run: AssignmentRun, arms: Ints, rewards: Floats, weight: floa
         beliefs.squares[place] += weight * reward * reward
 
 
-def _learning(demand: bool, rewards: bool, chances: bool) -> Callable[..., None]:
+def _make_learn(demand: bool, rewards: bool, chances: bool) -> Callable[..., None]:
     def learn(run: AssignmentRun, arms: Ints, earned: Floats, demanded: Floats, weight: float) -> None:
         """Count the plays' rewards and the arms' demand. NaN is one that was not seen."""
         seen = run.demand
@@ -145,7 +102,7 @@ def _learning(demand: bool, rewards: bool, chances: bool) -> Callable[..., None]
 @inlined
 def _forget(run: AssignmentRun) -> None:
     seen, decay = run.demand, run.beliefs.decay
-    discount(run.beliefs, decay)
+    discount(run.beliefs, run.roster.waiting, decay)
     for arm in range(len(seen.watched)):
         seen.watched[arm] *= decay
         seen.requested[arm] *= decay
@@ -163,7 +120,7 @@ def _progress(run: AssignmentRun) -> float:
 def steps(demand: bool = True, rewards: bool = True, chances: bool = True) -> Steps:
     """Return the steps of a round that observes these: mean demand, rewards, and the chances of each demand."""
     drawing, learning = (
-        specialised(_drawing, demand, rewards),
-        specialised(_learning, demand, rewards, chances),
+        specialised(make_draw, demand, rewards),
+        specialised(_make_learn, demand, rewards, chances),
     )
     return Steps(_pay, drawing, learning, _forget, _progress)

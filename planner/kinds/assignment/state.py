@@ -2,30 +2,34 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
+from planner.learning.state import Beliefs, Counters, Persistent, Roster, counters_type
 from solvers.arrays import Flags, Floats, Ints
 from solvers.assignments.model import Placement
 from solvers.assignments.paths import Paths
 
 #: ``warm`` says that the paths hold a best placement for these capacities. ``capped`` counts dead ends.
-COUNTERS = counters_type("warm", earned=float, spend=float)
-#: The equal ranges of a uniform draw for which the least demand is tabled, so that a draw needs no search.
-GUIDE_TABLE_SIZE = 128
+COUNTERS = counters_type("warm", spend=float)
 
 
 class AssignmentLimits(NamedTuple):
-    """What the problem allows, and the last round paid for: the plays on each arm, and what they cost."""
+    """What the problem allows."""
 
     rounds: int
     #: The widest difference between one play's costs, which an untried arm must outbid.
     cost_spread: float
     costs: Floats
     most_plays: Ints
+
+
+class CurrentPlacement(NamedTuple):
+    """The fields of ``CurrentRound``, in which ``details`` is the demand; the plays on each arm; and their cost."""
+
+    chosen: Ints
+    payments: Floats
+    rewards: Floats
+    details: Floats
     loads: Ints
-    round_cost: Floats
+    cost: Floats
 
 
 class SeenDemand(NamedTuple):
@@ -56,22 +60,11 @@ class OracleState(NamedTuple):
     heads: Ints
 
 
-class TrueDemand(NamedTuple):
-    """For simulating alone: the value of each load, the cumulative chances of demand, and room to draw in."""
-
-    values: Floats
-    demand_chances: Floats
-    least_demand: NDArray[np.int32]
-    unserved: Ints
-    served: Ints
-
-
 class AssignmentRun(NamedTuple):
     counters: Counters
     beliefs: Beliefs
     roster: Roster
-    current: CurrentRound
+    current: CurrentPlacement
     limits: AssignmentLimits
     demand: SeenDemand
     oracle_state: OracleState
-    true_demand: TrueDemand

@@ -36,9 +36,9 @@ def _hoeffding(run: MechanismRun, rng: np.random.Generator) -> None:
         beliefs.indices[arm] = beliefs.low + beliefs.width * (scaled_mean(beliefs, arm) + bonus)
 
 
-ESTIMATORS.borrow(BOUNDED, "kl-ucb", confidence=1.0)
-ESTIMATORS.borrow(BOUNDED, "thompson")
-ESTIMATORS.borrow(BOUNDED, "mean")
+ESTIMATORS.reuse(BOUNDED, "kl-ucb", confidence=1.0)
+ESTIMATORS.reuse(BOUNDED, "thompson")
+ESTIMATORS.reuse(BOUNDED, "mean")
 
 #: Before any results, the means' variance is taken as this share of the most possible, with the weight of so
 #: many arms.

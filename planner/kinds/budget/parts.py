@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from planner.kinds.budget.pooling import pooled
 from planner.kinds.budget.state import BudgetRun, Knapsack
-from planner.learning.estimators import BOUNDED, scaled_mean
+from planner.kinds.overbooking import BRISKNESS, OVERBOOKING, odds_of_staying
+from planner.learning.estimators import BOUNDED
 from planner.learning.parts import Parts, Registry
+from planner.learning.pooled import pooled
 from planner.learning.state import ENDED
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
@@ -18,12 +19,9 @@ from solvers.knapsacks.greedy import fill
 from solvers.knapsacks.workspace import begin, finish
 from solvers.ranking import rank
 
-#: The share of the money in doubt that is booked twice, and the speed of the brisk play rules.
-_OVERBOOKING, _BRISKNESS = 0.15, 3.0
-
 PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Registry(), Registry(), Registry())
 for _name in ("ucb", "kl-ucb", "smoothed-kl", "thompson"):
-    ESTIMATORS.borrow(BOUNDED, _name)
+    ESTIMATORS.reuse(BOUNDED, _name)
 ESTIMATORS.add("pooled")(pooled)
 
 
@@ -77,10 +75,8 @@ def _relaxation(run: BudgetRun, budget: int) -> None:
 @ORACLES.add("overbooked")
 @inlined
 def _overbooked(run: BudgetRun, budget: int) -> None:
-    """The linear relaxation, which also books some of the money that doubtful arms are likely to hand back.
-
-    An arm can be pulled once a round, so one that waits for that money to come free loses its rounds for good.
-    """
+    """The linear relaxation with a somewhat larger budget, because arms with uncertain means are often dropped later
+    and leave their share unspent."""
     knapsack, beliefs, prices = run.knapsack, run.beliefs, run.limits.prices
     _set_values(knapsack, beliefs.indices, prices, budget)
     rank(knapsack.values, prices, knapsack.order, knapsack.spare)
@@ -91,12 +87,9 @@ def _overbooked(run: BudgetRun, budget: int) -> None:
         break_ratio = beliefs.indices[knapsack.order[place]] / prices[knapsack.order[place]]
         for ahead in range(place):
             arm = knapsack.order[ahead]
-            bonus = max(beliefs.indices[arm] - beliefs.low - beliefs.width * scaled_mean(beliefs, arm), 0.0)
-            if bonus > 0.0:
-                # The doubt is a half where the sample mean is at the bar, and falls fast above it.
-                lead = (beliefs.indices[arm] - break_ratio * prices[arm]) / bonus
-                returned += prices[arm] * knapsack.counts[arm] / (1 + lead**4)
-    _fill_in_order(knapsack, prices, budget + int(_OVERBOOKING * returned), True)
+            odds = odds_of_staying(beliefs, arm, break_ratio * prices[arm])
+            returned += prices[arm] * knapsack.counts[arm] / (1 + odds)
+    _fill_in_order(knapsack, prices, budget + int(OVERBOOKING * returned), True)
 
 
 @ORACLES.add("greedy")
@@ -175,7 +168,7 @@ def _steady(run: BudgetRun, rng: np.random.Generator) -> int:
 @inlined
 def _brisk(run: BudgetRun, rng: np.random.Generator) -> int:
     """Three times the probability of `paced`, as optimistic indices overstate what the other arms will spend."""
-    return _by_chance(run, rng, _BRISKNESS, run.counters[0]["rounds_left"])
+    return _by_chance(run, rng, BRISKNESS, run.counters[0]["rounds_left"])
 
 
 @PLAYS.add("best-first")

@@ -16,6 +16,8 @@ class BudgetLimits(NamedTuple):
     rounds: int
     budget: int
     prices: Ints
+    #: The prices as floats.
+    relative_costs: Floats
     most_pulls: Ints
     #: Whether every round plans for the whole budget and all rounds, rather than for what is left.
     whole_run: bool

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from planner.core.problem import derived
 from planner.kinds.pulls import most_pulls
-from planner.kinds.resources.accounts import units_of
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import group_numbers
 from planner.kinds.resources.state import (
@@ -18,21 +18,35 @@ from planner.kinds.resources.state import (
     Savings,
     SeenCosts,
 )
-from planner.learning.money import Units
-from planner.learning.state import Beliefs, Counters, CurrentRound, Roster, initial_state
+from planner.learning.money import Units, in_units
+from planner.learning.state import Beliefs, Counters, CurrentRound, initial_roster, initial_state
+from solvers.arrays import Floats
 from solvers.resources.tableau import blank_tableau
 
 
-def initial_run(
-    problem: ResourceProblem, beliefs: Beliefs, roster: Roster, whole_run: bool, weighs: bool
-) -> ResourceRun:
+@derived
+def charges(problem: ResourceProblem) -> Floats:
+    """Return what a pull is charged when it is made, with a row for each resource: its cost, or the most."""
+    arms, most = len(problem.names), problem.random_costs
+    return np.array(
+        [np.full(arms, most[name]) if name in most else problem.costs[name] for name in problem.budgets]
+    )
+
+
+@derived
+def units_of(problem: ResourceProblem) -> list[Units]:
+    pairs = zip(charges(problem), problem.budgets.values(), strict=True)
+    return [in_units(row, budget, most_pulls(problem)) for row, budget in pairs]
+
+
+def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, weighs: bool) -> ResourceRun:
     arms, counters, limits = len(problem.names), np.zeros(1, COUNTERS), _limits(problem, whole_run)
     lp = blank_tableau(1 + len(limits.budgets), group_numbers(problem), len(problem.group_limits))
     lp.rows[0, :arms], lp.rows[1:, :arms] = 1.0, np.minimum(limits.prices / limits.sizes[:, None], 2.0)
     return ResourceRun(
         counters,
         beliefs,
-        roster,
+        initial_roster(arms),
         initial_state(CurrentRound, arms, details=np.zeros(limits.per_round * len(problem.random_costs))),
         limits,
         initial_state(Remaining, len(limits.budgets), left=limits.budgets.copy()),
@@ -51,6 +65,7 @@ def _limits(problem: ResourceProblem, whole_run: bool) -> ResourceLimits:
         budgets=np.array([one.budget for one in units], np.int64),
         prices=np.array([one.prices for one in units]),
         sizes=np.array([_size(one) for one in units], float),
+        relative_costs=np.zeros(arms),
         most_pulls=most_pulls(problem).copy(),
         group_limits=np.minimum([*problem.group_limits.values(), arms], arms),
         by_group=np.argsort(group_numbers(problem), kind="stable"),
@@ -65,28 +80,23 @@ def _size(units: Units) -> int:
 
 def _costs(problem: ResourceProblem, counters: Counters, rewards: Beliefs) -> SeenCosts:
     arms, most = len(problem.names), np.array(list(problem.random_costs.values()), float)
-    means = np.array([problem.costs.get(name, np.zeros(arms)) for name in problem.random_costs]).reshape(
-        -1, arms
-    )
     fading = {"decay": rewards.decay, "window": rewards.window}
     beliefs = initial_state(
-        Beliefs, means.size, before_imputing=np.zeros((3, 0)), low=0.0, width=1.0, **fading
+        Beliefs, arms * len(most), before_imputing=np.zeros((3, 0)), low=0.0, width=1.0, **fading
     )
     resources = np.flatnonzero([name in problem.random_costs for name in problem.budgets])
-    return SeenCosts(
-        resources, beliefs.seen, beliefs.totals, Savings(counters, beliefs), most, (means.T / most).ravel()
-    )
+    return SeenCosts(resources, beliefs.seen, beliefs.totals, Savings(counters, beliefs), most)
 
 
 def _weights(limits: ResourceLimits, weighs: bool) -> LimitWeights:
     """Every limit is scaled to the smallest, as Badanidiyuru, Kleinberg and Slivkins do. Time is the first row."""
     arms, rounds = len(limits.most_pulls), float(limits.rounds)
-    seats = limits.per_round * rounds if limits.per_round < arms else math.inf
-    rows = np.append(seats, np.maximum(limits.budgets / limits.sizes, 1.0))
+    round_pulls = limits.per_round * rounds if limits.per_round < arms else math.inf
+    rows = np.append(round_pulls, np.maximum(limits.budgets / limits.sizes, 1.0))
     groups = np.where(
         limits.group_limits < limits.per_round, np.maximum(limits.group_limits, 1) * rounds, math.inf
     )
-    own = np.where(limits.most_pulls < seats, np.maximum(limits.most_pulls, 1), math.inf)
+    own = np.where(limits.most_pulls < round_pulls, np.maximum(limits.most_pulls, 1), math.inf)
     sizes = np.concatenate([rows, groups, own])
     smallest, count = float(sizes.min()), int(np.isfinite(sizes).sum())
     growth = smallest * math.log1p(math.sqrt(math.log(count) / smallest)) * weighs

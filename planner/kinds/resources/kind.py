@@ -1,7 +1,7 @@
 """The resources kind, assembled."""
 
 from planner.kinds.kind import Kind
-from planner.kinds.resources import benchmark, generate, linear, offline, online
+from planner.kinds.resources import benchmark, environment, generate, linear, offline, online, policies
 from planner.kinds.resources.sensitivity import SENSITIVITY
 
 KIND = Kind(
@@ -10,8 +10,9 @@ KIND = Kind(
     program=offline.program,
     context=("lp", "greedy"),
     sensitivity=SENSITIVITY,
-    engine=online.ResourceEngine,
-    policies=online.POLICIES,
+    agent=online.ResourceEngine,
+    environment=environment.ResourceEnvironment,
+    policies=policies.POLICIES,
     default_policy="paced-kl",
     families=generate.FAMILIES,
     sample={"arms": 10, "rounds": 5},

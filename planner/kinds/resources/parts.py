@@ -15,8 +15,8 @@ from solvers.resources.simplex import OPTIMAL, open_slacks, solve
 
 PARTS = ESTIMATORS, ORACLES, PLAYS = Parts(Registry(), Registry(), Registry())
 for _name in ("ucb", "kl-ucb", "thompson"):
-    ESTIMATORS.borrow(BOUNDED, _name)
-ESTIMATORS.borrow(BOUNDED, "smoothed-kl", confidence=CONFIDENCE)
+    ESTIMATORS.reuse(BOUNDED, _name)
+ESTIMATORS.reuse(BOUNDED, "smoothed-kl", confidence=CONFIDENCE)
 
 #: The most by which an index is lowered so that, of plans that would tie, that of the earlier arms wins.
 _TIE_BREAK = 1e-6

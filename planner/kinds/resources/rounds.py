@@ -5,17 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from planner.kinds.resources.environment import draw_round
 from planner.kinds.resources.state import ResourceRun
-from planner.learning.beliefs import LEAST_WEIGHT, forget_rewards, record_each
+from planner.learning.beliefs import discount_factor, forget_rewards, record_each
 from planner.learning.estimators import smoothed_kl
-from planner.learning.ground_truth import GroundTruth, draw_rewards
 from planner.learning.loop import Choose, Settings, Steps
 from planner.learning.state import ENDED
-from planner.learning.streams import uniform
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
 
-#: The default policy's, which also serves for the costs when a user's estimator judges the rewards.
+#: That of ``smoothed-kl``, which also judges the costs where the estimator of the rewards cannot.
 CONFIDENCE = 0.35
 
 
@@ -133,18 +132,6 @@ def _pay(run: ResourceRun, wanted: int) -> int:
 
 
 @inlined
-def _draw(run: ResourceRun, truth: GroundTruth, count: int) -> float:
-    """A random cost is its most or nothing, which has the stated mean and is the hardest to learn."""
-    costs, random = run.costs, len(run.costs.resources)
-    for pull in range(count):
-        arm = run.current.chosen[pull]
-        for place in range(random):
-            is_paid = uniform(truth.streams, run.lp.items + arm) < costs.chances[arm * random + place]
-            run.current.details[pull * random + place] = costs.most[place] * is_paid
-    return draw_rewards(run, truth, count)
-
-
-@inlined
 def _learn(run: ResourceRun, arms: Ints, rewards: Floats, details: Floats, weight: float) -> None:
     """Learn, and release what a pull reserved if it used none. The engine settles other amounts, in fractions."""
     record_each(run.beliefs, arms, rewards, weight)
@@ -165,7 +152,8 @@ def _forget(run: ResourceRun) -> None:
     forget_rewards(run)
     costs = run.costs
     for entry in range(len(costs.saved)):
-        factor = run.beliefs.decay if costs.costs_seen[entry] * run.beliefs.decay >= LEAST_WEIGHT else 0.0
+        waiting = run.roster.waiting[entry // len(costs.resources)]
+        factor = discount_factor(costs.costs_seen[entry], waiting, run.beliefs.decay)
         costs.costs_seen[entry] *= factor
         costs.saved[entry] *= factor
 
@@ -175,4 +163,4 @@ def _progress(run: ResourceRun) -> float:
     return run.counters[0]["round"] / run.limits.rounds
 
 
-STEPS = Steps(_pay, _draw, _learn, _forget, _progress)
+STEPS = Steps(_pay, draw_round, _learn, _forget, _progress)

@@ -6,7 +6,8 @@ from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, 
 from solvers.arrays import Floats, Ints
 from solvers.resources.tableau import Tableau
 
-COUNTERS = counters_type("stopped")
+#: ``salt`` is drawn once, by an estimator that breaks ties by the seed, and is 0 until then.
+COUNTERS = counters_type("stopped", "salt")
 
 
 class ResourceLimits(NamedTuple):
@@ -19,6 +20,8 @@ class ResourceLimits(NamedTuple):
     prices: Ints
     #: The units of each resource in 1 of the tableau's.
     sizes: Floats
+    #: Each arm's use of all resources, as shares of their budgets. The estimator ``pooled`` sets it.
+    relative_costs: Floats
     most_pulls: Ints
     #: The most pulls in a round of each group, and last of the arms that have no such limit.
     group_limits: Ints
@@ -51,9 +54,8 @@ class SeenCosts(NamedTuple):
     saved: Persistent[Floats]
     #: The same two arrays, and the indices made from them.
     savings: Savings
-    #: The most of each resource, and each entry's true mean as a share of that. Only a simulation reads those.
+    #: The most that a pull can use of each of them.
     most: Floats
-    chances: Floats
 
 
 class Choices(NamedTuple):
@@ -88,7 +90,7 @@ class ResourceRun(NamedTuple):
     limits: ResourceLimits
     remaining: Remaining
     costs: SeenCosts
-    #: This round's offline problem. Its basis only saves time, as no two plans tie in it, and so is not kept.
+    #: This round's offline problem. Its basis only saves time, as no two plans tie in it, so it is not persistent.
     lp: Tableau
     choices: Choices
     weights: LimitWeights

@@ -97,11 +97,11 @@ def test_the_books_of_every_resource_stay_exact_through_changes_and_refunds():
             else:
                 learner.tell(late, [1] * len(paid), costs={"cost": costs[: len(paid)]})
                 used["cost"] -= len(paid) - sum(typed(costs[: len(paid)]))
-        books = learner._engine.accounts()["used"]
+        books = learner._run.agent.accounts()["used"]
         assert (books["cost"], books["cost2"], learner.spend) == tuple(
             map(float, [*used.values(), used["cost"]])
         )
-    assert learner._engine.roster.pulls[7] > 0
+    assert learner._run.agent.roster.pulls[7] > 0
 
 
 def test_semibwk_rrs_pulls_with_the_probabilities_of_its_linear_program():
@@ -117,10 +117,10 @@ def test_semibwk_rrs_pulls_with_the_probabilities_of_its_linear_program():
     counts = np.maximum(seen, 1)
     indices = np.minimum(totals / counts + np.sqrt(5 * totals) / counts + 5 / counts, 1)
     shares = optimize.linprog(-indices, A_ub=rows, b_ub=sides, bounds=(0, 1)).x
-    engine, pulled = learner._engine, np.zeros(7)
+    engine, pulled = learner._run.agent, np.zeros(7)
     before = engine.snapshot()
     for _ in range(500):
-        pulled[engine.decide()[0]] += 1
+        pulled[engine.decide().arms] += 1
         engine.restore(before | {"rng": engine.rng.bit_generator.state})
     assert pulled / 500 == pytest.approx(shares, abs=0.07)
 
@@ -179,9 +179,9 @@ def test_the_default_has_less_regret_than_semibwk_rrs(random_costs):
 def test_a_wrong_cost_is_refused_and_changes_nothing(costs, cause, refusal):
     learner = planner.learner(CLICKS)
     decision = learner.ask()
-    before = copy.deepcopy(learner)._engine.snapshot()
+    before = copy.deepcopy(learner)._run.agent.snapshot()
     assert cause in refusal(learner.tell, decision, [1, 1], costs=costs)
-    assert learner._engine.snapshot() == before
+    assert learner._run.agent.snapshot() == before
 
 
 def test_a_users_rule_sees_no_mean_cost_and_may_not_pass_a_cap(refusal):

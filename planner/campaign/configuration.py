@@ -7,9 +7,9 @@ from planner.core import naming
 from planner.core.errors import InputError, quoted
 from planner.files.problems import load
 from planner.kinds import kind_of
-from planner.learning.engine import AnyEngine
-from planner.learning.ground_truth import policy_rng
+from planner.learning.agent import AnyAgent
 from planner.learning.policy import Policy
+from planner.learning.seeds import policy_rng
 from planner.learning.user_estimators import AbsentEstimator, options_of
 
 Estimator = Callable[..., Any]
@@ -23,9 +23,9 @@ def _refuse_code(*parts: Any) -> None:
         )
 
 
-def terms_of(engine: AnyEngine) -> dict[str, Any]:
+def configuration_of(agent: AnyAgent) -> dict[str, Any]:
     """The policy is stored as its parts, since a later release may give its name to others."""
-    policy = engine.policy
+    policy = agent.policy
     _refuse_code(policy.oracle, policy.play)
     for key, value in policy.options.items():
         if not isinstance(value, str | int | float | None):
@@ -34,25 +34,25 @@ def terms_of(engine: AnyEngine) -> dict[str, Any]:
     if callable(estimator):
         estimator = {"name": naming.function_name(estimator), "options": list(options_of(estimator))}
     parts = {"estimator": estimator, "oracle": policy.oracle, "play": policy.play, "name": policy.label}
-    return {"problem": engine.problem.to_dict(), "policy": parts | policy.options}
+    return {"problem": agent.problem.to_dict(), "policy": parts | policy.options}
 
 
-def engine_on(terms: Mapping[str, Any], own: Estimator | None) -> AnyEngine:
-    """Return an engine that a stored state can be restored into. ``own`` is the user's estimator, if it is at hand."""
-    kind, parts = kind_of(problem := load(terms["problem"])), dict(terms["policy"])
+def agent_for(configuration: Mapping[str, Any], own: Estimator | None) -> AnyAgent:
+    """Return an agent that a stored state can be restored into. ``own`` is the user's estimator, if it is at hand."""
+    kind, parts = kind_of(problem := load(configuration["problem"])), dict(configuration["policy"])
     _refuse_code(parts["estimator"], parts["oracle"], parts["play"])
     if isinstance(parts["estimator"], dict):
         absent = AbsentEstimator(**parts["estimator"])
         parts["estimator"] = own if absent == own else absent
-    return kind.engine(problem, kind.policy(Policy(**parts)), policy_rng(0, 0))
+    return kind.agent(problem, kind.policy(Policy(**parts)), policy_rng(0, 0))
 
 
-def own_estimator(engine: AnyEngine) -> Estimator | None:
-    """Return the user's function that this engine runs, if it runs one."""
-    estimator = engine.policy.estimator
+def own_estimator(agent: AnyAgent) -> Estimator | None:
+    """Return the user's function that this agent runs, if it runs one."""
+    estimator = agent.policy.estimator
     return estimator if callable(estimator) and not isinstance(estimator, AbsentEstimator) else None
 
 
-def check_able_to_decide(engine: AnyEngine) -> None:
-    if isinstance(engine.policy.estimator, AbsentEstimator):
-        engine.policy.estimator()
+def check_able_to_decide(agent: AnyAgent) -> None:
+    if isinstance(agent.policy.estimator, AbsentEstimator):
+        agent.policy.estimator()

@@ -1,32 +1,37 @@
 """A live assignment's plays and their costs, as they change."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from planner.core import checks
 from planner.core.errors import InputError, counted, listed, quoted
 from planner.core.labels import Labelled, Places, in_order
-from planner.files.matrices import read_matrix
-from planner.files.problems import is_table
-from planner.online.arm_changes import ArmList
+from planner.kinds.assignment.problem import AssignmentProblem
+from planner.learning.abilities import Edits
+from planner.learning.differences import difference, shown_value
 
 _UNSTATED: Any = object()
+#: A play with more new costs than this gets one line for them all.
+_MOST_CELLS = 3
 
 
 def changed_plays(
-    before: Any, roster: ArmList, costs: Any, drop: Any, dropped: Sequence[str]
-) -> tuple[list[str], list[list[Any]], list[str]]:
-    """Return the plays, their costs on every arm, and the plays that are gone.
+    before: AssignmentProblem, edits: Edits, dropped: Sequence[str]
+) -> tuple[list[str], list[list[Any]]]:
+    """Return the plays after a change, and their costs on every arm. ``dropped`` are those that went before it.
 
-    ``costs`` is the whole table as it is now, or a mapping from some plays, old or new, to their costs on some arms.
+    The edits' ``costs`` are the whole table as it is now, or map some plays, old or new, to their costs on some arms.
     """
-    names, places = roster.names, Places(before.plays)
-    active = [arm for arm, is_retired in enumerate(roster.retired) if not is_retired]
+    costs, drop = edits.costs, edits.drop_plays
+    names, places = [arm["name"] for arm in edits.document["arms"]], Places(before.plays)
+    active = [arm for arm, is_retired in enumerate(edits.retired) if not is_retired]
     known = zip(before.plays, before.costs.tolist(), strict=True)
     rows = {play: row + [_UNSTATED] * (len(names) - len(row)) for play, row in known}
     stated = {}
-    for label, row in _stated_rows(before.plays, [names[arm] for arm in active], costs).items():
+    for label, row in _stated_rows(before.plays, [names[arm] for arm in active], edits).items():
         place = places.get(label)
         stated[checks.distinct_names("play", [label], 1)[0] if place is None else before.plays[place]] = row
     if not (costs is None or isinstance(costs, Mapping)):
@@ -43,7 +48,7 @@ def changed_plays(
         for arm, cost in _cells(names, active, f"costs[{play}]", row, "arm"):
             cells[arm] = cost
     plays = list(rows)
-    for arm, column in roster.play_costs.items():
+    for arm, column in edits.arm_costs.items():
         column = column if hasattr(column, "__iter__") else [column] * len(plays)
         for place, cost in _cells(plays, range(len(plays)), f"the costs of {names[arm]}", column, "play"):
             rows[plays[place]][arm] = cost
@@ -53,17 +58,13 @@ def changed_plays(
                 f'Play {quoted(play)} has no cost on {listed(lacking)}. Give one in "costs", or inf to forbid the pair.'
             )
     matrix = [[math.inf if cost is _UNSTATED else cost for cost in row] for row in rows.values()]
-    return plays, matrix, [play for play in every if play not in rows]
+    return plays, matrix
 
 
-def _stated_rows(plays: Sequence[str], arms: list[str], costs: Any) -> Mapping[Any, Any]:
-    if costs is None or isinstance(costs, Mapping):
-        return costs or {}
-    if is_table(costs):
-        matrix = read_matrix(costs, arms)
-        rows, labels = matrix.costs.tolist(), matrix.plays
-    else:
-        rows, labels = checks.sequence("costs", costs), None
+def _stated_rows(plays: Sequence[str], arms: list[str], edits: Edits) -> Mapping[Any, Any]:
+    if edits.costs is None or isinstance(edits.costs, Mapping):
+        return edits.costs or {}
+    rows, labels = edits.read_cost_table(arms) or (checks.sequence("costs", edits.costs), None)
     if labels is None and len(rows) != len(plays):
         raise InputError(
             f'"costs" has {counted(len(rows), "row")} for {counted(len(plays), "play")}. Name the plays.'
@@ -81,3 +82,22 @@ def _cells(
     if len(values) != len(places):
         raise InputError(f'"{key}" has {counted(len(values), "cost")} for {counted(len(places), what)}.')
     return [(place, cost) for place, cost in zip(places, values, strict=True) if cost is not _UNSTATED]
+
+
+def play_differences(before: AssignmentProblem, after: AssignmentProblem) -> Iterator[dict[str, Any]]:
+    rows, kept = dict(zip(before.plays, before.costs, strict=True)), set(after.plays)
+    yield from (difference("drop play", f"Drop play {play}.", old=play) for play in rows if play not in kept)
+    for play, costs in zip(after.plays, after.costs, strict=True):
+        if play not in rows:
+            yield difference("add play", f"Add play {play}.", new=play)
+        elif len(arms := np.flatnonzero(rows[play] != costs[: len(before.names)])):
+            cells = [
+                f"on {after.names[arm]} from {shown_value(rows[play][arm])} to {shown_value(costs[arm])}"
+                for arm in arms
+            ]
+            shown = ", and ".join(cells) if len(arms) <= _MOST_CELLS else f"on {counted(len(arms), 'arm')}"
+            old, new = (
+                {play: {after.names[arm]: float(row[arm]) if row[arm] < math.inf else None for arm in arms}}
+                for row in (rows[play], costs)
+            )
+            yield difference("costs", f"Change the cost of {play} {shown}.", old=old, new=new)

@@ -1,67 +1,20 @@
-"""Read what a user reports to a learner: who is away, rewards, and logs of rewards."""
+"""Check the rewards that a user reports, one round's or a log's."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from planner.core import checks
-from planner.core.containers import is_pandas
+from planner.core.containers import as_pandas, is_pandas
 from planner.core.errors import InputError, listed, quoted
-from planner.core.labels import Places, some_arms
+from planner.core.labels import Places
 from planner.core.problem import Problem
-from planner.learning.engine import AnyEngine
-from solvers.arrays import Flags, Floats, Ints
+from solvers.arrays import Flags, Floats
 
 #: A reward that passes an end of its range by this share of the ends' size is a float's rounding of that end.
 _ROUNDING = 2.0**-46
-
-
-class Away(NamedTuple):
-    """The arms and the plays to leave out of a round."""
-
-    arms: Ints
-    plays: Ints
-
-
-NOBODY = Away(np.zeros(0, np.int64), np.zeros(0, np.int64))
-
-
-def who_is_away(engine: AnyEngine, unavailable: Any, plays: Any = None) -> Away:
-    """Read who is unavailable. A name that is a play's, and no arm's, may stand among the arms."""
-    if unavailable is None and plays is None:
-        return NOBODY
-    names, absent = engine.problem.names, some_plays(engine.plays, "unavailable_plays", plays).tolist()
-    if (
-        engine.plays
-        and unavailable is not None
-        and not (isinstance(unavailable, Mapping) or is_pandas(unavailable))
-    ):
-        arms, of_plays = Places(names), Places(engine.plays)
-        given = (
-            list(unavailable)
-            if isinstance(unavailable, Iterable) and not isinstance(unavailable, str)
-            else [unavailable]
-        )
-        is_play = [
-            isinstance(one, str) and arms.get(one) is None and of_plays.get(one) is not None for one in given
-        ]
-        absent += map(of_plays.of, itertools.compress(given, is_play))
-        unavailable = [one for one, is_one in zip(given, is_play, strict=True) if not is_one]
-    return Away(some_arms(names, "unavailable", unavailable), np.array(absent, np.int64))
-
-
-def some_plays(plays: tuple[str, ...], key: str, given: Any) -> Ints:
-    """Read plays in the ways that ``some_arms`` reads arms."""
-    places = Places(plays)
-    for one in given if isinstance(given, list | tuple | set) else [given]:
-        if one is not None and not plays:
-            raise InputError(f'This problem has no plays. Leave out "{key}".')
-        if isinstance(one, str):
-            places.of(one, "play")
-    return some_arms(plays, key, given)
 
 
 def checked_rewards(
@@ -92,6 +45,7 @@ def logged_rewards(problem: Problem, key: str, log: Any, *, every_arm: bool = Tr
 
     The log may have other arms too. Unless ``every_arm`` is set, it may lack some, which get no rewards.
     """
+    log = as_pandas(log)
     if not isinstance(log, Mapping) and not is_pandas(log):
         raise InputError(f'"{key}" must map each arm to its rewards. Read a log with planner.read_log().')
     places, found = Places(problem.names), {}

@@ -1,19 +1,15 @@
-"""List how a run's terms differ after a change, for the ledger and for a person."""
+"""List how a live run's problem differs after a change, for the ledger and for a person."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from planner.core.contract import keys_of
-from planner.core.errors import counted
 from planner.core.problem import Problem
 from planner.core.wording import number
-from planner.online.arm_changes import UNKNOWABLE
 
-#: A play with more new costs than this gets one line for them all.
-_MOST_CELLS = 3
+#: The columns that a learner must find out for itself, and so never reads.
+UNKNOWABLE = ("mean", "samples", "demand", "mean_demand")
 
 
 def difference(
@@ -32,7 +28,7 @@ def differences(
     for arm, (name, entry) in enumerate(zip(after.names, new["arms"], strict=True)):
         values = _known_values(entry, unread)
         if arm >= len(was_retired):
-            shown = ", ".join(f"{key} {_shown(value)}" for key, value in values.items())
+            shown = ", ".join(f"{key} {shown_value(value)}" for key, value in values.items())
             found.append(difference("add", f"Add {name}{shown and f' ({shown})'}.", arm=name, new=values))
             continue
         if was_retired[arm] != is_retired[arm]:
@@ -42,19 +38,20 @@ def differences(
         if "bid" in earlier | values:  # One that is not stated is the cost.
             earlier, values = ({"bid": one["cost"]} | one for one in (earlier, values))
         found += _changed_values(earlier, values, name)
-    settings = [key for key in keys_of(after).settings if key not in ("plays", "costs")]
+    # A setting that is a list or a table is for the kind itself to compare.
+    settings = [key for key in keys_of(after).settings if not isinstance(new.get(key), list)]
     earlier, values = ({key: one.get(key) for key in settings} for one in (old, new))
     found += _changed_values(earlier, values, None)
-    return found + list(_changed_plays(before, after) if "plays" in new else ())
+    return found
 
 
 def _known_values(entry: Mapping[str, Any], unread: Sequence[str]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if key not in unread}
 
 
-def _shown(value: Any) -> str:
+def shown_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key}={_shown(one)}" for key, one in value.items())
+        return ", ".join(f"{key}={shown_value(one)}" for key, one in value.items())
     return "none" if value is None else "forbidden" if value == math.inf else number(value, 15)
 
 
@@ -63,25 +60,6 @@ def _changed_values(
 ) -> Iterator[dict[str, Any]]:
     for key in {**old, **new}:
         if (was := old.get(key)) != (now := new.get(key)):
-            text = f"Change the {key}{f' of {arm}' if arm else ''} from {_shown(was)} to {_shown(now)}."
+            text = f"Change the {key}{f' of {arm}' if arm else ''} from {shown_value(was)} to {shown_value(now)}."
             text = f"Turn {key} {'on' if now else 'off'}." if isinstance(was or now, bool) else text
             yield difference(key, text, arm=arm, old=was, new=now)
-
-
-def _changed_plays(before: Any, after: Any) -> Iterator[dict[str, Any]]:
-    rows, kept = dict(zip(before.plays, before.costs, strict=True)), set(after.plays)
-    yield from (difference("drop play", f"Drop play {play}.", old=play) for play in rows if play not in kept)
-    for play, costs in zip(after.plays, after.costs, strict=True):
-        if play not in rows:
-            yield difference("add play", f"Add play {play}.", new=play)
-        elif len(arms := np.flatnonzero(rows[play] != costs[: len(before.names)])):
-            cells = [
-                f"on {after.names[arm]} from {_shown(rows[play][arm])} to {_shown(costs[arm])}"
-                for arm in arms
-            ]
-            shown = ", and ".join(cells) if len(arms) <= _MOST_CELLS else f"on {counted(len(arms), 'arm')}"
-            old, new = (
-                {play: {after.names[arm]: float(row[arm]) if row[arm] < math.inf else None for arm in arms}}
-                for row in (rows[play], costs)
-            )
-            yield difference("costs", f"Change the cost of {play} {shown}.", old=old, new=new)

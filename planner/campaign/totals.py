@@ -1,0 +1,105 @@
+"""A campaign's running totals, which let it report without reading its history."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from planner.learning.abilities import ArmEstimates
+from planner.learning.decisions import OPEN, REFUNDED, Round
+from planner.online.live_run import LiveRun
+from solvers.decimals import decimal_text, exact
+
+#: The most intervals into which the timeline divides the rounds.
+_INTERVALS = 128
+
+
+class Timeline:
+    """The spend and the reward of each interval of ``width`` rounds. The intervals widen as the rounds add up."""
+
+    def __init__(
+        self, width: int = 1, spend: list[float] | None = None, reward: list[float] | None = None
+    ) -> None:
+        self.width, self.spend, self.reward = width, spend or [], reward or []
+
+    def add(self, number: int, spend: float, reward: float) -> None:
+        while number > self.width * _INTERVALS:
+            self.width *= 2
+            self.spend, self.reward = (
+                [sum(sums[at : at + 2]) for at in range(0, len(sums), 2)]
+                for sums in (self.spend, self.reward)
+            )
+        interval = (number - 1) // self.width
+        for sums, more in ((self.spend, spend), (self.reward, reward)):
+            sums += [0.0] * (interval + 1 - len(sums))
+            sums[interval] += more
+
+    def count(self, run: LiveRun, round: Round, sign: int = 1) -> None:
+        """Add a round as its results stand, or take it out."""
+        rewards = np.nan_to_num(round.results.rewards)
+        self.add(round.number, sign * math.fsum(run.form.paid(round)), sign * math.fsum(rewards))
+
+
+class Totals:
+    """Each arm's pulls and open pulls, exact sums of its rewards and of their squares, and the timeline."""
+
+    def __init__(self, stored: Mapping[str, Any]) -> None:
+        #: As text, which is read only for the arms that a command touches.
+        self._sums: list[list[str]] = stored.get("sums", [])
+        self.pulls: list[int] = stored.get("pulls", [])
+        self.waiting: list[int] = stored.get("waiting", [])
+        self.timeline = Timeline(**stored.get("timeline", {}))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "sums": self._sums,
+            "pulls": self.pulls,
+            "waiting": self.waiting,
+            "timeline": vars(self.timeline),
+        }
+
+    def sums(self, arm: int) -> tuple[Fraction, Fraction]:
+        total, squares = self._sums[arm]
+        return exact(total), exact(squares)
+
+    def reward(self) -> Fraction:
+        return sum((exact(total) for total, _ in self._sums), Fraction(0))
+
+    def extend(self, arms: int) -> None:
+        """Make room for so many arms in all."""
+        self._sums += [["0", "0"] for _ in range(arms - len(self._sums))]
+        self.pulls += [0] * (arms - len(self.pulls))
+        self.waiting += [0] * (arms - len(self.waiting))
+
+    def count(self, run: LiveRun, round: Round, sign: int = 1) -> None:
+        """Add a round's pulls and spend as they stand, or take them out."""
+        self.timeline.count(run, round, sign)
+        for arm, state in zip(round.arms.tolist(), round.results.states.tolist(), strict=True):
+            if arm >= 0:
+                self.pulls[arm] += sign * (state != REFUNDED)
+                self.waiting[arm] += sign * (state == OPEN)
+
+    def update(self, run: LiveRun, before: Round, after: Round) -> None:
+        """Count what the run has just been told of a round."""
+        self.count(run, before, -1)
+        self.count(run, after)
+        amended = set()
+        for arm, old, new in zip(
+            after.arms.tolist(), before.results.rewards.tolist(), after.results.rewards.tolist(), strict=True
+        ):
+            for sign, reward in ((-1, old), (1, new)):
+                if old != new and not math.isnan(reward):
+                    (total, squares), amount = self.sums(arm), exact(reward)
+                    self._sums[arm] = [
+                        decimal_text(total + sign * amount),
+                        decimal_text(squares + sign * amount**2),
+                    ]
+                    amended |= {arm} if sign < 0 else set()
+        if isinstance(run.agent, ArmEstimates) and not run.total_decay:
+            # Subtracting a huge typo from a float would not bring back the digits that it took.
+            for arm in amended:
+                beliefs, (total, squares) = run.agent.beliefs, self.sums(arm)
+                beliefs.totals[arm] = float(total) + run.history[1, arm]
+                beliefs.squares[arm] = float(squares) + run.history[2, arm]

@@ -1,0 +1,107 @@
+"""The agent: all that simulations, learners and campaigns require of a policy at work.
+
+What only some agents can do is in ``abilities``.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Generic, NamedTuple
+
+import numpy as np
+
+from planner.core.contract import OfKind
+from planner.core.method import Methods
+from planner.core.problem import Problem
+from planner.learning.parts import Parts, Registry
+from planner.learning.policy import Policy
+from planner.learning.seeds import policy_rng
+from solvers.arrays import Flags, Floats, Ints
+
+
+class Context(NamedTuple):
+    """What is known of a round before it is decided."""
+
+    #: The arms that may not be chosen.
+    unavailable: Ints = np.zeros(0, np.int64)
+    #: Plain JSON that only the kind's own agent reads, such as a request's features.
+    details: Any = None
+
+
+NO_CONTEXT = Context()
+
+
+class Action(NamedTuple):
+    """One round's pulls."""
+
+    #: Each pull's arm, or -1 for a labelled pull that was sent nowhere.
+    arms: Ints
+    payments: Floats
+    #: The pulls' names, where they are not known by their arms'.
+    labels: tuple[str, ...] = ()
+    #: What each pull was charged of each resource, where a refund must know more than the payments.
+    charges: Floats | None = None
+    #: The driver fills this in.
+    context: Context = NO_CONTEXT
+
+
+class Feedback(NamedTuple):
+    """Results of one action. NaN stands for a number that is not known, or that was observed before."""
+
+    #: An entry for each pull.
+    rewards: Floats
+    #: A row for each pull, and a column for each random cost.
+    costs: Floats | None = None
+    #: An entry for each arm.
+    demand: Floats | None = None
+    #: The pulls that are no longer awaited. ``None`` means all.
+    closed: Flags | None = None
+    #: Below 1 for results that are late under a half-life. A negative weight takes back results that are amended.
+    weight: float = 1.0
+
+
+class Agent(ABC, Generic[OfKind]):
+    """One run of one policy on one problem."""
+
+    #: The estimators, oracles and play rules that this agent's policies are made of, if they have parts.
+    parts: ClassVar[Parts] = Parts(Registry(), Registry(), Registry())
+    #: Offline methods that may serve as further oracles.
+    methods: ClassVar[Methods | None] = None
+
+    def __init__(self, problem: OfKind, policy: Policy, rng: np.random.Generator) -> None:
+        self.problem, self.policy, self.rng = problem, policy, rng
+
+    def check_start(self) -> None:
+        """Refuse a new run that could not begin."""
+        return
+
+    @abstractmethod
+    def decide(self, context: Context = NO_CONTEXT) -> Action | None:
+        """Choose and pay for the next round, or return ``None`` if no more can be played."""
+
+    @abstractmethod
+    def observe(self, action: Action, feedback: Feedback) -> None:
+        """Learn from results. They may come late, in any order, and in several parts."""
+
+    @abstractmethod
+    def snapshot(self) -> dict[str, Any]:
+        """Return all that later decisions depend on, the random state included, as JSON."""
+
+    @abstractmethod
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Go to a snapshot of the same problem and policy."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An agent may hold several views of one array, which a plain copy would separate.
+        return from_snapshot, (type(self), self.problem, self.policy, self.snapshot())
+
+
+#: The agent of any kind.
+AnyAgent = Agent[Any]
+
+
+def from_snapshot(
+    agent_class: type[AnyAgent], problem: Problem, policy: Policy, snapshot: Mapping[str, Any]
+) -> AnyAgent:
+    agent = agent_class(problem, policy, policy_rng(0, 0))
+    agent.restore(snapshot)
+    return agent

@@ -1,0 +1,108 @@
+"""One round of a live run: its decision, and the results that have been reported of it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planner.learning.agent import Action
+from solvers.arrays import Flags, Floats, Ints
+
+#: What has become of a pull. ``LEFT_OUT`` is a labelled pull that was sent nowhere.
+STATES = ("open", "told", "missing", "refunded", "left out")
+OPEN, TOLD, MISSING, REFUNDED, LEFT_OUT = range(len(STATES))
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The arms to use in one round, and what each is paid.
+
+    Attributes:
+        round: The round's number, from 1.
+        arms: The arms' positions in the problem, from 0.
+        payments: What each is paid. For a random cost it is the most, which is reserved until the cost is told.
+        names: The arms' names.
+        plays: For assignment, the play that each entry is for. A play that is left out has the arm ``None``.
+    """
+
+    round: int
+    arms: list[Any]
+    payments: list[float]
+    names: list[Any]
+    plays: list[str] | None = field(default=None, compare=False, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the decision as JSON, with its arms by name."""
+        return {"round": self.round, "arms": list(self.names), "payments": list(self.payments)}
+
+
+class RoundResults(NamedTuple):
+    """All that has been reported of a round. NaN is a number that has not."""
+
+    states: Ints
+    rewards: Floats
+    #: A row for each pull, and a column for each random cost.
+    costs: Floats
+    #: An entry for each arm, or none for a kind that has no demand.
+    demand: Floats
+    #: The ``LiveRun.total_decay`` from which each reward, and each demand, loses weight under a half-life.
+    ages: Floats
+    demand_ages: Floats
+    is_open: bool = True
+    in_parts: bool = False
+
+    @property
+    def informative(self) -> Flags:
+        """The pulls that something was learnt from: a reward, or only a cost."""
+        return (self.states == TOLD) | ~np.isnan(self.costs).all(axis=1)
+
+    def differences(self, other: "RoundResults") -> tuple[Flags, Flags]:
+        """Return the pulls, and the arms' demands, on which other results of the same round differ."""
+        pulls = (self.states != other.states) | _unequal(self.rewards, other.rewards)
+        if self.costs.size:
+            pulls |= _unequal(self.costs, other.costs).any(axis=1)
+        return pulls, _unequal(self.demand, other.demand)
+
+    def replaces(self, earlier: "RoundResults") -> bool:
+        """Say whether these results contradict earlier ones, and do not just add to them."""
+        pulls, demands = self.differences(earlier)
+        if earlier.states[pulls].any() or not np.isnan(earlier.demand[demands]).all():
+            return True
+        return bool(self.costs.size and ((self.costs != earlier.costs) & ~np.isnan(earlier.costs)).any())
+
+
+def _unequal(one: Floats, other: Floats) -> Flags:
+    return (one != other) & ((one == one) | (other == other))
+
+
+class Round(NamedTuple):
+    """A decision, with what is needed to read its results whatever has changed since."""
+
+    number: int
+    action: Action
+    #: How many arms there were then, and those of them that were unavailable or retired.
+    arm_count: int
+    absent: Ints
+    results: RoundResults
+
+    @property
+    def arms(self) -> Ints:
+        return self.action.arms
+
+    @property
+    def present(self) -> Flags:
+        """For each arm that there was then, whether it could be chosen."""
+        present = np.ones(self.arm_count, np.bool_)
+        present[self.absent] = False
+        return present
+
+    def labels(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Return the names under which its pulls are reported."""
+        return self.action.labels or tuple([names[arm] for arm in self.arms.tolist()])
+
+    def decision(self, names: tuple[str, ...]) -> Decision:
+        arms = [arm if arm >= 0 else None for arm in self.arms.tolist()]
+        chosen = [None if arm is None else names[arm] for arm in arms]
+        return Decision(
+            self.number, arms, self.action.payments.tolist(), chosen, list(self.action.labels) or None
+        )

@@ -1,0 +1,108 @@
+"""The environment: the other side of a simulated run, which gives contexts and draws results."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, Self
+
+import numpy as np
+
+from planner.core.contract import OfKind, rules_of
+from planner.learning.agent import NO_CONTEXT, Action, Context, Feedback
+from planner.learning.drift import Periods
+from planner.learning.ground_truth import CURVE_POINTS, GroundTruth, draw_rewards, ground_truth
+from planner.learning.seeds import environment_seed
+from planner.learning.state import CurrentRound
+from solvers.arrays import Floats, Ints
+
+
+class Scenario(NamedTuple):
+    """How a simulation departs from the problem's own model."""
+
+    #: Each arm's logged rewards, to draw from in place of a distribution.
+    logged: Sequence[Floats] | None = None
+    #: The means over time, if they change.
+    periods: Periods | None = None
+    #: The further rounds for which each result stays unknown.
+    delay: int = 0
+
+
+class Environment(ABC, Generic[OfKind]):
+    """Knows the true means. It is made once for a simulation, and ``for_run`` copies it for each run."""
+
+    #: The run's seed, and the expected reward that it has earned in each equal part of the horizon.
+    seed: np.random.SeedSequence
+    earned: Floats
+
+    def __init__(self, problem: OfKind, scenario: Scenario) -> None:
+        self.problem, self.scenario = problem, scenario
+
+    def for_run(self, seed: int, run: int) -> Self:
+        fresh = copy.copy(self)
+        fresh.seed, fresh.earned = environment_seed(seed, run), np.zeros(CURVE_POINTS)
+        fresh.reset()
+        return fresh
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Make the run's random streams from ``seed``, and new copies of all else that a run changes."""
+
+    def context(self, rounds: int) -> Context | None:
+        """Return what is known before the round that follows so many, or ``None`` if no more come."""
+        return NO_CONTEXT
+
+    @abstractmethod
+    def draw(self, action: Action) -> tuple[Feedback, float]:
+        """Return the action's results, and its expected reward."""
+
+    def total_reward(self, pulls: Ints) -> float:
+        """Return the expected reward of the run so far, in which each arm has had these pulls."""
+        return float(np.cumsum(self.earned)[-1])
+
+
+AnyEnvironment = Environment[Any]
+
+
+class ArmEnvironment(Environment[OfKind]):
+    """Draws each pull's reward from its arm's own distribution or log. The compiled loop reads ``truth``."""
+
+    def __init__(self, problem: OfKind, scenario: Scenario) -> None:
+        super().__init__(problem, scenario)
+        self.truth = ground_truth(problem, scenario.logged)
+
+    def reset(self) -> None:
+        streams = self.seed.generate_state(2 * len(self.truth.means), np.uint64).astype(np.uint64)
+        self.truth = self.truth._replace(streams=streams, means=self.truth.means.copy(), earned=self.earned)
+
+    def enter_period(self, rounds: int) -> float:
+        """Take the means that hold after so many rounds. Return the rounds until they change again."""
+        if (periods := self.scenario.periods) is None:
+            return math.inf
+        begun = int(periods.starts.searchsorted(rounds, side="right"))
+        if periods.starts[begun - 1] == rounds:
+            self._set_means(periods.means[begun - 1])
+        return int(periods.starts[begun]) - rounds if begun < len(periods.starts) else math.inf
+
+    def _set_means(self, means: Floats) -> None:
+        self.truth.means[:] = means
+
+    def context(self, rounds: int) -> Context | None:
+        self.enter_period(rounds)
+        return NO_CONTEXT
+
+    def draw(self, action: Action) -> tuple[Feedback, float]:
+        rewards, _, value = self._drawn(draw_rewards, action, 0)
+        return Feedback(rewards), value
+
+    def _drawn(
+        self, kernel: Callable[[CurrentRound, GroundTruth, int], float], action: Action, details: int
+    ) -> tuple[Floats, Floats, float]:
+        """Return the rewards, so many details and the expected reward, as the compiled loop's kernel draws them."""
+        current = CurrentRound(action.arms, action.payments, np.empty(len(action.arms)), np.empty(details))
+        return current.rewards, current.details, kernel(current, self.truth, len(action.arms))
+
+    def total_reward(self, pulls: Ints) -> float:
+        if self.scenario.periods is not None:
+            return super().total_reward(pulls)
+        return rules_of(self.problem).value(pulls)  # Exact, so that the best plan has a regret of 0.

@@ -1,0 +1,253 @@
+"""A run that is played by asking and telling. The learner holds one in memory, and a campaign in its file."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planner.core.errors import InputError, listed, quoted
+from planner.core.labels import some_arms
+from planner.core.problem import Problem
+from planner.learning.abilities import (
+    ArmEstimates,
+    Changes,
+    Refunds,
+    SeveralBudgets,
+    UsesContext,
+    Warns,
+    form_of,
+    required,
+    retired_arms,
+)
+from planner.learning.agent import NO_CONTEXT, AnyAgent, Context, Feedback
+from planner.learning.decisions import OPEN, REFUNDED, Round, RoundResults
+from planner.learning.policy import Policy, decay_of
+from solvers.arrays import Flags, Floats
+from solvers.decimals import decimal_text, exact, exact_sum, float_below
+
+
+class RunChange(NamedTuple):
+    """The problem and the policy with which a run is to go on."""
+
+    problem: Problem
+    policy: Policy
+    retired: Flags
+    #: Past rewards for each arm.
+    history: Sequence[Floats]
+    #: What differs from before, as JSON. If nothing does, there is nothing to do.
+    differences: list[dict[str, Any]]
+
+
+class LiveRun:
+    """An agent, with the exact spend and the age of each result. The caller stores the rounds."""
+
+    def __init__(self, agent: AnyAgent) -> None:
+        self.agent, self.form, arms = agent, form_of(agent), len(agent.problem.names)
+        self.rounds, self.spend, self.results = 0, Fraction(0), np.zeros(arms, np.int64)
+        #: The number, the sum and the sum of squares of each arm's results from before the run.
+        self.history = np.zeros((3, arms))
+        #: Under a half-life, a result weighs exp(-x) once this has grown by x since its round.
+        self.total_decay = 0.0
+        #: For each earlier half-life: its last round, ``total_decay`` by then, and its growth in a round.
+        self._earlier_decay: list[list[float]] = []
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "rounds": self.rounds,
+            "spend": decimal_text(self.spend),
+            "learner": self.agent.snapshot(),
+            "results": self.results.tolist(),
+            "history": self.history.tolist(),
+            "faded": self.total_decay,
+            "earlier_decay": self._earlier_decay,
+        }
+
+    def restore(self, stored: Mapping[str, Any]) -> None:
+        self.agent.restore(stored["learner"])
+        self.rounds, self.spend = stored["rounds"], exact(stored["spend"])
+        self.results, self.history = (
+            np.array(stored["results"], np.int64),
+            np.array(stored["history"], np.float64),
+        )
+        self.total_decay, self._earlier_decay = stored["faded"], stored["earlier_decay"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "form"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, form=form_of(state["agent"]))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.agent.problem.names
+
+    @property
+    def budget(self) -> float | None:
+        return getattr(self.agent.problem, "budget", None)
+
+    @property
+    def budget_left(self) -> float | None:
+        return None if self.budget is None else float_below(exact(self.budget) - self.spend)
+
+    def warnings(self, since: int) -> list[str]:
+        return self.agent.warnings(since) if isinstance(self.agent, Warns) else []
+
+    def add_history(self, history: Sequence[Floats]) -> None:
+        """Learn from each arm's past rewards, which are no part of the spend or the reward."""
+        if not any(map(len, history)):
+            return
+        sums = np.array([(len(past), math.fsum(past), math.fsum(past * past)) for past in history]).T
+        beliefs = required(self.agent, ArmEstimates, 'cannot start from a "history"').beliefs
+        for array, more in zip((beliefs.seen, beliefs.totals, beliefs.squares), sums, strict=True):
+            array += more
+        self.history = self.history + sums
+
+    def context(self, unavailable: Any, /, **details: Any) -> Context:
+        """Check the arguments of ``ask``."""
+        details = {key: value for key, value in details.items() if value is not None}
+        if isinstance(self.agent, UsesContext):
+            return self.agent.read_context(unavailable, details)
+        for key in (
+            key for key, value in details.items() if not isinstance(value, list | tuple | set) or value
+        ):
+            lacking = "plays" if key == "unavailable_plays" else "context"
+            raise InputError(f"This problem has no {lacking}. Leave out {quoted(key)}.")
+        return (
+            NO_CONTEXT if unavailable is None else Context(some_arms(self.names, "unavailable", unavailable))
+        )
+
+    def ask(self, context: Context) -> Round | None:
+        """Make and pay for the next round, or return ``None`` at the end."""
+        if (action := self.agent.decide(context)) is None:
+            return None
+        self.rounds += 1
+        self.spend += exact_sum(action.payments.tolist())
+        if self.budget is not None and self.spend > exact(self.budget):
+            raise AssertionError("The learner's decision would overspend the budget, and was not stored.")
+        self.total_decay += self._decay_rate
+        absent = retired_arms(self.agent).nonzero()[0]
+        if context is not NO_CONTEXT:
+            action, absent = action._replace(context=context), np.union1d(absent, context.unavailable)
+        arm_count = len(self.results)
+        return Round(self.rounds, action, arm_count, absent, self.form.empty(action.arms, arm_count))
+
+    def repeated(self, round: Round, context: Context) -> Round:
+        """Return an open round as the answer to another ``ask``, unless it does not fit that call's context."""
+        is_open = round.results.states == OPEN
+        absent = [self.names[arm] for arm in round.arms[is_open].tolist() if arm in context.unavailable]
+        cause = f"already uses {listed(dict.fromkeys(absent))}" if absent else None
+        if cause is None and isinstance(self.agent, UsesContext):
+            cause = self.agent.conflict(round.action, is_open, context)
+        if cause:
+            raise InputError(
+                f"Round {round.number} is open and {cause}. Tell its results first, cancel it, or ask for the next."
+            )
+        return round
+
+    def settle(self, round: Round, new: RoundResults) -> Round:
+        """Go from a round's results to new ones: take back what no longer holds, and learn the rest."""
+        old = round.results
+        refunded = ((new.states == REFUNDED) & (old.states != REFUNDED)).nonzero()[0].tolist()
+        if refunded:
+            required(self.agent, Refunds, 'cannot refund a pull. Tell it as "missing"')
+        self._take_back(round, new)
+        settled = round._replace(results=self._learn(round, new))
+        if refunded or self.form.cost_columns:
+            before, after = (exact_sum(self.form.paid(one).tolist()) for one in (round, settled))
+            self.spend += after - before
+            if isinstance(self.agent, Refunds):
+                for pull in refunded:
+                    self.agent.refund(round.action, pull, round.number)
+                self.agent.set_spend(self.spend)
+        return settled
+
+    def _take_back(self, round: Round, new: RoundResults) -> None:
+        old = round.results
+        rewards, costs, demand = _only_in(old, new)
+        has_pull, has_demand = ~(np.isnan(rewards) & np.isnan(costs).all(axis=1)), ~np.isnan(demand)
+        for age in sorted({*old.ages[has_pull].tolist(), *old.demand_ages[has_demand].tolist()}):
+            pulls = np.where(old.ages == age, 1.0, np.nan)
+            numbers = (
+                rewards * pulls,
+                costs * pulls[:, None],
+                np.where(old.demand_ages == age, demand, np.nan),
+            )
+            self._observe(round, *numbers, np.zeros(len(rewards), np.bool_), -self._weight(age))
+
+    def _learn(self, round: Round, new: RoundResults) -> RoundResults:
+        old, age = round.results, self._decay_after(round.number)
+        rewards, costs, demand = _only_in(new, old)
+        self._observe(
+            round, rewards, costs, demand, (old.states == OPEN) & (new.states != OPEN), self._weight(age)
+        )
+        if not self.total_decay:
+            return new
+        pulls, demands = new.differences(old)
+        return new._replace(
+            ages=np.where(pulls, age, old.ages), demand_ages=np.where(demands, age, old.demand_ages)
+        )
+
+    def _observe(
+        self, round: Round, rewards: Floats, costs: Floats, demand: Floats, closed: Flags, weight: float
+    ) -> None:
+        if len(demand):  # Arms that were added since the round had none.
+            demand = np.append(demand, np.full(len(self.results) - len(demand), np.nan))
+        others = costs if costs.shape[1] else None, demand if len(demand) else None
+        self.agent.observe(round.action, Feedback(rewards, *others, closed, weight))
+        np.add.at(self.results, round.arms[rewards == rewards], 1 if weight > 0 else -1)
+
+    @property
+    def _decay_rate(self) -> float:
+        return -math.log(decay_of(self.agent.policy))
+
+    def _decay_after(self, number: int) -> float:
+        """Return ``total_decay`` as it stood just after this round was made."""
+        periods = (*self._earlier_decay, (self.rounds, self.total_decay, self._decay_rate))
+        return next(total - (last - number) * rate for last, total, rate in periods if last >= number)
+
+    def _weight(self, age: float) -> float:
+        return max(math.exp(age - self.total_decay), 1e-300)
+
+    def overspent(self) -> str | None:
+        """Say which budget is less than what was used of it, if one is."""
+        if self.budget is not None and exact(self.budget) < self.spend:
+            return f"the budget would be {decimal_text(exact(self.budget))}, but {decimal_text(self.spend)} is spent"
+        accounts = self.accounts()
+        for name in (name for name, left in accounts.get("left", {}).items() if left < 0):
+            return f"the budget for {quoted(name)} would be less than the {accounts['used'][name]:.15g} that is used"
+        return None
+
+    def accounts(self) -> dict[str, dict[str, float]]:
+        return self.agent.accounts() if isinstance(self.agent, SeveralBudgets) else {}
+
+    def changed(self, change: RunChange) -> "LiveRun":
+        """Return the run after a change, and leave this one as it is."""
+        new, before = copy.copy(self), required(self.agent, Changes, "cannot be changed")
+        if (rounds := getattr(change.problem, "rounds", self.rounds)) < self.rounds:
+            raise InputError(
+                f'"rounds" is the new total, so it cannot be {rounds:,}: {self.rounds:,} are already made.'
+            )
+        agent: Any = before.changed(change.problem, change.policy, change.retired, self.spend)
+        new.agent, new.form = agent, form_of(agent)
+        if cause := new.overspent():
+            raise InputError(
+                f'"budget" is the new total, and {cause}. Open rounds count, until they are cancelled.'
+            )
+        if new._decay_rate != self._decay_rate:
+            new._earlier_decay = [*self._earlier_decay, [self.rounds, self.total_decay, self._decay_rate]]
+        more = len(change.retired) - len(self.results)
+        new.results, new.history = np.pad(self.results, (0, more)), np.pad(self.history, ((0, 0), (0, more)))
+        new.add_history(change.history)
+        return new
+
+
+def _only_in(one: RoundResults, other: RoundResults) -> tuple[Floats, Floats, Floats]:
+    """Return the rewards, the costs and the demand of ``one``, with NaN for those that ``other`` has too."""
+    return (
+        np.where(one.rewards == other.rewards, np.nan, one.rewards),
+        np.where(one.costs == other.costs, np.nan, one.costs),
+        np.where(one.demand == other.demand, np.nan, one.demand),
+    )
