@@ -136,10 +136,10 @@ def _context(plan: Any, time_limit: float) -> dict[str, Any]:
 
 
 def _every_method(problem: Any, time_limit: float, shrink: bool) -> Reply:
-    from planner.offline.solving import solve_each_way
+    from planner.offline.solving import solve_by_every_method
     from planner.report.plans import show_methods
 
-    results = list(solve_each_way(problem, time_limit, shrink))
+    results = list(solve_by_every_method(problem, time_limit, shrink))
     methods = {
         name: ({"error": str(found)} if isinstance(found, PlannerError) else found.to_dict())
         | {"seconds": seconds}

@@ -37,7 +37,7 @@ def repeated(plan: Plan, times: int = 1) -> Benchmark:
 
 
 def over_rounds(periods: Periods, rounds: int, earned: Floats) -> tuple[Floats, Floats]:
-    """Return the course of a run that earns this much in each period."""
+    """Return the cumulative reward curve of a run that earns this much in each period."""
     return np.append(periods.starts, rounds) / rounds, np.cumsum(np.append(0.0, earned))
 
 
@@ -53,24 +53,24 @@ class ArmPeriods(NamedTuple):
     #: The rounds that the arm has at that mean, and the pulls that are worth making in them.
     lengths: Ints
     copies: Ints
-    #: The stint of each period and arm.
-    numbers: Ints
+    #: The item that stands for each period and arm.
+    items: Ints
 
     def earned(self, pulls: Floats | Ints, period_lengths: Ints) -> Floats:
-        """Return what each period earns, with a stint's pulls spread evenly over its rounds."""
-        return (pulls * self.means / self.lengths)[self.numbers].sum(axis=1) * period_lengths
+        """Return what each period earns, with an item's pulls spread evenly over its rounds."""
+        return (pulls * self.means / self.lengths)[self.items].sum(axis=1) * period_lengths
 
 
 def arm_periods(periods: Periods, rounds: int, most_pulls: Ints) -> ArmPeriods:
-    """An arm's pulls all cost the same, so a limit on them keeps the rounds in which it is best."""
+    """Make the items. An arm's pulls all cost the same, so under a limit they go to its best periods first."""
     count = len(most_pulls)
     arms, means = np.tile(np.arange(count), len(periods.starts)), periods.means.ravel()
     order = np.lexsort((-means, arms))
-    arms, means, numbers = arms[order], means[order], np.empty_like(order)
+    arms, means, items = arms[order], means[order], np.empty_like(order)
     is_first = np.append(True, (arms[1:] != arms[:-1]) | (means[1:] != means[:-1]))
-    numbers[order] = np.cumsum(is_first) - 1
+    items[order] = np.cumsum(is_first) - 1
     spans = periods.lengths(rounds)[order // count]
     better = (np.cumsum(spans.reshape(count, -1), axis=1).ravel() - spans)[is_first]
     lengths = np.add.reduceat(spans, np.flatnonzero(is_first))
     copies = np.clip(most_pulls[arms[is_first]] - better, 0, lengths)
-    return ArmPeriods(arms[is_first], means[is_first], lengths, copies, numbers.reshape(-1, count))
+    return ArmPeriods(arms[is_first], means[is_first], lengths, copies, items.reshape(-1, count))

@@ -15,7 +15,12 @@ from solvers.programs.pulp_bridge import FILE_DIGITS, write_program
 
 
 def export(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Write the integer program as an ``.lp`` file, or as an ``.mps`` file that minimises minus the value."""
+    """Write a problem's integer program for another solver.
+
+    Args:
+        problem: A problem with its means.
+        path: An ``.lp`` file, which maximises the value, or an ``.mps`` file, which minimises minus the value.
+    """
     if Path(path).suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"{path}: the name must end in .lp or .mps.")
     if (build := kind_of(problem).program) is None:

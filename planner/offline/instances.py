@@ -16,9 +16,15 @@ Family = str | Callable[..., Problem]
 def generate(
     kind: str, family: Family | None = None, *, seed: int = 0, run: int = 0, **settings: Any
 ) -> Problem:
-    """Return a random problem, by default from the paper's own family. It is run ``run`` of a study with ``seed``.
+    """Return a random problem.
 
-    A ``family`` of your own is a function that takes a NumPy generator, then ``settings`` by name.
+    Args:
+        kind: The kind of problem, such as ``"budget"``.
+        family: A name from ``planner list``, by default the first. A family of your own is a function that takes
+            a NumPy generator and then the ``settings``, and returns a problem.
+        seed: The seed, a whole number.
+        run: Which of that seed's problems to make. A study with this seed has the same one in that run.
+        **settings: The family's own, such as ``arms`` and ``budget``.
 
     >>> generate("auction", arms=50, budget=1000)
     AuctionProblem(50 arms, budget=1000.0, winners=20, max_bid=1.0)

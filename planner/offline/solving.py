@@ -80,7 +80,7 @@ def _takes_shrink(method: Any) -> bool:
     return "shrink" in taken or any(one.kind is one.VAR_KEYWORD for one in taken.values())
 
 
-def solve_each_way(
+def solve_by_every_method(
     problem: Problem, time_limit: float, shrink: bool = False
 ) -> Iterator[tuple[str, Plan | PlannerError, float]]:
     """Yield every method's plan, or why it has none, and its seconds once its libraries are loaded."""

@@ -30,9 +30,9 @@ _MARGINS = Fraction(1, 10**15), Fraction(1, 10**12), exact(ROUNDING_TOLERANCE) /
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TargetPlan(Plan):
-    """A plan worth ``target`` or more. No such plan takes less than ``spend_bound`` of the budget that was freed.
+    """A plan worth ``target`` or more. No plan that reaches the target spends less than ``spend_bound``.
 
-    ``"optimal"`` says that it takes just that. Its ``problem`` has that budget set to what the plan takes.
+    ``"optimal"`` says that this plan spends just that. In its ``problem``, the budget is the plan's spend.
     """
 
     target: float = field(kw_only=True)
@@ -57,7 +57,7 @@ class _Bisection:
         #: A bound on the value of every plan that spends no more than that one.
         self.value_bound = math.inf
 
-    def offer(self, choice: Choice) -> bool:
+    def consider(self, choice: Choice) -> bool:
         """Keep a plan if it is the cheapest so far to reach the target, and say whether it reaches it."""
         if reaches := rules_of(self.limit.problem).value(choice) >= self.target:
             spend = self.limit.spend(choice)
@@ -66,8 +66,8 @@ class _Bisection:
         return reaches
 
     def reaches(self, trial: Trial, budget: Fraction) -> bool:
-        """Offer a trial's plan, keep its bound, and say whether the budget is now known to be enough."""
-        if trial.plan is None or not self.offer(trial.plan.choice):
+        """Consider a trial's plan, keep its bound, and say whether the budget is now known to be enough."""
+        if trial.plan is None or not self.consider(trial.plan.choice):
             return False
         if budget >= exact(float_above(self.spend)):
             self.value_bound = min(self.value_bound, trial.bound)
@@ -91,7 +91,7 @@ class _Bisection:
     def _rounded_down(self, amount: Fraction) -> Fraction:
         return amount // self.unit * self.unit
 
-    def narrow(self, deadline: float, exactly: bool) -> None:
+    def bisect(self, deadline: float, exactly: bool) -> None:
         """Bisect. A budget that cannot be decided is passed over, in search of a cheaper plan above it."""
         low, turn = self.least, 0
         while self.limit.has_time(deadline):
@@ -128,12 +128,12 @@ def least_spend(problem: Problem, target: Any, time_limit: float | None, resourc
         )
     search = _Bisection(limit, goal, deadline)
     if direct := limit.least_spend(goal, share_of(deadline, 2)):
-        search.offer(direct.choice)
+        search.consider(direct.choice)
         search.least = math.ceil(direct.least / search.unit) * search.unit
     if search.choice is None:
         _find_first_plan(search, deadline)
-    search.narrow(deadline + GRACE, exactly=False)
-    search.narrow(deadline, exactly=True)
+    search.bisect(deadline + GRACE, exactly=False)
+    search.bisect(deadline, exactly=True)
     search.prove(deadline)
     return _finished_plan(search, deadline)
 

@@ -24,7 +24,7 @@ def check_explainable(problem: Problem) -> Callable[[Any, float], Iterator[Thres
 
 
 def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[str, Any]]:
-    """Return each arm's pulls in the relaxation, and where that turns, with all else as it is.
+    """Return each arm's pulls in the relaxation, and the mean or cost at which it enters or leaves.
 
     The relaxation uses an arm whose mean is above ``threshold_mean``, or whose cost is below ``threshold_cost``.
     Either is ``None`` if no such change would matter. Arms that the time limit does not reach are left out.
@@ -41,15 +41,15 @@ def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[s
     pulls = kind.methods.solve(problem, "lp", seconds_until(deadline)).choice.tolist()
     rows = zip(problem.names, pulls, known_means(problem).tolist(), limit.costs.tolist(), strict=True)
     arms = {}
-    for (name, lp_pulls, mean, cost), turn in zip(rows, thresholds(problem, deadline), strict=False):
+    for (name, lp_pulls, mean, cost), threshold in zip(rows, thresholds(problem, deadline), strict=False):
         arms[name] = {
             "lp_pulls": lp_pulls,
             "mean": mean,
-            "threshold_mean": float(turn.mean)
-            if -sys.float_info.max < turn.mean < sys.float_info.max
+            "threshold_mean": float(threshold.mean)
+            if -sys.float_info.max < threshold.mean < sys.float_info.max
             else None,
             "cost": cost,
-            "threshold_cost": float(turn.cost) if 0 < turn.cost < sys.float_info.max else None,
+            "threshold_cost": float(threshold.cost) if 0 < threshold.cost < sys.float_info.max else None,
         }
         if time.monotonic() > deadline:
             break

@@ -80,9 +80,9 @@ def simplifications(problem: AssignmentProblem) -> Iterator[dict[str, Any]]:
         yield {"costs": np.delete(problem.costs, play, axis=0), "plays": None}
     for arm, chances in enumerate(demand := problem.demand):
         tenths = np.diff(np.rint(10 * np.cumsum(chances)), prepend=0) / 10
-        for rounder in (*np.eye(len(chances)), tenths):
-            if chances.max() < 1 and not np.array_equal(rounder, chances):
-                yield {"demand": [*demand[:arm], np.trim_zeros(rounder, "b"), *demand[arm + 1 :]]}
+        for rounded in (*np.eye(len(chances)), tenths):
+            if chances.max() < 1 and not np.array_equal(rounded, chances):
+                yield {"demand": [*demand[:arm], np.trim_zeros(rounded, "b"), *demand[arm + 1 :]]}
 
 
 FAMILIES = {"chen2022": _chen, "city": _city}

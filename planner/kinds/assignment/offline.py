@@ -82,20 +82,20 @@ def _solve_and_refine(problem: AssignmentProblem, solver: RoundingSolver) -> Out
             choice, error, stopped = solver(placement)
         except NoPlacementError:
             raise crowding_error(problem, most_plays(problem)) from None
-        found, value, ceiling = (
+        found, value, upper_bound = (
             certified(problem, choice, error, stopped),
             rules_of(problem).value(choice),
             bound(problem),
         )
-        if found.status == "optimal" or ceiling <= value:
+        if found.status == "optimal" or upper_bound <= value:
             return Outcome(choice, "optimal")
         # The slack allows for the rounding of these sums themselves.
-        worth_trying = problem.costs.min(axis=1, keepdims=True) + 2 * max(ceiling - value, 0.0)
-        too_dear = (placement.costs > worth_trying) & np.isfinite(placement.costs)
-        too_dear[np.arange(len(choice)), choice] = False
-        if stopped or not too_dear.any():
-            return replace(found, bound=min(found.bound or ceiling, ceiling))
-        placement = placement._replace(costs=np.where(too_dear, np.inf, placement.costs))
+        cost_cutoff = problem.costs.min(axis=1, keepdims=True) + 2 * max(upper_bound - value, 0.0)
+        too_costly = (placement.costs > cost_cutoff) & np.isfinite(placement.costs)
+        too_costly[np.arange(len(choice)), choice] = False
+        if stopped or not too_costly.any():
+            return replace(found, bound=min(found.bound or upper_bound, upper_bound))
+        placement = placement._replace(costs=np.where(too_costly, np.inf, placement.costs))
 
 
 def _refuse_increasing(problem: AssignmentProblem) -> None:
@@ -150,7 +150,7 @@ def _branch_on_loads(problem: AssignmentProblem, increasing: Ints, deadline: flo
     if found.status == "optimal" or is_large:
         return found
     try:
-        other = _by_program(problem, solve_highs, deadline, choice)
+        other = _solve_as_program(problem, solve_highs, deadline, choice)
     except NoPlanError:
         return found
     best = max(found, other, key=lambda outcome: rules_of(problem).value(outcome.choice))
@@ -174,7 +174,7 @@ def _flow(problem: AssignmentProblem, deadline: float) -> Outcome:
     )
 
 
-def _by_matching(
+def _solve_as_matching(
     match: Callable[[Placement], Ints], edges_a_second: int, problem: AssignmentProblem, deadline: float
 ) -> Outcome:
     _refuse_increasing(problem)
@@ -196,7 +196,7 @@ def program(problem: AssignmentProblem) -> Program:
     return model
 
 
-def _by_program(
+def _solve_as_program(
     problem: AssignmentProblem, backend: Backend, deadline: float, known: Ints | None = None
 ) -> Outcome:
     """Solve a feasible problem's program. A ``known`` placement stands if the back end is stopped with none."""
@@ -252,13 +252,14 @@ _PLACING_ALL = {
     "exact": Method(_exact, "augmenting paths over the arms, with branching if a mean is negative"),
     "flow": Method(_flow, "minimum-cost flow in OR-Tools"),
     "matching": Method(
-        functools.partial(_by_matching, matching.match_with_scipy, 500_000),
+        functools.partial(_solve_as_matching, matching.match_with_scipy, 500_000),
         "Algorithm 1 of Chen and Xie, in SciPy",
     ),
     "networkx": Method(
-        functools.partial(_by_matching, matching.match_with_networkx, 10_000), "the same graph in NetworkX"
+        functools.partial(_solve_as_matching, matching.match_with_networkx, 10_000),
+        "the same graph in NetworkX",
     ),
-    **program_methods(_by_program),
+    **program_methods(_solve_as_program),
     "greedy": Method(_greedy, "repeatedly the pair of greatest marginal gain"),
     "nearest": Method(_nearest, "each play's cheapest arm with room"),
 }

@@ -101,7 +101,7 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
         kernel_for_steps(place_greedily, problem.costs.size)(
             placement, cheapest_first(problem.costs), arm_of, loads, heads
         )
-        turns: list[tuple[float, int]] = []
+        losses_and_plays: list[tuple[float, int]] = []
         for arm in np.flatnonzero(loads).tolist():
             plays = np.flatnonzero(arm_of == arm)
             plays = plays[np.argsort(problem.costs[plays, arm], kind="stable")]
@@ -109,9 +109,11 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
                 gains[arm, np.minimum(np.arange(len(plays)), gains.shape[1] - 1)] - problem.costs[plays, arm]
             )
             # A play waits for those ahead of it on its arm, even if it adds more than they do.
-            turns += zip((-np.minimum.accumulate(added)).tolist(), plays.tolist(), strict=True)
-        turns.sort(key=lambda turn: turn[0])
-        return arm_of, np.array([play for loss, play in turns if loss < 0 or not self.is_nested], np.int64)
+            losses_and_plays += zip((-np.minimum.accumulate(added)).tolist(), plays.tolist(), strict=True)
+        losses_and_plays.sort(key=lambda pair: pair[0])
+        return arm_of, np.array(
+            [play for loss, play in losses_and_plays if loss < 0 or not self.is_nested], np.int64
+        )
 
     def _greedy(self, sent: int) -> Ints | None:
         arm_of, order = self._greedy_order
@@ -121,12 +123,12 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
         placed[order[:sent]] = arm_of[order[:sent]]
         return placed
 
-    def _searched(self, sent: int, deadline: float, quick: Ints | None) -> tuple[Ints, float | None]:
+    def _search(self, sent: int, deadline: float, greedy_plan: Ints | None) -> tuple[Ints, float | None]:
         """Return the best placement found, and a bound unless it is proven."""
         if not sent:
             return np.full(self.current, UNPLACED), None
-        if quick is not None and is_overdue(deadline):
-            return quick, float(self._quick_bounds[sent])
+        if greedy_plan is not None and is_overdue(deadline):
+            return greedy_plan, float(self._quick_bounds[sent])
         unsent = self.current - sent
         extended = self._with_dummy_arm(unsent) if unsent else self.problem
         best = self.methods.solve(extended, "exact", seconds_until(deadline))
@@ -138,14 +140,14 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
         )
 
     def point(self, amount: float, deadline: float) -> Point:
-        problem, quick = self.problem, self._greedy(int(amount))
+        problem, greedy_plan = self.problem, self._greedy(int(amount))
         try:
-            arm_of, bound = self._searched(int(amount), deadline, quick)
+            arm_of, bound = self._search(int(amount), deadline, greedy_plan)
         except InfeasibleError:
             return Point(amount, "infeasible")
         rules = rules_of(problem)
-        greedy = None if quick is None else rules.value(quick)
-        best = arm_of if quick is None else max(arm_of, quick, key=rules.value)
+        greedy = None if greedy_plan is None else rules.value(greedy_plan)
+        best = arm_of if greedy_plan is None else max(arm_of, greedy_plan, key=rules.value)
         value, plan = rules.value(best), display_of(problem).named(best)
         status, bound = ("optimal", value) if bound is None else ("feasible", max(bound, value))
         return Point(

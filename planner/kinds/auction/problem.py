@@ -19,7 +19,17 @@ _KEYS = FileKeys(
 class AuctionProblem(BiddingProblem):
     """Pull exactly ``winners`` distinct arms each round, until ``budget`` ends.
 
-    ``bids`` default to ``costs``, and may not pass ``max_bid``.
+    Args:
+        means: Each arm's expected reward. A learner or a campaign does without.
+        costs: Each arm's true cost of a pull, above 0.
+        budget: The most to spend in all.
+        winners: The number of arms in each round.
+        max_bid: The highest bid allowed, and so the most that one pull is paid.
+        bids: What each arm asks for a pull. By default its cost.
+        names: The arms' names. By default the labels of the data, or else "0", "1", ….
+        stds: The standard deviation of each arm's rewards. Without it, a reward is at one end of ``reward_range``.
+        samples: The number of results behind each mean, which gives each plan an ``estimate``.
+        reward_range: The least and the greatest reward. By default 0 and 1.
 
     >>> AuctionProblem(means=[0.9, 0.5, 0.2], costs=[0.4, 0.1, 0.3], budget=10, winners=2, max_bid=1)
     AuctionProblem(3 arms, budget=10.0, winners=2, max_bid=1.0)
@@ -46,6 +56,6 @@ class AuctionProblem(BiddingProblem):
     ) -> None:
         given = {"mean": means, "cost": costs, "std": stds, "bid": bids}
         columns, arms = self._set_arms(names, given, reward_range, samples=samples)
-        self._set_market(columns, arms["cost"], arms["bid"], budget, max_bid)
+        self._set_costs_and_bids(columns, arms["cost"], arms["bid"], budget, max_bid)
         self.winners = checks.whole("winners", winners)
         self._check_block("winners", self.winners)

@@ -1,8 +1,8 @@
-"""The best run of an auction or a deadline problem, with arms paid their costs. With changes it is bounded.
+"""The best run of an auction or a deadline problem, with arms paid their costs. If means change, a bound on it.
 
 A run is whole blocks of distinct arms, and then perhaps part of one. At any price of money, it is worth at most
-the budget at that price, plus each block's best total of mean less priced cost. That bound is made least for
-each period in which the run could end, and the greatest of those holds for every run.
+the budget at that price, plus each block's best total of mean less priced cost. This Lagrangian bound is
+minimised over the price for each period in which the run could end, and the greatest of those holds for every run.
 """
 
 import math
@@ -20,18 +20,18 @@ from solvers.decimals import exact, exact_sum
 
 #: Allows for the rounding of floats, as a share of the sizes of the terms.
 _FLOAT_ERROR = 1e-12
-_HALVINGS = 45
+_BISECTION_STEPS = 45
 
 
 def run_benchmark(problem: BiddingProblem, periods: Periods | None, time_limit: float) -> Benchmark:
     if periods is None:
         return repeated(METHODS.solve(problem, "exact", time_limit))
-    endings = _Endings(problem, periods)
-    done: dict[int, _Priced] = {}
-    # Each price that is tried lowers every ending's bound, so few need a search of their own.
-    while (last := int(endings.bounds.argmax())) not in done:
-        done[last] = endings.least_bound(last)
-    bound, best = float(endings.bounds[last]), done[last]
+    lagrangian = _LagrangianBounds(problem, periods)
+    done: dict[int, _BlocksAtPrice] = {}
+    # Each price that is tried lowers the bound for every last period, so few need a search of their own.
+    while (last := int(lagrangian.bounds.argmax())) not in done:
+        done[last] = lagrangian.least_bound(last)
+    bound, best = float(lagrangian.bounds[last]), done[last]
     shares = np.minimum(best.spent_before[: last + 1] / (problem.budget or 1.0), 1.0)
     curve = np.append(shares, 1.0), np.append(best.earned_before[: last + 1], bound)
     return Benchmark(bound, bound, is_bound=True, curve=curve)
@@ -46,7 +46,7 @@ def _in_blocks(periods: Periods, steps: int) -> Periods:
     return Periods(starts, np.array(means))
 
 
-class _Priced(NamedTuple):
+class _BlocksAtPrice(NamedTuple):
     """The best blocks at one price: what they spend and earn before each period, and spend if it is the last."""
 
     spent_before: Floats
@@ -54,7 +54,7 @@ class _Priced(NamedTuple):
     spent: Floats
 
 
-class _Endings:
+class _LagrangianBounds:
     """The least ``bounds`` found so far on the runs that end in each period."""
 
     def __init__(self, problem: BiddingProblem, periods: Periods) -> None:
@@ -65,7 +65,7 @@ class _Endings:
         self._lengths: Ints = np.diff(starts[starts <= most], append=most + 1)
         self.bounds: Floats = np.full(len(self._lengths), np.inf)
 
-    def _try_price(self, price: float) -> _Priced:
+    def _try_price(self, price: float) -> _BlocksAtPrice:
         problem, lengths = self._problem, self._lengths
         scores = self._means - price * problem.costs
         ranked = np.argpartition(-scores, self._size - 1, axis=1)
@@ -88,19 +88,19 @@ class _Endings:
         bounds = price * problem.budget + gained
         size = price * (problem.budget + spent) + np.abs(bounds)
         self.bounds = np.minimum(self.bounds, bounds + _FLOAT_ERROR * size)
-        return _Priced(spent_before, gained_before + price * spent_before, spent)
+        return _BlocksAtPrice(spent_before, gained_before + price * spent_before, spent)
 
-    def least_bound(self, last: int) -> _Priced:
+    def least_bound(self, last: int) -> _BlocksAtPrice:
         """Find the price at which the best run that ends in this period just fits the budget."""
         budget, low = self._problem.budget, 0.0
         high = float(np.abs(self._means).max() / self._problem.costs.max()) or 1.0
         if (best := self._try_price(low)).spent[last] <= budget:
             return best
-        for _ in range(_HALVINGS):
+        for _ in range(_BISECTION_STEPS):
             if (best := self._try_price(high)).spent[last] <= budget:
                 break
             low, high = high, 2 * high
-        for _ in range(_HALVINGS):
+        for _ in range(_BISECTION_STEPS):
             middle = (low + high) / 2
             if (found := self._try_price(middle)).spent[last] <= budget:
                 high, best = middle, found

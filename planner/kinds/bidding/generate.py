@@ -11,7 +11,7 @@ from planner.kinds.families import CLASSICAL, Draw
 Bidders = Callable[[np.random.Generator, int], dict[str, Any]]
 
 
-def table_two(rng: np.random.Generator, arms: int) -> dict[str, Any]:
+def uniform_bidders(rng: np.random.Generator, arms: int) -> dict[str, Any]:
     """Means and costs are uniform on [0.1, 1]. Three standard deviations stay within [0, 1]."""
     means, costs = rng.uniform(0.1, 1.0, (2, arms))
     return {"means": means, "costs": costs, "stds": (1 - rng.random(arms)) * np.minimum(means, 1 - means) / 3}

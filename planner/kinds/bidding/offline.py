@@ -34,6 +34,7 @@ _FIRST_STATES = 80_000
 
 
 def _blocks(problem: BiddingProblem) -> Blocks:
+    """Return the solver's view of the problem: choose blocks of distinct arms within the budget."""
     return Blocks(
         known_means(problem), problem.costs, problem.budget, block_size(problem), has_partial_block(problem)
     )
@@ -44,15 +45,15 @@ def _exact(problem: BiddingProblem, deadline: float) -> Outcome:
         return packed(known_means(problem), problem.costs, problem.budget, None, deadline)
     blocks = _blocks(problem)
 
-    def by_states(most_states: int) -> Outcome:
+    def dynamic_program(most_states: int) -> Outcome:
         counts, value, bound, finished, stopped = blocks.solve(deadline, most_states)
         return searched(counts, value, bound, finished, stopped=stopped)
 
-    found = [by_states(_FIRST_STATES)]
+    found = [dynamic_program(_FIRST_STATES)]
     # Where many arms nearly tie, branching often closes what dynamic programming cannot, and the reverse.
     for attempt in (
         lambda: solve_for_pulls(program, problem, solve_cpsat, (time.monotonic() + deadline) / 2),
-        lambda: by_states(MOST_STATES),
+        lambda: dynamic_program(MOST_STATES),
     ):
         if found[-1].status != "optimal" and found[0].stopped != "time" and time.monotonic() < deadline:
             with contextlib.suppress(NoPlanError):
@@ -66,7 +67,7 @@ def _exact(problem: BiddingProblem, deadline: float) -> Outcome:
     return replace(best, bound=min(outcome.bound or 0.0 for outcome in found), stopped=stopped)
 
 
-def _scores(problem: BiddingProblem, price: Fraction) -> list[Fraction]:
+def _reduced_profits(problem: BiddingProblem, price: Fraction) -> list[Fraction]:
     """Each arm's mean less its cost at this price, best first."""
     pairs = zip(known_means(problem).tolist(), problem.costs.tolist(), strict=True)
     return sorted((exact(mean) - price * exact(cost) for mean, cost in pairs), reverse=True)
@@ -78,8 +79,8 @@ def _relax(problem: BiddingProblem, deadline: float) -> Outcome:
         pulls[blocks.best_set] = float_below(
             exact(problem.budget) / exact_sum(problem.costs[blocks.best_set].tolist())
         )
-    beaten = blocks.bound > blocks.price * exact(problem.budget)
-    notes = ("A last, partial block can beat this value. The bound allows for that.",) if beaten else ()
+    has_slack = blocks.bound > blocks.price * exact(problem.budget)
+    notes = ("A last, partial block can beat this value. The bound allows for that.",) if has_slack else ()
     return Outcome(pulls, "relaxed", float(blocks.bound), {"budget": float_above(blocks.price)}, notes=notes)
 
 
@@ -92,8 +93,10 @@ def check_duals(problem: BiddingProblem, duals: Mapping[str, Any]) -> tuple[list
             f"duals: the budget's price is {float(price):.12g}, but some block earns {float(needed):.12g} per unit"
         ], Fraction(0)
     price = max(price, needed)
-    leaders = _scores(problem, price)[: block_size(problem) - 1] if has_partial_block(problem) else []
-    return [], price * exact(problem.budget) + sum(score for score in leaders if score > 0)
+    best_profits = (
+        _reduced_profits(problem, price)[: block_size(problem) - 1] if has_partial_block(problem) else []
+    )
+    return [], price * exact(problem.budget) + sum(score for score in best_profits if score > 0)
 
 
 def by_ratio(means: Floats, prices: Floats) -> list[int]:
@@ -101,7 +104,8 @@ def by_ratio(means: Floats, prices: Floats) -> list[int]:
     return ratio_order(scale(means).units.tolist(), scale(prices).units.tolist())
 
 
-def _whole_blocks(problem: BiddingProblem, winners: list[int], prices: Floats) -> Ints:
+def _repeat_block(problem: BiddingProblem, winners: list[int], prices: Floats) -> Ints:
+    """Return the pulls of hiring the same winners for as many whole blocks as the budget pays for."""
     pulls = np.zeros(len(problem.names), np.int64)
     pulls[winners] = math.floor(exact(problem.budget) / exact_sum(prices[winners].tolist()))
     return pulls
@@ -109,7 +113,7 @@ def _whole_blocks(problem: BiddingProblem, winners: list[int], prices: Floats) -
 
 def _greedy(problem: BiddingProblem, deadline: float) -> Outcome:
     winners = by_ratio(known_means(problem), problem.costs)[: block_size(problem)]
-    return Outcome(_whole_blocks(problem, winners, problem.costs))
+    return Outcome(_repeat_block(problem, winners, problem.costs))
 
 
 def critical_payments(problem: BiddingProblem) -> tuple[list[int], Floats]:
@@ -129,7 +133,7 @@ def critical_payments(problem: BiddingProblem) -> tuple[list[int], Floats]:
 
 def _truthful(problem: BiddingProblem, deadline: float) -> Outcome:
     winners, payments = critical_payments(problem)
-    return Outcome(_whole_blocks(problem, winners, payments), payments=payments)
+    return Outcome(_repeat_block(problem, winners, payments), payments=payments)
 
 
 def program(problem: BiddingProblem) -> Program:

@@ -19,16 +19,18 @@ class BiddingProblem(PricedProblem):
     bids: Floats
     max_bid: float
 
-    def _set_market(self, columns: checks.ArmColumns, costs: Any, bids: Any, budget: Any, cap: Any) -> None:
+    def _set_costs_and_bids(
+        self, columns: checks.ArmColumns, costs: Any, bids: Any, budget: Any, max_bid: Any
+    ) -> None:
         self.costs = columns.money("cost", costs, free=False)
         self.budget = checks.number("budget", budget)
-        self.max_bid = checks.number("max_bid", cap, positive=True)
+        self.max_bid = checks.number("max_bid", max_bid, positive=True)
         self._stated_bids = columns.money("bid", bids, optional=True, free=False)
-        honest = np.isnan(self._stated_bids)
-        self.bids = np.where(honest, self.costs, self._stated_bids)
+        is_unstated = np.isnan(self._stated_bids)
+        self.bids = np.where(is_unstated, self.costs, self._stated_bids)
         too_high = self.bids > self.max_bid
         cause = f'is above "max_bid", {self.max_bid:g}. Raise "max_bid" or lower the bid.'
-        columns.refuse("bid", self.bids, too_high & ~honest, cause)
+        columns.refuse("bid", self.bids, too_high & ~is_unstated, cause)
         columns.refuse("cost", self.bids, too_high, cause)
         if self.budget / min(self.costs.min(), self.bids.min()) > checks.MOST_PULLS:
             raise InputError(f'"budget" buys more than {checks.MOST_PULLS:,} pulls, which is the limit.')

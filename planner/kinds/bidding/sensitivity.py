@@ -39,26 +39,26 @@ def thresholds(problem: BiddingProblem, deadline: float) -> Iterator[Threshold]:
     """An arm is used when some block with it earns more for its cost than the best block without it."""
     (items, value_factor, cost_factor), size = _items(problem), block_size(problem)
 
-    def rivals(others: Items) -> tuple[Fraction, Fraction]:
-        """Return these arms' best value per cost, and what a newcomer's best partners fall short of it by."""
+    def price_and_shortfall(others: Items) -> tuple[Fraction, Fraction]:
+        """Return the budget's price among these arms, and how far the best block less one arm falls short of it."""
         ratio = max(best_ratio(others, size)[1], Fraction(0)) if size <= len(others.costs) else Fraction(0)
         value, cost = others.totals(others.ranked(ratio)[: size - 1])
         return ratio * cost_factor / value_factor, (ratio * cost - value) / value_factor
 
-    # The best block's own arms are the best partners, so all other arms meet the same rivals.
+    # Leaving out an arm that is not in the best block changes nothing, so all of those share one result.
     best = set(best_ratio(items, size)[0])
-    usual = None
+    shared = None
     for arm, (mean, cost) in enumerate(
         zip(known_means(problem).tolist(), problem.costs.tolist(), strict=True)
     ):
         if not problem.budget:
             yield NEVER_USED
             continue
-        if arm in best or usual is None or not usual[0]:
-            found = rivals(Items(*(column[:arm] + column[arm + 1 :] for column in items)))
-            usual = usual if arm in best else found
+        if arm in best or shared is None or not shared[0]:
+            found = price_and_shortfall(Items(*(column[:arm] + column[arm + 1 :] for column in items)))
+            shared = shared if arm in best else found
         else:
-            found = usual
+            found = shared
         yield threshold_at(found[0], exact(cost), exact(mean), found[1])
 
 

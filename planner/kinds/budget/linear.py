@@ -35,7 +35,7 @@ def bound(problem: BudgetProblem) -> float:
     return float(ranked(problem).fractional().value)
 
 
-def _surpluses(problem: BudgetProblem, price: Fraction) -> list[Fraction]:
+def _reduced_profits(problem: BudgetProblem, price: Fraction) -> list[Fraction]:
     """What a pull of each arm is worth beyond the budget that it uses."""
     pairs = zip(known_means(problem).tolist(), problem.costs.tolist(), strict=True)
     return [max(exact(mean) - price * exact(cost), Fraction(0)) for mean, cost in pairs]
@@ -48,7 +48,7 @@ def relax(problem: BudgetProblem, deadline: float) -> Outcome:
         [count if isinstance(count, int) else float_below(count) for count in best.counts], float
     )
     price = float_above(best.price)
-    arms = dict(zip(problem.names, map(float_above, _surpluses(problem, exact(price))), strict=True))
+    arms = dict(zip(problem.names, map(float_above, _reduced_profits(problem, exact(price))), strict=True))
     return Outcome(pulls, "relaxed", float(best.value), {"budget": price, "arms": arms})
 
 
@@ -58,7 +58,7 @@ def check_duals(problem: BudgetProblem, duals: Mapping[str, Any]) -> tuple[list[
     stated = [exact(dual) for dual in per_arm(problem.names, "dual", duals.get("arms", {}))]
     broken = ["duals: the budget's price is negative"] if price < 0 else []
     total = price * exact(problem.budget)
-    for arm, (dual, needed) in enumerate(zip(stated, _surpluses(problem, price), strict=True)):
+    for arm, (dual, needed) in enumerate(zip(stated, _reduced_profits(problem, price), strict=True)):
         if not survives_rounding(needed - dual, exact(known_means(problem)[arm])):
             name = quoted(problem.names[arm])
             broken.append(
@@ -86,6 +86,13 @@ def scaled_rows(problem: BudgetProblem) -> tuple[float, Floats, Floats]:
 def scaled_dual(problem: BudgetProblem) -> ScaledDual:
     """Return the matrix M and dual solution η of a budget problem, with a row per arm and then the budget's.
 
+    Args:
+        problem: A budget problem with its means, whose budget and limits are above 0.
+
+    Returns:
+        ``matrix``, ``eta`` and ``scale``. The relaxation is ``matrix @ pulls <= scale``, and its value is
+        ``scale * eta.sum()``.
+
     >>> scaled = scaled_dual(BudgetProblem(means=[0.9, 0.5], costs=[0.5, 0.5], budget=3, rounds=4))
     >>> round(scaled.scale * float(scaled.eta.sum()), 9)
     4.6
@@ -95,6 +102,6 @@ def scaled_dual(problem: BudgetProblem) -> ScaledDual:
     common, diagonal, last_row = scaled_rows(problem)
     price = ranked(problem).fractional().price
     eta = np.append(
-        np.array(_surpluses(problem, price), float) / diagonal, float(price) * problem.budget / common
+        np.array(_reduced_profits(problem, price), float) / diagonal, float(price) * problem.budget / common
     )
     return ScaledDual(np.vstack([np.diag(diagonal), last_row]), eta, common)

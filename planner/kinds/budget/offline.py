@@ -39,7 +39,7 @@ def _exact(problem: BudgetProblem, deadline: float) -> Outcome:
     return packed(*linear.scaled(problem), problem.budget, most_pulls(problem), deadline)
 
 
-def _table(problem: BudgetProblem, deadline: float) -> Outcome:
+def _dynamic_program(problem: BudgetProblem, deadline: float) -> Outcome:
     try:
         pulls = knapsack_table(
             known_means(problem), problem.costs, most_pulls(problem), problem.budget, deadline
@@ -91,12 +91,12 @@ def _fixed_k(problem: BudgetProblem, deadline: float, *, k: int | None = None) -
         found = Outcome(np.zeros_like(arms), stopped=error.limit)
     pulls = found.choice
     if found.stopped:
-        pulls = max(pulls, _same_arms(problem, size), key=rules_of(problem).exact_value)
+        pulls = max(pulls, _repeat_best_arms(problem, size), key=rules_of(problem).exact_value)
     notes = (f"Exactly {size} arms in each round played.",)
     return Outcome(pulls, notes=notes, stopped=found.stopped, restricted=True)
 
 
-def _same_arms(problem: BudgetProblem, size: int) -> Ints:
+def _repeat_best_arms(problem: BudgetProblem, size: int) -> Ints:
     """Play the arms of best mean per cost together, for as long as the budget and their limits allow."""
     most, order = most_pulls(problem), linear.ranked(problem).order
     pulls, arms = np.zeros_like(most), order[most[order] > 0][:size]
@@ -121,7 +121,7 @@ def program(problem: BudgetProblem) -> Program:
 METHODS = Methods(
     {
         "exact": Method(_exact, "dynamic programming over an expanding core"),
-        "dp": Method(_table, "the textbook table over scaled costs"),
+        "dp": Method(_dynamic_program, "the textbook table over scaled costs"),
         **program_methods(functools.partial(solve_for_pulls, program)),
         "lp": Method(linear.relax, "the linear relaxation, with its dual prices"),
         "greedy": Method(_greedy, "best mean per cost first; no guarantee"),

@@ -20,7 +20,20 @@ _KEYS = FileKeys(
 class BudgetProblem(PricedProblem):
     """Pull each arm at most once a round, for ``rounds`` rounds, spending at most ``budget`` in all.
 
-    ``limits`` caps each arm's pulls further. ``stds`` and ``reward_range`` matter only online.
+    The best plan maximises ``means @ pulls`` subject to ``costs @ pulls <= budget``, with each arm's pulls a whole
+    number from 0 to the less of ``rounds`` and its limit. Data for the arms goes in order, or by name as a mapping
+    or a Series.
+
+    Args:
+        means: Each arm's expected reward. A learner or a campaign does without.
+        costs: Each arm's cost of a pull, 0 or more.
+        budget: The most to spend in all.
+        rounds: The number of rounds.
+        limits: The most pulls of each arm, or ``None`` for an arm that has no limit.
+        names: The arms' names. By default the labels of the data, or else "0", "1", ….
+        stds: The standard deviation of each arm's rewards. Without it, a reward is at one end of ``reward_range``.
+        samples: The number of results behind each mean, which gives each plan an ``estimate``.
+        reward_range: The least and the greatest reward. By default 0 and 1.
 
     >>> BudgetProblem(means=[0.9, 0.5], costs=[0.4, 0.1], budget=10, rounds=50)
     BudgetProblem(2 arms, budget=10.0, rounds=50)

@@ -52,15 +52,15 @@ class KnapsackBudget(SingleBudget[BudgetProblem]):
     def least_spend(self, target: float, deadline: float) -> SpendBracket | None:
         """Solve the complementary knapsack: buy every pull, then drop the dearest whose value can be spared."""
         means = scale(np.maximum(known_means(self.problem), 0.0))
-        needed, worth = max(_least_units(target, means.factor), 0), means.units.tolist()
+        needed, values = max(_least_units(target, means.factor), 0), means.units.tolist()
         most = [
             min(limit, divide_up(needed, value)) if value else 0
-            for limit, value in zip(most_pulls(self.problem).tolist(), worth, strict=True)
+            for limit, value in zip(most_pulls(self.problem).tolist(), values, strict=True)
         ]
-        if (spare := sum(map(int.__mul__, most, worth)) - needed) < 0:
+        if (spare_value := sum(map(int.__mul__, most, values)) - needed) < 0:
             return None
         everything = np.array(most, np.int64)
-        dropped, factor = pack(self.costs, means.units, spare, everything, deadline)
+        dropped, factor = pack(self.costs, means.units, spare_value, everything, deadline)
         kept = everything - dropped.counts
         return SpendBracket(kept, max(self.spend(everything) - dropped.bound / factor, Fraction(0)))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from planner.kinds.bidding.generate import CLASSICAL_BIDDERS, Bidders, table_two
+from planner.kinds.bidding.generate import CLASSICAL_BIDDERS, Bidders, uniform_bidders
 from planner.kinds.deadline.problem import DeadlineProblem
 from planner.kinds.families import arm_count
 
@@ -25,4 +25,6 @@ def _family(bidders: Bidders) -> Callable[..., DeadlineProblem]:
     return generate
 
 
-FAMILIES = {name: _family(bidders) for name, bidders in {"uniform": table_two, **CLASSICAL_BIDDERS}.items()}
+FAMILIES = {
+    name: _family(bidders) for name, bidders in {"uniform": uniform_bidders, **CLASSICAL_BIDDERS}.items()
+}

@@ -19,7 +19,17 @@ _KEYS = FileKeys(
 class DeadlineProblem(BiddingProblem):
     """Hand out one task per step. Its worker is free again, and its result known, ``deadline`` steps later.
 
-    A deadline of 0 behaves as 1. ``bids`` default to ``costs``, and may not pass ``max_bid``.
+    Args:
+        means: Each arm's expected reward. A learner or a campaign does without.
+        costs: Each arm's true cost of a pull, above 0.
+        budget: The most to spend in all.
+        deadline: The steps for which a task keeps its worker busy. 0 behaves as 1.
+        max_bid: The highest bid allowed, and so the most that one pull is paid.
+        bids: What each arm asks for a pull. By default its cost.
+        names: The arms' names. By default the labels of the data, or else "0", "1", ….
+        stds: The standard deviation of each arm's rewards. Without it, a reward is at one end of ``reward_range``.
+        samples: The number of results behind each mean, which gives each plan an ``estimate``.
+        reward_range: The least and the greatest reward. By default 0 and 1.
 
     >>> DeadlineProblem(means=[0.9, 0.5, 0.2], costs=[0.4, 0.1, 0.3], budget=10, deadline=2, max_bid=1)
     DeadlineProblem(3 arms, budget=10.0, deadline=2, max_bid=1.0)
@@ -46,6 +56,6 @@ class DeadlineProblem(BiddingProblem):
     ) -> None:
         given = {"mean": means, "cost": costs, "std": stds, "bid": bids}
         columns, arms = self._set_arms(names, given, reward_range, samples=samples)
-        self._set_market(columns, arms["cost"], arms["bid"], budget, max_bid)
+        self._set_costs_and_bids(columns, arms["cost"], arms["bid"], budget, max_bid)
         self.deadline = checks.whole("deadline", deadline, least=0)
         self._check_block("deadline", self.deadline)
