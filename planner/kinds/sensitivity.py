@@ -28,11 +28,20 @@ GRACE = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The best plan at one budget. No plan within it is worth more than ``bound``.
+    """The best plan at one budget of a frontier. What is not known is ``None``.
 
-    ``status`` is ``"optimal"`` (proven), ``"feasible"``, ``"infeasible"`` (proven to have no plan), or ``"unknown"``
-    (the search met a limit before it had a plan). The last two have no ``value``, ``spend`` or ``plan``.
-    ``estimate`` is as for a ``Plan``.
+    Attributes:
+        budget: The budget.
+        status: ``"optimal"`` (proven), ``"feasible"``, ``"infeasible"`` (proven to have no plan), or ``"unknown"``
+            (the search met a limit before it had a plan). The last two have no ``value``, ``spend`` or ``plan``.
+        value: The plan's value.
+        bound: No plan within the budget is worth more.
+        spend: What the plan takes of the budget.
+        plan: The plan by name, as in ``Plan.plan``.
+        loads: Each arm's pulls, or its plays, as an array.
+        lp_bound: The value of the linear relaxation.
+        greedy: The value of the greedy plan.
+        estimate: The value to expect and its interval, as in ``Plan.estimate``.
     """
 
     budget: float
@@ -41,7 +50,6 @@ class Point:
     bound: float | None = None
     spend: float | None = None
     plan: dict[str, Any] | None = None
-    #: Each arm's pulls, or its plays.
     loads: Ints | None = None
     lp_bound: float | None = None
     greedy: float | None = None
@@ -109,8 +117,8 @@ class SpendBracket(NamedTuple):
     least: Fraction
 
 
-class Trial(NamedTuple):
-    """What is known of the problem at one budget."""
+class Probe(NamedTuple):
+    """The best plan and bound found so far for the problem at one budget."""
 
     problem: Any
     #: No plan is worth more. It is minus infinity if there is proven to be no plan.
@@ -158,36 +166,36 @@ class VariedBudget(VariedLimit[OfKind]):
         """Return each arm's pulls."""
         return choice
 
-    def try_greedy(self, amount: float, deadline: float) -> Trial:
+    def try_greedy(self, amount: float, deadline: float) -> Probe:
         """Bound the problem at this budget, and solve it greedily."""
         started = time.monotonic()
         try:
-            trial = self._try(
-                Trial(self.with_budget(amount), math.inf), "greedy", seconds_until(deadline + GRACE)
+            probe = self._try(
+                Probe(self.with_budget(amount), math.inf), "greedy", seconds_until(deadline + GRACE)
             )
-            if trial.bound == math.inf:
-                trial = trial._replace(bound=self.methods.bound(trial.problem))
+            if probe.bound == math.inf:
+                probe = probe._replace(bound=self.methods.bound(probe.problem))
         except InfeasibleError:
-            trial = Trial(None, -math.inf)
+            probe = Probe(None, -math.inf)
         self.setup_seconds = time.monotonic() - started
-        return trial
+        return probe
 
-    def try_exact(self, trial: Trial, deadline: float) -> Trial:
-        """Improve a trial's plan and bound by an exact search."""
-        return trial if trial.bound == -math.inf else self._try(trial, "exact", seconds_until(deadline))
+    def try_exact(self, probe: Probe, deadline: float) -> Probe:
+        """Improve a probe's plan and bound by an exact search."""
+        return probe if probe.bound == -math.inf else self._try(probe, "exact", seconds_until(deadline))
 
-    def _try(self, trial: Trial, method: str, seconds: float) -> Trial:
+    def _try(self, probe: Probe, method: str, seconds: float) -> Probe:
         try:
-            plan = self.methods.solve(trial.problem, method, seconds)
+            plan = self.methods.solve(probe.problem, method, seconds)
         except InfeasibleError:
-            return Trial(trial.problem, -math.inf)
+            return Probe(probe.problem, -math.inf)
         except InputError:
             raise
         except PlannerError:  # The method found no plan, which proves nothing.
-            return trial
-        bound = max(min(trial.bound, strict_bound(plan)), plan.value)
-        return Trial(
-            trial.problem, bound, trial.plan if trial.plan and trial.plan.value > plan.value else plan
+            return probe
+        bound = max(min(probe.bound, strict_bound(plan)), plan.value)
+        return Probe(
+            probe.problem, bound, probe.plan if probe.plan and probe.plan.value > plan.value else plan
         )
 
     def checked(self, amount: Any) -> float:
@@ -273,11 +281,11 @@ NEVER_USED = Threshold(math.inf, 0)
 
 
 def threshold_at(
-    price: Fraction, cost: Fraction, mean: Fraction, beside: Fraction = Fraction(0)
+    price: Fraction, cost: Fraction, mean: Fraction, other_costs: Fraction = Fraction(0)
 ) -> Threshold:
-    """Return the threshold of an arm whose mean must cover its cost at this price, and ``beside`` as well."""
-    spare = mean - beside
-    return Threshold(price * cost + beside, spare / price if price else math.inf if spare > 0 else 0)
+    """Return the threshold of an arm whose mean must cover its cost at this price, and ``other_costs`` as well."""
+    spare = mean - other_costs
+    return Threshold(price * cost + other_costs, spare / price if price else math.inf if spare > 0 else 0)
 
 
 @dataclass(frozen=True)

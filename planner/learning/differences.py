@@ -5,11 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from planner.core.contract import keys_of
-from planner.core.problem import Problem
+from planner.core.problem import Problem, arguments_of
 from planner.core.wording import number
 
-#: The columns that a learner must find out for itself, and so never reads.
-UNKNOWABLE = ("mean", "samples", "demand", "mean_demand")
+
+def unknowable_columns(problem: Problem) -> list[str]:
+    """Return the arm columns that a learner must find out for itself, and so never reads."""
+    resources = keys_of(problem).named_columns(arguments_of(problem))
+    return [column for column in ("mean", "samples", "demand", "mean_demand") if column not in resources]
 
 
 def difference(
@@ -24,7 +27,7 @@ def differences(
 ) -> list[dict[str, Any]]:
     old, new = before.to_dict(), after.to_dict()
     found: list[dict[str, Any]] = []
-    unread = ("name", *UNKNOWABLE, *new.get("random_costs", ()))
+    unread = ("name", *unknowable_columns(after), *new.get("random_costs", ()))
     for arm, (name, entry) in enumerate(zip(after.names, new["arms"], strict=True)):
         values = _known_values(entry, unread)
         if arm >= len(was_retired):

@@ -14,7 +14,7 @@ from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem, known_means
 from planner.kinds.sensitivity import GRACE, Point, VariedLimit, seconds_until
 from planner.offline.frontier_results import Frontier
-from planner.offline.limits import deadline_after, is_on, share_of, varied_limit
+from planner.offline.limits import deadline_after, is_on, split_deadline, varied_limit
 from solvers.decimals import exact, float_below, reusing_scales
 
 MOST_POINTS = 10_000
@@ -121,7 +121,7 @@ def _solved(
         if done > 1 and not limit.has_time(deadline + GRACE):
             progress(1.0)
             break
-        until = share_of(deadline, len(amounts) - done)
+        until = split_deadline(deadline, len(amounts) - done)
         if overrun > max(share := seconds_until(until), _A_MOMENT):
             points[amount] = _point(limit, given, amount, -math.inf)
         else:
@@ -134,7 +134,8 @@ def _solved(
         if not limit.has_time(deadline - least):
             break
         until = min(
-            max(share_of(deadline, len(unproven) - done), started + 4 * least + limit.setup_seconds), deadline
+            max(split_deadline(deadline, len(unproven) - done), started + 4 * least + limit.setup_seconds),
+            deadline,
         )
         if limit.has_time(until - 1.5 * allowed[amount]):
             again = _point(limit, given, amount, until)

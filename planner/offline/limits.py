@@ -34,7 +34,7 @@ def deadline_after(time_limit: float | None) -> float:
     return time.monotonic() + checks.number("time_limit", time_limit)
 
 
-def share_of(deadline: float, parts: int) -> float:
+def split_deadline(deadline: float, parts: int) -> float:
     """Return the end of the first of so many equal parts of the time left."""
     now = time.monotonic()
     return min(now + (deadline - now) / parts, deadline)

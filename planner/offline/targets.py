@@ -13,8 +13,8 @@ from planner.core.errors import InfeasibleError, InputError, PlannerError, quote
 from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.core.wording import number
-from planner.kinds.sensitivity import GRACE, Trial, VariedBudget
-from planner.offline.limits import deadline_after, share_of, varied_limit
+from planner.kinds.sensitivity import GRACE, Probe, VariedBudget
+from planner.offline.limits import deadline_after, split_deadline, varied_limit
 from solvers.decimals import (
     ROUNDING_TOLERANCE,
     exact,
@@ -65,28 +65,28 @@ class _Bisection:
                 self.choice, self.spend = choice, spend
         return reaches
 
-    def reaches(self, trial: Trial, budget: Fraction) -> bool:
-        """Consider a trial's plan, keep its bound, and say whether the budget is now known to be enough."""
-        if trial.plan is None or not self.consider(trial.plan.choice):
+    def reaches(self, probe: Probe, budget: Fraction) -> bool:
+        """Consider a probe's plan, keep its bound, and say whether the budget is now known to be enough."""
+        if probe.plan is None or not self.consider(probe.plan.choice):
             return False
         if budget >= exact(float_above(self.spend)):
-            self.value_bound = min(self.value_bound, trial.bound)
+            self.value_bound = min(self.value_bound, probe.bound)
         return self.spend <= budget
 
     def _decide(self, budget: Fraction, deadline: float | None) -> bool:
         """Try to learn whether a budget is enough: by the relaxation, by greedy and, given a deadline, exactly."""
-        trial = self.limit.try_greedy(as_budget(budget), self.deadline)
-        if self.reaches(trial, budget):
+        probe = self.limit.try_greedy(as_budget(budget), self.deadline)
+        if self.reaches(probe, budget):
             return True
-        if trial.bound >= self.target and deadline is not None:
-            trial = self.limit.try_exact(trial, deadline)
-            if self.reaches(trial, budget):
+        if probe.bound >= self.target and deadline is not None:
+            probe = self.limit.try_exact(probe, deadline)
+            if self.reaches(probe, budget):
                 return True
-        if _bound(trial) < self.target:
+        if _bound(probe) < self.target:
             self.rounded_least = max(self.rounded_least, budget + self.unit)
-        if trial.bound < self.target:
+        if probe.bound < self.target:
             self.least = max(self.least, budget + self.unit)
-        return trial.bound < self.target
+        return probe.bound < self.target
 
     def _rounded_down(self, amount: Fraction) -> Fraction:
         return amount // self.unit * self.unit
@@ -100,7 +100,7 @@ class _Bisection:
                 return
             # The plan in hand is often the answer, and one solve just below it then ends the search.
             budget = high if exactly and turn % 2 else self._rounded_down((low + high) / 2)
-            if not self._decide(budget, share_of(deadline, 2) if exactly else None):
+            if not self._decide(budget, split_deadline(deadline, 2) if exactly else None):
                 low = budget + self.unit
 
     def prove(self, deadline: float) -> None:
@@ -127,7 +127,7 @@ def least_spend(problem: Problem, target: Any, time_limit: float | None, resourc
             f"Its frontier gives the best value for each number of {limit.label}."
         )
     search = _Bisection(limit, goal, deadline)
-    if direct := limit.least_spend(goal, share_of(deadline, 2)):
+    if direct := limit.least_spend(goal, split_deadline(deadline, 2)):
         search.consider(direct.choice)
         search.least = math.ceil(direct.least / search.unit) * search.unit
     if search.choice is None:
@@ -143,28 +143,28 @@ def _find_first_plan(search: _Bisection, deadline: float) -> None:
     limit, target = search.limit, search.target
     enough = limit.sufficient_budget(target) or Fraction(0)
     budget = float_above(min(enough, exact(limit.max_budget)))
-    trial = limit.try_greedy(budget, deadline)
-    if search.reaches(trial, exact(budget)):
+    probe = limit.try_greedy(budget, deadline)
+    if search.reaches(probe, exact(budget)):
         return
-    for until in (share_of(deadline, 20), deadline):
-        trial = limit.try_exact(trial, until)
-        if search.reaches(trial, exact(budget)):
+    for until in (split_deadline(deadline, 20), deadline):
+        probe = limit.try_exact(probe, until)
+        if search.reaches(probe, exact(budget)):
             return
-        if (trial.plan and trial.plan.status == "optimal") or not limit.has_time(deadline):
+        if (probe.plan and probe.plan.status == "optimal") or not limit.has_time(deadline):
             break
-    wanted, bound = (repr(value).removesuffix(".0") for value in (target, trial.bound))
+    wanted, bound = (repr(value).removesuffix(".0") for value in (target, probe.bound))
     if enough > exact(limit.max_budget):
         raise InputError(
             f"A target of {wanted} takes more than {checks.MOST_PULLS:,} pulls, which is the limit."
         )
-    if trial.bound == -math.inf:
+    if probe.bound == -math.inf:
         raise InfeasibleError(f"No plan keeps the problem's other limits, whatever the {limit.label}.")
     most = f"{bound} at best"
-    if trial.plan:
-        found = repr(trial.plan.value).removesuffix(".0")
-        is_known = trial.plan.status == "optimal" and trial.bound < target
+    if probe.plan:
+        found = repr(probe.plan.value).removesuffix(".0")
+        is_known = probe.plan.status == "optimal" and probe.bound < target
         most = found if is_known else f"between {found} and {bound}"
-    if trial.bound < target:
+    if probe.bound < target:
         raise InfeasibleError(
             f"No plan is worth {wanted}. The most that can be had, whatever the {limit.label}, is {most}."
         )
@@ -174,9 +174,9 @@ def _find_first_plan(search: _Bisection, deadline: float) -> None:
     )
 
 
-def _best_at(limit: VariedBudget[Any], budget: float, deadline: float) -> Trial:
-    trial = limit.try_greedy(budget, deadline)
-    return limit.try_exact(trial, deadline) if time.monotonic() < deadline + GRACE else trial
+def _best_at(limit: VariedBudget[Any], budget: float, deadline: float) -> Probe:
+    probe = limit.try_greedy(budget, deadline)
+    return limit.try_exact(probe, deadline) if time.monotonic() < deadline + GRACE else probe
 
 
 def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
@@ -189,7 +189,7 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
         if best.plan and limit.spend(best.plan.choice) > search.spend and limit.has_time(deadline + GRACE):
             tied = _best_at(limit, as_budget(search.spend), deadline)
     else:
-        best = tied = Trial(limit.with_budget(budget), search.value_bound)
+        best = tied = Probe(limit.with_budget(budget), search.value_bound)
     rules = rules_of(best.problem)
     if tied.plan and limit.spend(tied.plan.choice) <= search.spend and tied.plan.value > rules.value(choice):
         choice = tied.plan.choice
@@ -227,6 +227,6 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
     )
 
 
-def _bound(trial: Trial) -> float:
-    """Return a trial's bound as a plan states it, with rounding forgiven."""
-    return trial.plan.value if trial.plan and trial.plan.status == "optimal" else trial.bound
+def _bound(probe: Probe) -> float:
+    """Return a probe's bound as a plan states it, with rounding forgiven."""
+    return probe.plan.value if probe.plan and probe.plan.status == "optimal" else probe.bound

@@ -15,7 +15,7 @@ from planner.core.labels import Labelled, Places, in_order, name_key, some_arms
 from planner.core.problem import Problem
 from planner.files.arms import arms_from_table
 from planner.files.problems import is_table
-from planner.learning.differences import UNKNOWABLE
+from planner.learning.differences import unknowable_columns
 
 
 class ArmList:
@@ -35,6 +35,7 @@ class ArmList:
         self._named = keys.named_columns(problem.to_dict()) if keys.named else {}
         self.resources = list(self._named)
         self._known = [*keys.columns, *self.resources]
+        self._unknowable = unknowable_columns(problem)
         #: The column that a bare price stands for. Where plays have costs, there is none.
         self._price = next((key for key in ("bid", "cost", *self.resources) if key in self._known), None)
         self._needed = [key for key in self._known if self._named.get(key, key in keys.required)]
@@ -106,7 +107,7 @@ class ArmList:
         return [dict(one) if isinstance(one, Mapping) or is_pandas(one) else {"name": one} for one in given]
 
     def _read_table(self, table: Any) -> list[dict[str, Any]]:
-        known = [key for key in self._known if key not in UNKNOWABLE]
+        known = [key for key in self._known if key not in self._unknowable]
         for column in self._headers.keys() - set(self._known):
             raise unknown("arm column", column, known)
         required = ["name"] if self._price == "bid" else ["name", *self._needed]
@@ -146,7 +147,8 @@ class ArmList:
         self._update(entry, given)
         if lacking := [key for key in self._needed if key not in entry]:
             raise InputError(f"Arm {quoted(name)} needs {listed(lacking)}. Give a number.")
-        if not (may_alter or self.retired[arm] or all(_same(entry, before, key) for key in given)):
+        is_same = all(key in self._unknowable or _same(entry, before, key) for key in given)
+        if not (may_alter or self.retired[arm] or is_same):
             raise InputError(
                 f'Arm {quoted(name)} is already there, with other values. Change it with "prices".'
             )
@@ -167,6 +169,6 @@ class ArmList:
 def _same(entry: Mapping[str, Any], before: Mapping[str, Any], key: str) -> bool:
     one, other = (arm.get(key, arm.get("cost") if key == "bid" else None) for arm in (entry, before))
     try:
-        return key in UNKNOWABLE or checks.to_float(one) == checks.to_float(other)
+        return checks.to_float(one) == checks.to_float(other)
     except ValueError:
         return bool(one == other)

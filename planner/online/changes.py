@@ -17,7 +17,7 @@ from planner.files.matrices import read_matrix
 from planner.files.problems import is_table, load
 from planner.kinds import kind_of
 from planner.learning.abilities import Changes, Edits, required
-from planner.learning.differences import UNKNOWABLE, difference, differences
+from planner.learning.differences import difference, differences, unknowable_columns
 from planner.learning.policy import Policy
 from planner.learning.reward_checks import logged_rewards
 from planner.online.arm_changes import ArmList
@@ -94,7 +94,7 @@ def read_change(
         Edits(document, roster.retired, settings, costs, drop_plays, roster.play_costs, read_cost_table)
     )
     # A learner never reads these, so a new arm need not have them.
-    unread = {"mean": UNKNOWABLE} | {name: (name,) for name in run.form.cost_columns}
+    unread = {"mean": unknowable_columns(before)} | {name: (name,) for name in run.form.cost_columns}
     for key, columns_of_key in unread.items():
         if not all(key in arm for arm in document["arms"]):
             document["arms"] = [

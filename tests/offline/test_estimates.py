@@ -139,10 +139,14 @@ def test_a_resource_called_samples_stays_a_resource():
     stored["arms"] = [{"name": "assay", "mean": 1.0, "samples": 2.5}]
     problem = planner.load(stored)
     assert (problem.to_dict(), problem.samples, planner.solve(problem).value) == (stored, None, 2)
+    changes = planner.learner(problem).change(
+        arms=pd.DataFrame({"name": ["assay", "scan"], "samples": [3, 1]})
+    )
+    assert [change["new"] for change in changes] == [3, {"samples": 1}]
 
 
 def test_a_learner_takes_on_an_arm_of_which_nothing_is_known():
-    assert "add" in [change["change"] for change in planner.learner(LUCKY).change(add={"ed": 1})]
+    assert [change["change"] for change in planner.learner(LUCKY).change(add={"ed": 1})] == ["add"]
 
 
 def test_a_fit_keeps_its_counts_and_no_interval_is_empty():

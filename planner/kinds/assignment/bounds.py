@@ -7,7 +7,7 @@ import numpy as np
 from planner.core.contract import rules_of
 from planner.core.method import Outcome, searched
 from planner.kinds.assignment.problem import AssignmentProblem
-from planner.kinds.assignment.rules import FLOAT_ERROR, marginal_gains, most_earned_by_moving, most_plays
+from planner.kinds.assignment.rules import FLOAT_ERROR, marginal_gains, most_plays, total_negative_cost
 from solvers.arrays import Floats, Ints
 from solvers.assignments.model import Placement, float_totals, gain_steps, kernel_for_steps
 from solvers.decimals import survives_rounding
@@ -35,18 +35,18 @@ def certified(
     problem: AssignmentProblem, choice: Ints, error: float = 0.0, stopped: Limit | None = None
 ) -> Outcome:
     """Return a placement as optimal, or with its bound, given the search's own ``error`` and that of floats."""
-    rough, size = kernel_for_steps(float_totals, problem.costs.size)(
+    float_value, size = kernel_for_steps(float_totals, problem.costs.size)(
         placement_of(problem), choice, np.zeros(len(problem.names), np.int64)
     )
     # A large negative cost blurs a search even if the plan does not use it.
-    error += FLOAT_ERROR * (size + most_earned_by_moving(problem))
-    if not stopped and survives_rounding(error, rough):
+    error += FLOAT_ERROR * (size + total_negative_cost(problem))
+    if not stopped and survives_rounding(error, float_value):
         return Outcome(choice, "optimal")
     value = rules_of(problem).value(choice)
     if stopped:
         return Outcome(choice, bound=min(value + error, bound(problem)), stopped=stopped)
-    finest = min(_least_size(problem.costs), _least_size(marginal_gains(problem)))
-    return searched(choice, value, value + error, True, size=max(finest, min(size, _CANCELLING * finest)))
+    smallest = min(_least_size(problem.costs), _least_size(marginal_gains(problem)))
+    return searched(choice, value, value + error, True, size=max(smallest, min(size, _CANCELLING * smallest)))
 
 
 def _least_size(numbers: Floats) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.core.contract import Choice, Display
 from planner.core.problem import known_means
-from planner.kinds.assignment.rules import UNPLACED, arm_loads, expected_served, move_costs
+from planner.kinds.assignment.rules import UNPLACED, arm_loads, expected_served, play_costs
 from solvers.arrays import Floats
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class AssignmentDisplay(Display["AssignmentProblem"]):
         return dict(zip(self.problem.plays, self._arm_names(choice), strict=True))
 
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
-        costs = move_costs(self.problem, choice)
+        costs = play_costs(self.problem, choice)
         return {"play": list(self.problem.plays), "arm": self._arm_names(choice), "cost": costs}
 
     def totals(self, choice: Choice) -> dict[str, Any]:
@@ -32,7 +32,7 @@ class AssignmentDisplay(Display["AssignmentProblem"]):
         problem, sent = self.problem, choice != UNPLACED
         loads = arm_loads(problem, choice)
         served = expected_served(problem, loads)
-        spend = np.bincount(choice[sent], move_costs(problem, choice)[sent], len(loads))
+        spend = np.bincount(choice[sent], play_costs(problem, choice)[sent], len(loads))
         used = np.flatnonzero(loads)
         return {
             "arm": [problem.names[arm] for arm in used],

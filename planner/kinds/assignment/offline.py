@@ -49,7 +49,7 @@ _FEW_PAIRS = 2000
 _PAIRS_A_SECOND = 500_000
 
 
-def crowding_error(problem: AssignmentProblem, capacities: Ints) -> InfeasibleError:
+def too_few_places_error(problem: AssignmentProblem, capacities: Ints) -> InfeasibleError:
     """Name the plays that compete for too few places."""
     plays, arms = hall_violator(problem.costs, capacities)
     who = f"{'Play' if len(plays) == 1 else f'{len(plays):,} plays,'} {listed(problem.plays[play] for play in plays)}"
@@ -66,7 +66,7 @@ def any_placement(problem: AssignmentProblem, deadline: float = math.inf) -> Int
     try:
         return place(Placement(problem.costs, no_gains, most_plays(problem)), deadline)
     except NoPlacementError:
-        raise crowding_error(problem, most_plays(problem)) from None
+        raise too_few_places_error(problem, most_plays(problem)) from None
 
 
 def _increasing_arms(problem: AssignmentProblem) -> Ints:
@@ -81,7 +81,7 @@ def _solve_and_refine(problem: AssignmentProblem, solver: RoundingSolver) -> Out
         try:
             choice, error, stopped = solver(placement)
         except NoPlacementError:
-            raise crowding_error(problem, most_plays(problem)) from None
+            raise too_few_places_error(problem, most_plays(problem)) from None
         found, value, upper_bound = (
             certified(problem, choice, error, stopped),
             rules_of(problem).value(choice),
@@ -122,7 +122,7 @@ def _exact(problem: AssignmentProblem, deadline: float) -> Outcome:
             return _branch_on_loads(problem, increasing, deadline)
         found = certified(problem, place(placement_of(problem), deadline))
     except NoPlacementError:
-        raise crowding_error(problem, most_plays(problem)) from None
+        raise too_few_places_error(problem, most_plays(problem)) from None
     if found.status == "optimal" or (pairs := np.isfinite(problem.costs).sum()) > network_simplex.MOST_PAIRS:
         return found
     unrounded = placement_of(problem)._replace(gains=exact_gains(problem))

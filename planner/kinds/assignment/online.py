@@ -16,7 +16,7 @@ from planner.kinds.assignment import rounds
 from planner.kinds.assignment.context import present_plays, read_context
 from planner.kinds.assignment.feedback_form import DemandForm
 from planner.kinds.assignment.initial_state import initial_oracle_state, initial_run
-from planner.kinds.assignment.offline import METHODS, any_placement, crowding_error
+from planner.kinds.assignment.offline import METHODS, any_placement, too_few_places_error
 from planner.kinds.assignment.parts import PARTS
 from planner.kinds.assignment.play_changes import changed_plays, play_differences
 from planner.kinds.assignment.problem import AssignmentProblem
@@ -121,7 +121,7 @@ class AssignmentEngine(
         )
 
     def _too_few(self) -> Exception:
-        return crowding_error(self._present_problem(), most_plays(self.problem) * self.roster.present)
+        return too_few_places_error(self._present_problem(), most_plays(self.problem) * self.roster.present)
 
     def _place_offline(self, run: AssignmentRun, rng: np.random.Generator) -> bool:
         seen = run.demand

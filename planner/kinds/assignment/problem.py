@@ -30,10 +30,23 @@ _KEYS = FileKeys(
 class AssignmentProblem(Problem):
     """Send each play to one arm. An arm earns its mean for each play that meets a unit of its demand.
 
-    ``costs`` has a row per play and a column per arm; ``None``, ``inf`` or a mask forbids a pair, and an absent
-    entry of a sparse matrix is a cost of 0. ``demand`` gives each arm's probabilities of 0, 1, 2, … units, or
-    ``mean_demand`` the mean of a Poisson demand. Learners assume a noise of ``overstate_std`` times ``stds``.
-    With ``idle``, a play may stay out, at no cost and for no value.
+    The best plan maximises one round's expected reward less the plays' costs.
+
+    Args:
+        means: Each arm's expected reward. A learner or a campaign does without.
+        demand: Each arm's probabilities of 0, 1, 2, … units in a round. By default it has one sure unit.
+        mean_demand: The mean of an arm's Poisson demand, in place of ``demand``.
+        costs: A row for each play and a column for each arm. ``None``, ``inf`` or a mask forbids a pair, and an
+            absent entry of a sparse matrix is a cost of 0.
+        capacities: The most plays on each arm.
+        stds: The standard deviation of each arm's rewards.
+        samples: The number of results behind each mean, which gives each plan an ``estimate``.
+        rounds: The number of rounds, which only a simulation or a learner needs.
+        names: The arms' names. By default the labels of the data, or else "0", "1", ….
+        plays: The plays' names, likewise.
+        reward_range: The least and the greatest reward. By default there is no limit.
+        overstate_std: Learners assume a noise of this many times ``stds``.
+        idle: Whether a play may stay out, at no cost and for no value.
 
     >>> AssignmentProblem(means=[0.33, 0.44], costs=[[0.1, 0.3], [0.6, 0.2]])
     AssignmentProblem(2 plays, 2 arms)

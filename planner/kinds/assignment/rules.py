@@ -71,7 +71,8 @@ def exact_gains(problem: AssignmentProblem) -> NDArray[Any]:
 
 
 @derived
-def most_earned_by_moving(problem: AssignmentProblem) -> float:
+def total_negative_cost(problem: AssignmentProblem) -> float:
+    """The most that the plays could gain from negative costs."""
     costs = problem.costs
     return -float(costs.min(axis=1, initial=0.0).sum()) if costs.min() < 0 else 0.0
 
@@ -80,11 +81,11 @@ def arm_loads(problem: AssignmentProblem, choice: Choice) -> Ints:
     return np.bincount(choice - UNPLACED, minlength=len(problem.names) + 1)[1:]
 
 
-def move_costs(problem: AssignmentProblem, choice: Choice) -> Floats:
+def play_costs(problem: AssignmentProblem, choice: Choice) -> Floats:
     """Each play's cost, which is 0 for one that has no arm."""
-    moves = problem.costs.take(_row_starts(problem) + choice)
-    moves[choice == UNPLACED] = 0.0
-    return moves
+    costs_paid = problem.costs.take(_row_starts(problem) + choice)
+    costs_paid[choice == UNPLACED] = 0.0
+    return costs_paid
 
 
 def expected_served(problem: AssignmentProblem, loads: Ints) -> Floats:
@@ -96,8 +97,8 @@ def expected_served(problem: AssignmentProblem, loads: Ints) -> Floats:
 class AssignmentRules(Rules["AssignmentProblem"]):
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         problem = self.problem
-        loads, moves = arm_loads(problem, choice), move_costs(problem, choice)
-        if np.minimum(loads, most_plays(problem)).sum() == len(choice) and moves.max() < math.inf:
+        loads, costs_paid = arm_loads(problem, choice), play_costs(problem, choice)
+        if np.minimum(loads, most_plays(problem)).sum() == len(choice) and costs_paid.max() < math.inf:
             return []
         unplaced = [
             f"plays: play {quoted(problem.plays[play])} has no arm"
@@ -106,7 +107,7 @@ class AssignmentRules(Rules["AssignmentProblem"]):
         ]
         forbidden = [
             f"costs: play {quoted(problem.plays[play])} is forbidden on arm {quoted(problem.names[choice[play]])}"
-            for play in np.isinf(moves).nonzero()[0]
+            for play in np.isinf(costs_paid).nonzero()[0]
         ]
         crowded = [
             f"capacity: arm {quoted(problem.names[arm])} has {loads[arm]} plays, but holds {most_plays(problem)[arm]}"
@@ -119,7 +120,7 @@ class AssignmentRules(Rules["AssignmentProblem"]):
         earned = marginal_gains(problem)[
             np.arange(marginal_gains(problem).shape[1]) < arm_loads(problem, choice)[:, None]
         ]
-        terms = np.concatenate([earned, -move_costs(problem, choice)])
+        terms = np.concatenate([earned, -play_costs(problem, choice)])
         value = math.fsum(terms[terms != 0].tolist())
         # Where gains and costs cancel, the rounding of each is no longer small beside their sum.
         is_sharp = survives_rounding(FLOAT_ERROR * np.abs(terms).sum(), value)
@@ -136,13 +137,13 @@ class AssignmentRules(Rules["AssignmentProblem"]):
                 strict=True,
             )
         )
-        return earned - exact_sum(move_costs(problem, choice).tolist())
+        return earned - exact_sum(play_costs(problem, choice).tolist())
 
     def reward_counts(self, choice: Choice) -> Floats:
         return expected_served(self.problem, arm_loads(self.problem, choice))
 
     def spend(self, choice: Choice, payments: Floats | None = None) -> float:
-        return math.fsum(move_costs(self.problem, choice).tolist())
+        return math.fsum(play_costs(self.problem, choice).tolist())
 
     def read(self, plan: Any) -> Choice:
         problem = self.problem
