@@ -2,7 +2,6 @@
 
 import os
 import signal
-import time
 
 import numpy as np
 import pytest
@@ -26,6 +25,24 @@ def test_a_small_solve_compiles_nothing_and_a_first_simulation_says_that_it_does
     assert (second, silence) == (first, "")
 
 
+#: The command, which prints a line a moment after its first call of a kernel or of a solver's process.
+REPORTING_WORK = """
+import functools, os, threading
+from planner.cli import main
+from solvers.compiling import Kernel
+from solvers.programs.isolation import _Helper
+
+report = functools.cache(lambda: threading.Timer(0.5, os.write, (2, b"working\\n")).start())
+
+def reporting(method):
+    return lambda *arguments, **keywords: report() or method(*arguments, **keywords)
+
+Kernel.__call__, _Helper.call = reporting(Kernel.__call__), reporting(_Helper.call)
+main()
+"""
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -40,8 +57,8 @@ def test_ctrl_c_ends_long_work_without_a_traceback(spawn, tmp_path, command):
         planner.BudgetProblem(means=costs / 2e14, costs=costs, budget=10**15 - 1, rounds=1),
         tmp_path / "hard.json",
     )
-    process = spawn("-m", "planner", *command.split(), "hard.json")
-    time.sleep(2.5)
+    process = spawn("-c", REPORTING_WORK, *command.split(), "hard.json")
+    assert "working\n" in process.stderr
     process.send_signal(signal.SIGINT)
     _, said = process.communicate(timeout=60)
     assert (process.returncode, "Traceback" in said) == (130, False)
