@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks import datasets
 from benchmarks.measuring import duration, figure, table
 
-RELEASE = "d0c294f"
+RELEASE = "51c1da6"
 _ROOT = Path(__file__).resolve().parents[1]
 _TURNS = 15
 #: Reads a line that makes a call, and answers with the processor time of that call, repeated for a moment.
@@ -36,13 +36,14 @@ _RUNS = {
     "greedy-ucb": '"budget", rounds=50_000',
     "exact-ucb": '"budget"',
     "auto": '"budget", rounds=50_000',
+    "paced-kl": '"resources"',
     "separated": '"deadline"',
     "matching-ucb": '"assignment"',
 }
 
 
 @contextlib.contextmanager
-def _both() -> Iterator[tuple[Path, Path]]:
+def _release_and_checkout() -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
@@ -53,8 +54,8 @@ def _environment(tree: Path, **more: str) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(tree), **more}
 
 
-def _row(label: str, sides: list[Callable[[], float]], turns: int) -> list[str]:
-    pairs = [[side() for side in sides] for _ in range(turns)]
+def _row(label: str, timers: list[Callable[[], float]], turns: int) -> list[str]:
+    pairs = [[timer() for timer in timers] for _ in range(turns)]
     then, now = map(statistics.median, zip(*pairs, strict=True))
     return [label, duration(then), duration(now), f"{figure(statistics.median(b / a for a, b in pairs))}×"]
 
@@ -76,7 +77,7 @@ def _calls(data: Path) -> Iterator[tuple[str, str]]:
 
 def warm_calls(data: Path) -> str:
     """The processor time of calls that need no compiling."""
-    with _both() as trees, contextlib.ExitStack() as stack:
+    with _release_and_checkout() as trees, contextlib.ExitStack() as stack:
         workers = [
             stack.enter_context(
                 subprocess.Popen(
@@ -122,10 +123,10 @@ def _command(tree: Path, arguments: str, *, cold: bool) -> Callable[[], float]:
 
 def first_simulations(data: Path) -> str:
     """The processor time of the whole command, with an empty cache."""
-    with _both() as trees:
+    with _release_and_checkout() as trees:
         rows = (
             _row(kind, [_command(tree, f"simulate {{examples}}/{kind}.toml", cold=True) for tree in trees], 1)
-            for kind in ("budget", "auction", "deadline", "assignment")
+            for kind in ("budget", "resources", "auction", "deadline", "assignment")
         )
         return table(["first `simulate`", RELEASE, "now", "ratio"], rows)
 
@@ -138,6 +139,6 @@ def presets(data: Path) -> str:
             _command(tree, f"study {name} --jobs 1 --quick", cold=False)()
         return _row(name, [_command(tree, f"study {name} --jobs 1", cold=False) for tree in trees], 1)
 
-    with _both() as trees:
+    with _release_and_checkout() as trees:
         names = "gao2021", "das2022", "biswas2015", "chen2022"
         return table(["preset", RELEASE, "now", "ratio"], (row(name, trees) for name in names))
