@@ -81,7 +81,8 @@ class SharedConnection:
                     self._connection = connect(self.path, self._options())
                     make_durable(self._connection)
                 yield self._connection, is_new
-                if writing and is_new and self._writes >= BURST_WRITES and _is_local(self.path):
+                has_written = writing and is_new and self._connection.total_changes > 0
+                if has_written and self._writes >= BURST_WRITES and _is_local(self.path):
                     self._begin_burst(self._connection)
             except BaseException:
                 self._disconnect(merge=self._files is not None)
@@ -95,8 +96,8 @@ class SharedConnection:
                     self._last_write = time.monotonic()
 
     def close(self, *, wait: bool = True) -> None:
-        """End a burst. The next transaction connects again."""
-        if self.lock.acquire(wait):
+        """End a burst. The next transaction connects again. Without ``wait``, a connection in use is left open."""
+        if self.lock.acquire(timeout=_WAIT_SECONDS if wait else 0):
             try:
                 if not self.is_in_use:
                     self._disconnect(merge=True)
@@ -117,6 +118,8 @@ class SharedConnection:
             if connection.execute("PRAGMA journal_mode = WAL").fetchone() != ("wal",):
                 return
             connection.execute("PRAGMA user_version").fetchone()  # The first read makes the log.
+            # This runs last, so that a thread which is about to read the file waits for the merge.
+            self._on_close.callback(_in_burst.discard, self)
             database = self._on_close.enter_context(open(self.path, "rb", 0))  # noqa: SIM115
             wal = self._on_close.enter_context(open(f"{self.path}-wal", "r+b", 0))  # noqa: SIM115
             # Unlike `atexit`, this also runs in the workers of `multiprocessing`.
@@ -141,7 +144,6 @@ class SharedConnection:
 
     def _disconnect(self, *, merge: bool) -> None:
         connection, files, self._connection, self._files = self._connection, self._files, None, None
-        _in_burst.discard(self)
         if connection is None:
             return
         # The files close last, as closing one drops the connection's locks. A log that fails to merge is still safe.
@@ -202,7 +204,7 @@ def _watch_file_operations() -> None:
             names = {os.path.basename(os.fsdecode(one)) for one in paths}
             for shared in list(_in_burst):
                 if event not in by_name or os.path.basename(shared.path) in names:
-                    shared.close(wait=False)
+                    shared.close(wait=not shared.is_in_use)
 
     sys.addaudithook(before)
 

@@ -5,6 +5,7 @@ import os
 import pickle
 import shutil
 import sqlite3
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -82,6 +83,18 @@ def test_an_idle_process_leaves_a_complete_file(tmp_path):
 def test_a_program_may_copy_or_move_the_file_straight_after_its_writes(busy, tmp_path, copy):
     copy(busy.path, tmp_path / "copy.db")
     assert in_the_file_alone(tmp_path / "copy.db") == 20
+
+
+def test_reading_the_file_waits_for_a_merge_that_another_thread_has_begun(busy, monkeypatch):
+    merging, is_overwritten = threading.Event(), connections._is_overwritten
+    monkeypatch.setattr(
+        connections, "_is_overwritten", lambda file: merging.set() or time.sleep(0.05) or is_overwritten(file)
+    )
+    (closing := threading.Thread(target=busy.close)).start()
+    merging.wait()
+    read = busy.path.read_bytes()
+    closing.join()
+    assert read == busy.path.read_bytes()
 
 
 def test_a_backup_in_a_burst_is_whole_and_overwrites_nothing(busy, tmp_path):
