@@ -77,6 +77,8 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
 
     def decide(self, context: Context = NO_CONTEXT) -> Action | None:
         """If the round fails only for want of those who are unavailable, that is an error, and nothing changes."""
+        if (estimator := self._assembly.user_estimator) and estimator.is_stale():
+            self._assembly = assemble(self.parts, self.policy, self._recipe, self.beliefs, self.rng)
         if not (len(context.unavailable) or context.details):
             return self._decide()
         before, action = self.snapshot(), None

@@ -1,5 +1,7 @@
 """A user's estimator: a plain function of one arm's numbers, compiled where that gives the same results."""
 
+import collections
+import contextlib
 import functools
 import inspect
 import logging
@@ -7,7 +9,7 @@ import math
 import numbers
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,6 +25,9 @@ from solvers.compiling import inlined, interpreted
 _MOST_COMPILED = 64
 #: By the snapshot of a function and its options. ``None`` is for one that runs in Python.
 _compiled: dict[object, CompiledEstimator | None] = {}
+#: How often each function has gone stale between rounds. Past the limit, compiling again would cost more than it saves.
+_live_changes: collections.Counter[CodeType] = collections.Counter()
+_MOST_LIVE_CHANGES = 2
 
 
 class EstimatorError(Exception):
@@ -140,17 +145,25 @@ class UserEstimator:
 
     def is_stale(self) -> bool:
         """Say whether a value that was compiled in has changed since, so that the estimator must be built again."""
-        return self._compiled is not None and self._snapshot() != self._key
+        if self._compiled is None or (key := self._snapshot()) == self._key:
+            return False
+        _live_changes[code := self._function.__code__] += 1
+        if _live_changes[code] > _MOST_LIVE_CHANGES and key not in _compiled:
+            _compiled[key] = None
+            logging.getLogger("planner").warning(
+                f"{self._title} runs in Python, which is far slower, as a value that it reads keeps changing."
+            )
+        return True
 
     def _snapshot(self) -> object:
         return snapshot(self._function), *((name, snapshot(value)) for name, value in self._options.items())
 
     def _cached_or_compiled(self, beliefs: Beliefs) -> CompiledEstimator | None:
-        if (found := _compiled.get(self._key, False)) is False:
-            if len(_compiled) >= _MOST_COMPILED:
-                _compiled.pop(next(iter(_compiled)), None)
-            found = _compiled[self._key] = self._compile(beliefs)
-        return found or None
+        with contextlib.suppress(KeyError):
+            return _compiled[self._key]
+        if len(_compiled) >= _MOST_COMPILED:
+            _compiled.pop(next(iter(_compiled)), None)
+        return _compiled.setdefault(self._key, self._compile(beliefs))
 
     def _compile(self, beliefs: Beliefs) -> CompiledEstimator | None:
         from planner.learning.python_semantics import compiled

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import planner
+from planner.learning import user_estimators
 from planner.learning.python_semantics import compiled
 
 pytestmark = pytest.mark.slow
@@ -132,6 +133,17 @@ def test_helpers_in_other_cells_and_modules_compile_and_see_a_changed_setting(ca
     for package.config.VALUE in (0.25, 0.5):
         assert indices(notebook["f"], 2) == [0.5 + package.config.VALUE / 2]
     assert "runs in Python" not in caplog.text
+
+
+def test_a_live_learner_follows_a_value_that_changes_between_rounds(caplog, monkeypatch):
+    monkeypatch.setattr(user_estimators, "_MOST_LIVE_CHANGES", 1)
+    bonus = 0.0
+    learner = planner.learner(PROBLEM, planner.Policy(lambda mean: mean + bonus, "greedy", "eager"))
+    for bonus in (0.0, 0.125, 0.25, 0.375):
+        decision = learner.ask()
+        assert not bonus or learner.explain()["arms"]["0"]["index"] == 0.5 + bonus
+        learner.tell(decision, [0.5] * len(decision.arms))
+    assert caplog.text.count("keeps changing") == 1
 
 
 def test_a_cost_with_a_default_is_still_an_option():
