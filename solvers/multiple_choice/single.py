@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from solvers.arrays import Flags, Ints
+from solvers.arrays import Flags, Floats, Ints
 from solvers.decimals import ROUNDING_TOLERANCE
 from solvers.multiple_choice import ceilings
 from solvers.multiple_choice.model import FLOAT_ERROR, NO_PLAN, Found, Numbers
@@ -20,6 +20,7 @@ _PATIENCE = 2**22
 _PAIRING_COST = 4
 #: The periodic search is given up after this many turns.
 _PERIODIC_TURNS = 24
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def best_single(
@@ -35,10 +36,15 @@ def best_single(
         return Found(base, value, value)
     losses = losses_of(values, weights, allowed, relaxed)
     hopeful = (losses.least <= _gap(relaxed, losses, losses.gain)).nonzero()[0]
-    core = Core(values, weights, allowed, base, hopeful[losses.least[hopeful].argsort()], losses.least)
+    core = Core(values, weights, allowed, base, _in_joining_order(hopeful, losses.least[hopeful]), losses.least)
     tolerance = int(ROUNDING_TOLERANCE / 4 * abs(value)) if rounded or losses.slack > 0.5 else 0
     found = _search(core, relaxed, losses, deadline, tolerance)
     return found._replace(value=value + found.value, bound=value + found.bound)
+
+
+def _in_joining_order(requests: Ints, losses: Floats) -> Ints:
+    """Sort by loss, and scatter the requests that lose nothing: of those, the first can only go down, the last up."""
+    return requests[np.where(losses > 0, losses, -(requests * _GOLDEN_RATIO % 1)).argsort()]
 
 
 def _gap(relaxed: Relaxed, losses: Losses, best: int) -> float:
