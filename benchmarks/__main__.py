@@ -19,6 +19,7 @@ from benchmarks import (
     papers,
     regret,
     release,
+    requests,
     resources,
 )
 from benchmarks.measuring import use_one_core
@@ -49,6 +50,9 @@ _TABLES = {
     "resources-round": resources.one_round,
     "resources-regret": resources.known_costs_regret,
     "random-costs-regret": resources.random_costs_regret,
+    "requests": requests.large,
+    "multiple-choice": requests.classical,
+    "gap": requests.generalised_assignment,
     "online": online.one_run,
     "own-estimators": online.own_estimators,
     "release": release.warm_calls,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import planner
 from planner.files.instances import read_instances
 
 
@@ -74,3 +75,13 @@ def mknap(data, files=("mknap1", "mknapcb1")):
 def assignment_costs(path):
     """Read an OR-Library assignment file, dense or sparse."""
     return read_instances(path, "assign")[0]
+
+
+def gap(data):
+    """Yield each generalised assignment problem's name, the problem, and minus its least cost."""
+    for row in _optima(data / "gap"):
+        yield (
+            row["instance"],
+            planner.load(data / "gap" / row["instance"], format="gap"),
+            -int(row["least_cost"]),
+        )

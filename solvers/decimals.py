@@ -88,6 +88,9 @@ def scale_quickly(numbers: NDArray[np.float64]) -> Scaled | None:
         if (sampled := scale_quickly(numbers.flat[:: numbers.size // _SAMPLE])) is None:
             return None
         factor = sampled.factor
+    for number in numbers.flat[:3].tolist():  # So do a few numbers, without the cost of calling NumPy.
+        while factor <= FAITHFUL and abs(number) < FAITHFUL and round(number * factor) / factor != number:
+            factor *= 10
     largest = float(np.abs(numbers).max(initial=0.0))
     while largest * factor < FAITHFUL and factor <= FAITHFUL:
         units = np.rint(numbers * factor)

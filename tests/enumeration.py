@@ -100,27 +100,29 @@ def best_assignment(problem):
 
 def request_plans(problem):
     """Yield each plan that keeps the arms' own limits, with its value and its use of each resource."""
-    options = [[*row.nonzero()[0], *[-1] * problem.idle] for row in problem.allowed]
-    main = problem.costs[problem.main_resource]
-    for plan in itertools.product(*options):
-        pairs = [(request, arm) for request, arm in enumerate(plan) if arm >= 0]
-        if not any(
-            plan.count(arm) > limit
-            or (
-                not math.isnan(most)
-                and sum(typed(main[at] for at in pairs if at[1] == arm)) > typed([most])[0]
-            )
-            for arm, (limit, most) in enumerate(zip(problem.limits, problem.arm_budgets, strict=True))
+    pairs = list(zip(*(axis.tolist() for axis in problem.allowed.nonzero()), strict=True))
+    means, *costs = (
+        dict(zip(pairs, typed(table[problem.allowed]), strict=True))
+        for table in (problem.means, *problem.costs.values())
+    )
+    budgets = {arm: typed([most])[0] for arm, most in enumerate(problem.arm_budgets) if not math.isnan(most)}
+    for plan in itertools.product(
+        *([*row.nonzero()[0].tolist(), *[-1] * problem.idle] for row in problem.allowed)
+    ):
+        given = [pair for pair in enumerate(plan) if pair[1] >= 0]
+        if not any(plan.count(arm) > limit for arm, limit in enumerate(problem.limits)) and all(
+            sum(costs[0][pair] for pair in given if pair[1] == arm) <= most for arm, most in budgets.items()
         ):
-            used = {name: sum(typed(table[at] for at in pairs)) for name, table in problem.costs.items()}
-            yield plan, sum(typed(problem.means[at] for at in pairs)), used
+            value, *used = (sum(map(table.get, given)) for table in (means, *costs))
+            yield plan, value, dict(zip(problem.costs, used, strict=True))
 
 
 def feasible_request_plans(problem):
+    budgets = dict(zip(problem.budgets, typed(problem.budgets.values()), strict=True))
     return {
         plan: value
         for plan, value, used in request_plans(problem)
-        if all(used[name] <= typed([most])[0] for name, most in problem.budgets.items())
+        if all(used[name] <= most for name, most in budgets.items())
     }
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from hypothesis import strategies as st
 
 import planner
@@ -85,23 +86,34 @@ def assignment_problems(draw, lowest_mean=0, limited=True):
     )
 
 
-@st.composite
-def request_problems(draw):
-    arms, requests = draw(st.integers(1, 3)), draw(st.integers(1, 4))
-    resources = draw(st.sampled_from([["cost"], ["cost"], ["cost", "hours"]]))
-    costs = numbers(0, 1) | numbers(0, 1) | st.sampled_from([math.inf, 1e12, 1 / 3])
+def request_problem(seed):
+    """A table takes too many of Hypothesis's own draws to be quick, so this one comes from a seed."""
+    rng = np.random.default_rng(seed)
+    requests, arms = rng.integers(1, 5), rng.integers(1, 4)
+
+    def amounts(low, high, *shape):
+        drawn = rng.uniform(low, high, shape)
+        return [drawn.round(1), drawn.round(2), (3 * drawn).round() / 3, drawn][rng.integers(4)] + 0.0
+
+    def sometimes(values, share):
+        return [value if rng.random() < 0.7 else None for value in values] if rng.random() < share else None
+
+    odd = rng.choice([0, math.inf, 1e12], (requests, arms), p=[0.9, 0.06, 0.04])
+    costs = {name: amounts(0, 1, requests, arms) + odd for name in ["cost", "hours"][: rng.integers(1, 3)]}
+    # A budget is often just what some plan takes.
+    picks = np.arange(requests), rng.integers(arms, size=requests)
     return planner.RequestProblem(
-        means=draw(columns(columns(numbers(-0.5, 1), arms), requests)),
-        costs={name: draw(columns(columns(costs, arms), requests)) for name in resources},
-        budgets={name: draw(numbers(0, requests) | st.just(requests * 0.6)) for name in resources},
-        arm_budgets=draw(st.none() | columns(st.none() | numbers(0, 2), arms)),
-        limits=draw(st.none() | columns(st.none() | st.integers(0, 3), arms)),
-        idle=draw(st.booleans()),
+        means=amounts(-0.5, 1, requests, arms),
+        costs=costs,
+        budgets={name: min(table[picks].sum(), requests) for name, table in costs.items()},
+        arm_budgets=sometimes(amounts(0, 2, arms), 0.3),
+        limits=sometimes(rng.integers(4, size=arms), 0.3),
+        idle=rng.random() < 0.3,
     )
 
 
 PROBLEMS = {
-    "requests": request_problems(),
+    "requests": st.integers(0, 10**6).map(request_problem),
     "budget": budget_problems(),
     "auction": bidding_problems("auction"),
     "deadline": bidding_problems("deadline"),

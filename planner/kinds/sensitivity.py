@@ -56,6 +56,14 @@ class Point:
     estimate: dict[str, float] | None = None
 
 
+class SingleArm(NamedTuple):
+    """What it would take, and earn, to use one arm throughout."""
+
+    name: str
+    spend: float
+    value: float
+
+
 class VariedLimit(ABC, Generic[OfKind]):
     """One limit of a problem, which a frontier varies while the rest of the problem stays as it is."""
 
@@ -108,6 +116,10 @@ class VariedLimit(ABC, Generic[OfKind]):
     def lp_entries(self) -> dict[str, float]:
         """Return the amount past which the relaxation uses each arm, where it has a single one."""
         return {}
+
+    def single_arms(self) -> tuple[SingleArm, ...]:
+        """Return the arms that could each do the whole job, whatever the limits, to set beside a frontier."""
+        return ()
 
 
 class SpendBracket(NamedTuple):

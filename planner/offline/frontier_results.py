@@ -10,7 +10,7 @@ from planner.core.estimates import ends
 from planner.core.notebook import html_table
 from planner.core.problem import Problem
 from planner.core.wording import number, span
-from planner.kinds.sensitivity import Point
+from planner.kinds.sensitivity import Point, SingleArm
 from solvers.decimals import exact
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ class Frontier:
         varies: What the budgets are of, such as ``"hours budget"`` or ``"plays sent"``.
         points: A ``Point`` for each budget.
         own: The problem's own budget.
+        single_arms: For ``requests``, each arm's ``name``, and the ``spend`` and ``value`` of giving it every request.
     """
 
     problem: Problem
@@ -39,6 +40,7 @@ class Frontier:
     _load: str
     _lp_entries: dict[str, float]
     _is_shrunken: bool = False
+    single_arms: tuple[SingleArm, ...] = ()
 
     def __repr__(self) -> str:
         rising = rising_points(self)
@@ -66,12 +68,14 @@ class Frontier:
         """Return the frontier as strict JSON."""
         keys = [*_NUMBERS, *["estimate"] * has_estimates(self), "plan"]
         points = [{key: getattr(point, key) for key in keys} for point in self.points]
-        document = {
+        document: dict[str, Any] = {
             "kind": self.problem.kind,
             "varies": self.varies,
             "points": points,
             "entries": self.entries,
         }
+        if self.single_arms:
+            document["single_arms"] = [arm._asdict() for arm in self.single_arms]
         return document | ({"shrink": True} if self._is_shrunken else {})
 
     def to_frame(self) -> "pd.DataFrame":

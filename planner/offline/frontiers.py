@@ -64,7 +64,16 @@ def frontier(
         for larger, smaller in itertools.pairwise(reversed(rising)):
             points[smaller] = _with_bound_of(points[smaller], points[larger])
     asked = tuple(points[amount] for amount in amounts)
-    return Frontier(limit.problem, limit.label, asked, limit.current, limit.load, lp_entries, bool(shrink))
+    return Frontier(
+        limit.problem,
+        limit.label,
+        asked,
+        limit.current,
+        limit.load,
+        lp_entries,
+        bool(shrink),
+        limit.single_arms(),
+    )
 
 
 def _amounts(limit: VariedLimit[Any], budgets: Any) -> list[float]:

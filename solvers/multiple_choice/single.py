@@ -36,7 +36,9 @@ def best_single(
         return Found(base, value, value)
     losses = losses_of(values, weights, allowed, relaxed)
     hopeful = (losses.least <= _gap(relaxed, losses, losses.gain)).nonzero()[0]
-    core = Core(values, weights, allowed, base, _in_joining_order(hopeful, losses.least[hopeful]), losses.least)
+    core = Core(
+        values, weights, allowed, base, _in_joining_order(hopeful, losses.least[hopeful]), losses.least
+    )
     tolerance = int(ROUNDING_TOLERANCE / 4 * abs(value)) if rounded or losses.slack > 0.5 else 0
     found = _search(core, relaxed, losses, deadline, tolerance)
     return found._replace(value=value + found.value, bound=value + found.bound)

@@ -1,6 +1,5 @@
 """The request problem as the solvers take it, its linear relaxation, and that one's dual."""
 
-import math
 import operator
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -35,9 +34,9 @@ def constraints(problem: RequestProblem) -> Iterator[Constraint]:
     for name, budget in problem.budgets.items():
         yield Constraint("budgets", name, budget)
     for key in ("arm_budgets", "limits"):
-        for arm, most in enumerate(getattr(problem, key).tolist()):
-            if not math.isnan(most):
-                yield Constraint(key, problem.names[arm], most, arm)
+        amounts = getattr(problem, key)
+        for arm in np.isfinite(amounts).nonzero()[0].tolist():
+            yield Constraint(key, problem.names[arm], float(amounts[arm]), arm)
 
 
 def model_of(problem: RequestProblem) -> Model:

@@ -11,11 +11,11 @@ from planner.core.method import Methods
 from planner.kinds.requests.linear import as_choice, model_of
 from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import Pairs, known_table
-from planner.kinds.sensitivity import Sensitivity, SpendBracket, VariedBudget
+from planner.kinds.sensitivity import Sensitivity, SingleArm, SpendBracket, VariedBudget
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact, float_above, scale
 from solvers.multiple_choice.exact import least_weight
-from solvers.totals import exact_total
+from solvers.totals import exact_total, total
 
 #: The default frontier has this many steps.
 _STEPS = 10
@@ -90,6 +90,14 @@ class RequestBudget(VariedBudget[RequestProblem]):
 
     def loads(self, choice: Choice) -> Ints:
         return Pairs(choice).loads(len(self.problem.names))
+
+    def single_arms(self) -> tuple[SingleArm, ...]:
+        problem, means = self.problem, known_table(self.problem)
+        return tuple(
+            SingleArm(name, float(total(self.costs[taken, arm])), float(total(means[taken, arm])))
+            for arm, (name, taken) in enumerate(zip(problem.names, problem.allowed.T, strict=True))
+            if taken.all() or (problem.idle and taken.any())
+        )
 
 
 SENSITIVITY = Sensitivity(RequestBudget)

@@ -1,0 +1,211 @@
+"""One arm for each request: the exact search beside a NumPy bisection, CP-SAT and HiGHS.
+
+Times are the processor's, with those of helper processes. The baselines are called directly, and only their own
+solve is timed. Ours is ``planner.solve``, with its scaling and its exact checks.
+"""
+
+import itertools
+import re
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from ortools.sat.python import cp_model
+from scipy import optimize, sparse
+
+import planner
+from benchmarks import datasets
+from benchmarks.measuring import duration, figure, isolated, require, silenced, table
+from planner.kinds.requests.linear import model_of
+from solvers.multiple_choice.model import Model, whole_model
+from solvers.programs.cpsat import CP_SAT_SETTINGS
+
+#: The search was tuned on other seeds.
+_SEED = 2026
+_FAMILIES = ("uncorrelated", "weakly-correlated", "strongly-correlated", "subset-sum")
+_SIZES = ((100, 10), (1000, 10), (10_000, 10), (100, 100), (100, 1000))
+#: A baseline is stopped once it has taken this many times as long as ``exact``, which understates the ratio.
+_PATIENCE = 200
+#: The most seconds for a baseline on a generalised assignment problem, and for ``exact`` on those of type d.
+_GAP_SECONDS = 10
+
+
+def _helper_seconds() -> float:
+    return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
+
+
+def _timed(work: Callable[[], Any], calls: int = 1) -> tuple[float, Any]:
+    """Return the median seconds of some calls, and the last result."""
+    times, helped = [], _helper_seconds()
+    for _ in range(calls):
+        started, result = time.process_time(), work()
+        times.append(time.process_time() - started)
+    return statistics.median(times) + max(_helper_seconds() - helped, 0) / calls, result
+
+
+def _warm_up() -> None:
+    for family in _FAMILIES:
+        planner.solve(planner.generate("requests", family, requests=20_000))
+        planner.solve(planner.generate("requests", family, levels=10_000))
+    small = whole_model(model_of(planner.generate("requests", requests=3))).model
+    _cp_sat(small, 1), _highs(small, 1)
+
+
+def _bisection(means: np.ndarray, costs: np.ndarray, budget: float) -> float:
+    """Find the LP's price as an analyst would, and return the bound that it gives."""
+    low, high, rows = 0.0, 1000.0, np.arange(len(means))
+    for _ in range(40):
+        price = (low + high) / 2
+        spend = costs[rows, (means - price * costs).argmax(axis=1)].sum()
+        low, high = (price, high) if spend > budget else (low, price)
+    return (means - high * costs).max(axis=1).sum() + high * budget
+
+
+def _customers(shape: str, requests: int, arms: int) -> tuple[np.ndarray, np.ndarray, float]:
+    rng, size = np.random.default_rng(_SEED), (requests, arms)
+    if shape == "coupons at fixed prices":
+        means, costs = np.sort(rng.random(size)), np.tile(2.5 * np.arange(arms), (requests, 1))
+    elif shape == "rewards and costs in cents":
+        means, costs = (10 * rng.random(size)).round(2), (5 * rng.random(size)).round(2)
+    else:
+        costs = rng.random(size)
+        means = np.sqrt(costs) + 0.1 * rng.random(size)
+    return means, costs, round(0.8 * costs.min(axis=1).sum() + 0.2 * costs.max(axis=1).sum()) - 0.37
+
+
+def _built_and_solved(means: np.ndarray, costs: np.ndarray, budget: float) -> tuple[str, float]:
+    plan = planner.solve(planner.RequestProblem(means=means, costs=costs, budget=budget))
+    return plan.status, plan.value
+
+
+def large(data: Path) -> str:
+    """Building the problem and proving its optimum, beside 40 steps of a bisection on the LP's price."""
+
+    def row(shape: str, requests: int, arms: int) -> list[str]:
+        given = _customers(shape, requests, arms)
+        theirs, bound = _timed(lambda: _bisection(*given))
+        found = isolated(lambda: _timed(lambda: _built_and_solved(*given), 3), 300)
+        require(found, f"{shape} is solved in time")
+        (ours, (status, value)), megabytes = found
+        require(status == "optimal" and -1e-9 <= 1 - value / bound < 1e-4, f"{shape} is proven, near the LP")
+        times = duration(ours), duration(theirs), f"{figure(theirs / ours)}×"
+        return [shape, f"{requests:,} × {arms}", *times, f"{figure(megabytes)} MB"]
+
+    _warm_up()
+    shapes = ("coupons at fixed prices", "rewards and costs in cents", "correlated floats of 17 digits")
+    header = ["numbers", "size", "built and proven", "bisection for the LP", "ratio", "memory added"]
+    return table(header, (row(shape, *size) for shape in shapes for size in ((200_000, 4), (1_000_000, 5))))
+
+
+def _highs(model: Model, seconds: float) -> tuple[float, int | None]:
+    """Return the seconds, and the optimum if it is proven."""
+    count, arms = model.values.shape
+    one_each = sparse.kron(sparse.eye_array(count), np.ones((1, arms)))
+    weights = sparse.csr_array(np.array([row.table(arms).ravel() for row in model.rows]))
+    rows = [
+        optimize.LinearConstraint(one_each, 1, 1),
+        optimize.LinearConstraint(weights, ub=[row.capacity for row in model.rows]),
+    ]
+    settings = {"integrality": 1, "bounds": (0, 1), "options": {"mip_rel_gap": 0, "time_limit": seconds}}
+    with silenced():
+        taken, found = _timed(lambda: optimize.milp(-model.values.ravel(), constraints=rows, **settings))
+    return taken, round(-found.fun) if found.status == 0 else None
+
+
+def _cp_sat(model: Model, seconds: float) -> tuple[float, int | None]:
+    program, solver, total = cp_model.CpModel(), cp_model.CpSolver(), cp_model.LinearExpr.weighted_sum
+    pairs = np.array([[program.new_bool_var("") for _ in row] for row in model.values], object)
+    for row in pairs:
+        program.add_exactly_one(row.tolist())
+    for row in model.rows:
+        program.add(total(row.column(pairs).ravel().tolist(), row.weights.ravel().tolist()) <= row.capacity)
+    program.maximize(total(pairs.ravel().tolist(), model.values.ravel().tolist()))
+    for name, setting in (CP_SAT_SETTINGS | {"max_time_in_seconds": seconds}).items():
+        setattr(solver.parameters, name, setting)
+    taken, status = _timed(lambda: solver.solve(program))
+    return taken, round(solver.objective_value) if status == cp_model.OPTIMAL else None
+
+
+def _better_baseline(problem: Any, value: float, seconds: float) -> tuple[float, bool]:
+    """Return the seconds of the quicker proof and ``True`` or, with no proof, the shorter time spent."""
+    whole = whole_model(model_of(problem))
+    # Their limits are on the clock, which runs faster than the processor's time on a busy machine.
+    clock, started = time.monotonic(), time.process_time()
+    sum(range(1_000_000))
+    slowdown = (time.monotonic() - clock) / (time.process_time() - started)
+    results = []
+    for baseline in (_highs, _cp_sat):
+        # HiGHS does not look at the clock while it presolves.
+        found = isolated(
+            lambda run=baseline, most=seconds: run(whole.model, most * slowdown), 2 * seconds * slowdown + 5
+        )
+        results.append(found[0] if found else (seconds, None))
+        if results[-1][1] is not None:
+            require(results[-1][1] == round(value * whole.factor), f"{value} is the optimum")
+            seconds = 1.5 * results[-1][0]
+    proofs = [taken for taken, optimum in results if optimum is not None]
+    return min(proofs or [taken for taken, _ in results]), bool(proofs)
+
+
+def classical(data: Path, instances: int = 3) -> str:
+    """Pisinger's families with costs up to 10,000: the median time of ``exact``, and the median ratio."""
+
+    def cell(family: str, requests: int, arms: int) -> str:
+        ours, ratios = [], []
+        for run in range(instances if requests * arms <= 10_000 else 1):
+            size = {"requests": requests, "arms": arms, "levels": 10_000}
+            problem = planner.generate("requests", family, seed=_SEED, run=run, **size)
+            seconds, plan = _timed(lambda problem=problem: planner.solve(problem), 9)
+            require(plan.status == "optimal", f"{family}, {requests} × {arms}, is proven")
+            theirs, is_proven = _better_baseline(problem, plan.value, _PATIENCE * seconds)
+            ours.append(seconds)
+            ratios.append((theirs / seconds, is_proven))
+        ratio, is_proven = statistics.median_low(ratios)
+        return f"{duration(statistics.median(ours))}, {'over ' * (not is_proven)}{figure(ratio)}×"
+
+    _warm_up()
+    header = ["family", *(f"{requests:,} × {arms:,}" for requests, arms in _SIZES)]
+    return table(header, ([family, *(cell(family, *size) for size in _SIZES)] for family in _FAMILIES))
+
+
+def generalised_assignment(data: Path) -> str:
+    """OR-Library's instances, each checked against its published optimum."""
+
+    def row(label: str, instances: list[Any]) -> list[str]:
+        ours, theirs, proofs, their_proofs, gaps = 0.0, 0.0, 0, 0, []
+        for name, problem, optimum in instances:
+            seconds, plan = _timed(lambda problem=problem: planner.solve(problem, time_limit=_GAP_SECONDS))
+            require(
+                plan.value <= optimum <= plan.bound, f"{name}: the value and the bound enclose the optimum"
+            )
+            ours, proofs = ours + seconds, proofs + (plan.status == "optimal")
+            gaps.append(plan.value / optimum - 1)
+            if label != "d":
+                taken, is_proven = _better_baseline(problem, optimum, _GAP_SECONDS)
+                theirs, their_proofs = theirs + taken, their_proofs + is_proven
+        beside = (
+            [f"{duration(theirs)}, {their_proofs} proven", f"{figure(theirs / ours)}×"]
+            if theirs
+            else ["", ""]
+        )
+        return [label, f"{proofs} of {len(instances)}", f"{max(gaps):.2%}", duration(ours), *beside]
+
+    def rows() -> Iterator[list[str]]:
+        for label, group in itertools.groupby(datasets.gap(data), lambda one: re.match("[a-z]+", one[0])[0]):
+            yield row(label, list(group))
+
+    _warm_up()
+    planner.solve(planner.load(data / "gap" / "c05100", format="gap"))
+    header = [
+        "type",
+        "proven",
+        "worst plan's excess cost",
+        "`exact`, in all",
+        "the better of CP-SAT and HiGHS",
+        "ratio",
+    ]
+    return table(header, rows())
