@@ -94,7 +94,9 @@ class Frontier:
         loads = np.array([point.loads for point in points], float).reshape(
             len(points), len(self.problem.names)
         )
-        return plot_frontier(Curve(*columns), self.own, self.varies, self.problem.names, loads, self._load)
+        return plot_frontier(
+            Curve(*columns), self.own, self.varies, self.problem.names, loads, self._load, self.single_arms
+        )
 
 
 def _numbers(point: Point) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from planner.plots.fonts import with_fonts
 from planner.plots.style import colour, literal, panels, plain_numbers
@@ -14,6 +14,8 @@ from solvers.arrays import Floats
 _MOST_ARMS = 16
 #: Past this many points, marks would run together.
 _MOST_MARKS = 40
+#: Single arms are named if they are this few, and get a logarithmic axis if their spends differ this many times.
+_MOST_NAMED, _WIDE_RANGE = 8, 50
 
 
 class Curve(NamedTuple):
@@ -31,9 +33,18 @@ class Curve(NamedTuple):
 
 
 def plot_frontier(
-    curve: Curve, own: float, varies: str, names: Sequence[str], loads: Floats, load: str
+    curve: Curve,
+    own: float,
+    varies: str,
+    names: Sequence[str],
+    loads: Floats,
+    load: str,
+    single_arms: Sequence[tuple[str, float, float]] = (),
 ) -> Figure:
-    """Draw value against budget, above a row for each arm. ``loads`` has a row for each point."""
+    """Draw value against budget, above a row for each arm. ``loads`` has a row for each point.
+
+    ``single_arms`` are further points to mark, each a name, a spend and a value.
+    """
     arms = _by_entry(loads)
     heights = [3.0, *[0.35 + 0.2 * len(arms)] * bool(len(arms))]
     figure, (top, *below) = panels(1, f"The best value against the {varies}", 7, 0.9 + sum(heights), heights)
@@ -54,6 +65,8 @@ def plot_frontier(
     if len(curve.budget) and curve.budget[0] <= own <= curve.budget[-1]:
         for axes in (top, *below):
             axes.axvline(own, color=colour(7), linestyle=":", zorder=0, label="as the problem stands")
+    if single_arms:
+        _draw_single_arms(top, single_arms)
     top.set_ylabel("value")
     top.legend(frameon=False, fontsize=9)
     plain_numbers(top.yaxis)
@@ -65,11 +78,30 @@ def plot_frontier(
         axes.set_title(f"The {load} of {which}; the largest mark is {loads[:, arms].max():,.0f}", fontsize=9)
     last = (top, *below)[-1]
     last.set_xlabel(literal(varies))
-    last.xaxis.set_major_locator(
-        MaxNLocator(7, integer=bool((curve.budget % 1 == 0).all()), steps=[1, 2, 5, 10])
-    )
-    plain_numbers(last.xaxis)
+    spends = [*curve.budget, *(spend for _, spend, _ in single_arms)]
+    if single_arms and 0 < _WIDE_RANGE * min(spends) < max(spends):
+        for axes in (top, *below):
+            axes.set_xscale("log")
+        last.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    else:
+        last.xaxis.set_major_locator(
+            MaxNLocator(7, integer=bool((curve.budget % 1 == 0).all()), steps=[1, 2, 5, 10])
+        )
+        plain_numbers(last.xaxis)
     return with_fonts(figure)
+
+
+def _draw_single_arms(axes: Any, arms: Sequence[tuple[str, float, float]]) -> None:
+    _, spends, values = zip(*arms, strict=True)
+    axes.plot(spends, values, "D", color=colour(1), ms=5, label="one arm throughout")
+    for name, spend, value in arms if len(arms) <= _MOST_NAMED else ():
+        side = -1 if spend == max(spends) else 1
+        place = {
+            "xytext": (6 * side, -3),
+            "textcoords": "offset points",
+            "ha": "left" if side > 0 else "right",
+        }
+        axes.annotate(literal(name, 32), (spend, value), fontsize=8, **place)
 
 
 def _by_entry(loads: Floats) -> list[int]:

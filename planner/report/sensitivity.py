@@ -17,6 +17,8 @@ def show_frontier(frontier: Frontier) -> None:
     say(repr(frontier.problem))
     cells = ([number(row[key], 15 if key == header[0] else _DIGITS) for key in header] for row in rows)
     table(header, cells, len(rows), "--out writes them all.", 0, {"status", "enters"}, MOST_ANSWER_ROWS)
+    if frontier.single_arms:
+        _show_single_arms(frontier)
     say(*_next_step_text(frontier))
     if promises_raw_means(frontier):
         say(
@@ -39,6 +41,28 @@ def show_frontier(frontier: Frontier) -> None:
             if frontier.problem.kind == "assignment"
             else f"Where it is infeasible, the {frontier.varies} is too small for any plan that keeps the other limits."
         )
+
+
+def _show_single_arms(frontier: Frontier) -> None:
+    plans = [
+        (point.spend, point.value)
+        for point in frontier.points
+        if point.spend is not None and point.value is not None
+    ]
+
+    def row(name: str, spend: float, value: float) -> list[str]:
+        within = max((worth for cost, worth in plans if cost <= spend), default=None)
+        return [name, *(number(cell, _DIGITS) for cell in (spend, value, within))]
+
+    header = [
+        "one arm throughout",
+        "spend",
+        "value",
+        "best above for that spend",
+        "least above for that value",
+    ]
+    arms = sorted(frontier.single_arms, key=lambda arm: arm.spend)
+    table(header, (row(*arm) for arm in arms), len(arms), "--json has them all.")
 
 
 def _next_step_text(frontier: Frontier) -> list[str]:

@@ -11,7 +11,7 @@ from tests.enumeration import BEST, typed, utility
 from tests.offline.everything import best_sending
 from tests.strategies import PROBLEMS, assignment_problems, numbers
 
-PRICED = [kind for kind in PROBLEMS if kind != "assignment"]
+PRICED = ["budget", "auction", "deadline", "resources"]
 EXAMPLE = {"means": [0.9, 0.5, 0.3], "costs": [0.3, 0.2, 0.4], "budget": 3, "rounds": 10}
 
 

@@ -11,7 +11,7 @@ from tests.enumeration import dot
 from tests.offline.everything import plans
 from tests.strategies import PROBLEMS
 
-PRICED = [kind for kind in PROBLEMS if kind != "assignment"]
+PRICED = ["budget", "auction", "deadline", "resources"]
 
 
 @pytest.mark.parametrize("kind", PRICED)

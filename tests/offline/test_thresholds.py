@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import planner
 from planner.offline.thresholds import explain
-from tests.strategies import PROBLEMS, columns
+from tests.strategies import columns
 
 TENTHS = st.integers(1, 6).map(lambda tenths: tenths / 10)
 NUDGE = 1e-3
@@ -62,7 +62,7 @@ def is_needed(problem, arm, mean, cost):
     return with_it > without + 1e-9
 
 
-@pytest.mark.parametrize("kind", [kind for kind in PROBLEMS if kind != "assignment"])
+@pytest.mark.parametrize("kind", ["budget", "auction", "deadline", "resources"])
 @settings(max_examples=15)
 @given(data=st.data())
 def test_the_relaxation_turns_at_each_threshold(kind, data):

@@ -73,7 +73,9 @@ class RequestBudget(VariedBudget[RequestProblem]):
         high = float_above(self.sufficient_budget())
         spaced = np.geomspace if 0 < low * _WIDE_RANGE < high else np.linspace
         steps = (float(f"{step:.3g}") for step in spaced(low, high, _STEPS + 1))
-        return sorted({self.current, low, high, *(step for step in list(steps)[1:-1] if low < step < high)})
+        alone = [arm.spend for arm in self.single_arms()] if len(self.problem.names) <= _STEPS // 2 else []
+        inner = (amount for amount in [*list(steps)[1:-1], *alone] if low < amount < high)
+        return sorted({self.current, low, high, *inner})
 
     def least_spend(self, target: float, deadline: float) -> SpendBracket | None:
         problem = self.with_budget(self.current)
