@@ -92,7 +92,7 @@ def arms_from_table(
 
     The ``named`` columns hold money under names of the user's choosing.
     """
-    table = read_table(source, headers=headers.values())
+    table = source if isinstance(source, Table) else read_table(source, headers=headers.values())
     # A synonym of a name that the user chose could mean anything, so only the name itself is looked for.
     headers = {name: name for name in named if name not in headers and table.called(name, named)} | dict(
         headers

@@ -21,7 +21,7 @@ from planner.files.matrices import Matrix, read_matrix
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.frames import is_frame
 from planner.tables.ignored import ignoring
-from planner.tables.reading import read_table
+from planner.tables.reading import Table, read_table
 from planner.tables.writing import write_json, write_toml
 
 
@@ -101,9 +101,13 @@ def _keys_of_table(source: Any, changes: Mapping[str, Any], columns: Any) -> dic
     """Return the keys that a bare table stands for. It holds the arms, unless some kind knows it as its own."""
     for kind in settings.table_readers(changes):
         headers, own = _checked_headers(columns), keys_of(kind).tables
-        table = read_table(source, headers=headers.values())
-        if own and (key := own.key_for(table, changes, headers)):
-            return {"kind": kind.kind, key: table}
+        source = source if isinstance(source, Table) else read_table(source, headers=headers.values())
+        names = [name for column in source.has("name")[:1] for name in column.texts(optional=True)]
+        may_be_arms = len(set(names)) == len(names) or "name" in headers
+        if may_be_arms and settings.fit_another_kind(kind, changes):
+            continue
+        if own and (key := own.key_for(source, changes, headers)):
+            return {"kind": kind.kind, key: source}
     return {"arms": source}
 
 
@@ -172,7 +176,7 @@ def build(
 
 def is_table(value: Any) -> bool:
     """Say whether a value is a table or the path of one."""
-    return isinstance(value, str | os.PathLike) or is_frame(value)
+    return isinstance(value, str | os.PathLike | Table) or is_frame(value)
 
 
 def files_of(path: str) -> list[Any]:

@@ -61,12 +61,16 @@ def path_keys() -> list[str]:
 
 
 def table_readers(keys: Mapping[str, Any]) -> list[type[Problem]]:
-    """Return the kinds that may read a bare table in a way of their own, unless the keys fit another kind."""
-    try:
-        kinds = [choose_kind(keys.get("kind"), keys)]
-    except InputError:
-        kinds = [problem_class(name) for name in KINDS if keys.get("kind", name) == name]
+    """Return the kinds, of those that the keys may name, that read some tables in a way of their own."""
+    kinds = (problem_class(name) for name in KINDS if keys.get("kind", name) == name)
     return [kind for kind in kinds if keys_of(kind).tables]
+
+
+def fit_another_kind(kind: type[Problem], keys: Mapping[str, Any]) -> bool:
+    try:
+        return choose_kind(keys.get("kind"), keys) is not kind
+    except InputError:
+        return False
 
 
 def arm_columns(kind: type[Problem]) -> list[str]:
@@ -111,4 +115,5 @@ def _infer_kind(given: Collection[str]) -> type[Problem]:
     raise InputError(
         f'Cannot tell the kind of problem {clue}. Give "kind", or the keys of one kind: {needs}.'
         + " For a bare table of costs, pass --format matrix." * (not given)
+        + " For a row for each request and arm, pass --column request=HEADER." * (given == ["budget"])
     )

@@ -54,13 +54,7 @@ def _show_single_arms(frontier: Frontier) -> None:
         within = max((worth for cost, worth in plans if cost <= spend), default=None)
         return [name, *(number(cell, _DIGITS) for cell in (spend, value, within))]
 
-    header = [
-        "one arm throughout",
-        "spend",
-        "value",
-        "best above for that spend",
-        "least above for that value",
-    ]
+    header = ["one arm throughout", "spend", "value", "best plan above, for no more"]
     arms = sorted(frontier.single_arms, key=lambda arm: arm.spend)
     table(header, (row(*arm) for arm in arms), len(arms), "--json has them all.")
 

@@ -96,7 +96,7 @@ def _from_tables(
     origins = {"means": means}
     for name, value in costs.items():
         if _is_file(value):
-            value = tables.aligned(tables.read_wide(value, name, headers)[0], _source(value), *means[1:3])
+            value = costs[name] = _read_costs(value, name, means, headers)
         if isinstance(value, Cells):
             origins[name], costs[name] = value, value.numbers
     if _is_file(source := keys.get("features")) or is_frame(source):
@@ -117,6 +117,14 @@ def _from_tables(
         if isinstance(error, PairError) and error.key in origins:
             raise origins[error.key].error(error.row, int(error.column), error.cause) from None
         raise InputError(str(error)) from None  # Its row counts the table's arms, and not those listed.
+
+
+def _read_costs(source: Any, name: str, means: Cells, headers: Mapping[str, str]) -> Cells | dict[str, float]:
+    """Read a table like that of the means, or one that only lists each arm and its cost."""
+    cells = tables.read_wide(source, name, headers)[0]
+    if len(cells.columns) == 1 and cells.requests and set(cells.requests) & set(means.columns):
+        return dict(zip(cells.requests, cells.numbers[:, 0].tolist(), strict=True))
+    return tables.aligned(cells, _source(source), means.requests, means.columns)
 
 
 def _by_arm(arms: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, list[Any]]:

@@ -11,7 +11,7 @@ from planner.core.labels import Places
 from planner.core.notices import warn
 from planner.kinds.budgets import MONEY
 from planner.tables.columns import Column
-from planner.tables.headers import header_key, speaks_of_an_id, spellings
+from planner.tables.headers import header_key, speaks_of_an_id, spellings, unit_of
 from planner.tables.numerals import is_number
 from planner.tables.percentages import as_shares
 from planner.tables.reading import Table, is_total, read_table
@@ -102,7 +102,8 @@ def _one_for_each(column: Column, values: Any, owners: Ints, what: str) -> Any:
     for row in np.flatnonzero((values != expected) & ((values == values) | (expected == expected)))[:1]:
         other = column.grid.rows[first[owners[row]]]
         raise column.error(
-            row, f"this differs from row {other}, which is of the same {what}. Make them agree."
+            row,
+            f"this differs from row {other}, which is of the same {what}. Make them agree, or pass --ignore.",
         )
     return values[first]
 
@@ -156,11 +157,9 @@ def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str
         columns["type"] = types
         read["types"] = _one_for_each(types, np.array(types.texts(), object), rows, "request").tolist()
     for name, argument in ARM_COLUMNS.items():
-        if (
-            column := table.column(name, headers[name])
-            if name in headers
-            else table.called(name, ARM_COLUMNS)
-        ):
+        column = table.column(name, headers[name]) if name in headers else table.called(name, ARM_COLUMNS)
+        # A header such as "Limit ($)" is not a count of requests.
+        if column and (name in headers or name != "limit" or not unit_of(column.header)):
             columns[name] = column
             read[argument] = _one_for_each(column, column.numbers(optional=True, money=True), places, "arm")
     report_unread(table, columns.values())
@@ -227,6 +226,7 @@ def read_wide(source: Any, key: str, headers: Mapping[str, str]) -> tuple[Cells,
             f"{table.source}: {quoted(names[-1])} looks like a column of totals. Pass --ignore for it."
         )
     table.refuse_totals(labels)
+    report_unread(table, [labels, *columns, types if key == "means" else None])
     if key in ("means", "features"):
         numbers = [column.numbers(optional=key == "means") for column in columns]
     else:
@@ -235,7 +235,7 @@ def read_wide(source: Any, key: str, headers: Mapping[str, str]) -> tuple[Cells,
     cells = Cells(
         np.column_stack(numbers), requests, names, lambda row, at, cause: columns[at].error(row, cause)
     )
-    return cells, None if types is None else types.texts()
+    return cells, None if types is None or key != "means" else types.texts()
 
 
 def aligned(
