@@ -7,17 +7,41 @@ from fractions import Fraction
 import numpy as np
 
 from solvers.arrays import Floats, Ints
+from solvers.decimals import INTEGER_ROOM
 from solvers.multiple_choice import linear
 from solvers.multiple_choice.exact import best_plan, without_misfits
 from solvers.multiple_choice.greedy import hull_greedy, rounded_plan
 from solvers.multiple_choice.linear import Relaxation
-from solvers.multiple_choice.model import Model, Whole, whole_model
+from solvers.multiple_choice.model import Model, Row, Whole, unrounded_model, whole_model
 from solvers.programs.limits import LimitError
 
 #: What is taken off split requests' shares in turn, until the float errors no longer pass a limit.
 _TRIMS = (0.0, 1e-15, 1e-13, 1e-11, 5e-10)
 #: The shares of each capacity that are held back in turn, if that is not enough.
 _MARGINS = (0.0, 1e-9, 1e-6)
+#: Up to this many pairs, long decimals are scaled to Python's integers and not rounded.
+_MOST_UNROUNDED = 2000
+
+
+def _for_fractions(model: Model) -> Whole:
+    """Scale to whole numbers that keep the last digits of each capacity, which only a fraction of a pair can use."""
+    whole = whole_model(model)
+    if any(whole.row_errors) and model.values.size <= _MOST_UNROUNDED:
+        whole = unrounded_model(model) or whole
+    rows, factors, errors = [], [], []
+    for given, row, factor, error in zip(
+        model.rows, whole.model.rows, whole.row_factors, whole.row_errors, strict=True
+    ):
+        capacity, reach = Fraction(given.capacity * factor), int(row.weights.max()) * len(row.weights)
+        finer = capacity.denominator
+        if row.weights.dtype != object:
+            finer = min(finer, max(INTEGER_ROOM // (reach + 1), 1))
+        rows.append(Row(row.weights * finer, math.floor(min(capacity, reach + error + 1) * finer), row.arm))
+        factors.append(factor * finer)
+        errors.append(error * finer)
+    return whole._replace(
+        model=whole.model._replace(rows=tuple(rows)), row_factors=factors, row_errors=errors
+    )
 
 
 def _in_decimals(whole: Whole, prices: Floats) -> Floats:
@@ -27,7 +51,7 @@ def _in_decimals(whole: Whole, prices: Floats) -> Floats:
 
 def row_prices(model: Model) -> Floats:
     """Return the relaxation's prices, or zeros if it has none."""
-    whole = whole_model(model)
+    whole = _for_fractions(model)
     return _in_decimals(whole, linear.prices_of(whole.model, math.inf))
 
 
@@ -43,7 +67,7 @@ def _trimmed(model: Model, shares: Floats) -> Floats | None:
 
 def relaxed_plan(model: Model, deadline: float) -> Relaxation | None:
     """Solve the relaxation. Return ``None`` if there is proven to be no plan."""
-    whole = whole_model(model)
+    whole = _for_fractions(model)
     prices, shares = np.zeros(len(model.rows)), None
     with contextlib.suppress(LimitError):
         if (found := linear.relaxation(whole.model, deadline)) is None:

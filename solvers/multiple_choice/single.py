@@ -18,6 +18,8 @@ _FIRST_WORK, _MOST_WORK = 2**12, 2**23
 _PATIENCE = 2**22
 #: A pairing tries one move for this many merged states.
 _PAIRING_COST = 4
+#: The further bounds cost about as much as this many states for each move that is still open.
+_BOUNDS_COST = 4
 #: The periodic search is given up after this many turns.
 _PERIODIC_TURNS = 24
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -72,8 +74,7 @@ def _search(core: Core, relaxed: Relaxed, losses: Losses, deadline: float, toler
         if bound and search.best + bound > search.ceiling:
             break
         gap = _gap(relaxed, losses, search.best)
-        # The other bounds cost about as much as a few states for each move that is still open.
-        if not looked and done > 4 * np.count_nonzero(core.losses <= gap) * core.values.shape[1]:
+        if not looked and done > _BOUNDS_COST * np.count_nonzero(core.losses <= gap) * core.values.shape[1]:
             looked, moves = True, ceilings.moves_within(core, relaxed.price, gap)
             search.narrow(*ceilings.divisor_bound(moves, relaxed, losses.slack))
             if search.best < search.ceiling:

@@ -1,0 +1,162 @@
+"""Every way of giving a request problem leads to the same problem, or to an error that names the place."""
+
+import pickle
+from math import inf
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import planner
+from planner import RequestProblem
+
+LABELS = {"names": ["small", "large"], "requests": ["a", "b", "c"]}
+MEANS, COSTS = [[0.5, 0.9], [0.2, 1], [0, -0.25]], [[1, 3], [1.5, 4], [inf, 0.1]]
+PROBLEM = RequestProblem(means=MEANS, costs=COSTS, budget=6, **LABELS)
+PAIRS = (
+    "request,arm,reward,cost\na,small,0.5,1\na,large,0.9,3\nb,large,1,4\nb,small,0.2,1.5\nc,large,-0.25,0.1\n"
+)
+WIDE = "request,small,large\na,0.5,0.9\nb,0.2,1\nc,,-0.25\n"
+WIDE_COSTS = "request,large,small\nc,0.1,\nb,4,1.5\na,3,1\n"
+EVERYTHING = PROBLEM.replace(
+    costs={"cost": COSTS, "seconds": [2, 0.5]},
+    budgets={"cost": 6, "seconds": 4},
+    arm_budgets=[None, 5],
+    limits=[1, None],
+    idle=True,
+    types=["x", "y", "x"],
+    features=[[1, 0.5], [2, 0], [3, -1]],
+    feature_names=["length", "tone"],
+    random_costs={"cost": [2, 4]},
+)
+LIVE = RequestProblem(
+    names=["small", "large"],
+    costs=[0.0002, 0.004],
+    random_costs={"cost": [0.001, 0.05]},
+    budget=80,
+    rounds=200,
+)
+
+
+def frame(rows):
+    return pd.DataFrame(rows, LABELS["requests"], LABELS["names"])
+
+
+def test_frames_masks_and_files_give_the_same_problem(write):
+    masked = np.ma.masked_array(MEANS, np.isinf(COSTS))
+    found = [
+        RequestProblem(means=frame(MEANS), costs=frame(COSTS).iloc[::-1, ::-1], budget=6),
+        RequestProblem(means=masked, costs=np.minimum(COSTS, 99), budget=6, **LABELS),
+        planner.load(write(PAIRS), budget=6),
+        planner.load(pd.read_csv(write(PAIRS)), budget=6),
+        planner.load(write(PAIRS.replace("request,arm,reward", "Customer ID,Coupon,Profit")), budget=6),
+        planner.load(write(PAIRS.replace("request", "who")), budget=6, columns={"request": "who"}),
+        planner.load(write(WIDE), costs=write(WIDE_COSTS, "costs.csv"), budget=6),
+    ]
+    assert found == [PROBLEM] * len(found)
+
+
+def test_a_table_of_pairs_is_known_even_beside_the_keys_of_another_kind(write):
+    assert planner.load(write(PAIRS), budget=6, rounds=9) == PROBLEM.replace(rounds=9)
+    arms = write("name,customer,model,mean,cost\nann,x,m,1,1\nbo,x,m,2,1\n")
+    assert planner.load(arms, budget=6, rounds=9).kind == "budget"
+
+
+def test_costs_by_arm_are_matched_by_name(write):
+    means, prices = write(WIDE.replace(",,", ",0,")), write("arm,cost\nlarge,4\nsmall,1\n", "arms.csv")
+    expected = PROBLEM.replace(costs=[1, 4])
+    assert planner.load(means, costs=prices, budget=6) == expected
+    assert planner.load({"means": means, "arms": prices, "budget": 6}) == expected
+
+
+def test_a_problem_file_finds_its_tables_and_may_list_only_some_arms(write):
+    write(WIDE, "in/means.csv"), write(WIDE_COSTS, "in/costs.csv")
+    keys = (
+        'means = "means.csv"\ncosts = {cost = "costs.csv"}\nbudget = 6\narms = [{name = "large", limit = 2}]'
+    )
+    assert planner.load(write(keys, "in/p.toml")) == PROBLEM.replace(limits=[None, 2])
+
+
+def test_features_and_a_random_cost_come_from_flags(cli, write, monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        planner,
+        "solve",
+        lambda problem, *_, solve=planner.solve, **options: seen.append(problem) or solve(problem),
+    )
+    features = write("request,size\nc,3\na,1\nb,2\n", "features.csv")
+    assert (
+        cli(
+            "solve", write(PAIRS), "--budget", 6, "--features", features, "--random-cost", "cost", "--json"
+        ).code
+        == 0
+    )
+    assert seen[0].features.tolist() == [[1], [2], [3]]
+    assert seen[0].random_costs["cost"].tolist() == [1.5, 4]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PAIRS + "a,large,1,1\n", 'row 7: request "a" with arm "large" is given twice: it is also in row 3'),
+        (PAIRS.replace("0.2,", ","), 'row 5, column "reward": the cell is empty'),
+        (PAIRS.replace("1.5", "-2"), 'row 5, column "cost": "-2" is negative'),
+        (PAIRS.replace("cost", "money"), 'no "cost" column'),
+        (
+            "request,type,arm,reward,cost\na,x,m,1,1\na,y,n,1,1\n",
+            'row 3, column "type": this differs from row 2',
+        ),
+    ],
+)
+def test_a_fault_in_a_table_of_pairs_is_reported_at_its_place(write, refusal, content, message):
+    assert message in refusal(planner.load, write(content), budget=6)
+
+
+@pytest.mark.parametrize(
+    ("costs", "message"),
+    [
+        (WIDE_COSTS.replace("0.1,", "0.1,1"), 't.csv, row 4, column "small": the value is missing'),
+        (WIDE_COSTS.replace("b,", "z,"), 'nothing for the request "b"'),
+        (WIDE_COSTS + "z,1,1\n", 'Unknown request "z"'),
+        (WIDE_COSTS.replace("1.5", "-1"), 'costs.csv, row 3, column "small": "-1" is negative'),
+    ],
+)
+def test_a_fault_in_wide_tables_is_reported_at_its_place(write, refusal, costs, message):
+    assert message in refusal(planner.load, write(WIDE), costs=write(costs, "costs.csv"), budget=6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"means": [[0.5, np.nan], *MEANS[1:]]}, 'request "a", arm "large": the value is missing'),
+        ({"means": frame(MEANS).T, "requests": None}, "Transpose it"),
+        ({"costs": COSTS[:2]}, "2 rows"),
+        ({"costs": {"cost": COSTS, "seconds": COSTS}}, "no budget limits"),
+        ({"random_costs": {"cost": 2}}, "above the most"),
+        ({"budget": None}, 'needs "budget"'),
+    ],
+)
+def test_a_fault_in_the_arguments_is_named(refusal, changes, message):
+    assert message in refusal(
+        RequestProblem, **{"means": MEANS, "costs": COSTS, "budget": 6, **LABELS} | changes
+    )
+
+
+def test_a_limit_in_money_is_not_taken_for_a_count(write):
+    problem = planner.load(write("request,arm,reward,cost,Limit ($)\na,m,1,1,5\n"), budget=6)
+    assert np.isnan(problem.limits).all()
+    assert "looks like a limit" in planner.solve(problem).notes[0]
+
+
+@pytest.mark.parametrize("problem", [PROBLEM, EVERYTHING, LIVE])
+def test_a_problem_comes_back_from_a_file_and_a_pickle(problem, tmp_path):
+    for path in (tmp_path / "p.toml", tmp_path / "p.json"):
+        planner.save(problem, path)
+        assert planner.load(path) == problem
+    assert pickle.loads(pickle.dumps(problem)) == problem
+
+
+@pytest.mark.parametrize(("name", "problem"), [("requests.toml", EVERYTHING), ("live-requests.json", LIVE)])
+def test_a_stored_problem_opens_whole(name, problem):
+    assert planner.load(Path(__file__).parents[2] / "files" / "version3" / name) == problem

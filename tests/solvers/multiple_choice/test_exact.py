@@ -1,0 +1,98 @@
+"""Each search against a table over the capacity, or against HiGHS, at sizes that enumeration cannot reach."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import planner
+from planner.kinds.requests.generate import FAMILIES
+from planner.kinds.requests.linear import model_of
+from solvers.multiple_choice import linear, single
+from solvers.multiple_choice.enumeration import enumerate_moves
+from solvers.multiple_choice.incumbent import Incumbent
+from solvers.multiple_choice.integer import search_open_pairs
+from solvers.multiple_choice.lagrangian import branch_on_requests
+from solvers.multiple_choice.model import Model, Row, whole_model
+
+pytestmark = pytest.mark.slow
+
+
+def best_by_table(values, weights, capacity):
+    best = np.zeros(capacity + 1)
+    for gains, sizes in zip(values, weights, strict=True):
+        before, best = best, np.full(capacity + 1, -np.inf)
+        for gain, size in zip(gains, sizes, strict=True):
+            best[size:] = np.maximum(best[size:], before[: max(capacity + 1 - size, 0)] + gain)
+    return best[-1]
+
+
+def one_row(family, seed):
+    rng = np.random.default_rng(seed)
+    requests, arms = int(rng.choice([8, 40, 120])), int(rng.integers(2, 7))
+    if family in FAMILIES:
+        problem = planner.generate("requests", family, seed=seed, requests=requests, arms=arms, levels=60)
+        values, _, (row,) = whole_model(model_of(problem)).model
+        return values, row.weights, row.capacity
+    weights = np.sort(
+        rng.integers(0, 20, (1 if family == "fixed prices" else requests, arms))
+    ) * rng.integers(1, 4)
+    weights = weights + np.zeros((requests, 1), np.int64)
+    values = {
+        "fixed prices": 3 * weights + rng.integers(0, 3, (requests, arms)),
+        "fee for each level": 5 * weights - 7 * np.arange(arms),
+        "set-up fee": 5 * weights - 9 * (np.arange(arms) > 0),
+    }[family]
+    return values, weights, int(rng.integers(weights[:, 0].sum(), weights[:, -1].sum() + 1))
+
+
+@pytest.mark.parametrize("family", [*FAMILIES, "fixed prices", "fee for each level", "set-up fee"])
+def test_one_capacity_agrees_with_the_table(family, monkeypatch):
+    # Short turns bring in the pairing and the further bounds, which are otherwise only for long searches.
+    monkeypatch.setattr(single, "_FIRST_WORK", 8)
+    monkeypatch.setattr(single, "_BOUNDS_COST", 0)
+    for seed in range(15):
+        values, weights, capacity = one_row(family, seed)
+        found = single.best_single(values, weights, np.ones(values.shape, bool), capacity, math.inf)
+        pairs = np.arange(len(values)), found.choice
+        assert weights[pairs].sum() <= capacity
+        assert (
+            values[pairs].sum() == found.value == found.bound == best_by_table(values, weights, capacity)
+        ), seed
+
+
+def rows_of(model):
+    count, arms = model.values.shape
+    limits = (optimize.LinearConstraint(row.table(arms).ravel(), ub=row.capacity) for row in model.rows)
+    return [optimize.LinearConstraint(np.repeat(np.eye(count), arms, axis=1), 1, 1), *limits]
+
+
+def by_cp_sat(model, prices, best):
+    return [search_open_pairs(model, prices, best, pairs, math.inf) for pairs in (3, 1000)]
+
+
+@pytest.mark.parametrize("search", [enumerate_moves, branch_on_requests, by_cp_sat])
+def test_each_search_with_several_capacities_agrees_with_highs(search):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        weights = rng.integers(1, 20, (9, 3))
+        rows = tuple(Row(weights[:, arm].copy(), int(rng.integers(15, 35)), arm) for arm in range(3))
+        model = Model(rng.integers(-30, 30, (9, 3)), np.ones((9, 3), bool), rows)
+        theirs = optimize.milp(
+            -model.values.ravel(), integrality=1, constraints=rows_of(model), options={"mip_rel_gap": 0}
+        )
+        best = Incumbent(model)
+        list(search(model, linear.prices_of(model, math.inf), best))
+        assert best.is_proven
+        assert best.choice is None if theirs.x is None else best.value == round(-theirs.fun)
+
+
+def test_a_sifted_relaxation_is_the_whole_one(monkeypatch):
+    monkeypatch.setattr(linear, "_FIRST_PAIRS", 20)
+    rng, shape = np.random.default_rng(0), (400, 3)
+    rows = tuple(Row(rng.integers(0, 100, shape), 16_000) for _ in range(2))
+    model = Model(rng.integers(0, 100, shape), np.ones(shape, bool), rows)
+    shares, prices = linear.relaxation(model, math.inf)
+    best = -optimize.milp(-model.values.ravel(), constraints=rows_of(model)).fun
+    assert [(shares * model.values).sum(), model.losses(prices)[2]] == pytest.approx([best, best], rel=1e-9)
