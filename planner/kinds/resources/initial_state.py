@@ -52,7 +52,13 @@ def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, wei
         initial_state(Remaining, len(limits.budgets), left=limits.budgets.copy()),
         _costs(problem, counters, beliefs),
         lp,
-        initial_state(Choices, arms, order=np.arange(arms), group_pulls=np.zeros_like(limits.group_limits)),
+        initial_state(
+            Choices,
+            arms,
+            order=np.arange(arms),
+            group_pulls=np.zeros_like(limits.group_limits),
+            overbooked=np.zeros_like(lp.capacities),
+        ),
         _weights(limits, weighs),
     )
 

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from planner.kinds.resources.rounds import CONFIDENCE, horizon
+from planner.kinds.overbooking import BRISKNESS, OVERBOOKING, odds_of_staying
+from planner.kinds.resources.rounds import CONFIDENCE, default_savings, horizon
 from planner.kinds.resources.state import ResourceRun, Savings
 from planner.learning.estimators import BOUNDED, scaled_mean
 from planner.learning.parts import Parts, Registry
+from planner.learning.pooled import pooled
 from planner.learning.state import ENDED, Run
+from solvers.arrays import Floats
 from solvers.compiling import inlined
 from solvers.ranking import rank
 from solvers.resources.simplex import OPTIMAL, open_slacks, solve
@@ -37,6 +40,30 @@ def _wilson(run: Run, rng: np.random.Generator, rho: float = 0.25) -> None:
 
 
 @inlined
+def _set_relative_costs(run: ResourceRun) -> None:
+    """Add up each arm's costs as shares of their budgets."""
+    lp = run.lp
+    for arm in range(lp.items):
+        cost = 0.0
+        for row in range(1, len(lp.capacities)):
+            cost += lp.rows[row, arm] * run.weights.row_shares[row]
+        run.limits.relative_costs[arm] = cost
+
+
+@ESTIMATORS.add("pooled")
+@inlined
+def _pooled(run: ResourceRun, rng: np.random.Generator, confidence: float = 0.5) -> None:
+    """The estimator of `budget`, with an arm's costs added up as shares of their budgets. `confidence` counts for
+    0.7 where a round is capped, and for 0.5 with random costs, which are judged by `smoothed-kl`.
+
+    Under a cap a trial displaces another pull, and optimistic costs explore already.
+    """
+    _set_relative_costs(run)
+    is_capped = run.limits.per_round < run.lp.items or len(run.limits.group_limits) > 1
+    pooled(run, rng, confidence * (0.5 if len(run.costs.resources) else 0.7 if is_capped else 1.0))
+
+
+@inlined
 def _radius_of_costs(savings: Savings, rng: np.random.Generator, alpha: float) -> None:
     beliefs = savings.beliefs
     for entry in range(len(beliefs.seen)):
@@ -45,8 +72,8 @@ def _radius_of_costs(savings: Savings, rng: np.random.Generator, alpha: float) -
         beliefs.indices[entry] = share + math.sqrt((1 - share) * spare) + spare if seen else 1.0
 
 
-#: An estimator judges what a pull saves as it does a reward, but for these, whose width follows the cost itself.
-OF_SAVINGS = {"ucb": _radius_of_costs}
+#: An estimator judges what a pull saves as it does a reward, but for these.
+OF_SAVINGS = {"ucb": _radius_of_costs, "pooled": default_savings}
 
 
 @ORACLES.add("lp")
@@ -65,6 +92,30 @@ def _relaxation(run: ResourceRun) -> None:
     run.counters[0]["capped"] += solve(lp, -math.inf, _STEPS_A_ROW * len(lp.basis)) != OPTIMAL
     for arm in range(lp.items):
         run.choices.planned[arm] = min(lp.point[arm], lp.upper[arm])
+
+
+@ORACLES.add("overbooked")
+@inlined
+def _overbooked(run: ResourceRun) -> None:
+    """The linear relaxation with somewhat larger budgets, because arms with uncertain means are often dropped later
+    and leave their share unspent. That share is reckoned from last round's plan."""
+    lp, extra = run.lp, run.choices.overbooked
+    for row in range(1, len(lp.capacities)):
+        lp.capacities[row] += extra[row]
+        extra[row] = 0.0
+    _relaxation(run)
+    if len(run.costs.resources):  # Optimistic costs overbook already.
+        return
+    for arm in range(lp.items):
+        # An arm keeps its place while its value covers what it uses, at the LP's prices.
+        used = lp.group_prices[lp.groups[arm]]
+        for row in range(len(lp.capacities)):
+            used += lp.prices[row] * lp.rows[row, arm]
+        if lp.values[arm] > used + lp.tolerance:
+            odds = odds_of_staying(run.beliefs, arm, run.beliefs.indices[arm] * used / lp.values[arm])
+            for row in range(1, len(lp.capacities)):
+                if lp.prices[row] > lp.tolerance:
+                    extra[row] += OVERBOOKING * lp.rows[row, arm] * run.choices.planned[arm] / (1 + odds)
 
 
 @inlined
@@ -91,16 +142,18 @@ def _per_cost(index: float, cost: float) -> float:
     return index / cost if cost > 0.0 else math.inf
 
 
+@inlined
+def _set_priorities_by_cost(run: ResourceRun) -> None:
+    _set_relative_costs(run)
+    for arm in range(run.lp.items):
+        run.choices.priorities[arm] = _per_cost(run.beliefs.indices[arm], run.limits.relative_costs[arm])
+
+
 @ORACLES.add("greedy")
 @inlined
 def _greedy(run: ResourceRun) -> None:
     """Whole pulls, by index per cost. Several costs are added up as shares of their budgets."""
-    lp = run.lp
-    for arm in range(lp.items):
-        cost = 0.0
-        for row in range(1, len(lp.capacities)):
-            cost += lp.rows[row, arm] * run.weights.row_shares[row]
-        run.choices.priorities[arm] = _per_cost(run.beliefs.indices[arm], cost)
+    _set_priorities_by_cost(run)
     _fill_by_priority(run)
 
 
@@ -124,18 +177,81 @@ def _primal_dual(run: ResourceRun) -> None:
     _fill_by_priority(run)
 
 
-@PLAYS.add("paced")
 @inlined
-def _paced(run: ResourceRun, rng: np.random.Generator) -> int:
-    """Pull with probability planned pulls ÷ rounds left, by systematic sampling, which keeps every cap."""
+def _sample(run: ResourceRun, rng: np.random.Generator, pulls: Floats) -> int:
+    """Choose each arm with probability pulls ÷ rounds, by systematic sampling, which keeps every cap."""
     rounds, count = horizon(run), 0
     reached = rng.random() * rounds
     for arm in run.limits.by_group:
-        reached += max(run.choices.planned[arm], 0.0)
+        reached += max(pulls[arm], 0.0)
         if reached >= rounds:
             reached -= rounds
             run.current.chosen[count] = arm
             count += 1
+    return count
+
+
+@inlined
+def _is_covered(run: ResourceRun, count: int) -> bool:
+    """Say whether every budget left covers the chosen arms together."""
+    for resource in range(len(run.remaining.left)):
+        left = run.remaining.left[resource]
+        for place in range(count):
+            left = max(left - run.limits.prices[resource, run.current.chosen[place]], -1)
+        if left < 0:
+            return False
+    return True
+
+
+@PLAYS.add("paced")
+@inlined
+def _paced(run: ResourceRun, rng: np.random.Generator) -> int:
+    """Pull with probability planned pulls ÷ rounds left, by systematic sampling, which keeps every cap."""
+    return _sample(run, rng, run.choices.planned)
+
+
+@inlined
+def _hurry(run: ResourceRun) -> None:
+    """Multiply the planned pulls by ``BRISKNESS``, or by as much as the caps on a round allow."""
+    limits, planned, rounds = run.limits, run.choices.planned, horizon(run)
+    speed = 1.0 if len(run.costs.resources) else BRISKNESS  # Optimistic costs spend early already.
+    total, hurried, in_group, hurried_in_group = 0.0, 0.0, 0.0, 0.0
+    for place in range(len(planned)):
+        arm = limits.by_group[place]
+        group, pulls = run.lp.groups[arm], max(planned[arm], 0.0)
+        if place and group != run.lp.groups[limits.by_group[place - 1]]:
+            in_group, hurried_in_group = 0.0, 0.0
+        total, hurried = total + pulls, hurried + min(BRISKNESS * pulls, rounds)
+        in_group, hurried_in_group = in_group + pulls, hurried_in_group + min(BRISKNESS * pulls, rounds)
+        if hurried_in_group > float(limits.group_limits[group]) * rounds:
+            speed = min(speed, float(limits.group_limits[group]) * rounds / in_group)
+    if hurried > float(limits.per_round) * rounds:
+        speed = min(speed, float(limits.per_round) * rounds / total)
+    for arm in range(len(planned)):
+        run.choices.priorities[arm] = min(planned[arm] * max(speed, 1.0), rounds)
+
+
+@PLAYS.add("best-first")
+@inlined
+def _best_first(run: ResourceRun, rng: np.random.Generator) -> int:
+    """Up to three times the probability of `paced`, as far as the caps allow, if the costs are known. Budgets too
+    small for the round go to the arms with the highest index per cost."""
+    _hurry(run)
+    choices, chosen, count = run.choices, run.current.chosen, _sample(run, rng, run.choices.priorities)
+    if _is_covered(run, count):
+        return count
+    _set_priorities_by_cost(run)
+    for arm in range(len(chosen)):
+        choices.order[arm] = arm
+    rank(choices.priorities, None, choices.order, choices.spare)
+    for arm in range(len(chosen)):
+        choices.spare[arm] = 0
+    for place in range(count):
+        choices.spare[chosen[place]] = 1
+    count = 0
+    for arm in choices.order:
+        chosen[count] = arm
+        count += choices.spare[arm]
     return count
 
 
@@ -156,9 +272,5 @@ def _steady(run: ResourceRun, rng: np.random.Generator) -> int:
     """Plan for the whole budgets and all rounds, pull as `paced` does, and stop at the first round that cannot be
     paid."""
     count = _paced(run, rng)
-    for resource in range(len(run.remaining.left)):
-        left = run.remaining.left[resource]
-        for place in range(count):
-            left = max(left - run.limits.prices[resource, run.current.chosen[place]], -1)
-        run.counters[0]["stopped"] |= left < 0
+    run.counters[0]["stopped"] |= not _is_covered(run, count)
     return ENDED if run.counters[0]["stopped"] else count

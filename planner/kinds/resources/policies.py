@@ -4,6 +4,10 @@ from planner.learning.policy import Policy
 from planner.learning.policy_names import NamedPolicy
 
 POLICIES = {
+    "brisk-kl": NamedPolicy(
+        Policy("pooled", "overbooked", "best-first"),
+        "an index pooled over the arms, run ahead of the LP's pace",
+    ),
     "paced-kl": NamedPolicy(
         Policy("smoothed-kl", "lp", "paced"), "smoothed KL indices, with the LP on what is left"
     ),

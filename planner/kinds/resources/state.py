@@ -20,7 +20,7 @@ class ResourceLimits(NamedTuple):
     prices: Ints
     #: The units of each resource in 1 of the tableau's.
     sizes: Floats
-    #: Each arm's use of all resources, as shares of their budgets. The estimator ``pooled`` sets it.
+    #: Each arm's use of all resources, as shares of their budgets. The parts that read it set it.
     relative_costs: Floats
     most_pulls: Ints
     #: The most pulls in a round of each group, and last of the arms that have no such limit.
@@ -66,6 +66,8 @@ class Choices(NamedTuple):
     spare: Ints
     priorities: Floats
     group_pulls: Ints
+    #: What the oracle ``overbooked`` adds to each of the tableau's capacities.
+    overbooked: Persistent[Floats]
 
 
 class LimitWeights(NamedTuple):
