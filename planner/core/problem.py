@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from planner.core import checks
+from planner.core.alignment import align_columns
 from planner.core.contract import Contract, OfKind, keys_of
 from planner.core.errors import InputError, counted, quoted, unknown
 from planner.core.format_versions import FORMAT_VERSION as FORMAT_VERSION
 from planner.core.format_versions import oldest_version
-from planner.core.lineup import line_up
 from planner.core.notebook import html_table, rows_at
 from solvers.arrays import Floats
 
@@ -52,7 +52,7 @@ class Problem:
             if "samples" in given:
                 raise InputError('"samples" is also the name of a resource. Rename that resource.')
             given = {**given, "samples": samples}
-        self.names, ordered = line_up("arm", names, given, required)
+        self.names, ordered = align_columns("arm", names, given, required)
         columns = checks.ArmColumns(self.names)
         self.means = None if ordered["mean"] is None else columns.numbers("mean", ordered["mean"])
         self.stds = columns.numbers("std", ordered["std"], optional=True)

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from planner.core import checks
+from planner.core.alignment import align_columns
 from planner.core.containers import Names, PerArm, Range
 from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
 from planner.core.errors import InputError, counted, quoted
-from planner.core.lineup import line_up
 from planner.core.problem import Problem
 from planner.kinds.assignment.costs import CostTable
 from planner.kinds.assignment.demand import by_arm, distributions
@@ -89,7 +89,7 @@ class AssignmentProblem(Problem):
         given |= {"capacity": capacities, "std": stds}
         columns, arms = self._set_arms(names, given, reward_range, ("mean", "costs"), samples)
         table.refuse_transposed(self.names)
-        self.plays, rows = line_up("play", plays, {"costs": table.rows}, ("costs",))
+        self.plays, rows = align_columns("play", plays, {"costs": table.rows}, ("costs",))
         self.costs = table.matrix(self.plays, self.names, rows["costs"], arms["costs"])
         self.mean_demand = columns.numbers("mean_demand", arms["mean_demand"], optional=True)
         self.demand = distributions(columns, arms["demand"], self.mean_demand)

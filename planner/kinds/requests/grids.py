@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.core import checks
+from planner.core.alignment import align_columns
 from planner.core.containers import is_masked, is_missing, is_pandas, is_sparse, widened
 from planner.core.errors import CellError, InputError, counted, quoted
 from planner.core.labels import Labelled, Places, are_positions, name_key
-from planner.core.lineup import line_up
 from solvers.arrays import Flags, Floats
 
 
@@ -125,7 +125,7 @@ def line_up_requests(
         lead = next(iter(columns))
         twins = [key for key in list(columns)[1:] if first.labels and columns[key].labels == first.labels]
         rest = {key: column for key, column in columns.items() if key not in twins}
-        names, ordered = line_up("request", requests, rest, tuple(rest))
+        names, ordered = align_columns("request", requests, rest, tuple(rest))
         ordered |= {key: _picked(columns[key].values, ordered[lead]) for key in twins}
         count, names = len(names), None if are_positions(names) else names
     for key, values in ordered.items():

@@ -14,7 +14,7 @@ from planner.core.notices import warn
 _PLAIN = (list, tuple, np.ndarray, type(None))
 
 
-def line_up(
+def align_columns(
     what: str, names: Any, columns: Mapping[str, Any], required: Collection[str]
 ) -> tuple[tuple[str, ...], dict[str, Any]]:
     """Return the names of the arms or plays, and each column in their order, or ``None`` if it is not given.
@@ -22,7 +22,7 @@ def line_up(
     Without ``names``, the first column that has any gives them. A mapping may leave names out of a column that
     is not ``required``.
 
-    >>> line_up("arm", None, {"mean": {"a": 1, "b": 2}, "cost": {"b": 4, "a": 3}}, ["mean", "cost"])
+    >>> align_columns("arm", None, {"mean": {"a": 1, "b": 2}, "cost": {"b": 4, "a": 3}}, ["mean", "cost"])
     (('a', 'b'), {'mean': [1, 2], 'cost': [3, 4]})
     """
     needed = [key for key in required if key != "mean"]  # A learner does without means.
