@@ -219,7 +219,7 @@ def packed(means: Floats, costs: Floats, budget: Any, most_pulls: Any, deadline:
 
 
 def _run_user_method(function: Callable[..., Any], problem: Problem, deadline: float) -> Outcome:
-    plan = naming.call_theirs(function, problem)
+    plan = naming.call_user_function(function, problem)
     if isinstance(plan, Plan):
         choice, payments = np.array(plan.choice), plan._payments
         given, expected = _labels(plan.problem), _labels(problem)

@@ -172,7 +172,7 @@ def place_of(function: Any, line: int | None = None) -> str:
         return "source not found"
 
 
-def call_theirs(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+def call_user_function(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
     """Call a user's function, and say at which of their own lines it failed, if it does."""
     try:
         return function(*arguments, **options)

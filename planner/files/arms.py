@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import re
-import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.labels import warn_of_lookalikes
 from planner.core.notices import warn, warn_in_result
 from planner.tables.columns import Column, cell_text
 from planner.tables.headers import header_key, speaks_of_an_id, speaks_of_demand, unit_of
@@ -136,7 +136,7 @@ def arms_from_table(
     report_unread(table, found.values(), hints=hints)
     _warn_of_doubtful_numbers(found, values)
     if "group" in found:
-        _warn_of_similar_groups(table.source, values["group"])
+        warn_of_lookalikes(table.source, dict.fromkeys(filter(None, values["group"])), "group")
     return Arms(values, found)
 
 
@@ -260,17 +260,6 @@ def _check_total_spend(name: str, column: Column) -> None:
             f'{column.grid.source}: {quoted(column.header)} is in {quoted(unit)}, but "{name}" is an amount for '
             f"the whole run. Give it as one, or pass --ignore {quoted(column.header)}."
         )
-
-
-def _warn_of_similar_groups(source: str, groups: Sequence[str]) -> None:
-    """Warn of groups that differ only in the width of their letters or in a final stop, and so share no limit."""
-    first: dict[str, str] = {}
-    for group in filter(None, groups):
-        if (other := first.setdefault(unicodedata.normalize("NFKC", group).rstrip(" .,;:"), group)) != group:
-            warn_in_result(
-                f"{source}: {listed([other, group])} count as two groups. If they are one, spell them alike."
-            )
-            return
 
 
 def _warn_of_doubtful_numbers(found: Mapping[str, Column], values: Mapping[str, Any]) -> None:

@@ -191,7 +191,7 @@ class UserEstimator:
     @functools.cached_property
     def _call(self) -> Callable[..., Any]:
         return _with_every_input(
-            self._function, functools.partial(naming.call_theirs, self._function), self._options
+            self._function, functools.partial(naming.call_user_function, self._function), self._options
         )
 
     def _index_of(self, *inputs: Any) -> float:

@@ -42,7 +42,7 @@ class UserRule:
             self._rng,
             memory,
         )
-        return naming.call_theirs(self._function, view, **self._options)
+        return naming.call_user_function(self._function, view, **self._options)
 
     def error(self, cause: str) -> InputError:
         place = naming.place_of(self._function)

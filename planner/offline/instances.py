@@ -33,7 +33,7 @@ def generate(
     rng, function = instance_rng(checks.seed(seed), checks.whole("run", run, 0)), _function(kind, family)
     if is_built_in(kind, family):
         return function(rng, **settings)
-    problem = naming.call_theirs(function, rng, **settings)
+    problem = naming.call_user_function(function, rng, **settings)
     if not isinstance(problem, Problem) or problem.kind != kind:
         raise InputError(
             f"Family {quoted(family_name(family))} ({naming.place_of(function)}) returned {quoted(problem)}. It must "

@@ -193,3 +193,13 @@ def test_a_frame_of_costs_names_its_columns_that_have_no_budget(caplog):
     problem = planner.ResourceProblem(means=[1], costs=costs, budgets={"cost": 3}, rounds=5)
     assert 'did not read "hours"' in caplog.text
     assert planner.verify(problem, pl.DataFrame({"arm": ["0"], "pulls": [3]})).holds
+
+
+@pytest.mark.slow
+def test_a_table_of_results_with_an_edited_payment_or_no_reward_is_refused(load_arms, write, refusal):
+    campaign = planner.Campaign.create("c.db", load_arms("name,cost\na,1\n"))
+    campaign.ask()
+    table = "round,arm,payment,reward\n1,a,{},{}\n"
+    assert "nothing to record" in refusal(campaign.tell_table, write(table.format(1, "")))
+    assert "payment cannot be changed" in refusal(campaign.tell_table, write(table.format(0.5, 1)))
+    assert campaign.tell_table(write(table.format(1, 1))) == {1: True}

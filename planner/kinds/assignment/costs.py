@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from planner.core import checks
 from planner.core.containers import as_pandas, is_masked, is_pandas, is_sparse, widened
 from planner.core.errors import CellError, InputError, quoted
-from planner.core.labels import REQUIRED, Labelled, Places, in_order, warn
+from planner.core.labels import REQUIRED, Labelled, Places, in_order
+from planner.core.notices import warn
 from solvers.arrays import Floats
 
 

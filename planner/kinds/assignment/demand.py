@@ -12,7 +12,8 @@ import numpy as np
 from planner.core import checks
 from planner.core.containers import as_array, is_missing, is_pandas
 from planner.core.errors import listed, quoted
-from planner.core.labels import Labelled, warn
+from planner.core.labels import Labelled
+from planner.core.notices import warn
 from solvers.arrays import Floats
 
 #: Probabilities whose sum is this near to 1 are kept as they are.
