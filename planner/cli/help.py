@@ -46,14 +46,14 @@ _NOT_SHOWN = {
 EXAMPLES = {
     "solve": ["examples/workers.csv --budget 600 --rounds 500", "examples/budget.toml --out plan.csv"],
     "frontier": ["examples/budget.toml --budgets 300,600,+20% --plot frontier.png"],
-    "simulate": ["examples/budget.toml --policy auto --policy greedy-ucb --plot regret.pdf"],
+    "simulate": ["examples/budget.toml --policy Ours=auto --policy greedy-ucb --plot regret.pdf"],
     "ratio": [
         "budget --method greedy --method greedy-half --table ratios.tex",
         "instances/ --format pisinger --method my.py:rule@depth=3",
     ],
     "verify": ["examples/budget.toml plan.csv"],
     "audit": ["examples/auction.toml --policy aucb --plot audit.png"],
-    "study": ["examples/study.toml --out results", "das2022 --quick"],
+    "study": ["examples/study.toml --out results --table regret.tex", "das2022 --quick"],
     "fit": ["budget log.csv --arm worker --reward correct --budget 50 --rounds 200 --out crew.toml"],
     "export": ["examples/auction.toml --out auction.lp"],
     "list": ["budget"],

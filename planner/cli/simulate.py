@@ -18,6 +18,7 @@ from planner.cli.shared import (
     option,
     plotter,
 )
+from planner.cli.summaries import Table, table_saver
 from planner.core.errors import InputError, listed, quoted
 from planner.core.notices import warn
 
@@ -29,12 +30,13 @@ def simulate(
     log_shape: dict[str, Any],
     policy: Annotated[
         list[str] | None,
-        option("A name from 'planner list' or module:function. Repeat it. [default: auto]", "P"),
+        option("A name from 'planner list' or module:function. Repeat it. [default: auto]", "[LABEL=]P"),
     ] = None,
     runs: Annotated[int, option("Runs of each policy.", "R")] = 100,
     seed: Seed = 0,
     jobs: Annotated[int, option("Cores to use.", "J")] = 1,
     trace: Annotated[str | None, option("Write a row for every round, as CSV or xlsx.", "FILE")] = None,
+    table: Table = None,
     plot: Plot = None,
     per_arm: Annotated[bool, option("Show each arm's pulls, pay and utility.", None, "--per-arm")] = False,
     replay: Annotated[str | None, option("Draw each arm's rewards from this log.", "LOG")] = None,
@@ -56,6 +58,9 @@ def simulate(
     from planner.tables.writing import TABLE_SUFFIXES
 
     check_output(trace, TABLE_SUFFIXES, file, replay, changes, loading.get("costs"))
+    save_table = table_saver(
+        table, file, replay, changes, trace, loading.get("costs"), loading.get("features")
+    )
     if log_shape and not replay:
         raise InputError(f"--{next(iter(log_shape))} describes a log. Give the log with --replay.")
     changed = [*read_changes(changes), *map(_typed_change, change or ())]
@@ -81,8 +86,11 @@ def simulate(
             trace=write,
             progress=progress,
         )
+    save_table(result)
     draw(result)
-    return Reply(result.to_dict, lambda: show_simulation(result, per_arm, bool(replay)), wrote=(trace, plot))
+    return Reply(
+        result.to_dict, lambda: show_simulation(result, per_arm, bool(replay)), wrote=(trace, table, plot)
+    )
 
 
 def _typed_change(text: str) -> Any:

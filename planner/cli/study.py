@@ -4,6 +4,7 @@ from typing import Annotated
 
 import planner
 from planner.cli.shared import Ignore, Reply, argument, command, option
+from planner.cli.summaries import Table, table_saver
 
 
 @command
@@ -16,6 +17,7 @@ def study(
     jobs: Annotated[int | None, option("Processes to use. [default: one for each core]", "N")] = None,
     scheduler: Annotated[str | None, option("Run on the Dask scheduler at this address.", "ADDRESS")] = None,
     quick: Annotated[bool, option("Run a small version, to see that it works.", None, "--quick")] = False,
+    table: Table = None,
     ignore: Ignore = None,
 ) -> Reply:
     """Run a grid of settings, policies and runs. The same command resumes it."""
@@ -23,6 +25,8 @@ def study(
     from planner.report.terminal import progress_bar
     from planner.tables.ignored import ignoring
 
+    save_table = table_saver(table)
     with ignoring(ignore), progress_bar("Running") as progress:
         result = planner.study(spec, out, jobs=jobs, scheduler=scheduler, quick=quick, progress=progress)
-    return Reply(result.to_dict, lambda: show_study(result.to_dict()), not result.failures)
+    save_table(result)
+    return Reply(result.to_dict, lambda: show_study(result.to_dict()), not result.failures, [table])

@@ -35,6 +35,11 @@ class Periods(NamedTuple):
     def lengths(self, rounds: int) -> Ints:
         return np.diff(self.starts, append=rounds)
 
+    def lengths_after(self, played: Ints, rounds: int) -> Ints:
+        """Return the rounds that are left of each period, with a row for each number of rounds ``played``."""
+        ends = np.append(self.starts[1:], rounds)
+        return np.maximum(ends - np.maximum(self.starts, played[:, None]), 0)
+
 
 def checked_change(entry: Any) -> Change:
     """Check one change, as far as that needs no problem."""

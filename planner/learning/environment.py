@@ -1,20 +1,35 @@
 """The environment: the other side of a simulated run, which gives contexts and draws results."""
 
 import copy
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, NamedTuple, Self
+from typing import Any, ClassVar, Generic, NamedTuple, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from planner.core.contract import OfKind, rules_of
 from planner.learning.agent import NO_CONTEXT, Action, Context, Feedback
 from planner.learning.drift import Periods
-from planner.learning.ground_truth import CURVE_POINTS, GroundTruth, draw_rewards, ground_truth
+from planner.learning.ground_truth import (
+    CURVE_POINTS,
+    NEVER,
+    GroundTruth,
+    draw_rewards,
+    ground_truth,
+    record_checkpoint,
+)
 from planner.learning.seeds import environment_seed
 from planner.learning.state import CurrentRound
 from solvers.arrays import Floats, Ints
+from solvers.compiling import interpreted
+
+#: A run's course, in whatever arrays its environment likes.
+Record = tuple[NDArray[Any], ...]
+#: A large problem has fewer checkpoints, so that they hold at most this many numbers for its arms and periods.
+_MOST_RECORDED = 2_000_000
 
 
 class Scenario(NamedTuple):
@@ -59,6 +74,19 @@ class Environment(ABC, Generic[OfKind]):
     def total_reward(self, pulls: Ints) -> float:
         """Return the expected reward of the run so far, in which each arm has had these pulls."""
         return float(np.cumsum(self.earned)[-1])
+
+    # Where what a round spends limits later rounds, the regret curve needs these two.
+
+    def record(self, pulls: Ints) -> Record | None:
+        """Return what ``attainable`` needs of the run that has just ended, or ``None`` if rounds are independent."""
+        return None
+
+    def attainable(self, record: Record) -> tuple[Floats, Floats]:
+        """Return rising shares of the horizon, up to 1, and the most that a run could still end with at each.
+
+        That is what it had earned, plus the relaxation of what was left. It is called on the shared environment.
+        """
+        raise NotImplementedError
 
 
 AnyEnvironment = Environment[Any]
@@ -106,3 +134,49 @@ class ArmEnvironment(Environment[OfKind]):
         if self.scenario.periods is not None:
             return super().total_reward(pulls)
         return rules_of(self.problem).value(pulls)  # Exact, so that the best plan has a regret of 0.
+
+
+class BudgetedEnvironment(ArmEnvironment[OfKind]):
+    """For a run of fixed ``rounds`` in which the pulls so far decide what is left. It records them at checkpoints."""
+
+    #: Takes the problem, its periods and the checkpoints. Its ``values(pulls)`` are what the rest could earn.
+    relaxations: ClassVar[Any]
+
+    def __init__(self, problem: OfKind, scenario: Scenario) -> None:
+        super().__init__(problem, scenario)
+        rounds = cast(Any, problem).rounds
+        self._periods = scenario.periods or Periods(np.zeros(1, np.int64), self.truth.means[None])
+        count = min(max(_MOST_RECORDED // self._periods.means.size, 2), CURVE_POINTS, rounds)
+        self._rounds = np.array([-(-rounds * place // count) for place in range(1, count + 1)], np.int64)
+        self.truth = self.truth._replace(checkpoints=np.append(self._rounds, NEVER))
+
+    def reset(self) -> None:
+        super().reset()
+        self._pulls, self._checkpoint = np.zeros(len(self.truth.means), np.int64), 0
+        self.truth = self.truth._replace(recorded=np.full((len(self._rounds), len(self._pulls) + 1), np.nan))
+
+    def context(self, rounds: int) -> Context | None:
+        """With ``_drawn``, this records what the compiled loop does."""
+        if rounds >= self._checkpoint:
+            self._checkpoint = interpreted(record_checkpoint)(self.truth, rounds, self._pulls)
+        return super().context(rounds)
+
+    def _drawn(
+        self, kernel: Callable[[CurrentRound, GroundTruth, int], float], action: Action, details: int
+    ) -> tuple[Floats, Floats, float]:
+        self._pulls[action.arms] += 1
+        return super()._drawn(kernel, action, details)
+
+    def record(self, pulls: Ints) -> Record:
+        recorded = self.truth.recorded
+        if math.isnan(recorded[-1, 0]):  # The run ended early.
+            recorded[np.isnan(recorded[:, 0])] = np.append(self.earned.sum(), pulls)
+        return (recorded,)
+
+    @functools.cached_property
+    def _relaxations(self) -> Any:
+        return self.relaxations(self.problem, self._periods, self._rounds)
+
+    def attainable(self, record: Record) -> tuple[Floats, Floats]:
+        earned, pulls = record[0][:, 0], record[0][:, 1:]
+        return self._rounds / self._rounds[-1], earned + self._relaxations.values(pulls)

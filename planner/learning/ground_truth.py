@@ -11,10 +11,11 @@ from planner.core.problem import Problem, known_means
 from planner.learning.state import CurrentRound
 from planner.learning.streams import Streams, normal, uniform
 from solvers.arrays import Floats, Ints
-from solvers.compiling import inlined
+from solvers.compiling import inlined, kernel
 
 #: The equal parts of the horizon for which earnings are kept, to draw regret over a run.
 CURVE_POINTS = 40
+NEVER = 2**63 - 1
 
 
 class GroundTruth(NamedTuple):
@@ -34,6 +35,10 @@ class GroundTruth(NamedTuple):
     earned: Floats
     #: What else a kind draws from, such as the chances of demand.
     extra: Any = None
+    #: The numbers of rounds after which the run's state is recorded. The last is never reached.
+    checkpoints: Ints = np.array([NEVER])
+    #: A row for each checkpoint: the expected reward by then, and each arm's pulls. It is NaN until then.
+    recorded: Floats = np.zeros((0, 0))
 
 
 def ground_truth(problem: Problem, logged: Sequence[Floats] | None = None) -> GroundTruth:
@@ -62,6 +67,23 @@ def add_to_curve(earned: Floats, began: float, ended: float, value: float) -> No
         earned[part] += share
         value, place, part = value - share, part + 1.0, part + 1
     earned[part] += value
+
+
+@kernel
+def record_checkpoint(truth: GroundTruth, rounds: int, pulls: Ints) -> int:
+    """Record the state after so many rounds, if that is a checkpoint. Return the next checkpoint."""
+    place = 0
+    while truth.checkpoints[place] < rounds:
+        place += 1
+    if truth.checkpoints[place] > rounds:
+        return truth.checkpoints[place]
+    total = 0.0
+    for part in range(CURVE_POINTS):
+        total += truth.earned[part]
+    truth.recorded[place, 0] = total
+    for arm in range(len(pulls)):
+        truth.recorded[place, arm + 1] = pulls[arm]
+    return truth.checkpoints[place + 1]
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.core.errors import InputError
 from planner.learning.beliefs import impute_pending, remove_imputed
-from planner.learning.ground_truth import GroundTruth, add_to_curve
+from planner.learning.ground_truth import GroundTruth, add_to_curve, record_checkpoint
 from planner.learning.state import CurrentRound, Run
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
@@ -113,7 +113,7 @@ def simulation(
         most: int,
     ) -> bool:
         """Play up to this many rounds. Return whether the run goes on."""
-        current, ended = run.current, progress(run)
+        current, ended, checkpoint = run.current, progress(run), 0
         for _ in range(most):
             if not context(run, truth):
                 return False
@@ -132,6 +132,8 @@ def simulation(
             # Draw.
             began, ended = ended, progress(run)
             add_to_curve(truth.earned, began, ended, draw(current, truth, count))
+            if run.counters[0]["round"] >= checkpoint:
+                checkpoint = record_checkpoint(truth, run.counters[0]["round"], run.roster.pulls)
             # Observe the results that arrive now.
             if not lagging:
                 learn(run, current.chosen[:count], current.rewards, current.details, 1.0)

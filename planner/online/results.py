@@ -6,19 +6,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from planner.core.errors import counted
+from planner.core.errors import InputError, counted
 from planner.core.notebook import policies_html
 from planner.core.problem import Problem
+from planner.files.summaries import POLICY_COLUMNS, write_summary
 from planner.kinds.benchmarks import Benchmark
 from planner.online.bidders import Bidding
 from planner.online.conditions import Conditions
+from planner.online.curves import LossCurves
 from planner.online.runs import CHECKPOINTS, RunResult
 from planner.online.statistics import average, percentile_95, regret_interval
+from planner.tables.decoding import FilePath
 from solvers.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_PROGRESS = np.append(0.0, CHECKPOINTS)
 
 
 @dataclass
@@ -30,7 +35,8 @@ class Tally:
         default_factory=lambda: {"reward": [], "spend": [], "rounds": [], "capped": []}
     )
     per_arm: dict[str, Floats] = field(default_factory=dict)
-    curve: Floats = field(default_factory=lambda: np.zeros(len(CHECKPOINTS)))
+    #: A pickle of version 0.1 has none.
+    losses: LossCurves | None = field(default=None, compare=False)
     #: Where strategic bidders took their bids, and the mean reward at the bids that they began with.
     bidding: Bidding | None = None
     honest_reward: float = 0.0
@@ -40,7 +46,8 @@ class Tally:
             values.append(getattr(result, name))
         for name, amounts in result.per_arm.items():
             self.per_arm[name] = self.per_arm.get(name, 0.0) + amounts
-        self.curve += result.curve
+        if self.losses:
+            self.losses.add(result)
 
 
 class ByPolicy(dict[str, dict[str, Any]]):
@@ -145,18 +152,48 @@ class Simulation:
         ]
         return pd.DataFrame(rows, columns=["policy", "run", "reward", "regret", "spend", "rounds"])
 
+    def _bands(self) -> dict[str, Floats]:
+        """Return each policy's mean loss, and the ends of its interval, as three rows that start at 0."""
+        bands = {}
+        for name, tally in self._tallies.items():
+            if tally.losses:
+                found = self._summary(tally)
+                bands[name] = np.column_stack([np.zeros(3), np.array(tally.losses.mean().band())])
+                bands[name][:, -1] = found["regret"], *found["regret_ci"]
+        return bands
+
+    def curves(self) -> "pd.DataFrame":
+        """Return regret over the run, as the loss that can no longer be made up.
+
+        That is the benchmark, less what is earned, less the most that the remaining budget and rounds could earn.
+
+        Returns:
+            A row for each ``policy`` and each of 41 values of ``progress``, the share of the rounds that is played, or
+            in an auction or a deadline problem of the budget that is spent. ``regret`` is the mean over the runs, and
+            ``low`` and ``high`` are the ends of its 95% interval.
+        """
+        import pandas as pd
+
+        if not (bands := self._bands()):
+            raise InputError(
+                "This result was saved by version 0.1, which kept no such curves. Simulate it again."
+            )
+        rows = [
+            (name, *point) for name, band in bands.items() for point in zip(_PROGRESS, *band, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["policy", "progress", "regret", "low", "high"])
+
+    def save_table(self, path: FilePath) -> None:
+        """Write a row per policy to ``path``, which ends in .tex, .md, .csv, .tsv or .xlsx."""
+        write_summary(
+            path, POLICY_COLUMNS, ({"policy": name} | found for name, found in self.policies.items())
+        )
+
     def plot(self) -> "Figure":
-        """Draw each policy's final regret, and how it built up."""
+        """Draw each policy's final regret, beside its ``curves``."""
         from planner.plots.regret import plot_regret
 
-        pace = self._best.earned_by(CHECKPOINTS)
-        curves = {name: pace - tally.curve / self.runs for name, tally in self._tallies.items()}
         against = "an upper bound" if self.benchmark_is_bound else "the exact optimum"
         finals = {name: (found["regret"], *found["regret_ci"]) for name, found in self.policies.items()}
-        return plot_regret(
-            CHECKPOINTS,
-            curves,
-            finals,
-            self._horizon,
-            f"Regret against {against}, over {counted(self.runs, 'run')}",
-        )
+        title = f"Regret against {against}, over {counted(self.runs, 'run')}"
+        return plot_regret(_PROGRESS, self._bands(), finals, self._horizon, title)

@@ -14,7 +14,7 @@ from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.learning.abilities import Compiled, Summary, form_of, lag_of
 from planner.learning.agent import Action, AnyAgent, Feedback
-from planner.learning.environment import AnyEnvironment
+from planner.learning.environment import AnyEnvironment, Record
 from planner.learning.ground_truth import CURVE_POINTS, add_to_curve
 from planner.learning.policy import Policy, decay_of
 from solvers.arrays import Floats
@@ -38,6 +38,8 @@ class RunResult(NamedTuple):
     per_arm: dict[str, NDArray[Any]]
     #: The expected reward by each of ``CHECKPOINTS``.
     curve: Floats
+    #: What the environment needs to tell what the rest of the run could have earned, if anything.
+    record: Record | None = None
 
 
 class SimulatedRound(NamedTuple):
@@ -132,4 +134,5 @@ def play_run(
                 watch(round)
             tick(progress := usage.progress)
     found = usage.summary()
-    return RunResult(environment.total_reward(found.per_arm["pulls"]), *found, np.cumsum(environment.earned))
+    pulls, curve = found.per_arm["pulls"], np.cumsum(environment.earned)
+    return RunResult(environment.total_reward(pulls), *found, curve, environment.record(pulls))

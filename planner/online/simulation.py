@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from planner.core import checks
+from planner.core import checks, naming
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
@@ -19,6 +19,7 @@ from planner.learning.policy import Policy
 from planner.learning.reward_checks import logged_rewards
 from planner.online.bidders import strategic_bids
 from planner.online.conditions import SWEEPS, checked_conditions
+from planner.online.curves import LossCurves
 from planner.online.results import Simulation, Tally
 from planner.online.runs import RunResult, SimulatedRound, is_compiled, play_run, start
 from planner.online.statistics import average
@@ -59,9 +60,9 @@ def simulate(
 ) -> Simulation:
     """Run each policy ``runs`` times. A run depends on the seed, its number and its policy alone.
 
-    ``policies`` holds names, ``Policy`` objects or functions. ``replay`` maps each arm to logged rewards, which
-    then stand in for its mean and its model. ``trace`` is called with a row for every round, on one core.
-    ``progress`` is called with the share done. ``time_limit`` is for the benchmark.
+    ``policies`` holds names, ``Policy`` objects or functions, or maps labels to them. ``replay`` maps each arm to
+    logged rewards, which then stand in for its mean and its model. ``trace`` is called with a row for every round, on
+    one core. ``progress`` is called with the share done. ``time_limit`` is for the benchmark.
 
     Each of ``changes``, such as ``{"round": 500, "arm": "Ana", "mean": 0.2}``, holds from its round on, and the
     benchmark knows them. A result is known ``delay`` rounds late. With ``bidders="strategic"``, the runs are made
@@ -99,7 +100,7 @@ def simulate(
 
     def tallied(played: Problem, policy: Policy, trace: Trace | None) -> Tally:
         nonlocal stages_done
-        tally = Tally(conditions.paper(problem, policy))
+        tally = Tally(conditions.paper(problem, policy), losses=LossCurves(environment, best))
         for result in _all_runs(played, policy, environment, seed, runs, jobs, trace, tick):
             tally.add(result._replace(reward=conditions.reward_beside(best, result.reward)))
         stages_done += 1
@@ -119,26 +120,28 @@ def simulate(
     return Simulation(problem, best.value, best.bound, runs, seed, horizon, tallies, best, conditions, labels)
 
 
-def resolve_policies(kind: Kind, policies: Any) -> tuple[list[Policy], dict[str, str]]:
-    """Check one policy or several, and say which label each name stands for. One that is listed twice runs once."""
-    given = (
-        [policies]
-        if isinstance(policies, str | Policy) or callable(policies)
-        else checks.sequence("policies", policies)
-    )
-    chosen: dict[str, Policy] = {}
-    labels = {}
-    for one in given:
-        policy = kind.policy(one)
-        if chosen.setdefault(policy.label, policy) != policy:
+def policies_by_label(kind: Kind, pairs: list[tuple[str | None, Any]]) -> dict[str, tuple[Any, Policy]]:
+    """Check labelled policies. Return each as it was given and as it is resolved. One listed twice runs once."""
+    found: dict[str, tuple[Any, Policy]] = {}
+    for label, given in pairs:
+        policy = kind.policy(given)
+        if found.setdefault(label or policy.label, (given, policy))[1] != policy:
             raise InputError(
-                f"Two policies are named {quoted(policy.label)}. Name them with Policy(..., name=...)."
+                f"Two policies are named {quoted(label or policy.label)}. Give each its own label, as in Ours=auto."
             )
-        if isinstance(one, str):
-            labels[str(one)] = policy.label
-    if not chosen:
+    return found
+
+
+def resolve_policies(kind: Kind, policies: Any) -> tuple[list[Policy], dict[str, str]]:
+    """Return the policies, each named by its label, and the label that each name given stands for."""
+    pairs = naming.labelled("policies", policies)
+    if not pairs:
         raise InputError("Give at least one policy.")
-    return list(chosen.values()), labels
+    chosen = [
+        Policy(policy.estimator, policy.oracle, policy.play, name=label, **policy.options)
+        for label, (_, policy) in policies_by_label(kind, pairs).items()
+    ]
+    return chosen, {str(one): label or kind.policy(one).label for label, one in pairs if isinstance(one, str)}
 
 
 def _all_runs(

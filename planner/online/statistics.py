@@ -3,11 +3,15 @@
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
+
+#: A curve is a long sum of floats, which may be off by this share of its size.
+_ROUNDING = 1e-9
 
 
 def average(values: Sequence[float] | Floats) -> float:
@@ -65,18 +69,38 @@ class RunningMean:
     """The mean and interval of a stream, in constant memory (Welford, 1962)."""
 
     def __init__(self) -> None:
-        self.count, self.mean, self._squared_deviations = 0, 0.0, 0.0
+        self.count, self.mean, self.squared_deviations = 0, 0.0, 0.0
 
     def add(self, value: float) -> None:
         self.count += 1
         deviation = value - self.mean
         self.mean += deviation / self.count
-        self._squared_deviations += deviation * (value - self.mean)
+        self.squared_deviations += deviation * (value - self.mean)
 
     @property
     def std(self) -> float:
-        return math.sqrt(self._squared_deviations / max(self.count - 1, 1))
+        return math.sqrt(self.squared_deviations / max(self.count - 1, 1))
 
     @property
     def interval(self) -> tuple[float, float]:
-        return student_interval(self.mean, self._squared_deviations, self.count)
+        return student_interval(self.mean, self.squared_deviations, self.count)
+
+
+class RunningCurve:
+    """The same for curves of regret, point by point."""
+
+    def __init__(self) -> None:
+        self._points: Any = RunningMean()
+        self._least: Any = math.inf
+
+    def add(self, curve: Floats) -> None:
+        self._points.add(curve)
+        self._least = np.minimum(self._least, curve)
+
+    def band(self) -> tuple[Floats, Floats, Floats]:
+        """Return the mean, and the ends of its 95% interval, which is cut off at 0 as in ``regret_interval``."""
+        mean, count = self._points.mean, self._points.count
+        margin = student_interval(0.0, 1.0, count)[1] * np.sqrt(self._points.squared_deviations)
+        is_never_negative = self._least >= -_ROUNDING * np.abs(mean).max()
+        low = np.where(is_never_negative, np.minimum(np.maximum(mean - margin, 0.0), mean), mean - margin)
+        return mean.copy(), low, mean + margin

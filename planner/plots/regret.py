@@ -1,5 +1,6 @@
 """Regret over a run, and results over a sweep."""
 
+import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from solvers.arrays import Floats
 Estimate = tuple[float, float, float]
 #: Positive numbers that span more than this factor get a logarithmic axis.
 _WIDE = 50
+LOSS = "loss that can no longer be made up"
 #: Lines that are closer than this share of the axis look like one.
 _VISIBLE_SHARE = 0.02
 
@@ -37,35 +39,41 @@ def _with_interval(label: str, estimates: Iterable[Estimate]) -> str:
 
 
 def plot_regret(
-    marks: Floats,
-    curves: Mapping[str, Floats],
+    progress: Floats,
+    bands: Mapping[str, Floats],
     finals: Mapping[str, Estimate],
     horizon: str,
     title: str,
+    label: str = LOSS,
+    *,
     stacked: bool = False,
 ) -> Figure:
-    """Draw how regret built up by each share of the horizon in ``marks``, beside its final interval."""
+    """Draw how regret built up, beside its final interval. Each of ``bands`` has rows for the mean, low and high."""
     if stacked:  # For a narrow page.
-        heights = [0.9 + 0.36 * len(finals), *[2.8] * bool(curves)]
+        heights = [0.9 + 0.36 * len(finals), *[3.0] * bool(bands)]
         figure, (final, *growth) = panels(1, title, 5.2, 0.4 + sum(heights), heights, shared=False)
     else:
-        figure, (*growth, final) = panels(1 + bool(curves), title, height=max(3.8, 1.2 + 0.3 * len(finals)))
-    places = {name: place for place, name in enumerate(finals)}
+        figure, (*growth, final) = panels(1 + bool(bands), title, height=max(4.0, 1.4 + 0.3 * len(finals)))
+    _draw_finals(final, finals)
     for axes in growth:
-        is_wide = _is_wide([curve[-1] for curve in curves.values()]) and min(map(min, curves.values())) > 0
-        for name, curve in curves.items():
-            points = (marks, curve) if is_wide else (np.append(0, marks), np.append(0, curve))
-            axes.plot(
-                *points,
-                color=colour(places[name]),
-                marker=marker(places[name]),
-                markevery=(places[name] % 8, 8),
-                ms=4,
-            )
-        axes.set(xlabel=f"share of the {horizon} used", yscale="log" if is_wide else "linear")
-        axes.set_ylabel("shortfall from the\nbenchmark's pace")
+        handles = []
+        for name, (mean, low, high) in bands.items():
+            place = list(finals).index(name)
+            look = {"color": colour(place), "marker": marker(place), "markevery": (place % 8, 8), "ms": 4}
+            handles += axes.plot(progress, mean, **look)
+            axes.fill_between(progress, low, high, color=colour(place), alpha=0.15, linewidth=0)
+        if _is_wide(ends := [band[0, -1] for band in bands.values()]):
+            # Linear near 0, where every curve starts.
+            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))), linscale=0.5)
+        axes.set(xlabel=f"share of the {horizon} used", ylabel=textwrap.fill(label, 22), xlim=(0, 1))
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         plain_numbers(axes.yaxis)
+        legend_below(figure, handles, bands)
+    return with_fonts(figure)
+
+
+def _draw_finals(final: Any, finals: Mapping[str, Estimate]) -> None:
+    places = {name: place for place, name in enumerate(finals)}
     for name, (mean, low, high) in finals.items():
         place = places[name]
         final.errorbar(
@@ -93,7 +101,6 @@ def plot_regret(
         final.locator_params(axis="x", nbins=4)
     final.margins(x=0.12)
     plain_numbers(final.xaxis)
-    return with_fonts(figure)
 
 
 def lines_coincide(series: Mapping[str, Mapping[float, Estimate]]) -> bool:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from planner.kinds import kind_named
 from planner.online.runs import CHECKPOINTS
-from planner.plots.regret import Standing, lines_coincide, plot_regret, plot_standings, plot_sweep
+from planner.plots.regret import LOSS, Standing, lines_coincide, plot_regret, plot_standings, plot_sweep
 from planner.report.conclusions import conclusion, setting_text, verdicts
 from planner.report.figures import save_figure
 from planner.report.html import Image, embedded, write_page
@@ -31,7 +31,7 @@ def write_report(folder: Path, summary: dict[str, Any]) -> None:
         "arms": arms_table,
         "means": means_table,
         "pairs": differences_table,
-        "world": conditions,
+        "condition_notes": conditions,
     }
     for place, experiment in enumerate(summary["experiments"], start=1):
         images = _saved(folder, place, _figures(experiment))
@@ -117,14 +117,17 @@ def _figures(experiment: dict[str, Any]) -> Iterator[tuple[str, Figure]]:
         where = f" ({held})" if held else ""
         if across is None:
             policies = group[0]["policies"]
-            curves = {
-                name: np.array(found["regret_curve"])
+            keys = "regret_curve", "regret_curve_low", "regret_curve_high"
+            bands = {
+                name: np.array([[0.0, *found[key]] for key in keys])
                 for name, found in policies.items()
                 if "regret_curve" in found
             }
             finals = {name: _estimate(found, "regret") for name, found in policies.items()}
-            horizon, caption = kind_named(experiment["kind"]).horizon, f"Regret{where}"
-            yield caption, plot_regret(CHECKPOINTS, curves, finals, horizon, caption, stacked=True)
+            caption, horizon = f"Regret{where}", kind_named(experiment["kind"]).horizon
+            label = "shortfall from the benchmark's pace" if group[0].get("curves_are_to_pace") else LOSS
+            progress = np.append(0.0, CHECKPOINTS)
+            yield caption, plot_regret(progress, bands, finals, horizon, caption, label, stacked=True)
             continue
         for measure in ("regret", "ratio", "reward"):
             series: dict[str, dict[float, Any]] = collections.defaultdict(dict)

@@ -7,8 +7,6 @@ import platform
 import time
 from typing import NamedTuple
 
-import numpy as np
-
 import planner
 from planner.core.errors import PlannerError
 from planner.core.problem import Problem
@@ -18,10 +16,10 @@ from planner.kinds.bidding.problem import BiddingProblem
 from planner.learning.environment import AnyEnvironment
 from planner.offline.solving import solve
 from planner.online.bidders import Bidding, strategic_bids
-from planner.online.runs import CHECKPOINTS, play_run, start
+from planner.online.curves import loss_curve
+from planner.online.runs import play_run, start
 from planner.studies.spec import Setting
 from planner.studies.subjects import Subject
-from solvers.arrays import Floats
 
 _LIBRARIES = ("numpy", "scipy", "numba", "ortools", "pulp", "networkx")
 #: What all runs of the last fixed problem share: its benchmark, and where each subject's bidders come to.
@@ -43,16 +41,18 @@ class Cell(NamedTuple):
     status: str | None = None
     paper_benchmark: float | None = None
     paper_regret_bound: float | None = None
-    #: The expected reward by each of ``CHECKPOINTS``, as little-endian doubles.
+    #: Up to format 2: the expected reward by each of ``CHECKPOINTS``, as little-endian doubles.
     curve: bytes | None = None
     benchmark_is_bound: bool | None = None
-    #: What the benchmark has earned by each of ``CHECKPOINTS``, where that is not an even pace.
+    #: Up to format 2: what the benchmark has earned by each of them, where that is not an even pace.
     pace: bytes | None = None
     #: With strategic bidders: each arm's name, cost and last bid as JSON, and the reward before any moved.
     bids: str | None = None
     settled: bool | None = None
     sweeps: int | None = None
     honest_reward: float | None = None
+    #: The loss that can no longer be made up at each of ``CHECKPOINTS``, as little-endian doubles.
+    loss: bytes | None = None
 
 
 class Task(NamedTuple):
@@ -138,15 +138,15 @@ def _cell(setting: Setting, run: int, subject: Subject, problem: Problem, best: 
         honest = conditions.reward_beside(best, result.reward)
         cell = cell._replace(bids=json.dumps(rows), settled=settled, sweeps=sweeps, honest_reward=honest)
         result = play_run(*start(problem.replace(bids=bids), policy, environment, setting.seed, run))
+    result = result._replace(reward=conditions.reward_beside(best, result.reward))
     return cell._replace(
-        reward=conditions.reward_beside(best, result.reward),
+        reward=result.reward,
         spend=result.spend,
         rounds=result.rounds,
         capped_rounds=result.capped,
         paper_benchmark=paper.get("benchmark"),
         paper_regret_bound=paper.get("regret_bound"),
-        curve=_doubles(result.curve),
-        pace=None if best.curve is None else _doubles(best.earned_by(CHECKPOINTS)),
+        loss=loss_curve(environment, best, result).astype("<f8").tobytes(),
     )
 
 
@@ -156,7 +156,3 @@ def _bidding(setting: Setting, subject: Subject, problem: Problem, environment: 
         if setting.base is not None:
             _last_bidding[key] = found
     return found
-
-
-def _doubles(values: Floats) -> bytes:
-    return np.asarray(values, "<f8").tobytes()

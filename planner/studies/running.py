@@ -51,6 +51,12 @@ class Study:
         """Return the contents of ``summary.json``, and what this run did."""
         return {"folder": str(self.folder), "computed": self.computed, "reused": self.reused} | self._summary
 
+    def save_table(self, path: FilePath) -> None:
+        """Write a row per setting and policy or method to ``path``, which ends in .tex, .md, .csv, .tsv or .xlsx."""
+        from planner.report.studies import write_study_table
+
+        write_study_table(path, self._summary)
+
     def to_frame(self) -> "pd.DataFrame":
         """Return the rows of ``results.csv``."""
         import pandas as pd

@@ -18,7 +18,7 @@ from planner.studies.spec import Experiment
 FORMAT = Format(
     "study",
     b"BPst",
-    2,
+    3,
     """
     CREATE TABLE experiments (name TEXT PRIMARY KEY, identity TEXT NOT NULL);
     CREATE TABLE environments (versions TEXT PRIMARY KEY);
@@ -37,11 +37,15 @@ FORMAT = Format(
                 settled INTEGER, sweeps INTEGER, honest_reward REAL, PRIMARY KEY (setting, run, subject)
             )
             """,
-        )
+        ),
+        (
+            3,
+            "losses (setting TEXT, run INTEGER, subject TEXT, loss BLOB, PRIMARY KEY (setting, run, subject))",
+        ),
     ],
 )
-#: A cell's fields from here on are kept in ``particulars``, if it has any.
-_PARTICULARS = Cell._fields.index("benchmark_is_bound")
+#: A cell's fields from the first of these on are kept in ``particulars``, and from the second in ``losses``.
+_PARTICULARS, _LOSS = map(Cell._fields.index, ("benchmark_is_bound", "loss"))
 #: The runs read in one transaction, which keeps memory flat and lets writers take turns.
 _PAGE = 500
 
@@ -76,8 +80,9 @@ class Store:
         with self._database.transaction(writing=True) as connection:
             for key, cell in cells:
                 _insert(connection, "cells", (key, *cell[:_PARTICULARS]))
-                if any(value is not None for value in cell[_PARTICULARS:]):
-                    _insert(connection, "particulars", (key, cell.run, cell.subject, *cell[_PARTICULARS:]))
+                for table, values in (("particulars", cell[_PARTICULARS:_LOSS]), ("losses", cell[_LOSS:])):
+                    if any(value is not None for value in values):
+                        _insert(connection, table, (key, cell.run, cell.subject, *values))
             connection.executemany(
                 "INSERT OR IGNORE INTO environments VALUES (?)",
                 ((json.dumps(one),) for one in environments if one),
@@ -87,7 +92,7 @@ class Store:
         """Yield each of a setting's first runs, with its stored cells by subject."""
         query = (
             f"SELECT {', '.join(Cell._fields)} FROM cells LEFT JOIN particulars USING (setting, run, subject) "
-            "WHERE setting = ? AND run >= ? AND run < ? ORDER BY run"
+            "LEFT JOIN losses USING (setting, run, subject) WHERE setting = ? AND run >= ? AND run < ? ORDER BY run"
         )
         for first in range(0, count, _PAGE):
             page = range(first, min(first + _PAGE, count))

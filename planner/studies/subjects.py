@@ -2,14 +2,16 @@
 
 import contextlib
 import secrets
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from planner.core import checks, naming
-from planner.core.errors import InputError
+from planner.core.errors import InputError, quoted
 from planner.kinds import kind_named
+from planner.kinds.kind import Kind
 from planner.learning.policy import Policy
-from planner.online.simulation import resolve_policies
+from planner.online.simulation import policies_by_label
 from planner.studies.keys import fingerprint, makeup_of, source_of
 
 MOST_SUBJECTS = 50
@@ -41,31 +43,39 @@ class Subject:
 
 def read_subjects(name: str, keys: dict[str, Any]) -> tuple[Subject, ...]:
     kind, subjects = kind_named(name), {}
-    policies, methods = (checks.sequence(key, keys.get(key, [])) for key in ("policies", "methods"))
+    policies, methods = (_labelled(key, keys.get(key, [])) for key in ("policies", "methods"))
     if not 0 < len(policies) + len(methods) <= MOST_SUBJECTS:
         raise InputError(
             f'Give from 1 to {MOST_SUBJECTS} "policies" or "methods", as in policies = ["auto"].'
         )
-    chosen, labels = resolve_policies(kind, policies) if len(policies) else ([], {})
-    for policy in chosen:
+    # A label is no part of a key, so that stored results can be labelled anew.
+    for label, (given, policy) in policies_by_label(kind, policies).items():
         key = _policy_key(name, policy)
-        former = _former(name, policy.label) if policy.label in labels.values() else None
-        subjects[policy.label] = Subject(
-            policy.label, True, policy, key, former if former and former.key != key else None
-        )
-    for method in methods:
-        label, _ = kind.methods.find(method, {})
-        is_named = isinstance(method, str) and naming.names_a_function(method)
-        subject = Subject(
-            label,
-            False,
-            naming.import_function(method) if is_named else method,
-            fingerprint([label, source_of(method)]),
-        )
-        if label in subjects and subjects[label].key != subject.key:
-            subject = Subject(f"{label} (method)", False, subject.runner, subject.key)
+        former = _former(name, policy.label) if isinstance(given, str) else None
+        former = replace(former, label=label) if former and former.key != key else None
+        subjects[label] = Subject(label, True, policy, key, former)
+    for own_label, method in methods:
+        subject = _method(kind, method, own_label)
+        if (other := subjects.get(subject.label)) and other.key != subject.key:
+            if own_label and not other.is_policy:
+                raise InputError(f"Two methods are named {quoted(own_label)}. Give each its own label.")
+            subject = replace(subject, label=f"{subject.label} (method)")
         subjects[subject.label] = subject
     return tuple(subjects.values())
+
+
+def _labelled(key: str, given: Any) -> list[tuple[str | None, Any]]:
+    return naming.labelled(key, given if isinstance(given, Mapping) else checks.sequence(key, given))
+
+
+def _method(kind: Kind, method: Any, label: str | None) -> Subject:
+    """A user's function is loaded here, so that workers get its code and need not have its file."""
+    name, _ = kind.methods.find(method, {})
+    function, options = naming.split_options(method) if isinstance(method, str) else ("", {})
+    if not naming.names_a_function(function):
+        return Subject(label or name, False, method, fingerprint([name, source_of(method)]))
+    runner = naming.with_options(naming.import_function(function), options)
+    return Subject(label or name, False, runner, fingerprint([name, source_of(function)]))
 
 
 def _policy_key(kind: str, policy: Policy) -> str:

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from planner.online.runs import CHECKPOINTS
-from planner.online.statistics import RunningMean, average, interval, percentile_95, regret_interval
+from planner.online.statistics import (
+    RunningCurve,
+    RunningMean,
+    average,
+    interval,
+    percentile_95,
+    regret_interval,
+)
 from planner.studies.cells import Cell
 from solvers.arrays import Floats
 
@@ -39,10 +46,10 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
         label: collections.defaultdict(RunningMean) for label in labels
     }
     pairs = {pair: RunningMean() for pair in itertools.combinations(labels, 2)}
-    curves = {label: np.zeros(len(CHECKPOINTS)) for label in labels}
+    curves = {label: RunningCurve() for label in labels}
     regrets = {label: array.array("d") for label in labels}
     ratios = {label: array.array("d") for label in labels}
-    unproven, is_bound, relaxed = 0, False, set()
+    unproven, is_bound, has_old_curves, relaxed = 0, False, False, set()
     for cells in runs:
         unproven += any(cell.benchmark_bound > cell.benchmark for cell in cells.values())
         is_bound |= any(cell.benchmark_is_bound for cell in cells.values())
@@ -55,15 +62,16 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
                 ratios[label].append(ratio)
             if cell.status == "relaxed":
                 relaxed.add(label)
-            if cell.curve is not None:
-                pace = cell.benchmark * CHECKPOINTS if cell.pace is None else np.frombuffer(cell.pace, "<f8")
-                curves[label] += pace - np.frombuffer(cell.curve, "<f8")
+            if cell.rounds is not None:
+                curves[label].add(_curve(cell))
+                has_old_curves |= cell.loss is None
         for (first, second), difference in pairs.items():
             if first in cells and second in cells:
                 difference.add(cells[first].reward - cells[second].reward)
     return {
         "unproven_benchmarks": unproven,
         "benchmark_is_bound": is_bound,
+        **({"curves_are_to_pace": True} if has_old_curves else {}),
         "policies": {
             label: _subject(found, curves[label], np.frombuffer(regrets[label]))
             | _ratio_summary(np.frombuffer(ratios[label]))
@@ -85,6 +93,14 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
     }
 
 
+def _curve(cell: Cell) -> Floats:
+    """Return a run's regret over time. Formats 1 and 2 kept only enough for its shortfall from the benchmark's pace."""
+    if cell.loss is not None:
+        return np.frombuffer(cell.loss, "<f8")
+    pace = cell.benchmark * CHECKPOINTS if cell.pace is None else np.frombuffer(cell.pace, "<f8")
+    return pace - np.frombuffer(cell.curve or b"", "<f8")
+
+
 def _ratio_summary(ratios: Floats) -> dict[str, Any]:
     if not len(ratios):
         return {}
@@ -92,9 +108,10 @@ def _ratio_summary(ratios: Floats) -> dict[str, Any]:
     return {"ratio": average(ratios), "ratio_ci": list(interval(ratios)), **spread}
 
 
-def _subject(means: dict[str, RunningMean], curve: Floats, regrets: Floats) -> dict[str, Any]:
+def _subject(means: dict[str, RunningMean], curve: RunningCurve, regrets: Floats) -> dict[str, Any]:
     runs = means["reward"].count
-    shape = {"regret_curve": (curve / runs).tolist()} if "rounds" in means else {}
+    keys = "regret_curve", "regret_curve_low", "regret_curve_high"
+    shape = dict(zip(keys, np.array(curve.band()).tolist(), strict=True)) if "rounds" in means else {}
     return {
         "runs": runs,
         **{name: mean.mean for name, mean in means.items()},

@@ -187,7 +187,7 @@ def test_a_version_1_store_is_upgraded_with_every_cell_kept(run, tmp_path):
     spec, folder = stored(1, tmp_path)
     version, cells = contents()
     planner.study(spec, folder, 1)
-    assert (version, contents()) == ([(1,)], [[(2,)], cells])
+    assert (version, contents()) == ([(1,)], [[(3,)], cells])
 
 
 def test_a_version_2_store_opens_whole(run, tmp_path):
@@ -197,3 +197,12 @@ def test_a_version_2_store_opens_whole(run, tmp_path):
     assert planner.study(spec, folder, 1).computed == 0
     for name in ("results.csv", "bids.csv"):
         assert (folder / name).read_text() == (HERE / "version2" / name).read_text()
+
+
+@pytest.mark.parametrize("version", [1, 3])
+def test_a_stored_curve_ends_at_the_regret_and_an_old_one_is_marked(run, version, tmp_path):
+    study = planner.study(*stored(version, tmp_path), 1)
+    setting = study.to_dict()["experiments"][0]["settings"][0]
+    found = setting["policies"]["greedy-ucb"]
+    assert (study.computed, setting.get("curves_are_to_pace", False)) == (0, version == 1)
+    assert found["regret_curve"][-1] == pytest.approx(found["regret"])

@@ -1,6 +1,6 @@
 """The budget kind, assembled."""
 
-from planner.kinds.budget import benchmark, generate, linear, offline, online, policies
+from planner.kinds.budget import benchmark, generate, linear, offline, online, policies, remaining
 from planner.kinds.budget.sensitivity import SENSITIVITY
 from planner.kinds.kind import Kind
 
@@ -11,6 +11,7 @@ KIND = Kind(
     sensitivity=SENSITIVITY,
     context=("lp", "greedy"),
     agent=online.BudgetEngine,
+    environment=remaining.BudgetEnvironment,
     policies=policies.POLICIES,
     default_policy="brisk-kl",
     families=generate.FAMILIES,

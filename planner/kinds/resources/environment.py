@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.kinds.resources.problem import ResourceProblem
+from planner.kinds.resources.remaining import RemainingProgram
 from planner.learning.agent import Action, Feedback
-from planner.learning.environment import ArmEnvironment, Scenario
+from planner.learning.environment import BudgetedEnvironment, Scenario
 from planner.learning.ground_truth import GroundTruth, draw_rewards
 from planner.learning.state import CurrentRound
 from planner.learning.streams import uniform
@@ -32,7 +33,9 @@ def draw_round(current: CurrentRound, truth: GroundTruth, count: int) -> float:
     return draw_rewards(current, truth, count)
 
 
-class ResourceEnvironment(ArmEnvironment[ResourceProblem]):
+class ResourceEnvironment(BudgetedEnvironment[ResourceProblem]):
+    relaxations = RemainingProgram
+
     def __init__(self, problem: ResourceProblem, scenario: Scenario) -> None:
         super().__init__(problem, scenario)
         arms, most = len(problem.names), np.array(list(problem.random_costs.values()), float)
