@@ -394,8 +394,8 @@ class Campaign:
 
         with self._opened(writing=False) as transaction:
             timeline, changes = vars(transaction.timeline()), transaction.store.changes()
-            found = status(transaction, self.seed)
-        write_campaign_page(self._other(path), self.path.name, found, timeline, changes)
+            paid, found = transaction.paid(), status(transaction, self.seed)
+        write_campaign_page(self._other(path), self.path.name, found, paid, timeline, changes)
 
     def backup(self, path: FilePath) -> None:
         """Copy the campaign to a new file. That is safe while others use it, which a plain copy is not."""

@@ -52,7 +52,10 @@ def status(transaction: Transaction, seed: int) -> dict[str, Any]:
     }
     if found["budget"] is not None and 0 < rounds_left < math.inf:
         pace["affordable_per_round"] = found["budget_left"] / rounds_left
-    return found | {"pace": pace, "expected_reward": ahead and reward + ahead[1], "done": is_over}
+    # A missing result adds nothing to the reward, and as many are expected to go missing as have so far.
+    missing = totals.missing_share()
+    expected = ahead and reward + (1 - missing) * ahead[1]
+    return found | {"pace": pace, "missing_share": missing, "expected_reward": expected, "done": is_over}
 
 
 def _has_ended(transaction: Transaction) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from planner.learning.abilities import ArmEstimates
-from planner.learning.decisions import OPEN, REFUNDED, Round
+from planner.learning.decisions import MISSING, OPEN, REFUNDED, TOLD, Round
 from planner.online.live_run import LiveRun
 from solvers.decimals import decimal_text, exact
 
@@ -42,6 +42,12 @@ class Timeline:
         self.add(round.number, sign * math.fsum(run.form.paid(round)), sign * math.fsum(rewards))
 
 
+def add_payments(paid: list[float], run: LiveRun, round: Round, sign: int = 1) -> None:
+    for arm, amount in zip(round.arms.tolist(), run.form.paid(round).tolist(), strict=True):
+        if arm >= 0:
+            paid[arm] += sign * amount
+
+
 class Totals:
     """Each arm's pulls and open pulls, exact sums of its rewards and of their squares, and the timeline."""
 
@@ -50,6 +56,11 @@ class Totals:
         self._sums: list[list[str]] = stored.get("sums", [])
         self.pulls: list[int] = stored.get("pulls", [])
         self.waiting: list[int] = stored.get("waiting", [])
+        #: The pulls whose results were told, and those that were paid and will have none, since format 3.
+        self.told: int = stored.get("told", 0)
+        self.missing: int = stored.get("missing", 0)
+        #: What each arm was paid. A campaign that began in format 1 or 2 did not keep it.
+        self.paid: list[float] | None = stored.get("paid") if stored else []
         self.timeline = Timeline(**stored.get("timeline", {}))
 
     def to_dict(self) -> dict[str, Any]:
@@ -57,6 +68,9 @@ class Totals:
             "sums": self._sums,
             "pulls": self.pulls,
             "waiting": self.waiting,
+            "told": self.told,
+            "missing": self.missing,
+            "paid": self.paid,
             "timeline": vars(self.timeline),
         }
 
@@ -67,19 +81,30 @@ class Totals:
     def reward(self) -> Fraction:
         return sum((exact(total) for total, _ in self._sums), Fraction(0))
 
+    def missing_share(self) -> float:
+        # Amending a result from before format 3 takes out what was never counted.
+        missing, told = max(self.missing, 0), max(self.told, 0)
+        return missing / max(missing + told, 1)
+
     def extend(self, arms: int) -> None:
         """Make room for so many arms in all."""
         self._sums += [["0", "0"] for _ in range(arms - len(self._sums))]
         self.pulls += [0] * (arms - len(self.pulls))
         self.waiting += [0] * (arms - len(self.waiting))
+        if self.paid is not None:
+            self.paid += [0.0] * (arms - len(self.paid))
 
     def count(self, run: LiveRun, round: Round, sign: int = 1) -> None:
         """Add a round's pulls and spend as they stand, or take them out."""
         self.timeline.count(run, round, sign)
+        if self.paid is not None:
+            add_payments(self.paid, run, round, sign)
         for arm, state in zip(round.arms.tolist(), round.results.states.tolist(), strict=True):
             if arm >= 0:
                 self.pulls[arm] += sign * (state != REFUNDED)
                 self.waiting[arm] += sign * (state == OPEN)
+                self.told += sign * (state == TOLD)
+                self.missing += sign * (state == MISSING)
 
     def update(self, run: LiveRun, before: Round, after: Round) -> None:
         """Count what the run has just been told of a round."""

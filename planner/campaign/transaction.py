@@ -5,7 +5,7 @@ from typing import NamedTuple
 from planner.campaign.configuration import check_able_to_decide
 from planner.campaign.migrations import current_state
 from planner.campaign.store import FORMAT, Store
-from planner.campaign.totals import Timeline, Totals
+from planner.campaign.totals import Timeline, Totals, add_payments
 from planner.core import checks
 from planner.core.errors import InputError, PlannerError
 from planner.core.notices import warn
@@ -47,6 +47,15 @@ class Transaction:
             self.totals.timeline.count(self.run, self.round(number))
         self._has_timeline = True
         return self.totals.timeline
+
+    def paid(self) -> list[float]:
+        """Return what each arm was paid, from the rounds themselves if the totals lack it."""
+        if self.totals.paid is not None:
+            return self.totals.paid
+        paid = [0.0] * len(self.run.names)
+        for number in range(1, self.run.rounds + 1):
+            add_payments(paid, self.run, self.round(number))
+        return paid
 
     def save(self) -> None:
         self.totals.extend(len(self.run.names))

@@ -65,6 +65,7 @@ EXAMPLES = {
     "campaign status": ["crew.db"],
     "campaign explain": ["crew.db"],
     "campaign report": ["crew.db --out week.html"],
+    "campaign backup": ["crew.db monday.db"],
     "campaign export": ["crew.db --out ledger.csv"],
 }
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from planner.core.wording import number, span
+from planner.files.summaries import share_text
 from planner.report.campaigns import status_facts
-from planner.report.charts import Axis, Chart, Line, Point
+from planner.report.charts import Chart, Line, Point, Scale
 from planner.report.html import write_page
 from planner.tables.decoding import FilePath, path_text
 
@@ -18,11 +19,28 @@ def write_campaign_page(
     path: FilePath,
     name: str,
     status: Mapping[str, Any],
+    paid: Sequence[float],
     timeline: Mapping[str, Any],
     changes: Sequence[Mapping[str, Any]],
 ) -> None:
-    """``timeline`` has the ``spend`` and the ``reward`` of each stretch of ``width`` rounds."""
-    arms = sorted(status["arms"].items(), key=lambda pair: (pair[1]["mean"] is None, -(pair[1]["mean"] or 0)))
+    """``paid`` is each arm's total. ``timeline`` has the ``spend`` and ``reward`` of each ``width`` rounds."""
+    # Refunds leave rounding errors in a running total.
+    amounts = [
+        float(f"{amount:.12g}") if arm["pulls"] else 0.0
+        for amount, arm in zip(paid, status["arms"].values(), strict=True)
+    ]
+    arms = [
+        (name, arm | {"paid": amount})
+        for (name, arm), amount in zip(status["arms"].items(), amounts, strict=True)
+    ]
+    arms.sort(
+        key=lambda pair: (
+            -pair[1]["paid"],
+            -pair[1]["pulls"],
+            pair[1]["mean"] is None,
+            -(pair[1]["mean"] or 0),
+        )
+    )
     ends = [
         end
         for _, arm in arms[:_MOST_ROWS]
@@ -37,11 +55,12 @@ def write_campaign_page(
         charts=_charts(status, timeline, changes) if status["rounds"] else [],
         status=status,
         arms=arms,
-        scale=Axis.over(ends or [0, 1]),
+        scale=Scale.over(ends or [0, 1]),
         changes=changes[::-1],
         most_rows=_MOST_ROWS,
         number=number,
         span=span,
+        share_text=share_text,
     )
 
 
@@ -59,7 +78,9 @@ def _charts(
     if status["budget"] is not None:
         spend.append(Line("budget", "limit", _budgets(status, changes, end)))
     if status["expected_reward"] is not None and not status["done"]:
-        reward.append(Line("expected", "guess", [(made, status["reward"]), (end, status["expected_reward"])]))
+        reward.append(
+            Line("expected", "forecast", [(made, status["reward"]), (end, status["expected_reward"])])
+        )
     marks = sorted({change["round"] - 1 for change in changes} - {0})[-_MOST_ROWS:]
     return [Chart.of("Spend", spend, marks), Chart.of("Reward", reward, marks)]
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from planner.core.errors import counted
+from planner.files.summaries import share_text
 from planner.report.terminal import MOST_ANSWER_ROWS, MOST_ROWS, facts, number, say, say_first, span, table
 from solvers.decimals import exact_sum
 
@@ -96,6 +97,8 @@ def status_facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
         rest = "" if even is None else f"; what is left allows {number(even, 4)} a round"
         lines.append(("pace", f"{number(pace['spend_per_round'], 4)} a round so far{rest}"))
     to_come = "" if expected is None or status["done"] else f"; expect about {_about(expected)} by the end"
+    if to_come and status["missing_share"]:
+        to_come += f", if {share_text(status['missing_share'])} of results go missing, as so far"
     lines.append(("reward", number(status["reward"], 10) + to_come))
     return [*lines, *(("warning", text) for text in status["warnings"])]
 

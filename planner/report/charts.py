@@ -9,17 +9,17 @@ from planner.core.wording import number
 Point = tuple[float, float]
 
 
-class Axis(NamedTuple):
+class Scale(NamedTuple):
     low: float
     high: float
     step: float
 
     @classmethod
-    def over(cls, values: Sequence[float], *, whole: bool = False) -> "Axis":
+    def over(cls, values: Sequence[float], *, whole: bool = False) -> "Scale":
         """Return an axis with round ticks. One of ``whole`` numbers ends at the last value, and others at a tick.
 
-        >>> Axis.over([0, 93])
-        Axis(low=0.0, high=100.0, step=20.0)
+        >>> Scale.over([0, 93])
+        Scale(low=0.0, high=100.0, step=20.0)
         """
         low, high = min(values), max(values)
         rough = max((high - low or abs(high) or 1.0) / 5, whole)
@@ -36,10 +36,10 @@ class Axis(NamedTuple):
     def ticks(self) -> list[tuple[float, str]]:
         count = math.floor((self.high - self.low) / self.step + 1e-9) + 1
         values = ((round(self.low / self.step) + tick) * self.step for tick in range(count))
-        return [(self.at(value), _short(value)) for value in values]
+        return [(self.at(value), _abbreviated(value)) for value in values]
 
 
-def _short(value: float) -> str:
+def _abbreviated(value: float) -> str:
     for size, letter in ((1e15, ""), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e4, "k")):
         if abs(value) >= size:
             return f"{value / (1e3 if letter == 'k' else size):.6g}{letter}" if letter else f"{value:.3g}"
@@ -48,8 +48,7 @@ def _short(value: float) -> str:
 
 class Line(NamedTuple):
     label: str
-    #: Its class in the page's style.
-    look: str
+    css_class: str
     points: Sequence[Point]
 
 
@@ -59,13 +58,13 @@ class Chart(NamedTuple):
     title: str
     lines: Sequence[Line]
     marks: Sequence[float]
-    x: Axis
-    y: Axis
+    x: Scale
+    y: Scale
 
     @classmethod
     def of(cls, title: str, lines: Sequence[Line], marks: Sequence[float]) -> "Chart":
         xs, ys = zip((0.0, 0.0), *(point for line in lines for point in line.points), strict=True)
-        return cls(title, lines, marks, Axis.over(xs, whole=True), Axis.over(ys))
+        return cls(title, lines, marks, Scale.over(xs, whole=True), Scale.over(ys))
 
     def path(self, line: Line) -> str:
         return " ".join(f"{self.x.at(x)},{round(100 - self.y.at(y), 2)}" for x, y in line.points)
