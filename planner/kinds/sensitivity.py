@@ -1,6 +1,7 @@
 """What a kind supplies so that its frontier, its least spend for a target and its thresholds can be found."""
 
 import math
+import operator
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -18,7 +19,7 @@ from planner.core.plan import Plan, strict_bound
 from planner.core.problem import known_means
 from planner.kinds.priced import Priced
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact, exact_dot, exact_sum, float_above, scale
+from solvers.decimals import exact, exact_sum, float_above, scale
 
 #: The default frontier has this many points, besides the problem's own.
 _STEPS = 10
@@ -172,7 +173,8 @@ class VariedBudget(VariedLimit[OfKind]):
 
     def spend(self, choice: Choice) -> Fraction:
         """Return exactly what a plan takes of this budget."""
-        return exact_dot(choice.tolist(), self.costs.tolist())
+        units, factor = scale(self.costs)
+        return Fraction(sum(map(operator.mul, choice.tolist(), units.tolist())), factor)
 
     def loads(self, choice: Choice) -> Ints:
         """Return each arm's pulls."""

@@ -22,6 +22,8 @@ MOST_POINTS = 10_000
 _MOST_ENTRIES = 50_000_000
 #: A search of up to this many seconds is not worth skipping, nor worth repeating with a little more time.
 _A_MOMENT = 0.01
+#: With up to this many arms, a greedy solve takes well under a second, so both ends are solved however late it is.
+_FEW_ARMS = 20_000
 
 
 def frontier(
@@ -126,8 +128,9 @@ def _solved(
     """
     amounts, points = _coarse_to_fine(rising), {amount: Point(amount, "unknown") for amount in rising}
     allowed, overrun = dict.fromkeys(amounts, 0.0), 0.0
+    always_solved = 2 if len(given.names) <= _FEW_ARMS else 1
     for done, amount in enumerate(amounts):
-        if done > 1 and not limit.has_time(deadline + GRACE):
+        if done >= always_solved and not limit.has_time(deadline + GRACE):
             progress(1.0)
             break
         until = split_deadline(deadline, len(amounts) - done)
