@@ -24,6 +24,8 @@ _KEYED_OPTIONS = {
 }
 #: The parts that a kind's named policy had in the first release, where the name has since gone to another rule.
 _FORMER_PARTS = {("budget", "brisk-kl"): ("smoothed-kl", "lp", "brisk")}
+#: The policy that ``auto`` stood for in an earlier release, where that had another name.
+_FORMER_DEFAULTS = {"resources": "paced-kl"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,13 @@ def read_subjects(name: str, keys: dict[str, Any]) -> tuple[Subject, ...]:
         former = _former(name, policy.label) if isinstance(given, str) else None
         former = replace(former, label=label) if former and former.key != key else None
         subjects[label] = Subject(label, True, policy, key, former)
+    for own_label, given in policies:
+        if former := _former_default(name, given):
+            label = own_label or kind.policy(given).label
+            if own_label or former.label not in subjects:
+                subjects[label] = replace(
+                    subjects[label], former=replace(former, label=own_label or former.label)
+                )
     for own_label, method in methods:
         subject = _method(kind, method, own_label)
         if (other := subjects.get(subject.label)) and other.key != subject.key:
@@ -82,6 +91,15 @@ def _policy_key(kind: str, policy: Policy) -> str:
     estimator = makeup_of(policy.estimator) if callable(policy.estimator) else policy.estimator
     options = _KEYED_OPTIONS.get(kind, {}) | policy.options
     return fingerprint([policy.label, estimator, source_of(policy.oracle), source_of(policy.play), options])
+
+
+def _former_default(kind: str, given: Any) -> Subject | None:
+    name, at, options = given.partition("@") if isinstance(given, str) else ("", "", "")
+    if name == "auto" and kind in _FORMER_DEFAULTS:
+        with contextlib.suppress(InputError):  # It has an option that only today's rule takes.
+            policy = kind_named(kind).policy(_FORMER_DEFAULTS[kind] + at + options)
+            return Subject(policy.label, True, policy, _policy_key(kind, policy), is_former=True)
+    return None
 
 
 def _former(kind: str, label: str) -> Subject | None:
