@@ -13,7 +13,7 @@ from solvers.resources.exact_simplex import solve_exactly
 from solvers.resources.improvement import Improvement
 from solvers.resources.minimums import budget_shares, cheapest_plan
 from solvers.resources.model import BigInts, InfeasibleModelError, Model
-from solvers.resources.presolve import Presolved
+from solvers.resources.presolve import Presolved, Subproblem
 from solvers.resources.search import Search
 from solvers.resources.tableau import Tableau
 from solvers.rounding import Answer
@@ -81,7 +81,8 @@ def feasible_plan(model: Model, deadline: float = math.inf, memory: int = MEMORY
     lp = linear.solved(small, deadline)
     deadline = max(deadline, time.monotonic() + _FIRST_PLAN_SECONDS)
     solve_exactly(small, lp, deadline)  # It raises if not even fractions fit.
-    search = Search(small, np.zeros_like(small.upper), small.upper, heuristics.round_down(small, lp), memory)
+    whole = Subproblem(small, np.zeros_like(small.upper), small.upper)
+    search = Search(whole, heuristics.round_down(small, lp)[whole.items], memory)
     while (found := search.advance(int(small.values @ small.upper))) is None:
         if search.exhausted:
             raise InfeasibleModelError

@@ -1,9 +1,9 @@
-"""Find the best plan and prove it, by turns between two uses of the branch and bound.
+"""Find the best plan and prove it, by turns between a proof and searches for good plans.
 
 The proof looks only for plans above a target, which starts near the relaxation's value and falls. Few items can
 leave their bounds in such a plan, so each pass is small, lowers the bound, and is part of any proof. Searches of
-cores, in which most items are held, find good plans meanwhile. Turns are counted in work and not in seconds, so
-a search that finishes gives the same plan on every machine.
+cores, in which most items are held, find good plans meanwhile, and on a hard problem so does tabu search. Turns are
+counted in work and not in seconds, so a search that finishes gives the same plan on every machine.
 """
 
 import math
@@ -16,7 +16,9 @@ from solvers.arrays import Flags, Ints
 from solvers.resources import heuristics, linear
 from solvers.resources.model import BigInts, Model, value_size
 from solvers.resources.near_multiples import RESOLUTION, near_multiples
+from solvers.resources.presolve import Subproblem
 from solvers.resources.search import Search
+from solvers.resources.tabu import TabuSearch
 from solvers.rounding import Answer, Limit
 
 #: The work of the first turn, in the units of ``Search.work``. A pass that takes less than this is cheap.
@@ -27,6 +29,11 @@ _SMALLEST_CORE = 12
 _ONE_PASS = 40
 #: Each pass allows this many times the loss of the last, until that is this share of the best plan's loss.
 _GROWTH, _NEAR = Fraction(13, 10), Fraction(4, 5)
+#: Tabu search joins in once a turn has this much work, if there are this many budgets. With fewer, cores do as well.
+_TABU_WORK, _TABU_BUDGETS = 2_000_000, 4
+_TABU_ITEMS, _TABU_GROUPS = 120, 32
+#: While this share of the relaxation's gap is still open, a proof is far off, and tabu search has as much work.
+_FAR = Fraction(2, 5)
 
 
 class Improvement:
@@ -36,8 +43,8 @@ class Improvement:
         self._model, self._deadline, self._memory = model, deadline, memory
         lp = linear.solved(model, deadline)
         prices = linear.prices_of(model, lp)
-        self._ceiling, self._denominator = prices.bound(model), prices.denominator
-        self._reduced, self._centre = prices.reduced_values(model), heuristics.round_down(model, lp)
+        self._lp_bound, self._denominator = prices.bound(model), prices.denominator
+        self._reduced, self._rounded_down = prices.reduced_values(model), heuristics.round_down(model, lp)
         rounded = heuristics.rounded(model, lp)
         self._plan = plan if rounded is None else max(plan, rounded, key=model.values.__matmul__)
         self._value = int(model.values @ self._plan)
@@ -45,8 +52,8 @@ class Improvement:
         self._step = math.gcd(*model.values) or 1
         #: A gain of ``_forgone`` is too small to search for, and any larger one is at least ``_least_gain``.
         self._forgone, self._least_gain = 0, self._step
-        self._bound = self._floor(self._ceiling)
-        near_the_top = self._floor(self._ceiling - (self._ceiling - self._value) / 16)
+        self._bound = self._floor(self._lp_bound)
+        near_the_top = self._floor(self._lp_bound - (self._lp_bound - self._value) / 16)
         self._target = near_the_top if sum(model.upper) > _ONE_PASS else self._value
         self._proof: Search | None = None
         self._core_size = _SMALLEST_CORE + len(model.rows)
@@ -59,7 +66,11 @@ class Improvement:
             self._prove(_PROOF_TURNS * work)
             if self._proof and self._proof.out_of_memory:
                 stopped = "memory"
-            self._search_cores(work, shaken=work > _FIRST_WORK)
+            uses_tabu = work >= _TABU_WORK and len(self._model.rows) > _TABU_BUDGETS
+            if uses_tabu and not self._is_proven and time.monotonic() < self._deadline:
+                is_far = self._bound - self._value > (self._lp_bound - self._value) * _FAR
+                self._search_by_tabu(work * _PROOF_TURNS if is_far else work // 2)
+            self._search_cores(work // 3 if uses_tabu else work, randomised=work > _FIRST_WORK)
             if time.monotonic() >= self._deadline:
                 stopped = stopped or "time"
             if not (self._is_proven or self._forgone):
@@ -93,16 +104,37 @@ class Improvement:
 
     def _box(self, least: int) -> tuple[BigInts, BigInts]:
         """Return the bounds outside which, at the relaxation's prices, no plan is worth ``least``."""
-        gap = max(math.floor((self._ceiling - least) * self._denominator), 0)
+        gap = max(math.floor((self._lp_bound - least) * self._denominator), 0)
         upper, losses = self._model.upper, abs(self._reduced)
         reach = np.where(losses * upper <= gap, upper, gap // np.maximum(losses, 1))
         return np.where(self._reduced > 0, upper - reach, 0), np.where(self._reduced > 0, upper, reach)
 
+    def _subproblem(self, lower: BigInts, upper: BigInts) -> Subproblem | None:
+        may_hold_a_plan = self._model.within_capacities(lower) and self._model.meets_minimums(upper)
+        return Subproblem(self._model, lower, upper) if may_hold_a_plan else None
+
     def _search(self, lower: BigInts, upper: BigInts) -> Search | None:
         """Begin a search, unless the box holds no plan. The proof and a core may each have half the memory."""
-        if not (self._model.within_capacities(lower) and self._model.meets_minimums(upper)):
+        if (part := self._subproblem(lower, upper)) is None:
             return None
-        return Search(self._model, lower, upper, _clipped(self._centre, lower, upper), self._memory // 2)
+        return Search(
+            part, (_clipped(self._rounded_down, lower, upper) - lower)[part.items], self._memory // 2
+        )
+
+    def _search_by_tabu(self, work: int) -> None:
+        """Walk among the items that are easiest to change, with the others held."""
+        lower, upper = self._box(self._wanted)
+        held = self._by_ease_of_change(upper > lower, randomised=False)[_TABU_ITEMS:]
+        lower[held] = upper[held] = _clipped(self._plan, lower, upper)[held]
+        part = self._subproblem(lower, upper)
+        if part is None or len(part.model.rows) < 2 or len(part.model.group_capacities) > _TABU_GROUPS:
+            return
+        tabu = TabuSearch(part.model, self._rng, self._deadline)
+        while work > 0 and not self._is_proven and time.monotonic() < self._deadline:
+            for counts in tabu.better_plans(self._value - part.fixed_value):
+                self._plan = part.expanded(counts)
+                self._value = int(self._model.values @ self._plan)
+            work -= tabu.walk_work
 
     def _spend(self, search: Search, work: int, target: int) -> int:
         """Let a search work, and keep what it finds. Return the work that is left."""
@@ -126,32 +158,34 @@ class Improvement:
                 return
             self._bound, self._proof = min(self._bound, self._floor(Fraction(dropped))), None
             is_cheap = not proof or proof.work < _FIRST_WORK / 4
-            gap = (self._ceiling - self._bound) * (2 if is_cheap else _GROWTH)
-            is_near = gap > (self._ceiling - self._wanted) * _NEAR
-            self._target = self._value if is_near else self._floor(self._ceiling - gap)
+            gap = (self._lp_bound - self._bound) * (2 if is_cheap else _GROWTH)
+            is_near = gap > (self._lp_bound - self._wanted) * _NEAR
+            self._target = self._value if is_near else self._floor(self._lp_bound - gap)
 
-    def _search_cores(self, work: int, shaken: bool) -> None:
+    def _search_cores(self, work: int, randomised: bool) -> None:
         """Search ever larger cores until the work is used up."""
         while work > 0 and not self._is_proven and time.monotonic() < self._deadline:
             lower, upper = self._box(self._wanted)
             if self._core_size > 0.7 * (upper > lower).sum():
                 self._core_size = _SMALLEST_CORE
                 return
-            held = self._by_ease_of_change(upper > lower, shaken)[self._core_size :]
-            lower[held] = upper[held] = _clipped(self._plan if shaken else self._centre, lower, upper)[held]
+            held = self._by_ease_of_change(upper > lower, randomised)[self._core_size :]
+            lower[held] = upper[held] = _clipped(
+                self._plan if randomised else self._rounded_down, lower, upper
+            )[held]
             core = self._search(lower, upper)
             work = (self._spend(core, work, self._value) if core else work) - 10 * len(lower)
             is_easy = not core or core.exhausted
             self._core_size = max(self._core_size * (4 if is_easy else 2) // 3, _SMALLEST_CORE)
 
-    def _by_ease_of_change(self, free: Flags, shaken: bool) -> Ints:
+    def _by_ease_of_change(self, free: Flags, randomised: bool) -> Ints:
         """Order the items: first those that the relaxation takes in part, then by what a change would lose."""
         model = self._model
         losses = (abs(self._reduced) / (self._denominator * value_size(model))).astype(float) + 1e-12
-        if shaken:
+        if randomised:
             losses *= self._rng.lognormal(size=len(losses))
-        losses[self._plan != self._centre] /= 4
-        losses[(self._centre > 0) & (self._centre < model.upper)] = 0
+        losses[self._plan != self._rounded_down] /= 4
+        losses[(self._rounded_down > 0) & (self._rounded_down < model.upper)] = 0
         return np.argsort(np.where(free, losses, math.inf), kind="stable")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact, scale
+from solvers.decimals import Scaled, exact, scale
 from solvers.resources.tableau import Tableau, blank_tableau
 
 #: An array of Python integers, which have any size.
@@ -117,7 +117,7 @@ class Scales(NamedTuple):
 
 def whole_model(
     values: Floats,
-    weights: Floats,
+    weights: Floats | Sequence[Scaled],
     budgets: Sequence[Any],
     copies: Ints,
     max_count: int | None = None,

@@ -46,6 +46,25 @@ class Presolved:
         return plan
 
 
+class Subproblem:
+    """``model`` is the problem of what to add to ``lower``, up to ``upper``, with only the items that can change.
+
+    ``lower`` must be within the capacities, and ``upper`` must meet the minimums.
+    """
+
+    def __init__(self, original: Model, lower: BigInts, upper: BigInts) -> None:
+        self.items, self._lower = np.flatnonzero(upper > lower), lower
+        free = original._replace(upper=upper).beyond(lower).restricted_to(self.items)
+        self.model = tightened(free._replace(upper=free.useful_upper()))
+        self.fixed_value = int(original.values @ lower)
+
+    def expanded(self, counts: BigInts) -> BigInts:
+        """Return a plan of ``model`` as one of the original."""
+        plan = self._lower.copy()
+        plan[self.items] += counts
+        return plan
+
+
 def _checked(model: Model) -> Model:
     if model.is_plainly_infeasible():
         raise InfeasibleModelError

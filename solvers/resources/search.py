@@ -1,36 +1,33 @@
-"""One run of the branch and bound over a box of a model, with the exact check of all that it offers."""
+"""One run of the branch and bound over a part of a model, with the exact check of all that it offers."""
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from solvers.compiling import interpreted_throughout, worth_compiling
-from solvers.resources import branching
+from solvers.resources import branching, dense_branching
 from solvers.resources.linear import ENTRY_SECONDS
-from solvers.resources.model import BigInts, Model, as_tableau, tightened, value_size
+from solvers.resources.model import BigInts, as_tableau, value_size
+from solvers.resources.presolve import Subproblem
+from solvers.resources.tableau import Tableau
 
-#: Entries of the matrix, times boxes, between looks at the clock and at Ctrl-C.
+#: The work between looks at the clock and at Ctrl-C. A unit is about what the revised simplex spends, in one node,
+#: on one entry of the matrix.
 _CHUNK = 4_000_000
 _FIRST_DEPTH = 64
+#: The dense search allows for more rounding, so it cannot tell a tie from a gain among values finer than this.
+_DENSE_RESOLUTION = 10**8
 
 
-class Search:
-    """Looks among the plans from ``lower`` to ``upper``. Floats are finest near ``origin``, a point of that box.
+class _RevisedTree:
+    """The search of ``branching.py``, which takes a model of any size."""
 
-    ``lower`` must be within the capacities, and ``upper`` must meet the minimums.
-    """
-
-    def __init__(self, model: Model, lower: BigInts, upper: BigInts, origin: BigInts, memory: int) -> None:
-        self._items, self._lower, self._memory = np.flatnonzero(upper > lower), lower, memory
-        free = model._replace(upper=upper).beyond(lower).restricted_to(self._items)
-        self._model = tightened(free._replace(upper=free.useful_upper()))
-        self._origin = np.minimum((origin - lower)[self._items], self._model.upper)
-        self._lp = lp = as_tableau(self._model, self._origin)
-        self._base = model.values @ lower + self._model.values @ self._origin
-        self._unit = value_size(self._model)
-        variables = len(lp.point)
-        self._tree = branching.Tree(
+    def __init__(self, lp: Tableau, memory: int) -> None:
+        self.lp, self.node_work, self._memory = lp, lp.rows.size + 200, memory
+        self.explore, variables = branching.explore, len(lp.point)
+        self.tree = branching.Tree(
             progress=np.zeros(1, branching.PROGRESS),
             branches=np.zeros(_FIRST_DEPTH, branching.BRANCH),
             bases=np.zeros((_FIRST_DEPTH, len(lp.basis) + len(lp.keys)), np.int64),
@@ -38,50 +35,77 @@ class Search:
             losses=np.ones((2, variables)),
             trials=np.ones((2, variables)),
         )
-        self._tree.progress["bound"] = math.inf
-        self.exhausted, self.out_of_memory = False, sum(array.nbytes for array in self._tree) > memory
+        self.tree.progress["bound"] = math.inf
+
+    def bound(self) -> float:
+        progress = self.tree.progress[0]
+        return float(self.tree.branches["bound"][: progress["depth"]].max(initial=progress["bound"]))
+
+    def enlarge(self) -> bool:
+        """Double whichever stack is full, and say whether the memory allowed that."""
+        tree = self.tree
+        is_deep = tree.progress["depth"][0] == len(tree.branches)
+        full = {name: getattr(tree, name) for name in (("branches", "bases") if is_deep else ("changes",))}
+        # The old arrays and the new are held at once.
+        if sum(array.nbytes for array in (*tree, *full.values(), *full.values())) > self._memory:
+            return False
+        self.tree = tree._replace(**{name: np.concatenate([old, old]) for name, old in full.items()})
+        return True
+
+
+class _DenseTree:
+    """The search of ``dense_branching.py``, which is about ten times as fast on a small model."""
+
+    def __init__(self, lp: Tableau) -> None:
+        self.lp, self.tree = dense_branching.dense_root(lp)
+        rows = len(self.lp.prices)
+        self.explore, self.node_work = dense_branching.explore, 20 + 8 * rows + rows * rows // 4
+
+    def bound(self) -> float:
+        return float(self.tree.bounds[: max(self.tree.progress["level"][0], 0) + 1].max())
+
+
+class Search:
+    """Looks among a subproblem's plans. Floats are finest near ``origin``, which is one of the subproblem's points."""
+
+    def __init__(self, part: Subproblem, origin: BigInts, memory: int) -> None:
+        self._part, self._model = part, part.model
+        self._origin = np.minimum(origin, self._model.upper)
+        self._base = part.fixed_value + int(self._model.values @ self._origin)
+        self._unit, values = value_size(self._model), self._model.values.tolist()
+        lp = as_tableau(self._model, self._origin)
+        has_fine_ties = self._unit > _DENSE_RESOLUTION * math.gcd(*values) and len(set(values)) < len(values)
+        is_dense = not has_fine_ties and dense_branching.suits_dense_search(lp, memory)
+        self._entries, self._nodes = lp.rows.size, _DenseTree(lp) if is_dense else _RevisedTree(lp, memory)
+        self.exhausted, self.out_of_memory = False, sum(array.nbytes for array in self._nodes.tree) > memory
 
     @property
     def work(self) -> int:
-        """The entries of the matrix, once for each box searched: a clock that is the same on every machine."""
-        return int(self._tree.progress["nodes"][0]) * (self._lp.rows.size + 200)
+        """The nodes searched, each weighted by its size: a clock that is the same on every machine."""
+        return int(self._nodes.tree.progress["nodes"][0]) * self._nodes.node_work
 
     def bound(self) -> Fraction | float:
-        """Return a value that no plan in the boxes still to search passes."""
-        progress = self._tree.progress[0]
-        highest = float(self._tree.branches["bound"][: progress["depth"]].max(initial=progress["bound"]))
+        """Return a value that no plan in the nodes still to search passes."""
+        highest = self._nodes.bound()
         return self._base + Fraction(highest) * self._unit if math.isfinite(highest) else math.inf
 
     def advance(self, least: int, work: int = _CHUNK) -> BigInts | None:
         """Search for a short while. Return a plan as soon as one is found that is worth ``least`` or more."""
-        lp, entries = self._lp, self._lp.rows.size
-        nodes = max(min(work, _CHUNK) // (entries + 200), 1)
-        self._tree.progress["cutoff"] = math.nextafter((least - self._base) / self._unit, -math.inf)
-        if worth_compiling(4 * entries * ENTRY_SECONDS):
-            outcome = branching.explore(lp, self._tree, nodes)
+        nodes: Any = self._nodes
+        nodes.tree.progress["cutoff"] = math.nextafter((least - self._base) / self._unit, -math.inf)
+        if worth_compiling(4 * self._entries * ENTRY_SECONDS):
+            outcome = nodes.explore(nodes.lp, nodes.tree, max(min(work, _CHUNK) // nodes.node_work, 1))
         else:
             with np.errstate(all="ignore"):
-                outcome = interpreted_throughout(branching.explore)(lp, self._tree, 1)
+                outcome = interpreted_throughout(nodes.explore)(nodes.lp, nodes.tree, 1)
         self.exhausted = outcome == branching.EXHAUSTED
         if outcome == branching.OUT_OF_ROOM:
-            self._enlarge()
+            self.out_of_memory = not nodes.enlarge()
         if outcome != branching.CANDIDATE:
             return None
-        moves = lp.point[: lp.items].astype(np.int64).astype(object)
+        moves = nodes.lp.point[: len(self._origin)].astype(np.int64).astype(object)
         if self._base + self._model.values @ moves < least or not self._model.is_feasible(
             self._origin + moves
         ):
             return None
-        plan = self._lower.copy()
-        plan[self._items] += self._origin + moves
-        return plan
-
-    def _enlarge(self) -> None:
-        tree = self._tree
-        is_deep = tree.progress["depth"][0] == len(tree.branches)
-        full = {name: getattr(tree, name) for name in (("branches", "bases") if is_deep else ("changes",))}
-        # The old arrays and the new are held at once.
-        needed = sum(array.nbytes for array in (*tree, *full.values(), *full.values()))
-        self.out_of_memory = needed > self._memory
-        if not self.out_of_memory:
-            self._tree = tree._replace(**{name: np.concatenate([old, old]) for name, old in full.items()})
+        return self._part.expanded(self._origin + moves)

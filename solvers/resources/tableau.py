@@ -85,3 +85,11 @@ def blank_tableau(rows: int, groups: Ints, group_count: int) -> Tableau:
         ratios=np.zeros(size),
         heap=np.zeros(size, np.int64),
     )
+
+
+def dense_rows(lp: Tableau) -> tuple[Floats, Floats, Ints]:
+    """Return the items' part of the rows and then of the groups, with their capacities and their slack variables."""
+    groups = np.arange(len(lp.keys) - 1)
+    weights = np.vstack([lp.rows[:, : lp.items], lp.groups[: lp.items] == groups[:, None]])
+    slacks = lp.items + np.append(len(groups) + np.arange(len(lp.basis)), groups)
+    return weights, np.append(lp.capacities, lp.group_capacities[:-1]), slacks

@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.core.problem import derived, known_means
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import group_numbers, known_costs, limited_groups, max_pulls, min_pulls
+from planner.kinds.resources.rules import group_numbers, limited_groups, max_pulls, min_pulls, whole_costs
 from solvers.resources.model import Model, Scales, whole_model
 
 
@@ -16,7 +16,7 @@ def unshifted_model(problem: ResourceProblem) -> tuple[Model, Scales]:
     rounds, groups = problem.rounds, limited_groups(problem)
     return whole_model(
         known_means(problem),
-        known_costs(problem),
+        whole_costs(problem),
         list(problem.budgets.values()),
         max_pulls(problem),
         problem.per_round and problem.per_round * rounds,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -81,8 +82,23 @@ def max_pulls(problem: ResourceProblem) -> Ints:
 
 
 @derived
-def _whole_costs(problem: ResourceProblem) -> list[Scaled]:
-    return list(map(scale, known_costs(problem)))
+def _scaled_costs(problem: ResourceProblem) -> list[Scaled]:
+    """Empty until ``whole_costs`` or ``with_budgets`` fills it."""
+    return []
+
+
+def whole_costs(problem: ResourceProblem) -> list[Scaled]:
+    """Return each resource's costs as whole numbers, exactly."""
+    if not (scaled := _scaled_costs(problem)):
+        scaled[:] = list(map(scale, known_costs(problem)))
+    return scaled
+
+
+def with_budgets(problem: ResourceProblem, budgets: Mapping[str, Any]) -> ResourceProblem:
+    """Change some budgets. The copy shares ``whole_costs``, which are slow to find if they have many digits."""
+    changed = problem.replace(budgets={**problem.budgets, **budgets})
+    _scaled_costs(changed)[:] = whole_costs(problem)
+    return changed
 
 
 def exact_use(problem: ResourceProblem, pulls: Choice) -> dict[str, Fraction]:
@@ -93,7 +109,7 @@ def exact_use(problem: ResourceProblem, pulls: Choice) -> dict[str, Fraction]:
         name: Fraction(
             costs.units[pulled].astype(object) @ counts.units.astype(object), costs.factor * counts.factor
         )
-        for name, costs in zip(problem.budgets, _whole_costs(problem), strict=True)
+        for name, costs in zip(problem.budgets, whole_costs(problem), strict=True)
     }
 
 

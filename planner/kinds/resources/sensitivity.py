@@ -13,7 +13,7 @@ from planner.core.problem import known_means
 from planner.kinds.resources import linear
 from planner.kinds.resources.formulation import model_of
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import known_costs, max_pulls, min_pulls
+from planner.kinds.resources.rules import known_costs, max_pulls, min_pulls, with_budgets
 from planner.kinds.sensitivity import Sensitivity, Threshold, VariedBudget
 from solvers.arrays import Floats
 from solvers.programs.limits import LimitError
@@ -39,7 +39,7 @@ class ResourceBudget(VariedBudget[ResourceProblem]):
         return known_costs(self.problem)[list(self.problem.budgets).index(self.resource)]
 
     def with_budget(self, amount: float) -> ResourceProblem:
-        return self.problem.replace(budgets={**self.problem.budgets, self.resource: amount})
+        return with_budgets(self.problem, {self.resource: amount})
 
     def sufficient_budget(self, target: float | None = None) -> Fraction:
         problem = self.problem

@@ -1,12 +1,14 @@
+import math
 import time
 
 import numpy as np
 import pytest
 
 from solvers.compiling import interpreted_throughout
-from solvers.resources import branching, heuristics, linear, search
+from solvers.resources import branching, dense_branching, heuristics, linear, search
 from solvers.resources.exact import best_plan
 from solvers.resources.model import whole_model
+from solvers.resources.tabu import TabuSearch
 from tests.enumeration import dot
 from tests.solvers.resources.instances import instance
 
@@ -27,14 +29,20 @@ def hard_model(items=250, rows=10):
     return whole_model(values, weights, weights.sum(axis=1) // 4, np.ones(items, int))[0]
 
 
-def test_the_search_agrees_with_enumeration():
-    for seed in range(300):
+@pytest.fixture(params=["dense", "revised"])
+def either_simplex(request, monkeypatch):
+    if request.param == "revised":
+        monkeypatch.setattr(dense_branching, "suits_dense_search", lambda lp, memory: False)
+
+
+def test_the_search_agrees_with_enumeration(either_simplex):
+    for seed in range(200):
         given = instance(seed, items=7, copies=3)
         assert solved(given)[0] == given.by_enumeration(), seed
 
 
-def test_the_search_agrees_with_highs():
-    for seed in range(24):
+def test_the_search_agrees_with_highs(either_simplex):
+    for seed in range(16):
         given = instance(seed, items=24, copies=30, shapes=4)
         value, bound = solved(given)
         assert value == bound
@@ -53,9 +61,42 @@ def test_the_search_is_right_whatever_the_simplex_answers(monkeypatch):
 
     monkeypatch.setitem(explore.__globals__, "solve", careless)
     monkeypatch.setattr(search, "worth_compiling", lambda seconds: False)
+    monkeypatch.setattr(dense_branching, "suits_dense_search", lambda lp, memory: False)
     for seed in range(40):
         given = instance(seed, items=6, copies=3)
         assert solved(given)[0] == given.by_enumeration(), seed
+
+
+def test_the_dense_search_is_right_whatever_its_tableau_holds(monkeypatch):
+    rng, explore = np.random.default_rng(0), interpreted_throughout(dense_branching.explore)
+    honest = explore.__globals__["solve"]
+
+    def careless(lp, level, cutoff):
+        for numbers in (lp.tableaux[level], lp.amounts[level, : len(lp.prices)], lp.objectives[level:]):
+            numbers += rng.normal(0, 0.3, numbers.shape) * (rng.random() < 0.2)
+        lp.tableaux[level, 0, 0] *= rng.choice([1, np.nan, np.inf], p=[0.98, 0.01, 0.01])
+        return honest(lp, level, cutoff + rng.normal())
+
+    monkeypatch.setitem(explore.__globals__, "solve", careless)
+    monkeypatch.setattr(search, "worth_compiling", lambda seconds: False)
+    for seed in range(40):
+        given = instance(seed, items=6, copies=3)
+        assert solved(given)[0] == given.by_enumeration(), seed
+
+
+@pytest.mark.slow
+def test_tabu_search_alone_finds_the_optimum_under_groups_and_minimums():
+    model = hard_model(items=40, rows=6)._replace(
+        groups=np.arange(40) % 4,
+        group_capacities=np.array([1, 40, 40], object),
+        group_minimums=np.array([0, 4, 0], object),
+    )
+    tabu, value = TabuSearch(model, np.random.default_rng(0), math.inf), 0
+    for _ in range(20):
+        for plan in tabu.better_plans(value):
+            assert model.is_feasible(plan)
+            value = model.values @ plan
+    assert value == best_plan(model).value
 
 
 def test_a_search_that_is_cut_short_says_why_and_beats_the_quick_plans():
