@@ -114,7 +114,7 @@ class TabuSearch:
         core = np.argsort(losses, kind="stable")[:_CORE]
         core = core[np.argsort(-lp.values[core], kind="stable")]
         walk = self._walk(lp, plan, core)
-        outside = model.values @ plan - model.values[core] @ plan[core]
+        outside = int(model.values @ plan - model.values[core] @ plan[core])
         while (steps := _take_steps(walk, (2 * (value - outside) + 1) / (2 * unit), steps)) > 0:
             plan[core] = walk.counts
             if model.values @ plan > value and model.is_feasible(found := plan.astype(object)):
