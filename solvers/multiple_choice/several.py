@@ -10,8 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.decimals import ROUNDING_TOLERANCE
-from solvers.multiple_choice import lagrangian, linear
+from solvers.multiple_choice import lagrangian, linear, loads
 from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.greedy import rounded_plan
 from solvers.multiple_choice.incumbent import Incumbent
@@ -25,6 +26,8 @@ from solvers.rounding import Limit
 _FEW_PLANS = 5000
 #: The seconds of CP-SAT's first turn. Each later turn is three times as long.
 _FIRST_TURN = 0.5
+#: A search that suits the problem has this many times as long as CP-SAT.
+_OWN_SHARE = 6
 #: The pairs that are open in CP-SAT's first turn, for each row.
 _PAIRS_PER_ROW = 30
 
@@ -65,7 +68,7 @@ def best_of_several(model: Model, deadline: float, rounded: bool = False) -> Fou
         best.offer(alone.choice)
         best.lower(alone.bound)
     if rounded or abs(best.bound) > 2**45:
-        best.step = max(int(ROUNDING_TOLERANCE / 4 * max(min(abs(best.bound), best.value), -best.bound)), 1)
+        best.step = max(int(0.9 * ROUNDING_TOLERANCE * max(min(abs(best.bound), best.value), -best.bound)), 1)
     return best.found(_take_turns(model, prices, best, deadline))
 
 
@@ -75,12 +78,18 @@ def _run(search: Iterator[None], best: Incumbent, until: float) -> None:
             return
 
 
-def _take_turns(model: Model, prices: np.ndarray, best: Incumbent, deadline: float) -> Limit | None:
-    is_assignment = lagrangian.suits(model) and not best.is_proven
-    own = (lagrangian.branch_on_requests if is_assignment else enumerate_moves)(model, prices, best)
+def _take_turns(model: Model, prices: Floats, best: Incumbent, deadline: float) -> Limit | None:
+    if best.is_proven:
+        return None
+    if loads.suits(model):
+        own, share = loads.branch_on_loads(model, prices, best, deadline), _OWN_SHARE
+    elif lagrangian.suits(model):
+        own, share = lagrangian.branch_on_requests(model, prices, best), _OWN_SHARE
+    else:
+        own, share = enumerate_moves(model, prices, best), 1
     seconds, pairs = _FIRST_TURN, _PAIRS_PER_ROW * len(model.rows)
     while not best.is_proven:
-        _run(own, best, min(deadline, time.monotonic() + seconds * (6 if is_assignment else 1)))
+        _run(own, best, min(deadline, time.monotonic() + seconds * share))
         until = min(deadline, time.monotonic() + seconds)
         try:
             while not best.is_proven and time.monotonic() < until:

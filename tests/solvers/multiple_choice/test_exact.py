@@ -14,6 +14,7 @@ from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.incumbent import Incumbent
 from solvers.multiple_choice.integer import search_open_pairs
 from solvers.multiple_choice.lagrangian import branch_on_requests
+from solvers.multiple_choice.loads import branch_on_loads
 from solvers.multiple_choice.model import Model, Row, whole_model
 
 pytestmark = pytest.mark.slow
@@ -84,6 +85,21 @@ def test_each_search_with_several_capacities_agrees_with_highs(search):
         )
         best = Incumbent(model)
         list(search(model, linear.prices_of(model, math.inf), best))
+        assert best.is_proven
+        assert best.choice is None if theirs.x is None else best.value == round(-theirs.fun)
+
+
+def test_branching_on_loads_agrees_with_highs():
+    for seed in range(8):
+        rng, shape = np.random.default_rng(seed), (30, 4)
+        allowed = rng.random(shape) < [1, 0.9, 0.9, 0.9]
+        prices = np.sort(rng.integers(1, 20, 4)) * allowed
+        rows = Row(prices, int(rng.integers(150, 300))), Row(1 * allowed[:, 1], int(rng.integers(3, 12)), 1)
+        model = Model(np.sort(rng.integers(0, 1000, shape)) * allowed, allowed, rows)
+        settings = {"integrality": 1, "bounds": (0, allowed.ravel()), "options": {"mip_rel_gap": 0}}
+        theirs = optimize.milp(-model.values.ravel(), constraints=rows_of(model), **settings)
+        best = Incumbent(model)
+        list(branch_on_loads(model, linear.prices_of(model, math.inf), best, math.inf))
         assert best.is_proven
         assert best.choice is None if theirs.x is None else best.value == round(-theirs.fun)
 
