@@ -59,14 +59,16 @@ class Adversary:
         worst = known
         for restart in range(_RESTARTS):
             if worst.score > 0 or worst is known:
-                found = self._climb(self._start(restart), _STEPS, 0.7)
+                found = self._climb(self._start(restart, known.problem), _STEPS, 0.7)
                 worst = found if found is not None and found.score <= worst.score else worst
             progress(restart / _RESTARTS)
         for share in (0.8, 0.9):
             worst = self._shrink(self._climb(worst, _FINAL_STEPS, share) or worst, claim)
         return worst
 
-    def _start(self, restart: int) -> Case | None:
+    def _start(self, restart: int, known: Problem) -> Case | None:
+        if self._kind.search_start is not None:
+            return self._try(self._kind.search_start(known, self._rng, bool(self._fixed)), {})
         tiny, families = self._kind.tiny, list(self._kind.families)
         varied = {"arms": tiny["arms"] + (0, 0, 1, 3)[restart % 4]}
         held = {key: value for key, value in self._fixed.items() if key != "budget_per_round"}

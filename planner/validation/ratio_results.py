@@ -107,7 +107,7 @@ class Ratios:
             "gap": _spread(self._each("gap")),
             "optimal_share": sum(trial.is_optimal for trial in trials) / len(trials),
             "unproven": sum(trial.bound > trial.optimum for trial in trials),
-            "without_ratio": sum(trial.optimum <= 0 for trial in trials),
+            "without_ratio": sum(not trial.has_ratio for trial in trials),
             "without_plan": sum(trial.value is None for trial in trials),
             "seconds": {name: average(self._each(f"{name}_seconds")) for name in ("method", "exact")},
             "histogram": self._histogram(),
@@ -123,7 +123,7 @@ class Ratios:
 
         rows = [
             {"instance": name, "ratio": trial.least_ratio, "ratio_at_most": trial.ratio, "gap": trial.gap}
-            | trial._asdict()
+            | {key: value for key, value in trial._asdict().items() if key != "is_loss"}
             | {"failure": trial.failure and str(trial.failure)}
             for name, trial in self._trials.items()
         ]

@@ -65,7 +65,7 @@ class RatioTable:
         """Draw a box plot of each method's ratios, or of its gaps if some optimum is 0 or less."""
         from planner.plots.validation import plot_boxes
 
-        has_ratios = all(trial.optimum > 0 for one in self for trial in one._trials.values())
+        has_ratios = all(trial.has_ratio for one in self for trial in one._trials.values())
         families: dict[str, dict[str, list[float]]] = {}
         for one in self:
             families.setdefault(one.family or "", {})[one.method] = one._each(

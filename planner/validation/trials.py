@@ -8,6 +8,7 @@ from planner.core.errors import PlannerError
 from planner.core.method import BrokenPlanError, DeadEndError
 from planner.core.plan import Plan
 from planner.core.problem import Problem
+from planner.kinds import kind_of
 from planner.offline.solving import solve
 from solvers.decimals import survives_rounding
 
@@ -21,16 +22,32 @@ class Trial(NamedTuple):
     method_seconds: float
     exact_seconds: float
     failure: PlannerError | None = None
+    #: The values are minus a loss.
+    is_loss: bool = False
+
+    @property
+    def has_ratio(self) -> bool:
+        """Whether the best value, or the least loss, is above 0."""
+        return self.optimum < 0 if self.is_loss else self.optimum > 0
+
+    def _share(self, value: float, best: float) -> float:
+        if not self.is_loss:
+            return value / best
+        return max(best / value, 0.0) if value < 0 else 1.0  # Only a relaxation can lose nothing here.
 
     @property
     def ratio(self) -> float | None:
-        """The value over the best known one, which the true ratio cannot pass. It needs an optimum above 0."""
-        return None if self.value is None or self.optimum <= 0 else self.value / self.optimum
+        """The value over the best known one, or the least known loss over this one. The true ratio is no higher."""
+        if self.value is None or not self.has_ratio:
+            return None
+        return self._share(self.value, self.optimum)
 
     @property
     def least_ratio(self) -> float | None:
         """The other end of the true ratio's interval."""
-        return None if self.value is None or self.ratio is None else min(self.value / self.bound, self.ratio)
+        if self.value is None or self.ratio is None:
+            return None
+        return min(self._share(self.value, self.bound), self.ratio)
 
     @property
     def gap(self) -> float | None:
@@ -61,11 +78,11 @@ def run_trials(problem: Problem, methods: Iterable[Any], time_limit: float | Non
     plans = [plan for plan, _ in outcomes if isinstance(plan, Plan)]
     # A relaxed plan, or one that pays bids below cost, may be worth more than the optimum.
     best = max([exact.value, *(one.value for one in plans if one.status != "relaxed" and not one.payments)])
-    bound = max(exact.bound, best)
+    bound, is_loss = max(exact.bound, best), kind_of(problem).minimises(problem)
     return [
-        Trial(found.value, best, bound, seconds, exact_seconds)
+        Trial(found.value, best, bound, seconds, exact_seconds, None, is_loss)
         if isinstance(found, Plan)
-        else Trial(None, best, bound, seconds, exact_seconds, found)
+        else Trial(None, best, bound, seconds, exact_seconds, found, is_loss)
         for found, seconds in outcomes
     ]
 
