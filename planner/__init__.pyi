@@ -12,6 +12,7 @@ from planner.kinds.auction.problem import AuctionProblem as AuctionProblem
 from planner.kinds.budget.linear import scaled_dual as scaled_dual
 from planner.kinds.budget.problem import BudgetProblem as BudgetProblem
 from planner.kinds.deadline.problem import DeadlineProblem as DeadlineProblem
+from planner.kinds.model.problem import ModelProblem as ModelProblem
 from planner.kinds.requests.problem import RequestProblem as RequestProblem
 from planner.kinds.resources.problem import ResourceProblem as ResourceProblem
 from planner.learning.decisions import Decision as Decision

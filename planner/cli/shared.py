@@ -82,6 +82,7 @@ _LOADING: dict[str, Any] = {
     ],
     "costs": Annotated[str | None, option("A table of each play's, or request's, cost on each arm.", "FILE")],
     "features": Annotated[str | None, option("A table of numbers that describe each request.", "FILE")],
+    "model": Annotated[str | None, option("An MPS file, whose binary variables the arms are.", "FILE")],
     "column": Annotated[list[str] | None, option("Map a table's header, as in cost=Rate.", "NAME=HEADER")],
     "format": Annotated[
         str | None,

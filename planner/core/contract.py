@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
@@ -98,6 +98,8 @@ class FileKeys:
     #: The keys, besides ``arms`` and ``costs``, whose value may be the path of another file.
     paths: tuple[str, ...] = ()
     tables: OwnTables | None = None
+    #: What to do instead, for keys of other kinds that users may expect of this one.
+    advice: Mapping[str, str] = field(default_factory=dict)
 
     def named_columns(self, settings: Mapping[str, Any]) -> dict[str, bool]:
         """Return the arm columns that these settings name, and whether each is required."""

@@ -18,6 +18,7 @@ KINDS = {
     "assignment": "AssignmentProblem",
     "resources": "ResourceProblem",
     "requests": "RequestProblem",
+    "model": "ModelProblem",
 }
 
 _imported = functools.cache(importlib.import_module)

@@ -42,10 +42,14 @@ def differences(
             earlier, values = ({"bid": one["cost"]} | one for one in (earlier, values))
         found += _changed_values(earlier, values, name)
     # A setting that is a list or a table is for the kind itself to compare.
-    settings = [key for key in keys_of(after).settings if not isinstance(new.get(key), list)]
+    settings = [key for key in keys_of(after).settings if not _holds_a_list(new.get(key))]
     earlier, values = ({key: one.get(key) for key in settings} for one in (old, new))
     found += _changed_values(earlier, values, None)
     return found
+
+
+def _holds_a_list(value: Any) -> bool:
+    return isinstance(value, list) or (isinstance(value, Mapping) and any(map(_holds_a_list, value.values())))
 
 
 def _known_values(entry: Mapping[str, Any], unread: Sequence[str]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ PROBLEMS = {
     "deadline": planner.generate("deadline", arms=4, deadline=3, budget=20),
     "assignment": planner.generate("assignment", "city", arms=4, plays=5, rounds=25),
     "resources": planner.generate("resources", arms=5, rounds=25, per_round=2, groups=3),
+    "model": planner.generate("model", "team", arms=6, rounds=25).replace(names=list("012345")),
 }
 
 

@@ -56,7 +56,7 @@ def test_a_version_1_campaign_keeps_its_rule_through_a_change_until_the_policy_i
     assert (change["old"].partition("@")[0], change["new"]) == ("smoothed-kl+lp+brisk", "brisk-kl")
 
 
-@pytest.mark.parametrize("kind", PROBLEMS)
+@pytest.mark.parametrize("kind", sorted(path.stem for path in FIXTURES.with_name("version2").glob("*.db")))
 def test_a_version_2_campaign_opens_whole_and_goes_on(kind, tmp_path):
     """Each has a history, changes, an amendment, a refund, a missing result and a round that is partly told."""
     folder = FIXTURES.with_name("version2")

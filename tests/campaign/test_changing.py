@@ -55,7 +55,11 @@ def test_a_new_arm_is_tried_under_every_policy(kind, policy):
         learner.tell(decision := learner.ask(), *results(problem, decision))
     price = {"costs": 50, "std": 1} if kind == "assignment" else {"cost": 1}
     price = dict.fromkeys(problem.budgets, 1) if kind == "resources" else price
-    learner.change(add=[{"name": "new"} | price], budget=getattr(problem, "budget", 0) * 2 or None)
+    settings = {"budget": getattr(problem, "budget", 0) * 2 or None}
+    if kind == "model":
+        price, settings = {}, {"model": problem.to_dict()["model"]}
+        settings["model"]["variables"].append({"name": "new", "upper": 1, "integer": True})
+    learner.change(add=[{"name": "new"} | price], **settings)
     names = []
     while "new" not in names and (decision := learner.ask()):
         names = decision.names

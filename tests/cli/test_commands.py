@@ -66,7 +66,7 @@ def test_a_written_plan_verifies_and_a_changed_one_does_not(cli, examples, kind,
     plan["plan"] |= changes.get(kind, {"Ana": 300})
     (tmp_path / "plan.json").write_text(json.dumps(plan))
     ran = cli("verify", file, "plan.json")
-    assert (ran.code, "forbidden" in ran.out or "budget:" in ran.out) == (1, True)
+    assert (ran.code, any(cause in ran.out for cause in ("forbidden", "budget:", "Ana or Ben"))) == (1, True)
 
 
 def test_names_stay_text_in_the_terminal_in_plots_and_in_tables(cli, tmp_path):

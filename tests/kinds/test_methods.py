@@ -20,7 +20,7 @@ INEXACT = {"highs", "pulp"}
 
 
 @pytest.mark.parametrize(
-    ("kind", "method"), [(kind, method) for kind in KINDS for method in kind_named(kind).methods.table]
+    ("kind", "method"), [(kind, method) for kind in PROBLEMS for method in kind_named(kind).methods.table]
 )
 def test_a_plan_is_feasible_and_its_status_and_bound_are_true(kind, method):
     statuses = Counter()

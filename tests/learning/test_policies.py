@@ -19,6 +19,7 @@ PRICED = {
     "deadline": bidding_problems("deadline", lowest_mean=0, budgets=(4, 30), lying=True),
 }
 MODEST = {
+    "model": {"family": "team", "arms": 6, "rounds": 150},
     "budget": {"rounds": 150},
     "auction": {"arms": 9, "winners": 3, "budget": 400},
     "deadline": {"arms": 7, "deadline": 3, "budget": 300},

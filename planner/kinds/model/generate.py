@@ -1,0 +1,128 @@
+"""Random models: graphs, maximum coverage, and a team with conflicts and fees."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from planner.core import checks
+from planner.kinds.families import without_each_arm
+from planner.kinds.model.graphs import GraphModel
+from planner.kinds.model.oracles import coverage_of
+from planner.kinds.model.problem import ModelProblem
+from solvers.arrays import Flags
+
+_MOST_ARMS = 10**5
+_BINARY = {"upper": 1, "integer": True}
+
+
+def _problem(model: dict[str, Any], means: Any, rounds: int) -> ModelProblem:
+    arms = [variable["name"] for variable in model.get("edges") or model["variables"]][: len(means)]
+    return ModelProblem(model, arms, means=np.round(means, 3), rounds=rounds)
+
+
+def _graph(structure: str) -> Callable[..., ModelProblem]:
+    def family(rng: np.random.Generator, *, arms: int = 25, rounds: int = 5000) -> ModelProblem:
+        """The edges are drawn from the least graph that has enough: bipartite, complete, or a grid for a path."""
+        arms, ends = checks.whole("arms", arms, most=_MOST_ARMS), dict[str, int]()
+        side = next(side for side in itertools.count(1) if _edge_count(structure, side) >= arms)
+        if structure == "matching":
+            pairs = list(itertools.product(range(side), range(side, 2 * side)))
+            needed = []
+        elif structure == "tree":
+            pairs = list(itertools.combinations(range(side), 2))
+            needed = [(int(rng.integers(node)), node) for node in range(1, side)]
+        else:
+            right = [(node, node + 1) for node in range(side**2) if (node + 1) % side]
+            pairs = sorted(right + [(node, node + side) for node in range(side**2 - side)])
+            steps = rng.permutation([1, side] * (side - 1))[:arms]
+            needed = list(itertools.pairwise([0, *np.cumsum(steps).tolist()]))
+            ends = {"source": 0, "target": needed[-1][1]}
+        chosen = sorted(list(dict.fromkeys([*needed, *map(tuple, rng.permutation(pairs).tolist())]))[:arms])
+        edges = [{"name": f"{tail}-{head}", "from": tail, "to": head} for tail, head in chosen]
+        model = {"structure": structure, "sense": "min" if ends else "max", "directed": bool(ends), **ends}
+        return _problem(
+            model | {"nodes": np.unique(chosen).tolist(), "edges": edges}, rng.random(arms), rounds
+        )
+
+    return family
+
+
+def _edge_count(structure: str, side: int) -> int:
+    return {"matching": side**2, "tree": side * (side - 1) // 2, "path": 2 * side * (side - 1)}[structure]
+
+
+def _covering(holds: Flags, chosen: int, means: Any, rounds: int) -> ModelProblem:
+    sets, elements = (
+        [f"{word}{n}" for n in range(count)] for word, count in zip("se", holds.shape, strict=True)
+    )
+    rows: list[dict[str, Any]] = [{"name": "sets", "terms": dict.fromkeys(sets, 1), "upper": chosen}]
+    for element, column in zip(elements, holds.T, strict=True):
+        terms = {element: 1} | dict.fromkeys(itertools.compress(sets, column), -1)
+        rows.append({"name": f"cover {element}", "terms": terms, "upper": 0})
+    variables = [{"name": name, **_BINARY} for name in elements + sets]
+    return _problem({"sense": "max", "variables": variables, "constraints": rows}, means, rounds)
+
+
+def _coverage(
+    rng: np.random.Generator, *, arms: int = 25, sets: int = 10, chosen: int = 3, rounds: int = 5000
+) -> ModelProblem:
+    arms, chosen = checks.whole("arms", arms, most=_MOST_ARMS), checks.whole("chosen", chosen)
+    holds = rng.random((checks.whole("sets", sets, most=1000), arms)) < 1 / (chosen + 1)
+    return _covering(holds, chosen, rng.random(arms), rounds)
+
+
+def _team(rng: np.random.Generator, *, arms: int = 20, fee: float = 0.25, rounds: int = 5000) -> ModelProblem:
+    """Hire up to a quarter of the workers. Some pairs cannot work together, and each agency of four has a fee."""
+    workers = [f"w{worker}" for worker in range(checks.whole("arms", arms, most=_MOST_ARMS))]
+    agencies = [f"agency{place // 4}" for place in range(len(workers))]
+    rows = [{"name": "size", "terms": dict.fromkeys(workers, 1), "upper": max(len(workers) // 4, 2)}]
+    for worker, agency, rival in zip(
+        workers, agencies, rng.choice(workers, len(workers)).tolist(), strict=True
+    ):
+        rows.append({"name": f"fee {worker}", "terms": {worker: 1, agency: -1}, "upper": 0})
+        rows.append({"name": f"conflict {worker}", "terms": {worker: 1} | {rival: 1}, "upper": 1})
+    variables = [{"name": name, **_BINARY} for name in workers]
+    variables += [
+        {"name": name, "objective": -checks.number("fee", fee), **_BINARY} for name in agencies[::4]
+    ]
+    return _problem(
+        {"sense": "max", "variables": variables, "constraints": rows}, rng.random(len(workers)), rounds
+    )
+
+
+FAMILIES: dict[str, Callable[..., ModelProblem]] = {
+    **{name: _graph(name) for name in ("matching", "tree", "path")},
+    "coverage": _coverage,
+    "team": _team,
+}
+
+
+def search_start(known: ModelProblem, rng: np.random.Generator, is_held: bool) -> ModelProblem:
+    """Return a small problem of the same structure or, failing that, the same model with other means."""
+    rounds = known.rounds or 1
+    if (
+        isinstance(known.model, GraphModel)
+        and not is_held
+        and (known.model.sign > 0) != bool(known.model.terminals)
+    ):
+        return FAMILIES[known.model.structure](rng, arms=int(rng.integers(3, 9)), rounds=rounds)
+    coverage = coverage_of(known.model, len(known.names))
+    if coverage and not is_held and np.ptp(coverage.costs) == 0:
+        # The sets are the rows and the columns of a grid. Heavy first columns draw a method away from the rows,
+        # which cover everything.
+        side = int(rng.integers(2, 7))
+        rows, columns = np.divmod(np.arange(side * (side + 1)), side + 1)
+        holds = np.vstack([columns == np.arange(side)[:, None], rows == np.arange(side)[:, None]])
+        decay = 1 - rng.uniform(0.9, 1.2) / side
+        return _covering(holds, side, decay**columns / np.where(columns < side, side, 1), rounds)
+    return known.replace(means=np.round(rng.random(len(known.names)), 3))
+
+
+def simplifications(problem: ModelProblem) -> Iterator[dict[str, Any]]:
+    """Yield the changes that remove one edge of a graph."""
+    if isinstance(problem.model, GraphModel):
+        document, edges = problem.model.document, problem.model.document["edges"]
+        for edge, changes in enumerate(without_each_arm(problem)):
+            yield changes | {"model": document | {"edges": edges[:edge] + edges[edge + 1 :]}}

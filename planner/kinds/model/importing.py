@@ -1,0 +1,121 @@
+"""Copy a PuLP problem, an MPS file or a NetworkX graph into plain numbers."""
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from planner.core.errors import InputError, quoted
+from planner.core.notices import warn_in_result
+from planner.kinds.model.base import Model
+from planner.kinds.model.graphs import GraphModel
+from planner.kinds.model.linear import LinearModel
+from planner.tables.decoding import decode, path_text, read_bytes
+
+_MOST_BYTES = 200 * 10**6
+#: PuLP adds a variable of this name, fixed at 0, to a problem with no objective.
+_PLACEHOLDER = "__dummy"
+
+
+def read_model(given: Any) -> Model:
+    """Return the model in a PuLP problem, an MPS file, or the ``model`` of a problem file."""
+    if isinstance(given, Model):
+        return given
+    if isinstance(given, Mapping):
+        return GraphModel(given) if "structure" in given else LinearModel(given)
+    if isinstance(given, str | os.PathLike):
+        return _from_mps(path_text(given))
+    import pulp
+
+    if not isinstance(given, pulp.LpProblem):
+        raise InputError(
+            f'"model" is a {type(given).__name__}. Give a pulp.LpProblem or the path of an MPS file. '
+            "For a graph, use ModelProblem.from_graph."
+        )
+    if given.has_sos() if hasattr(given, "has_sos") else given.sos1 or given.sos2:
+        raise InputError("The model has special ordered sets. Write them as constraints on binary variables.")
+    return _from_pulp(
+        given.copy(), given.sense == pulp.LpMaximize
+    )  # Even listing its variables changes a problem.
+
+
+def _from_pulp(program: Any, maximise: bool) -> LinearModel:
+    def terms(expression: Any) -> dict[str, float]:
+        return {
+            variable.name: factor for variable, factor in expression.items() if variable.name != _PLACEHOLDER
+        }
+
+    objective = {} if program.objective is None else terms(program.objective)
+    variables = [
+        {"name": one.name, "lower": one.lowBound, "upper": one.upBound, "integer": one.cat != "Continuous"}
+        | {"objective": objective.get(one.name, 0)}
+        for one in sorted(program.variables(), key=lambda one: one.name)
+        if one.name != _PLACEHOLDER
+    ]
+    constraints = [
+        {"name": one.name or f"_C{number}", "terms": terms(one)}
+        | {
+            "lower": -one.constant if one.sense >= 0 else None,
+            "upper": -one.constant if one.sense <= 0 else None,
+        }
+        for number, one in enumerate(program.constraints(), 1)
+    ]
+    sense, constant = "max" if maximise else "min", getattr(program.objective, "constant", 0)
+    return LinearModel(
+        {"sense": sense, "constant": constant, "variables": variables, "constraints": constraints}
+    )
+
+
+def _from_mps(path: str) -> LinearModel:
+    """OR-Tools reads the file, as PuLP's reader drops the sense and ranges, and misreads some bounds."""
+    from ortools.linear_solver.python import model_builder_helper as helper
+
+    text, reader = decode(read_bytes(path, _MOST_BYTES), path), helper.ModelBuilderHelper()
+    # OR-Tools takes the sense only from a line of its own.
+    text = re.sub(r"(?m)^OBJSENSE\s+(MAX|MIN)\w*", r"OBJSENSE\n \1", text)
+    is_read = re.search(r"(?m)^ENDATA", text) and reader.import_from_mps_string(text)
+    if not is_read or (program := helper.to_mpmodel_proto(reader)).general_constraint:
+        raise InputError(
+            f"{path}: this is not a whole MPS file of linear constraints, with no special ordered sets, indicators "
+            "or quadratic terms. In PuLP, write one with model.writeMPS()."
+        )
+    # PuLP states the sense in a comment, which the section outranks.
+    senses = re.findall(r"(?m)^OBJSENSE\n (MAX|MIN)", text) or re.findall(r"(?m)^\*SENSE:(Max|Min)", text)
+    if not senses:
+        warn_in_result(f"{path} has no OBJSENSE section, so it minimises, and the means are losses.")
+    names = [one.name or f"_X{number}" for number, one in enumerate(program.variable, 1)]
+    variables = [
+        {"name": name, "lower": one.lower_bound, "upper": one.upper_bound, "integer": one.is_integer}
+        | {"objective": one.objective_coefficient}
+        for name, one in zip(names, program.variable, strict=True)
+        if name != _PLACEHOLDER
+    ]
+    constraints = []
+    for number, one in enumerate(program.constraint, 1):
+        terms = {names[place]: factor for place, factor in zip(one.var_index, one.coefficient, strict=True)}
+        if len(terms) < len(one.var_index):
+            raise InputError(f"{path}: row {quoted(one.name)} has two entries for one column. Keep one.")
+        terms.pop(_PLACEHOLDER, None)
+        name = one.name or f"_C{number}"
+        constraints.append({"name": name, "terms": terms, "lower": one.lower_bound, "upper": one.upper_bound})
+    document = {"sense": (senses or ["min"])[0].lower(), "constant": program.objective_offset}
+    return LinearModel(document | {"variables": variables, "constraints": constraints})
+
+
+def plain_label(label: Any) -> Any:
+    """Return a tuple, such as the key of ``x[i, j]``, as the name ``i-j``."""
+    return "-".join(map(str, label)) if isinstance(label, tuple) else label
+
+
+def read_graph(graph: Any, settings: Mapping[str, Any]) -> tuple[GraphModel, list[Mapping[str, Any]]]:
+    """Return the model of a NetworkX graph, and each edge's attributes."""
+    import networkx as nx
+
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f'"graph" is a {type(graph).__name__}. Give a NetworkX graph.')
+    edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
+    listed = [{"name": plain_label(tuple(key)), "from": key[0], "to": key[1]} for *key, _ in edges]
+    if len({edge["name"] for edge in listed}) < len(listed):  # The names of nodes may hold hyphens.
+        listed = [edge | {"name": f"{edge['name']} #{number}"} for number, edge in enumerate(listed, 1)]
+    document = {"directed": graph.is_directed(), "nodes": list(map(str, graph)), "edges": listed}
+    return GraphModel({**settings, **document}), [edge[-1] for edge in edges]

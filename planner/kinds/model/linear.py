@@ -1,0 +1,153 @@
+"""A mixed-integer program as plain numbers, and the check of a solution against it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from planner.core import checks
+from planner.core.errors import InputError, quoted, unknown
+from planner.kinds.model.base import Model, checked_table, checked_tables, one_of, sign_of
+from solvers.arrays import Floats
+from solvers.decimals import FAITHFUL, decimal_text, exact, exact_dot
+
+#: Solvers take a bound of this size for none, and MPS files write one so.
+_INFINITE = 1e20
+#: A number with more digits is the result of arithmetic in floats, such as a third.
+_TYPED_DIGITS = 12
+#: The share of the size of its terms by which a constraint may be passed, if it has such a number, or a
+#: continuous variable. Any other constraint holds exactly.
+_COMPUTED_TOLERANCE, _CONTINUOUS_TOLERANCE = 1e-12, 1e-9
+_VARIABLE = {"lower": 0.0, "upper": None, "integer": False, "objective": 0.0}
+_CONSTRAINT = {"lower": None, "upper": None}
+
+
+class LinearModel(Model):
+    """Term ``t`` puts ``factors[t] * x[columns[t]]`` in ``rows[t]``, which lies from its ``least`` to its ``most``."""
+
+    variables_key = "variables"
+
+    def __init__(self, document: Any) -> None:
+        given = checked_table('"model"', document, ("sense", "variables"), {"constant": 0, "constraints": []})
+        variables = checked_tables("variables", given["variables"], ["name"], _VARIABLE)
+        constraints = checked_tables("constraints", given["constraints"], ["name", "terms"], _CONSTRAINT)
+        self.variables = checks.distinct_names("variable", [one["name"] for one in variables], len(variables))
+        self.constraints = [str(one["name"]) for one in constraints]
+        places = {name: place for place, name in enumerate(self.variables)}
+        for name, variable in zip(self.variables, variables, strict=True):
+            variable |= {
+                "name": name,
+                "objective": checks.to_finite(f"{name}.objective", variable["objective"]),
+            }
+            one_of(f"{name}.integer", variable["integer"], (True, False))
+        for name, constraint in zip(self.constraints, constraints, strict=True):
+            constraint |= {"name": name, "terms": _checked_terms(name, constraint["terms"], places)}
+        (self.lower, self.upper), (self.least, self.most) = _bounds(variables), _bounds(constraints)
+        self.sign, constant = sign_of(given["sense"]), checks.to_finite("constant", given["constant"]) + 0.0
+        self.objective = self.sign * np.array([one["objective"] for one in variables]) + 0.0
+        self.constant = self.sign * constant
+        self.document = {
+            "sense": given["sense"],
+            "constant": constant,
+            "variables": [_without_defaults(one, _VARIABLE) for one in variables],
+            "constraints": [_without_defaults(one, _CONSTRAINT) for one in constraints],
+        }
+        self.is_integer = np.array([one["integer"] for one in variables], bool)
+        self.lower[self.is_integer] = np.ceil(self.lower[self.is_integer])
+        self.upper[self.is_integer] = np.floor(self.upper[self.is_integer])
+        self.is_binary = self.is_integer & (self.lower >= 0) & (self.upper <= 1)
+
+        terms = [one["terms"] for one in constraints]
+        self.starts = np.cumsum([0, *map(len, terms)])
+        self.rows = np.repeat(np.arange(len(terms)), np.diff(self.starts))
+        self.columns = np.array([places[name] for row in terms for name in row], np.int64)
+        self.factors = np.array([factor for row in terms for factor in row.values()])
+        is_computed = (
+            self.by_row(_is_computed(self.factors)) + _is_computed(self.least) + _is_computed(self.most)
+        )
+        is_continuous = self.by_row(~self.is_integer[self.columns])
+        self.tolerances = np.select(
+            [is_continuous > 0, is_computed > 0], [_CONTINUOUS_TOLERANCE, _COMPUTED_TOLERANCE]
+        )
+        self._has_decimals = self.by_row(self.factors % 1 != 0) > 0
+
+    def by_row(self, terms: Any) -> Floats:
+        """Add up a number for each term."""
+        return np.bincount(self.rows, terms, len(self.constraints)).astype(float)
+
+    def terms_of(self, row: int) -> slice:
+        return slice(self.starts[row], self.starts[row + 1])
+
+    def _exact_total(self, row: int, solution: Floats) -> Any:
+        terms = self.terms_of(row)
+        return exact_dot(self.factors[terms].tolist(), solution[self.columns[terms]].tolist())
+
+    def broken_rows(self, solution: Floats, relaxed: bool = False) -> list[int]:
+        totals = self.by_row(self.factors * solution[self.columns])
+        sizes = self.by_row(
+            np.abs(self.factors) * (np.abs(solution) + (~self.is_integer | relaxed))[self.columns]
+        )
+        excess = np.maximum(self.least - totals, totals - self.most)
+        tolerances = np.maximum(self.tolerances, _CONTINUOUS_TOLERANCE * relaxed)
+        is_broken = excess > tolerances * sizes
+        is_rounded = (tolerances == 0) & (self._has_decimals | (sizes > FAITHFUL))
+        for row in np.flatnonzero(is_rounded & (np.abs(excess) <= _COMPUTED_TOLERANCE * sizes)).tolist():
+            least, most = (
+                exact(end) if math.isfinite(end) else end for end in (self.least[row], self.most[row])
+            )
+            is_broken[row] = not least <= self._exact_total(row, solution) <= most
+        return np.flatnonzero(is_broken).tolist()
+
+    def violations(self, solution: Floats, relaxed: bool = False) -> list[str]:
+        is_split = self.is_integer & (solution % 1 > 0) & (not relaxed)
+        return [
+            f"variable {quoted(self.variables[place])} is {solution[place]:.15g}, but must be "
+            + ("a whole number" if is_split[place] else _range(self.lower[place], self.upper[place]))
+            for place in np.flatnonzero(is_split | (solution < self.lower) | (solution > self.upper))
+        ] + [
+            f"constraint {quoted(self.constraints[row])} comes to {decimal_text(self._exact_total(row, solution))}, "
+            f"but must be {_range(self.least[row], self.most[row])}"
+            for row in self.broken_rows(solution, relaxed)
+        ]
+
+
+def _checked_terms(name: str, terms: Any, places: Mapping[str, int]) -> dict[str, float]:
+    if not isinstance(terms, Mapping):
+        raise InputError(f'"{name}.terms" is {quoted(terms)}. Give a number for each variable, by name.')
+    for variable in terms.keys() - places.keys():
+        raise InputError(f"constraint {quoted(name)}: {unknown('variable', variable, places)}")
+    numbers = {
+        variable: checks.to_finite(f"{name}.{variable}", terms[variable]) for variable in sorted(terms)
+    }
+    return {variable: factor for variable, factor in numbers.items() if factor}
+
+
+def _bounds(entries: list[dict[str, Any]]) -> tuple[Floats, Floats]:
+    """Return the lower and the upper bounds, and leave ``None`` in the entries for each that is infinite."""
+    ends = np.empty((2, len(entries)))
+    for side, (key, sign) in enumerate((("lower", -1), ("upper", 1))):
+        for place, entry in enumerate(entries):
+            # TOML has no null, and so spells every missing bound "inf".
+            is_free = entry[key] in (None, math.inf, sign * math.inf)
+            end = sign * math.inf if is_free else checks.to_finite(f"{entry['name']}.{key}", entry[key]) + 0.0
+            ends[side, place], entry[key] = (sign * math.inf, None) if sign * end >= _INFINITE else (end, end)
+    return ends[0], ends[1]
+
+
+def _without_defaults(entry: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    changed = {key: value for key, value in entry.items() if key not in defaults or value != defaults[key]}
+    return {"name": entry["name"]} | changed
+
+
+def _is_computed(numbers: Floats) -> Any:
+    distinct, places = np.unique(numbers, return_inverse=True)
+    is_long = [not one.is_integer() and float(f"{one:.{_TYPED_DIGITS}g}") != one for one in distinct.tolist()]
+    return np.array(is_long, bool)[places]
+
+
+def _range(least: float, most: float) -> str:
+    if least == most:
+        return f"{most:.15g}"
+    ends = (("at least", least), ("at most", most))
+    return " and ".join(f"{words} {end:.15g}" for words, end in ends if math.isfinite(end))

@@ -1,0 +1,107 @@
+"""Offline methods for a model."""
+
+import contextlib
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from planner.core.method import Method, Methods, Outcome
+from planner.core.problem import derived, known_means
+from planner.kinds.model import oracles
+from planner.kinds.model.enumeration import is_small
+from planner.kinds.model.graphs import GraphModel
+from planner.kinds.model.problem import ModelProblem
+from planner.kinds.model.search import program_of, relax, search
+from planner.kinds.programs import program_methods, variable_names
+from solvers.arrays import Flags, Floats
+from solvers.errors import NoPlanError
+from solvers.programs.program import Backend, Program
+
+#: The seconds that the linear relaxation has to bound a plan that is not proven.
+_BOUND_SECONDS = 2.0
+
+
+@derived
+def _gains(problem: ModelProblem) -> Floats:
+    return oracles.gains_of(problem.model, known_means(problem))
+
+
+def _every_arm(problem: ModelProblem) -> Flags:
+    return np.ones(len(problem.names), bool)
+
+
+def _exact(problem: ModelProblem, deadline: float) -> Outcome:
+    if (found := oracles.best(problem.model, _gains(problem), _every_arm(problem), deadline)) is None:
+        raise problem.model.infeasible()
+    return found
+
+
+def _greedy(problem: ModelProblem, deadline: float) -> Outcome:
+    if (solution := oracles.greedy(problem.model, _gains(problem), _every_arm(problem), deadline)) is None:
+        raise problem.model.infeasible()
+    return Outcome(solution)
+
+
+def _relaxed(problem: ModelProblem, deadline: float) -> Outcome:
+    if isinstance(problem.model, GraphModel) and problem.model.structure != "matching":
+        solution = _exact(problem, deadline).choice  # These polytopes have whole vertices.
+    else:
+        model = oracles.linear(problem.model, deadline)
+        if (found := relax(model, _gains(problem), model.lower, model.upper, deadline)) is None:
+            raise model.infeasible()
+        solution = found
+    return Outcome(solution, "relaxed", float(_gains(problem) @ solution) + problem.model.constant)
+
+
+def _bound(problem: ModelProblem) -> float:
+    """Return the relaxation's value or, where greedy loads no solver, a bound that needs none."""
+    gains, model = _gains(problem), problem.model
+    if isinstance(model, GraphModel) or oracles.coverage_of(model, len(problem.names)):
+        return float(np.maximum(gains, 0).sum()) * (1 + 1e-12) + model.constant
+    model = oracles.linear(model)
+    if is_small(model):
+        return float(gains @ _exact(problem, math.inf).choice) + model.constant
+    ceiling = float(gains @ np.select([gains > 0, gains < 0], [model.upper, model.lower])) + model.constant
+    with contextlib.suppress(NoPlanError):
+        relaxed = _relaxed(problem, time.monotonic() + (_BOUND_SECONDS if ceiling < math.inf else math.inf))
+        return ceiling if relaxed.bound is None else relaxed.bound
+    return ceiling
+
+
+def _on_back_end(problem: ModelProblem, backend: Backend, deadline: float) -> Outcome:
+    model, gains = oracles.linear(problem.model, deadline), _gains(problem)
+    padded = np.pad(gains, (0, len(model.variables) - len(gains)))
+    if (found := search(model, padded, model.lower, model.upper, deadline, backend)) is None:
+        raise NoPlanError('The solver found no solution. Use method "exact".')
+    if isinstance(problem.model, GraphModel) and problem.model.structure != "matching":
+        # Leave out the flows, and any edge that the path does not need.
+        return replace(found, choice=problem.model.best(gains, found.choice[: len(gains)] == 1))  # type: ignore[arg-type]
+    return found
+
+
+def program(problem: ModelProblem) -> Program:
+    """Return the program with the means in its objective. A fixed variable carries any constant."""
+    model, gains, arms = oracles.linear(problem.model), _gains(problem), len(problem.names)
+    padded = np.pad(gains, (0, len(model.variables) - len(gains)))
+    written = program_of(model, padded, model.factors, model.least, model.most)
+    names = variable_names("pulls", problem.names) + variable_names("other", model.variables[arms:])
+    written.names.update(enumerate(names))
+    if model.constant:
+        constant = written.add_variables(["constant"], 1, model.constant)
+        written.lower[constant] = 1
+    return written
+
+
+METHODS = Methods(
+    {
+        "exact": Method(_exact, "a graph's own algorithm, or by size enumeration, CP-SAT or HiGHS"),
+        **program_methods(_on_back_end),
+        "lp": Method(_relaxed, "the linear relaxation"),
+        "greedy": Method(
+            _greedy, "the best arms first, while a solution remains; for coverage, the best sets"
+        ),
+    },
+    _bound,
+)

@@ -1,0 +1,171 @@
+"""The best solution of a model and the greedy one, for any gains. Offline methods and policies both call these."""
+
+import contextlib
+import math
+import time
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from planner.core.method import Outcome
+from planner.kinds.model.base import Model
+from planner.kinds.model.coverage import MOST_ENUMERATED, Coverage, as_coverage
+from planner.kinds.model.enumeration import is_small
+from planner.kinds.model.graphs import GraphModel
+from planner.kinds.model.linear import LinearModel
+from planner.kinds.model.search import TOLERANCE, check_bounded, search, suits_cp_sat
+from solvers.arrays import Flags, Floats, Ints
+from solvers.decimals import exact_dot
+from solvers.programs.cpsat import load_cpsat, solve_cpsat
+from solvers.programs.isolation import run_isolated
+from solvers.programs.limits import LimitError
+
+#: CP-SAT, whose proofs are exact, has half the time and at most these seconds, before HiGHS takes over.
+_EXACT_SECONDS = 5.0
+_MOST_REMEMBERED = 100_000
+_IN_FLOATS = f"The proof is HiGHS's, in floating point: it holds within a tolerance of {TOLERANCE:g}."
+
+
+def gains_of(model: Model, means: Floats) -> Floats:
+    """Return what one unit of each variable adds to the value."""
+    gains = model.objective.copy()
+    gains[: len(means)] += model.sign * means
+    return gains
+
+
+def linear(model: Model, deadline: float = math.inf) -> LinearModel:
+    """Return the model as a mixed-integer program that is known to be bounded."""
+    if isinstance(model, GraphModel):
+        return model.formulation
+    assert isinstance(model, LinearModel)
+    if "is_bounded" not in model.memo:
+        check_bounded(model, deadline)
+        model.memo["is_bounded"] = True
+    return model
+
+
+def coverage_of(model: Model, arms: int) -> Coverage | None:
+    if (key := ("coverage", arms)) not in model.memo:
+        model.memo[key] = as_coverage(model, arms) if isinstance(model, LinearModel) else None
+    return model.memo[key]
+
+
+def _upper(model: LinearModel, allowed: Flags) -> Floats:
+    return np.append(model.upper[: len(allowed)] * allowed, model.upper[len(allowed) :])
+
+
+def best(
+    model: Model, gains: Floats, allowed: Flags, deadline: float, exactly: bool = True
+) -> Outcome | None:
+    """Return the best solution that uses only the allowed arms, or ``None`` if there is no solution."""
+    if isinstance(model, GraphModel):
+        return (
+            None
+            if (solution := model.best(gains, allowed, exactly)) is None
+            else Outcome(solution, "optimal")
+        )
+    if (coverage := coverage_of(model, len(allowed))) and len(coverage.costs) <= MOST_ENUMERATED:
+        return Outcome(coverage.best(gains[: len(allowed)] * allowed), "optimal")
+    model, found = linear(model, deadline), []
+    bounds = model.lower, _upper(model, allowed)
+    if is_small(model):
+        return search(model, gains, *bounds, deadline)
+    if exactly and suits_cp_sat(model):
+        run_isolated(load_cpsat, deadline=deadline)
+        until = time.monotonic() + min((deadline - time.monotonic()) / 2, _EXACT_SECONDS)
+        with contextlib.suppress(LimitError):
+            if (
+                first := search(model, gains, *bounds, until, solve_cpsat)
+            ) is None or first.status == "optimal":
+                return first
+            found.append(first)
+    try:
+        second = search(model, gains, *bounds, deadline)
+    except LimitError:
+        if not found:
+            raise
+        second = None
+    if second is None:
+        return found[0] if found else None
+    winner = max([second, *found], key=lambda one: gains @ one.choice)
+    if second.status == "optimal":
+        return Outcome(winner.choice, "optimal", notes=(_IN_FLOATS,))
+    return replace(
+        winner, bound=min((one.bound for one in (second, *found) if one.bound is not None), default=None)
+    )
+
+
+def completed(model: Model, partial: Floats, deadline: float = math.inf) -> Floats:
+    """Give each variable that is NaN its best value. They stay NaN if no values keep the constraints."""
+    if not np.isnan(partial).any() or model.violations(partial):
+        return partial
+    model = linear(model, deadline)
+    lower, upper = (np.where(np.isnan(partial), ends, partial) for ends in (model.lower, model.upper))
+    found = search(model, model.objective, lower, upper, deadline)
+    return partial if found is None else found.choice
+
+
+def greedy(model: Model, gains: Floats, allowed: Flags, deadline: float) -> Floats | None:
+    """Take the arms that gain, best first, and then drop the others, worst first, while a solution remains."""
+    arms = len(allowed)
+    if isinstance(model, GraphModel):
+        return model.greedy(gains, allowed)
+    if coverage := coverage_of(model, arms):
+        return coverage.greedy(gains[:arms] * allowed)
+    model = linear(model, deadline)
+    lower, upper = model.lower.copy(), _upper(model, allowed)
+    order = np.argsort(-gains[:arms], kind="stable")
+    order = np.append(order[gains[order] > 0], order[gains[order] <= 0][::-1])
+    # A solution that keeps the choices so far answers most questions without a solver.
+    if (witness := _any_solution(model, np.clip(0.0, lower, upper), lower, upper, deadline)) is None:
+        return None
+    for arm in order[(lower < upper)[order]]:
+        lower[arm] = upper[arm] = gains[arm] > 0
+        if (found := _any_solution(model, np.clip(witness, lower, upper), lower, upper, deadline)) is None:
+            lower[arm] = upper[arm] = witness[arm]
+        else:
+            witness = found
+    if not model.objective[arms:].any():
+        return witness
+    solution = completed(model, np.where(np.arange(len(gains)) < arms, witness, np.nan), deadline)
+    return witness if np.isnan(solution).any() else solution
+
+
+def _any_solution(
+    model: LinearModel, guess: Floats, lower: Floats, upper: Floats, deadline: float
+) -> Floats | None:
+    if (lower > upper).any():
+        return None
+    if not (broken := model.broken_rows(guess)):
+        return guess
+    for row in broken:
+        columns, factors = model.columns[model.terms_of(row)], model.factors[model.terms_of(row)]
+        # No solver can mend a row whose variables are all at the ends that suit it best.
+        kindest = np.where((factors > 0) == np.isinf(model.least[row]), lower[columns], upper[columns])
+        if np.isinf(model.most[row] - model.least[row]) and (guess[columns] == kindest).all():
+            return None
+    found = search(model, np.zeros(len(guess)), lower, upper, deadline)
+    return None if found is None else found.choice
+
+
+def known_value(model: Model, count: int, arms: Ints, best_solution: Floats | None = None) -> Fraction | None:
+    """Return the objective with these of the ``count`` arms at 1, or ``None`` if no solution has just those.
+
+    A solution with these arms that is known to be the best saves a search for the other variables.
+    """
+    values = model.memo.setdefault(("values", count), {})
+    if (value := values.get(key := arms.tobytes())) is None:
+        solution = with_arms(model, count, arms) if best_solution is None else best_solution
+        if np.isnan(solution).any() or (best_solution is None and model.violations(solution)):
+            return None
+        if len(values) >= _MOST_REMEMBERED:
+            values.clear()
+        value = values[key] = exact_dot([1, *solution.tolist()], [model.constant, *model.objective.tolist()])
+    return value
+
+
+def with_arms(model: Model, count: int, arms: Ints) -> Floats:
+    """Return the best solution that has just these of the ``count`` arms at 1, as ``completed`` does."""
+    others = np.full(len(model.variables) - count, np.nan)
+    return completed(model, np.append(np.bincount(arms, minlength=count), others))

@@ -1,0 +1,78 @@
+"""The estimators, oracles and play rules of a model's policies, and those that have names.
+
+Estimators see a loss mirrored in the reward range, so that a higher index is always the more hopeful.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from planner.core.method import Outcome
+from planner.kinds.model import oracles
+from planner.kinds.model.base import Model
+from planner.learning.estimators import BOUNDED
+from planner.learning.parts import Parts, Registry
+from planner.learning.policy import Policy
+from planner.learning.policy_names import NamedPolicy
+from planner.learning.state import Run
+from solvers.arrays import Flags, Floats
+
+PARTS = Parts(Registry(), Registry(), Registry())
+
+
+@PARTS.estimator.add("cucb")
+def _cucb(run: Run, rng: np.random.Generator, alpha: float = 1.5) -> None:
+    """m + √(`alpha` × ln t ÷ N) in round t. An arm never seen comes before all others."""
+    beliefs, level = run.beliefs, alpha * math.log(run.counters["round"][0] + 1)
+    seen = np.where(beliefs.seen > 0, beliefs.seen, np.nan)
+    indices = beliefs.totals / seen + beliefs.width * np.sqrt(level / seen)
+    top = np.nanmax(indices, initial=beliefs.low + beliefs.width)
+    beliefs.indices[:] = np.where(beliefs.seen > 0, indices, top + beliefs.width)
+
+
+PARTS.estimator.update(BOUNDED)
+
+
+@PARTS.oracle.add("exact")
+def _exact(model: Model, gains: Floats, allowed: Flags, seconds: float = 60.0) -> Outcome | None:
+    """The best solution for the indices, or the best that is found in `seconds`."""
+    return oracles.best(model, gains, allowed, time.monotonic() + seconds, exactly=False)
+
+
+@PARTS.oracle.add("greedy")
+def _greedy(model: Model, gains: Floats, allowed: Flags) -> Outcome | None:
+    """The offline `greedy`, on the indices."""
+    return (
+        None if (solution := oracles.greedy(model, gains, allowed, math.inf)) is None else Outcome(solution)
+    )
+
+
+@PARTS.play.add("eager")
+def _eager(seen: Floats) -> Floats:
+    """Call the oracle in every round."""
+    return np.zeros_like(seen)
+
+
+@PARTS.play.add("lazy", "lazy")
+def _lazy(seen: Floats, growth: float = 0.6) -> Floats:
+    """Call the oracle once some arm's results have grown by the share `growth`. Until then, play the best of its
+    earlier solutions, and choose again when the results of that one's least known arm have grown by a tenth.
+
+    Like `eager`, it returns the pulls that each arm may have before the next call.
+    """
+    return growth * seen
+
+
+POLICIES = {
+    "lazy-kl": NamedPolicy(
+        Policy("smoothed-kl", "exact", "lazy"), "a narrow KL index, and few calls of the solver"
+    ),
+    "cucb": NamedPolicy(
+        Policy("cucb", "exact", "eager"), "CUCB of Chen, Wang and Yuan: a solve in every round"
+    ),
+    "thompson": NamedPolicy(
+        Policy("thompson", "exact", "eager"), "posterior samples, and a solve in every round"
+    ),
+    "greedy-ucb": NamedPolicy(Policy("cucb", "greedy", "eager"), "CUCB's index, with greedy as the oracle"),
+}

@@ -1,0 +1,200 @@
+"""The model problem's data."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from planner.core import checks
+from planner.core.containers import Names, PerArm, Range
+from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
+from planner.core.errors import InputError, counted, quoted, unknown
+from planner.core.labels import Labelled, Places, some_arms
+from planner.core.notices import collecting_notes
+from planner.core.problem import Problem, with_notes
+from planner.kinds.model.base import Model
+from planner.kinds.model.graphs import GraphModel
+from planner.kinds.model.importing import plain_label, read_graph, read_model
+from planner.kinds.model.rules import ModelDisplay, ModelRules
+
+_KEYS = FileKeys(
+    columns=ARM_COLUMNS | {"variable": "arms"},
+    settings=("rounds", "reward_range", "model"),
+    required=("model",),
+    inferred_from=("model",),
+    paths=("model",),
+    advice=dict.fromkeys(
+        ("budget", "budgets"),
+        'A budget for each round is a constraint of the model. One across rounds is for the kind "resources".',
+    ),
+)
+
+
+class ModelProblem(Problem):
+    """Each round plays one solution of your own model, and earns its objective plus the rewards of the arms at 1.
+
+    A plan's value is that of one round. If the model minimises, the means are losses, and the value is minus
+    the total. The constraints hold within each round: for a budget across rounds, use ``ResourceProblem``.
+
+    Parameters
+    ----------
+    model
+        A ``pulp.LpProblem``, which is copied, or the path of an MPS file. Its objective is the part that is known.
+    arms
+        The binary variables, or their names, by arm. By default each arm's name is its variable's.
+    means, stds, samples
+        Each arm's mean, its noise, and the number of results behind the mean. A learner needs none of them.
+    rounds
+        The length of an online run.
+    names
+        The arms' names, if ``arms`` is a list.
+    reward_range
+        The least and the greatest result of one arm, by default 0 and 1.
+
+    >>> import pulp
+    >>> model = pulp.LpProblem(sense=pulp.LpMaximize)
+    >>> hire = model.add_variable_dicts("hire", ["ann", "bo"], cat="Binary")
+    >>> model += hire["ann"] + hire["bo"] <= 1
+    >>> ModelProblem(model, arms=hire, means={"ann": 0.9, "bo": 0.4}, rounds=5000)
+    ModelProblem(2 arms, maximising, rounds=5000)
+    """
+
+    kind = "model"
+    _contract = Contract(_KEYS, ModelRules, ModelDisplay)
+
+    #: The copy of the model, in which the arms' variables come first.
+    model: Model
+    #: The name of each arm's variable.
+    arms: tuple[str, ...]
+    rounds: int | None
+
+    def __init__(
+        self,
+        model: Any,
+        arms: PerArm | None = None,
+        *,
+        means: PerArm | None = None,
+        rounds: int | None = None,
+        names: Names | None = None,
+        stds: PerArm | None = None,
+        samples: PerArm | None = None,
+        reward_range: Range | None = None,
+    ) -> None:
+        with collecting_notes() as notes:
+            model = read_model(model)
+        with_notes(self, notes)
+        arms, means, stds, samples = map(_with_plain_keys, (arms, means, stds, samples))
+        names = None if type(names) is list and not any(name is not None for name in names) else names
+        if arms is None and (arms := names) is None:
+            if means is None or not (labelled := Labelled.read("means", means)).has_labels:
+                raise InputError('Say which variables are the arms: give "arms", or the arms\' names.')
+            arms = labelled.labels
+        if names is None and not (variables := Labelled.read("arms", arms)).has_labels:
+            names = [_name_of(variable) for variable in variables.values]
+        given = {"variable": arms, "mean": means, "std": stds}
+        columns, ordered = self._set_arms(names, given, reward_range, ("variable", "mean"), samples)
+        self.arms = _arm_variables(model, columns, columns.aligned("arms", ordered["variable"]))
+        self.model = model.starting_with(self.arms)
+        self.rounds = None if rounds is None else checks.whole("rounds", rounds)
+        if isinstance(model, GraphModel):
+            if len(self.arms) < len(model.variables):
+                raise InputError(f"Edge {quoted(self.model.variables[-1])} has no arm. Every edge needs one.")
+            if model.structure == "path" and self.means is not None:
+                columns.refuse(
+                    "mean", self.means, self.means < 0, "is negative. A path's losses are 0 or more."
+                )
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: Any,
+        structure: str,
+        *,
+        mean: str | None = "weight",
+        std: str | None = None,
+        source: Any = None,
+        target: Any = None,
+        sense: str | None = None,
+        rounds: int | None = None,
+        reward_range: Range | None = None,
+    ) -> Self:
+        """Make each edge of a NetworkX graph an arm, named ``u-v``, in the order of ``graph.edges``.
+
+        ``structure`` is ``"matching"``, ``"tree"`` (spanning), or ``"path"`` from ``source`` to ``target``.
+        ``mean`` and ``std`` name attributes of the edges; ``mean=None`` leaves the means to be learnt. They are
+        losses for a path, and with ``sense="min"``. Raises ``InfeasibleError`` if there is no such tree or path.
+
+        >>> import networkx as nx
+        >>> ModelProblem.from_graph(nx.path_graph(4), "path", mean=None, source=0, target=3)
+        ModelProblem(3 arms, path, minimising)
+        """
+        sense = sense or ("min" if structure == "path" else "max")
+        settings = {"structure": structure, "sense": sense, "source": source, "target": target}
+        model, attributes = read_graph(graph, settings)
+        for name, edge in zip(model.variables, attributes, strict=True):
+            if mean is not None and mean not in edge:
+                raise InputError(f"edge {quoted(name)}: {unknown('attribute', mean, map(str, edge))}")
+        means, stds = (None if key is None else [edge.get(key) for edge in attributes] for key in (mean, std))
+        if stds and all(one is None for one in stds):
+            raise InputError(f"No edge has the attribute {quoted(std)}.")
+        problem = cls(
+            model, model.variables, means=means, stds=stds, rounds=rounds, reward_range=reward_range
+        )
+        if structure != "matching" and model.best(model.objective, model.is_binary) is None:
+            raise model.infeasible()
+        return problem
+
+    def variables_for(self, arms: Any) -> dict[str, Any]:
+        """Return the best values of the other variables in a round that plays these arms, such as a decision's."""
+        from planner.kinds.model.oracles import with_arms
+
+        solution = with_arms(self.model, len(self.names), some_arms(self.names, "arms", arms))
+        if broken := ModelRules(self).violations(solution):
+            raise InputError(f"No solution has just these arms: {broken[0]}.")
+        return ModelDisplay(self).variables(solution)
+
+    def __repr__(self) -> str:
+        shown = [counted(len(self.names), "arm"), self.model.document.get("structure")]
+        shown += [
+            "maximising" if self.model.sign > 0 else "minimising",
+            self.rounds and f"rounds={self.rounds}",
+        ]
+        return f"ModelProblem({', '.join(filter(None, shown))})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the problem with the keys of a problem file, as strict JSON."""
+        return super().to_dict() | {"model": copy.deepcopy(self.model.document)}
+
+
+def _with_plain_keys(column: Any) -> Any:
+    if not isinstance(column, Mapping):
+        return column
+    return Labelled(list(column.values()), [_name_of(plain_label(key)) for key in column], are_keys=True)
+
+
+def _name_of(variable: Any) -> Any:
+    return variable.name if hasattr(variable, "lowBound") else variable
+
+
+def _arm_variables(model: Model, columns: checks.ArmColumns, given: Any) -> tuple[str, ...]:
+    places, found = Places(model.variables), dict[str, None]()
+    for arm, variable in enumerate(given):
+        name = columns.names[arm] if variable is None else _name_of(variable)
+        if not isinstance(name, str | int | np.integer):
+            cause = f"{quoted(name)} is not a variable. Give a binary variable of the model."
+        elif (place := places.get(name)) is None:
+            cause = f"it is in no constraint of the model. {unknown('variable', name, model.variables)}"
+        elif not model.is_binary[place]:
+            cause = (
+                f'variable {quoted(name)} is not binary. An arm is an integer from 0 to 1: use cat="Binary".'
+            )
+        elif model.variables[place] in found:
+            cause = f"variable {quoted(name)} is another arm's too. Give each arm its own."
+        else:
+            found[model.variables[place]] = None
+            continue
+        raise columns.error("name" if str(name) == columns.names[arm] else "variable", arm, cause)
+    return tuple(found)

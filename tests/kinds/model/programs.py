@@ -1,0 +1,56 @@
+"""Small PuLP programs, and their optima by enumeration in fractions."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pulp
+
+import planner
+
+MEANS = {"ann": 0.9, "bo": 0.8, "cy": 0.7, "di": 0.35}
+
+
+def team(**settings):
+    """Ann works with neither Bo nor Cy, and Di needs a van. The best is Bo, Cy and Di, for 1.6."""
+    model = pulp.LpProblem("team", pulp.LpMaximize)
+    hire = {name: model.add_variable(name, cat="Binary") for name in MEANS}
+    van = model.add_variable("van", cat="Binary")
+    model += -0.25 * van
+    model += hire["ann"] + hire["bo"] <= 1, "feud"
+    model += hire["ann"] + hire["cy"] <= 1
+    model += hire["di"] <= van
+    return model, hire, planner.ModelProblem(model, hire, **{"means": MEANS, "rounds": 300} | settings)
+
+
+def typed(number):
+    return Fraction(repr(float(number)))
+
+
+def random_program(seed):
+    """Return a problem with general integers of either sign, and its feasible arms, each with its best value."""
+    rng = np.random.default_rng(seed)
+    sign, arms = int(rng.choice([1, -1])), int(rng.integers(2, 6))
+    ranges = [(0, 1)] * arms + [(-2, 1), (1, 3)][: rng.integers(3)]
+    model = pulp.LpProblem("random", pulp.LpMaximize if sign > 0 else pulp.LpMinimize)
+    variables = [model.add_variable(f"v{9 - place}", *ends, "Integer") for place, ends in enumerate(ranges)]
+    known, means = rng.integers(-9, 9, len(ranges)) / 10, rng.random(arms).round(rng.choice([1, 17]))
+    model += pulp.lpDot(known.tolist(), variables) + 0.5
+    model += pulp.lpSum(variables) <= 99
+    rows = []
+    for _ in range(rng.integers(1, 4)):
+        factors, limit = rng.integers(-2, 5, len(ranges)) / 10, int(rng.integers(0, 7)) / 10
+        way = int(rng.choice([-1, -1, -1, 0, 1]))
+        total = pulp.lpDot(factors.tolist(), variables)
+        model += total <= limit if way < 0 else total >= limit if way > 0 else total == limit
+        rows.append((factors, typed(limit), way))
+
+    def dot(numbers, point):
+        return sum(typed(number) * value for number, value in zip(numbers, point, strict=False))
+
+    values = {}
+    for point in itertools.product(*(range(low, high + 1) for low, high in ranges)):
+        if all(np.sign(dot(factors, point) - limit) in (0, way) for factors, limit, way in rows):
+            value = sign * (dot(known, point) + dot(means, point) + Fraction(1, 2))
+            values[point[:arms]] = max(value, values.get(point[:arms], value))
+    return planner.ModelProblem(model, variables[:arms], means=means, rounds=60), values

@@ -1,0 +1,102 @@
+import pickle
+from pathlib import Path
+
+import pytest
+
+import planner
+from tests.kinds.model.programs import MEANS, random_program, team
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:pulp")
+
+_MPS = """NAME ranges
+{sense}ROWS
+ N cost
+ L both
+ G floor
+COLUMNS
+ a both 1 floor -1
+ b both 1
+ y cost {cost} floor 1
+RHS
+ rhs both 2 floor -3
+RANGES
+ range both 1
+BOUNDS
+ BV bound a
+ BV bound b
+ MI bound y
+ENDATA
+"""
+
+
+@pytest.mark.parametrize("suffix", ["toml", "json"])
+def test_a_model_is_saved_as_plain_numbers_and_loads_equal(suffix, tmp_path):
+    families = [
+        planner.generate("model", family, arms=6) for family in ("matching", "tree", "path", "coverage")
+    ]
+    for problem in [*families, random_program(3)[0], team(means=None)[2]]:
+        planner.save(problem, path := tmp_path / f"problem.{suffix}")
+        assert planner.load(path) == problem == pickle.loads(pickle.dumps(problem))
+        assert problem.to_dict()["version"] == 3
+
+
+def test_stored_files_open():
+    folder = Path(__file__).parents[2] / "files" / "version3"
+    assert planner.load(folder / "model-program.toml") == team()[2]
+    assert planner.solve(planner.load(folder / "model-path.json")).value == -0.5
+
+
+@pytest.mark.parametrize("with_section", [False, True])
+def test_a_file_that_pulp_wrote_is_the_same_problem(with_section, cli, tmp_path):
+    model, _, problem = team()
+    model.writeMPS(str(tmp_path / "team.mps"), with_objsense=with_section)
+    (tmp_path / "arms.csv").write_text(
+        "name,mean\n" + "".join(f"{name},{mean}\n" for name, mean in MEANS.items())
+    )
+    assert cli("solve", "arms.csv", "--model", "team.mps", "--json").json == planner.solve(problem).to_dict()
+    (tmp_path / "arms.csv").write_text("name,mean\nann,0.9\nBo,0.8\n")
+    assert all(text in cli("solve", "arms.csv", "--model", "team.mps").err for text in ("row 3", 'mean "bo"'))
+    (tmp_path / "arms.csv").write_text("name,variable,mean\nAnn Lee,ann,0.9\n")
+    assert cli("solve", "arms.csv", "--model", "team.mps", "--json").json["plan"] == {"Ann Lee": 1}
+
+
+@pytest.mark.parametrize(
+    ("sense", "cost", "value"),
+    [("", 1, 2.75), ("OBJSENSE\n    MAX\n", -1, 3.25), ("OBJSENSE MAXIMIZE\n", -1, 3.25)],
+)
+def test_the_sense_the_ranges_and_free_bounds_of_an_mps_file_are_read(sense, cost, value, tmp_path):
+    (path := tmp_path / "model.mps").write_text(_MPS.format(sense=sense, cost=cost))
+    plan = planner.solve(planner.ModelProblem(path, means={"a": 0.5, "b": 0.25}))
+    assert plan.value == value
+    assert any("means are losses" in note for note in plan.notes) == (not sense)
+
+
+@pytest.mark.parametrize("ending", ["", "QUADOBJ\n a a 2\nENDATA\n", "INDICATORS\n IF both a 1\nENDATA\n"])
+def test_an_mps_file_that_is_cut_short_or_not_linear_is_refused(ending, tmp_path):
+    (path := tmp_path / "model.mps").write_text(_MPS.format(sense="", cost=1).replace("ENDATA\n", ending))
+    with pytest.raises(planner.InputError, match="not a whole MPS file"):
+        planner.ModelProblem(path, means={"a": 0.5})
+
+
+def test_an_exported_model_has_the_same_optimum(tmp_path):
+    problem, values = random_program(3)
+    planner.export(problem, tmp_path / "out.mps")
+    again = planner.ModelProblem(tmp_path / "out.mps", ["pulls_0_v9"], means=[0])
+    assert planner.solve(again).value == pytest.approx(float(max(values.values())))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"sense": "up"}, '"sense" is "up"'),
+        ({"variables": [{"name": "a", "uper": 1}]}, 'Did you mean "upper"'),
+        ({"variables": [{"name": "a", "upper": "one"}], "constraints": []}, '"a.upper"'),
+        ({"constraints": [{"name": "c", "terms": {"anne": 1}}]}, 'constraint "c": Unknown variable "anne"'),
+        ({"constraints": [{"name": "c", "terms": [1]}]}, '"c.terms"'),
+        ({"constraints": [3]}, "entry 0"),
+    ],
+)
+def test_a_mistyped_model_names_the_place(change, cause):
+    document = team()[2].to_dict()
+    with pytest.raises(planner.InputError, match=cause):
+        planner.load(document | {"model": document["model"] | change})
