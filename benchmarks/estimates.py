@@ -13,6 +13,8 @@ from benchmarks.measuring import table
 from planner.online.statistics import interval, wilson_interval
 
 _PROBLEMS, _SPLITS, _CREW = 400, 100, 5
+#: Each sort of reward, with its part of the seed.
+_SEEDS = {"shares": 1, "normal": 0, "skewed": 2}
 
 
 def _true_means(rng: np.random.Generator, arms: int, are_shares: bool) -> np.ndarray:
@@ -29,16 +31,29 @@ def _true_means(rng: np.random.Generator, arms: int, are_shares: bool) -> np.nda
     return two_peaks if are_shares else 25 * two_peaks
 
 
-def generated(rng: np.random.Generator, arms: int, are_shares: bool) -> tuple[Any, np.ndarray]:
+def _skewed_results(rng: np.random.Generator, truth: np.ndarray, samples: np.ndarray) -> list[np.ndarray]:
+    """Draw rewards like sales, whose spread grows with their mean: exponential, log-normal, or mostly 0."""
+    draw = [
+        lambda count: rng.exponential(1, count),
+        lambda count: rng.lognormal(-0.32, 0.8, count),
+        lambda count: (rng.random(count) < 0.3) * rng.uniform(0.5, 1.5, count) / 0.3,
+    ][rng.integers(3)]
+    return [mean * draw(count) for mean, count in zip(truth, samples, strict=True)]
+
+
+def generated(rng: np.random.Generator, arms: int, rewards: str) -> tuple[Any, np.ndarray]:
     """Return a problem whose means are estimates from 1 to 100 results each, and its true means."""
-    truth = _true_means(rng, arms, are_shares)
+    truth = _true_means(rng, arms, are_shares := rewards == "shares")
     samples = np.exp(rng.uniform(0, np.log(rng.choice([10, 100])), arms)).round().astype(int)
     samples[0] = max(samples[0], 2)  # Some arm must show the noise.
     if are_shares:
         evidence = {"means": rng.binomial(samples, truth) / samples}
     else:
-        noises = rng.uniform(2, 10) * rng.uniform(0.7, 1.4, arms)
-        results = [rng.normal(*arm) for arm in zip(truth, noises, samples, strict=True)]
+        if rewards == "skewed":
+            results = _skewed_results(rng, truth, samples)
+        else:
+            noises = rng.uniform(2, 10) * rng.uniform(0.7, 1.4, arms)
+            results = [rng.normal(*arm) for arm in zip(truth, noises, samples, strict=True)]
         stds = [own.std(ddof=1) if len(own) > 1 else None for own in results]
         evidence = {"means": [own.mean() for own in results], "stds": stds, "reward_range": (-1000, 1000)}
     costs = rng.uniform(0.5, 1.5, arms).round(2)
@@ -46,10 +61,10 @@ def generated(rng: np.random.Generator, arms: int, are_shares: bool) -> tuple[An
     return planner.BudgetProblem(**evidence, samples=samples, costs=costs, budget=budget, rounds=100), truth
 
 
-def _coverage_row(arms: int, are_shares: bool) -> list[Any]:
-    rng, held, excesses = np.random.default_rng([2025, arms, are_shares]), [], []
+def _coverage_row(arms: int, rewards: str) -> list[Any]:
+    rng, held, excesses = np.random.default_rng([2025, arms, _SEEDS[rewards]]), [], []
     for _ in range(_PROBLEMS):
-        problem, truth = generated(rng, arms, are_shares)
+        problem, truth = generated(rng, arms, rewards)
         raw, shrunk = (planner.solve(problem, shrink=shrink) for shrink in (False, True))
         held.append(
             [plan.estimate["low"] <= plan.choice @ truth <= plan.estimate["high"] for plan in (raw, shrunk)]
@@ -61,7 +76,7 @@ def _coverage_row(arms: int, are_shares: bool) -> list[Any]:
     )
     promised, earned = np.sum(excesses, axis=0).T
     return [
-        "shares" if are_shares else "real",
+        rewards,
         arms,
         *coverages,
         *(f"{one:+.1%}" for one in promised / earned - 1),
@@ -71,8 +86,8 @@ def _coverage_row(arms: int, are_shares: bool) -> list[Any]:
 def coverage(data: Path) -> str:
     header = ["rewards", "arms", "raw plan: interval holds", "shrunken plan: interval holds"]
     header += ["raw `value` above the truth", "shrunken `value` above it"]
-    cases = itertools.product((True, False), (3, 30, 300))
-    return table(header, (_coverage_row(arms, are_shares) for are_shares, arms in cases))
+    cases = itertools.product(_SEEDS, (3, 30, 300))
+    return table(header, (_coverage_row(arms, rewards) for rewards, arms in cases))
 
 
 def crowd_split(log: pd.DataFrame, rng: np.random.Generator) -> list[float]:

@@ -51,7 +51,8 @@ def why_no_estimate(problem: Problem) -> str | None:
 
 @derived
 def _evidence(problem: Problem) -> _Evidence:
-    from planner.core.likelihoods import Binomial, Normal, standard_errors
+    from planner.core.likelihoods import Binomial, Normal
+    from planner.core.standard_errors import standard_errors
 
     assert problem.samples is not None
     arms = np.flatnonzero(~np.isnan(problem.samples))

@@ -90,32 +90,3 @@ class Normal(Likelihoods):
         standard = (edges - self.centres[rows, None]) / error
         density, mass = np.exp(-(standard**2) / 2) / math.sqrt(2 * math.pi), np.diff(special.ndtr(standard))
         return mass, -error * np.diff(density), error**2 * (mass - np.diff(standard * density))
-
-
-def standard_errors(means: Floats, stds: Floats, samples: Floats) -> Floats:
-    """Return each mean's standard error, which is never 0, and allows for its ``std`` being an estimate too.
-
-    An arm's variance is averaged with the pooled one, which counts as d results, where d is large if the arms'
-    variances differ by no more than chance (Smyth's moderated variance, 2004). With f degrees of freedom in all, it
-    is then widened by f / (f - 2), to the variance of Student's distribution. A missing ``std`` is NaN.
-    """
-    is_stated = ~np.isnan(stds)
-    variances, freedom = np.nan_to_num(stds) ** 2, np.where(is_stated, np.maximum(samples - 1, 0), 0)
-    total = freedom.sum()
-    pooled = freedom @ variances / total if total else variances[is_stated].mean()
-    if not pooled:  # No result has differed from its arm's others yet, but the next one may.
-        pooled = (np.ptp(means) or np.abs(means).max() or 1.0) ** 2 / (total + 2)
-    borrowed = 50.0
-    if (varied := (freedom > 0) & (variances > 0)).sum() > 1:
-        halves = freedom[varied] / 2
-        logs = np.log(variances[varied]) - special.digamma(halves) + np.log(halves)
-        chance = special.polygamma(1, halves)
-        weights = 1 / (chance + 0.5) ** 2
-        deviations = (logs - np.average(logs, weights=weights)) ** 2 * len(logs) / (len(logs) - 1)
-        borrowed = 1 + 2 / max(np.average(deviations - chance, weights=weights), 2 / borrowed)
-    moderated = (borrowed * pooled + freedom * variances) / (borrowed + freedom)
-    if not total:  # No arm has two results, so a stated spread comes from elsewhere.
-        moderated = np.where(variances > 0, variances, pooled)
-    degrees = np.maximum(np.minimum(freedom + borrowed, total or math.inf), 3)
-    with np.errstate(divide="ignore"):
-        return np.sqrt(moderated * degrees / (degrees - 2) / samples)

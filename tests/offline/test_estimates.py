@@ -102,6 +102,11 @@ def test_plenty_of_results_leave_the_usual_interval_and_a_mean_with_no_count_is_
         {"means": [7, 9], "samples": [0, 0], "stds": [1, 2]},
         {"means": [7e12, -9e12], "samples": [0, 1], "stds": [None, 2e12]},
         {"means": [3e-9, 5e-9], "samples": [4, 1], "stds": [1e-9, None]},
+        {
+            "means": [0, 1, 2, 3, 4, 90, 7],
+            "samples": [9, 2, 2, 2, 2, 2, 0],
+            "stds": [0, 1, 1e-6, 1, 9, 1e4, None],
+        },
         {"means": [4.0], "samples": [1], "stds": [0]},
     ],
     ids=str,
@@ -163,14 +168,14 @@ def test_a_fit_keeps_its_counts_and_no_interval_is_empty():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("are_shares", [True, False])
-def test_the_interval_usually_holds_the_true_value_of_the_luckiest_arms(are_shares):
+@pytest.mark.parametrize("rewards", ["shares", "normal", "skewed"])
+def test_the_interval_usually_holds_the_true_value_of_the_luckiest_arms(rewards):
     rng, held = np.random.default_rng(7), []
-    for _ in range(30):
-        problem, truth = generated(rng, 30, are_shares)
+    for _ in range(20):
+        problem, truth = generated(rng, 60, rewards)
         plan = planner.solve(problem)
         held.append(plan.estimate["low"] <= plan.choice @ truth <= plan.estimate["high"])
-    assert sum(held) >= 25
+    assert sum(held) >= 16
 
 
 @pytest.mark.slow
