@@ -1,4 +1,4 @@
-"""The unit of work: some subjects on some runs of one setting. It is the same wherever it runs."""
+"""Compute a study's cells. A cell is the result of one policy or method, in one run of one setting."""
 
 import functools
 import importlib.metadata
@@ -22,9 +22,9 @@ from planner.studies.spec import Setting
 from planner.studies.subjects import Subject
 
 _LIBRARIES = ("numpy", "scipy", "numba", "ortools", "pulp", "networkx")
-#: What all runs of the last fixed problem share: its benchmark, and where each subject's bidders come to.
-_last_best: dict[str, tuple[Problem, Benchmark]] = {}
-_last_bidding: dict[tuple[str, str], Bidding] = {}
+#: The benchmark and the strategic bids of the last setting with a fixed problem, which all of its runs share.
+_cached_benchmarks: dict[str, tuple[Problem, Benchmark]] = {}
+_cached_bids: dict[tuple[str, str], Bidding] = {}
 
 
 class Cell(NamedTuple):
@@ -56,6 +56,8 @@ class Cell(NamedTuple):
 
 
 class Task(NamedTuple):
+    """The unit of work: some runs of one setting, each with its subjects. Its result is the same wherever it runs."""
+
     setting: Setting
     runs: tuple[tuple[int, tuple[Subject, ...]], ...]
 
@@ -63,13 +65,13 @@ class Task(NamedTuple):
     def size(self) -> int:
         return sum(len(subjects) for _, subjects in self.runs)
 
-    def singly(self) -> list["Task"]:
+    def one_task_per_cell(self) -> list["Task"]:
         return [
             Task(self.setting, ((run, (subject,)),)) for run, subjects in self.runs for subject in subjects
         ]
 
 
-class Finished(NamedTuple):
+class TaskResult(NamedTuple):
     """A task's cells, and the run, label and cause of each that failed."""
 
     task: Task | None
@@ -85,8 +87,8 @@ def library_versions() -> dict[str, str]:
     return {"bandit-planner": planner.__version__, "python": platform.python_version(), **libraries}
 
 
-def failed(task: Task, cause: str) -> Finished:
-    return Finished(
+def failed_result(task: Task, cause: str) -> TaskResult:
+    return TaskResult(
         task,
         [],
         [(run, subject.label, cause) for run, subjects in task.runs for subject in subjects],
@@ -95,29 +97,29 @@ def failed(task: Task, cause: str) -> Finished:
     )
 
 
-def run_task(task: Task) -> Finished:
-    """Compute a task's cells. One that fails takes no other with it."""
+def run_task(task: Task) -> TaskResult:
+    """Compute a task's cells. If one fails, the others are still computed."""
     started, cells, failures = time.perf_counter(), [], []
     for run, subjects in task.runs:
         known: tuple[Problem, Benchmark] | None = None
         for subject in subjects:
             try:
-                known = known or _problem_and_best(task.setting, run)
+                known = known or _problem_and_benchmark(task.setting, run)
                 cells.append(_cell(task.setting, run, subject, *known))
             except (Exception, SystemExit) as error:
                 cause = str(error) if isinstance(error, PlannerError) else f"{type(error).__name__}: {error}"
                 failures.append((run, subject.label, cause))
-    return Finished(None, cells, failures, time.perf_counter() - started, library_versions())
+    return TaskResult(None, cells, failures, time.perf_counter() - started, library_versions())
 
 
-def _problem_and_best(setting: Setting, run: int) -> tuple[Problem, Benchmark]:
-    if (known := _last_best.get(setting.key)) is None:
+def _problem_and_benchmark(setting: Setting, run: int) -> tuple[Problem, Benchmark]:
+    if (known := _cached_benchmarks.get(setting.key)) is None:
         problem = setting.problem(run)
         known = problem, setting.conditions.benchmark(problem, setting.time_limit)
         if setting.base is not None:
-            _last_best.clear()
-            _last_bidding.clear()
-            _last_best[setting.key] = known
+            _cached_benchmarks.clear()
+            _cached_bids.clear()
+            _cached_benchmarks[setting.key] = known
     return known
 
 
@@ -125,10 +127,10 @@ def _cell(setting: Setting, run: int, subject: Subject, problem: Problem, best: 
     cell = Cell(run, subject.key, 0.0, 0.0, best.value, best.bound, benchmark_is_bound=best.is_bound or None)
     if not subject.is_policy:
         repeats = kind_of(problem).repeats(problem)
-        plan = best.plan if subject.runner == "exact" else None
-        plan = solve(problem, subject.runner, setting.time_limit) if plan is None else plan
+        plan = best.plan if subject.algorithm == "exact" else None
+        plan = solve(problem, subject.algorithm, setting.time_limit) if plan is None else plan
         return cell._replace(reward=plan.value * repeats, spend=plan.spend * repeats, status=plan.status)
-    conditions, policy = setting.conditions, subject.runner
+    conditions, policy = setting.conditions, subject.algorithm
     environment, paper = conditions.environment(problem), conditions.paper(problem, policy)
     result = play_run(*start(problem, policy, environment, setting.seed, run))
     if conditions.is_strategic:
@@ -151,8 +153,10 @@ def _cell(setting: Setting, run: int, subject: Subject, problem: Problem, best: 
 
 
 def _bidding(setting: Setting, subject: Subject, problem: Problem, environment: AnyEnvironment) -> Bidding:
-    if (found := _last_bidding.get(key := (setting.key, subject.token))) is None:
-        found = strategic_bids(problem, subject.runner, environment, setting.seed, setting.conditions.sweeps)
+    if (found := _cached_bids.get(key := (setting.key, subject.token))) is None:
+        found = strategic_bids(
+            problem, subject.algorithm, environment, setting.seed, setting.conditions.sweeps
+        )
         if setting.base is not None:
-            _last_bidding[key] = found
+            _cached_bids[key] = found
     return found

@@ -1,4 +1,4 @@
-"""Run tasks in this process, on local cores or on a Dask cluster, and outlive a worker that dies."""
+"""Run tasks in this process, on local cores or on a Dask cluster, and recover from a worker that dies."""
 
 import collections
 import contextlib
@@ -15,17 +15,17 @@ from typing import Any
 
 from planner.core import naming
 from planner.core.errors import InputError, PlannerError, quoted
-from planner.studies.cells import Finished, Task, failed, run_task
+from planner.studies.cells import Task, TaskResult, failed_result, run_task
 
 _CONNECT_SECONDS = 10
 
 
-def in_this_process(tasks: Iterator[Task]) -> Iterator[Finished]:
+def in_this_process(tasks: Iterator[Task]) -> Iterator[TaskResult]:
     for task in tasks:
         yield run_task(task)._replace(task=task)
 
 
-def _die_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """End a worker whose study was killed, which would otherwise wait for tasks for ever."""
 
     import psutil
@@ -57,10 +57,10 @@ def _processes(count: int) -> Iterator[Any]:
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The study hears Ctrl-C, and stops its workers.
     os.dup2(2, 1)  # What a user's function prints must not end up in the JSON.
-    _die_with(parent)
+    _exit_with_parent(parent)
 
 
-def _packed(task: Task) -> bytes:
+def _pickled(task: Task) -> bytes:
     """Pickle a task with the code of the files that the user named, which a worker need not have."""
     import cloudpickle
 
@@ -79,18 +79,18 @@ def _packed(task: Task) -> bytes:
     return cloudpickle.dumps(task)
 
 
-def _run_packed(task: bytes) -> Finished:
+def _run_pickled(task: bytes) -> TaskResult:
     return run_task(pickle.loads(task))
 
 
-def _as_finished(
-    pool: Any, tasks: Iterator[Task], pending: dict[Any, Task], width: Any
+def _as_completed(
+    pool: Any, tasks: Iterator[Task], pending: dict[Any, Task], most_pending: Any
 ) -> Iterator[tuple[Task, Any]]:
-    """Keep ``width()`` tasks in ``pending``, and yield each with its future as it ends."""
+    """Keep ``most_pending()`` tasks in ``pending``, and yield each with its future as it ends."""
     while True:
-        while len(pending) < width() and (task := next(tasks, None)):
+        while len(pending) < most_pending() and (task := next(tasks, None)):
             pending[object()] = task  # So that it is not lost if the pool is broken already.
-            future = pool.submit(_run_packed, _packed(task))
+            future = pool.submit(_run_pickled, _pickled(task))
             pending[future] = pending.popitem()[1]
         if not pending:
             return
@@ -99,31 +99,31 @@ def _as_finished(
             del pending[future]
 
 
-def on_local_cores(tasks: Iterator[Task], jobs: int) -> Iterator[Finished]:
-    """When a worker dies, the cells under way are tried again one at a time, and one that kills again has failed."""
-    suspects: collections.deque[Task] = collections.deque()
+def on_local_cores(tasks: Iterator[Task], jobs: int) -> Iterator[TaskResult]:
+    """When a worker dies, the cells under way are tried again one at a time, and one whose worker dies again fails."""
+    interrupted: collections.deque[Task] = collections.deque()
     while True:
         pending: dict[Any, Task] = {}
-        is_retry, width = bool(suspects), functools.partial(int, 1 if suspects else 2 * jobs)
-        source = (suspects.popleft() for _ in range(len(suspects))) if is_retry else tasks
+        is_retry, most_pending = bool(interrupted), functools.partial(int, 1 if interrupted else 2 * jobs)
+        source = (interrupted.popleft() for _ in range(len(interrupted))) if is_retry else tasks
         try:
             with _processes(1 if is_retry else jobs) as pool:
-                for task, future in _as_finished(pool, source, pending, width):
+                for task, future in _as_completed(pool, source, pending, most_pending):
                     yield future.result()._replace(task=task)
         except futures.BrokenExecutor:
             if is_retry:
                 yield from (
-                    failed(task, "its process died twice, perhaps for lack of memory.")
+                    failed_result(task, "its process died twice, perhaps for lack of memory.")
                     for task in pending.values()
                 )
             else:
-                suspects.extend(single for task in pending.values() for single in task.singly())
+                interrupted.extend(single for task in pending.values() for single in task.one_task_per_cell())
             continue
         if not is_retry:
             return
 
 
-def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[Finished]:
+def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[TaskResult]:
     """Dask itself moves a dead worker's tasks to the others."""
     try:
         import distributed
@@ -134,7 +134,7 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[Finished]:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {quoted(address)}: {error}") from None
 
-    def width() -> int:
+    def most_pending() -> int:
         if (threads := sum(client.nthreads().values())) == 0 and not waiting.is_set():
             logging.getLogger("planner").warning("The cluster has no workers. Waiting for one.")
             waiting.set()
@@ -144,14 +144,14 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[Finished]:
     with client:
         try:
             for source in (tasks, iter(retries)):
-                for task, future in _as_finished(client.get_executor(pure=False), source, {}, width):
+                for task, future in _as_completed(client.get_executor(pure=False), source, {}, most_pending):
                     try:
                         yield future.result()._replace(task=task)
                     except distributed.KilledWorker:
                         if task.size == 1:
-                            yield failed(task, "it killed the workers that tried it.")
+                            yield failed_result(task, "it killed the workers that tried it.")
                         else:
-                            retries += task.singly()
+                            retries += task.one_task_per_cell()
         except Exception as error:
             raise PlannerError(
                 f"The cluster failed: {type(error).__name__}: {error}. Its workers need this release of "

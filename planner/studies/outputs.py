@@ -82,7 +82,7 @@ def write_tables(folder: Path, experiments: list[Experiment], store: Store) -> l
         for experiment in experiments:
             labels, settings = [subject.label for subject in experiment.subjects], []
             for setting in experiment.settings:
-                summary = summarise(labels, _written(experiment, setting, store, write_cell))
+                summary = summarise(labels, _write_and_yield_runs(experiment, setting, store, write_cell))
                 settings.append({"setting": setting.swept} | summary)
                 means += [
                     layout.row(experiment, setting, label, map(found.get, averaged))
@@ -102,7 +102,10 @@ def write_tables(folder: Path, experiments: list[Experiment], store: Store) -> l
                     "conditions": _conditions(experiment),
                     "former_rules": {
                         one.label: "+".join(
-                            map(_part_name, (one.runner.estimator, one.runner.oracle, one.runner.play))
+                            map(
+                                _part_name,
+                                (one.algorithm.estimator, one.algorithm.oracle, one.algorithm.play),
+                            )
                         )
                         for one in experiment.subjects
                         if one.is_former
@@ -126,7 +129,7 @@ def _part_name(part: Any) -> str:
     return function_name(part) if callable(part) else part
 
 
-def _written(
+def _write_and_yield_runs(
     experiment: Experiment,
     setting: Setting,
     store: Store,

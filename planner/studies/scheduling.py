@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from planner.studies.cells import Finished, Task
+from planner.studies.cells import Task, TaskResult
 from planner.studies.spec import Experiment, Setting
 from planner.studies.store import Store
 from planner.studies.subjects import Subject
@@ -59,9 +59,9 @@ class Schedule:
                     break
                 yield Task(setting, runs)
 
-    def collect(self, finished: Iterator[Finished], progress: Callable[[float], None]) -> None:
+    def collect(self, finished: Iterator[TaskResult], progress: Callable[[float], None]) -> None:
         """Store results until they end. Those in hand are stored too if anything interrupts."""
-        waiting: list[tuple[str, Finished]] = []
+        waiting: list[tuple[str, TaskResult]] = []
         done, stored_at = 0, time.monotonic()
         try:
             for result in finished:
@@ -76,12 +76,12 @@ class Schedule:
                 done += result.task.size
                 progress(done / self.missing)
                 if time.monotonic() > stored_at + _SECONDS / 10:
-                    self._keep(waiting)
+                    self._flush(waiting)
                     stored_at = time.monotonic()
         finally:
-            self._keep(waiting)
+            self._flush(waiting)
 
-    def _keep(self, waiting: list[tuple[str, Finished]]) -> None:
+    def _flush(self, waiting: list[tuple[str, TaskResult]]) -> None:
         cells = [(key, cell) for key, result in waiting for cell in result.cells]
         self._store.add(cells, [result.versions for _, result in waiting])
         self.computed += len(cells)

@@ -126,9 +126,9 @@ def _experiment(keys: dict[str, Any], folder: Path) -> Experiment:
     )
     conditions = _conditions(keys, folder)
     identity = {"kind": kind, "seed": seed, "time_limit": time_limit}
-    identity["problem"] = None if base is None else fingerprint(base.to_dict())
+    identity["problem"] = None if base is None else _problem_fingerprint(base)
     grid, settings = list(_grid(_mapping("sweep", keys.get("sweep", {})))), []
-    makeups: dict[int, str] = {}
+    family_fingerprints: dict[int, str] = {}
     for swept in grid:
         varied = {key: swept[key] for key in _SWEPT_CONDITIONS if key in swept}
         own = conditions.varied(**varied)
@@ -137,9 +137,9 @@ def _experiment(keys: dict[str, Any], folder: Path) -> Experiment:
             arguments["family"] = _family(kind, arguments)
         for key in arguments.keys() - set(keys_of(base).settings) if base else ():
             raise unknown("key to sweep", key, [*keys_of(base).settings, *_SWEPT_CONDITIONS] if base else ())
-        if callable(family := arguments.get("family")) and id(family) not in makeups:
-            makeups[id(family)] = fingerprint(makeup_of(family))
-        keyed = arguments | ({"family": makeups[id(family)]} if callable(family) else {})
+        if callable(family := arguments.get("family")) and id(family) not in family_fingerprints:
+            family_fingerprints[id(family)] = fingerprint(makeup_of(family))
+        keyed = arguments | ({"family": family_fingerprints[id(family)]} if callable(family) else {})
         key = fingerprint(identity | own.to_dict() | {"generate": keyed})
         shown = {key: _shown(value) for key, value in swept.items()}
         settings.append(Setting(shown, key, kind, seed, time_limit, base, arguments, own))
@@ -151,6 +151,11 @@ def _experiment(keys: dict[str, Any], folder: Path) -> Experiment:
         raise InputError('An offline method plans for steady means. Give "methods" or "changes", not both.')
     identity |= conditions.to_dict() | {"generate": {key: _shown(value) for key, value in fixed.items()}}
     return Experiment(name, runs, subjects, tuple(settings), identity | {"sweep": sorted(grid[0])})
+
+
+def _problem_fingerprint(problem: Problem) -> str:
+    """No cell depends on ``samples``. Earlier releases did not read that column, and their studies must resume."""
+    return fingerprint((problem if problem.samples is None else problem.replace(samples=None)).to_dict())
 
 
 def _shown(value: Any) -> Any:

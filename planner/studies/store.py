@@ -45,7 +45,7 @@ FORMAT = Format(
     ],
 )
 #: A cell's fields from the first of these on are kept in ``particulars``, and from the second in ``losses``.
-_PARTICULARS, _LOSS = map(Cell._fields.index, ("benchmark_is_bound", "loss"))
+_FIRST_OPTIONAL_FIELD, _LOSS = map(Cell._fields.index, ("benchmark_is_bound", "loss"))
 #: The runs read in one transaction, which keeps memory flat and lets writers take turns.
 _PAGE = 500
 
@@ -79,8 +79,11 @@ class Store:
     def add(self, cells: Iterable[tuple[str, Cell]], environments: Iterable[dict[str, str]]) -> None:
         with self._database.transaction(writing=True) as connection:
             for key, cell in cells:
-                _insert(connection, "cells", (key, *cell[:_PARTICULARS]))
-                for table, values in (("particulars", cell[_PARTICULARS:_LOSS]), ("losses", cell[_LOSS:])):
+                _insert(connection, "cells", (key, *cell[:_FIRST_OPTIONAL_FIELD]))
+                for table, values in (
+                    ("particulars", cell[_FIRST_OPTIONAL_FIELD:_LOSS]),
+                    ("losses", cell[_LOSS:]),
+                ):
                     if any(value is not None for value in values):
                         _insert(connection, table, (key, cell.run, cell.subject, *values))
             connection.executemany(
@@ -104,9 +107,9 @@ class Store:
                 }
             yield from ((run, found.get(run, {})) for run in page)
 
-    def has(self, particular: str) -> bool:
+    def has(self, field: str) -> bool:
         """Say whether any stored cell has this field."""
-        query = f"SELECT 1 FROM particulars WHERE {particular} IS NOT NULL LIMIT 1"
+        query = f"SELECT 1 FROM particulars WHERE {field} IS NOT NULL LIMIT 1"
         with self._database.transaction(writing=False) as connection:
             return bool(connection.execute(query).fetchone())
 

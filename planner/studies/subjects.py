@@ -34,12 +34,12 @@ class Subject:
 
     label: str
     is_policy: bool
-    runner: Any
+    algorithm: Any
     key: str
     #: What the same name used to stand for. A study that has results of that goes on with it.
     former: "Subject | None" = None
     is_former: bool = False
-    #: The same only in copies of this very subject, so that a process may keep what it worked out for it.
+    #: A random id that survives pickling, by which a worker caches what it computed for this subject.
     token: str = field(default_factory=secrets.token_hex, compare=False)
 
 
@@ -57,7 +57,7 @@ def read_subjects(name: str, keys: dict[str, Any]) -> tuple[Subject, ...]:
         former = replace(former, label=label) if former and former.key != key else None
         subjects[label] = Subject(label, True, policy, key, former)
     for own_label, given in policies:
-        if former := _former_default(name, given):
+        if former := _released_default(name, given):
             label = own_label or kind.policy(given).label
             if own_label or former.label not in subjects:
                 subjects[label] = replace(
@@ -83,8 +83,8 @@ def _method(kind: Kind, method: Any, label: str | None) -> Subject:
     function, options = naming.split_options(method) if isinstance(method, str) else ("", {})
     if not naming.names_a_function(function):
         return Subject(label or name, False, method, fingerprint([name, source_of(method)]))
-    runner = naming.with_options(naming.import_function(function), options)
-    return Subject(label or name, False, runner, fingerprint([name, source_of(function)]))
+    algorithm = naming.with_options(naming.import_function(function), options)
+    return Subject(label or name, False, algorithm, fingerprint([name, source_of(function)]))
 
 
 def _policy_key(kind: str, policy: Policy) -> str:
@@ -93,7 +93,7 @@ def _policy_key(kind: str, policy: Policy) -> str:
     return fingerprint([policy.label, estimator, source_of(policy.oracle), source_of(policy.play), options])
 
 
-def _former_default(kind: str, given: Any) -> Subject | None:
+def _released_default(kind: str, given: Any) -> Subject | None:
     name, at, options = given.partition("@") if isinstance(given, str) else ("", "", "")
     if name == "auto" and kind in _FORMER_DEFAULTS:
         with contextlib.suppress(InputError):  # It has an option that only today's rule takes.

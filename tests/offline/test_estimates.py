@@ -198,3 +198,11 @@ def test_the_commands_say_what_to_expect_and_suggest_the_flag(cli, tmp_path):
     assert "95% interval" in cli("frontier", path, "--shrink").out
     labels = planner.frontier(LUCKY, shrink=True).plot().axes[0].get_legend_handles_labels()[1]
     assert "95% interval of the true value" in labels
+
+
+@pytest.mark.slow
+def test_a_study_goes_on_when_its_problem_gains_samples(tmp_path):
+    for problem, computed in ((LUCKY.replace(samples=None), 1), (LUCKY, 0)):
+        assert (
+            planner.study({"problem": problem, "methods": ["greedy"]}, tmp_path, jobs=1).computed == computed
+        )
