@@ -1,5 +1,6 @@
 """Kernels: functions on arrays that Numba compiles when they are first needed. Numba is not imported before."""
 
+import ctypes
 import functools
 import threading
 import types
@@ -21,6 +22,13 @@ class LentGenerator(np.random.Generator):
 
     Numba takes a reference to a plain generator, which a kernel, having no reference counting, never gives back.
     """
+
+    @functools.cached_property
+    def addresses(self) -> tuple[int | None, ...]:
+        """Where its state is, and the functions that draw 64 bits, 32 bits and a float. Numba finds them slowly."""
+        found = self.bit_generator.ctypes
+        pointers = found.state, found.next_uint64, found.next_uint32, found.next_double
+        return tuple(ctypes.cast(pointer, ctypes.c_void_p).value for pointer in pointers)
 
 
 class Kernel:
@@ -51,6 +59,11 @@ class Kernel:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return (self._dispatchers.get(True) or self._dispatcher(True))(*arguments, **keywords)
+
+    def entry_point(self, *arguments: Any) -> Callable[..., Any]:
+        """Return the code for arguments of just these types. It does not check them, which saves most of a call."""
+        compiled = self._dispatcher(True)
+        return compiled.compile(tuple(map(compiled.typeof_pyval, arguments)))
 
     @property
     def _numba_type_(self) -> Any:
@@ -94,14 +107,17 @@ def interpreted_as(plain: Callable[..., Any]) -> Callable[[Function], Function]:
 
 @functools.cache
 def interpreted_throughout(function: Function) -> Function:
-    """Return a kernel, with every kernel that it calls by name, as plain Python."""
+    """Return a kernel, with every kernel that it calls by name or was built from, as plain Python."""
     plain = interpreted(function)
     callees = {
         name: interpreted_throughout(callee)
         for name in plain.__code__.co_names
         if is_kernel(callee := plain.__globals__.get(name))
     }
-    return cast(Function, copied(plain, plain.__globals__ | callees))
+    parts = (cell.cell_contents for cell in plain.__closure__ or ())
+    cells = tuple(types.CellType(interpreted_throughout(part) if is_kernel(part) else part) for part in parts)
+    names = plain.__globals__ | callees
+    return cast(Function, types.FunctionType(plain.__code__, names, None, plain.__defaults__, cells))
 
 
 def copied(function: Callable[..., Any], names: dict[str, Any]) -> types.FunctionType:

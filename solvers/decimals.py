@@ -3,6 +3,7 @@
 import contextlib
 import decimal
 import functools
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
@@ -44,6 +45,16 @@ def exact_dot(left: Iterable[float], right: Iterable[float]) -> Fraction:
         if first and second:
             total = _UNROUNDED.fma(Decimal(str(first)), Decimal(str(second)), total)
     return Fraction(total)
+
+
+@functools.lru_cache(4096)
+def _typed(number: float) -> Decimal:
+    return Decimal(str(number))
+
+
+def decimal_sum(start: Decimal, numbers: Iterable[float]) -> Decimal:
+    """Add floats to a running total, with no rounding. For a few that recur, that is far quicker than fractions."""
+    return functools.reduce(_UNROUNDED.add, map(_typed, numbers), start)
 
 
 def exact_sum(numbers: Sequence[float]) -> Fraction:

@@ -170,8 +170,14 @@ class _LentGeneratorModel(extending.models.StructModel):
 @extending.unbox(_LentGeneratorType)
 def _unbox_without_reference(kind: Any, generator: Any, native: Any) -> Any:
     lent = cgutils.create_struct_proxy(kind)(native.context, native.builder)
-    bits = native.pyapi.object_getattr_string(generator, "bit_generator")
-    unboxed = native.unbox(_BITS, bits)
-    native.pyapi.decref(bits)
-    lent.bit_generator = unboxed.value
-    return extending.NativeValue(lent._getvalue(), is_error=unboxed.is_error)
+    bits = cgutils.create_struct_proxy(_BITS)(native.context, native.builder)
+    addresses = native.pyapi.object_getattr_string(generator, "addresses")
+    is_error = cgutils.is_null(native.builder, addresses)
+    with native.builder.if_then(native.builder.not_(is_error)):
+        for place, field in enumerate(
+            ("state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double")
+        ):
+            setattr(bits, field, native.pyapi.long_as_ulonglong(native.pyapi.tuple_getitem(addresses, place)))
+        native.pyapi.decref(addresses)
+    lent.bit_generator = bits._getvalue()
+    return extending.NativeValue(lent._getvalue(), is_error=is_error)

@@ -23,4 +23,7 @@ def odds_of_staying(beliefs: Beliefs, arm: int, least_index: float) -> float:
     They are even where its sample mean is just that, and rise fast above it.
     """
     bonus = beliefs.indices[arm] - beliefs.low - beliefs.width * scaled_mean(beliefs, arm)
-    return ((beliefs.indices[arm] - least_index) / bonus) ** 4 if bonus > 0.0 else math.inf
+    if bonus <= 0.0:
+        return math.inf
+    lead = (beliefs.indices[arm] - least_index) / bonus
+    return (lead * lead) * (lead * lead)

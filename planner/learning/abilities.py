@@ -181,6 +181,9 @@ class Summary(NamedTuple):
 class Compiled(ABC):
     """Can play simulated rounds in compiled code, where no driver sees them, and so counts them itself."""
 
+    #: A driver sets this while its process may make only a few decisions, for which compiling would not pay.
+    is_short_lived = False
+
     @property
     @abstractmethod
     def is_compiled(self) -> bool:

@@ -101,8 +101,10 @@ class Round(NamedTuple):
         return self.action.labels or tuple([names[arm] for arm in self.arms.tolist()])
 
     def decision(self, names: tuple[str, ...]) -> Decision:
-        arms = [arm if arm >= 0 else None for arm in self.arms.tolist()]
-        chosen = [None if arm is None else names[arm] for arm in arms]
+        arms: list[Any] = self.action.arms.tolist()
+        chosen = [names[arm] if arm >= 0 else None for arm in arms]
+        if self.action.labels:
+            arms = [arm if arm >= 0 else None for arm in arms]
         return Decision(
             self.number, arms, self.action.payments.tolist(), chosen, list(self.action.labels) or None
         )

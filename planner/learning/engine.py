@@ -21,6 +21,7 @@ from planner.learning.abilities import ArmEstimates, Changes, Compiled, Summary,
 from planner.learning.agent import NO_CONTEXT, Action, Agent, Context, Feedback, from_snapshot
 from planner.learning.assembly import Assembly, assemble, traits_of
 from planner.learning.environment import ArmEnvironment
+from planner.learning.kernel_calls import KernelCalls
 from planner.learning.policy import Policy
 from planner.learning.seeds import policy_rng
 from planner.learning.state import ENDED, TOO_FEW, Run, persistent_arrays
@@ -46,6 +47,7 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
         self.traits = traits_of(self.parts, policy)
         self.state = self._initial_state()
         self.counters, self.beliefs, self.roster = self.state.counters, self.state.beliefs, self.state.roster
+        self._calls = KernelCalls(self.state, rng)
         if callable(policy.play):
             self._assembly = Assembly(self._choose_by_user_policy)
         else:
@@ -103,11 +105,13 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
     def _decide(self) -> Action | None:
         """The first half of a round of ``loop.simulation``, with room made for the arms that are owed a trial."""
         run, roster, is_built_in = self.state, self.roster, not callable(self.policy.play)
-        if imputing := is_built_in and roster.waiting.any():
-            beliefs.impute_pending(run)
+        if imputing := is_built_in and np.count_nonzero(roster.waiting):
+            self._step(beliefs.impute_pending, run)
         try:
-            owed = (roster.pulls < roster.owed) & roster.present & (roster.free_at <= self.rounds)
-            count = self._choose_with(np.flatnonzero(owed)) if is_built_in and owed.any() else self._choose()
+            owed = (roster.pulls < roster.owed).nonzero()[0]
+            if len(owed):
+                owed = owed[roster.present[owed] & (roster.free_at[owed] <= self.rounds)]
+            count = self._choose_with(owed) if is_built_in and len(owed) else self._choose()
         finally:
             if imputing:
                 self.beliefs.seen[:], self.beliefs.totals[:], self.beliefs.squares[:] = (
@@ -115,16 +119,30 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
                 )
         if count == TOO_FEW:
             raise self._too_few()
-        if count == ENDED or (count := self.steps.pay(run, count)) == ENDED:
+        if count == ENDED or (count := self._step(self.steps.pay, run, int(count))) == ENDED:
             return None
         if self.beliefs.decay < 1:
-            self.steps.forget(run)
+            self._step(self.steps.forget, run)
         action = self._action(count)
-        np.add.at(roster.waiting, action.arms[action.arms >= 0], 1)
+        self._count_waiting(action, action.arms, 1)
         return action
 
+    def _count_waiting(self, action: Action, arms: Ints, more: int) -> None:
+        np.add.at(self.roster.waiting, arms[arms >= 0] if action.labels else arms, more)
+
+    def _step(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        # A user's estimator is called by its address, which only compiled code can do.
+        is_plain = self.is_short_lived and not (
+            kernel is self._assembly.choose and self._assembly.user_estimator
+        )
+        return (self._calls.without_compiling if is_plain else self._calls.compiled)(kernel, *arguments)
+
     def _choose(self, state: State | None = None) -> int:
-        return self._call(self._assembly.choose, state or self.state, self.rng, self._assembly.settings)
+        """Let the policy choose, perhaps in a variant of the state."""
+        choose, settings = self._assembly.choose, self._assembly.settings
+        if state is None:
+            return self._call(self._step, choose, self.state, self.rng, settings)
+        return self._call(choose, state, self.rng, settings)
 
     def _call(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -157,18 +175,19 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
         """Return the round that was just paid for, in arrays of its own."""
 
     def observe(self, action: Action, feedback: Feedback) -> None:
-        arms, details = action.arms, np.zeros(0)
-        if feedback.costs is not None:
-            details = feedback.costs.ravel()
-        elif feedback.demand is not None:
-            details = feedback.demand
-        closed = arms if feedback.closed is None else arms[feedback.closed]
-        np.subtract.at(self.roster.waiting, closed[closed >= 0], 1)
-        # For a few rewards, handing the state to compiled code costs more than it saves.
-        learn = (
-            self.steps.learn if len(details) or len(arms) > 100 else interpreted_throughout(self.steps.learn)
+        arms, rewards = (
+            np.ascontiguousarray(action.arms, np.int64),
+            np.ascontiguousarray(feedback.rewards, float),
         )
-        learn(self.state, arms, feedback.rewards, details, float(feedback.weight))
+        self._count_waiting(action, arms if feedback.closed is None else arms[feedback.closed], -1)
+        details, weight = (
+            feedback.demand if feedback.costs is None else feedback.costs,
+            float(feedback.weight),
+        )
+        if details is None or not details.size:
+            self._step(beliefs.record_each, self.beliefs, arms, rewards, weight)
+        else:
+            self._step(self.steps.learn, self.state, arms, rewards, np.array(details, float).ravel(), weight)
         if feedback.weight < 0:
             interpreted_throughout(beliefs.discount)(self.beliefs, self.roster.waiting, 1.0)
 

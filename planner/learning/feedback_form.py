@@ -1,5 +1,7 @@
 """Read a user's report of a round, and add it to the results that were reported before. Nothing is changed here."""
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from solvers.arrays import Flags, Floats, Ints
 
 #: Stands for a reward that a report does not mention, which is not the same as one that it gives as NaN.
 UNMENTIONED = float("nan")
+_PLAIN_NUMBERS = frozenset({float, int, bool, np.float64})
 
 
 class Report(NamedTuple):
@@ -39,6 +42,23 @@ def refuse_any(labels: tuple[str, ...], wrong: Flags, cause: str) -> None:
         raise InputError(f"{quoted(labels[int(wrong.argmax())])} {cause}")
 
 
+@functools.lru_cache(64)
+def _nothing(pulls: int, costs: int, demands: int) -> RoundResults:
+    """Return results that many rounds share, and that therefore cannot be written to."""
+    unknown = np.full(pulls, np.nan), np.full((pulls, costs), np.nan), np.full(demands, np.nan)
+    arrays = np.full(pulls, OPEN), *unknown, np.zeros(pulls), np.zeros(demands)
+    for array in arrays:
+        array.flags.writeable = False
+    return RoundResults(*arrays)
+
+
+@functools.lru_cache(64)
+def _all_told(pulls: int) -> Ints:
+    states = np.full(pulls, TOLD)
+    states.flags.writeable = False
+    return states
+
+
 class FeedbackForm:
     """How results are reported, in calls and in tables. This form takes a reward for each pull, and no more."""
 
@@ -54,15 +74,25 @@ class FeedbackForm:
 
     def empty(self, arms: Ints, arm_count: int) -> RoundResults:
         """Return the results of a round of which nothing is reported yet."""
-        count, demands = len(arms), arm_count * len(self.arm_columns)
-        return RoundResults(
-            np.where(arms < 0, LEFT_OUT, OPEN),
-            np.full(count, np.nan),
-            np.full((count, len(self.cost_columns)), np.nan),
-            np.full(demands, np.nan),
-            np.zeros(count),
-            np.zeros(demands),
-        )
+        nothing = _nothing(len(arms), len(self.cost_columns), arm_count * len(self.arm_columns))
+        return nothing._replace(states=np.where(arms < 0, LEFT_OUT, OPEN)) if self.pull_labels else nothing
+
+    def is_plain(self, old: RoundResults, new: RoundResults) -> bool:
+        """Say whether new results are known to be a reward for each pull of a round, and all that it has had."""
+        return new.states is _all_told(len(old.states)) and old is _nothing(len(old.states), 0, 0)
+
+    def _plain_results(self, old: RoundResults, report: Report) -> RoundResults | None:
+        """Read the usual report quickly: a number within the range for each pull, in order, and nothing else."""
+        rewards, (low, high) = report.rewards, self.problem.reward_range
+        rewards = rewards.tolist() if type(rewards) is np.ndarray else rewards
+        if type(rewards) is not list or old is not _nothing(len(rewards), 0, 0) or math.isinf(low):
+            return None
+        if not (report.demand is report.costs is report.missing is report.refund is None):
+            return None
+        for reward in rewards:
+            if type(reward) not in _PLAIN_NUMBERS or not low <= reward <= high:
+                return None
+        return RoundResults(_all_told(len(rewards)), np.array(rewards, float), *old[2:6], is_open=False)
 
     def final_payments(self, payments: Floats, costs: Floats) -> Floats:
         """Return what pulls are paid, given a row for each of the ``costs`` reported, with NaN where none are."""
@@ -75,6 +105,8 @@ class FeedbackForm:
 
     def merged(self, round: Round, report: Report) -> RoundResults:
         """Return the round's results with this report in them. The caller decides whether it may contradict them."""
+        if (plain := self._plain_results(round.results, report)) is not None:
+            return plain
         old, labels = round.results, round.labels(self.problem.names)
         ends = self._endings(round, report)
         is_ended = ends != OPEN

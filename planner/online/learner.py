@@ -144,7 +144,7 @@ class Learner:
         with self._lock:
             round = self._round(decision)
             results = self._run.form.merged(round, Report(rewards, demand, costs, partial, missing, refund))
-            if results.replaces(round.results):
+            if not self._run.form.is_plain(round.results, results) and results.replaces(round.results):
                 raise InputError(f"Round {round.number} already has other results.")
             self._settle(round, results)
 

@@ -1,8 +1,8 @@
 """A run that is played by asking and telling. The learner holds one in memory, and a campaign in its file."""
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ from planner.learning.agent import NO_CONTEXT, AnyAgent, Context, Feedback
 from planner.learning.decisions import OPEN, REFUNDED, Round, RoundResults
 from planner.learning.policy import Policy, decay_of
 from solvers.arrays import Flags, Floats
-from solvers.decimals import decimal_text, exact, exact_sum, float_below
+from solvers.decimals import decimal_sum, decimal_text, exact, float_below
 
 
 class RunChange(NamedTuple):
@@ -45,8 +45,9 @@ class LiveRun:
     """An agent, with the exact spend and the age of each result. The caller stores the rounds."""
 
     def __init__(self, agent: AnyAgent) -> None:
-        self.agent, self.form, arms = agent, form_of(agent), len(agent.problem.names)
-        self.rounds, self.spend, self.results = 0, Fraction(0), np.zeros(arms, np.int64)
+        self._take(agent)
+        arms = len(agent.problem.names)
+        self.rounds, self._spend, self.results = 0, Decimal(0), np.zeros(arms, np.int64)
         #: The number, the sum and the sum of squares of each arm's results from before the run.
         self.history = np.zeros((3, arms))
         #: Under a half-life, a result weighs exp(-x) once this has grown by x since its round.
@@ -54,10 +55,17 @@ class LiveRun:
         #: For each earlier half-life: its last round, ``total_decay`` by then, and its growth in a round.
         self._earlier_decay: list[list[float]] = []
 
+    def _take(self, agent: AnyAgent) -> None:
+        self.agent, self.form, self.names = agent, form_of(agent), agent.problem.names
+        self.budget: float | None = getattr(agent.problem, "budget", None)
+        self._exact_budget = None if self.budget is None else Decimal(decimal_text(exact(self.budget)))
+        self._decay_rate = -math.log(decay_of(agent.policy))
+        self._retired = retired_arms(agent).nonzero()[0]
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "rounds": self.rounds,
-            "spend": decimal_text(self.spend),
+            "spend": f"{self._spend:f}",
             "learner": self.agent.snapshot(),
             "results": self.results.tolist(),
             "history": self.history.tolist(),
@@ -67,7 +75,8 @@ class LiveRun:
 
     def restore(self, stored: Mapping[str, Any]) -> None:
         self.agent.restore(stored["learner"])
-        self.rounds, self.spend = stored["rounds"], exact(stored["spend"])
+        self._take(self.agent)
+        self.rounds, self._spend = stored["rounds"], Decimal(stored["spend"])
         self.results, self.history = (
             np.array(stored["results"], np.int64),
             np.array(stored["history"], np.float64),
@@ -75,18 +84,15 @@ class LiveRun:
         self.total_decay, self._earlier_decay = stored["faded"], stored["earlier_decay"]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "form"}
+        return self.to_dict() | {"agent": self.agent, "learner": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, form=form_of(state["agent"]))
+        LiveRun.__init__(self, state["agent"])
+        self.restore(state | {"learner": self.agent.snapshot()})
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return self.agent.problem.names
-
-    @property
-    def budget(self) -> float | None:
-        return getattr(self.agent.problem, "budget", None)
+    def spend(self) -> Fraction:
+        return Fraction(self._spend)
 
     @property
     def budget_left(self) -> float | None:
@@ -124,11 +130,11 @@ class LiveRun:
         if (action := self.agent.decide(context)) is None:
             return None
         self.rounds += 1
-        self.spend += exact_sum(action.payments.tolist())
-        if self.budget is not None and self.spend > exact(self.budget):
+        self._spend = decimal_sum(self._spend, action.payments.tolist())
+        if self._exact_budget is not None and self._spend > self._exact_budget:
             raise AssertionError("The learner's decision would overspend the budget, and was not stored.")
         self.total_decay += self._decay_rate
-        absent = retired_arms(self.agent).nonzero()[0]
+        absent = self._retired
         if context is not NO_CONTEXT:
             action, absent = action._replace(context=context), np.union1d(absent, context.unavailable)
         arm_count = len(self.results)
@@ -150,14 +156,22 @@ class LiveRun:
     def settle(self, round: Round, new: RoundResults) -> Round:
         """Go from a round's results to new ones: take back what no longer holds, and learn the rest."""
         old = round.results
+        if self.form.is_plain(old, new):
+            self.agent.observe(
+                round.action,
+                Feedback(new.rewards, weight=self._weight(age := self._decay_after(round.number))),
+            )
+            np.add.at(self.results, round.arms, 1)
+            return round._replace(results=new._replace(ages=np.full(len(round.arms), age)) if age else new)
         refunded = ((new.states == REFUNDED) & (old.states != REFUNDED)).nonzero()[0].tolist()
         if refunded:
             required(self.agent, Refunds, 'cannot refund a pull. Tell it as "missing"')
         self._take_back(round, new)
         settled = round._replace(results=self._learn(round, new))
         if refunded or self.form.cost_columns:
-            before, after = (exact_sum(self.form.paid(one).tolist()) for one in (round, settled))
-            self.spend += after - before
+            self._spend = decimal_sum(
+                self._spend, [*self.form.paid(settled).tolist(), *(-self.form.paid(round)).tolist()]
+            )
             if isinstance(self.agent, Refunds):
                 for pull in refunded:
                     self.agent.refund(round.action, pull, round.number)
@@ -199,12 +213,10 @@ class LiveRun:
         self.agent.observe(round.action, Feedback(rewards, *others, closed, weight))
         np.add.at(self.results, round.arms[rewards == rewards], 1 if weight > 0 else -1)
 
-    @property
-    def _decay_rate(self) -> float:
-        return -math.log(decay_of(self.agent.policy))
-
     def _decay_after(self, number: int) -> float:
         """Return ``total_decay`` as it stood just after this round was made."""
+        if number == self.rounds:
+            return self.total_decay
         periods = (*self._earlier_decay, (self.rounds, self.total_decay, self._decay_rate))
         return next(total - (last - number) * rate for last, total, rate in periods if last >= number)
 
@@ -225,13 +237,15 @@ class LiveRun:
 
     def changed(self, change: RunChange) -> "LiveRun":
         """Return the run after a change, and leave this one as it is."""
-        new, before = copy.copy(self), required(self.agent, Changes, "cannot be changed")
+        before = required(self.agent, Changes, "cannot be changed")
         if (rounds := getattr(change.problem, "rounds", self.rounds)) < self.rounds:
             raise InputError(
                 f'"rounds" is the new total, so it cannot be {rounds:,}: {self.rounds:,} are already made.'
             )
         agent: Any = before.changed(change.problem, change.policy, change.retired, self.spend)
-        new.agent, new.form = agent, form_of(agent)
+        new = LiveRun(agent)
+        new.rounds, new._spend = self.rounds, self._spend
+        new.total_decay, new._earlier_decay = self.total_decay, self._earlier_decay
         if cause := new.overspent():
             raise InputError(
                 f'"budget" is the new total, and {cause}. Open rounds count, until they are cancelled.'
