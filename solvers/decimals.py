@@ -24,7 +24,7 @@ ROUNDING_TOLERANCE = 1e-9
 _LONG, _SAMPLE = 4096, 101
 #: Enough for the means and the costs of 100 resources.
 _REMEMBERED_ARRAYS = 128
-_UNROUNDED = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+UNROUNDED = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
 
 def exact(number: Any) -> Fraction:
@@ -43,7 +43,7 @@ def exact_dot(left: Iterable[float], right: Iterable[float]) -> Fraction:
     total = Decimal(0)
     for first, second in zip(left, right, strict=True):
         if first and second:
-            total = _UNROUNDED.fma(Decimal(str(first)), Decimal(str(second)), total)
+            total = UNROUNDED.fma(Decimal(str(first)), Decimal(str(second)), total)
     return Fraction(total)
 
 
@@ -54,7 +54,7 @@ def _typed(number: float) -> Decimal:
 
 def decimal_sum(start: Decimal, numbers: Iterable[float]) -> Decimal:
     """Add floats to a running total, with no rounding. For a few that recur, that is far quicker than fractions."""
-    return functools.reduce(_UNROUNDED.add, map(_typed, numbers), start)
+    return functools.reduce(UNROUNDED.add, map(_typed, numbers), start)
 
 
 def exact_sum(numbers: Sequence[float]) -> Fraction:

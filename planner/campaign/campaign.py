@@ -23,7 +23,7 @@ from planner.core import checks, naming
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.abilities import form_of
+from planner.learning.abilities import Compiled, form_of
 from planner.learning.agent import NO_CONTEXT
 from planner.learning.decisions import Decision
 from planner.learning.feedback_form import Report, cancelled
@@ -37,6 +37,8 @@ from planner.tables.writing import table_writer, write_table
 
 #: The most rounds that one call may ask for.
 _MOST_ASKED = 100_000
+#: Until a handle has had so many calls it may be a single command's, for which compiling would not pay.
+_FEW_CALLS = 4
 
 
 class Campaign:
@@ -50,6 +52,7 @@ class Campaign:
         self.path, self._lock = Path(path_text(path)).absolute(), threading.Lock()
         self._database = Database(FORMAT, self.path)
         self._loaded: Loaded | None = None
+        self._calls = 0
         with self._database.transaction(writing=False) as connection:
             store = Store(connection, self.path, writing=False)
             setup, self._identity = store.read("setup"), store.digest("setup")
@@ -126,7 +129,7 @@ class Campaign:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(
-            state, _lock=threading.Lock(), _loaded=None, _database=Database(FORMAT, state["path"])
+            state, _lock=threading.Lock(), _loaded=None, _calls=0, _database=Database(FORMAT, state["path"])
         )
         self._agent = agent_for(vars(self).pop("_engine"), self._own)
 
@@ -141,6 +144,9 @@ class Campaign:
                 if (version := store.digest("terms")) != self._version:
                     configuration = store.read("terms" if version else "setup")
                     self._agent, self._version = agent_for(configuration, self._own), version
+                if isinstance(self._agent, Compiled):
+                    self._agent.is_short_lived = self._calls < _FEW_CALLS
+                self._calls += 1
                 transaction = Transaction(store, self._agent, loaded, writing=writing)
                 if store.last_round() != transaction.run.rounds:
                     raise FORMAT.damaged(self.path, "its decisions and its state disagree")

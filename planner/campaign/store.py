@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.learning.agent import Action, Context
-from planner.learning.decisions import STATES, TOLD, Round, RoundResults
+from planner.learning.decisions import LEFT_OUT, OPEN, STATES, TOLD, Round, RoundResults
 from planner.learning.feedback_form import FeedbackForm
 from planner.storage.databases import Format
 from solvers.arrays import Floats
@@ -85,7 +85,10 @@ class Store:
     def write(self, name: str, document: Any) -> tuple[str]:
         """Store a document, and return its ``digest``."""
         body = json.dumps(document, separators=(",", ":"))
-        self._run("REPLACE INTO documents VALUES (?, ?, ?)", (name, digest := _digest(body), body))
+        # An update leaves the index of names as it is, which is one page fewer to write.
+        query = "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT (name) DO UPDATE"
+        query += " SET sha256 = excluded.sha256, body = excluded.body"
+        self._run(query, (name, digest := _digest(body), body))
         return (digest,)
 
     def read(self, name: str) -> Any:
@@ -203,13 +206,19 @@ class Store:
             found.append(Revision(revision, told, told_at, rest.get("times", [told_at] * len(rewards))))
         return found
 
-    def record(self, round: Round, form: FeedbackForm) -> None:
+    def record(self, round: Round, form: FeedbackForm, *, is_first: bool = False) -> None:
         """Store a round's results. If they only add to the last they take its place, and an amendment follows it."""
-        told, now, last = round.results, _now(), self.revisions(round.number, form)[2][-1]
-        amends = told.replaces(last.results)
-        is_news = told.differences(last.results)[0] | (amends & (told.states == TOLD))
-        times = [now if new else time for new, time in zip(is_news.tolist(), last.times, strict=True)]
-        key = round.number, max(last.number + amends, 1)
+        told, now, key = round.results, _now(), (round.number, 1)
+        if is_first:
+            is_news = (told.informative | (told.states != OPEN)) & (told.states != LEFT_OUT)
+            times = [now if new else None for new in is_news.tolist()]
+        else:
+            last = self.revisions(round.number, form)[2][-1]
+            amends = told.replaces(last.results)
+            is_news = told.differences(last.results)[0] | (amends & (told.states == TOLD))
+            times = [now if new else time for new, time in zip(is_news.tolist(), last.times, strict=True)]
+            key = round.number, max(last.number + amends, 1)
+            self._run("DELETE FROM outcomes WHERE round = ? AND revision = ?", key)
         lists = json.dumps(_plain(told.rewards)), json.dumps(_plain(told.demand, int) or None)
         self._run("REPLACE INTO results VALUES (?, ?, ?, ?, ?)", (*key, *lists, now))
         usual = {
@@ -218,7 +227,7 @@ class Store:
             "is_open": False,
             "in_parts": False,
         }
-        states = [STATES[state] for state in told.states]
+        states = [STATES[state] for state in told.states.tolist()]
         rest = {
             "states": states,
             "times": times,
@@ -227,10 +236,11 @@ class Store:
         }
         unusual: dict[str, Any] = {name: value for name, value in rest.items() if value != usual[name]}
         unusual |= {
-            name: _plain(getattr(told, name)) for name in ("ages", "demand_ages") if getattr(told, name).any()
+            name: _plain(getattr(told, name))
+            for name in ("ages", "demand_ages")
+            if np.count_nonzero(getattr(told, name))
         }
         unusual |= {"costs": _plain(told.costs)} if told.costs.size else {}
-        self._run("DELETE FROM outcomes WHERE round = ? AND revision = ?", key)
         if unusual:
             self._run("INSERT INTO outcomes VALUES (?, ?, ?)", (*key, json.dumps(unusual)))
         if not told.is_open:

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
-
-import numpy as np
 
 from planner.learning.abilities import ArmEstimates
 from planner.learning.decisions import MISSING, OPEN, REFUNDED, TOLD, Round
 from planner.online.live_run import LiveRun
-from solvers.decimals import decimal_text, exact
+from solvers.decimals import UNROUNDED, exact
 
 #: The most intervals into which the timeline divides the rounds.
 _INTERVALS = 128
@@ -36,16 +35,16 @@ class Timeline:
             sums += [0.0] * (interval + 1 - len(sums))
             sums[interval] += more
 
-    def count(self, run: LiveRun, round: Round, sign: int = 1) -> None:
+    def count(self, round: Round, paid: list[float], sign: int = 1) -> None:
         """Add a round as its results stand, or take it out."""
-        rewards = np.nan_to_num(round.results.rewards)
-        self.add(round.number, sign * math.fsum(run.form.paid(round)), sign * math.fsum(rewards))
+        rewards = (reward for reward in round.results.rewards.tolist() if not math.isnan(reward))
+        self.add(round.number, sign * math.fsum(paid), sign * math.fsum(rewards))
 
 
-def add_payments(paid: list[float], run: LiveRun, round: Round, sign: int = 1) -> None:
-    for arm, amount in zip(round.arms.tolist(), run.form.paid(round).tolist(), strict=True):
+def add_payments(totals: list[float], round: Round, paid: list[float], sign: int = 1) -> None:
+    for arm, amount in zip(round.arms.tolist(), paid, strict=True):
         if arm >= 0:
-            paid[arm] += sign * amount
+            totals[arm] += sign * amount
 
 
 class Totals:
@@ -96,9 +95,9 @@ class Totals:
 
     def count(self, run: LiveRun, round: Round, sign: int = 1) -> None:
         """Add a round's pulls and spend as they stand, or take them out."""
-        self.timeline.count(run, round, sign)
+        self.timeline.count(round, paid := run.form.paid(round).tolist(), sign)
         if self.paid is not None:
-            add_payments(self.paid, run, round, sign)
+            add_payments(self.paid, round, paid, sign)
         for arm, state in zip(round.arms.tolist(), round.results.states.tolist(), strict=True):
             if arm >= 0:
                 self.pulls[arm] += sign * (state != REFUNDED)
@@ -116,10 +115,11 @@ class Totals:
         ):
             for sign, reward in ((-1, old), (1, new)):
                 if old != new and not math.isnan(reward):
-                    (total, squares), amount = self.sums(arm), exact(reward)
+                    (total, squares), amount = map(Decimal, self._sums[arm]), Decimal(repr(reward))
+                    signed = amount if sign > 0 else amount.copy_negate()
                     self._sums[arm] = [
-                        decimal_text(total + sign * amount),
-                        decimal_text(squares + sign * amount**2),
+                        f"{UNROUNDED.add(total, signed):f}",
+                        f"{UNROUNDED.fma(signed, amount, squares):f}",
                     ]
                     amended |= {arm} if sign < 0 else set()
         if isinstance(run.agent, ArmEstimates) and not run.total_decay:

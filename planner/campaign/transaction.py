@@ -22,6 +22,8 @@ class Loaded(NamedTuple):
     digest: tuple[str]
     run: LiveRun
     totals: Totals
+    #: The last round that this handle made, while nothing has been told of it.
+    untold: Round | None = None
 
 
 class Transaction:
@@ -30,21 +32,23 @@ class Transaction:
     def __init__(self, store: Store, agent: AnyAgent, loaded: Loaded | None, *, writing: bool) -> None:
         self.store, self._has_timeline, digest = store, store.version > 1, store.digest("state")
         if loaded is not None and loaded.digest == digest and loaded.run.agent is agent:
-            self.run, self.totals = loaded.run, loaded.totals
+            self.run, self.totals, self._untold = loaded.run, loaded.totals, loaded.untold
         else:
-            self.run = LiveRun(agent)
+            self.run, self._untold = LiveRun(agent), None
             self.run.restore(state := current_state(store, self.run))
             self.totals = Totals(state)
             self.totals.extend(len(self.run.names))
         #: What the next transaction may start from, or ``None`` while the run differs from the stored one.
-        self.loaded = Loaded(digest, self.run, self.totals) if store.version == FORMAT.version else None
+        self.loaded = (
+            Loaded(digest, self.run, self.totals, self._untold) if store.version == FORMAT.version else None
+        )
         if writing and store.version < FORMAT.version:
             self.timeline()
             self.save()
 
     def timeline(self) -> Timeline:
         for number in () if self._has_timeline else range(1, self.run.rounds + 1):
-            self.totals.timeline.count(self.run, self.round(number))
+            self.totals.timeline.count(round := self.round(number), self.run.form.paid(round).tolist())
         self._has_timeline = True
         return self.totals.timeline
 
@@ -54,13 +58,13 @@ class Transaction:
             return self.totals.paid
         paid = [0.0] * len(self.run.names)
         for number in range(1, self.run.rounds + 1):
-            add_payments(paid, self.run, self.round(number))
+            add_payments(paid, round := self.round(number), self.run.form.paid(round).tolist())
         return paid
 
     def save(self) -> None:
         self.totals.extend(len(self.run.names))
         digest = self.store.write("state", self.run.to_dict() | self.totals.to_dict())
-        self.loaded = Loaded(digest, self.run, self.totals)
+        self.loaded = Loaded(digest, self.run, self.totals, self._untold)
 
     def round(self, given: int | Decision) -> Round:
         """Look a round up, by its number or its decision."""
@@ -69,7 +73,8 @@ class Transaction:
             raise InputError(
                 f"Round {number} has not been asked for. There are {self.run.rounds:,} rounds so far."
             )
-        round = self.store.round(number, self.run.form)
+        untold = self._untold
+        round = untold if untold and untold.number == number else self.store.round(number, self.run.form)
         if isinstance(given, Decision) and given.arms != round.decision(self.run.names).arms:
             raise InputError(f"This decision is not this campaign's round {number}.")
         return round
@@ -116,12 +121,14 @@ class Transaction:
         if round is not None:
             self.store.issue(round, evidence_of(self.run, round))
             self.totals.count(self.run, round)
+            self._untold = round
         return round
 
     def tell(self, round: Round, report: Report) -> bool:
         """Add a report to a round, and return whether it held anything new."""
         results = self.run.form.merged(round, report)
-        if results.replaces(round.results) and not report.amend:
+        is_plain = self.run.form.is_plain(round.results, results)
+        if not (is_plain or report.amend) and results.replaces(round.results):
             raise InputError(f"Round {round.number} already has other results. To replace them, add --amend.")
         return self.settle(round, results)
 
@@ -130,10 +137,11 @@ class Transaction:
             one.any() for one in results.differences(round.results)
         ):
             return False
-        self.loaded = None
+        self.loaded, is_first = None, round is self._untold
+        self._untold = None if self._untold and self._untold.number == round.number else self._untold
         settled = self.run.settle(round, results)
         if self.run.form.cost_columns and (cause := self.run.overspent()):
             raise InputError(f"With these costs {cause}. Raise it first, or cancel open rounds.")
         self.totals.update(self.run, round, settled)
-        self.store.record(settled, self.run.form)
+        self.store.record(settled, self.run.form, is_first=is_first)
         return True

@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.learning.money import Units
 from solvers.arrays import Floats, Ints
-from solvers.decimals import exact, exact_dot
+from solvers.decimals import exact
 
 
 class Accounts:
@@ -31,10 +31,10 @@ class Accounts:
         self.corrections = [Fraction(0)] * len(budgets)
 
     def used(self, resource: int) -> Fraction:
-        prices, pulled = self._units[resource].costs, np.flatnonzero(self._pulls)
-        charged = exact_dot(self._pulls[pulled].tolist(), prices[pulled].tolist())
+        units, pulled = self._units[resource], self._pulls.nonzero()[0]
+        charged = units.total(pulled, self._pulls[pulled])
         if spared := int(self._spared[resource]):
-            charged -= spared * exact(prices[0])  # Every arm reserves the same.
+            charged -= spared * exact(units.costs[0])  # Every arm reserves the same.
         return charged + self.corrections[resource]
 
     def left(self, resource: int) -> Fraction:

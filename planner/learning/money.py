@@ -27,17 +27,25 @@ def units_per_coin(budget: float, largest_payment: float = 0.0) -> Fraction:
 
 
 class Units(NamedTuple):
-    """Costs as whole ``prices``, ``factor`` to the coin, and the budget likewise."""
+    """Costs as whole ``prices``, ``factor`` of which make 1 of the user's money, and the budget likewise."""
 
     costs: Floats
     prices: Ints
     factor: Fraction
     budget: int
+    #: Whether no price was rounded.
+    is_exact: bool
+
+    def total(self, arms: Ints | slice, pulls: Ints) -> Fraction:
+        """Return exactly what so many pulls of these arms cost."""
+        if self.is_exact:
+            return sum(map(int.__mul__, self.prices[arms].tolist(), pulls.tolist())) / self.factor
+        return exact_dot(pulls.tolist(), self.costs[arms].tolist())
 
     def covered(self, amount: Fraction, most_pulls: Ints) -> int:
         """Return the units that an amount pays for. One that covers every pull still does so after rounding."""
         pulls = most_pulls.tolist()
-        covers_all = exact_dot(pulls, self.costs.tolist()) <= amount
+        covers_all = self.total(slice(None), most_pulls) <= amount
         total = sum(map(int.__mul__, self.prices.tolist(), pulls)) if covers_all else amount * self.factor
         return min(math.floor(total), INTEGER_ROOM - 1)
 
@@ -50,7 +58,7 @@ def in_units(costs: Floats, budget: float, most_pulls: Ints) -> Units:
     factor = min(units_per_coin(float(min(exact(budget), everything)) * 2), Fraction(scaled.factor))
     divisor = scaled.factor / factor
     prices = [min(divide_up(cost * divisor.denominator, divisor.numerator), INTEGER_ROOM) for cost in typed]
-    units = Units(costs, np.array(prices, np.int64), factor, 0)
+    units = Units(costs, np.array(prices, np.int64), factor, 0, divisor == 1 and prices == typed)
     return units._replace(budget=units.covered(exact(budget), most_pulls))
 
 
