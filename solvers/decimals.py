@@ -3,7 +3,6 @@
 import contextlib
 import decimal
 import functools
-import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar

@@ -258,7 +258,7 @@ class AssignmentEngine(
             loads = np.bincount(arm_of, minlength=len(capacities))
             if len(loads) > len(capacities) or (loads > capacities).any():
                 raise ValueError("the stored placement is not feasible")
-            moves.resume(costs, solution)
+            self._step(moves.resume, costs, solution)
 
     def edit(self, edits: Edits) -> None:
         edits.document["plays"], edits.document["costs"] = changed_plays(self.problem, edits, self._dropped)
