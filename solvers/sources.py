@@ -24,7 +24,7 @@ def _stamps_now() -> dict[str, tuple[int, ...] | None]:
     if archive := getattr(_LOADER, "archive", None):
         return {archive: _stamp(archive)}
     folders = (found for package in ("planner", "solvers") for found in os.walk(os.path.join(_ROOT, package)))
-    stamps = {}
+    stamps: dict[str, tuple[int, ...] | None] = {}
     for folder, inner, names in folders:
         inner[:] = (name for name in inner if name != "__pycache__")
         stamps |= {(path := os.path.join(folder, name)): _stamp(path) for name in names}

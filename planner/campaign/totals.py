@@ -125,6 +125,5 @@ class Totals:
         if isinstance(run.agent, ArmEstimates) and not run.total_decay:
             # Subtracting a huge typo from a float would not bring back the digits that it took.
             for arm in amended:
-                beliefs, (total, squares) = run.agent.beliefs, self.sums(arm)
-                beliefs.totals[arm] = float(total) + run.history[1, arm]
-                beliefs.squares[arm] = float(squares) + run.history[2, arm]
+                beliefs, sums = run.agent.beliefs, list(map(float, self._sums[arm]))
+                beliefs.totals[arm], beliefs.squares[arm] = run.history[1:, arm] + sums

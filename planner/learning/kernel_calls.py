@@ -24,7 +24,7 @@ def _arrays_in(group: Any) -> Iterator[NDArray[Any]]:
 class KernelCalls:
     """For kernels that change only ``state`` and ``rng``. Each must be given the same types in every call."""
 
-    def __init__(self, state: tuple[Any, ...], rng: np.random.Generator) -> None:
+    def __init__(self, state: Any, rng: np.random.Generator) -> None:
         self._state, self._rng = state, rng
         self._entry_points: dict[Any, Callable[..., Any]] = {}
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.core import checks, naming
-from planner.core.contract import ARM_COLUMNS, Contract, Display, FileKeys, Rules
+from planner.core.contract import Contract, Display, FileKeys, Rules
 from planner.core.errors import unknown
 from planner.core.labels import some_arms
 from planner.core.method import Method, Methods, Outcome
@@ -63,7 +63,11 @@ class StallDisplay(Display):
 class StallProblem(Problem):
     kind = "stalls"
     _contract = Contract(
-        FileKeys(ARM_COLUMNS | {"wet": "wet_means"}, ("rounds", "reward_range"), ("rounds", "wet")),
+        FileKeys(
+            {"name": "names", "mean": "means", "std": "stds", "wet": "wet_means"},
+            ("rounds", "reward_range"),
+            ("rounds", "wet"),
+        ),
         StallRules,
         StallDisplay,
     )
