@@ -1,4 +1,4 @@
-"""Search for the problem on which a method does worst, and shrink it."""
+"""Search for the problem on which a method does worst, and simplify it."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -16,7 +16,7 @@ _RESTARTS, _STEPS, _FINAL_STEPS = 16, 300, 1000
 #: Numbers stay within these sizes and digits, so that the answer can be read and checked by hand.
 _LEAST, _MOST, _DIGITS = 1e-3, 1e3, 4
 #: How far the ratio may rise while the problem is made simpler.
-_SHRINK_SLACK = 0.01
+_SIMPLIFYING_SLACK = 0.01
 _TRIAL_SECONDS = 1.0
 
 
@@ -59,11 +59,11 @@ class Adversary:
         worst = known
         for restart in range(_RESTARTS):
             if worst.score > 0 or worst is known:
-                found = self._climb(self._start(restart, known.problem), _STEPS, 0.7)
+                found = self._hill_climb(self._start(restart, known.problem), _STEPS, 0.7)
                 worst = found if found is not None and found.score <= worst.score else worst
             progress(restart / _RESTARTS)
         for share in (0.8, 0.9):
-            worst = self._shrink(self._climb(worst, _FINAL_STEPS, share) or worst, claim)
+            worst = self._simplify(self._hill_climb(worst, _FINAL_STEPS, share) or worst, claim)
         return worst
 
     def _start(self, restart: int, known: Problem) -> Case | None:
@@ -89,7 +89,7 @@ class Adversary:
         except InfeasibleError:
             return None
 
-    def _climb(self, case: Case | None, steps: int, share: float) -> Case | None:
+    def _hill_climb(self, case: Case | None, steps: int, share: float) -> Case | None:
         for _ in range(steps):
             if case is None or case.score <= 0 or not self._has_time(share):
                 break
@@ -129,8 +129,8 @@ class Adversary:
             )
         return changes
 
-    def _shrink(self, case: Case, claim: float | None) -> Case:
-        allowed = case.score + min(_SHRINK_SLACK, abs(1 - case.score) / 10) * (case.score > 0)
+    def _simplify(self, case: Case, claim: float | None) -> Case:
+        allowed = case.score + min(_SIMPLIFYING_SLACK, abs(1 - case.score) / 10) * (case.score > 0)
         must_break = claim if claim is not None and case.trial.breaks(claim) else None
 
         def is_as_bad(found: Case | None) -> bool:
@@ -143,7 +143,7 @@ class Adversary:
         while self._has_time(1.0):
             attempts = (
                 self._try(case.problem, changes)
-                for changes in self._simpler(case.problem)
+                for changes in self._simplifying_changes(case.problem)
                 if self._has_time(1.0)
             )
             if (simpler := next(filter(is_as_bad, attempts), None)) is None:
@@ -152,7 +152,7 @@ class Adversary:
         plain = self._try(case.problem, {"names": None, "stds": None})
         return plain if plain is not None and is_as_bad(plain) else case
 
-    def _simpler(self, problem: Problem) -> Iterator[dict[str, Any]]:
+    def _simplifying_changes(self, problem: Problem) -> Iterator[dict[str, Any]]:
         for changes in self._kind.simplifications(problem):
             if "arms" not in self._fixed or "names" not in changes:
                 yield changes
@@ -164,15 +164,15 @@ class Adversary:
                 continue
             for place, number in enumerate(np.ravel(value).tolist()):
                 yield from (
-                    {parameter: _with_number(value, place, rounder)} for rounder in _rounder_numbers(number)
+                    {parameter: _with_number(value, place, shorter)} for shorter in _shorter_decimals(number)
                 )
         if "budget" in self._parameters:
             # A cost that only just fits, or only just does not, can be rounded if the budget moves with it.
             costs, budget = arguments_of(problem)["costs"], arguments_of(problem)["budget"]
             for place, cost in enumerate(costs.tolist()):
-                for rounder in _rounder_numbers(cost):
-                    moved = _rounded(budget + rounder - cost, 2 * _DIGITS)
-                    yield {"costs": _with_number(costs, place, rounder), "budget": moved}
+                for shorter in _shorter_decimals(cost):
+                    moved = _rounded(budget + shorter - cost, 2 * _DIGITS)
+                    yield {"costs": _with_number(costs, place, shorter), "budget": moved}
 
 
 def _as_arguments(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -200,7 +200,7 @@ def _rounded(number: float, digits: int) -> float:
     return float(f"{number:.{digits}g}")
 
 
-def _rounder_numbers(number: float) -> Iterator[float]:
+def _shorter_decimals(number: float) -> Iterator[float]:
     """Yield the numbers on either side that have fewer digits, the fewest first."""
     for digits in range(1, 2 * _DIGITS):
         if (nearest := _rounded(number, digits)) == number:

@@ -88,21 +88,23 @@ def audit(
         )
     replay = Counterfactual(problem, chosen, Conditions().environment(problem), checks.seed(seed))
     runs, report = checks.whole("runs", runs, 2, 10**6), progress or (lambda share: None)
-    usual = replay.whole_run(0, problem.bids)
+    as_bid = replay.whole_run(0, problem.bids)
     named = range(len(problem.names)) if arms is None else some_arms(problem.names, "arms", arms).tolist()
     # A worker whose cost is above the highest bid has no true bid to compare with.
     workers = [arm for arm in dict.fromkeys(named) if problem.costs[arm] <= problem.max_bid]
     if not workers:
         raise InputError('There is no arm to audit whose cost is within "max_bid".')
-    workers.sort(key=lambda arm: -usual.per_arm["pulls"][arm])
+    workers.sort(key=lambda arm: -as_bid.per_arm["pulls"][arm])
 
     count = int(np.clip(_ROUND_WORK / len(workers) / len(_ROUND_LIES), 6, 200))
-    holds, moments = _watch(replay, _spread_over(usual.rounds, count))
-    round_lie = _best_round_lie(replay, moments, workers, lambda share: report(0.3 * share))
+    holds, snapshots = _check_payments(replay, _sample_rounds(as_bid.rounds, count))
+    round_lie = _best_round_lie(replay, snapshots, workers, lambda share: report(0.3 * share))
     is_compiled = replay.begin(0)[0].is_compiled
-    run_cost = (usual.rounds + 200) * (len(problem.names) + 20 if is_compiled else _PYTHON_ROUND)
+    run_cost = (as_bid.rounds + 200) * (len(problem.names) + 20 if is_compiled else _PYTHON_ROUND)
     affordable = _RUN_WORK / run_cost / (len(_RUN_LIES) + 3)
-    screened = workers if arms is not None else _sample(workers, max(int(affordable), _FEWEST_WORKERS))
+    screened = (
+        workers if arms is not None else _sample_workers(workers, max(int(affordable), _FEWEST_WORKERS))
+    )
     screening = range(int(np.clip(affordable / len(screened), 1, 5)))
     lie, run_curves = _best_run_lie(
         replay, screened, screening, runs, lambda share: report(0.3 + 0.7 * share)
@@ -110,18 +112,18 @@ def audit(
 
     holds |= {"truthful_per_round": round_lie is None, "truthful_whole_run": not lie["is_real"]}
     tried = {
-        "rounds": len(moments),
+        "rounds": len(snapshots),
         "arms_per_round": len(workers),
         "arms_whole_run": len(screened),
         "runs": runs,
     }
-    pulled = usual.per_arm["pulls"] > 0
-    pay = problem.costs[pulled], usual.per_arm["pay"][pulled] / usual.per_arm["pulls"][pulled]
-    curves = _round_curves(replay, moments, workers, round_lie), run_curves, *pay
+    pulled = as_bid.per_arm["pulls"] > 0
+    pay = problem.costs[pulled], as_bid.per_arm["pay"][pulled] / as_bid.per_arm["pulls"][pulled]
+    curves = _round_curves(replay, snapshots, workers, round_lie), run_curves, *pay
     return Audit(chosen.label, holds, lie, round_lie, tried, curves)
 
 
-def _spread_over(rounds: int, count: int) -> set[int]:
+def _sample_rounds(rounds: int, count: int) -> set[int]:
     """Choose rounds from start to end, with more of the early ones, where a mechanism changes phase."""
     early, even = (
         np.geomspace(1, max(rounds, 1), count // 2) - 1,
@@ -130,33 +132,35 @@ def _spread_over(rounds: int, count: int) -> set[int]:
     return {int(number) for number in (*early, *even)}
 
 
-def _sample(workers: list[int], count: int) -> list[int]:
+def _sample_workers(workers: list[int], count: int) -> list[int]:
     """Keep the most used workers, and some of every rank below."""
     places = np.append(np.arange(count // 2), np.linspace(count // 2, len(workers) - 1, count - count // 2))
     return workers if count >= len(workers) else [workers[int(place)] for place in places]
 
 
-def _watch(replay: Counterfactual, rounds: set[int]) -> tuple[dict[str, bool], dict[int, dict[str, Any]]]:
+def _check_payments(
+    replay: Counterfactual, rounds: set[int]
+) -> tuple[dict[str, bool], dict[int, dict[str, Any]]]:
     """Add up a run's payments apart from the engine's own count, and take snapshots after these rounds."""
     engine, environment = replay.begin(0)
-    moments, spend, rational = {1: engine.snapshot()}, Fraction(0), True
+    snapshots, spend, rational = {1: engine.snapshot()}, Fraction(0), True
     for round in round_by_round(engine, environment):
         arms, payments = round.action.arms, round.action.payments
         spend += exact_sum(payments.tolist())
         rational &= bool((payments >= replay.problem.bids[arms]).all())
         if engine.rounds in rounds:
-            moments[engine.rounds + 1] = engine.snapshot()
-    return {"budget": spend <= exact(replay.problem.budget), "rational": rational}, moments
+            snapshots[engine.rounds + 1] = engine.snapshot()
+    return {"budget": spend <= exact(replay.problem.budget), "rational": rational}, snapshots
 
 
 def _best_round_lie(
-    replay: Counterfactual, moments: dict[int, Any], workers: list[int], report: Callable[[float], None]
+    replay: Counterfactual, snapshots: dict[int, Any], workers: list[int], report: Callable[[float], None]
 ) -> dict[str, Any] | None:
     problem, (engine, _), best = replay.problem, replay.begin(0), None
     for done, arm in enumerate(workers):
         bids = replay.lies(arm, _ROUND_LIES)
-        for number, moment in moments.items():
-            payoffs = replay.round_payoffs(engine, moment, arm, bids)
+        for number, snapshot in snapshots.items():
+            payoffs = replay.round_payoffs(engine, snapshot, arm, bids)
             gain = float(payoffs.max() - payoffs[bids == problem.costs[arm]][0])
             pay = problem.costs[arm] + np.abs(payoffs).max()
             if not survives_rounding(gain, pay) and (best is None or gain > best["gain"]):
@@ -168,18 +172,18 @@ def _best_round_lie(
 def _best_run_lie(
     replay: Counterfactual, workers: list[int], screening: range, runs: int, report: Callable[[float], None]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    problem, curves, leads = replay.problem, {}, []
+    problem, curves, candidates = replay.problem, {}, []
     for done, arm in enumerate(workers):
         bids = replay.lies(arm, _RUN_LIES)
         payoffs = np.array([replay.run_payoffs(arm, bid, screening).mean() for bid in bids])
         curves[problem.names[arm]] = problem.costs[arm], bids, payoffs
         gains = np.where(bids == problem.costs[arm], -np.inf, payoffs - payoffs[bids == problem.costs[arm]])
-        leads.append((gains.max(), arm, bids[gains.argmax()]))
+        candidates.append((gains.max(), arm, bids[gains.argmax()]))
         report(0.8 * done / len(workers))
     # The best of many looks good by luck too, so it is measured again on draws that had no part in choosing it.
     fresh, finalists = (
         range(len(screening), len(screening) + runs),
-        sorted(leads, key=lambda lead: -lead[0])[:_FINALISTS],
+        sorted(candidates, key=lambda candidate: -candidate[0])[:_FINALISTS],
     )
     lies: list[dict[str, Any]] = []
     for _, arm, bid in finalists:
@@ -196,15 +200,15 @@ def _lie(problem: BiddingProblem, arm: int, bid: float) -> dict[str, Any]:
 
 
 def _round_curves(
-    replay: Counterfactual, moments: dict[int, Any], workers: list[int], lie: dict[str, Any] | None
+    replay: Counterfactual, snapshots: dict[int, Any], workers: list[int], lie: dict[str, Any] | None
 ) -> dict[str, tuple[float, Floats, Floats]]:
     """Draw the liar, or else a late round's best paid winner, and the worker who would lose most by winning."""
-    problem, (engine, _), numbers = replay.problem, replay.begin(0), sorted(moments)
-    moment = moments[lie["round"] if lie else numbers[max(len(numbers) - 2, 0)]]
+    problem, (engine, _), numbers = replay.problem, replay.begin(0), sorted(snapshots)
+    snapshot = snapshots[lie["round"] if lie else numbers[max(len(numbers) - 2, 0)]]
     bids = np.linspace(0, problem.max_bid, 201)[1:]
-    ranked = sorted(workers, key=lambda arm: replay.round_payoffs(engine, moment, arm, bids[:1])[0])
+    ranked = sorted(workers, key=lambda arm: replay.round_payoffs(engine, snapshot, arm, bids[:1])[0])
     first = problem.names.index(lie["arm"]) if lie else ranked[-1]
     return {
-        problem.names[arm]: (problem.costs[arm], bids, replay.round_payoffs(engine, moment, arm, bids))
+        problem.names[arm]: (problem.costs[arm], bids, replay.round_payoffs(engine, snapshot, arm, bids))
         for arm in (first, ranked[0])
     }
