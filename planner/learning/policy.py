@@ -16,11 +16,15 @@ from solvers.arrays import Flags, Floats, Ints
 class Policy:
     """A combination of parts, each by name. A part left out is the kind's first.
 
-    ``estimator`` may be a function that takes, by name, any of ``mean``, ``seen``, ``variance``, ``std``, ``round``,
-    ``rounds_left`` and ``rng``, and returns an arm's index. Its parameters with defaults are options.
-
-    ``oracle`` may be any offline method, or a function from a problem to a plan. ``play`` may be a function
-    from a ``View`` to this round's arms, which then needs neither of the others.
+    Args:
+        estimator: What gives each arm its index. A function of your own takes, by name, any of ``mean``, ``seen``,
+            ``variance``, ``std``, ``cost``, ``round``, ``rounds_left`` and ``rng``, and returns one arm's index.
+            Its parameters with defaults are options.
+        oracle: What plans on the indices. It may also be any offline method, or a function from a problem to a plan.
+        play: What takes a round's pulls from that plan. A function of your own goes from a ``View`` to this round's
+            arms, and needs neither of the other parts.
+        name: The label of the policy's results. By default, its parts and options.
+        **options: The parts' options, such as ``half_life``.
 
     >>> Policy("thompson", "lp", "paced").label
     'thompson+lp+paced'
@@ -63,17 +67,24 @@ def option_suffix(options: dict[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class View:
-    """All that a user's own policy may know when it decides a round."""
+    """All that a user's own policy may know when it decides a round.
 
-    #: The problem without its means. In an auction its costs are the bids.
+    Attributes:
+        problem: The problem without its means. In an auction its costs are the bids.
+        round: The round's number, from 1.
+        pulls: Each arm's number of results so far.
+        means: The mean of each arm's results, or NaN if it has none.
+        budget_left: The money that is not yet spent.
+        available: Whether each arm may be used now.
+        rng: The run's random generator.
+        memory: The policy's own notes, kept from round to round of one run.
+    """
+
     problem: Problem
     round: int
-    #: Results seen so far, and their mean (NaN if none), per arm.
     pulls: Ints
     means: Floats
     budget_left: float
-    #: The arms that may be used now.
     available: Flags
     rng: np.random.Generator
-    #: The policy's own notes, kept from round to round of one run.
     memory: dict[str, Any]

@@ -21,7 +21,20 @@ def left_out_text(left_out: Mapping[str, int], total: int) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
-    """What the log says of one arm. One row shows no spread, so ``std`` and its error are then ``None``."""
+    """What the log says of one arm.
+
+    Attributes:
+        rows: The arm's rows in the log.
+        mean: The mean of its rewards.
+        std: Their standard deviation, or ``None`` for a single result.
+        standard_error: That of the mean, or ``None`` for a single result.
+        cost: Its mean cost, if it has one.
+        mean_demand: Its mean demand in a slot, for a kind with demand.
+        uses: Its mean use of each resource besides the cost.
+        pulls: The pulls that the rows stand for, where a column of counts or trials makes that another number.
+        low: The lower end of the mean's 95% confidence interval, which has some width even if all results agree.
+        high: The upper end of that interval.
+    """
 
     rows: int
     mean: float
@@ -29,11 +42,8 @@ class Estimate:
     standard_error: float | None
     cost: float | None = None
     mean_demand: float | None = None
-    #: The mean use of each resource besides the cost.
     uses: dict[str, float] = dataclasses.field(default_factory=dict)
-    #: The pulls that the rows stand for, where a column of counts or trials makes that another number.
     pulls: int | None = None
-    #: The ends of the mean's 95% confidence interval, which has some width even if all results agree.
     low: float | None = None
     high: float | None = None
 
@@ -58,19 +68,24 @@ def with_intervals(problem: Problem, estimates: list[Estimate]) -> list[Estimate
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Fit:
-    """What ``fit`` returns: the ``problem``, and for each of its ``arms`` the estimates that it was made from."""
+    """A problem that was fitted to a log, with the evidence for it.
+
+    Attributes:
+        problem: The problem, ready to solve or simulate.
+        arms: Each arm's ``Estimate``, by name.
+        rows: The log's rows, used or not. In a wide log, each filled cell counts as one.
+        left_out: How many rows were left out, for each reason.
+        slots: How many slots the log spans, for a kind with demand.
+        period: The log's first and last times, which show a stray date.
+        columns: The header of the column that was used for each role. A wide log has the list of its ``arms``.
+    """
 
     problem: Problem
     arms: dict[str, Estimate]
-    #: The log's rows, used or not. In a wide log, each filled cell counts as one.
     rows: int
-    #: How many rows were left out, for each reason.
     left_out: dict[str, int]
-    #: How many slots the log spans, for a kind with demand.
     slots: int | None = None
-    #: Its first and last times, which show a stray date.
     period: tuple[str, str] | None = None
-    #: The header of the column that was used for each role. A wide log has the list of its ``arms``.
     columns: dict[str, str | list[str]] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:

@@ -26,6 +26,9 @@ def generate(
         run: Which of that seed's problems to make. A study with this seed has the same one in that run.
         **settings: The family's own, such as ``arms`` and ``budget``.
 
+    Returns:
+        A problem of that kind, with its means.
+
     >>> generate("auction", arms=50, budget=1000)
     AuctionProblem(50 arms, budget=1000.0, winners=20, max_bid=1.0)
     """

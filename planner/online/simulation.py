@@ -60,13 +60,24 @@ def simulate(
 ) -> Simulation:
     """Run each policy ``runs`` times. A run depends on the seed, its number and its policy alone.
 
-    ``policies`` holds names, ``Policy`` objects or functions, or maps labels to them. ``replay`` maps each arm to
-    logged rewards, which then stand in for its mean and its model. ``trace`` is called with a row for every round, on
-    one core. ``progress`` is called with the share done. ``time_limit`` is for the benchmark.
+    Args:
+        problem: A problem with its means, which the policies do not see.
+        policies: One policy or several: names, ``Policy`` objects or functions, or a mapping from labels to them.
+        runs: The number of runs of each policy.
+        seed: The seed of the rewards, and of the policies' random choices.
+        jobs: The number of processes.
+        replay: Each arm's logged rewards, as from ``read_log``. They stand in for its mean and its distribution.
+        changes: New means, such as ``[{"round": 500, "arm": "Ana", "mean": 0.2}]``. Each holds from its round on,
+            and the benchmark knows them.
+        delay: The rounds that pass before a result is known.
+        bidders: ``"honest"``, or ``"strategic"`` to run at the bids that bidders reach by taking turns to improve.
+        sweeps: The most turns that each strategic bidder gets.
+        time_limit: Seconds for solving the benchmark, or ``None`` for no limit.
+        trace: A function that is called with a row for every round. The runs then use one core.
+        progress: A function that is called with the share done.
 
-    Each of ``changes``, such as ``{"round": 500, "arm": "Ana", "mean": 0.2}``, holds from its round on, and the
-    benchmark knows them. A result is known ``delay`` rounds late. With ``bidders="strategic"``, the runs are made
-    at the bids that bidders come to by taking turns, in at most ``sweeps`` sweeps.
+    Returns:
+        The benchmark, and each policy's reward and regret.
 
     >>> import planner
     >>> problem = planner.BudgetProblem(means=[0.9, 0.5], costs=[0.5, 0.5], budget=10, rounds=10)

@@ -35,7 +35,14 @@ _QUICK_RUNS = 3
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """A finished study. ``failures`` lists the cells that gave an error, which the next run tries again."""
+    """A finished study.
+
+    Attributes:
+        folder: Where its tables, figures and report are.
+        computed: The results that this call computed. A result is one run of one policy or method in one setting.
+        reused: The results that were already stored.
+        failures: The runs that gave an error, which the next call tries again.
+    """
 
     folder: Path
     computed: int
@@ -84,9 +91,18 @@ def study(
     quick: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Study:
-    """Run a study file, a mapping with its keys, or a preset by name. Only what ``out`` lacks is computed.
+    """Run a grid of settings, policies and runs, and write its tables, figures and report.
 
-    It uses ``jobs`` processes, by default one for each core, or else the Dask cluster at ``scheduler``.
+    Args:
+        spec: A study file, a mapping with its keys, or the name of a preset.
+        out: The folder to write, by default named after the study. Results that it already holds are reused.
+        jobs: The number of processes, by default one for each core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        quick: Make at most three runs, to see that the study works.
+        progress: A function that is called with the share done.
+
+    Returns:
+        The study's summary, and the runs that failed.
     """
     from planner.report.page import write_report
 

@@ -41,14 +41,20 @@ _FEWEST_WORKERS, _FINALISTS = 6, 4
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Audit:
-    """``holds`` is false for each property that was shown to fail. True means that no failure was found."""
+    """What an audit of a mechanism found.
+
+    Attributes:
+        policy: The mechanism's name.
+        holds: For each property, false if it was shown to fail. True means only that no failure was found.
+        best_lie: The most profitable false bid over a whole run.
+        best_lie_per_round: The most profitable false bid within one round, or ``None`` if none pays.
+        tried: How much was tried.
+    """
 
     policy: str
     holds: dict[str, bool]
-    #: The most profitable false bid over a whole run, and within one round if any pays.
     best_lie: dict[str, Any]
     best_lie_per_round: dict[str, Any] | None
-    #: How much was tried.
     tried: dict[str, Any]
     _curves: tuple[Any, ...]
 
@@ -80,6 +86,17 @@ def audit(
 
     Lies over a whole run are screened, and the best are measured again on ``runs`` fresh draws. A gain is real
     if its 99% interval, widened for the number of finalists, lies above 0.
+
+    Args:
+        problem: An auction or a deadline problem, with its means.
+        policy: The mechanism: a policy's name, a ``Policy`` or a function.
+        runs: The number of runs on which the best lies are measured, 2 or more.
+        seed: The seed of the rewards.
+        arms: The arms that may lie. By default all, or on a large problem a sample.
+        progress: A function that is called with the share done.
+
+    Returns:
+        Which properties hold, and the most profitable lies.
     """
     chosen = kind_of(problem).policy(policy)
     if not isinstance(problem, BiddingProblem):

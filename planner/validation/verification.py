@@ -28,18 +28,25 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True)
 class Verification:
-    """``violations`` names each broken limit and each false statement. A plan that is not feasible has no value.
+    """What a check of a plan found. A number that is not known is ``None``, as all are if the plan is not feasible.
 
-    ``optimum`` is the best value known. It is proven if it equals ``bound``, and ``gap`` is measured to that.
+    Attributes:
+        feasible: Whether the plan keeps every limit.
+        violations: A sentence for each broken limit and each false statement.
+        relaxed: Whether the plan calls itself ``relaxed``, so that fractions of pulls were allowed.
+        value: The plan's value, recomputed from the problem.
+        spend: What the plan pays out.
+        dual_bound: The upper bound that the plan's own duals prove.
+        optimum: The best value known. It is proven if it equals ``bound``.
+        bound: No plan is worth more.
+        gap: How far the plan's value is below ``bound``.
     """
 
     feasible: bool
     violations: list[str]
-    #: The plan calls itself ``relaxed``, so it was checked as a linear program's, with fractions allowed.
     relaxed: bool = False
     value: float | None = None
     spend: float | None = None
-    #: The upper bound that the plan's own duals prove.
     dual_bound: float | None = None
     optimum: float | None = None
     bound: float | None = None
@@ -47,6 +54,7 @@ class Verification:
 
     @property
     def holds(self) -> bool:
+        """Whether the plan keeps every limit and states nothing false."""
         return not self.violations
 
     def to_dict(self) -> dict[str, Any]:
@@ -65,9 +73,16 @@ def verify(
     *,
     optimum: bool = True,
 ) -> Verification:
-    """Check a plan, as a table or as ``{"plan": {…}}``, and all that it states, such as its value or duals.
+    """Check a plan against its problem's limits, and check all that it states, such as its value or duals.
 
-    No solver runs for the limits and the value. One runs for the gap, unless ``optimum`` is false.
+    Args:
+        problem: The problem that the plan is for.
+        plan: A ``Plan``, a table, or a mapping such as ``{"plan": {"Ana": 50}}``, from any tool.
+        time_limit: Seconds for finding the optimum, or ``None`` for no limit.
+        optimum: Whether to solve the problem too, for the gap. The other checks need no solver.
+
+    Returns:
+        The violations, and the plan's value and gap.
 
     >>> import planner
     >>> problem = planner.BudgetProblem(means=[1.0], costs=[0.1], budget=0.3, rounds=5)

@@ -19,7 +19,13 @@ MOST_EDGES = {"SciPy": 100_000_000, "NetworkX": 500_000}
 
 
 def profile_to_matching(arm_of: ArrayLike) -> Ints:
-    """Give each arm's plays its first slots, in the order of the plays (Lemma 2).
+    """Give each arm's plays its first slots, in the order of the plays (Chen and Xie's Lemma 2).
+
+    Args:
+        arm_of: The arm of each play, counted from 0.
+
+    Returns:
+        The matching: a row for each play, with its arm and its slot on that arm.
 
     >>> profile_to_matching([1, 0, 1]).tolist()
     [[1, 0], [0, 0], [1, 1]]
@@ -32,12 +38,25 @@ def profile_to_matching(arm_of: ArrayLike) -> Ints:
 
 
 def matching_to_profile(matching: ArrayLike) -> Ints:
-    """Return the arm of each play (Lemma 3)."""
+    """Return the arm of each play (Chen and Xie's Lemma 3).
+
+    Args:
+        matching: A row for each play, with its arm and its slot on that arm, counted from 0.
+
+    Returns:
+        The arms, in the order of the plays.
+    """
     return np.asarray(matching, dtype=np.int64).reshape(-1, 2)[:, 0].copy()
 
 
 def make_v_monotone(matching: ArrayLike) -> Ints:
     """Move each arm's plays to its first slots. No weight is lost while gains do not increase (Lemma 4).
+
+    Args:
+        matching: A row for each play, with its arm and its slot on that arm, counted from 0.
+
+    Returns:
+        A matching with the same arms, in which no arm has a free slot before one that is in use.
 
     >>> make_v_monotone([[0, 2], [1, 1], [0, 0]]).tolist()
     [[0, 0], [1, 0], [0, 1]]

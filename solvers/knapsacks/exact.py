@@ -33,9 +33,14 @@ _ROW_SECONDS, _ROUNDED_ROW_SECONDS = 4e-6, 1.5e-5
 
 @dataclass(frozen=True, eq=False)
 class Packing:
-    """A feasible packing. Its status is ``"optimal"`` if that is proven, else ``"feasible"``.
+    """A feasible packing.
 
-    ``stopped`` is then the limit that was in the way: ``"time"``, ``"memory"`` or ``"rounding"``.
+    Attributes:
+        counts: The copies taken of each item.
+        value: Their total value.
+        bound: No packing is worth more.
+        status: ``"optimal"`` if that is proven, else ``"feasible"``.
+        stopped: What prevented a proof, if anything did: ``"time"``, ``"memory"`` or ``"rounding"``.
     """
 
     counts: Ints
@@ -54,10 +59,18 @@ def knapsack(
 ) -> Packing:
     """Maximise ``values @ x`` with ``weights @ x <= capacity`` and whole numbers ``0 <= x <= copies``.
 
-    ``copies`` is one number or one per item; ``None`` or ``inf`` is no limit. Floats stand for the decimals
-    that they print as. At ``time_limit`` seconds or ``MEMORY_CAP`` bytes, the best packing so far comes back
-    with a bound, and is no worse than the greedy one. The search grows with the logarithm of ``copies``,
-    and not with ``capacity``.
+    Floats stand for the decimals that they print as. The search grows with the logarithm of ``copies``, and not with
+    ``capacity``.
+
+    Args:
+        values: What one copy of each item is worth.
+        weights: What one copy of each item weighs.
+        capacity: The most weight in all.
+        copies: The most copies, as one number or one per item. ``None`` or ``inf`` is no limit.
+        time_limit: Seconds, or ``None`` for no limit.
+
+    Returns:
+        The best packing. At the time limit or at 2 GiB, it is the best so far, which is no worse than the greedy one.
 
     >>> best = knapsack([6, 5, 5], [0.2, 0.15, 0.15], 0.3)
     >>> best.counts.tolist(), best.value, best.status

@@ -110,6 +110,10 @@ class AssignmentProblem(Problem):
         return super()._arguments() | {"demand": stated, "idle": self.idle or None}
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some constructor arguments changed. ``demand`` or ``mean_demand`` replaces both."""
+        """Return a copy with some constructor arguments changed.
+
+        Args:
+            **changes: The new arguments. Giving ``demand`` or ``mean_demand`` drops the other.
+        """
         both = {"demand": None, "mean_demand": None}
         return super().replace(**(both | changes if both.keys() & changes.keys() else changes))
