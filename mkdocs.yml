@@ -21,6 +21,7 @@ nav:
   - Plan:
       - problems.md
       - resources.md
+      - requests.md
       - questions.md
       - estimates.md
   - Learn:
@@ -57,6 +58,7 @@ extra:
   polyfills: [site/iframe-worker.js]
 
 markdown_extensions:
+  - md_in_html
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }

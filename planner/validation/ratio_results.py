@@ -39,7 +39,17 @@ RATIO_COLUMNS = (
 
 @dataclass(frozen=True, repr=False)
 class Ratios:
-    """A method's value over the optimum on each instance. ``worst`` is the worst problem seen or found."""
+    """A method's value over the optimum on each instance.
+
+    Attributes:
+        kind: The kind of the problems.
+        method: The method's name or label.
+        family: The family that the problems were generated from, if they were.
+        seed: The seed of the generated problems and of the search.
+        claim: The least ratio that was claimed, if any.
+        worst: The worst problem seen or found.
+        searched: The further problems that the search tried, if there was one.
+    """
 
     kind: str
     method: str
@@ -47,7 +57,6 @@ class Ratios:
     seed: int
     claim: float | None
     worst: Problem
-    #: The further problems that the search tried, if there was one.
     searched: int
     _worst_trial: Trial
     _trials: dict[str, Trial]

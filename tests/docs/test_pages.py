@@ -38,3 +38,12 @@ def test_every_link_leads_to_a_file_and_a_heading():
                 headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.M)
                 anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
                 assert anchor in anchors, f"{page.name} links to {name}#{anchor}"
+
+
+@pytest.mark.slow
+def test_every_command_in_the_table_of_the_readme_works(tmp_path):
+    commands = re.findall(r"`(planner .*)` \|$", (ROOT / "README.md").read_text(encoding="utf-8"), re.M)
+    assert commands
+    page = tmp_path / "page.md"
+    page.write_text("\n".join(["```sh", *commands, "```\n"]))
+    as_run(page, tmp_path)
