@@ -38,7 +38,7 @@ def _machine(data: Path) -> str:
     return f"Measured on Linux with {cores} and {memory:.0f} GiB, with {versions}."
 
 
-#: Each table goes between its two markers, in whichever page has them.
+#: Each table goes between its two markers, in whichever page has them. One that no page has is only printed.
 _TABLES = {
     "machine": _machine,
     "classical-knapsacks": knapsack.classical,

@@ -45,7 +45,11 @@ class Campaign:
     """A live campaign in one SQLite file. ``Campaign(path)`` opens one, and ``Campaign.create`` starts one.
 
     Each call is one transaction, so any number of processes may use the same file. A copy or a pickle is one more
-    handle on that file. The file holds no code, so to make rounds with an ``estimator`` of your own, give it again.
+    handle on that file.
+
+    Args:
+        path: The campaign's file.
+        estimator: Your own estimator, if the campaign uses one. The file holds no code, so making rounds needs it.
     """
 
     def __init__(self, path: FilePath, *, estimator: Estimator | str | None = None) -> None:
@@ -257,10 +261,20 @@ class Campaign:
         amend: bool = False,
         ignore: Any = None,
     ) -> dict[int, bool]:
-        """Record every round of a table, or none. Return whether each held anything new.
+        """Record every round of a table, or none.
 
-        Given a ``round``, it records that alone, and ``demand``, ``missing`` and ``refund`` add to the table.
-        ``ignore`` names columns that are left out on purpose. The other arguments are those of ``tell``.
+        Args:
+            table: A file or a data frame with a row for each pull, such as the one that ``ask_many`` writes.
+            round: Record this round alone.
+            demand: With ``round``, for assignment, arms' units of demand besides those in the table.
+            partial: Leave a round open for the results that are not given.
+            missing: With ``round``, further pulls that are paid, and have no result.
+            refund: With ``round``, further pulls that are not paid, and have no result.
+            amend: Replace results that were told before. Without it, different ones are refused.
+            ignore: Columns of the table that are left out on purpose.
+
+        Returns:
+            For each round's number, whether the table held anything new.
         """
         from planner.campaign.results import added_to, read_result_table
 
@@ -296,7 +310,11 @@ class Campaign:
         return changed
 
     def cancel(self, round: int | Decision | Iterable[int | Decision]) -> bool:
-        """Close a round, or several, and refund every pull that is still out. Return whether anything changed."""
+        """Close a round, refund every pull of it that is still out, and return whether anything changed.
+
+        Args:
+            round: The round's number or its decision, or several of them.
+        """
         with self._opened(writing=True) as transaction:
             rounds = map(
                 transaction.round,
@@ -365,9 +383,12 @@ class Campaign:
             return status(transaction, self.seed)
 
     def explain(self, round: int | Decision | None = None, **context: Any) -> dict[str, Any]:
-        """Return what was known of each arm, and why it was chosen or not, in an open round or else the oldest.
+        """Return what was known of each arm, and why it was chosen or not, in one round.
 
-        With none open, it explains the round that ``ask`` would make in this ``context``, and ``asked`` is false.
+        Args:
+            round: An open round, by default the oldest. With none open, it is the round that ``ask`` would make,
+                and ``asked`` is false in the result.
+            **context: For that round, as for ``ask``.
         """
         with self._opened(writing=False) as transaction:
             for given in transaction.store.open_rounds(most=1) if round is None else [round]:
@@ -390,12 +411,12 @@ class Campaign:
             return explained(transaction.run, trial, evidence_of(transaction.run, trial)) | {"asked": False}
 
     def export(self, path: FilePath) -> None:
-        """Write the ledger as CSV or xlsx: a row for each pull, each result that was amended, and each change."""
+        """Write the ledger to ``path``, as CSV or xlsx: a row for each pull, each amended result and each change."""
         with self._opened(writing=False, check_all=True) as transaction:
             write_table(self._other(path), *ledger_table(transaction))
 
     def report(self, path: FilePath) -> None:
-        """Write one HTML page that needs no network: the spend, the reward, the arms and the changes."""
+        """Write to ``path`` one HTML page that needs no network: the spend, the reward, the arms and the changes."""
         from planner.report.campaign_page import write_campaign_page
 
         with self._opened(writing=False) as transaction:
@@ -404,7 +425,7 @@ class Campaign:
         write_campaign_page(self._other(path), self.path.name, found, paid, timeline, changes)
 
     def backup(self, path: FilePath) -> None:
-        """Copy the campaign to a new file. That is safe while others use it, which a plain copy is not."""
+        """Copy the campaign to the new file ``path``. That is safe while others use it, which a plain copy is not."""
         self._database.backup(Path(path_text(self._other(path))))
 
     def _other(self, path: FilePath) -> FilePath:

@@ -39,6 +39,9 @@ def learner(
         ignore: Columns of the log that are left out on purpose.
         **options: The policy's options, such as ``half_life``.
 
+    Returns:
+        A ``Learner``. Call its ``ask`` for each round's arms, and its ``tell`` with their results.
+
     >>> import planner
     >>> problem = planner.BudgetProblem(costs=[0.1, 0.2], budget=0.3, rounds=5)
     >>> online = learner(problem, "greedy-ucb")
@@ -149,12 +152,18 @@ class Learner:
             self._settle(round, results)
 
     def cancel(self, decision: Decision) -> None:
-        """Close a round, and refund every pull of it that is still out."""
+        """Close the round of ``decision``, and refund every pull of it that is still out."""
         with self._lock:
             self._settle(round := self._round(decision), cancelled(round))
 
     def change(self, *, dry_run: bool = False, ignore: Any = None, **changes: Any) -> list[dict[str, Any]]:
-        """Change the arms, prices, budget, rounds or policy, as ``Campaign.change`` does. Return what differs."""
+        """Change the problem or the policy from the next round on, and return what differs.
+
+        Args:
+            dry_run: Only say what would differ.
+            ignore: Columns of the given tables that are left out on purpose.
+            **changes: New arms, prices, totals or a policy, with the keywords of ``Campaign.change``.
+        """
         with self._lock:
             with ignoring(ignore):
                 change = read_change(self._run, **changes)
@@ -165,7 +174,7 @@ class Learner:
             return change.differences
 
     def explain(self, decision: Decision | None = None) -> dict[str, Any]:
-        """Return what was known of each arm, and why it was chosen or not, in an open round or else the oldest."""
+        """Return what was known of each arm, and why it was chosen or not, in an open ``decision`` or the oldest."""
         with self._lock:
             if not self._open:
                 raise InputError("No round is open. Ask for one first.")
