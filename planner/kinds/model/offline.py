@@ -17,6 +17,7 @@ from planner.kinds.model.search import program_of, relax, search
 from planner.kinds.programs import program_methods, variable_names
 from solvers.arrays import Flags, Floats
 from solvers.errors import NoPlanError
+from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Program
 
 #: The seconds that the linear relaxation has to bound a plan that is not proven.
@@ -49,7 +50,11 @@ def _relaxed(problem: ModelProblem, deadline: float) -> Outcome:
         solution = _exact(problem, deadline).choice  # These polytopes have whole vertices.
     else:
         model = oracles.linear(problem.model, deadline)
-        if (found := relax(model, _gains(problem), model.lower, model.upper, deadline)) is None:
+        try:
+            found = relax(model, _gains(problem), model.lower, model.upper, deadline)
+        except LimitError as error:  # Or a heuristic's plan would stand in for what is meant as a bound.
+            raise NoPlanError(str(error)) from None
+        if found is None:
             raise model.infeasible()
         solution = found
     return Outcome(solution, "relaxed", float(_gains(problem) @ solution) + problem.model.constant)
