@@ -81,12 +81,14 @@ def _from_mps(path: str) -> LinearModel:
         )
     # PuLP states the sense in a comment, which the section outranks.
     senses = re.findall(r"(?m)^OBJSENSE\n (MAX|MIN)", text) or re.findall(r"(?m)^\*SENSE:(Max|Min)", text)
+    # Under that comment PuLP 4 negates an objective to maximise, and PuLP 3 does not. Only 4 writes e0 for e+00.
+    sign = -1 if senses[:1] == ["Max"] and re.search(r"\.\d{12}e(\d+|-\d)\s", text) else 1
     if not senses:
         warn_in_result(f"{path} has no OBJSENSE section, so it minimises, and the means are losses.")
     names = [one.name or f"_X{number}" for number, one in enumerate(program.variable, 1)]
     variables = [
         {"name": name, "lower": one.lower_bound, "upper": one.upper_bound, "integer": one.is_integer}
-        | {"objective": one.objective_coefficient}
+        | {"objective": sign * one.objective_coefficient}
         for name, one in zip(names, program.variable, strict=True)
         if name != _PLACEHOLDER
     ]
@@ -98,7 +100,7 @@ def _from_mps(path: str) -> LinearModel:
         terms.pop(_PLACEHOLDER, None)
         name = one.name or f"_C{number}"
         constraints.append({"name": name, "terms": terms, "lower": one.lower_bound, "upper": one.upper_bound})
-    document = {"sense": (senses or ["min"])[0].lower(), "constant": program.objective_offset}
+    document = {"sense": (senses or ["min"])[0].lower(), "constant": sign * program.objective_offset}
     return LinearModel(document | {"variables": variables, "constraints": constraints})
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 
 from planner.core import checks
-from planner.core.containers import Names, PerArm, Range
+from planner.core.containers import Names, PerArm, Range, is_pandas
 from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
 from planner.core.errors import InputError, counted, quoted, unknown
 from planner.core.labels import Labelled, Places, some_arms
@@ -170,13 +171,20 @@ class ModelProblem(Problem):
 
 
 def _with_plain_keys(column: Any) -> Any:
-    if not isinstance(column, Mapping):
+    """Turn keys that are tuples or variables into names, so that they are matched as any others are."""
+    if (
+        not (isinstance(column, Mapping) or is_pandas(column))
+        or not (given := Labelled.read("arms", column)).has_labels
+    ):
         return column
-    return Labelled(list(column.values()), [_name_of(plain_label(key)) for key in column], are_keys=True)
+    return dataclasses.replace(given, labels=[_name_of(plain_label(key)) for key in given.labels or ()])
 
 
 def _name_of(variable: Any) -> Any:
-    return variable.name if hasattr(variable, "lowBound") else variable
+    try:
+        return variable.name if hasattr(variable, "lowBound") else variable
+    except ValueError as error:  # PuLP 4's variables die with their problem.
+        raise InputError(f"An arm is not a variable of the model: {error}") from None
 
 
 def _arm_variables(model: Model, columns: checks.ArmColumns, given: Any) -> tuple[str, ...]:

@@ -42,7 +42,8 @@ def test_a_model_is_saved_as_plain_numbers_and_loads_equal(suffix, tmp_path):
 
 def test_stored_files_open():
     folder = Path(__file__).parents[2] / "files" / "version3"
-    assert planner.load(folder / "model-program.toml") == team()[2]
+    plan = planner.solve(planner.load(folder / "model-program.toml"))
+    assert (plan.value, plan.variables) == (1.6, {"van": 1})
     assert planner.solve(planner.load(folder / "model-path.json")).value == -0.5
 
 
@@ -69,6 +70,12 @@ def test_the_sense_the_ranges_and_free_bounds_of_an_mps_file_are_read(sense, cos
     plan = planner.solve(planner.ModelProblem(path, means={"a": 0.5, "b": 0.25}))
     assert plan.value == value
     assert any("means are losses" in note for note in plan.notes) == (not sense)
+
+
+@pytest.mark.parametrize("cost", ["-1.000000000000e+00", "1.000000000000e0"], ids=["PuLP 3", "PuLP 4"])
+def test_each_pulp_writes_a_maximum_in_its_own_way(cost, tmp_path):
+    (path := tmp_path / "model.mps").write_text("*SENSE:Maximize\n" + _MPS.format(sense="", cost=cost))
+    assert planner.solve(planner.ModelProblem(path, means={"a": 0.5, "b": 0.25})).value == 3.25
 
 
 @pytest.mark.parametrize("ending", ["", "QUADOBJ\n a a 2\nENDATA\n", "INDICATORS\n IF both a 1\nENDATA\n"])

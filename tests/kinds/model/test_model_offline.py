@@ -4,6 +4,7 @@ import math
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pulp
 import pytest
 
@@ -155,6 +156,8 @@ def test_arms_are_matched_by_name_and_may_have_tuples_as_keys():
         model, {("a", 1): hire["ann"], ("b", 2): hire["bo"]}, means={("b", 2): 1, ("a", 1): 0.5}
     )
     assert planner.solve(paired).plan == {"a-1": 0, "b-2": 1}
+    keyed = {("a", 1): hire["ann"], ("b", 2): hire["bo"]}
+    assert ModelProblem(model, keyed, means=pd.Series({("b", 2): 1, ("a", 1): 0.5})) == paired
 
 
 def test_a_users_plan_of_arms_alone_is_completed_or_refused():
@@ -171,7 +174,8 @@ def test_bad_models_get_errors_that_name_the_cause():
     model, hire, _ = team()
     hours = model.add_variable("hours", 0)
     model += hours >= hire["ann"]
-    stranger = pulp.LpProblem("other").add_variable("eve", cat="Binary")
+    other = pulp.LpProblem("other")
+    stranger = other.add_variable("eve", cat="Binary")
     cases = [(hours, "not binary"), (stranger, "in no constraint"), (2 * hire["bo"], "not a variable")]
     for variable, cause in [*cases, (hire["ann"], "another arm's")]:
         with pytest.raises(planner.InputError, match=f'arm "x".*{cause}'):
