@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from planner.core.errors import InputError
-from planner.core.wording import number, printable
+from planner.core.wording import interval_text, number, printable
 from planner.storage.atomic import replacing
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.writing import TABLE_SUFFIXES, write_table
@@ -44,7 +44,7 @@ class Column(NamedTuple):
 
     key: str
     heading: str
-    #: An ``interval`` is a pair, which CSV gives as ``KEY_low`` and ``KEY_high``.
+    #: An ``interval`` is a row's ``KEY_ci``, with the decimals of ``KEY``. CSV has ``KEY_low`` and ``KEY_high``.
     style: Literal["text", "number", "ratio", "share", "interval"] = "number"
 
 
@@ -73,7 +73,11 @@ def write_summary(path: FilePath, columns: Sequence[Column], rows: Iterable[Mapp
         _write_in_full(path, cells)
         return
     escape, lay_out = (_latex_text, _latex) if suffix == ".tex" else (_markdown_text, _markdown)
-    texts = [[escape(column.heading), *_texts(column, own, escape)] for column, own in cells.items()]
+    places = {column.key: _places(own) for column, own in cells.items() if column.style == "number"}
+    texts = [
+        [escape(column.heading), *_texts(column, own, places.get(column.key, 0), escape)]
+        for column, own in cells.items()
+    ]
     lines = lay_out([column.style == "text" for column in cells], texts)
     with replacing(path) as draft:
         draft.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
@@ -112,7 +116,7 @@ def share_text(share: float) -> str:
     return f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"
 
 
-def _places(values: Sequence[float]) -> int:
+def _places(values: Sequence[float | None]) -> int:
     """Return the decimals that give a column's largest number four digits, and its smallest two."""
     sizes = [abs(value) for value in values if value]
     noise = 1e-9 * max(sizes, default=0)
@@ -123,15 +127,15 @@ def _places(values: Sequence[float]) -> int:
     return min(max(3 - largest, 1 - smallest, 0), _MOST_PLACES)
 
 
-def _texts(column: Column, cells: list[Any], escape: Callable[[str], str]) -> list[str]:
+def _texts(column: Column, cells: list[Any], places: int, escape: Callable[[str], str]) -> list[str]:
     """Write a column's cells. Its numbers all have the same decimals, so that they line up."""
-    filled = [cell for cell in cells if cell is not None]
     if column.style == "text":
         return ["" if cell is None else escape(printable(number(cell, 12))) for cell in cells]
-    places = _places([end for pair in filled for end in pair] if column.style == "interval" else filled)
     styles: dict[str, Callable[[Any], str]] = {
         "number": lambda value: f"{value:z,.{places}f}",
-        "interval": lambda pair: f"[{pair[0]:z,.{places}f}, {pair[1]:z,.{places}f}]",
+        "interval": lambda pair: (
+            f"[{pair[0]:z,.{places}f}, {pair[1]:z,.{places}f}]" * bool(interval_text(pair))
+        ),
         "ratio": ratio_text,
         "share": share_text,
     }

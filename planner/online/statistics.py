@@ -93,13 +93,17 @@ class RunningCurve:
         self._points: Any = RunningMean()
         self._least: Any = math.inf
 
+    @property
+    def count(self) -> int:
+        return self._points.count
+
     def add(self, curve: Floats) -> None:
         self._points.add(curve)
         self._least = np.minimum(self._least, curve)
 
     def band(self) -> tuple[Floats, Floats, Floats]:
         """Return the mean, and the ends of its 95% interval, which is cut off at 0 as in ``regret_interval``."""
-        mean, count = self._points.mean, self._points.count
+        mean, count = self._points.mean, self.count
         margin = student_interval(0.0, 1.0, count)[1] * np.sqrt(self._points.squared_deviations)
         is_never_negative = self._least >= -_ROUNDING * np.abs(mean).max()
         low = np.where(is_never_negative, np.minimum(np.maximum(mean - margin, 0.0), mean), mean - margin)

@@ -25,7 +25,7 @@ def setting_text(setting: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {number(value, 12)}" for key, value in setting.items())
 
 
-def _rivals(subjects: Mapping[str, dict[str, Any]]) -> list[str]:
+def _comparable(subjects: Mapping[str, dict[str, Any]]) -> list[str]:
     """Return those worth comparing. A method knows the means, the exact one is the benchmark, and an LP is no plan."""
     learners = [name for name, found in subjects.items() if "rounds" in found]
     plans = [name for name, found in subjects.items() if not found.get("relaxed")]
@@ -40,7 +40,7 @@ def verdicts(experiment: Mapping[str, Any]) -> list[Verdict]:
 
 def _verdict(setting: Mapping[str, Any], is_fixed: bool) -> Verdict:
     subjects = setting["policies"]
-    first, *others = ranked = sorted(_rivals(subjects), key=lambda name: subjects[name]["regret"])
+    first, *others = ranked = sorted(_comparable(subjects), key=lambda name: subjects[name]["regret"])
     # A method on one given problem has no randomness, so a single run settles it.
     least_runs = 1 if is_fixed and "rounds" not in subjects[first] else 2
     leads: dict[tuple[str, str], tuple[float, float]] = {}
@@ -88,7 +88,9 @@ def _margin(group: Sequence[Verdict]) -> str:
     seconds = {list(one.ranked)[1] for one in group}
     rival = seconds.pop() if len(seconds) == 1 else "the next best"
     if all(0 <= best < second for best, second in pairs):
-        return f"{_range([100 * (1 - best / second) for best, second in pairs], 2, '%')} less regret than {rival}"
+        # Only a regret of 0 is 100% less.
+        shares = [min(100 * (1 - best / second), 99 if best else 100) for best, second in pairs]
+        return f"{_range(shares, 2, '%')} less regret than {rival}"
     return f"{_range([second - best for best, second in pairs], 3)} more reward than {rival}"
 
 
@@ -102,7 +104,8 @@ def findings(experiment: Mapping[str, Any]) -> list[str]:
         who, where = _joined(leaders), _where(group, len(experiment["settings"]))
         regret = _range([one.ranked[leaders[0]]["regret"] for one in group], 3)
         if outcome == "best":
-            lines.append(f"The best{where} is {who}, with {_margin(group)}.")
+            # A label such as "Das et al." brings its own full stop.
+            lines.append(f"The best{where} is {who}, with {_margin(group).removesuffix('.')}.")
         elif outcome == "unclear":
             lines.append(f"The runs cannot tell which of {who} is best{where}.")
         elif outcome == "tie":

@@ -62,7 +62,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
                 ratios[label].append(ratio)
             if cell.status == "relaxed":
                 relaxed.add(label)
-            if cell.rounds is not None:
+            if cell.loss or cell.curve:
                 curves[label].add(_curve(cell))
                 has_old_curves |= cell.loss is None
         for (first, second), difference in pairs.items():
@@ -111,7 +111,7 @@ def _ratio_summary(ratios: Floats) -> dict[str, Any]:
 def _subject(means: dict[str, RunningMean], curve: RunningCurve, regrets: Floats) -> dict[str, Any]:
     runs = means["reward"].count
     keys = "regret_curve", "regret_curve_low", "regret_curve_high"
-    shape = dict(zip(keys, np.array(curve.band()).tolist(), strict=True)) if "rounds" in means else {}
+    shape = dict(zip(keys, np.array(curve.band()).tolist(), strict=True)) if curve.count else {}
     return {
         "runs": runs,
         **{name: mean.mean for name, mean in means.items()},

@@ -37,7 +37,7 @@ def test_csv_has_every_digit_and_no_formula(tmp_path):
 def test_markdown_lines_up_its_decimals_and_never_rounds_a_ratio_up_to_one(tmp_path):
     rows = [line.split(" | ")[1:] for line in written(tmp_path / "t.md").splitlines()[2:]]
     assert [[cell.strip(" |") for cell in row] for row in rows] == [
-        ["1,234.57", "[-1.2, 2,470.4]", "0.9999"],
+        ["1,234.57", "[-1.25, 2,470.40]", "0.9999"],
         ["0.33", "", "1.0000"],
         ["0.00", "", ""],
     ]

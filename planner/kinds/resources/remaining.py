@@ -51,11 +51,11 @@ class RemainingProgram:
         lp.values[: lp.items] = self._means / (np.abs(self._means).max() or 1.0)
 
     def _limits_on_rounds(self) -> list[_Counts]:
-        problem, lengths, arms = self._problem, self._lengths, len(self._problem.names)
+        problem, lengths, arms = self._problem, self._lengths.astype(np.float64), len(self._problem.names)
         groups, limits = limited_groups(problem), []
         if problem.per_round or problem.least_per_round:
             least, most = problem.least_per_round or 0, problem.per_round or arms
-            limits.append(_Counts(self._periods, lengths * float(least), lengths * float(most)))
+            limits.append(_Counts(self._periods, least * lengths, most * lengths))
         numbers = group_numbers(problem)[self._arms]
         members = np.where(
             numbers < len(groups), self._periods * len(groups) + numbers, lengths.shape[1] * len(groups)
