@@ -18,20 +18,19 @@ def command(*arguments: object) -> dict:
 
 def main(examples: Path, folder: Path) -> None:
     assert examples.parent not in Path(planner.__file__).parents, "This is the checkout, not the wheel."
-    for kind, offered in command("list").items():
+    for kind in command("list"):
         problem = planner.load(file := examples / f"{kind}.toml")
         best = command("solve", file)
         assert best["status"] == "optimal"
         for method in ("pulp", "highs", "cp-sat"):
             assert math.isclose(planner.solve(problem, method).value, best["value"], rel_tol=1e-3)
         planner.export(problem, folder / "model.mps")
-        if not offered["policies"]:
-            continue
         found = planner.simulate(problem, runs=2)
         # Truthful payments alone cost the deadline's default about half of the optimum.
         assert 0.4 * found.benchmark < found.policies["auto"]["reward"] <= 1.001 * found.benchmark_bound
         campaign = planner.Campaign.create(folder / f"{kind}.db", problem)
-        decision = campaign.ask()
+        request = {"type": "code", "costs": problem.costs["cost"][0]} if kind == "requests" else {}
+        decision = campaign.ask(**request)
         demand = {"demand": [9] * len(problem.names)} if kind == "assignment" else {}
         campaign.tell(decision, [1] * len(decision.arms), **demand)
         assert command("campaign", "status", campaign.path)["reward"] == len(decision.arms)

@@ -42,7 +42,7 @@ def status(transaction: Transaction, seed: int) -> dict[str, Any]:
         "warnings": run.warnings(run.rounds),
     }
     ahead = agent.forecast() if isinstance(agent, Forecasts) else None
-    rounds_left = max(getattr(agent.problem, "rounds", math.inf) - run.rounds, 0)
+    rounds_left = max((getattr(agent.problem, "rounds", None) or math.inf) - run.rounds, 0)
     is_over = not open_rounds and _has_ended(transaction)
     ahead = (0, 0.0) if is_over else ahead
     pace = {

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ class Benchmark(NamedTuple):
     curve: tuple[Floats, Floats] | None = None
     #: The exact plan that is repeated, if one is.
     plan: Plan | None = None
+    #: The values of simpler plans, by name, to set beside it.
+    references: Mapping[str, float | None] = {}
 
     def earned_by(self, shares: Floats) -> Floats:
         return self.value * shares if self.curve is None else np.interp(shares, *self.curve)

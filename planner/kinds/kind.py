@@ -14,6 +14,7 @@ from planner.kinds.families import without_each_arm
 from planner.kinds.sensitivity import Sensitivity
 from planner.learning.agent import AnyAgent
 from planner.learning.environment import AnyEnvironment, ArmEnvironment
+from planner.learning.history import History
 from planner.learning.policy import Policy
 from planner.learning.policy_names import NamedPolicy, resolve_policy
 from planner.learning.seeds import policy_rng
@@ -57,6 +58,8 @@ class Kind:
     repeats: Callable[[Any], int] = lambda problem: 1
     #: What a simulated run is measured against. Without it, that is the exact plan, and means may not change.
     benchmark: Benchmarker | None = None
+    #: Given a problem and a log's path or frame, reads past pulls with their context. Otherwise rewards alone are read.
+    read_history: Callable[[Any, Any], History] | None = None
     #: The paper's own benchmark for a policy, and its regret bound, where they are defined.
     paper: Callable[[Any, Policy], dict[str, float]] = lambda problem, policy: {}
 

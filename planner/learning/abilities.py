@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from planner.core.contract import keys_of
 from planner.core.errors import InputError
 from planner.core.problem import Problem
 from planner.learning.agent import Action, AnyAgent, Context
 from planner.learning.feedback_form import FeedbackForm
+from planner.learning.history import PastPull
 from planner.learning.policy import Policy
 from planner.learning.reasons import Facts
 from planner.learning.state import Beliefs
@@ -72,6 +74,13 @@ class ArmEstimates:
     beliefs: Beliefs
 
 
+class LearnsFromPulls(ABC):
+    """Starts from a history's pulls, each in its context, and not only from each arm's rewards."""
+
+    @abstractmethod
+    def learn_from(self, pulls: Sequence[PastPull]) -> None: ...
+
+
 class Refunds(ABC):
     """Can spend again the money of a pull that did not take place."""
 
@@ -109,8 +118,18 @@ class Edits(NamedTuple):
     read_cost_table: Callable[[list[str]], tuple[list[list[float]], Sequence[str] | None] | None]
 
 
+class ArmDocument(NamedTuple):
+    """A problem as the keys of a file, in which all that goes by arm is under ``arms``."""
+
+    document: dict[str, Any]
+    #: The arm columns that the problem itself names, such as its resources, and whether each is required.
+    named: Mapping[str, bool]
+
+
 class Changes(ABC):
     """Can go on with another problem or policy. Arms keep their positions, and new ones come last."""
+
+    problem: Any
 
     @property
     @abstractmethod
@@ -119,6 +138,11 @@ class Changes(ABC):
     @abstractmethod
     def changed(self, problem: Any, policy: Policy, retired: Flags, spend: Fraction) -> Self:
         """Return the run after a change, or refuse the change. This agent stays as it is."""
+
+    def arm_document(self, problem: Any) -> ArmDocument:
+        """Return the form in which a change edits a problem. ``edit`` must leave that as a file that loads."""
+        document = problem.to_dict()
+        return ArmDocument(document, keys_of(problem).named_columns(document))
 
     def edit(self, edits: Edits) -> None:
         """Make the part of a change that only this kind knows."""

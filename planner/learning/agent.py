@@ -57,6 +57,8 @@ class Feedback(NamedTuple):
     closed: Flags | None = None
     #: Below 1 for results that are late under a half-life. A negative weight takes back results that are amended.
     weight: float = 1.0
+    #: The pulls whose bills are no longer awaited, as they have come or never will. ``None`` means all.
+    billed: Flags | None = None
 
 
 class Agent(ABC, Generic[OfKind]):

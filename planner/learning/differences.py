@@ -7,6 +7,7 @@ from typing import Any
 from planner.core.contract import keys_of
 from planner.core.problem import Problem, arguments_of
 from planner.core.wording import number
+from planner.learning.abilities import Changes
 
 
 def unknowable_columns(problem: Problem) -> list[str]:
@@ -22,10 +23,9 @@ def difference(
     return {"change": change, "arm": arm, "old": old, "new": new, "text": text}
 
 
-def differences(
-    before: Problem, was_retired: Sequence[bool], after: Problem, is_retired: Sequence[bool]
-) -> list[dict[str, Any]]:
-    old, new = before.to_dict(), after.to_dict()
+def differences(agent: Changes, after: Problem, is_retired: Sequence[bool]) -> list[dict[str, Any]]:
+    old, new = (agent.arm_document(problem).document for problem in (agent.problem, after))
+    was_retired = agent.retired.tolist()
     found: list[dict[str, Any]] = []
     unread = ("name", *unknowable_columns(after), *new.get("random_costs", ()))
     for arm, (name, entry) in enumerate(zip(after.names, new["arms"], strict=True)):

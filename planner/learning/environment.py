@@ -75,6 +75,10 @@ class Environment(ABC, Generic[OfKind]):
         """Return the expected reward of the run so far, in which each arm has had these pulls."""
         return float(np.cumsum(self.earned)[-1])
 
+    def figures(self) -> dict[str, float]:
+        """Return the kind's own figures for the run that has just ended. A ``spend`` replaces the agent's count."""
+        return {}
+
     # Where what a round spends limits later rounds, the regret curve needs these two.
 
     def record(self, pulls: Ints) -> Record | None:

@@ -24,8 +24,8 @@ def _arrays_in(group: Any) -> Iterator[NDArray[Any]]:
 class KernelCalls:
     """For kernels that change only ``state`` and ``rng``. Each must be given the same types in every call."""
 
-    def __init__(self, state: Any, rng: np.random.Generator) -> None:
-        self._state, self._rng = state, rng
+    def __init__(self, state: Any, rng: np.random.Generator, small: int = _SMALL) -> None:
+        self._state, self._rng, self._small = state, rng, small
         self._entry_points: dict[Any, Callable[..., Any]] = {}
 
     def compiled(self, kernel: Any, *arguments: Any) -> Any:
@@ -40,7 +40,7 @@ class KernelCalls:
         if not is_kernel(kernel) or kernel in self._entry_points or worth_compiling(0.0):
             return self.compiled(kernel, *arguments)
         arrays = [array for array in _arrays_in(self._state) if array.flags.writeable]
-        if max(array.size for array in arrays) > _SMALL:
+        if max(array.size for array in arrays) > self._small:
             return self.compiled(kernel, *arguments)
         copies, random, started = (
             [array.copy() for array in arrays],

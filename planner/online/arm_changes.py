@@ -25,6 +25,7 @@ class ArmList:
         self,
         problem: Problem,
         entries: list[dict[str, Any]],
+        named: Mapping[str, bool],
         retired: list[bool],
         headers: Mapping[str, str] | None,
     ) -> None:
@@ -32,7 +33,7 @@ class ArmList:
         if not isinstance(headers, Mapping | None):
             raise InputError('"columns" must map arm columns to headers, as in {"cost": "Rate"}.')
         self.entries, self.retired, self._headers = entries, retired, dict(headers or {})
-        self._named = keys.named_columns(problem.to_dict()) if keys.named else {}
+        self._named = named
         self.resources = list(self._named)
         self._known = [*keys.columns, *self.resources]
         self._unknowable = unknowable_columns(problem)

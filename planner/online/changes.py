@@ -34,6 +34,8 @@ def read_history(problem: Problem, history: Any) -> list[Floats]:
     history = as_pandas(history)
     is_long_frame = is_frame(history) and not set(map(str, history.columns)) & set(problem.names)
     if is_long_frame or isinstance(history, str | os.PathLike):
+        if read_with_context := kind_of(problem).read_history:
+            return read_with_context(problem, history)
         history = planner.read_log(history)
     past = logged_rewards(problem, "history", {} if history is None else history, every_arm=False)
     places = Places(problem.names)
@@ -74,8 +76,8 @@ def read_change(
         run.agent.problem,
         run.agent.policy,
     )
-    document = before.to_dict()
-    roster = ArmList(before, document["arms"], agent.retired.tolist(), columns)
+    document, named = agent.arm_document(before)
+    roster = ArmList(before, document["arms"], named, agent.retired.tolist(), columns)
     if arms is not None:
         if any(one is not None for one in (add, retire, prices)):
             raise InputError(
@@ -104,9 +106,7 @@ def read_change(
     if problem.kind != before.kind:
         raise _other_resources(before)
     chosen = earlier if policy is None else kind_of(problem).policy(policy)
-    found = differences(before, agent.retired.tolist(), problem, roster.retired) + agent.own_differences(
-        problem
-    )
+    found = differences(agent, problem, roster.retired) + agent.own_differences(problem)
     if _parts(chosen) != _parts(earlier):
         old, new = earlier.label, chosen.label
         if old == new:  # The name has come to stand for other parts since the run began.

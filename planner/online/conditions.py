@@ -12,7 +12,7 @@ from planner.kinds import kind_of
 from planner.kinds.benchmarks import Benchmark, repeated
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.learning.drift import Change, periods_of
-from planner.learning.environment import AnyEnvironment, Scenario
+from planner.learning.environment import AnyEnvironment, ArmEnvironment, Scenario
 from planner.learning.policy import Policy
 from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
@@ -56,6 +56,10 @@ class Conditions(NamedTuple):
             raise InputError(f'Arms do not bid in a problem of kind {problem.kind}. Leave out "bidders".')
         if self.changes and logged is not None:
             raise InputError('A replayed log has no means to change. Give "changes" or "replay", not both.')
+        if self.changes and not issubclass(kind_of(problem).environment, ArmEnvironment):
+            raise InputError(
+                f'The rewards of a {problem.kind} problem come from its table. Leave out "changes".'
+            )
         if self.changes and kind_of(problem).benchmark is None:
             raise InputError(f'A problem of kind {problem.kind} has no benchmark that knows "changes".')
         return kind_of(problem).environment(

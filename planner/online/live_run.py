@@ -14,6 +14,7 @@ from planner.core.problem import Problem
 from planner.learning.abilities import (
     ArmEstimates,
     Changes,
+    LearnsFromPulls,
     Refunds,
     SeveralBudgets,
     UsesContext,
@@ -24,6 +25,7 @@ from planner.learning.abilities import (
 )
 from planner.learning.agent import NO_CONTEXT, AnyAgent, Context, Feedback
 from planner.learning.decisions import OPEN, REFUNDED, Round, RoundResults
+from planner.learning.history import History
 from planner.learning.policy import Policy, decay_of
 from solvers.arrays import Flags, Floats
 from solvers.decimals import decimal_sum, decimal_text, exact, float_below
@@ -106,9 +108,12 @@ class LiveRun:
         if not any(map(len, history)):
             return
         sums = np.array([(len(past), math.fsum(past), math.fsum(past * past)) for past in history]).T
-        beliefs = required(self.agent, ArmEstimates, 'cannot start from a "history"').beliefs
-        for array, more in zip((beliefs.seen, beliefs.totals, beliefs.squares), sums, strict=True):
-            array += more
+        if isinstance(history, History) and isinstance(self.agent, LearnsFromPulls):
+            self.agent.learn_from(history.pulls)
+        else:
+            beliefs = required(self.agent, ArmEstimates, 'cannot start from a "history"').beliefs
+            for array, more in zip((beliefs.seen, beliefs.totals, beliefs.squares), sums, strict=True):
+                array += more
         self.history = self.history + sums
 
     def context(self, unavailable: Any, /, **details: Any) -> Context:
@@ -189,14 +194,16 @@ class LiveRun:
                 costs * pulls[:, None],
                 np.where(old.demand_ages == age, demand, np.nan),
             )
-            self._observe(round, *numbers, np.zeros(len(rewards), np.bool_), -self._weight(age))
+            none = np.zeros(len(rewards), np.bool_)
+            self._observe(round, *numbers, none, none, -self._weight(age))
 
     def _learn(self, round: Round, new: RoundResults) -> RoundResults:
         old, age = round.results, self._decay_after(round.number)
         rewards, costs, demand = _only_in(new, old)
-        self._observe(
-            round, rewards, costs, demand, (old.states == OPEN) & (new.states != OPEN), self._weight(age)
-        )
+        closed = billed = (old.states == OPEN) & (new.states != OPEN)
+        if costs.size:
+            billed = (old.states == OPEN) & np.isnan(old.costs[:, 0]) & (closed | ~np.isnan(new.costs[:, 0]))
+        self._observe(round, rewards, costs, demand, closed, billed, self._weight(age))
         if not self.total_decay:
             return new
         pulls, demands = new.differences(old)
@@ -205,12 +212,19 @@ class LiveRun:
         )
 
     def _observe(
-        self, round: Round, rewards: Floats, costs: Floats, demand: Floats, closed: Flags, weight: float
+        self,
+        round: Round,
+        rewards: Floats,
+        costs: Floats,
+        demand: Floats,
+        closed: Flags,
+        billed: Flags,
+        weight: float,
     ) -> None:
         if len(demand):  # Arms that were added since the round had none.
             demand = np.append(demand, np.full(len(self.results) - len(demand), np.nan))
         others = costs if costs.shape[1] else None, demand if len(demand) else None
-        self.agent.observe(round.action, Feedback(rewards, *others, closed, weight))
+        self.agent.observe(round.action, Feedback(rewards, *others, closed, weight, billed))
         np.add.at(self.results, round.arms[rewards == rewards], 1 if weight > 0 else -1)
 
     def _decay_after(self, number: int) -> float:
@@ -238,7 +252,9 @@ class LiveRun:
     def changed(self, change: RunChange) -> "LiveRun":
         """Return the run after a change, and leave this one as it is."""
         before = required(self.agent, Changes, "cannot be changed")
-        if (rounds := getattr(change.problem, "rounds", self.rounds)) < self.rounds:
+        rounds, earlier = (getattr(one, "rounds", None) for one in (change.problem, self.agent.problem))
+        # Where the rounds are only those expected, a run may have passed them already.
+        if rounds is not None and earlier not in (None, rounds) and rounds < self.rounds:
             raise InputError(
                 f'"rounds" is the new total, so it cannot be {rounds:,}: {self.rounds:,} are already made.'
             )

@@ -23,17 +23,16 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_RUN_FIGURES = ("reward", "spend", "rounds", "capped")
 _PROGRESS = np.append(0.0, CHECKPOINTS)
 
 
 @dataclass
 class Tally:
-    """One policy's runs: four numbers each, and running totals of the rest."""
+    """One policy's runs: a few numbers each, and running totals of the rest."""
 
     paper: dict[str, float]
-    runs: dict[str, list[float]] = field(
-        default_factory=lambda: {"reward": [], "spend": [], "rounds": [], "capped": []}
-    )
+    runs: dict[str, list[float]] = field(default_factory=lambda: {name: [] for name in _RUN_FIGURES})
     per_arm: dict[str, Floats] = field(default_factory=dict)
     #: A pickle of version 0.1 has none.
     losses: LossCurves | None = field(default=None, compare=False)
@@ -42,8 +41,10 @@ class Tally:
     honest_reward: float = 0.0
 
     def add(self, result: RunResult) -> None:
-        for name, values in self.runs.items():
-            values.append(getattr(result, name))
+        for name in _RUN_FIGURES:
+            self.runs[name].append(getattr(result, name))
+        for name, figure in result.figures.items():
+            self.runs.setdefault(name, []).append(figure)
         for name, amounts in result.per_arm.items():
             self.per_arm[name] = self.per_arm.get(name, 0.0) + amounts
         if self.losses:
@@ -104,6 +105,16 @@ class Simulation:
         return self._best.is_bound
 
     @property
+    def best_mix(self) -> float | None:
+        """For requests, the LP's value on each arm's averages: the most that a rule with no context can expect."""
+        return self._best.references.get("best_mix")
+
+    @property
+    def best_by_type(self) -> float | None:
+        """For requests, the LP's value on each type's averages: the most that a rule on types alone can expect."""
+        return self._best.references.get("best_by_type")
+
+    @property
     def conditions(self) -> dict[str, Any]:
         """Those of ``changes``, ``delay``, ``bidders`` and ``sweeps`` that were set."""
         return self._conditions.to_dict()
@@ -125,6 +136,7 @@ class Simulation:
             "rounds": average(tally.runs["rounds"]),
             "capped_rounds": sum(tally.runs["capped"]),
         }
+        summary |= {name: average(values) for name, values in tally.runs.items() if name not in _RUN_FIGURES}
         if tally.paper:
             summary["paper"] = tally.paper | {"regret": tally.paper["benchmark"] - reward}
         if tally.bidding:
@@ -139,7 +151,7 @@ class Simulation:
         """Return the results as strict JSON."""
         fields = ("benchmark", "benchmark_bound", "benchmark_is_bound", "runs", "seed")
         found = {"kind": self.problem.kind} | {name: getattr(self, name) for name in fields}
-        return found | self.conditions | {"policies": dict(self.policies)}
+        return found | dict(self._best.references) | self.conditions | {"policies": dict(self.policies)}
 
     def to_frame(self) -> "pd.DataFrame":
         """Return one row per policy and run."""

@@ -3,7 +3,7 @@
 import collections
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -40,6 +40,8 @@ class RunResult(NamedTuple):
     curve: Floats
     #: What the environment needs to tell what the rest of the run could have earned, if anything.
     record: Record | None = None
+    #: Figures that only this kind has, such as the requests that went ``unserved``.
+    figures: Mapping[str, float] = {}
 
 
 class SimulatedRound(NamedTuple):
@@ -135,4 +137,6 @@ def play_run(
             tick(progress := usage.progress)
     found = usage.summary()
     pulls, curve = found.per_arm["pulls"], np.cumsum(environment.earned)
-    return RunResult(environment.total_reward(pulls), *found, curve, environment.record(pulls))
+    figures = environment.figures()
+    found = found._replace(spend=figures.pop("spend", found.spend))
+    return RunResult(environment.total_reward(pulls), *found, curve, environment.record(pulls), figures)

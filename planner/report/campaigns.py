@@ -155,6 +155,6 @@ def show_explanation(found: Mapping[str, Any]) -> None:
     header = ["arm", "chosen", "why", *counts, "estimate", "index", *money]
     table(header, rows, len(arms), "--json has them all.", 3, most=MOST_ANSWER_ROWS)
     say(
-        "The estimate is the mean of the results. The index is what the policy took the arm to be worth,",
-        "which gives one with few results the benefit of the doubt.",
+        "The estimate is the reward that the results lead to expect. The index is what the policy took the arm",
+        "to be worth, which gives one with few results the benefit of the doubt.",
     )

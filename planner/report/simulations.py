@@ -15,14 +15,21 @@ def show_simulation(result: Simulation, per_arm: bool, replayed: bool) -> None:
     facts += [counted(len(conditions["changes"]), "change")] if "changes" in conditions else []
     facts += [f"results {counted(conditions['delay'], 'round')} late"] if "delay" in conditions else []
     say(", ".join(facts), f"Benchmark {number(result.benchmark, 10)} ({_standing(result, replayed)})")
+    references = {"with no context": result.best_mix, "by type": result.best_by_type}
+    if result.best_mix is not None and result.best_by_type is not None:
+        shown = list(references.items())[: 1 + bool(getattr(result.problem, "types", None))]
+        say(
+            f"The best rule on the true averages: {'; '.join(f'{number(value, 6)} {name}' for name, value in shown)}"
+        )
+    last = "unserved" if all("unserved" in found for found in policies.values()) else "rounds"
     rows = (
         [
             *(name, found["reward"], found["regret"], interval_text(found["regret_ci"])),
-            *(found["regret_p95"], found["spend"], found["rounds"]),
+            *(found["regret_p95"], found["spend"], found[last]),
         ]
         for name, found in policies.items()
     )
-    table(["policy", "reward", "regret", "95% interval", "95th percentile", "spend", "rounds"], rows)
+    table(["policy", "reward", "regret", "95% interval", "95th percentile", "spend", last], rows)
     if isinstance(result.problem, BiddingProblem) and "bidders" in conditions:
         _show_bids(result.problem, policies, per_arm)
     if papers := {name: found["paper"] for name, found in policies.items() if "paper" in found}:

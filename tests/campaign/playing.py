@@ -13,7 +13,17 @@ PROBLEMS = {
     "assignment": planner.generate("assignment", "city", arms=4, plays=5, rounds=25),
     "resources": planner.generate("resources", arms=5, rounds=25, per_round=2, groups=3),
     "model": planner.generate("model", "team", arms=6, rounds=25).replace(names=list("012345")),
+    "requests": planner.RequestProblem(names=list("0123"), costs=[0.1, 0.2, 0.3, 0.7], budget=6, rounds=25),
 }
+
+
+def context(problem, policy, round):
+    """Return what ``ask`` is told of a request. Other kinds are told nothing."""
+    if problem.kind != "requests":
+        return {}
+    rng = np.random.default_rng([round, 1])
+    means = {"means": rng.random(len(problem.names))} if policy == "pace" else {}
+    return {"type": "abc"[rng.integers(3)], "features": rng.normal(size=2), **means}
 
 
 def results(problem, decision):

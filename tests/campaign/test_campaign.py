@@ -7,7 +7,7 @@ import pytest
 import planner
 from planner import Campaign
 from planner.kinds import KINDS, kind_named
-from tests.campaign.playing import PROBLEMS, ledger, results
+from tests.campaign.playing import PROBLEMS, context, ledger, results
 
 FIXTURES = Path(__file__).parent / "version1"
 
@@ -19,8 +19,10 @@ def test_a_campaign_reopened_at_every_step_decides_as_a_learner_does(kind, polic
     problem, path = PROBLEMS[kind].replace(means=None), tmp_path / "c.db"
     learner = planner.learner(problem, policy, seed=7)
     Campaign.create(path, problem, policy, seed=7)
-    while decision := learner.ask(away := ["1"] * (learner.rounds in (2, 5))):
-        assert Campaign(path).ask(away) == decision == Campaign(path).ask()
+    while decision := learner.ask(
+        away := ["1"] * (learner.rounds in (2, 5)), **(known := context(problem, policy, learner.rounds))
+    ):
+        assert Campaign(path).ask(away, **known) == decision == Campaign(path).ask()
         learner.tell(decision, *results(problem, decision))
         Campaign(path).tell(decision.round, *results(problem, decision))
     status = Campaign(path).status()

@@ -13,7 +13,7 @@ import planner
 from examples.mine import tuned
 from planner import Campaign
 from planner.kinds import KINDS, kind_named
-from tests.campaign.playing import PROBLEMS, ledger, results
+from tests.campaign.playing import PROBLEMS, context, ledger, results
 
 CREW = {"names": ["ann", "bo", "cy"], "costs": [0.4, 0.7, 0.5]}
 BUDGET = planner.BudgetProblem(**CREW, budget=100, rounds=100)
@@ -52,18 +52,21 @@ def test_a_new_arm_is_tried_under_every_policy(kind, policy):
     problem = PROBLEMS[kind]
     learner = planner.learner(problem, policy)
     for _ in range(5):
-        learner.tell(decision := learner.ask(), *results(problem, decision))
+        decision = learner.ask(**context(problem, policy, learner.rounds))
+        learner.tell(decision, *results(problem, decision))
     price = {"costs": 50, "std": 1} if kind == "assignment" else {"cost": 1}
     price = dict.fromkeys(problem.budgets, 1) if kind == "resources" else price
     settings = {"budget": getattr(problem, "budget", 0) * 2 or None}
+    price = {"cost": 0.15} if kind == "requests" else price
     if kind == "model":
         price, settings = {}, {"model": problem.to_dict()["model"]}
         settings["model"]["variables"].append({"name": "new", "upper": 1, "integer": True})
     learner.change(add=[{"name": "new"} | price], **settings)
     names = []
-    while "new" not in names and (decision := learner.ask()):
+    problem = learner._run.agent.problem
+    while "new" not in names and (decision := learner.ask(**context(problem, policy, learner.rounds))):
         names = decision.names
-        learner.tell(decision, *results(learner._run.agent.problem, decision))
+        learner.tell(decision, *results(problem, decision))
     assert "new" in names
 
 

@@ -8,7 +8,7 @@ import pytest
 import planner
 from examples.mine import good_enough, tuned
 from planner.kinds import KINDS, kind_named
-from tests.campaign.playing import PROBLEMS, results
+from tests.campaign.playing import PROBLEMS, context, results
 
 
 def pickled(one):
@@ -27,7 +27,7 @@ def with_notes(view):
     ("kind", "policy"),
     [
         *((kind, policy) for kind in KINDS for policy in kind_named(kind).policies),
-        *((kind, "thompson@half_life=3") for kind in KINDS if kind in PROBLEMS),
+        *((kind, f"{'auto' if kind == 'requests' else 'thompson'}@half_life=3") for kind in KINDS),
         ("budget", planner.Policy(tuned, scale=2)),
         ("budget", good_enough),
         ("budget", with_notes),
@@ -38,9 +38,10 @@ def test_a_learner_that_is_copied_at_every_step_decides_as_one_that_never_is(kin
     original, twin, out = planner.learner(problem, policy, 3), planner.learner(problem, policy, 3), []
     for step in range(12):
         twin = WAYS[step % 3](source := twin)
-        source.ask(next=True)  # What becomes of the source must not reach the copy.
-        decision = original.ask(next=True)
-        assert twin.ask(next=True) == decision
+        known = context(problem, policy, step)
+        source.ask(next=True, **known)  # What becomes of the source must not reach the copy.
+        decision = original.ask(next=True, **known)
+        assert twin.ask(next=True, **known) == decision
         out += [decision] if decision else []
         for late in (out.pop(0) for _ in range(len(out) * (step % 2) - 1)):
             original.tell(late, *results(problem, late))
@@ -72,7 +73,7 @@ def test_a_copied_campaign_is_another_handle_on_the_same_file(way, tmp_path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_copied_plan_has_the_same_figures_and_schedule(kind):
-    plan = planner.solve(PROBLEMS.get(kind) or planner.generate(kind))
+    plan = planner.solve(planner.generate(kind) if kind == "requests" else PROBLEMS[kind])
     for twin in (way(plan) for way in WAYS):
         assert (twin.to_dict(), twin.problem) == (plan.to_dict(), plan.problem)
         assert twin.to_frame().equals(plan.to_frame())

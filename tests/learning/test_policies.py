@@ -25,6 +25,7 @@ MODEST = {
     "deadline": {"arms": 7, "deadline": 3, "budget": 300},
     "assignment": {"family": "city", "plays": 7, "arms": 4, "rounds": 150},
     "resources": {"arms": 7, "rounds": 150, "per_round": 3, "groups": 3, "random_costs": 1},
+    "requests": {"requests": 150, "arms": 4},
 }
 
 

@@ -12,7 +12,7 @@ from planner.core.errors import InputError
 def _history(path: str | None, log_shape: dict[str, Any]) -> Any:
     if path is None and log_shape:
         raise InputError(f"--{next(iter(log_shape))} says how to read a log. Name one with --history.")
-    return None if path is None else planner.read_log(path, **log_shape)
+    return planner.read_log(path, **log_shape) if log_shape else path
 
 
 @command

@@ -14,6 +14,15 @@ Database = Annotated[str, argument("The campaign's SQLite file.", "DB")]
 OwnEstimator = Annotated[
     str | None, option("Your own estimator, if the campaign's policy has one.", "FILE.py:FUNCTION")
 ]
+RequestType = Annotated[str | None, option("The request's type.", "NAME", "--type")]
+Features = Annotated[str | None, option("The request's features, as in 0.3,1.5 or length=80,turns=2.", "X,Y")]
+RequestCosts = Annotated[
+    list[str] | None,
+    option("What an arm costs for this request, or at most. Repeat it.", "[RESOURCE:]ARM=X"),
+]
+Predictions = Annotated[
+    list[str] | None, option("Your prediction of an arm's reward, for the policy pace. Repeat it.", "ARM=X")
+]
 #: The arm columns whose values are names.
 _TEXT_COLUMNS = ("name", "group")
 
@@ -56,6 +65,28 @@ def amounts(flag: str, given: dict[str, Any]) -> dict[str, Any]:
         else list(map(amount, value.split(",")))
         for outer, value in given.items()
     }
+
+
+def context(
+    names: Sequence[str],
+    type: str | None,
+    features: str | None,
+    costs: Sequence[str] | None,
+    means: Sequence[str] | None,
+) -> dict[str, Any]:
+    """Read the flags that describe a request, as the arguments of ``ask``. Those not given are left out."""
+
+    def by_name(flag: str, texts: Sequence[str] | None) -> Any:
+        return amounts(flag, {flag: pairs(flag, texts, str.rpartition)})[flag] or None
+
+    found = {"type": type, "means": by_name("--mean", means), "costs": by_name("--cost", costs)}
+    if found["costs"] and not found["costs"].keys() <= set(names):
+        found["costs"] = amounts("--cost", nested("--cost", costs, names))
+    if features is not None and "=" in features:
+        found["features"] = by_name("--features", features.split(","))
+    elif features is not None:
+        found["features"] = [float(plain_number("features", text)) for text in features.split(",")]
+    return {key: value for key, value in found.items() if value is not None}
 
 
 def _columns(flag: str, text: str) -> dict[str, Any]:

@@ -3,7 +3,15 @@
 from typing import Annotated
 
 import planner
-from planner.cli.campaign.flags import Database, OwnEstimator
+from planner.cli.campaign import flags
+from planner.cli.campaign.flags import (
+    Database,
+    Features,
+    OwnEstimator,
+    Predictions,
+    RequestCosts,
+    RequestType,
+)
 from planner.cli.shared import Reply, argument, check_output, command, option
 from planner.core.errors import InputError
 
@@ -21,12 +29,17 @@ def status(database: Database, estimator: OwnEstimator = None) -> Reply:
 def explain(
     database: Database,
     number: Annotated[int | None, option("An open round, if not the oldest.", "N", "--round")] = None,
+    type: RequestType = None,
+    features: Features = None,
+    cost: RequestCosts = None,
+    mean: Predictions = None,
     estimator: OwnEstimator = None,
 ) -> Reply:
     """Say why each arm is or is not in the open round, or else in the next."""
     from planner.report.campaigns import show_explanation
 
-    found = planner.Campaign(database, estimator=estimator).explain(number)
+    campaign = planner.Campaign(database, estimator=estimator)
+    found = campaign.explain(number, **flags.context(campaign.problem.names, type, features, cost, mean))
     return Reply(lambda: found, lambda: show_explanation(found))
 
 

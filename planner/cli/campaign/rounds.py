@@ -5,7 +5,14 @@ from typing import Annotated, Any
 
 import planner
 from planner.cli.campaign import flags
-from planner.cli.campaign.flags import Database, OwnEstimator
+from planner.cli.campaign.flags import (
+    Database,
+    Features,
+    OwnEstimator,
+    Predictions,
+    RequestCosts,
+    RequestType,
+)
 from planner.cli.shared import Ignore, Reply, argument, check_output, command, option, pairs
 from planner.core.errors import InputError, counted
 
@@ -27,6 +34,10 @@ def ask(
     unavailable_play: Annotated[
         list[str] | None, option("Leave out a play that has the same name as an arm. Repeat it.", "NAME")
     ] = None,
+    type: RequestType = None,
+    features: Features = None,
+    cost: RequestCosts = None,
+    mean: Predictions = None,
     out: Annotated[str | None, option("Write the pulls as a table that 'tell' reads back.", "FILE")] = None,
     estimator: OwnEstimator = None,
 ) -> Reply:
@@ -35,13 +46,15 @@ def ask(
     from planner.tables.writing import TABLE_SUFFIXES
 
     check_output(out, TABLE_SUFFIXES, database)
-    decisions = planner.Campaign(database, estimator=estimator).ask_many(
+    campaign = planner.Campaign(database, estimator=estimator)
+    decisions = campaign.ask_many(
         1 if count is None else count,
         unavailable or None,
         next=another,
         first=first,
         unavailable_plays=unavailable_play or None,
         out=out,
+        **flags.context(campaign.problem.names, type, features, cost, mean),
     )
     found = [one.to_dict() | ({"plays": one.plays} if one.plays else {}) for one in decisions]
     if count is None:

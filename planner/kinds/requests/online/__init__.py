@@ -1,0 +1,1 @@
+"""Route requests one at a time under hard budgets, and learn rewards and costs from their context."""

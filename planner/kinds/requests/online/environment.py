@@ -1,0 +1,107 @@
+"""A simulation of requests: the table's rows in a shuffled order, and the compiled loop that plays them."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from planner.core.contract import rules_of
+from planner.core.errors import InputError, quoted
+from planner.core.labels import name_key
+from planner.kinds.requests.online.accounts import Accounts
+from planner.kinds.requests.online.loop import Table
+from planner.kinds.requests.online.state import MOST_TYPES, NO_ARM, NO_TYPE
+from planner.kinds.requests.online.stated import stated
+from planner.kinds.requests.problem import RequestProblem
+from planner.kinds.requests.remaining import RemainingRequests
+from planner.kinds.requests.rules import known_table
+from planner.learning.agent import Action, Context, Feedback
+from planner.learning.environment import Environment, Record, Scenario
+from solvers.arrays import Floats, Ints
+
+
+class RequestEnvironment(Environment[RequestProblem]):
+    """A policy gets the table's own entry for the arm that it chose, so the order is all that is random."""
+
+    def __init__(self, problem: RequestProblem, scenario: Scenario) -> None:
+        super().__init__(problem, scenario)
+        means, (low, high) = known_table(problem), problem.reward_range
+        for request, arm in np.argwhere(((means < low) | (means > high)) & problem.allowed)[:1]:
+            raise InputError(
+                f"request {quoted(problem.request_name(request))}, arm {quoted(problem.names[arm])}: the reward "
+                f'{means[request, arm]:g} is outside the reward range [{low:g}, {high:g}]. Set "reward_range" to '
+                "the least and greatest possible reward."
+            )
+        bills = np.stack([np.where(problem.allowed, costs, 0.0) for costs in problem.costs.values()], axis=2)
+        varies = np.array([name in stated(problem).varying for name in problem.costs])
+        offers, accounts = np.where(varies, bills, stated(problem).offers), Accounts(problem)
+        paid = accounts.table_charges(bills)
+        features = np.zeros((len(means), 0)) if problem.features is None else problem.features
+        self._random = [name in problem.random_costs for name in problem.costs]
+        self._types = np.unique(list(map(name_key, problem.types or ())), return_inverse=True)
+        nothing = np.zeros(0, np.int64)
+        # Kernels are compiled for arrays that are writeable and in C's order, which a problem's need not be.
+        self.table = Table(
+            means=means.copy(),
+            allowed=problem.allowed.copy(),
+            features=features.copy(),
+            offers=offers.copy(),
+            bills=bills.copy(),
+            charges=accounts.table_charges(offers) if problem.random_costs else paid,
+            paid=paid,
+            order=nothing,
+            types=nothing,
+            chosen=nothing,
+            earned=np.zeros(0),
+            delay=scenario.delay,
+        )
+
+    def reset(self) -> None:
+        count = self.problem.request_count
+        order, types = np.random.default_rng(self.seed).permutation(count), np.full(count, NO_TYPE)
+        if self.problem.types:
+            # A router numbers the types as they come.
+            firsts = np.unique(self._types[1][order], return_index=True)[1]
+            types = np.argsort(np.argsort(firsts))[self._types[1]]
+            types[types >= MOST_TYPES] = NO_TYPE
+        self.table = self.table._replace(
+            order=order, types=types, chosen=np.full(count, NO_ARM), earned=self.earned
+        )
+
+    def context(self, rounds: int) -> Context | None:
+        problem, table = self.problem, self.table
+        if rounds == len(table.order):
+            return None
+        self._request = request = table.order[rounds]
+        details: dict[str, Any] = {"means": table.means[request].tolist()}
+        if problem.types:
+            details["type"] = str(self._types[0][self._types[1][request]])
+        if problem.features is not None:
+            details["features"] = table.features[request].tolist()
+        if varying := stated(problem).varying:
+            offers = dict(zip(problem.costs, table.offers[request].T.tolist(), strict=True))
+            details["costs"] = {name: offers[name] for name in varying}
+        return Context(np.flatnonzero(~table.allowed[request]), details)
+
+    def draw(self, action: Action) -> tuple[Feedback, float]:
+        table, request = self.table, self._request
+        rewards, bills = table.means[request, action.arms], table.bills[request, action.arms][:, self._random]
+        table.chosen[request] = action.arms[0] if len(action.arms) else NO_ARM
+        return Feedback(rewards, bills if bills.shape[1] else None), float(rewards.sum())
+
+    def total_reward(self, pulls: Ints) -> float:
+        return rules_of(self.problem).value(self.table.chosen)
+
+    def record(self, pulls: Ints) -> Record:
+        return self.table.order, self.table.chosen[self.table.order]
+
+    @functools.cached_property
+    def _remaining(self) -> RemainingRequests:
+        return RemainingRequests(self.problem)
+
+    def attainable(self, record: Record) -> tuple[Floats, Floats]:
+        return self._remaining.attainable(*record)
+
+    def figures(self) -> dict[str, float]:
+        chosen = self.table.chosen
+        return {"spend": rules_of(self.problem).spend(chosen), "unserved": int((chosen == NO_ARM).sum())}

@@ -1,0 +1,173 @@
+"""Routing live requests, with a learner and with a campaign."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import planner
+from planner import Campaign, InputError
+
+pytestmark = pytest.mark.slow
+
+LIVE = planner.RequestProblem(
+    names=["small", "large"], costs=[0.1, 0.4], random_costs={"cost": [0.3, 1]}, budget=50, rounds=200
+)
+
+
+def serve(router, count, *, bills=(0.1, 0.4, 0.2), hard="maths"):
+    """The small arm fails on one type. Return the share of each type that it was spared."""
+    spared = {"maths": [], "chat": []}
+    for step in range(count):
+        decision = router.ask(type=(type := ("maths", "chat")[step % 2]))
+        rewards = [0.2 if (arm, type) == (0, hard) else 0.9 for arm in decision.arms]
+        router.tell(decision, rewards, costs={"cost": [bills[arm] for arm in decision.arms]})
+        spared[type].append(decision.arms != [0])
+    return {type: np.mean(flags) for type, flags in spared.items()}
+
+
+@pytest.mark.parametrize("policy", ["auto", "linucb", "no-context", "best-fixed"])
+def test_no_budget_is_passed_when_every_bill_is_its_most(policy):
+    learner, paid = planner.learner(LIVE, policy), 0
+    while decision := learner.ask():
+        learner.tell(decision, [1] * len(decision.arms), costs={"cost": decision.payments})
+        paid += round(10 * sum(decision.payments))
+    assert (497 < paid <= 500, learner.spend, learner.rounds) == (True, paid / 10, 200)
+
+
+def test_the_bill_frees_its_reserve_before_the_reward_and_ask_may_lower_the_most(tmp_path):
+    campaign = Campaign.create(tmp_path / "c.db", LIVE)
+    decision = campaign.ask(["small"], costs={"large": 0.5})
+    assert (decision.names, decision.payments) == (["large"], [0.5])
+    with pytest.raises(InputError, match=r"at most 0\.5"):
+        campaign.tell(decision, costs={"cost": [0.6]}, partial=True)
+    campaign.tell(decision, costs={"cost": [0.31]}, partial=True)
+    assert (campaign.status()["spend"], campaign.status()["open_rounds"]) == (0.31, [1])
+    Campaign(campaign.path).tell(decision, [1.0])
+    assert (campaign.status()["used"], campaign.status()["reward"]) == ({"cost": 0.31}, 1)
+
+
+@pytest.mark.parametrize(
+    ("context", "cause"),
+    [
+        ({"features": [1, 2, 3]}, "has 3 numbers, but this run's requests have 2"),
+        ({"features": np.array([1, np.nan])}, "number 2: it is nan"),
+        ({"features": [1, "x"]}, "number 2"),
+        ({"features": {"a": 1, "b": 2}}, "feature_names"),
+        ({"type": ["maths"]}, "Give one label"),
+        ({"costs": [0.1]}, "there are 2 arms"),
+        ({"costs": {"small": -1, "large": 1}}, '"small": -1 must be from 0'),
+        ({"costs": {"small": 1}}, '"large": it is missing'),
+        ({"costs": {"hours": [1, 1]}}, "hours"),
+        ({"means": [0.5, 0.6]}, "makes its own predictions"),
+        ({"typ": "maths"}, "typ"),
+    ],
+)
+def test_a_bad_context_is_refused_and_changes_nothing(context, cause, tmp_path):
+    campaign, twin = Campaign.create(tmp_path / "c.db", LIVE), planner.learner(LIVE)
+    assert campaign.ask(features=[0, 1]) == twin.ask(features=[0, 1])
+    with pytest.raises(InputError, match=cause):
+        campaign.ask(next=True, **{"type": "new"} | context)
+    assert campaign.ask(next=True) == twin.ask(next=True)
+    assert campaign._agent.snapshot() == twin._run.agent.snapshot()
+
+
+def test_labels_win_over_positions():
+    learner = planner.learner(LIVE.replace(feature_names=["a", "b"], budget=999), "pace")
+    means = pd.Series({"large": 0.1, "small": 0.9})
+    assert learner.ask(means=means, features=pd.Series({"b": 2.0, "a": 1.0})).names == ["small"]
+    assert learner.ask(means=[0.9, 0.1], features=[1, 2]).round == 1
+    with pytest.raises(InputError, match='needs "means"'):
+        learner.ask(next=True)
+
+
+def test_a_table_with_a_cost_for_each_request_needs_them_live():
+    learner = planner.learner(
+        planner.RequestProblem(means=[[0.1, 0.9]] * 2, costs=[[1, 2], [3, 4]], budget=9)
+    )
+    with pytest.raises(InputError, match='give this one\'s as "costs"'):
+        learner.ask()
+    assert learner.ask(costs=[np.inf, 2.5]).payments == [2.5]
+    assert [one["change"] for one in learner.change(budget=20)] == ["budgets"]
+    with pytest.raises(InputError, match="no prices to change"):
+        learner.change(add={"new": 1})
+
+
+def test_more_requests_than_expected_are_served_while_the_money_lasts(tmp_path, caplog):
+    campaign = Campaign.create(tmp_path / "c.db", LIVE.replace(rounds=4, budget=3))
+    serve(campaign, 4)
+    assert (campaign.status()["warnings"], campaign.status()["done"]) == ([], False)
+    serve(campaign, 3)
+    assert caplog.text.count("More requests have come than the 4") == 1
+    while decision := campaign.ask():
+        campaign.tell(decision, [1], costs={"cost": [0.1]})
+    status = campaign.status()
+    assert (status["budget_left"] < 0.3, status["done"], "More requests" in status["warnings"][0]) == (
+        True,
+    ) * 3
+    campaign.change(budget=4)
+    assert not campaign.status()["done"]
+
+
+def test_a_half_life_follows_a_change_that_a_plain_router_misses():
+    shares = []
+    for policy in ("auto", "auto@half_life=30"):
+        learner = planner.learner(LIVE.replace(rounds=800, budget=200), policy)
+        assert serve(learner, 500)["maths"] > 0.9
+        serve(learner, 100, hard="chat")
+        shares.append(serve(learner, 100, hard="chat")["chat"])
+    assert shares[1] > max(0.8, shares[0] - 0.01)
+
+
+def test_an_amended_result_is_as_if_it_had_been_told_so(tmp_path):
+    sums = []
+    for name, first in (("right", 0.8), ("amended", 0.1)):
+        campaign = Campaign.create(tmp_path / f"{name}.db", LIVE)
+        decision = campaign.ask(["large"], type="maths", features=[1, 2])
+        campaign.tell(decision, [first], costs={"cost": [first / 4]})
+        campaign.tell(decision, [0.8], costs={"cost": [0.2]}, amend=True)
+        arms = campaign.explain(type="maths", features=[1, 2])["arms"].values()
+        sums.append(
+            [campaign.status()["used"]["cost"], *(arm[key] for arm in arms for key in ("index", "price"))]
+        )
+    assert sums[0] == pytest.approx(sums[1])
+
+
+@pytest.mark.parametrize("context", ["type", "size"])
+def test_a_log_with_types_or_features_routes_the_first_requests(context, tmp_path, cli):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"arm": rng.choice(LIVE.names, 300), context: rng.integers(2, size=300)})
+    log["reward"] = np.where((log["arm"] == "small") & (log[context] == 1), 0.2, 0.9)
+    log["cost"] = np.where(log["arm"] == "small", 0.05, 0.3)
+    problem = LIVE.replace(feature_names=["size"])
+    planner.save(problem, tmp_path / "live.json"), log.to_csv(tmp_path / "log.csv", index=False)
+    cli(
+        "campaign",
+        "new",
+        tmp_path / "c.db",
+        "--problem",
+        tmp_path / "live.json",
+        "--history",
+        tmp_path / "log.csv",
+    )
+    for value, reward in ((0, 0.9), (1, 0.2)):
+        flags = ["--type", value] if context == "type" else ["--features", f"size={value}"]
+        small = cli("campaign", "explain", tmp_path / "c.db", *flags, "--json").json["arms"]["small"]
+        assert (small["estimate"], small["price"]) == pytest.approx((reward, 0.05), abs=0.02)
+    asked = cli(
+        "campaign", "ask", tmp_path / "c.db", *flags, "--cost", "small=inf", "--cost", "large=0.7", "--json"
+    )
+    assert asked.json == {"round": 1, "arms": ["large"], "payments": [0.7]}
+
+
+def test_an_added_arm_has_its_own_most_and_takes_over():
+    learner = planner.learner(LIVE)
+    serve(learner, 40)
+    (change,) = learner.change(add=[{"name": "new", "cost": 0.2, "most": 0.25}])
+    assert change["text"] == "Add new (cost 0.2, most 0.25)."
+    with pytest.raises(InputError, match=r'above its most of 0\.25\. Give its "most" too'):
+        learner.change(prices={"new": 0.3})
+    learner.change(retire=["large"])
+    assert serve(learner, 60)["maths"] > 0.8
+    assert learner.ask(["small"]).payments == [0.25]
+    reasons = [arm["reason"] for arm in learner.explain()["arms"].values()]
+    assert [reason.split()[-1] for reason in reasons] == ["round.", "retired.", "best."]
