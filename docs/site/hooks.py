@@ -21,8 +21,14 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 class FencedExamples(griffe.Extension):
-    """Show a docstring's doctests as code, where Markdown would take ``>>>`` for a quotation."""
+    """Show doctests as code, and results without their constructors."""
+
+    def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
+        """Leave out the constructor of a dataclass, which users receive and never make."""
+        if "__init__" in cls.members and not cls.members["__init__"].lineno:
+            cls.del_member("__init__")
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        """Show doctests as code, where Markdown would take ``>>>`` for a quotation."""
         if obj.docstring:
             obj.docstring.value = re.sub(r"(?m)^>>> .*(\n.+)*", "```pycon\n\\g<0>\n```", obj.docstring.value)

@@ -72,10 +72,15 @@ class ByPolicy(dict[str, dict[str, Any]]):
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
-    """Policies' expected rewards, set against ``benchmark``, the exact offline optimum.
+    """Policies' expected rewards, set against the exact offline optimum.
 
-    If the optimum was not proven in time, ``benchmark`` is the best plan's value, and ``benchmark_bound`` is
-    above it. Where ``benchmark_is_bound``, both are an upper bound, and regret is at most what is shown.
+    Attributes:
+        problem: The problem that was simulated.
+        benchmark: The optimum or, if that was not proven in time, the best plan's value. Where
+            ``benchmark_is_bound``, it is an upper bound, and regret is at most what is shown.
+        benchmark_bound: No plan is worth more. It equals ``benchmark`` unless a proof is lacking.
+        runs: The number of runs of each policy.
+        seed: The seed of the runs.
     """
 
     problem: Problem
