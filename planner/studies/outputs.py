@@ -1,12 +1,15 @@
 """Write a study's tables from its store."""
 
 import contextlib
+import functools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from planner.core.naming import function_name
+from planner.kinds import kind_named
+from planner.kinds.kind import Kind
 from planner.studies.cells import Cell
 from planner.studies.spec import Experiment, Setting
 from planner.studies.store import Store
@@ -82,7 +85,8 @@ def write_tables(folder: Path, experiments: list[Experiment], store: Store) -> l
         for experiment in experiments:
             labels, settings = [subject.label for subject in experiment.subjects], []
             for setting in experiment.settings:
-                summary = summarise(labels, _write_and_yield_runs(experiment, setting, store, write_cell))
+                runs = _write_and_yield_runs(experiment, setting, store, write_cell)
+                summary = summarise(labels, runs, functools.partial(_minimises, setting))
                 settings.append({"setting": setting.swept} | summary)
                 means += [
                     layout.row(experiment, setting, label, map(found.get, averaged))
@@ -116,6 +120,12 @@ def write_tables(folder: Path, experiments: list[Experiment], store: Store) -> l
     write_table(folder / "summary.csv", layout.header(averaged), means)
     write_table(folder / "differences.csv", layout.header(_DIFFERENCES), differences)
     return summaries
+
+
+def _minimises(setting: Setting, run: int) -> bool:
+    minimises = kind_named(setting.kind).minimises
+    # Where the kind never minimises, the problem need not be generated again.
+    return minimises is not Kind.minimises and minimises(setting.problem(run))
 
 
 def _conditions(experiment: Experiment) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import array
 import collections
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from planner.online.statistics import (
     regret_interval,
 )
 from planner.studies.cells import Cell
+from planner.validation.trials import Trial
 from solvers.arrays import Floats
 
 _NOT_AVERAGED = ("run", "benchmark_bound", "benchmark_is_bound")
@@ -33,15 +34,21 @@ def measures(cell: Cell) -> dict[str, Any]:
     }
 
 
-def _ratio(cell: Cell) -> float | None:
-    """Return an offline method's share of the optimum, or of its bound if it is not proven."""
-    if cell.rounds is not None or cell.benchmark <= 0:
+def _ratio(cell: Cell, minimises: Callable[[int], bool]) -> float | None:
+    """Return an offline method's ratio as ``planner.ratio`` defines it."""
+    if cell.rounds is not None:
         return None
-    return min(cell.reward / cell.benchmark_bound, cell.reward / cell.benchmark)
+    is_loss = cell.benchmark <= 0 and minimises(cell.run)
+    return Trial(cell.reward, cell.benchmark, cell.benchmark_bound, 0.0, 0.0, is_loss=is_loss).least_ratio
 
 
-def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, Any]:
-    """Sum up one setting, given each run's cells by label. Differences pair the runs that both subjects have."""
+def summarise(
+    labels: list[str], runs: Iterable[dict[str, Cell]], minimises: Callable[[int], bool] = lambda run: False
+) -> dict[str, Any]:
+    """Sum up one setting, given each run's cells by label. Differences pair the runs that both subjects have.
+
+    ``minimises`` says whether the values of a run's problem are minus a loss.
+    """
     means: dict[str, dict[str, RunningMean]] = {
         label: collections.defaultdict(RunningMean) for label in labels
     }
@@ -58,7 +65,7 @@ def summarise(labels: list[str], runs: Iterable[dict[str, Cell]]) -> dict[str, A
                 if isinstance(value, int | float) and name not in _NOT_AVERAGED:
                     means[label]["settled_share" if name == "settled" else name].add(value)
             regrets[label].append(cell.benchmark - cell.reward)
-            if (ratio := _ratio(cell)) is not None:
+            if (ratio := _ratio(cell, minimises)) is not None:
                 ratios[label].append(ratio)
             if cell.status == "relaxed":
                 relaxed.add(label)

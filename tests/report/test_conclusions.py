@@ -106,3 +106,9 @@ def test_a_study_of_methods_has_the_ratios_that_ratio_gives_and_no_figure_of_coi
     )
     assert alone["min"] < 1
     assert not list((tmp_path / "figures").glob("*reward*"))
+
+
+def test_a_studys_ratio_for_losses_is_the_least_loss_over_the_methods():
+    runs = [{"rule": Cell(0, "rule", -8.0, 0.0, -6.0, -6.0)}]
+    assert summarise(["rule"], runs, lambda run: True)["policies"]["rule"]["ratio"] == 0.75
+    assert "ratio" not in summarise(["rule"], runs)["policies"]["rule"]
