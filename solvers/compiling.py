@@ -10,7 +10,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Group = TypeVar("Group", bound=type)
 
+BY_REFERENCE: set[type] = set()
 #: About the seconds that it takes to import Numba and load a cached kernel.
 _LOADING_SECONDS = 0.4
 _building = threading.RLock()
@@ -78,6 +80,12 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small kernel that runs in inner loops, where a call would cost more than its body."""
     return cast(Function, Kernel(function, True))
+
+
+def by_reference(group: Group) -> Group:
+    """Pass this named tuple to kernels as one pointer, which compiles far sooner. Kernels can only read its members."""
+    BY_REFERENCE.add(group)
+    return group
 
 
 @functools.cache

@@ -2,10 +2,12 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import pickle
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ from numba.core import caching as numba_caching
 from numba.core import cgutils, codegen, compiler, serialize
 from numba.core.runtime import rtsys
 
-from solvers import caching
+from solvers import caching, references  # noqa: F401 - it registers a type
 from solvers.compiling import Kernel, LentGenerator, copied
 from solvers.sources import source_key
 
@@ -39,7 +41,20 @@ def dispatcher(kernel: Kernel, from_python: bool) -> Any:
     # Numba would compile a copy for each constant that a caller passes, or that a variable starts from.
     template = compiled.get_call_template
     compiled.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    compiled.compile = _without_collecting()(compiled.compile)
     return compiled
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects that stay alive, which the garbage collector would search again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _InnerLibrary(codegen.JITCodeLibrary):

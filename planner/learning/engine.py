@@ -20,7 +20,7 @@ from planner.learning import beliefs, loop
 from planner.learning.abilities import ArmEstimates, Changes, Compiled, Summary, lag_of
 from planner.learning.agent import NO_CONTEXT, Action, Agent, Context, Feedback, from_snapshot
 from planner.learning.assembly import Assembly, assemble, traits_of
-from planner.learning.environment import ArmEnvironment
+from planner.learning.environment import ArmEnvironment, BudgetedEnvironment
 from planner.learning.kernel_calls import KernelCalls
 from planner.learning.policy import Policy
 from planner.learning.seeds import policy_rng
@@ -204,9 +204,8 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
             self._delayed = loop.empty_buffer(
                 self.state.current, self._widest_round() if lag else 0, lag, decay
             )
-        play = specialised(
-            loop.simulation, self._assembly.choose, *self._loop_steps(), lag > 0, delay > 0, decay < 1
-        )
+        flags = lag > 0, delay > 0, decay < 1, isinstance(environment, BudgetedEnvironment)
+        play = specialised(loop.simulation, self._assembly.choose, *self._loop_steps(), *flags)
         most = int(min(most, environment.enter_period(self.rounds)))
         arguments = self.state, environment.truth, self._delayed, self.rng, self._assembly.settings, most
         return most if self._call(play, *arguments) else 0

@@ -11,13 +11,14 @@ from planner.core.problem import Problem, known_means
 from planner.learning.state import CurrentRound
 from planner.learning.streams import Streams, normal, uniform
 from solvers.arrays import Floats, Ints
-from solvers.compiling import inlined, kernel
+from solvers.compiling import by_reference, inlined, kernel
 
 #: The equal parts of the horizon for which earnings are kept, to draw regret over a run.
 CURVE_POINTS = 40
 NEVER = 2**63 - 1
 
 
+@by_reference
 class GroundTruth(NamedTuple):
     """The true reward model, which no agent reads."""
 

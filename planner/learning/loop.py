@@ -10,7 +10,7 @@ from planner.learning.beliefs import impute_pending, remove_imputed
 from planner.learning.ground_truth import GroundTruth, add_to_curve, record_checkpoint
 from planner.learning.state import CurrentRound, Run
 from solvers.arrays import Floats, Ints
-from solvers.compiling import inlined
+from solvers.compiling import by_reference, inlined
 
 #: The values of a policy's options: its estimator's, its oracle's and its play rule's.
 Settings = tuple[tuple[float, ...], tuple[float, ...], tuple[float, ...]]
@@ -43,6 +43,7 @@ class Steps(NamedTuple):
     context: Callable[[Any, GroundTruth], bool] = no_context
 
 
+@by_reference
 class DelayBuffer(NamedTuple):
     """The rounds whose results are on their way, in a ring."""
 
@@ -101,6 +102,7 @@ def simulation(
     lagging: bool,
     imputing: bool,
     forgetting: bool,
+    recording: bool,
 ) -> Callable[..., bool]:
     """Build the loop. What a flag rules out is not compiled."""
 
@@ -132,7 +134,7 @@ def simulation(
             # Draw.
             began, ended = ended, progress(run)
             add_to_curve(truth.earned, began, ended, draw(current, truth, count))
-            if run.counters[0]["round"] >= checkpoint:
+            if recording and run.counters[0]["round"] >= checkpoint:
                 checkpoint = record_checkpoint(truth, run.counters[0]["round"], run.roster.pulls)
             # Observe the results that arrive now.
             if not lagging:
@@ -141,7 +143,8 @@ def simulation(
                 slot = _delay(run, delayed, count)
                 if run.counters[0]["round"] >= len(delayed.counts):
                     arms = delayed.arms[slot, : delayed.counts[slot]]
-                    learn(run, arms, delayed.rewards[slot], delayed.details[slot], delayed.weight)
+                    weight = delayed.weight if forgetting else 1.0
+                    learn(run, arms, delayed.rewards[slot], delayed.details[slot], weight)
         return True
 
     return play_rounds

@@ -70,7 +70,7 @@ def _results_per_result(beliefs: Beliefs, arm: int) -> float:
     share = scaled_mean(beliefs, arm)
     widest = seen * share * (1 - share)
     # The 1 allows for a rare extreme that has not come yet.
-    return (widest + 1) / (max(widest - inside / beliefs.width**2, 0.0) + 1)
+    return (widest + 1) / (max(widest - inside / (beliefs.width * beliefs.width), 0.0) + 1)
 
 
 @inlined
@@ -96,7 +96,7 @@ def _fit(beliefs: Beliefs, costs: Floats) -> Prior:
         wins, results = _wins_and_results(beliefs, arm)
         all_wins, all_results = all_wins + wins, all_results + results
     # No arm counts for more results than this, or the most pulled would decide the fit alone.
-    most = _USUAL_STRENGTH * all_results**2 / (all_wins * (all_results - all_wins))
+    most = _USUAL_STRENGTH * (all_results * all_results) / (all_wins * (all_results - all_wins))
 
     won, count, paid, paid_squares, paid_wins = 0.0, 0.0, 0.0, 0.0, 0.0
     for arm in range(len(costs)):
@@ -122,7 +122,10 @@ def _fit(beliefs: Beliefs, costs: Floats) -> Prior:
     excess, weights = _SPREAD_WEIGHT * usual, _SPREAD_WEIGHT
     for arm in range(len(costs)):
         wins, results = _wins_and_results(beliefs, arm)
-        weight, residual = 1 / (results + most) ** 2, wins - results * _prior_mean(line, costs[arm])
+        weight, residual = (
+            1 / ((results + most) * (results + most)),
+            wins - results * _prior_mean(line, costs[arm]),
+        )
         excess += weight * (residual * residual - results * (variance - usual))
         weights += weight * results * results
     strength = _STRENGTH_GAIN * (variance * weights / max(excess, 1e-300) - _UNIFORM_STRENGTH)

@@ -6,6 +6,7 @@ from planner.learning.state import Beliefs, Counters, Persistent, Roster, counte
 from solvers.arrays import Flags, Floats, Ints
 from solvers.assignments.model import Placement
 from solvers.assignments.paths import Paths
+from solvers.compiling import by_reference
 
 #: ``warm`` says that the paths hold a best placement for these capacities. ``capped`` counts dead ends.
 COUNTERS = counters_type("warm", spend=float)
@@ -60,6 +61,7 @@ class OracleState(NamedTuple):
     heads: Ints
 
 
+@by_reference
 class AssignmentRun(NamedTuple):
     counters: Counters
     beliefs: Beliefs

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
+from solvers.compiling import by_reference
 
 #: The first ``exploring`` rounds pay ``max_bid``, and ``cursor`` is the arm whose turn is next. ``frozen`` says that
 #: no index can change. ``ranked`` is the number of winners while the last ranking holds, and ``cut`` its first loser.
@@ -46,6 +47,7 @@ class Ranking(NamedTuple):
     prices: Floats
 
 
+@by_reference
 class MechanismRun(NamedTuple):
     counters: Counters
     beliefs: Beliefs

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
+from solvers.compiling import by_reference
 from solvers.knapsacks.workspace import Workspace
 
 #: ``salt`` is drawn once, by an estimator that breaks ties by the seed, and is 0 until then.
@@ -45,6 +46,7 @@ class PrimalDualWeights(NamedTuple):
     log_growth: float
 
 
+@by_reference
 class BudgetRun(NamedTuple):
     counters: Counters
     beliefs: Beliefs
