@@ -22,6 +22,7 @@ nav:
       - problems.md
       - resources.md
       - requests.md
+      - models.md
       - questions.md
       - estimates.md
   - Learn:

@@ -23,6 +23,7 @@ from planner.learning.assembly import built_in_parts, traits_of
 from planner.learning.beliefs import discount, impute_pending, initial_beliefs
 from planner.learning.differences import difference
 from planner.learning.ground_truth import add_to_curve
+from planner.learning.kernel_calls import KernelCalls
 from planner.learning.policy import Policy
 from planner.learning.reasons import Facts, common_evidence
 from planner.learning.seeds import policy_rng
@@ -65,6 +66,7 @@ class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, 
         #: What a user's play rule keeps in ``view.memory``.
         self.notes: dict[str, Any] = {}
         self._estimator, self._oracle, self._play = built_in_parts(PARTS, policy)
+        self._calls = KernelCalls(self.state, rng)
         self._is_lazy = "lazy" in traits_of(PARTS, policy)
         self._delayed: collections.deque[tuple[Action, Feedback]] = collections.deque()
         if callable(policy.play):
@@ -154,7 +156,8 @@ class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, 
             beliefs.squares[:] += ends * (ends * beliefs.seen - 2 * beliefs.totals)
             beliefs.totals[:] = ends * beliefs.seen - beliefs.totals
         if self._estimator is not None:
-            self._estimator.function(run, self.rng, *self._estimator.settings(self.policy.options))
+            call = self._calls.without_compiling if self.is_short_lived else self._calls.compiled
+            call(self._estimator.function, run, self.rng, *self._estimator.settings(self.policy.options))
         else:
             try:
                 self._user_estimator.function(run, self.rng, *self._user_estimator.settings)

@@ -40,20 +40,15 @@ class ModelProblem(Problem):
     A plan's value is that of one round. If the model minimises, the means are losses, and the value is minus
     the total. The constraints hold within each round: for a budget across rounds, use ``ResourceProblem``.
 
-    Parameters
-    ----------
-    model
-        A ``pulp.LpProblem``, which is copied, or the path of an MPS file. Its objective is the part that is known.
-    arms
-        The binary variables, or their names, by arm. By default each arm's name is its variable's.
-    means, stds, samples
-        Each arm's mean, its noise, and the number of results behind the mean. A learner needs none of them.
-    rounds
-        The length of an online run.
-    names
-        The arms' names, if ``arms`` is a list.
-    reward_range
-        The least and the greatest result of one arm, by default 0 and 1.
+    Args:
+        model: A ``pulp.LpProblem``, which is copied, or the path of an MPS file. Its objective is the known part.
+        arms: The binary variables, or their names, by arm. By default each arm's name is its variable's.
+        means: Each arm's expected reward, or loss. A learner or a campaign does without.
+        rounds: The length of an online run.
+        names: The arms' names. By default the keys of ``arms``, or else the variables' names.
+        stds: The standard deviation of each arm's results. Without it, a result is at one end of ``reward_range``.
+        samples: The number of results behind each mean, which gives each plan an ``estimate``.
+        reward_range: The least and the greatest result of one arm. By default 0 and 1.
 
     >>> import pulp
     >>> model = pulp.LpProblem(sense=pulp.LpMaximize)
@@ -124,9 +119,22 @@ class ModelProblem(Problem):
     ) -> Self:
         """Make each edge of a NetworkX graph an arm, named ``u-v``, in the order of ``graph.edges``.
 
-        ``structure`` is ``"matching"``, ``"tree"`` (spanning), or ``"path"`` from ``source`` to ``target``.
-        ``mean`` and ``std`` name attributes of the edges; ``mean=None`` leaves the means to be learnt. They are
-        losses for a path, and with ``sense="min"``. Raises ``InfeasibleError`` if there is no such tree or path.
+        Args:
+            graph: Any NetworkX graph, which is copied. Only a path's may be directed.
+            structure: ``"matching"``, ``"tree"`` for a spanning tree, or ``"path"``.
+            mean: The edges' attribute that holds their means, or ``None`` if they are still to be learnt.
+            std: The attribute that holds their standard deviations.
+            source: The node at which a path starts.
+            target: The node at which it ends.
+            sense: ``"min"`` if the means are losses, as a path's always are. Otherwise ``"max"``.
+            rounds: The length of an online run.
+            reward_range: The least and the greatest result of one edge. By default 0 and 1.
+
+        Returns:
+            The problem.
+
+        Raises:
+            InfeasibleError: The graph has no such tree or path.
 
         >>> import networkx as nx
         >>> ModelProblem.from_graph(nx.path_graph(4), "path", mean=None, source=0, target=3)
@@ -149,7 +157,14 @@ class ModelProblem(Problem):
         return problem
 
     def variables_for(self, arms: Any) -> dict[str, Any]:
-        """Return the best values of the other variables in a round that plays these arms, such as a decision's."""
+        """Return the best values of the other variables in a round that plays these arms.
+
+        Args:
+            arms: The arms at 1, by name or by position, such as a decision's.
+
+        Returns:
+            The value of each variable that is not an arm, by name.
+        """
         from planner.kinds.model.oracles import with_arms
 
         solution = with_arms(self.model, len(self.names), some_arms(self.names, "arms", arms))
