@@ -5,7 +5,9 @@ solve is timed. Ours is ``planner.solve``, with its scaling and its exact checks
 """
 
 import itertools
+import multiprocessing
 import re
+import signal
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -24,12 +26,15 @@ from planner.kinds.requests.linear import model_of
 from solvers.multiple_choice.model import Model, whole_model
 from solvers.programs.cpsat import CP_SAT_SETTINGS
 
+#: Builds a solver's model, and returns the function that proves its optimum.
+Baseline = Callable[[Model], Callable[[], int]]
+
 #: The search was tuned on other seeds.
 _SEED = 2026
 _FAMILIES = ("uncorrelated", "weakly-correlated", "strongly-correlated", "subset-sum")
 _SIZES = ((100, 10), (1000, 10), (10_000, 10), (100, 100), (100, 1000))
 #: A baseline is stopped once it has taken this many times as long as ``exact``, which understates the ratio.
-_PATIENCE = 200
+_PATIENCE = 150
 #: The most seconds for a baseline on a generalised assignment problem, and for ``exact`` on those of type d.
 _GAP_SECONDS = 10
 
@@ -52,7 +57,7 @@ def _warm_up() -> None:
         planner.solve(planner.generate("requests", family, requests=20_000))
         planner.solve(planner.generate("requests", family, levels=10_000))
     small = whole_model(model_of(planner.generate("requests", requests=3))).model
-    _cp_sat(small, 1), _highs(small, 1)
+    _cp_sat(small)(), _highs(small)()
 
 
 def _bisection(means: np.ndarray, costs: np.ndarray, budget: float) -> float:
@@ -101,8 +106,7 @@ def large(data: Path) -> str:
     return table(header, (row(shape, *size) for shape in shapes for size in ((200_000, 4), (1_000_000, 5))))
 
 
-def _highs(model: Model, seconds: float) -> tuple[float, int | None]:
-    """Return the seconds, and the optimum if it is proven."""
+def _highs(model: Model) -> Callable[[], int]:
     count, arms = model.values.shape
     one_each = sparse.kron(sparse.eye_array(count), np.ones((1, arms)))
     weights = sparse.csr_array(np.array([row.table(arms).ravel() for row in model.rows]))
@@ -110,13 +114,11 @@ def _highs(model: Model, seconds: float) -> tuple[float, int | None]:
         optimize.LinearConstraint(one_each, 1, 1),
         optimize.LinearConstraint(weights, ub=[row.capacity for row in model.rows]),
     ]
-    settings = {"integrality": 1, "bounds": (0, 1), "options": {"mip_rel_gap": 0, "time_limit": seconds}}
-    with silenced():
-        taken, found = _timed(lambda: optimize.milp(-model.values.ravel(), constraints=rows, **settings))
-    return taken, round(-found.fun) if found.status == 0 else None
+    settings = {"integrality": 1, "bounds": (0, 1), "constraints": rows, "options": {"mip_rel_gap": 0}}
+    return lambda: round(-optimize.milp(-model.values.ravel(), **settings).fun)
 
 
-def _cp_sat(model: Model, seconds: float) -> tuple[float, int | None]:
+def _cp_sat(model: Model) -> Callable[[], int]:
     program, solver, total = cp_model.CpModel(), cp_model.CpSolver(), cp_model.LinearExpr.weighted_sum
     pairs = np.array([[program.new_bool_var("") for _ in row] for row in model.values], object)
     for row in pairs:
@@ -124,31 +126,47 @@ def _cp_sat(model: Model, seconds: float) -> tuple[float, int | None]:
     for row in model.rows:
         program.add(total(row.column(pairs).ravel().tolist(), row.weights.ravel().tolist()) <= row.capacity)
     program.maximize(total(pairs.ravel().tolist(), model.values.ravel().tolist()))
-    for name, setting in (CP_SAT_SETTINGS | {"max_time_in_seconds": seconds}).items():
+    for name, setting in CP_SAT_SETTINGS.items():
         setattr(solver.parameters, name, setting)
-    taken, status = _timed(lambda: solver.solve(program))
-    return taken, round(solver.objective_value) if status == cp_model.OPTIMAL else None
+
+    def solve() -> int:
+        solver.solve(program)
+        return round(solver.objective_value)
+
+    return solve
+
+
+def _within(baseline: Baseline, model: Model, seconds: float) -> tuple[float, int | None]:
+    """Return a baseline's seconds and its optimum, or ``None`` if it used up its time first.
+
+    The solvers' own limits go by the clock, and HiGHS overruns its own, so a child process is ended by a timer.
+    """
+    reader, writer = multiprocessing.Pipe(duplex=False)
+
+    def child() -> None:
+        solve = baseline(model)
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+        with silenced():
+            started, optimum = time.process_time(), solve()
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        writer.send((time.process_time() - started, optimum))
+
+    process = multiprocessing.get_context("fork").Process(target=child)
+    process.start()
+    process.join()
+    require(process.exitcode in (0, -signal.SIGPROF), "a baseline finishes or runs out of time")
+    return reader.recv() if process.exitcode == 0 else (seconds, None)
 
 
 def _better_baseline(problem: Any, value: float, seconds: float) -> tuple[float, bool]:
-    """Return the seconds of the quicker proof and ``True`` or, with no proof, the shorter time spent."""
-    whole = whole_model(model_of(problem))
-    # Their limits are on the clock, which runs faster than the processor's time on a busy machine.
-    clock, started = time.monotonic(), time.process_time()
-    sum(range(1_000_000))
-    slowdown = (time.monotonic() - clock) / (time.process_time() - started)
-    results = []
+    """Return the seconds of the quicker proof, or those allowed, and whether there was a proof."""
+    whole, is_proven = whole_model(model_of(problem)), False
     for baseline in (_highs, _cp_sat):
-        # HiGHS does not look at the clock while it presolves.
-        found = isolated(
-            lambda run=baseline, most=seconds: run(whole.model, most * slowdown), 2 * seconds * slowdown + 5
-        )
-        results.append(found[0] if found else (seconds, None))
-        if results[-1][1] is not None:
-            require(results[-1][1] == round(value * whole.factor), f"{value} is the optimum")
-            seconds = 1.5 * results[-1][0]
-    proofs = [taken for taken, optimum in results if optimum is not None]
-    return min(proofs or [taken for taken, _ in results]), bool(proofs)
+        taken, optimum = _within(baseline, whole.model, seconds)
+        if optimum is not None:
+            require(optimum == round(value * whole.factor), f"{value} is the optimum")
+            seconds, is_proven = min(seconds, taken), True
+    return seconds, is_proven
 
 
 def classical(data: Path, instances: int = 3) -> str:

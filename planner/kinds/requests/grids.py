@@ -56,7 +56,8 @@ def read_grid(key: str, given: Any, *, money: bool = False) -> Grid:
     if len(values) == 0:
         raise InputError(f'"{key}" has no rows. Give one row for each request.')
     if is_pandas(given):
-        columns = Labelled.indexed(np.arange(given.shape[1]), given.columns)
+        # Unlike a row's, a column's integer label is a name, such as a level of spend.
+        columns = Labelled(np.arange(given.shape[1]), Labelled.indexed(None, given.columns).labels)
     elif not isinstance(values, np.ndarray):
         values, columns = _listed_rows(key, values)
     if isinstance(values, np.ndarray) and _holds_plain_numbers(values):

@@ -63,6 +63,12 @@ def test_a_table_of_pairs_is_known_even_beside_the_keys_of_another_kind(write):
     assert planner.load(arms, budget=6, rounds=9).kind == "budget"
 
 
+def test_integer_labels_name_the_arms():
+    means = pd.DataFrame({500: [1, 2], 1000: [3, 3]}, pd.Index([17, 4], name="customer"))
+    plan = planner.solve(RequestProblem(means=means, costs={1000: 2, 500: 1}, budget=3))
+    assert plan.plan == {"17": "1000", "4": "500"}
+
+
 def test_costs_by_arm_are_matched_by_name(write):
     means, prices = write(WIDE.replace(",,", ",0,")), write("arm,cost\nlarge,4\nsmall,1\n", "arms.csv")
     expected = PROBLEM.replace(costs=[1, 4])
