@@ -14,7 +14,7 @@ import numpy as np
 from solvers.arrays import Ints
 from solvers.decimals import INTEGER_ROOM, survives_rounding
 from solvers.multiple_choice import linear
-from solvers.multiple_choice.model import Found, Model, Row, Whole, unrounded_model, whole_model
+from solvers.multiple_choice.model import FLOAT_ERROR, Found, Model, Row, Whole, unrounded_model, whole_model
 from solvers.multiple_choice.several import best_of_several
 from solvers.multiple_choice.single import best_single
 from solvers.rounding import Limit
@@ -77,24 +77,26 @@ def best_plan(model: Model, deadline: float) -> Best:
     return _without_rounding(model, whole, found, deadline) or best
 
 
-def least_weight(model: Model, place: int, target: Fraction, deadline: float) -> Best:
-    """Return the plan that takes least of one row and is worth ``target``, with the most that another could save.
+def least_weight(model: Model, place: int, target: Fraction, deadline: float) -> tuple[Ints, Fraction] | None:
+    """Look for the plan that is worth ``target`` and takes least of one row. Return it, and what none takes less than.
 
-    That is the same problem with values and weights exchanged. There is no plan here if it would need rounding.
+    That is the same problem with values and weights exchanged. After rounding, the plan may just miss the target.
     """
-    whole = whole_model(model)
-    if whole.error or any(whole.row_errors) or not model.allowed.any(axis=1).all():
-        return Best(None, stopped="rounding")
+    whole, requests = whole_model(model), np.arange(len(model.values))
     values, allowed, rows = whole.model
     tops = np.where(allowed, values, values.min()).max(axis=1, keepdims=True)
-    spare = min(int(tops.sum()) - math.ceil(target * whole.factor), 2 * INTEGER_ROOM)
-    if spare < 0:
-        return Best(None)
-    forgone = Row((tops - values) * allowed, spare)
-    found = _search(
-        Model(-rows[place].weights, allowed, (forgone, *rows[:place], *rows[place + 1 :])), deadline, False
-    )
-    return Best(found.choice, Fraction(found.bound - found.value) / whole.row_factors[place], found.stopped)
+    # A plan reaches a target if its value does once that is a float.
+    needed = math.ceil((target - abs(target) * Fraction(FLOAT_ERROR)) * whole.factor) - whole.error
+    spare = min(int(tops.sum()) - needed, 2 * INTEGER_ROOM)
+    if spare < 0 or not allowed.any(axis=1).all():
+        return None
+    others = [row for row in range(len(rows)) if row != place]
+    limits = Row((tops - values) * allowed, spare), *(rows[row] for row in others)
+    found = _search(Model(-rows[place].weights, allowed, limits), deadline, bool(whole.row_errors[place]))
+    rest = model._replace(rows=tuple(model.rows[row] for row in others))
+    if found.choice is None or not rest.keeps(requests, found.choice):
+        return None
+    return found.choice, Fraction(-found.bound) / whole.row_factors[place]
 
 
 def _without_rounding(model: Model, whole: Whole, known: Found, deadline: float) -> Best | None:

@@ -82,10 +82,7 @@ class RequestBudget(VariedBudget[RequestProblem]):
         found = least_weight(
             model_of(problem), list(problem.budgets).index(self.resource), exact(target), deadline
         )
-        if found.choice is None:
-            return None
-        choice = as_choice(problem, found.choice)
-        return SpendBracket(choice, self.spend(choice) - found.gap)
+        return found and SpendBracket(as_choice(problem, found[0]), found[1])
 
     def spend(self, choice: Choice) -> Fraction:
         return exact_total(Pairs(choice).entries(self.costs))
