@@ -28,7 +28,8 @@ def _for_fractions(model: Model) -> Whole:
     whole = whole_model(model)
     if any(whole.row_errors) and model.values.size <= _MOST_UNROUNDED:
         whole = unrounded_model(model) or whole
-    rows, factors, errors = [], [], []
+    factors: list[Fraction | int] = []
+    rows, errors = [], []
     for given, row, factor, error in zip(
         model.rows, whole.model.rows, whole.row_factors, whole.row_errors, strict=True
     ):

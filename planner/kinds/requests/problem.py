@@ -27,31 +27,25 @@ from solvers.arrays import Flags, Floats
 class RequestProblem(Problem):
     """Give each request one arm, for the greatest total reward within the budgets.
 
-    Parameters
-    ----------
-    means
-        Each pair's reward: an array or a DataFrame with a row for each request and a column for each arm.
-        A masked entry forbids the pair. A live problem, whose requests are still to come, has none.
-    costs
-        A table like ``means``, in which ``inf`` or a mask forbids the pair, or one cost for each arm. With
-        several resources, a mapping from each one's name to either.
-    budget, budgets
-        The most that all requests may use of the resource ``cost``, or of each resource by name.
-    arm_budgets, limits
-        For each arm, the most that it may use of the main resource, and the most requests that it may take.
-    idle
-        A request may go without an arm, at no cost and for no reward.
-    types, features, feature_names
-        What a learner sees of each request: a label, and a row of numbers with a name for each column.
-    names, requests
-        The names of the arms and of the requests, by default the tables' labels.
-    random_costs
-        For each resource whose use is learnt only afterwards, the most that a request can use: one number, one
-        for each arm, or ``None`` for each arm's dearest entry in ``costs``.
-    rounds
-        The requests that a live run expects. A problem with no table needs it.
-    reward_range
-        The least and the greatest reward, for learners.
+    Args:
+        means: Each pair's reward: an array or a DataFrame with a row for each request and a column for each arm.
+            A masked entry forbids the pair. A live problem, whose requests are still to come, has none.
+        costs: A table like ``means``, in which ``inf`` or a mask forbids the pair, or one cost for each arm. With
+            several resources, a mapping from each one's name to either.
+        budget: The most that all requests may use of the resource ``cost``.
+        budgets: The most that they may use of each resource, by name.
+        arm_budgets: The most that each arm may use of the main resource.
+        limits: The most requests that each arm may take.
+        idle: A request may go without an arm, at no cost and for no reward.
+        types: A label for each request, which a learner sees and a plan's summary goes by.
+        features: A row of numbers for each request, which a learner sees.
+        feature_names: A name for each column of ``features``.
+        names: The arms' names. By default the tables' column labels.
+        requests: The requests' names. By default the tables' row labels.
+        random_costs: For each resource whose use is learnt only afterwards, the most that a request can use: one
+            number, one for each arm, or ``None`` for each arm's dearest entry in ``costs``.
+        rounds: The requests that a live run expects. A problem with no table needs it.
+        reward_range: The least and the greatest reward, for learners.
 
     >>> RequestProblem(means=[[0.6, 0.9], [0.2, 1.0]], costs=[1, 4], budget=5)
     RequestProblem(2 requests, 2 arms, budget=5.0)
