@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo quick test lint docs
 
 demo: $(VENV)/.product
 	mkdir -p out
@@ -13,6 +13,9 @@ demo: $(VENV)/.product
 test: $(VENV)/.tools
 	$(BIN)/python -m compileall -q planner solvers
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+quick: $(VENV)/.tools
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow"
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
