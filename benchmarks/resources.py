@@ -6,9 +6,9 @@ fresh problem, with its scaling and its exact checks.
 
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -33,18 +33,24 @@ def _ours(problem: Any, time_limit: float = 60) -> tuple[float, Any]:
     return timed(lambda: planner.solve(copies.pop(), time_limit=time_limit), 0.1, len(copies))
 
 
-def _highs(problem: Any, seconds: float) -> tuple[float, float | None]:
-    """Return the seconds, and the optimum if it is proven."""
+class _Result(NamedTuple):
+    seconds: float
+    #: That of the best plan found, or 0 if there is none.
+    value: float
+    is_proven: bool
+
+
+def _highs(problem: Any, seconds: float) -> _Result:
     rows = optimize.LinearConstraint(
         np.array(list(problem.costs.values())), ub=list(problem.budgets.values())
     )
     settings = {"integrality": 1, "bounds": (0, problem.rounds), "constraints": rows}
     started = time.perf_counter()
     found = optimize.milp(-problem.means, **settings, options={"mip_rel_gap": 0, "time_limit": seconds})
-    return time.perf_counter() - started, -found.fun if found.status == 0 else None
+    return _Result(time.perf_counter() - started, -(found.fun or 0), found.status == 0)
 
 
-def _cp_sat(problem: Any, seconds: float) -> tuple[float, float | None]:
+def _cp_sat(problem: Any, seconds: float) -> _Result:
     model, solver, total = cp_model.CpModel(), cp_model.CpSolver(), cp_model.LinearExpr.weighted_sum
     pulls = [model.new_int_var(0, problem.rounds, "") for _ in problem.names]
     for name, budget in problem.budgets.items():
@@ -55,8 +61,9 @@ def _cp_sat(problem: Any, seconds: float) -> tuple[float, float | None]:
     for name, setting in (CP_SAT_SETTINGS | {"max_time_in_seconds": seconds}).items():
         setattr(solver.parameters, name, setting)
     started = time.perf_counter()
-    is_proven = solver.solve(model) == cp_model.OPTIMAL
-    return time.perf_counter() - started, solver.objective_value / means.factor if is_proven else None
+    status = solver.solve(model)
+    value = solver.objective_value / means.factor if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else 0
+    return _Result(time.perf_counter() - started, value, status == cp_model.OPTIMAL)
 
 
 def _race(label: str, problems: list[Any], optima: list[float] | None = None) -> list[str]:
@@ -66,14 +73,14 @@ def _race(label: str, problems: list[Any], optima: list[float] | None = None) ->
         seconds, plan = _ours(problem)
         first = _cp_sat(problem, _BASELINE_SECONDS)
         results = first, _highs(problem, min(first[0], _BASELINE_SECONDS))
-        proven = [value for _, value in results if value is not None]
+        proven = [one.value for one in results if one.is_proven]
         require(plan.status == "optimal", f"{label}: instance {number + 1} is proven")
         for value in proven + (optima[number : number + 1] if optima else []):
             require(
                 np.isclose(plan.value, value, rtol=1e-9), f"{label}: {plan.value} is the optimum, {value}"
             )
         ours.append(seconds)
-        theirs.append(min((taken for taken, value in results if value is not None), default=first[0]))
+        theirs.append(min((one.seconds for one in results if one.is_proven), default=first[0]))
         proofs += bool(proven)
     ratios = np.array(theirs) / ours
     times = (f"{duration(statistics.median(side))} ({duration(max(side))})" for side in (ours, theirs))
@@ -102,25 +109,55 @@ def _warm_up() -> None:
     _cp_sat(small, 1), _highs(small, 1)
 
 
+def _as_problem(instance: Any) -> Any:
+    costs, budgets = dict(enumerate(instance.weights)), dict(enumerate(instance.capacities))
+    return planner.ResourceProblem(means=instance.values, costs=costs, budgets=budgets, rounds=1)
+
+
 def mknap(data: Path, every: int = 1) -> str:
     """OR-Library's multidimensional knapsacks, each checked against its published value."""
 
     def rows() -> Iterator[list[str]]:
         for file in ("mknap1", "mknapcb1"):
             found = list(datasets.mknap(data, [file]))[:: every if file == "mknapcb1" else 1]
-            problems = [
-                planner.ResourceProblem(
-                    means=one.values,
-                    costs=dict(enumerate(one.weights)),
-                    budgets=dict(enumerate(one.capacities)),
-                    rounds=1,
-                )
-                for one in found
-            ]
+            problems = list(map(_as_problem, found))
             yield _race(f"`{file}`, {len(found)}", problems, [one.optimum for one in found])
 
     _warm_up()
     return table(_RACE, rows())
+
+
+def large_mknap(data: Path, numbers: Sequence[int] = (6, 16, 26)) -> str:
+    """OR-Library's larger files, with ten seconds for each solver. The search was tuned on other instances."""
+
+    def rows() -> Iterator[list[str]]:
+        for file in ("mknapcb2", "mknapcb4", "mknapcb7"):
+            found = [one for number, one in enumerate(datasets.mknap(data, [file]), 1) if number in numbers]
+            results: list[list[_Result]] = [[], [], []]
+            for problem in map(_as_problem, found):
+                started, plan = time.perf_counter(), planner.solve(problem, time_limit=_BASELINE_SECONDS)
+                results[0].append(
+                    _Result(time.perf_counter() - started, plan.value, plan.status == "optimal")
+                )
+                for column, peer in zip(results[1:], (_highs, _cp_sat), strict=True):
+                    column.append(peer(problem, _BASELINE_SECONDS))
+                    require(
+                        column[-1].value <= plan.bound + 1e-4, f"{file}: a peer's plan is within the bound"
+                    )
+            published = statistics.mean(one.optimum for one in found)
+            yield [
+                f"`{file}`: {len(problem.names)} × {len(problem.budgets)}",
+                f"{published:,.1f}",
+                *(
+                    f"{statistics.mean(one.value for one in column) - published:+.1f}, "
+                    f"{sum(one.is_proven for one in column)} of {len(column)} proven"
+                    for column in results
+                ),
+            ]
+
+    _warm_up()
+    planner.solve(_as_problem(next(datasets.mknap(data, ["mknapcb4"]))), time_limit=None)
+    return table(["arms × budgets", "Chu and Beasley's mean", "`exact`", "HiGHS", "CP-SAT"], rows())
 
 
 def many_rounds(data: Path, runs: int = 8) -> str:

@@ -6,11 +6,13 @@ import numpy as np
 
 from planner.core.errors import InputError
 from planner.core.method import searched
+from planner.core.notices import warn_in_result
 from planner.kinds.benchmarks import ArmPeriods, Benchmark, arm_periods, over_rounds, repeated
-from planner.kinds.pulls import most_pulls
+from planner.kinds.resources.live_minimums import first_completion
 from planner.kinds.resources.offline import METHODS
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import group_numbers, known_costs
+from planner.kinds.resources.remaining import RemainingProgram
+from planner.kinds.resources.rules import group_numbers, known_costs, max_pulls
 from planner.learning.drift import Periods
 from solvers.errors import RefusedError
 from solvers.resources import linear
@@ -22,11 +24,17 @@ _MOST_ROWS, _MOST_ENTRIES = 200, 2_000_000
 
 
 def run_benchmark(problem: ResourceProblem, periods: Periods | None, time_limit: float) -> Benchmark:
+    if problem.has_minimums and problem.random_costs and first_completion(problem) is None:
+        warn_in_result(
+            "A run may miss its minimums, as the budgets would not cover them if every pull cost the most."
+        )
     if periods is None and problem.random_costs:
         bound = METHODS.solve(problem, "lp", time_limit).bound
         return Benchmark(bound, bound, is_bound=True)
     if periods is None:
         return repeated(METHODS.solve(problem, "exact", time_limit))
+    if problem.has_minimums:
+        return _relaxed(problem, periods, time_limit)
     deadline = time.monotonic() + time_limit
     items, model, units = _program(problem, periods)
     lp = linear.solved(model, deadline)
@@ -44,15 +52,23 @@ def run_benchmark(problem: ResourceProblem, periods: Periods | None, time_limit:
     return Benchmark(value, bound, bool(problem.random_costs), over_rounds(periods, problem.rounds, earned))
 
 
+def _relaxed(problem: ResourceProblem, periods: Periods, time_limit: float) -> Benchmark:
+    """Bound a run with minimums and changing means, whose minimums in each period the exact search cannot take."""
+    METHODS.solve(problem, "lp", time_limit)  # It raises if the minimums cannot be met.
+    program = RemainingProgram(problem, periods, np.zeros(1, np.int64))
+    bound = float(program.values(np.zeros((1, len(problem.names))))[0])
+    return Benchmark(bound, bound, True, over_rounds(periods, problem.rounds, program.earned_by_period()))
+
+
 def _program(problem: ResourceProblem, periods: Periods) -> tuple[ArmPeriods, Model, int]:
     """Return the items, the program over them, and its units in one of reward."""
     costs, budgets = known_costs(problem), list(problem.budgets.values())
     if not (problem.per_round or problem.group_limits):
-        items = arm_periods(periods, problem.rounds, most_pulls(problem))
+        items = arm_periods(periods, problem.rounds, max_pulls(problem))
         model, scales = whole_model(items.means, costs[:, items.arms], budgets, items.copies)
         return items, model, scales.value
     # A cap on a round holds in each period apart, so every arm is an item in every period.
-    lengths, most = periods.lengths(problem.rounds), most_pulls(problem)
+    lengths, most = periods.lengths(problem.rounds), max_pulls(problem)
     numbers = np.arange(periods.means.size).reshape(periods.means.shape)
     period_of, arms = np.divmod(numbers.ravel(), len(most))
     copies = np.minimum(lengths[period_of], most[arms])

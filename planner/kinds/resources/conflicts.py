@@ -156,11 +156,29 @@ def _spend(problem: ResourceProblem, row: int, counts: BigInts) -> Fraction:
     )
 
 
+def _least_uses(problem: ResourceProblem) -> dict[int, Fraction]:
+    """Return, by row, the least that the minimums take of each resource whose budget alone is too small for them."""
+    model, _ = model_of(problem)
+    needs = {
+        row: _spend(problem, row, cheapest_plan(model, model.rows[row])) for row in range(1, len(model.rows))
+    }
+    budgets = dict(enumerate(problem.budgets.values(), 1))
+    return {row: need for row, need in needs.items() if need > exact(budgets[row])}
+
+
+def budget_conflicts(problem: ResourceProblem) -> list[tuple[str, str, str]]:
+    """Return each budget that alone is too small: its name, what it lacks, and the minimums that take it."""
+    budgets = dict(enumerate(problem.budgets.items(), 1))
+    return [
+        (budgets[row][0], _text(need - exact(budgets[row][1])), _minimums_using(problem, [row]))
+        for row, need in _least_uses(problem).items()
+    ]
+
+
 def _budget_conflict(problem: ResourceProblem, deadline: float) -> str:
     model, _ = model_of(problem)
     names = dict(enumerate(problem.budgets, 1))
-    needs = {row: _spend(problem, row, cheapest_plan(model, model.rows[row])) for row in names}
-    short = [row for row, name in names.items() if needs[row] > exact(problem.budgets[name])]
+    short = list(needs := _least_uses(problem))
     causes = [
         f"It takes at least {_text(needs[row])} of {quoted(names[row])} to meet {_minimums_using(problem, [row])}, "
         f"but the budget is {_text(problem.budgets[names[row]])}."

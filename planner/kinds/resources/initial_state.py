@@ -7,7 +7,7 @@ import numpy as np
 from planner.core.problem import derived
 from planner.kinds.pulls import most_pulls
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import group_numbers
+from planner.kinds.resources.rules import group_numbers, limited_groups, max_pulls
 from planner.kinds.resources.state import (
     COUNTERS,
     Choices,
@@ -21,7 +21,7 @@ from planner.kinds.resources.state import (
 from planner.learning.money import Units, in_units
 from planner.learning.state import Beliefs, Counters, CurrentRound, initial_roster, initial_state
 from solvers.arrays import Floats
-from solvers.resources.tableau import blank_tableau
+from solvers.resources.tableau import Tableau, blank_tableau
 
 
 @derived
@@ -41,8 +41,7 @@ def units_of(problem: ResourceProblem) -> list[Units]:
 
 def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, weighs: bool) -> ResourceRun:
     arms, counters, limits = len(problem.names), np.zeros(1, COUNTERS), _limits(problem, whole_run)
-    lp = blank_tableau(1 + len(limits.budgets), group_numbers(problem), len(problem.group_limits))
-    lp.rows[0, :arms], lp.rows[1:, :arms] = 1.0, np.minimum(limits.prices / limits.sizes[:, None], 2.0)
+    lp = initial_tableau(problem, limits)
     return ResourceRun(
         counters,
         beliefs,
@@ -63,6 +62,15 @@ def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, wei
     )
 
 
+def initial_tableau(problem: ResourceProblem, limits: ResourceLimits) -> Tableau:
+    lp = blank_tableau(1 + len(limits.budgets), group_numbers(problem), len(limited_groups(problem)))
+    lp.rows[0, : lp.items], lp.rows[1:, : lp.items] = (
+        1.0,
+        np.minimum(limits.prices / limits.sizes[:, None], 2.0),
+    )
+    return lp
+
+
 def _limits(problem: ResourceProblem, whole_run: bool) -> ResourceLimits:
     arms, units = len(problem.names), units_of(problem)
     return ResourceLimits(
@@ -72,8 +80,10 @@ def _limits(problem: ResourceProblem, whole_run: bool) -> ResourceLimits:
         prices=np.array([one.prices for one in units]),
         sizes=np.array([_size(one) for one in units], float),
         relative_costs=np.zeros(arms),
-        most_pulls=most_pulls(problem).copy(),
-        group_limits=np.minimum([*problem.group_limits.values(), arms], arms),
+        most_pulls=max_pulls(problem).copy(),
+        group_limits=np.minimum(
+            [*(problem.group_limits.get(one, arms) for one in limited_groups(problem)), arms], arms
+        ),
         by_group=np.argsort(group_numbers(problem), kind="stable"),
         whole_run=whole_run,
     )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from planner.kinds.overbooking import BRISKNESS, OVERBOOKING, odds_of_staying
-from planner.kinds.resources.rounds import CONFIDENCE, default_savings, horizon
+from planner.kinds.resources.rounds import CONFIDENCE, STEPS_A_ROW, default_savings, horizon
 from planner.kinds.resources.state import ResourceRun, Savings
 from planner.learning.estimators import BOUNDED, scaled_mean
 from planner.learning.parts import Parts, Registry
@@ -23,7 +23,6 @@ ESTIMATORS.reuse(BOUNDED, "smoothed-kl", confidence=CONFIDENCE)
 
 #: The most by which an index is lowered so that, of plans that would tie, that of the earlier arms wins.
 _TIE_BREAK = 1e-6
-_STEPS_A_ROW = 200
 
 
 @ESTIMATORS.add("wilson")
@@ -76,20 +75,27 @@ def _radius_of_costs(savings: Savings, rng: np.random.Generator, alpha: float) -
 OF_SAVINGS = {"ucb": _radius_of_costs, "pooled": default_savings}
 
 
+@inlined
+def set_values(run: ResourceRun, lowest: float) -> None:
+    """Make the indices, or ``lowest`` where that is more, the relaxation's values, scaled to at most 1 in size."""
+    lp, indices, highest = run.lp, run.beliefs.indices, 1e-280
+    for arm in range(lp.items):
+        highest = max(highest, abs(max(indices[arm], lowest)))
+    for arm in range(lp.items):
+        index = max(indices[arm], lowest)
+        lp.values[arm] = index / highest * (1.0 - _TIE_BREAK * math.sqrt((arm + 1) / lp.items))
+
+
 @ORACLES.add("lp")
 @inlined
 def _relaxation(run: ResourceRun) -> None:
     """The linear relaxation, by a simplex that starts from last round's basis."""
-    lp, indices, highest = run.lp, run.beliefs.indices, 1e-280
+    lp, indices = run.lp, run.beliefs.indices
+    set_values(run, 0.0)
     for arm in range(lp.items):
-        highest = max(highest, indices[arm])
-    for arm in range(lp.items):
-        lp.values[arm] = (
-            max(indices[arm], 0.0) / highest * (1.0 - _TIE_BREAK * math.sqrt((arm + 1) / lp.items))
-        )
         lp.upper[arm] *= indices[arm] > 0.0
     open_slacks(lp)
-    run.counters[0]["capped"] += solve(lp, -math.inf, _STEPS_A_ROW * len(lp.basis)) != OPTIMAL
+    run.counters[0]["capped"] += solve(lp, -math.inf, STEPS_A_ROW * len(lp.basis)) != OPTIMAL
     for arm in range(lp.items):
         run.choices.planned[arm] = min(lp.point[arm], lp.upper[arm])
 

@@ -103,3 +103,7 @@ class RemainingProgram:
                 solve(lp, -math.inf, steps)
             values[point] = lp.point[: lp.items] @ self._means
         return values
+
+    def earned_by_period(self) -> Floats:
+        """Return what each period earns in the program that was solved last."""
+        return np.bincount(self._periods, self._lp.point[: self._lp.items] * self._means)

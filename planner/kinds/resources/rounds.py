@@ -16,6 +16,8 @@ from solvers.compiling import inlined
 
 #: That of ``smoothed-kl``, which also judges the costs where the estimator of the rewards cannot.
 CONFIDENCE = 0.35
+#: The most steps of the simplex in one solve, for each of its rows.
+STEPS_A_ROW = 200
 
 
 @inlined

@@ -60,25 +60,37 @@ def arm_spend(problem: ResourceProblem, arm: int, pulls: Any) -> Fraction:
     return exact(pulls) * exact(problem.costs[next(iter(problem.budgets))][arm])
 
 
+def pull_bounds(
+    problem: ResourceProblem, extra_spend: Mapping[int, Fraction] | None = None
+) -> tuple[Ints, Ints]:
+    """Return each arm's fewest pulls, but at most ``rounds`` + 1, and its most, from its limits on pulls and on spend.
+
+    ``extra_spend`` is what some arms have been paid beyond their pulls at today's costs.
+    """
+    least = np.minimum(np.fmax(problem.minimums, 0), problem.rounds + 1).astype(np.int64)
+    most, extra = most_pulls(problem).copy(), extra_spend or {}
+    for arm in np.flatnonzero(problem.min_spend > 0).tolist():
+        cost, amount = arm_spend(problem, arm, 1), exact(problem.min_spend[arm]) - extra.get(arm, 0)
+        if amount > 0:
+            least[arm] = max(
+                least[arm], min(math.ceil(amount / cost) if cost else math.inf, problem.rounds + 1)
+            )
+    for arm in np.flatnonzero(problem.max_spend >= 0).tolist():
+        if cost := arm_spend(problem, arm, 1):
+            most[arm] = min(
+                int(most[arm]), max((exact(problem.max_spend[arm]) - extra.get(arm, 0)) // cost, 0)
+            )
+    return least, most
+
+
 @derived
 def min_pulls(problem: ResourceProblem) -> Ints:
-    """Return the pulls that each arm's ``minimum`` and ``min_spend`` require, but at most ``rounds`` + 1."""
-    pulls = np.minimum(np.fmax(problem.minimums, 0), problem.rounds + 1).astype(np.int64)
-    for arm in np.flatnonzero(problem.min_spend > 0).tolist():
-        cost = arm_spend(problem, arm, 1)
-        needed = math.ceil(exact(problem.min_spend[arm]) / cost) if cost else math.inf
-        pulls[arm] = max(pulls[arm], min(needed, problem.rounds + 1))
-    return pulls
+    return pull_bounds(problem)[0]
 
 
 @derived
 def max_pulls(problem: ResourceProblem) -> Ints:
-    """Return the pulls that each arm's ``limit``, its ``max_spend`` and the rounds allow."""
-    pulls = most_pulls(problem).copy()
-    for arm in np.flatnonzero(problem.max_spend >= 0).tolist():
-        if cost := arm_spend(problem, arm, 1):
-            pulls[arm] = min(int(pulls[arm]), exact(problem.max_spend[arm]) // cost)
-    return pulls
+    return pull_bounds(problem)[1]
 
 
 @derived

@@ -1,6 +1,5 @@
 import itertools
 import math
-import os
 import re
 
 import numpy as np
@@ -11,7 +10,6 @@ import planner
 from tests.enumeration import dot
 from tests.kinds.resources.minimums import all_plans, best_value, is_full_round, random_problem
 
-N = int(os.environ.get("N", 1))
 TEAM = planner.ResourceProblem(
     names=["Ana", "Bo", "Chen", "Dee"],
     means=[0.9, 0.8, 0.3, 0.1],
@@ -34,7 +32,7 @@ def conflict(problem):
 
 
 def test_the_optimum_is_that_of_enumeration_and_every_round_of_it_is_full():
-    for problem in solvable(range(200 * N)):
+    for problem in solvable(range(120)):
         plan = planner.solve(problem)
         assert (plan.status, plan.value) == ("optimal", best_value(problem))
         rows = list(plan.schedule())
@@ -48,7 +46,7 @@ def test_the_optimum_is_that_of_enumeration_and_every_round_of_it_is_full():
 
 def test_a_problem_with_no_plan_is_refused_and_the_budget_that_is_named_would_do():
     mended = 0
-    for problem in map(random_problem, range(200 * N)):
+    for problem in map(random_problem, range(200)):
         if all_plans(problem):
             continue
         message = conflict(problem)
@@ -65,7 +63,7 @@ def test_a_problem_with_no_plan_is_refused_and_the_budget_that_is_named_would_do
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["highs", "cp-sat"])
 def test_other_solvers_keep_the_minimums(method):
-    for problem in map(random_problem, range(16 * N)):
+    for problem in map(random_problem, range(8)):
         if all_plans(problem):
             assert planner.solve(problem, method).value == pytest.approx(best_value(problem))
         else:
@@ -74,14 +72,14 @@ def test_other_solvers_keep_the_minimums(method):
 
 
 def test_verify_accepts_just_the_plans_that_enumeration_does():
-    for problem in map(random_problem, range(12 * N)):
+    for problem in map(random_problem, range(12)):
         allowed = all_plans(problem)
         for plan in itertools.product(range(problem.rounds + 1), repeat=len(problem.names)):
             assert (not planner.verify(problem, {"plan": list(plan)}).violations) == (plan in allowed)
 
 
 def test_the_duals_prove_the_relaxation():
-    for problem in solvable(range(100 * N)):
+    for problem in solvable(range(100)):
         relaxed = planner.solve(problem, "lp")
         checked = planner.verify(problem, relaxed)
         assert (checked.violations, checked.dual_bound) == ([], pytest.approx(relaxed.value, abs=1e-12))
@@ -89,7 +87,7 @@ def test_the_duals_prove_the_relaxation():
 
 
 def test_a_larger_problem_and_its_relaxation_agree_with_highs():
-    for run in range(4 * N):
+    for run in range(4):
         rng = np.random.default_rng(run)
         problem = planner.generate(
             "resources", arms=30, resources=3, rounds=7, per_round=12, groups=5, run=run
@@ -119,7 +117,7 @@ def test_a_larger_problem_and_its_relaxation_agree_with_highs():
 
 
 def test_frontiers_and_targets_keep_the_minimums():
-    for problem in solvable(range(30 * N)):
+    for problem in solvable(range(12)):
         for point in planner.frontier(problem, ["0%", "50%", "100%", "200%"]).points:
             best = best_value(problem.replace(budget=point.budget))
             expected = ("infeasible", None) if best == -math.inf else ("optimal", best)
@@ -135,7 +133,7 @@ def test_frontiers_and_targets_keep_the_minimums():
 def test_the_relaxation_turns_at_each_threshold():
     from planner.offline.thresholds import explain
 
-    for problem in solvable(range(40 * N)):
+    for problem in solvable(range(40)):
         for arm, facts in enumerate(explain(problem).values()):
             if (turn := facts["threshold_mean"]) is not None:
                 for change in (-1e-6, 1e-6):

@@ -184,6 +184,18 @@ def test_a_wrong_cost_is_refused_and_changes_nothing(costs, cause, refusal):
     assert learner._run.agent.snapshot() == before
 
 
+def test_a_cap_that_cannot_bind_leaves_the_regret_of_the_default_as_it_was():
+    regrets = np.zeros(2)
+    for run in range(40):
+        plain = planner.generate("budget", seed=3, run=run, arms=10, budget=1500, rounds=1000)
+        capped = planner.load(plain.to_dict(), per_round=10)
+        assert capped.kind == "resources"
+        regrets += [
+            planner.simulate(one, runs=3, seed=run).policies["auto"]["regret"] for one in (plain, capped)
+        ]
+    assert regrets[1] == pytest.approx(regrets[0], rel=0.05)
+
+
 def test_a_users_rule_sees_no_mean_cost_and_may_not_pass_a_cap(refusal):
     def everything(view):
         assert list(view.problem.costs) == ["cost2"]
