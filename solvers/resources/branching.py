@@ -1,6 +1,6 @@
 """Depth-first branch and bound on the simplex, in floats, with every rounding error allowed for.
 
-The simplex only suggests prices. A box is dropped, or narrowed, by the Lagrangian bound of those prices, which
+The simplex only suggests prices. A node is dropped, or narrowed, by the Lagrangian bound of those prices, which
 holds for any prices at all. A point that may be better is handed to the caller to judge exactly.
 """
 
@@ -26,19 +26,19 @@ PROGRESS = np.dtype(
         ("nodes", np.int64),
         ("depth", np.int64),
         ("changes", np.int64),
-        #: The box in hand is done with; its point has been handed to the caller.
+        #: The current node is done with; its point has been handed to the caller.
         ("closed", np.int64),
         ("offered", np.int64),
-        #: The branch that made the box in hand: its variable, its side, and how far it moved the variable.
+        #: The branch that made the current node: its variable, its side, and how far it moved the variable.
         ("variable", np.int64),
         ("side", np.int64),
         ("distance", np.float64),
-        #: No point in the box in hand is worth more. Only points worth ``cutoff`` or more are wanted.
+        #: No point in the current node is worth more. Only points worth ``cutoff`` or more are wanted.
         ("bound", np.float64),
         ("cutoff", np.float64),
     ]
 )
-#: A box still to search: the changes that made its parent, and the branch to take there.
+#: A node still to search: the changes that made its parent, and the branch to take there.
 BRANCH = np.dtype(
     [("changes", np.int64), ("variable", np.int64), ("side", np.int64)]
     + [(name, np.float64) for name in ("split", "distance", "bound")]
@@ -56,13 +56,13 @@ class Tree(NamedTuple):
     bases: Ints
     changes: NDArray[Any]
     #: For each side and variable, the total of the bound lost for each unit moved, and the branches counted.
-    losses: Floats
-    trials: Floats
+    pseudocosts: Floats
+    branch_counts: Floats
 
 
 @inlined
 def _safe_bound(lp: Tableau) -> float:
-    """Return a number that no point of the box passes. ``reduced`` is then right to within ``ratios``."""
+    """Return a number that no point of the node passes. ``reduced`` is then right to within ``ratios``."""
     reduced, noise, rows = lp.reduced, lp.ratios, len(lp.basis)
     total = size = 0.0
     for group in range(len(lp.keys) - 1):
@@ -89,11 +89,11 @@ def _safe_bound(lp: Tableau) -> float:
 
 @inlined
 def _follow_ray(lp: Tableau) -> None:
-    """Move the prices of an infeasible box so far that their bound shows it."""
+    """Move the prices of an infeasible node so far that their bound shows it."""
     for row in range(len(lp.basis)):
         lp.prices[row] += 1e30 * lp.residual[row]
     for group in range(len(lp.keys) - 1):
-        lp.group_prices[group] += 1e30 * lp.group_spare[group]
+        lp.group_prices[group] += 1e30 * lp.group_ray[group]
 
 
 @inlined
@@ -105,7 +105,7 @@ def _narrow(lp: Tableau, tree: Tree, variable: int, lower: float, upper: float) 
 
 
 @inlined
-def _fix_by_reduced_gains(lp: Tableau, tree: Tree, gap: float) -> None:
+def _fix_by_reduced_values(lp: Tableau, tree: Tree, gap: float) -> None:
     """Keep each whole variable so near its better bound that it loses no more than ``gap``."""
     for variable in range(lp.items + len(lp.keys)):
         low, high = lp.lower[variable], lp.upper[variable]
@@ -140,8 +140,8 @@ def _choose(lp: Tableau, tree: Tree) -> int:
             variable = lp.keys[lp.groups[variable]]
         fraction = _fraction(lp, variable)
         if variable < number and fraction:
-            down = fraction * tree.losses[0, variable] / tree.trials[0, variable]
-            up = (1 - fraction) * tree.losses[1, variable] / tree.trials[1, variable]
+            down = fraction * tree.pseudocosts[0, variable] / tree.branch_counts[0, variable]
+            up = (1 - fraction) * tree.pseudocosts[1, variable] / tree.branch_counts[1, variable]
             # What branching on it has cost before, weighed with what the basis says that it will cost now.
             score = down * up * fraction * (1 - fraction) / row_length(lp, place // 2)
             if score > best:
@@ -151,7 +151,7 @@ def _choose(lp: Tableau, tree: Tree) -> int:
 
 @inlined
 def _widest(lp: Tableau) -> int:
-    """Return the item with the most room between its bounds, or -1 if the box is one point."""
+    """Return the item with the most room between its bounds, or -1 if the node is one point."""
     chosen, widest = -1, 0.0
     for item in range(lp.items):
         if lp.upper[item] - lp.lower[item] > widest:
@@ -161,7 +161,7 @@ def _widest(lp: Tableau) -> int:
 
 @inlined
 def _may_improve(lp: Tableau, cutoff: float) -> bool:
-    """Round the point into the box. Say whether, for all that floats can tell, it fits and is wanted."""
+    """Round the point into the node. Say whether, for all that floats can tell, it fits and is wanted."""
     for item in range(lp.items):
         amount = np.rint(lp.point[item])
         lp.point[item] = min(amount, lp.upper[item]) if amount > lp.lower[item] else lp.lower[item]
@@ -178,7 +178,7 @@ def _may_improve(lp: Tableau, cutoff: float) -> bool:
 
 @inlined
 def _descend(lp: Tableau, tree: Tree, variable: int, side: int, split: float, distance: float) -> None:
-    """Enter the box in which the variable is at most ``split``, or on side 1, above it."""
+    """Enter the node in which the variable is at most ``split``, or on side 1, above it."""
     progress = tree.progress[0]
     progress["variable"], progress["side"], progress["distance"] = variable, side, distance
     progress["closed"] = progress["offered"] = 0
@@ -220,7 +220,7 @@ def _backtrack(lp: Tableau, tree: Tree) -> None:
 
 @kernel
 def explore(lp: Tableau, tree: Tree, nodes: int) -> int:
-    """Search up to this many boxes. The first row must count the items.
+    """Search up to this many nodes. The first row must count the items.
 
     After ``CANDIDATE``, the items' part of ``lp.point`` is whole, and the caller may raise the cutoff.
     """
@@ -241,15 +241,15 @@ def explore(lp: Tableau, tree: Tree, nodes: int) -> int:
         bound = _safe_bound(lp)
         if progress["distance"] > _WHOLE and bound < progress["bound"]:
             lost = progress["bound"] - max(bound, 2 * cutoff - progress["bound"])
-            tree.losses[progress["side"], progress["variable"]] += lost / progress["distance"]
-            tree.trials[progress["side"], progress["variable"]] += 1
+            tree.pseudocosts[progress["side"], progress["variable"]] += lost / progress["distance"]
+            tree.branch_counts[progress["side"], progress["variable"]] += 1
         progress["distance"] = 0.0
         if bound < progress["bound"]:
             progress["bound"] = bound
         if bound < cutoff:
             continue
         if bound < math.inf:
-            _fix_by_reduced_gains(lp, tree, bound - cutoff)
+            _fix_by_reduced_values(lp, tree, bound - cutoff)
         variable = _choose(lp, tree)
         if variable < 0:
             variable = _widest(lp)

@@ -41,7 +41,7 @@ class _Simplex:
 
     def __init__(self, model: Model, start: Tableau, deadline: float) -> None:
         self.model, self.deadline, self.groups = model, deadline, start.groups
-        self.basis, self.keys, self.raised = start.basis.copy(), start.keys.copy(), start.raised.copy()
+        self.basis, self.keys, self.at_upper = start.basis.copy(), start.keys.copy(), start.at_upper.copy()
         rows, group_count = len(model.rows), len(model.group_capacities)
         self.slacks = start.items + group_count + np.arange(rows)
         self.rows = np.hstack([model.rows, np.zeros((rows, group_count + rows + 1), object)])
@@ -77,7 +77,7 @@ class _Simplex:
 
     def _point(self, system: LinearSystem) -> tuple[BigInts, int]:
         """Return every variable's amount, as numerators and their denominator."""
-        point = np.where(self.raised, self.upper, 0)
+        point = np.where(self.at_upper, self.upper, 0)
         point[self.basis] = point[self.keys] = 0
         totals = np.zeros(len(self.keys), object)
         np.add.at(totals, self.groups, point)
@@ -93,7 +93,7 @@ class _Simplex:
 
     def _entering(self, reduced: BigInts, slopes: BigInts, excess: Fraction) -> int | None:
         """Flip variables to their other bounds, the least loss first, until one can take up the ``excess``."""
-        helps = np.where(self.raised, slopes < 0, slopes > 0) & (self.upper > 0)
+        helps = np.where(self.at_upper, slopes < 0, slopes > 0) & (self.upper > 0)
         candidates, slopes = np.flatnonzero(helps), abs(slopes)
         # With this many bits, unequal ratios have unequal whole parts.
         ratios = (abs(reduced[candidates]) << 2 * slopes.max().bit_length()) // slopes[candidates]
@@ -101,7 +101,7 @@ class _Simplex:
         flips = int((np.cumsum(slopes[ordered] * self.upper[ordered]) < math.ceil(excess)).sum())
         if flips == len(ordered):
             return None
-        self.raised[ordered[:flips]] ^= True
+        self.at_upper[ordered[:flips]] ^= True
         return int(ordered[flips])
 
     def _pivot(self, leaving: int, entering: int) -> None:
@@ -117,7 +117,7 @@ class _Simplex:
         """Return the optimum if the basis is optimal, and otherwise pivot once."""
         system = self._factorise()
         prices, reduced = self._price(system, self.values)
-        self.raised = (reduced > 0) | (self.raised & (reduced == 0))
+        self.at_upper = (reduced > 0) | (self.at_upper & (reduced == 0))
         point, denominator = self._point(system)
         basic = np.sort(np.append(self.basis, self.keys[:-1]))
         amounts, limits = point[basic], self.upper[basic] * denominator
@@ -137,7 +137,7 @@ class _Simplex:
         if entering is None:
             raise InfeasibleRelaxationError(ray.clipped(self.model))
         self._pivot(leaving, entering)
-        self.raised[leaving] = excess > 0
+        self.at_upper[leaving] = excess > 0
         return None
 
 

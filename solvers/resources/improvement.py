@@ -50,8 +50,8 @@ class Improvement:
         self._value = int(model.values @ self._plan)
         #: Every plan's value is a multiple of the step.
         self._step = math.gcd(*model.values) or 1
-        #: A gain of ``_forgone`` is too small to search for, and any larger one is at least ``_least_gain``.
-        self._forgone, self._least_gain = 0, self._step
+        #: A gain of ``_ignored_gain`` is too small to search for, and any larger one is at least ``_least_gain``.
+        self._ignored_gain, self._least_gain = 0, self._step
         self._bound = self._floor(self._lp_bound)
         near_the_top = self._floor(self._lp_bound - (self._lp_bound - self._value) / 16)
         self._target = near_the_top if sum(model.upper) > _ONE_PASS else self._value
@@ -73,21 +73,21 @@ class Improvement:
             self._search_cores(work // 3 if uses_tabu else work, randomised=work > _FIRST_WORK)
             if time.monotonic() >= self._deadline:
                 stopped = stopped or "time"
-            if not (self._is_proven or self._forgone):
-                self._forgo_ties()
+            if not (self._is_proven or self._ignored_gain):
+                self._ignore_near_ties()
             work += work // 2
         if self._is_proven:
-            stopped, self._bound = None, min(max(self._bound, self._value), self._value + self._forgone)
+            stopped, self._bound = None, min(max(self._bound, self._value), self._value + self._ignored_gain)
         return Answer(self._plan, Fraction(self._value), Fraction(self._bound), stopped is None, stopped)
 
-    def _forgo_ties(self) -> None:
+    def _ignore_near_ties(self) -> None:
         """Where the values have more digits than floats can compare, give up gains in the last of them."""
         if value_size(self._model) <= RESOLUTION * self._step:
             return
-        self._forgone = abs(self._value) // RESOLUTION
-        self._least_gain = max(self._step, self._forgone + 1)
+        self._ignored_gain = abs(self._value) // RESOLUTION
+        self._least_gain = max(self._step, self._ignored_gain + 1)
         near = near_multiples(self._model.values, self._model.capacities[0])
-        if near and 2 * near.max_error <= self._forgone * near.parts:
+        if near and 2 * near.max_error <= self._ignored_gain * near.parts:
             self._least_gain = max(self._least_gain, (near.step - 2 * near.max_error) // near.parts)
 
     def _floor(self, value: Fraction) -> int:
@@ -102,7 +102,7 @@ class Improvement:
     def _is_proven(self) -> bool:
         return self._wanted > self._bound
 
-    def _box(self, least: int) -> tuple[BigInts, BigInts]:
+    def _item_bounds(self, least: int) -> tuple[BigInts, BigInts]:
         """Return the bounds outside which, at the relaxation's prices, no plan is worth ``least``."""
         gap = max(math.floor((self._lp_bound - least) * self._denominator), 0)
         upper, losses = self._model.upper, abs(self._reduced)
@@ -114,7 +114,7 @@ class Improvement:
         return Subproblem(self._model, lower, upper) if may_hold_a_plan else None
 
     def _search(self, lower: BigInts, upper: BigInts) -> Search | None:
-        """Begin a search, unless the box holds no plan. The proof and a core may each have half the memory."""
+        """Begin a search, unless the bounds allow no plan. The proof and a core may each have half the memory."""
         if (part := self._subproblem(lower, upper)) is None:
             return None
         return Search(
@@ -123,8 +123,8 @@ class Improvement:
 
     def _search_by_tabu(self, work: int) -> None:
         """Walk among the items that are easiest to change, with the others held."""
-        lower, upper = self._box(self._wanted)
-        held = self._by_ease_of_change(upper > lower, randomised=False)[_TABU_ITEMS:]
+        lower, upper = self._item_bounds(self._wanted)
+        held = self._by_loss_of_change(upper > lower, randomised=False)[_TABU_ITEMS:]
         lower[held] = upper[held] = _clipped(self._plan, lower, upper)[held]
         part = self._subproblem(lower, upper)
         if part is None or len(part.model.rows) < 2 or len(part.model.group_capacities) > _TABU_GROUPS:
@@ -136,7 +136,7 @@ class Improvement:
                 self._value = int(self._model.values @ self._plan)
             work -= tabu.walk_work
 
-    def _spend(self, search: Search, work: int, target: int) -> int:
+    def _advance(self, search: Search, work: int, target: int) -> int:
         """Let a search work, and keep what it finds. Return the work that is left."""
         until = search.work + work
         while search.work < until and time.monotonic() < self._deadline:
@@ -148,9 +148,11 @@ class Improvement:
 
     def _prove(self, work: int) -> None:
         while work > 0 and not self._is_proven and time.monotonic() < self._deadline:
-            proof = self._proof = self._proof or self._search(*self._box(max(self._wanted, self._target)))
+            proof = self._proof = self._proof or self._search(
+                *self._item_bounds(max(self._wanted, self._target))
+            )
             if proof:
-                work = self._spend(proof, work, self._target)
+                work = self._advance(proof, work, self._target)
             # All that the search has dropped is worth less than what it was last asked for.
             dropped = max(self._wanted, self._target) - 1
             if proof and not proof.exhausted:
@@ -165,20 +167,20 @@ class Improvement:
     def _search_cores(self, work: int, randomised: bool) -> None:
         """Search ever larger cores until the work is used up."""
         while work > 0 and not self._is_proven and time.monotonic() < self._deadline:
-            lower, upper = self._box(self._wanted)
+            lower, upper = self._item_bounds(self._wanted)
             if self._core_size > 0.7 * (upper > lower).sum():
                 self._core_size = _SMALLEST_CORE
                 return
-            held = self._by_ease_of_change(upper > lower, randomised)[self._core_size :]
+            held = self._by_loss_of_change(upper > lower, randomised)[self._core_size :]
             lower[held] = upper[held] = _clipped(
                 self._plan if randomised else self._rounded_down, lower, upper
             )[held]
             core = self._search(lower, upper)
-            work = (self._spend(core, work, self._value) if core else work) - 10 * len(lower)
+            work = (self._advance(core, work, self._value) if core else work) - 10 * len(lower)
             is_easy = not core or core.exhausted
             self._core_size = max(self._core_size * (4 if is_easy else 2) // 3, _SMALLEST_CORE)
 
-    def _by_ease_of_change(self, free: Flags, randomised: bool) -> Ints:
+    def _by_loss_of_change(self, free: Flags, randomised: bool) -> Ints:
         """Order the items: first those that the relaxation takes in part, then by what a change would lose."""
         model = self._model
         losses = (abs(self._reduced) / (self._denominator * value_size(model))).astype(float) + 1e-12

@@ -58,7 +58,7 @@ def solved(model: Model, deadline: float = math.inf, start: Tableau | None = Non
     """Solve the relaxation in floats, or get as far as the time allows, from the basis of ``start`` if given."""
     lp = as_tableau(model)
     if start is not None:
-        lp.basis[:], lp.keys[:], lp.raised[:] = start.basis, start.keys, start.raised
+        lp.basis[:], lp.keys[:], lp.at_upper[:] = start.basis, start.keys, start.at_upper
     usual_steps = 3 * len(lp.basis) + 2 * len(lp.keys).bit_length()
     step_entries = lp.rows.size + len(lp.basis) ** 3 // 4
     is_compiled = worth_compiling(usual_steps * step_entries * ENTRY_SECONDS)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
 from solvers.decimals import Scaled, exact, scale
-from solvers.resources.tableau import Tableau, blank_tableau
+from solvers.resources.tableau import Tableau, empty_tableau
 
 #: An array of Python integers, which have any size.
 BigInts = NDArray[Any]
@@ -200,7 +200,7 @@ def as_tableau(model: Model, origin: BigInts | None = None) -> Tableau:
     """
     items, sizes = len(model.values), row_sizes(model)
     origin = np.zeros(items, object) if origin is None else origin
-    lp = blank_tableau(len(model.rows), model.groups, len(model.group_capacities))
+    lp = empty_tableau(len(model.rows), model.groups, len(model.group_capacities))
     # A capacity far beyond reach says no more than one just beyond it, and would swamp the floats.
     capacities = np.minimum(model.capacities, model.use(model.upper) + sizes)
     caps = np.minimum(model.group_capacities, model.group_totals(model.upper) + 1)

@@ -32,8 +32,8 @@ class _RevisedTree:
             branches=np.zeros(_FIRST_DEPTH, branching.BRANCH),
             bases=np.zeros((_FIRST_DEPTH, len(lp.basis) + len(lp.keys)), np.int64),
             changes=np.zeros(4 * variables, branching.CHANGE),
-            losses=np.ones((2, variables)),
-            trials=np.ones((2, variables)),
+            pseudocosts=np.ones((2, variables)),
+            branch_counts=np.ones((2, variables)),
         )
         self.tree.progress["bound"] = math.inf
 

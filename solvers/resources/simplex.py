@@ -93,10 +93,10 @@ def _set_point(lp: Tableau) -> tuple[float, float]:
     size, point, tie = len(lp.basis), lp.point, lp.tolerance / 10**4
     for variable in range(len(point)):
         gain = lp.reduced[variable]
-        raised = (gain > tie) | (lp.raised[variable] & (gain >= -tie))
-        lp.raised[variable], lp.basic[variable] = raised, False
+        at_upper = (gain > tie) | (lp.at_upper[variable] & (gain >= -tie))
+        lp.at_upper[variable], lp.basic[variable] = at_upper, False
         low, high = lp.lower[variable], lp.upper[variable]
-        point[variable] = high if raised else low
+        point[variable] = high if at_upper else low
     for row in range(size):
         lp.residual[row] = lp.capacities[row]
         point[lp.basis[row]], lp.basic[lp.basis[row]] = 0, True
@@ -159,7 +159,7 @@ def _entering(lp: Tableau, first: int, last: int, excess: float, tolerance: floa
     count = 0
     for member in range(first, last):
         variable = lp.members[member]
-        slope = -lp.slopes[variable] if lp.raised[variable] else lp.slopes[variable]
+        slope = -lp.slopes[variable] if lp.at_upper[variable] else lp.slopes[variable]
         lp.heap[count] = variable
         count += (slope > least) & (not lp.basic[variable]) & (lp.lower[variable] < lp.upper[variable])
     for place in range(count - 1, -1, -1):
@@ -172,7 +172,7 @@ def _entering(lp: Tableau, first: int, last: int, excess: float, tolerance: floa
         excess -= abs(lp.slopes[variable]) * (lp.upper[variable] - lp.lower[variable])
         if excess <= tolerance:
             return variable
-        lp.raised[variable] = not lp.raised[variable]
+        lp.at_upper[variable] = not lp.at_upper[variable]
         count -= 1
         lp.heap[0] = lp.heap[count]
         _sift_down(lp.heap, lp.ratios, 0, count)
@@ -201,9 +201,9 @@ def _repair_groups(lp: Tableau, tolerance: float) -> int:
                 for row in range(len(lp.basis)):
                     lp.residual[row] = 0
                 for other in range(len(lp.keys)):
-                    lp.group_spare[other] = -sign if other == group else 0
+                    lp.group_ray[other] = -sign if other == group else 0
                 return -1
-            lp.keys[group], lp.raised[key] = entering, excess > 0
+            lp.keys[group], lp.at_upper[key] = entering, excess > 0
             repaired += 1
     return repaired
 
@@ -255,9 +255,9 @@ def _set_slopes(lp: Tableau, place: int, leaving: int, sign: int) -> float:
                 slopes[variable] -= weight * lp.rows[row, variable]
     if len(lp.keys) > 1:
         for other in range(len(lp.keys) - 1):
-            lp.group_spare[other] = slopes[lp.keys[other]] - (sign if is_key and other == group else 0)
+            lp.group_ray[other] = slopes[lp.keys[other]] - (sign if is_key and other == group else 0)
         for variable in range(len(slopes)):
-            slopes[variable] -= lp.group_spare[lp.groups[variable]]
+            slopes[variable] -= lp.group_ray[lp.groups[variable]]
     return largest * lp.tolerance / 100
 
 
@@ -265,7 +265,7 @@ def _set_slopes(lp: Tableau, place: int, leaving: int, sign: int) -> float:
 def solve(lp: Tableau, cutoff: float, most_steps: int) -> int:
     """Solve from the last basis, but give up once the value is sure to be below ``cutoff``.
 
-    If the program is infeasible, ``residual`` and ``group_spare`` hold a direction in which the prices of the
+    If the program is infeasible, ``residual`` and ``group_ray`` hold a direction in which the prices of the
     rows and the groups can move to lower the dual's value without end.
     """
     perturbation, lowest, stalled = 0.0, cutoff, 0
@@ -300,7 +300,7 @@ def solve(lp: Tableau, cutoff: float, most_steps: int) -> int:
             return INFEASIBLE
         if leaving != lp.basis[place]:
             lp.keys[lp.groups[leaving]] = lp.basis[place]
-        lp.basis[place], lp.raised[leaving] = entering, excess > 0
+        lp.basis[place], lp.at_upper[leaving] = entering, excess > 0
     return UNFINISHED
 
 

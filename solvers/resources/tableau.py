@@ -13,7 +13,7 @@ TOLERANCE = 1e-9
 class Tableau(NamedTuple):
     """Maximise ``values @ point`` with ``lower <= point <= upper``, and each row and group at its capacity.
 
-    The variables are the items, then a slack for each group, a slack for each row, and a blank. The blank is
+    The variables are the items, then a slack for each group, a slack for each row, and a dummy. The dummy is
     the key of the last group, which holds all that has no cap. Callers may change the values, the bounds, the
     capacities and the items' columns between solves.
     """
@@ -34,7 +34,7 @@ class Tableau(NamedTuple):
     #: at which every other variable rests.
     basis: Ints
     keys: Ints
-    raised: Flags
+    at_upper: Flags
     #: The answer.
     point: Floats
     prices: Floats
@@ -44,13 +44,13 @@ class Tableau(NamedTuple):
     basic: Flags
     inverse: Floats
     residual: Floats
-    group_spare: Floats
+    group_ray: Floats
     slopes: Floats
     ratios: Floats
     heap: Ints
 
 
-def blank_tableau(rows: int, groups: Ints, group_count: int) -> Tableau:
+def empty_tableau(rows: int, groups: Ints, group_count: int) -> Tableau:
     """Return a program of zeros at the basis of all slacks. An item with no cap has the group ``group_count``."""
     items = len(groups)
     size = items + group_count + rows + 1
@@ -72,7 +72,7 @@ def blank_tableau(rows: int, groups: Ints, group_count: int) -> Tableau:
         starts=np.searchsorted(every[members], np.arange(group_count + 2)),
         basis=slacks,
         keys=np.append(items + np.arange(group_count), size - 1),
-        raised=np.zeros(size, np.bool_),
+        at_upper=np.zeros(size, np.bool_),
         point=np.zeros(size),
         prices=np.zeros(rows),
         group_prices=np.zeros(group_count + 1),
@@ -80,7 +80,7 @@ def blank_tableau(rows: int, groups: Ints, group_count: int) -> Tableau:
         basic=np.zeros(size, np.bool_),
         inverse=np.zeros((rows, 2 * rows)),
         residual=np.zeros(rows),
-        group_spare=np.zeros(group_count + 1),
+        group_ray=np.zeros(group_count + 1),
         slopes=np.zeros(size),
         ratios=np.zeros(size),
         heap=np.zeros(size, np.int64),

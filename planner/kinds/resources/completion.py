@@ -17,14 +17,8 @@ def _fit_counts(minimums: Minimums, rounds: int) -> int:
 
     Return by how many pulls it must fall short of the minimums of the groups and the rounds, or of ``lower``.
     """
-    groups = minimums.groups
-    plan, in_group, least, total, shortfall = (
-        minimums.plan,
-        minimums.group_totals,
-        minimums.least_per_round * rounds,
-        0,
-        0,
-    )
+    plan, groups, in_group = minimums.plan, minimums.groups, minimums.group_totals
+    least, total, shortfall = minimums.least_per_round * rounds, 0, 0
     for group in range(len(in_group)):
         in_group[group] = 0
     for arm in range(len(plan)):

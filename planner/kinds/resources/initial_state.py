@@ -21,7 +21,7 @@ from planner.kinds.resources.state import (
 from planner.learning.money import Units, in_units
 from planner.learning.state import Beliefs, Counters, CurrentRound, initial_roster, initial_state
 from solvers.arrays import Floats
-from solvers.resources.tableau import Tableau, blank_tableau
+from solvers.resources.tableau import Tableau, empty_tableau
 
 
 @derived
@@ -63,7 +63,7 @@ def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, wei
 
 
 def initial_tableau(problem: ResourceProblem, limits: ResourceLimits) -> Tableau:
-    lp = blank_tableau(1 + len(limits.budgets), group_numbers(problem), len(limited_groups(problem)))
+    lp = empty_tableau(1 + len(limits.budgets), group_numbers(problem), len(limited_groups(problem)))
     lp.rows[0, : lp.items], lp.rows[1:, : lp.items] = (
         1.0,
         np.minimum(limits.prices / limits.sizes[:, None], 2.0),

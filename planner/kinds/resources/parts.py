@@ -217,21 +217,21 @@ def _paced(run: ResourceRun, rng: np.random.Generator) -> int:
 
 
 @inlined
-def _hurry(run: ResourceRun) -> None:
+def _speed_up(run: ResourceRun) -> None:
     """Multiply the planned pulls by ``BRISKNESS``, or by as much as the caps on a round allow."""
     limits, planned, rounds = run.limits, run.choices.planned, horizon(run)
     speed = 1.0 if len(run.costs.resources) else BRISKNESS  # Optimistic costs spend early already.
-    total, hurried, in_group, hurried_in_group = 0.0, 0.0, 0.0, 0.0
+    total, sped_up, in_group, sped_up_in_group = 0.0, 0.0, 0.0, 0.0
     for place in range(len(planned)):
         arm = limits.by_group[place]
         group, pulls = run.lp.groups[arm], max(planned[arm], 0.0)
         if place and group != run.lp.groups[limits.by_group[place - 1]]:
-            in_group, hurried_in_group = 0.0, 0.0
-        total, hurried = total + pulls, hurried + min(BRISKNESS * pulls, rounds)
-        in_group, hurried_in_group = in_group + pulls, hurried_in_group + min(BRISKNESS * pulls, rounds)
-        if hurried_in_group > float(limits.group_limits[group]) * rounds:
+            in_group, sped_up_in_group = 0.0, 0.0
+        total, sped_up = total + pulls, sped_up + min(BRISKNESS * pulls, rounds)
+        in_group, sped_up_in_group = in_group + pulls, sped_up_in_group + min(BRISKNESS * pulls, rounds)
+        if sped_up_in_group > float(limits.group_limits[group]) * rounds:
             speed = min(speed, float(limits.group_limits[group]) * rounds / in_group)
-    if hurried > float(limits.per_round) * rounds:
+    if sped_up > float(limits.per_round) * rounds:
         speed = min(speed, float(limits.per_round) * rounds / total)
     for arm in range(len(planned)):
         run.choices.priorities[arm] = min(planned[arm] * max(speed, 1.0), rounds)
@@ -242,7 +242,7 @@ def _hurry(run: ResourceRun) -> None:
 def _best_first(run: ResourceRun, rng: np.random.Generator) -> int:
     """Up to three times the probability of `paced`, as far as the caps allow, if the costs are known. Budgets too
     small for the round go to the arms with the highest index per cost."""
-    _hurry(run)
+    _speed_up(run)
     choices, chosen, count = run.choices, run.current.chosen, _sample(run, rng, run.choices.priorities)
     if _is_covered(run, count):
         return count

@@ -20,13 +20,31 @@ from solvers.arrays import Floats
 class ResourceProblem(Problem):
     """Pull each arm at most once a round, for ``rounds`` rounds, within a budget for each resource.
 
-    ``costs`` gives each resource's column of what one pull uses, as a mapping or a DataFrame. ``budget=600`` is
-    short for ``budgets={"cost": 600}``. A round has at most ``per_round`` pulls, and at most ``group_limits`` of
-    the arms in each of the ``groups``. For a resource in ``random_costs`` the column is a mean, which a learner
-    does without, and one pull uses at most the amount given there.
+    The best plan maximises ``means @ pulls`` subject to ``costs[name] @ pulls <= budgets[name]`` for each resource,
+    and to the limits on each arm, round and group. Data for the arms goes in order, or by name as a mapping or a
+    Series, with ``None`` for an arm that has no such limit.
 
-    An arm has from ``minimums`` to ``limits`` pulls in the run, and from ``min_spend`` to ``max_spend`` of the main
-    resource. A round has at least ``least_per_round`` pulls, and at least ``group_minimums`` of each group.
+    Args:
+        means: Each arm's expected reward. A learner or a campaign does without.
+        costs: For each resource, what one pull of each arm uses, as a mapping or a DataFrame.
+        budgets: The most to use of each resource in all. The main resource is ``cost``, or else the first.
+        budget: Short for ``budgets={"cost": budget}``.
+        rounds: The number of rounds.
+        per_round: The most pulls in a round.
+        groups: Each arm's group.
+        group_limits: The most pulls of each group in a round, by name, or one number for every group.
+        random_costs: For each resource whose costs are only means, the most that one pull can use. A learner does
+            without those means.
+        limits: The most pulls of each arm in the run.
+        minimums: The fewest pulls of each arm in the run.
+        least_per_round: The fewest pulls in a round.
+        group_minimums: The fewest pulls of each group in a round, by name, or one number for every group.
+        min_spend: The least that each arm takes of the main resource in the run.
+        max_spend: The most that each arm takes of it.
+        names: The arms' names. By default the labels of the data, or else "0", "1", ….
+        stds: The standard deviation of each arm's rewards. Without it, a reward is at one end of ``reward_range``.
+        samples: The number of results behind each mean, which gives each plan an ``estimate``.
+        reward_range: The least and the greatest reward. By default 0 and 1.
 
     >>> costs = {"cost": [0.4, 0.1], "hours": [1, 3]}
     >>> ResourceProblem(means=[0.9, 0.5], costs=costs, budgets={"cost": 10, "hours": 60}, rounds=50, per_round=1)
@@ -127,6 +145,7 @@ class ResourceProblem(Problem):
 
     @property
     def has_spend_limits(self) -> bool:
+        """Whether some arm has a ``max_spend``."""
         return bool((self.max_spend >= 0).any())
 
     @property

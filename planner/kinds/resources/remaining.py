@@ -12,7 +12,7 @@ from solvers.arrays import Floats, Ints
 from solvers.compiling import interpreted_throughout, worth_compiling
 from solvers.resources import simplex
 from solvers.resources.linear import ENTRY_SECONDS
-from solvers.resources.tableau import blank_tableau
+from solvers.resources.tableau import empty_tableau
 
 
 class _Counts(NamedTuple):
@@ -46,7 +46,7 @@ class RemainingProgram:
         self._row_sizes = np.where(sizes > 0, sizes, 1.0)
         matrix = [*(self._costs / self._row_sizes[:, None])[:, self._arms]]
         matrix += [counts.members == one for counts in rows for one in range(counts.size)]
-        self._lp = lp = blank_tableau(len(matrix), groups.members, groups.size)
+        self._lp = lp = empty_tableau(len(matrix), groups.members, groups.size)
         lp.rows[:, : lp.items] = matrix
         lp.values[: lp.items] = self._means / (np.abs(self._means).max() or 1.0)
 
