@@ -21,6 +21,7 @@ nav:
   - Plan:
       - problems.md
       - resources.md
+      - minimums.md
       - requests.md
       - models.md
       - questions.md

@@ -48,6 +48,7 @@ _TABLES = {
     "classical-assignment": assignment.classical,
     "bidding": bidding.correlated,
     "mknap": resources.mknap,
+    "large-mknap": resources.large_mknap,
     "resources": resources.many_rounds,
     "resources-round": resources.one_round,
     "resources-regret": resources.known_costs_regret,

@@ -1,4 +1,4 @@
-"""Several budgets: the exact search beside CP-SAT and HiGHS, a round beside ``linprog``, and the default's regret.
+"""Several budgets: the exact search beside CP-SAT and HiGHS, a round beside ``linprog``, and policies' regret.
 
 The baselines are called directly, on one core, and only their own solve is timed. Ours is ``planner.solve`` on a
 fresh problem, with its scaling and its exact checks.
@@ -17,7 +17,6 @@ from scipy import optimize
 import planner
 from benchmarks import datasets
 from benchmarks.measuring import duration, figure, require, table, timed
-from planner.kinds import kind_named
 from solvers.decimals import scale
 from solvers.programs.cpsat import CP_SAT_SETTINGS
 
@@ -238,7 +237,7 @@ def _regrets(are_random: bool, runs: int, seed: int) -> str:
             regrets = np.zeros((runs, 1 + len(_PUBLISHED)))
             for run in range(runs):
                 problem = planner.generate("resources", seed=seed, run=run, **keys)
-                found = planner.simulate(problem, ["auto", *_PUBLISHED], runs=1, seed=seed + run)
+                found = planner.simulate(problem, ["paced-kl", *_PUBLISHED], runs=1, seed=seed + run)
                 regrets[run] = [policy["regret"] for policy in found.policies.values()]
             means = regrets.mean(axis=0)
             best = 1 + int(means[1:].argmin())
@@ -248,9 +247,9 @@ def _regrets(are_random: bool, runs: int, seed: int) -> str:
             yield [label, *map(figure, means), f"{shares[-1]:.2f} ± {1.96 * error:.2f}"]
         yield ["**geometric mean**", *[""] * len(means), f"{statistics.geometric_mean(shares):.2f}"]
 
-    policies = [kind_named("resources").default_policy, *_PUBLISHED]
+    policies = ["paced-kl", *_PUBLISHED]
     return table(
-        ["setting", *(f"`{policy}`" for policy in policies), "the default over the best other"], rows()
+        ["setting", *(f"`{policy}`" for policy in policies), "`paced-kl` over the best other"], rows()
     )
 
 
