@@ -12,6 +12,7 @@ KIND = Kind(
     environment=environment.ModelEnvironment,
     policies=parts.POLICIES,
     default_policy="lazy-kl",
+    repeats=lambda problem: problem.rounds or 1,
     benchmark=environment.run_benchmark,
     families=generate.FAMILIES,
     sample={"arms": 16},

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:pulp")
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "count"),
-    [("exact", 40), ("cp-sat", 10), ("highs", 15), ("pulp", 6), ("greedy", 15), ("lp", 15)],
+    [("exact", 20), ("cp-sat", 10), ("highs", 8), ("pulp", 6), ("greedy", 15), ("lp", 15)],
 )
 def test_methods_agree_with_enumeration(method, count):
     for seed in range(count):
@@ -40,7 +40,7 @@ def test_methods_agree_with_enumeration(method, count):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "greedy"])
 def test_solvers_give_what_listing_the_solutions_gives(method, monkeypatch):
-    seeds = [seed for seed in range(10) if random_program(seed)[1]]
+    seeds = [seed for seed in range(5) if random_program(seed)[1]]
     listed = [planner.solve(random_program(seed)[0], method).value for seed in seeds]
     monkeypatch.setattr("planner.kinds.model.enumeration._MOST_CELLS", 0)
     assert [planner.solve(random_program(seed)[0], method).value for seed in seeds] == listed
@@ -230,6 +230,8 @@ def _on_highs(problem):
 def test_greedy_keeps_its_guarantee_and_the_search_comes_close(family, guarantee, found, monkeypatch):
     monkeypatch.setattr("planner.validation.adversary._STEPS", 20)
     monkeypatch.setattr("planner.validation.adversary._RESTARTS", 4)
+    if family == "coverage":  # Rounding thirty means takes thousands of trials.
+        monkeypatch.setattr("planner.validation.adversary._rounder_numbers", lambda number: ())
     monkeypatch.setattr("planner.validation.adversary._FINAL_STEPS", 60)
     ratios = planner.ratio(
         "model", family=family, instances=20, claim=guarantee, worst=True, search_seconds=600

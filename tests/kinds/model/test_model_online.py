@@ -126,7 +126,8 @@ def test_a_users_rule_that_breaks_a_constraint_is_stopped():
 
 def test_a_study_gives_what_a_simulation_gives(tmp_path):
     planner.save(problem := team()[2], tmp_path / "team.json")
-    spec = {"problem": str(tmp_path / "team.json"), "policies": ["thompson"], "runs": 2}
-    frame = planner.study(spec, tmp_path / "study").to_frame()
-    expected = planner.simulate(problem, "thompson", runs=2).policies["thompson"]["regret"]
-    assert frame["regret"].mean() == pytest.approx(expected)
+    spec = {"problem": str(tmp_path / "team.json"), "policies": ["auto"], "methods": ["greedy"], "runs": 2}
+    frame = planner.study(spec, tmp_path / "study", 1).to_frame()
+    expected = planner.simulate(problem, runs=2).policies["auto"]["regret"]
+    regrets = frame.groupby("policy")["regret"].mean().to_dict()
+    assert regrets == pytest.approx({"lazy-kl": expected, "greedy": 300 * 0.6})
