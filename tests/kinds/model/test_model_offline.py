@@ -231,7 +231,7 @@ def test_greedy_keeps_its_guarantee_and_the_search_comes_close(family, guarantee
     monkeypatch.setattr("planner.validation.adversary._STEPS", 20)
     monkeypatch.setattr("planner.validation.adversary._RESTARTS", 4)
     if family == "coverage":  # Rounding thirty means takes thousands of trials.
-        monkeypatch.setattr("planner.validation.adversary._rounder_numbers", lambda number: ())
+        monkeypatch.setattr("planner.validation.adversary._shorter_decimals", lambda number: ())
     monkeypatch.setattr("planner.validation.adversary._FINAL_STEPS", 60)
     ratios = planner.ratio(
         "model", family=family, instances=20, claim=guarantee, worst=True, search_seconds=600
