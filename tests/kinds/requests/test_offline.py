@@ -54,13 +54,13 @@ def test_a_target_takes_the_least_spend_that_enumeration_finds():
         ]
         target = float(sorted(plans)[len(plans) // 2][0] // Fraction(1, 100)) / 100
         least = min(spend for value, spend in plans if float(value) >= target)
-        plan = planner.solve(problem, target=target)
+        plan = planner.solve(problem, target=target, time_limit=None)
         assert (plan.status, plan.spend) == ("optimal", pytest.approx(float(least), rel=1e-9))
 
 
 def test_a_frontier_is_the_enumerated_optimum_at_each_budget():
     for problem in SOLVABLE[:8]:
-        for point in planner.frontier(problem, [0, 0.7, "100%", 5]).points:
+        for point in planner.frontier(problem, [0, 0.7, "100%", 5], time_limit=None).points:
             best = BEST["requests"](problem.replace(budget=point.budget))
             assert (point.status, point.value) == (
                 ("infeasible", None) if best is None else ("optimal", pytest.approx(float(best)))
