@@ -9,7 +9,9 @@ from tests.docs.pages import ROOT, as_run
 pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="the pages' commands need bash")
 
 
-@pytest.mark.parametrize("name", ["tutorial.md", "questions.md", "estimates.md", "campaigns.md", "models.md"])
+@pytest.mark.parametrize(
+    "name", ["tutorial.md", "questions.md", "estimates.md", "campaigns.md", "models.md", "requests.md"]
+)
 def test_a_pages_commands_print_what_it_shows(name, tmp_path):
     page = ROOT / "docs" / name
     remedy = f"Run python -m tests.docs.pages docs/{name}, and check that the prose still holds."
