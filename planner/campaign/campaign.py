@@ -162,6 +162,7 @@ class Campaign:
         unavailable: Iterable[int | str] | None = None,
         *,
         next: bool = False,
+        key: str | int | None = None,
         unavailable_plays: Any = None,
         **context: Any,
     ) -> Decision | None:
@@ -170,13 +171,18 @@ class Campaign:
         Args:
             unavailable: The arms to leave out of this round.
             next: Make another round while earlier ones are open.
+            key: Your own name for the round, such as a request's id. A new key makes a new round, and one that was
+                given before returns its round again, so the call is safe to repeat after a crash.
             unavailable_plays: For assignment, the plays to leave out.
-            **context: What else is known of the round, in a kind that takes it.
+            **context: For a request, its ``type``, ``features``, ``costs`` and, for the policy ``pace``, ``means``.
         """
         with self._opened(writing=True) as transaction:
             run = transaction.run
             checked = run.context(unavailable, unavailable_plays=unavailable_plays, **context)
-            rounds = transaction.ask(checked, 1, only_new=next, first=None)
+            if key is None:
+                rounds = transaction.ask(checked, 1, only_new=next, first=None)
+            else:
+                rounds = transaction.ask_once(checked, key)
         return rounds[0].decision(run.names) if rounds else None
 
     def ask_many(

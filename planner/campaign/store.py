@@ -50,6 +50,8 @@ FORMAT = Format(
         (2, "changes (first_round INTEGER NOT NULL, made_at TEXT NOT NULL, body TEXT NOT NULL)"),
         # What was known of a round before it was decided, besides the arms that were unavailable.
         (3, "contexts (round INTEGER PRIMARY KEY, body TEXT NOT NULL)"),
+        # The user's own name for a round, under which it can be asked for again.
+        (3, "keys (key TEXT PRIMARY KEY, round INTEGER NOT NULL) WITHOUT ROWID"),
     ),
 )
 
@@ -117,6 +119,12 @@ class Store:
         return [
             number for (number,) in self._run("SELECT round FROM open_rounds ORDER BY round LIMIT ?", (most,))
         ]
+
+    def round_with_key(self, key: str) -> int | None:
+        return (self._run("SELECT round FROM keys WHERE key = ?", (key,)).fetchone() or (None,))[0]
+
+    def set_key(self, key: str, number: int) -> None:
+        self._run("INSERT INTO keys VALUES (?, ?)", (key, number))
 
     def set_roster(self, first_round: int, arms: int, plays: Sequence[str]) -> None:
         self._run("REPLACE INTO rosters VALUES (?, ?, ?)", (first_round, arms, json.dumps(plays)))

@@ -1,5 +1,7 @@
 """One transaction on a campaign: its run as the file has it, and the steps that change both."""
 
+import numbers
+import uuid
 from typing import NamedTuple
 
 from planner.campaign.configuration import check_able_to_decide
@@ -7,7 +9,7 @@ from planner.campaign.migrations import current_state
 from planner.campaign.store import FORMAT, Store
 from planner.campaign.totals import Timeline, Totals, add_payments
 from planner.core import checks
-from planner.core.errors import InputError, PlannerError
+from planner.core.errors import InputError, PlannerError, quoted
 from planner.core.notices import warn
 from planner.learning.agent import AnyAgent, Context
 from planner.learning.decisions import Decision, Round, RoundResults
@@ -103,6 +105,20 @@ class Transaction:
         if self.run.rounds > made:
             self.save()
         return rounds
+
+    def ask_once(self, context: Context, key: str | int) -> list[Round]:
+        """Return the round that was made under this key, open or closed, or else make it."""
+        if isinstance(key, bool) or not isinstance(key, str | numbers.Integral | uuid.UUID) or key == "":
+            raise InputError(f'"key" is {quoted(key)}. Give text or a whole number that names this round alone.')
+        text = ascii(str(key))  # SQLite cannot store every string.
+        if (number := self.store.round_with_key(text)) is None:
+            for round in (rounds := self.ask(context, 1, only_new=True, first=None)):
+                self.store.set_key(text, round.number)
+            return rounds
+        round = self.round(number)
+        if context.details not in (None, round.action.context.details):
+            raise InputError(f"The key {quoted(key)} is that of round {number}, which had another context.")
+        return [self.run.repeated(round, context)]
 
     def trial(self, context: Context) -> Round | None:
         """Make the next round, and do not store it."""

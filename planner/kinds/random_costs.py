@@ -10,7 +10,7 @@ from planner.core.containers import is_pandas
 from planner.core.errors import InputError, counted, listed, quoted, unknown
 from planner.core.labels import Labelled, Places, in_order, name_key
 from planner.core.problem import Problem
-from planner.learning.decisions import MISSING, OPEN, REFUNDED, Round
+from planner.learning.decisions import MISSING, OPEN, REFUNDED, TOLD, Round
 from planner.learning.feedback_form import FeedbackForm, Report, refuse_any
 from solvers.arrays import Flags, Floats, Ints
 
@@ -37,8 +37,8 @@ class RandomCostForm(FeedbackForm):
         old, labels = round.results, round.labels(self.problem.names)
         has_cost = _with_a_cost(labels, report.costs)
         # A bill may come before the reward, and is then not asked for again.
-        is_billed = (old.states == OPEN) & old.informative
-        is_early = has_cost & (old.states == OPEN) & (ends == OPEN) & report.partial
+        is_billed = ~np.isnan(old.costs).all(axis=1) & ((old.states != TOLD) | (ends == OPEN))
+        is_early = has_cost & ((old.states == OPEN) | is_billed) & (ends == OPEN) & report.partial
         costed = (is_told & (has_cost | ~is_billed)) | (has_cost & (ends == MISSING)) | is_early
         cause = (
             'has a cost, but no reward. Give one, or say that it is missing or that the report is "partial".'

@@ -141,7 +141,8 @@ class LiveRun:
         self.total_decay += self._decay_rate
         absent = self._retired
         if context is not NO_CONTEXT:
-            action, absent = action._replace(context=context), np.union1d(absent, context.unavailable)
+            action = action._replace(context=context)
+            absent = np.union1d(absent, context.unavailable) if len(context.unavailable) else absent
         arm_count = len(self.results)
         return Round(self.rounds, action, arm_count, absent, self.form.empty(action.arms, arm_count))
 

@@ -59,6 +59,16 @@ WEEKS = {
         ),
         ["auto", "thompson"],
     ),
+    "requests": (
+        planner.RequestProblem(
+            names=NAMES[:3],
+            costs={"cost": CREW["costs"], "fuel": CREW["costs"]},
+            budgets={"cost": 4, "hours": 14, "fuel": 99},
+            random_costs={"hours": 2},
+            rounds=10,
+        ),
+        ["auto", "linucb", "no-context"],
+    ),
 }
 
 
@@ -73,12 +83,14 @@ class Pull:
     state: str = "open"
     reward: Fraction = Fraction(0)
     hours: Fraction = Fraction(2)
+    is_billed: bool = False
 
 
 class Week(RuleBasedStateMachine):
     def __init__(self, kind, seen):
         super().__init__()
         (problem, self.policies), self.kind, self.seen = WEEKS[kind], kind, seen
+        self.is_timed = kind in ("resources", "requests")
         self.folder = tempfile.TemporaryDirectory()
         self.path, history = Path(self.folder.name, "week.db"), {"bo": [1, 0, 1]}
         self.campaign = Campaign.create(self.path, problem, self.policies[0], history=history)
@@ -143,7 +155,7 @@ class Week(RuleBasedStateMachine):
             self.change(add=[name], costs=costs)
             self.costs = {play: row | {name: typed(price)} for play, row in self.costs.items()}
         else:
-            columns = {"cost": price, "fuel": price} if self.kind == "resources" else {"price": price}
+            columns = {"cost": price, "fuel": price} if self.is_timed else {"price": price}
             self.change(**{"prices" if is_there else "add": {name: columns}})
         self.prices[name] = typed(price)
         self.retired.discard(name)
@@ -169,7 +181,7 @@ class Week(RuleBasedStateMachine):
             None if self.budget is None else round(max(float(self.spend()), 8 * (not self.pulls)) + money, 2)
         )
         last = self.last_round and len(self.pulls) + rounds
-        is_allowed = (budget is None or typed(budget) >= self.spend()) and (last is None or rounds > 0)
+        is_allowed = (budget is None or typed(budget) >= self.spend()) and (last == self.last_round or rounds > 0)
         if self.change(is_allowed, budget=budget, rounds=last):
             self.budget, self.last_round = None if budget is None else typed(budget), last
 
@@ -197,8 +209,10 @@ class Week(RuleBasedStateMachine):
             else []
         )
         first = len(self.pulls) + 1
+        known = {"type": "abc"[first % 3], "features": [count, first] if first % 4 > 1 else None}
+        known = known if self.kind == "requests" else {}
         try:
-            made = self.campaign.ask_many(count, away, first=first)
+            made = self.campaign.ask_many(count, away, first=first, **known)
         except planner.InputError:
             if not away:
                 raise
@@ -207,12 +221,16 @@ class Week(RuleBasedStateMachine):
         # A learner's end is final, whereas a campaign's later results may allow another round.
         assert made or away or not self.learner or copy.copy(self.learner).ask(next=True) is None
         for decision in made:
-            assert not self.learner or self.learner.ask(away, next=True) == decision
+            assert not self.learner or self.learner.ask(away, next=True, **known) == decision
             self.check(decision, away)
         self.seen["ended"] += len(made) < count
 
     def check(self, decision, away):
-        assert decision.round == len(self.pulls) + 1 <= (self.last_round or decision.round)
+        assert decision.round == len(self.pulls) + 1
+        if self.kind == "requests":  # It goes on past the rounds that were expected.
+            assert len(decision.arms) <= 1
+        else:
+            assert decision.round <= (self.last_round or decision.round)
         assert decision.plays == (list(self.costs) or None)
         pulls = {}
         for label, name, payment in zip(
@@ -250,12 +268,14 @@ class Week(RuleBasedStateMachine):
             pull.state = "told" if label in rewards else fate
             pull.reward = typed(rewards.get(label, 0))
             is_timed = label in rewards or (fate == "missing" and number % 2)
-            pull.hours = pull.reward + Fraction(1, 10) if is_timed else Fraction(2)
+            if not pull.is_billed:
+                pull.hours = pull.reward + Fraction(1, 10) if is_timed else Fraction(2)
             self.seen[pull.state] += 1
         told = {"rewards": rewards, "partial": partial}
         told |= {key: [label for label in fates if fates[label] == fate] for key, fate in ENDINGS.items()}
-        if self.kind == "resources":
-            hours = {label: float(pulls[label].hours) for label in fates if pulls[label].hours < 2}
+        if self.is_timed:
+            unbilled = (label for label in fates if not pulls[label].is_billed)
+            hours = {label: float(pulls[label].hours) for label in unbilled if pulls[label].hours < 2}
             told["costs"] = {"hours": hours}
         if self.costs and not partial:
             served = collections.Counter(pull.arm for pull in pulls.values() if pull.state == "told")
@@ -281,6 +301,19 @@ class Week(RuleBasedStateMachine):
         self.open -= set() if partial else {number}
         self.seen["partial"] += partial
 
+    @precondition(lambda self: self.open and self.is_timed)
+    @rule(data=st.data())
+    def tell_a_bill_before_its_reward(self, data):
+        number = data.draw(st.sampled_from(sorted(self.open)))
+        for label, pull in list(self.pulls[number].items())[:1]:
+            if pull.state == "open" and not pull.is_billed:
+                told = {"rewards": (), "costs": {"hours": {label: 0.7}}, "partial": True}
+                assert self.campaign.tell(number, **told)
+                assert not self.campaign.tell(number, **told)
+                if self.learner:
+                    self.learner.tell(self.decisions[number], **told)
+                pull.hours, pull.is_billed = typed(0.7), True
+
     @precondition(lambda self: self.open)
     @rule(data=st.data())
     def cancel(self, data):
@@ -290,7 +323,8 @@ class Week(RuleBasedStateMachine):
         if self.learner:
             self.learner.cancel(self.decisions[number])
         for pull in self.pulls[number].values():
-            pull.state = "refunded" if pull.state == "open" else pull.state
+            if pull.state == "open":
+                pull.state = "missing" if pull.is_billed else "refunded"
         self.seen["cancelled"] += 1
 
     @precondition(lambda self: len(self.pulls) > 5 and any(pull.reward for pull in self.all_pulls()))
@@ -326,7 +360,7 @@ class Week(RuleBasedStateMachine):
             states = collections.Counter(pull.state for pull in paid if pull.arm == name)
             assert (arm["pulls"], arm["results"]) == (states.total(), states["told"])
             assert status["waiting"].get(name, 0) == states["open"]
-        if self.kind == "resources":
+        if self.is_timed:
             assert status["used"] == {
                 "cost": status["spend"],
                 "fuel": status["spend"],

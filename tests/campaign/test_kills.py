@@ -4,6 +4,10 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
+import planner
+
 KILLER = """
 import contextlib, itertools, json, os, pathlib, shutil, signal, sqlite3, sys
 from planner import Campaign
@@ -47,6 +51,14 @@ steps = {
     "change": lambda campaign: campaign.change(add={"new": 0.5}, retire=["0"], prices={"1": 0.4}, budget=50),
     "cancel": lambda campaign: campaign.cancel([first - 1, first + 2]),
 }
+if Campaign("start.db").problem.kind == "requests":
+    del steps["migrate"], steps["tell"]
+    steps = {
+        "route": lambda campaign: campaign.ask(key="a", type="new", features=[1, 2]),
+        "bill": lambda campaign: campaign.tell(1, costs={"cost": [0.05]}, partial=True),
+        "tell": lambda campaign: campaign.tell(1, [0.5]),
+    } | steps
+    first = 2
 found = {}
 for name, step in steps.items():
     start()
@@ -71,8 +83,13 @@ print(json.dumps(found))
 """
 
 
-def test_a_killed_command_or_migration_leaves_all_or_nothing_and_can_be_repeated(spawn, tmp_path):
-    shutil.copy(Path(__file__).parent / "version1/budget.db", tmp_path / "start.db")
+@pytest.mark.parametrize("kind", ["budget", "requests"])
+def test_a_killed_command_or_migration_leaves_all_or_nothing_and_can_be_repeated(kind, spawn, tmp_path):
+    if kind == "budget":
+        shutil.copy(Path(__file__).parent / "version1/budget.db", tmp_path / "start.db")
+    else:
+        problem = planner.RequestProblem(costs=[0.1, 0.3], random_costs={"cost": 1}, budget=9, rounds=20)
+        planner.Campaign.create(tmp_path / "start.db", problem)
     out, errors = spawn("-c", KILLER).communicate()
     assert out, errors
     for name, tries in json.loads(out).items():
@@ -80,4 +97,4 @@ def test_a_killed_command_or_migration_leaves_all_or_nothing_and_can_be_repeated
         if name == "ask":  # The table gets its name only after the rounds are stored.
             killed[-1] = [-9, "all", False, True]
         assert tries == [*killed, [0, "all", name == "ask", True]], name
-        assert len(killed) > 5, name
+        assert len(killed) > (5 if kind == "budget" else 2), name
