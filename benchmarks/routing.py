@@ -47,11 +47,15 @@ def _noise(problem: Any, key: str) -> Any:
 
 
 def _rows(problems: list[Any]) -> Iterator[list[str]]:
-    variants: dict[str, tuple[str, Callable[[Any], Any]]] = {"types": ("auto", lambda one: one.replace(features=None))}
+    variants: dict[str, tuple[str, Callable[[Any], Any]]] = {
+        "types": ("auto", lambda one: one.replace(features=None))
+    }
     if problems[0].features is not None:
         variants["features"] = "auto", lambda one: one.replace(types=None)
         variants["types and features"] = "auto", lambda one: one
-    variants |= {f"random {key}": ("auto", functools.partial(_noise, key=key)) for key in ("types", "features")}
+    variants |= {
+        f"random {key}": ("auto", functools.partial(_noise, key=key)) for key in ("types", "features")
+    }
     for name, (policy, varied) in variants.items():
         yield [f"default, with {name}", *(_quality(varied(problem), policy) for problem in problems)]
     for policy in ("no-context", "best-fixed", "linucb", "pace"):
@@ -86,7 +90,9 @@ def pace(data: Path, count: int = 20_000) -> str:
                 source = _outcomes(data, name, rate)
                 drawn = np.random.default_rng(2026).integers(source.request_count, size=count)
                 known = planner.RequestProblem(
-                    means=source.means[drawn], costs=source.costs["cost"][drawn], budget=round(rate * count, 6)
+                    means=source.means[drawn],
+                    costs=source.costs["cost"][drawn],
+                    budget=round(rate * count, 6),
                 )
                 yield [name, f"{rate:g}", share(known), share(known.replace(random_costs={"cost": None}))]
 
@@ -94,7 +100,7 @@ def pace(data: Path, count: int = 20_000) -> str:
 
 
 def latency(data: Path) -> str:
-    """Time each call alone, in turn with its peer's, with feedback between. The peer is ``pip install paretobandit``."""
+    """Time each call alone, in turn with its peer's, with feedback between. The peer must be installed."""
     try:
         from pareto_bandit import BanditRouter
         from pareto_bandit.feature_service import FeatureService
@@ -109,7 +115,9 @@ def latency(data: Path) -> str:
         budget=source.budget,
         rounds=rounds,
     )
-    prices = (dict.fromkeys(("input_cost_per_m", "output_cost_per_m"), cost * 1000) for cost in costs.mean(axis=0))
+    prices = (
+        dict.fromkeys(("input_cost_per_m", "output_cost_per_m"), cost * 1000) for cost in costs.mean(axis=0)
+    )
     ours, theirs = (
         planner.learner(live),
         BanditRouter.create(
@@ -126,7 +134,9 @@ def latency(data: Path) -> str:
         name, log = theirs.route(vector)
         asks.append(between - started)
         routes.append(time.thread_time() - between)
-        ours.tell(decision, source.means[request, decision.arms], costs={"cost": costs[request, decision.arms]})
+        ours.tell(
+            decision, source.means[request, decision.arms], costs={"cost": costs[request, decision.arms]}
+        )
         theirs.process_feedback(log.request_id, reward=source.means[request, source.names.index(name)])
 
     def row(name: str, average: Callable[[list[float]], float]) -> list[str]:

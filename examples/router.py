@@ -74,8 +74,12 @@ def serve(path: str, numbers: range) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("campaign", nargs="?", default="router.db", help="its file, which is made if it is not there")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "campaign", nargs="?", default="router.db", help="its file, which is made if it is not there"
+    )
     parser.add_argument("--requests", type=int, default=2000)
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
@@ -103,7 +107,8 @@ def main() -> None:
 
     status = planner.Campaign(options.campaign).status()
     print(f"{status['rounds']:,} requests, of which {len(status['open_rounds'])} are still open")
-    print(f"Spent {status['spend']:.4f} of {status['budget']:g}, for a mean score of {status['reward'] / status['rounds']:.3f}")
+    score = status["reward"] / status["rounds"]
+    print(f"Spent {status['spend']:.4f} of {status['budget']:g}, for a mean score of {score:.3f}")
     print(", ".join(f"{name}: {arm['pulls']:,}" for name, arm in status["arms"].items()))
 
 

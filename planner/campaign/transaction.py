@@ -109,7 +109,9 @@ class Transaction:
     def ask_once(self, context: Context, key: str | int) -> list[Round]:
         """Return the round that was made under this key, open or closed, or else make it."""
         if isinstance(key, bool) or not isinstance(key, str | numbers.Integral | uuid.UUID) or key == "":
-            raise InputError(f'"key" is {quoted(key)}. Give text or a whole number that names this round alone.')
+            raise InputError(
+                f'"key" is {quoted(key)}. Give text or a whole number that names this round alone.'
+            )
         text = ascii(str(key))  # SQLite cannot store every string.
         if (number := self.store.round_with_key(text)) is None:
             for round in (rounds := self.ask(context, 1, only_new=True, first=None)):

@@ -15,16 +15,15 @@ def listing(kind: Annotated[str | None, argument("Show only this kind.", "[KIND]
 
 def _describe(name: str) -> dict[str, Any]:
     from planner.core.naming import keywords
-    from planner.learning.agent import Agent
 
     kind = kind_named(name)
-    parts = (kind.agent or Agent).parts
+    parts = kind.agent.parts
     registries = parts._asdict()
     policies = {policy: named.summary for policy, named in kind.policies.items()}
     return {
         "summary": kind.summary,
         "methods": {method: found.summary for method, found in kind.methods.table.items()},
-        "policies": policies and {"auto": f"the default: {kind.default_policy}"} | policies,
+        "policies": {"auto": f"the default: {kind.default_policy}"} | policies,
         "default_policy": kind.default_policy,
         **{f"{sort}s": list(registry) for sort, registry in registries.items()},
         "parts": {
@@ -48,8 +47,9 @@ def _show(kinds: dict[str, Any]) -> None:
             say(f"  {title}")
             facts((f"    {key:<12}", summary) for key, summary in kind[title].items())
         for sort, parts in kind["parts"].items():
-            say(f"  {sort}s")
-            facts((f"    {key:<12}", _part_text(**part)) for key, part in parts.items())
+            if parts:
+                say(f"  {sort}s")
+                facts((f"    {key:<12}", _part_text(**part)) for key, part in parts.items())
         say("  families", f"    {', '.join(kind['families'])}")
         say("")
     say("Join parts as estimator+oracle+play, and set options after @. Every policy takes half_life.")

@@ -181,7 +181,9 @@ class Week(RuleBasedStateMachine):
             None if self.budget is None else round(max(float(self.spend()), 8 * (not self.pulls)) + money, 2)
         )
         last = self.last_round and len(self.pulls) + rounds
-        is_allowed = (budget is None or typed(budget) >= self.spend()) and (last == self.last_round or rounds > 0)
+        is_allowed = (budget is None or typed(budget) >= self.spend()) and (
+            last == self.last_round or rounds > 0
+        )
         if self.change(is_allowed, budget=budget, rounds=last):
             self.budget, self.last_round = None if budget is None else typed(budget), last
 
@@ -288,6 +290,8 @@ class Week(RuleBasedStateMachine):
         number = data.draw(st.sampled_from(sorted(self.open)))
         out = [label for label, pull in self.pulls[number].items() if pull.state == "open"]
         partial = partial and len(out) > 1
+        if self.is_timed and number % 3 == 0:
+            self.tell_a_bill_before_its_reward(number)
         if out:
             self.refused(lambda player: player.tell(self.decisions[number], {out[0]: 2}, partial=True))
         fates = {
@@ -301,10 +305,7 @@ class Week(RuleBasedStateMachine):
         self.open -= set() if partial else {number}
         self.seen["partial"] += partial
 
-    @precondition(lambda self: self.open and self.is_timed)
-    @rule(data=st.data())
-    def tell_a_bill_before_its_reward(self, data):
-        number = data.draw(st.sampled_from(sorted(self.open)))
+    def tell_a_bill_before_its_reward(self, number):
         for label, pull in list(self.pulls[number].items())[:1]:
             if pull.state == "open" and not pull.is_billed:
                 told = {"rewards": (), "costs": {"hours": {label: 0.7}}, "partial": True}
@@ -318,6 +319,8 @@ class Week(RuleBasedStateMachine):
     @rule(data=st.data())
     def cancel(self, data):
         self.open.remove(number := data.draw(st.sampled_from(sorted(self.open))))
+        if self.is_timed and number % 3 == 0:
+            self.tell_a_bill_before_its_reward(number)
         assert self.campaign.cancel(number)
         assert not self.campaign.cancel(number)
         if self.learner:

@@ -35,7 +35,9 @@ def test_the_service_loses_and_doubles_no_request_when_it_is_killed(tmp_path):
     command = [sys.executable, router.__file__, path, "--requests", str(count)]
     with subprocess.Popen(command, start_new_session=True) as service:
         try:
-            while service.poll() is None and not (path.exists() and planner.Campaign(path).status()["rounds"] > 10):
+            while service.poll() is None and not (
+                path.exists() and planner.Campaign(path).status()["rounds"] > 10
+            ):
                 time.sleep(0.02)
         finally:
             with contextlib.suppress(ProcessLookupError):
@@ -49,4 +51,8 @@ def test_the_service_loses_and_doubles_no_request_when_it_is_killed(tmp_path):
         row = rows.pop((decision := campaign.ask(key=prompt.id)).round)
         assert (float(row["payment"]), float(row["reward"])) == router.call_model(decision.arms[0], prompt)
     assert (rows, status["rounds"], status["open_rounds"]) == ({}, count, [])
-    assert float(sum(Fraction(row["payment"]) for row in ledger(campaign))) == status["spend"] <= status["budget"]
+    assert (
+        float(sum(Fraction(row["payment"]) for row in ledger(campaign)))
+        == status["spend"]
+        <= status["budget"]
+    )

@@ -1,6 +1,7 @@
 """The agent for requests. It calls the same kernels round by round and from the compiled loop."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -74,6 +75,11 @@ def _initial_router(problem: RequestProblem, policy: Policy, accounts: Accounts,
     )
 
 
+def _action(offers: Floats, arm: int) -> Action:
+    charges = offers[arm : arm + 1].copy()
+    return Action(np.array([arm]), charges[:, 0], charges=charges)
+
+
 class RoutingAgent(
     Agent[RequestProblem], ArmEstimates, UsesContext, ExtendedFeedback, Refunds, SeveralBudgets, Compiled
 ):
@@ -90,10 +96,12 @@ class RoutingAgent(
             )
         self._accounts, self._stated = Accounts(problem), stated(problem)
         self._usual_charges = self._accounts.charges(self._stated.offers)
+        self._usual_actions = [_action(self._stated.offers, arm) for arm in range(len(problem.names))]
+        self._expected = problem.rounds or problem.request_count
         self.router = _initial_router(problem, policy, self._accounts, int(rng.integers(2**63)))
         #: Each type's number, and the first features that were seen, from which the rest are measured.
         self._types: dict[str, int] = {}
-        self._origin: Floats | None = None
+        self._origin: list[float] | None = None
         self._random = np.flatnonzero(self.router.targets)
         self._is_given = self.router.counters[0]["estimator"] == state.GIVEN
         #: Whether the router still holds a request's own costs or allowed arms.
@@ -104,6 +112,10 @@ class RoutingAgent(
     def _resize(self, types: int, features: int) -> None:
         self.router = router = state.resized(self.router, types, features)
         self._work, self._counters = prices.workspace(router), router.counters[0]
+        # A view of one field is read far sooner than a field of a record.
+        self._round, self._type, self._first_unserved = (
+            router.counters[name] for name in ("round", "type", "first_unserved")
+        )
         self._calls = KernelCalls(router, self.rng, _SMALL)
         sums = router.regression.by_arm[0]
         scalars = dict.fromkeys(("low", "width", "decay", "window"), math.nan)
@@ -117,7 +129,7 @@ class RoutingAgent(
 
     @property
     def rounds(self) -> int:
-        return int(self._counters["round"])
+        return self._round.item(0)
 
     # Contexts
 
@@ -148,10 +160,9 @@ class RoutingAgent(
             self.router.features.fill(0.0)
             return number
         if self._origin is None:
-            self._origin = np.array(features)
+            self._origin = list(features)
             self._resize(room, len(features) + 1)
-        np.subtract(features, self._origin, out=self.router.features[:-1])
-        self.router.features[-1] = 1.0
+        self.router.features[:] = [*map(operator.sub, features, self._origin), 1.0]
         return number
 
     def _offer(self, given: Context) -> Floats:
@@ -194,7 +205,7 @@ class RoutingAgent(
 
     def _has_ended(self) -> bool:
         """A run ends only after the requests that were expected, once no arm can be paid for."""
-        if self.rounds < max(self.problem.rounds or 0, self.problem.request_count):
+        if self.rounds < max(self._expected, self.problem.request_count):
             return False
         router = self.router
         fits = (router.charges <= router.rows["left"][router.row_of]) | (router.row_of == state.NO_ROW)
@@ -206,7 +217,7 @@ class RoutingAgent(
             return None
         self._check_complete(details)
         number = self._describe(details)
-        router, self._counters["type"] = self.router, number
+        router, self._type[0] = self.router, number
         if self._is_given:
             router.arms["given"] = [mean or 0.0 for mean in details["means"]]
         if "costs" in details:
@@ -215,9 +226,9 @@ class RoutingAgent(
             self._step(prices.refresh, self._work)
         if arm == state.NO_ARM:
             return Action(np.zeros(0, np.int64), np.zeros(0), charges=offers[:0])
-        charges = offers[arm : arm + 1].copy()
-        self._accounts.add(arm, charges[0].tolist(), 1)
-        return Action(np.array([arm]), charges[:, 0], charges=charges)
+        action = self._usual_actions[arm] if offers is self._stated.offers else _action(offers, arm)
+        self._accounts.add(arm, offers[arm].tolist(), 1)
+        return action
 
     def observe(self, action: Action, feedback: Feedback) -> None:
         if not len(action.arms):
@@ -293,12 +304,12 @@ class RoutingAgent(
         return snapshots.stored(self.router) | {
             "used": list(map(str, self._accounts.used)),
             "types": list(self._types),
-            "origin": None if self._origin is None else self._origin.tolist(),
+            "origin": self._origin,
         }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         self._types = {name: number for number, name in enumerate(snapshot["types"])}
-        self._origin = None if snapshot["origin"] is None else np.array(snapshot["origin"])
+        self._origin = snapshot["origin"]
         room, width = (
             self.router.regression.by_type.shape[2],
             0 if self._origin is None else len(self._origin) + 1,

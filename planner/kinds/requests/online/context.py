@@ -15,7 +15,7 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.learning.agent import NO_CONTEXT, Context
 from solvers.arrays import Floats
 
-_KEYS = ("type", "features", "costs", "means")
+_KEYS = dict.fromkeys(("type", "features", "costs", "means")).keys()
 #: The most numbers in the sums of products of all arms' features.
 _MOST_PRODUCTS = 10_000_000
 _LONGEST_TYPE = 200
@@ -25,7 +25,7 @@ def read_context(
     problem: RequestProblem, feature_count: int | None, unavailable: Any, given: Mapping[str, Any]
 ) -> Context:
     """``feature_count`` is the length that the run's features have had so far."""
-    if not given.keys() <= set(_KEYS):
+    if not given.keys() <= _KEYS:
         given = {key: value for key, value in given.items() if key != "unavailable_plays" or len(value)}
         naming.check_options("ask", given, _KEYS)
     details: dict[str, Any] = {}
@@ -37,7 +37,7 @@ def read_context(
     if "type" in given and (name := type_name(given["type"])) is not None:
         details["type"] = name
     if "features" in given:
-        details["features"] = _features(problem, feature_count, given["features"]).tolist()
+        details["features"] = _features(problem, feature_count, given["features"])
     if "costs" in given:
         details["costs"] = _costs(problem, given["costs"], absent)
         forbidden = [
@@ -73,22 +73,20 @@ def check_feature_count(problem: RequestProblem, count: int) -> None:
         )
 
 
-def _features(problem: RequestProblem, count: int | None, given: Any) -> Floats:
+def _features(problem: RequestProblem, count: int | None, given: Any) -> list[float]:
     names = problem.feature_names
 
     def fail(place: int, cause: str) -> InputError:
         name = quoted(names[place]) if names and place < len(names) else f"number {place + 1}"
         return InputError(f'"features", {name}: {cause}')
 
-    if (
-        type(given) is np.ndarray
-        and given.dtype.kind in "fiub"
-        and given.ndim
-        and given.size == given.shape[-1]
-    ):
-        values = given.ravel().astype(np.float64, copy=False)
+    if type(given) is np.ndarray and given.ndim == 1 and given.dtype.char in "fd":
+        values = given.tolist()
+    elif type(given) is list and set(map(type, given)) == {float}:
+        values = given.copy()
     else:
-        given = given.iloc[0] if is_pandas(given) and given.ndim == 2 and len(given) == 1 else given
+        if getattr(given, "ndim", 1) == 2 and len(given) == 1:  # An encoder returns a batch of one.
+            given = given.iloc[0] if is_pandas(given) else given[0]
         read = Labelled.read("features", given)
         if read.are_keys and not names:
             raise InputError(
@@ -97,15 +95,17 @@ def _features(problem: RequestProblem, count: int | None, given: Any) -> Floats:
         ordered = in_order(names, "features", read, what="feature") if names else read.values
         values = checks.floats(
             [float(one) if isinstance(one, bool | np.bool_) else one for one in ordered], fail
-        )
+        ).tolist()
     if count is None:
         check_feature_count(problem, len(values))
     if len(values) != (count or len(values)) or not len(values):
         wanted = f"but this run's requests have {count:,}" if count else "which is too few"
         raise InputError(f'"features" has {counted(len(values), "number")}, {wanted}.')
-    if not np.abs(values).max() <= checks.LARGEST:
-        place = int(np.argmin(np.abs(values) <= checks.LARGEST))
-        raise fail(place, f"it is {values[place]:g}. Give a finite number, of at most {checks.LARGEST:g}.")
+    if not sum(map(abs, values)) <= checks.LARGEST:
+        for place in (place for place, value in enumerate(values) if not abs(value) <= checks.LARGEST):
+            raise fail(
+                place, f"it is {values[place]:g}. Give a finite number, of at most {checks.LARGEST:g}."
+            )
     return values
 
 

@@ -13,7 +13,7 @@ _STATED_BILLS = 4.0
 #: A context can make a cost at most e to this power times larger or smaller.
 _MOST_LOG_EFFECT = 5.0
 #: The share of the doubt about a context's effect that is explored. Much of it is settled by requests that are alike.
-_CONTEXT_DOUBT = 0.3
+_CONTEXT_DOUBT = 0.15
 #: The bonus for doubt varies by this share of itself, so that requests whose results are still out try several arms.
 _JITTER = 0.6
 #: Indices get this much noise, as a share of the range, so that a price can split requests that are alike.

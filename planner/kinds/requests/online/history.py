@@ -72,7 +72,7 @@ def read_history(problem: RequestProblem, source: Any) -> History:
     def details(row: int) -> dict[str, Any]:
         found = {
             "type": labels and type_name(labels[row]),
-            "features": None if gaps[row].all() else vectors[row],
+            "features": None if gaps[row].all() else vectors[row].tolist(),
         }
         return {key: value for key, value in found.items() if value is not None}
 

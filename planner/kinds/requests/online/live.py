@@ -141,21 +141,21 @@ class LiveAgent(RoutingAgent, Changes, LearnsFromPulls, Explains, Forecasts, War
         """The requests still expected earn as those so far have."""
         if (means := likely_means(self.beliefs)) is None:
             return None
-        arms, ahead = self.router.arms, max(int(self._counters["expected"]) - self.rounds, 0)
+        arms, ahead = self.router.arms, max(self._expected - self.rounds, 0)
         return ahead, float(arms["pulls"] @ means / max(self.rounds, 1) * ahead + arms["waiting"] @ means)
 
     def warnings(self, since: int) -> list[str]:
         """A service would drown in a warning for every request, so new rounds draw one only as the cause begins."""
-        counters, found = self._counters, []
-        after = since if since < self.rounds else 0
-        if after <= counters["expected"] < self.rounds:
+        rounds, unserved, found = self.rounds, self._first_unserved.item(0), []
+        after = since if since < rounds else 0
+        if after <= self._expected < rounds:
             found.append(
-                f"More requests have come than the {counters['expected']:,} that were expected. They are served "
+                f"More requests have come than the {self._expected:,} that were expected. They are served "
                 'while the money lasts. To pace it for more, change "rounds" or the budget.'
             )
-        if after < counters["first_unserved"]:
+        if after < unserved:
             found.append(
-                f"Round {counters['first_unserved']:,} was the first to go unserved: no allowed arm could be paid for."
+                f"Round {unserved:,} was the first to go unserved: no allowed arm could be paid for."
             )
         if len(self._types) == state.MOST_TYPES and not after:
             found.append(

@@ -6,9 +6,10 @@ from planner.kinds.requests.online.choice import STALE, choose, learn
 from planner.kinds.requests.online.state import GIVEN, Router
 from planner.learning.ground_truth import add_to_curve
 from solvers.arrays import Flags, Floats, Ints
-from solvers.compiling import kernel
+from solvers.compiling import by_reference, kernel
 
 
+@by_reference
 class Table(NamedTuple):
     """Every request, with what each arm would earn and cost. The policy is shown only what ``ask`` would give it."""
 

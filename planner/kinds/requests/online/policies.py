@@ -12,14 +12,14 @@ Settings = dict[str, float]
 
 
 @ESTIMATORS.add("contextual")
-def _contextual(explore: float = 0.5) -> Settings:
+def _contextual(explore: float = 0.7) -> Settings:
     """A regression on the type and the features, shrunk as far as they fail to predict. The index adds about
     `explore` times its standard error."""
     return {"estimator": state.CONTEXTUAL, "explore": explore}
 
 
 @ESTIMATORS.add("average")
-def _average(explore: float = 0.5) -> Settings:
+def _average(explore: float = 0.7) -> Settings:
     """As `contextual`, with each arm's average alone."""
     return {"estimator": state.AVERAGE, "explore": explore}
 
@@ -37,7 +37,7 @@ def _linucb(alpha: float = 1.0) -> Settings:
 
 
 @ESTIMATORS.add("table")
-def _table(explore: float = 0.5) -> Settings:
+def _table(explore: float = 0.7) -> Settings:
     """Each arm's average in the problem's table, or where there is none, as `average`."""
     return {"estimator": state.TABLE, "explore": explore}
 
@@ -49,7 +49,7 @@ def _lp() -> Settings:
 
 
 @ORACLES.add("gradient")
-def _gradient(step: float = 0.1) -> Settings:
+def _gradient(step: float = 0.05) -> Settings:
     """The best index less priced costs. The prices follow the spend, by gradient steps of `step` ÷ √rounds."""
     return {"oracle": state.GRADIENT, "step": step}
 

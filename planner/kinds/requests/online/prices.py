@@ -13,7 +13,7 @@ from planner.kinds.requests.online.estimates import cost_variation, expected_cos
 from planner.kinds.requests.online.regression import WORK_ROWS
 from planner.kinds.requests.online.state import LP, NO_ARM, SAMPLE, Router
 from solvers.arrays import Floats
-from solvers.compiling import kernel
+from solvers.compiling import by_reference, kernel
 
 #: The most requests between two updates of the estimates and the prices.
 _MOST_STALE = 32
@@ -24,6 +24,7 @@ _MOST_PRICE = 1e4
 _SAFETY = 3.0
 
 
+@by_reference
 class Workspace(NamedTuple):
     """For each request of the sample, each arm's index and what it uses in each column. The last arm is ``idle``."""
 

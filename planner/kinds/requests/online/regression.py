@@ -14,9 +14,9 @@ from solvers.compiling import kernel
 
 _SWEEPS = 3
 #: Before any results, the variance of the arms' means, on a range of 1.
-ARM_VARIANCE = 0.02
-#: Before any results, the share of an arm's variance that each part of the types, or of all features, explains.
-TYPE_SHARE, FEATURE_SHARE = 0.05, 0.05
+_ARM_VARIANCE = 0.02
+#: Before any results, the shares of an arm's variance that the types, or all features, explain by each part.
+_SHARED_GUESS, _OWN_GUESS = 0.08, 0.025
 #: How many results, or how many well-measured effects, such a guess counts for.
 _NOISE_WEIGHT, _PRIOR_WEIGHT = 4.0, 2.0
 #: The rows of a fit's working space, which has a column for each arm.
@@ -139,8 +139,8 @@ def _fit_types(model: Regression, target: int, types: int, work: Floats) -> None
             cell["effect"], cell["learnt"] = work[_EFFECT, arm], work[_LEARNT, arm]
             work[_FREEDOM, arm] += work[_LEARNT, arm]
     prior["shared"], prior["own"] = (
-        _variance(shared, shared_count, TYPE_SHARE),
-        _variance(own, own_count, TYPE_SHARE),
+        _variance(shared, shared_count, _SHARED_GUESS),
+        _variance(own, own_count, _OWN_GUESS),
     )
 
 
@@ -202,8 +202,8 @@ def _fit_features(model: Regression, target: int, types: int, work: Floats) -> N
             entry["slope"] = work[_EFFECT, arm]
             entry["doubt"] = prior["own"] * work[_LOADING, arm] ** 2 * (1 - work[_LEARNT, arm])
             work[_FREEDOM, arm] += work[_LEARNT, arm]
-    prior["shared"] = _variance(shared, shared_count, FEATURE_SHARE)
-    prior["own"] = _variance(own, own_count, FEATURE_SHARE)
+    prior["shared"] = _variance(shared, shared_count, _SHARED_GUESS)
+    prior["own"] = _variance(own, own_count, _OWN_GUESS)
 
 
 @kernel
@@ -228,7 +228,7 @@ def _fit_intercepts(
         own["doubt"] = prior["own"] * width * width * (1 - work[_LEARNT, arm])
         work[_RESIDUAL, arm] = work[_GRADIENT, arm] - own["seen"] * work[_EFFECT, arm]
     if target == 0:
-        prior["own"] = _variance(found[2], found[3], ARM_VARIANCE)
+        prior["own"] = _variance(found[2], found[3], _ARM_VARIANCE)
 
 
 @kernel
@@ -272,9 +272,9 @@ def fit(
     by_arm, priors = model.by_arm[target], model.priors[target]
     _fit_spreads(by_arm, width * width / 12)
     if priors[INTERCEPTS]["own"] == 0:
-        priors[INTERCEPTS]["shared"], priors[INTERCEPTS]["own"] = 1.0, ARM_VARIANCE if target == 0 else 1e4
-        priors[TYPES]["shared"] = priors[TYPES]["own"] = TYPE_SHARE
-        priors[FEATURES]["shared"] = priors[FEATURES]["own"] = FEATURE_SHARE
+        priors[INTERCEPTS]["shared"], priors[INTERCEPTS]["own"] = 1.0, _ARM_VARIANCE if target == 0 else 1e4
+        priors[TYPES]["shared"] = priors[FEATURES]["shared"] = _SHARED_GUESS
+        priors[TYPES]["own"] = priors[FEATURES]["own"] = _OWN_GUESS
     for arm in range(len(by_arm)):
         if by_arm[arm]["noise"] == 0 or not uses_context:
             by_arm[arm]["noise"] = by_arm[arm]["spread"]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
+from solvers.compiling import by_reference
 
 Records = NDArray[Any]
 
@@ -42,6 +43,7 @@ PRIOR = _record("shared own")
 INTERCEPTS, TYPES, FEATURES = range(3)
 
 
+@by_reference
 class Regression(NamedTuple):
     """The first axis of each array is the target."""
 
@@ -81,6 +83,7 @@ class Sample(NamedTuple):
     given: NDArray[np.float32]
 
 
+@by_reference
 class Router(NamedTuple):
     """All that a decision needs."""
 
