@@ -68,7 +68,11 @@ class RoundResults(NamedTuple):
         pulls, demands = self.differences(earlier)
         if earlier.states[pulls].any() or not np.isnan(earlier.demand[demands]).all():
             return True
-        return bool(self.costs.size and ((self.costs != earlier.costs) & ~np.isnan(earlier.costs)).any())
+        if not self.costs.size:
+            return False
+        # An open pull may be refunded after its bill has come.
+        other_bills = (self.costs != earlier.costs) & ~np.isnan(earlier.costs)
+        return bool(other_bills[self.states != REFUNDED].any())
 
 
 def _unequal(one: Floats, other: Floats) -> Flags:
