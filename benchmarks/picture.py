@@ -17,7 +17,9 @@ _LABELS = {
 
 
 def draw(data: Path) -> None:
-    problem = planner.load(data / "routing" / "prompts-test.csv", budget=1)
+    tables = {"pairs": "prompts-test.csv", "features": "prompts-test-features.csv"}
+    keys = {key: str(data / "routing" / name) for key, name in tables.items()}
+    problem = planner.load({"kind": "requests", "budget": 1, "random_costs": {"cost": None}} | keys)
     count = problem.request_count
     frontier = planner.frontier(problem, budgets=np.geomspace(0.055, 28, 30).round(3).tolist())
     best = max(frontier.single_arms, key=lambda arm: arm.value)
@@ -29,17 +31,29 @@ def draw(data: Path) -> None:
     figure, (axes,) = panels(1, f"Which model should answer each of {count:,} real prompts?", 7.5, 3.6)
     curve = zip(*(place(point.budget, point.value) for point in frontier.points), strict=True)
     axes.plot(*curve, color=colour(0), lw=2, label="the best plan, knowing every answer's score")
+    budgets = np.geomspace(0.08, 28, 12).round(3).tolist()
+    runs = [planner.simulate(problem.replace(budget=budget), runs=20).policies["auto"] for budget in budgets]
+    learnt = zip(
+        *(place(budget, run["reward"]) for budget, run in zip(budgets, runs, strict=True)), strict=True
+    )
+    axes.plot(
+        *learnt, "--", color=colour(1), lw=2, label="the default router, learning from nothing as it goes"
+    )
     singles = [place(arm.spend, arm.value) for arm in frontier.single_arms]
     axes.scatter(*zip(*singles, strict=True), color="black", zorder=3, label="one model for every prompt")
     for arm, at in zip(frontier.single_arms, singles, strict=True):
-        offset = {"xytext": (8, -4)} if arm.spend < best.spend / 100 else {"xytext": (0, -15), "ha": "center"}
-        axes.annotate(_LABELS[arm.name], at, textcoords="offset points", **offset)
+        side, across = ("center", 0) if arm is best else ("left", 6)
+        axes.annotate(_LABELS[arm.name], at, xytext=(across, -15), textcoords="offset points", ha=side)
     cheap, dear = place(matching.spend, best.value), place(best.spend, best.value)
     axes.annotate("", cheap, dear, arrowprops={"arrowstyle": "->", "color": "grey", "shrinkB": 3})
-    saving = f"the same score for 1/{best.spend / matching.spend:.0f} of the cost"
+    saving = f"in hindsight, the same score for 1/{best.spend / matching.spend:.0f} of the cost"
     axes.annotate(saving, dear, xytext=(-10, 5), textcoords="offset points", ha="right")
     axes.set(
-        xscale="log", xlabel="dollars per 1,000 prompts", ylabel="mean score of the answers", xlim=(0.02, 30)
+        xscale="log",
+        xlabel="budget, in dollars per 1,000 prompts",
+        ylabel="mean score of the answers",
+        xlim=(0.02, 30),
+        ylim=(0.775, 0.975),
     )
     plain_numbers(axes.xaxis)
     axes.legend(loc="lower right", frameon=False)
