@@ -1,4 +1,4 @@
-"""Where compiled code is kept. Whatever is wrong with a file there, it is only a miss."""
+"""Where compiled code is kept. A file that is damaged or not ours counts as a cache miss."""
 
 import contextlib
 import hashlib

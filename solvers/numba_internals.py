@@ -19,7 +19,7 @@ from numba.core import caching as numba_caching
 from numba.core import cgutils, codegen, compiler, serialize
 from numba.core.runtime import rtsys
 
-from solvers import caching, references  # noqa: F401 - it registers a type
+from solvers import caching, references
 from solvers.compiling import Kernel, LentGenerator, copied
 from solvers.sources import source_key
 
@@ -159,7 +159,8 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
     """Call the ``cfunc`` at an address with a tuple of arguments. It must take just those, and return a boolean."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, given[1])
+        members = zip(arguments, cgutils.unpack_tuple(builder, given[1]), strict=True)
+        values = [references.by_value(context, builder, kind, value) for kind, value in members]
         form = ir.FunctionType(context.get_value_type(types.boolean), [value.type for value in values])
         return builder.call(builder.inttoptr(given[0], form.as_pointer()), values)
 

@@ -84,6 +84,17 @@ def _member(context: Any, builder: Any, kind: Reference, pointer: Any, place: in
     return address if isinstance(kind.types[place], Reference) else builder.load(address)
 
 
+def by_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Return a value as Numba itself would pass it, for code that was compiled without references."""
+    if not isinstance(kind, Reference):
+        return value
+    members = [
+        by_value(context, builder, member, _member(context, builder, kind, value, place))
+        for place, member in enumerate(kind.types)
+    ]
+    return cgutils.make_anonymous_struct(builder, members)
+
+
 @extending.lower_getattr_generic(Reference)
 def _by_name(context: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
     return _member(context, builder, kind, pointer, kind.fields.index(name))

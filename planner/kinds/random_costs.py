@@ -1,4 +1,4 @@
-"""How results are reported where some costs are known only after a pull. Until then it reserves the most."""
+"""How results are reported where some costs are random. A pull reserves their upper bounds until they are told."""
 
 from collections.abc import Mapping
 from typing import Any

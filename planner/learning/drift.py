@@ -25,7 +25,7 @@ class Change(NamedTuple):
 
 
 class Periods(NamedTuple):
-    """The stretches of a run in which no mean changes."""
+    """The parts of a run in which no mean changes."""
 
     #: The rounds that come before each. The first has none.
     starts: Ints

@@ -21,11 +21,6 @@ Choose = Callable[[Any, np.random.Generator, Settings], int]
 MOST_HELD = 50_000_000
 
 
-@inlined
-def no_context(run: Run, truth: GroundTruth) -> bool:
-    return True
-
-
 class Steps(NamedTuple):
     """What a kind does in a round, besides the policy's choice. Each is a kernel."""
 
@@ -39,8 +34,6 @@ class Steps(NamedTuple):
     forget: Callable[[Any], None]
     #: Returns the share of the horizon that is used.
     progress: Callable[[Any], float]
-    #: Puts the next round's context in the state, and returns whether there is a next round.
-    context: Callable[[Any, GroundTruth], bool] = no_context
 
 
 @by_reference
@@ -98,7 +91,6 @@ def simulation(
     learn: Callable[[Any, Ints, Floats, Floats, float], None],
     forget: Callable[[Any], None],
     progress: Callable[[Any], float],
-    context: Callable[[Any, GroundTruth], bool],
     lagging: bool,
     imputing: bool,
     forgetting: bool,
@@ -117,8 +109,6 @@ def simulation(
         """Play up to this many rounds. Return whether the run goes on."""
         current, ended, checkpoint = run.current, progress(run), 0
         for _ in range(most):
-            if not context(run, truth):
-                return False
             # Decide, as ``Engine.decide`` does.
             if imputing:
                 impute_pending(run)

@@ -18,7 +18,7 @@ from solvers.decimals import FAITHFUL, INTEGER_ROOM, divide_up, exact, exact_dot
 _EXACT_POWERS = 22
 
 
-def units_per_coin(budget: float, largest_payment: float = 0.0) -> Fraction:
+def unit_factor(budget: float, largest_payment: float = 0.0) -> Fraction:
     """Return the units in one of the user's money. Payments up to the largest stay within 15 digits."""
     ceiling = min(INTEGER_ROOM / max(budget, 1e-200), FAITHFUL / max(largest_payment, 1e-200))
     digits = math.floor(math.log10(ceiling) - 1e-9)
@@ -55,7 +55,7 @@ def in_units(costs: Floats, budget: float, most_pulls: Ints) -> Units:
     scaled = scale(costs)
     typed = scaled.units.tolist()
     everything = Fraction(sum(map(int.__mul__, typed, most_pulls.tolist())), scaled.factor)
-    factor = min(units_per_coin(float(min(exact(budget), everything)) * 2), Fraction(scaled.factor))
+    factor = min(unit_factor(float(min(exact(budget), everything)) * 2), Fraction(scaled.factor))
     divisor = scaled.factor / factor
     prices = [min(divide_up(cost * divisor.denominator, divisor.numerator), INTEGER_ROOM) for cost in typed]
     units = Units(costs, np.array(prices, np.int64), factor, 0, divisor == 1 and prices == typed)

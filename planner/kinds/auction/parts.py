@@ -79,4 +79,4 @@ def hire_the_winners(run: MechanismRun, count: int) -> int:
     for place in range(count):
         winner = ranking.winners[place]
         current.chosen[place], current.payments[place] = winner, ranking.prices[np.uint64(winner)]
-    return count if count >= run.config.seats else TOO_FEW
+    return count if count >= run.config.winners else TOO_FEW

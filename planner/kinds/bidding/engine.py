@@ -22,7 +22,7 @@ from planner.learning.agent import Action
 from planner.learning.beliefs import initial_beliefs
 from planner.learning.engine import Engine
 from planner.learning.forecasts import likely_means
-from planner.learning.money import charge, units_per_coin
+from planner.learning.money import charge, unit_factor
 from planner.learning.policy import Policy
 from planner.learning.reasons import Facts, common_evidence
 from planner.learning.state import ENDED, CurrentRound, initial_roster, initial_state
@@ -63,7 +63,7 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], Explains, Forecasts,
 
     def _initial_state(self) -> MechanismRun:
         problem, phases, arms = self.problem, self._phases, len(self.problem.names)
-        self._factor = units_per_coin(problem.budget, min(problem.max_bid, problem.budget or 1.0))
+        self._factor = unit_factor(problem.budget, min(problem.max_bid, problem.budget or 1.0))
         owned = math.floor(exact(problem.budget) * self._factor)
         # Rounding must not refuse an opening that the budget covers exactly, so it may borrow a few units.
         needed = phases.opening * interpreted(charge)(problem.max_bid, float(self._factor))
@@ -75,7 +75,7 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], Explains, Forecasts,
             block=block,
             hires=hires,
             busy_for=block if self._has_busy_arms else 0,
-            seats=block if phases.ranks_once else hires,
+            winners=block if phases.ranks_once else hires,
             lookahead=block if phases.ranks_once else 0,
             ranks_once=phases.ranks_once,
             radius=exploration(problem)[1],
@@ -136,7 +136,7 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], Explains, Forecasts,
         if len(tried) < hires:
             self.roster.present[newcomers] = False
             try:
-                count = self._choose(run._replace(config=run.config._replace(seats=hires - len(tried))))
+                count = self._choose(run._replace(config=run.config._replace(winners=hires - len(tried))))
             finally:
                 self.roster.present[newcomers] = True
         if count < 0:

@@ -84,13 +84,13 @@ def _hold_auction(run: MechanismRun) -> int:
         ratios[arm] = (ratio if ratio > 0.0 else 0.0) if is_eligible else -1.0
     # As integers the ratios keep their order, and loops can compare eight at a time.
     keys = ratios.view(np.int64)
-    cut = key_at_rank(keys, config.seats, counters["cut"], ranking.order, ranking.spare)
+    cut = key_at_rank(keys, config.winners, counters["cut"], ranking.order, ranking.spare)
     count = 0
     for arm in range(len(keys)):
         winners[np.uint64(count)] = arm
         count += keys[arm] > cut
-    for arm in range(len(keys) if count < config.seats and cut >= 0 else 0):
-        if keys[arm] == cut and count < config.seats:
+    for arm in range(len(keys) if count < config.winners and cut >= 0 else 0):
+        if keys[arm] == cut and count < config.winners:
             winners[count] = arm
             count += 1
     first_loser_ratio = np.int64(max(cut, 0)).view(np.float64)

@@ -1,4 +1,4 @@
-"""The state of a mechanism's run. The budget is in whole units, ``factor`` to the coin."""
+"""The state of a mechanism's run. Money is in whole units, ``factor`` of which make 1 of the user's."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class MechanismConfig(NamedTuple):
     hires: int
     busy_for: int
     #: The winners of a ranking, among the arms that are free within so many rounds.
-    seats: int
+    winners: int
     lookahead: int
     ranks_once: bool
     #: The confidence radius of the exploration-separated mechanism.
