@@ -56,6 +56,8 @@ class Outcome:
     stopped: Limit | None = None
     #: The plan keeps a rule of the method's own, so no heuristic's plan may take its place.
     restricted: bool = False
+    #: Notes on the proof, which also go with an outside solver's plan that it confirms.
+    caveats: tuple[str, ...] = ()
 
 
 Run = Callable[..., Outcome]
@@ -115,7 +117,7 @@ class Methods:
             raise InputError(str(error)) from None
         except NoPlanError as error:
             raise PlannerError(f"Method {quoted(name)}: {error}") from None
-        rules, notes = rules_of(problem), found.notes
+        rules, notes = rules_of(problem), found.notes + found.caveats
         value = rules.value(found.choice)
         bound = value if found.status == "optimal" else max(self._bound(problem, found), value)
         if found.stopped:
@@ -188,7 +190,7 @@ class Methods:
         value, best = rules.value(found.choice), rules.value(proof.choice)
         same = value >= best or math.isclose(value, best, rel_tol=1e-14)
         if proof.status == "optimal" and same:
-            return replace(found, status="optimal", stopped=None)
+            return replace(found, status="optimal", stopped=None, caveats=proof.caveats)
         doubt = "a better plan exists" if not same else "that holds only within its tolerances"
         notes = (f"The solver calls its plan optimal, but {doubt}.",) if found.status == "optimal" else ()
         bound = best if proof.status == "optimal" else self._bound(problem, proof)

@@ -90,7 +90,7 @@ def best(
         return found[0] if found else None
     winner = max([second, *found], key=lambda one: gains @ one.choice)
     if second.status == "optimal":
-        return Outcome(winner.choice, "optimal", notes=(_IN_FLOATS,))
+        return Outcome(winner.choice, "optimal", caveats=(_IN_FLOATS,))
     return replace(
         winner, bound=min((one.bound for one in (second, *found) if one.bound is not None), default=None)
     )

@@ -131,6 +131,7 @@ def test_a_fee_behind_a_big_m_is_paid_and_the_plan_names_its_tolerance():
     plan = planner.solve(problem := ModelProblem(model, [run], means=[0.9]))
     assert (plan.status, plan.value, plan.variables) == ("optimal", 0.25, {"made": 1.5, "open": 1})
     assert "tolerance of 1e-06" in plan.notes[0]
+    assert planner.solve(problem, "highs").notes == plan.notes
     assert planner.solve(problem.replace(means=[0.6])).plan == {"run": 0}
     with pytest.raises(planner.InputError, match="CP-SAT needs"):
         planner.solve(problem, "cp-sat")
