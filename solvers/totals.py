@@ -32,10 +32,10 @@ def exact_total(numbers: Floats, shares: Floats | None = None) -> Fraction:
 
 
 def total(numbers: Floats, shares: Floats | None = None, limit: float | Fraction | None = None) -> Fraction:
-    """Add up as ``exact_total`` does, but many long decimals in floats if they are safely below the ``limit``."""
+    """Add up as ``exact_total`` does, but many long decimals in floats if they are clear of the ``limit``."""
     if len(numbers) > _FEW_TERMS and scale_quickly(numbers) is None:
         terms = numbers if shares is None else numbers * shares
         rough, error = math.fsum(terms.data), _FLOAT_ERROR * float(np.abs(terms).sum())
-        if error < 1e-12 * abs(rough) and (limit is None or rough + error < limit):
+        if error < 1e-12 * abs(rough) and (limit is None or abs(rough - limit) > 2 * error):
             return exact(rough)
     return exact_total(numbers, shares)
