@@ -11,10 +11,12 @@ from planner.kinds.resources.rules import limited_groups, min_pulls
 from planner.kinds.resources.state import ResourceRun
 from planner.learning.state import Counters, initial_state
 from solvers.arrays import Flags, Floats, Ints
+from solvers.compiling import by_reference
 from solvers.decimals import INTEGER_ROOM
 from solvers.resources.tableau import Tableau
 
 
+@by_reference
 class Minimums(NamedTuple):
     """The minimums, the limits beside them, and room in which to try a round and find a completion after it."""
 

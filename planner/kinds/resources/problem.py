@@ -144,11 +144,6 @@ class ResourceProblem(Problem):
         return bool(per_arm or self.least_per_round or any(self.group_minimums.values()))
 
     @property
-    def has_spend_limits(self) -> bool:
-        """Whether some arm has a ``max_spend``."""
-        return bool((self.max_spend >= 0).any())
-
-    @property
     def budget(self) -> float:
         """The budget of the main resource, which is ``cost`` or else the first. A plan's ``spend`` is its use."""
         return next(iter(self.budgets.values()))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
+from solvers.compiling import by_reference
 from solvers.resources.tableau import Tableau
 
 #: ``salt`` is drawn once, by an estimator that breaks ties by the seed, and is 0 until then.
@@ -84,6 +85,7 @@ class LimitWeights(NamedTuple):
     growth: float
 
 
+@by_reference
 class ResourceRun(NamedTuple):
     counters: Counters
     beliefs: Beliefs

@@ -1,6 +1,7 @@
 import itertools
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -164,6 +165,12 @@ def test_minimums_are_saved_and_loaded(tmp_path):
     for seed, name in itertools.product(range(5), ("p.toml", "p.json")):
         planner.save(random_problem(seed), tmp_path / name)
         assert planner.load(tmp_path / name) == random_problem(seed)
+
+
+def test_a_stored_file_with_minimums_opens():
+    problem = planner.load(Path(__file__).parents[2] / "files" / "version3" / "minimums.toml")
+    assert planner.solve(problem).plan == {"Ana": 8, "Bo": 2, "Chen": 7, "Dee": 3}
+    assert problem.to_dict()["version"] == 3
 
 
 def test_a_column_of_minimums_is_read_and_the_terminal_says_what_each_costs(cli, write):

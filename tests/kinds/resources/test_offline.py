@@ -105,6 +105,14 @@ def test_with_no_time_the_plan_is_as_good_as_the_heuristics():
     assert "time limit" in plan.notes[-1]
 
 
+def test_a_relaxation_that_is_cut_short_gives_a_feasible_plan_and_a_bound():
+    problem = planner.generate("resources", arms=120, resources=60, rounds=50)
+    cut_short, whole = planner.solve(problem, "lp", time_limit=0), planner.solve(problem.replace(), "lp")
+    assert "time limit" in cut_short.notes[-1]
+    assert not planner.verify(problem, cut_short).violations
+    assert cut_short.value < whole.value <= cut_short.bound
+
+
 def test_a_plan_on_mean_costs_says_so():
     assert "may use more than the budget" in planner.solve(SHIFTS.replace(random_costs={"hours": 3})).notes[0]
 
