@@ -71,6 +71,10 @@ class Environment(ABC, Generic[OfKind]):
     def draw(self, action: Action) -> tuple[Feedback, float]:
         """Return the action's results, and its expected reward."""
 
+    def split(self, feedback: Feedback) -> tuple[Feedback | None, Feedback]:
+        """Under a delay, return the results that are known at once, if any, and those that come late."""
+        return None, feedback
+
     def total_reward(self, pulls: Ints) -> float:
         """Return the expected reward of the run so far, in which each arm has had these pulls."""
         return float(np.cumsum(self.earned)[-1])

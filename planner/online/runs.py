@@ -74,7 +74,10 @@ def round_by_round(agent: AnyAgent, environment: AnyEnvironment) -> Iterator[Sim
             return
         action = action._replace(context=context)
         feedback, value = environment.draw(action)
-        delayed.append((action, feedback._replace(weight=weight)))
+        at_once, late = environment.split(feedback) if lag else (None, feedback)
+        if at_once is not None:
+            agent.observe(action, at_once)
+        delayed.append((action, late._replace(weight=weight)))
         if len(delayed) > lag:
             agent.observe(*delayed.popleft())
         yield SimulatedRound(made + 1, action, feedback, value)

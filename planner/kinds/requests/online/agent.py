@@ -295,7 +295,7 @@ class RoutingAgent(
         return self.rounds / (self.problem.request_count or self.problem.rounds or 1)
 
     def summary(self) -> Summary:
-        """The environment knows the spend, as it has the bills that are still on their way."""
+        """The environment adds up the spend, from its own table."""
         return Summary(math.nan, self.rounds, 0, {"pulls": self.router.arms["pulls"].copy()})
 
     # Snapshots

@@ -85,13 +85,14 @@ def _appraise(router: Router, arm: int) -> float:
 @kernel
 def _starves_the_rest(router: Router, arm: int, cheapest: int) -> bool:
     """Say whether this arm, at its most, would leave too little for the requests to come."""
+    starves = spares = False
     for row in range(router.counters[0]["budgets"]):
-        limit = router.rows[row]
+        limit, extra = router.rows[row], _use(router, arm, row) - _use(router, cheapest, row)
         left = (limit["left"] - router.charges[arm, row]) / limit["factor"]
-        is_dearer = _use(router, arm, row) > _use(router, cheapest, row)
-        if is_dearer and left < held_back(router, row, requests_left(router) - 1):
-            return True
-    return False
+        if left < held_back(router, row, requests_left(router) - 1):
+            starves, spares = starves or extra > 0, spares or extra < 0
+    # Between two budgets that are both short, the prices decide.
+    return starves and not spares
 
 
 @kernel

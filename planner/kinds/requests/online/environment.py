@@ -89,6 +89,12 @@ class RequestEnvironment(Environment[RequestProblem]):
         table.chosen[request] = action.arms[0] if len(action.arms) else NO_ARM
         return Feedback(rewards, bills if bills.shape[1] else None), float(rewards.sum())
 
+    def split(self, feedback: Feedback) -> tuple[Feedback | None, Feedback]:
+        """A bill comes with the answer, so a delay holds back the reward alone."""
+        none = np.zeros(len(feedback.rewards), np.bool_)
+        bill = Feedback(np.full(len(none), np.nan), feedback.costs, closed=none)
+        return bill, Feedback(feedback.rewards, billed=none)
+
     def total_reward(self, pulls: Ints) -> float:
         return rules_of(self.problem).value(self.table.chosen)
 

@@ -68,17 +68,20 @@ class LiveAgent(RoutingAgent, Changes, LearnsFromPulls, Explains, Forecasts, War
             router.arms[name][:count] = old.arms[name]
         router.stream[:], router.arms["retired"] = old.stream, retired
         router.costs["reserved"][:count] = old.costs["reserved"]
+        budgets = len(problem.budgets)
         if policy.oracle == self.policy.oracle:
-            budgets = len(problem.budgets)
             router.rows["price"][:budgets] = old.rows["price"][:budgets]
         self._carry_costs(new)
         # The recent requests say what each arm would have cost, so they serve only while the arms stay the same.
         is_same = np.array_equal(retired, self.retired) and np.array_equal(
-            new._stated.offers, self._stated.offers
+            new._stated[:2], self._stated[:2], equal_nan=True
         )
         if is_same and policy.estimator == self.policy.estimator:
             state.copy_shared(old.sample, router.sample)
             router.counters["sampled"] = old.counters["sampled"]
+            router.counters["refreshed"] = old.counters["refreshed"]
+            for name in ("need", "squares"):
+                router.rows[name][:budgets] = old.rows[name][:budgets]
         new._accounts.used[: len(self._accounts.used)] = self._accounts.used
         new._accounts.recount()
         if overdrawn := new._accounts.overdrawn():

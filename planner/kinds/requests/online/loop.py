@@ -1,8 +1,10 @@
 """The compiled loop of a simulation. It takes the steps that ``RequestAgent`` takes round by round."""
 
+import math
 from typing import NamedTuple
 
 from planner.kinds.requests.online.choice import STALE, choose, learn
+from planner.kinds.requests.online.estimates import learn_reward
 from planner.kinds.requests.online.state import GIVEN, Router
 from planner.learning.ground_truth import add_to_curve
 from solvers.arrays import Flags, Floats, Ints
@@ -53,24 +55,23 @@ def _present(router: Router, table: Table, request: int) -> None:
 
 
 @kernel
-def _pay(router: Router, arm: int, units: Ints, sign: int) -> None:
-    for column in range(len(units)):
+def _pay(router: Router, table: Table, request: int, arm: int) -> None:
+    """The bill comes at once, so it takes the place of what was reserved."""
+    for column in range(len(router.columns)):
         if router.row_of[arm, column] >= 0:
-            router.rows[router.row_of[arm, column]]["left"] -= sign * units[column]
-
-
-@kernel
-def _report(router: Router, table: Table, request: int, weight: float) -> None:
-    arm = table.chosen[request]
-    _pay(router, arm, table.charges[request, arm], -1)
-    _pay(router, arm, table.paid[request, arm], 1)
-    router.arms[arm]["waiting"] -= 1
+            router.rows[router.row_of[arm, column]]["left"] -= table.paid[request, arm, column]
     router.arms[arm]["unbilled"] -= 1
     for resource in range(len(router.targets)):
         router.costs[arm, resource]["reserved"] -= table.offers[request, arm, resource]
+    learn(router, arm, table.types[request], router.features, math.nan, table.bills[request, arm], 1.0)
+
+
+@kernel
+def _reward(router: Router, table: Table, request: int, weight: float) -> None:
+    arm = table.chosen[request]
+    router.arms[arm]["waiting"] -= 1
     _set_features(router, table, request)
-    reward, bills = table.means[request, arm], table.bills[request, arm]
-    learn(router, arm, table.types[request], router.features, reward, bills, weight)
+    learn_reward(router, arm, table.types[request], router.features, table.means[request, arm], weight)
 
 
 @kernel
@@ -85,8 +86,8 @@ def play(router: Router, table: Table, end: int, weight: float) -> bool:
             return True
         table.chosen[request] = arm
         if arm >= 0:
-            _pay(router, arm, table.charges[request, arm], 1)
+            _pay(router, table, request, arm)
             add_to_curve(table.earned, made / count, (made + 1) / count, table.means[request, arm])
         if made >= table.delay and table.chosen[table.order[made - table.delay]] >= 0:
-            _report(router, table, table.order[made - table.delay], weight)
+            _reward(router, table, table.order[made - table.delay], weight)
     return False

@@ -18,6 +18,8 @@ from solvers.compiling import by_reference, kernel
 #: The most requests between two updates of the estimates and the prices.
 _MOST_STALE = 32
 _PRICE_SWEEPS = 4
+#: The most requests on which the estimate of what the cheapest arms need rests.
+_MOST_BLENDED = 4096
 #: No price passes this many reward ranges for a request's share of the limit, even where the limits conflict.
 _MOST_PRICE = 1e4
 #: The standard deviations by which the money held back passes what the cheapest arms are expected to need.
@@ -35,6 +37,7 @@ class Workspace(NamedTuple):
     savings: Floats
     #: For one request, each arm's index less its other priced uses, and its use of one row.
     options: Floats
+    #: What the cheapest arms have left of each row, and what there was before them.
     room: Floats
     features: Floats
     fitting: Floats
@@ -48,7 +51,7 @@ def workspace(router: Router) -> Workspace:
         np.zeros(SAMPLE * arms),
         np.zeros(SAMPLE * arms),
         np.zeros((2, arms + 1)),
-        np.zeros(len(router.rows)),
+        np.zeros((2, len(router.rows))),
         np.zeros(len(router.features)),
         np.zeros((WORK_ROWS, arms)),
     )
@@ -121,8 +124,10 @@ def _cheapest(router: Router, work: Workspace, request: int) -> int:
         for column in range(len(router.columns)):
             row = router.row_of[arm, column]
             if column < router.counters[0]["budgets"]:
-                share += work.uses[request, arm, column] / max(work.room[row], 1e-100)
-            elif row >= 0 and work.room[row] <= 0:
+                share += work.uses[request, arm, column] / max(
+                    work.room[0, row], work.room[1, row] / 20, 1e-100
+                )
+            elif row >= 0 and work.room[0, row] <= 0:
                 share += 1e200
         if share < least:
             best, least = arm, share
@@ -131,32 +136,38 @@ def _cheapest(router: Router, work: Workspace, request: int) -> int:
 
 @kernel
 def _measure_needs(router: Router, work: Workspace, count: int) -> None:
-    """Serve the sample as cheaply as the limits allow, as if it were all the requests to come."""
+    """Serve the sample as cheaply as the limits allow, as if it were all the requests to come.
+
+    Once the sample is full, its means are blended with the earlier ones, so that they rest on more requests.
+    """
     counters, weight = router.counters[0], requests_left(router) / count
+    basis = min(counters["sampled"], _MOST_BLENDED)
+    fresh = 1.0 if basis <= SAMPLE else min(max(counters["round"] - counters["refreshed"], 1) / basis, 1.0)
     for row in range(len(router.rows)):
         own = router.rows[row]
-        own["need"] = own["variance"] = own["doubt"] = own["headroom"] = 0.0
-        work.room[row] = _available(router, row)
+        own["need"], own["squares"] = (1 - fresh) * own["need"], (1 - fresh) * own["squares"]
+        own["doubt"] = own["headroom"] = 0.0
+        work.room[0, row] = work.room[1, row] = _available(router, row)
     for request in range(0 if counters["idle"] else count):
         arm = _cheapest(router, work, request)
         for column in range(len(router.columns) if arm >= 0 else 0):
             row, use = router.row_of[arm, column], work.uses[request, arm, column]
             if row >= 0:
-                work.room[row] -= weight * use
+                work.room[0, row] -= weight * use
             if column < counters["budgets"]:
                 own, resource = router.rows[row], router.columns[column]
                 variation, doubt = cost_variation(router, arm, resource)
-                own["need"] += use / count
-                own["variance"] += use * use * (1 + variation) / count
+                own["need"] += fresh * use / count
+                own["squares"] += fresh * use * use * (1 + variation) / count
                 own["doubt"] += use * math.sqrt(doubt) / count
                 own["headroom"] += (router.sample.offers[request, arm, resource] - use) / count
     for row in range(counters["budgets"]):
         own = router.rows[row]
-        variance = own["variance"] - own["need"] ** 2
-        own["variance"] = variance if variance > 1e-12 * own["variance"] else 0.0
+        variance = own["squares"] - own["need"] ** 2
+        own["variance"] = variance if variance > 1e-10 * own["squares"] else 0.0
         # A few requests say little of how costs vary, unless the problem says that they do not.
-        unseen = own["need"] ** 2 / count if counters["varying"] else 0.0
-        own["doubt"] = own["doubt"] ** 2 + (own["variance"] + unseen) / count
+        unseen = own["need"] ** 2 / basis if counters["varying"] else 0.0
+        own["doubt"] = max(own["doubt"] ** 2, (own["variance"] + unseen) / basis)
 
 
 @kernel
@@ -226,4 +237,4 @@ def refresh(router: Router, work: Workspace) -> None:
                 price, _MOST_PRICE * counters["width"] / max(share, total / count * 1e-6, 1e-100)
             )
     wait = min(count / 8, left / 8, 0.1 / max(1 - counters["decay"], 1e-9), _MOST_STALE)
-    counters["due"] = counters["round"] + max(int(wait), 1)
+    counters["refreshed"], counters["due"] = counters["round"], counters["round"] + max(int(wait), 1)

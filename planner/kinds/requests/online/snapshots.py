@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from planner.kinds.requests.online.state import SAMPLE, Router, Sample
 
 #: The fields that pass from one request to the next. The rest follow from the problem, or are about one request.
-_COUNTERS = ("varying", "round", "first_unserved", "types", "sampled", "remembered", "due")
+_COUNTERS = ("varying", "round", "first_unserved", "types", "sampled", "remembered", "refreshed", "due")
 _ARMS = ("retired", "pulls", "waiting", "unbilled")
-_ROWS = ("price", "need", "variance", "doubt", "headroom")
+_ROWS = ("price", "need", "squares", "variance", "doubt", "headroom")
 
 _triangle = functools.cache(np.tril_indices)
 

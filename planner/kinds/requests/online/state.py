@@ -59,9 +59,9 @@ class Regression(NamedTuple):
 
 
 #: ``left`` is in whole units, ``factor`` to the coin, and ``pace`` is the whole limit over the requests expected.
-#: The last four floats say what the cheapest way to serve a request uses:
-#: its mean, its variance, the variance of that mean's estimate, and what it must reserve beyond the mean.
-ROW = _record("factor pace price need variance doubt headroom", "left")
+#: The last five floats say what the cheapest way to serve a request uses:
+#: its mean, mean square and variance, the variance of that mean's estimate, and what it must reserve beyond the mean.
+ROW = _record("factor pace price need squares variance doubt headroom", "left")
 #: For an arm and a resource. ``usual`` is the stated mean, or NaN. ``offer`` is this request's cost, or its most.
 #: ``reserved`` is held for bills that are still out. ``floor`` is added to a cost before its logarithm is taken.
 COST = _record("usual most floor reserved offer expected")
@@ -70,7 +70,7 @@ ARM = _record("given estimate index score", "allowed verdict retired pulls waiti
 
 COUNTERS = _record(
     "low width decay explore step",
-    "estimator oracle idle budgets varying expected round first_unserved type types sampled remembered due",
+    "estimator oracle idle budgets varying expected round first_unserved type types sampled remembered refreshed due",
 )
 
 
