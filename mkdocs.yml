@@ -30,6 +30,7 @@ nav:
       - learning.md
       - changing.md
       - campaigns.md
+      - routing.md
   - Compare and publish:
       - validation.md
       - studies.md

@@ -23,6 +23,7 @@ from benchmarks import (
     release,
     requests,
     resources,
+    routing,
 )
 from benchmarks.measuring import use_one_core
 from planner.storage.atomic import replacing
@@ -56,6 +57,10 @@ _TABLES = {
     "requests": requests.large,
     "multiple-choice": requests.classical,
     "gap": requests.generalised_assignment,
+    "routing": routing.prompts,
+    "routing-swe-bench": routing.swe_bench,
+    "pace": routing.pace,
+    "routing-latency": routing.latency,
     "model": model.learners,
     "online": online.one_run,
     "own-estimators": online.own_estimators,

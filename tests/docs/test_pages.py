@@ -10,7 +10,8 @@ pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="the pages' com
 
 
 @pytest.mark.parametrize(
-    "name", ["tutorial.md", "questions.md", "estimates.md", "campaigns.md", "models.md", "requests.md"]
+    "name",
+    ["tutorial.md", "questions.md", "estimates.md", "campaigns.md", "models.md", "requests.md", "routing.md"],
 )
 def test_a_pages_commands_print_what_it_shows(name, tmp_path):
     page = ROOT / "docs" / name
