@@ -13,10 +13,10 @@ import numpy as np
 
 from solvers.arrays import Ints
 from solvers.decimals import INTEGER_ROOM, survives_rounding
-from solvers.multiple_choice import linear
+from solvers.multiple_choice import lp_relaxation
 from solvers.multiple_choice.model import FLOAT_ERROR, Found, Model, Row, Whole, unrounded_model, whole_model
-from solvers.multiple_choice.several import best_of_several
-from solvers.multiple_choice.single import best_single
+from solvers.multiple_choice.multidimensional import best_of_several
+from solvers.multiple_choice.one_capacity import best_single
 from solvers.rounding import Limit
 from solvers.totals import exact_total
 
@@ -101,7 +101,10 @@ def least_weight(model: Model, place: int, target: Fraction, deadline: float) ->
 
 def _without_rounding(model: Model, whole: Whole, known: Found, deadline: float) -> Best | None:
     """Search again, exactly, among the pairs that could beat a ``known`` plan. Return ``None`` if that is no help."""
-    allowed, prices = model.allowed, None if known.choice is None else linear.prices_of(whole.model, deadline)
+    allowed, prices = (
+        model.allowed,
+        None if known.choice is None else lp_relaxation.prices_of(whole.model, deadline),
+    )
     if prices is not None:
         losses, _, bound = whole.model.losses(prices)
         allowed = losses <= bound - (known.value - 2 * whole.error) + 1e-15 * abs(bound)

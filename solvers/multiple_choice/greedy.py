@@ -1,4 +1,4 @@
-"""Quick plans, with no guarantee."""
+"""Greedy heuristics: upgrades along the convex hulls, and LP rounding with repair. They have no guarantee."""
 
 import heapq
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Flags, Floats, Ints
 from solvers.multiple_choice.model import Model, Numbers
-from solvers.multiple_choice.relaxation import relax
+from solvers.multiple_choice.one_capacity_lp import relax
 
 #: The most moves that repair or improve a rounded plan, for each row.
 _MOVES_PER_ROW = 25

@@ -13,8 +13,8 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import IDLE, known_table
 from planner.kinds.requests.shortfall import check_plainly_feasible, infeasible
 from solvers.decimals import survives_rounding
+from solvers.multiple_choice.approximate import greedy_plan, relaxed_plan, row_prices
 from solvers.multiple_choice.exact import best_plan
-from solvers.multiple_choice.inexact import greedy_plan, relaxed_plan, row_prices
 from solvers.multiple_choice.model import Model
 from solvers.programs.checked import solve_program
 from solvers.programs.limits import LimitError

@@ -8,7 +8,7 @@ from planner.kinds.requests.linear import model_of
 from planner.kinds.requests.problem import RequestProblem
 from planner.learning.ground_truth import CURVE_POINTS
 from solvers.arrays import Floats, Ints
-from solvers.multiple_choice.linear import if_solved
+from solvers.multiple_choice.lp_relaxation import if_solved
 from solvers.multiple_choice.model import Model, whole_model
 
 #: With several limits each relaxation needs a general solver, so there are fewer.

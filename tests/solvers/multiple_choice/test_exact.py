@@ -9,12 +9,12 @@ from scipy import optimize
 import planner
 from planner.kinds.requests.generate import FAMILIES
 from planner.kinds.requests.linear import model_of
-from solvers.multiple_choice import linear, single
+from solvers.multiple_choice import lp_relaxation, one_capacity
+from solvers.multiple_choice.cpsat import search_open_pairs
 from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.integer import search_open_pairs
 from solvers.multiple_choice.lagrangian import branch_on_requests
-from solvers.multiple_choice.loads import branch_on_loads
+from solvers.multiple_choice.load_branching import branch_on_loads
 from solvers.multiple_choice.model import Model, Row, whole_model
 
 pytestmark = pytest.mark.slow
@@ -51,11 +51,11 @@ def one_row(family, seed):
 @pytest.mark.parametrize("family", [*FAMILIES, "fixed prices", "fee for each level", "set-up fee"])
 def test_one_capacity_agrees_with_the_table(family, monkeypatch):
     # Short turns bring in the pairing and the further bounds, which are otherwise only for long searches.
-    monkeypatch.setattr(single, "_FIRST_WORK", 8)
-    monkeypatch.setattr(single, "_BOUNDS_COST", 0)
+    monkeypatch.setattr(one_capacity, "_FIRST_WORK", 8)
+    monkeypatch.setattr(one_capacity, "_BOUNDS_COST", 0)
     for seed in range(15):
         values, weights, capacity = one_row(family, seed)
-        found = single.best_single(values, weights, np.ones(values.shape, bool), capacity, math.inf)
+        found = one_capacity.best_single(values, weights, np.ones(values.shape, bool), capacity, math.inf)
         pairs = np.arange(len(values)), found.choice
         assert weights[pairs].sum() <= capacity
         assert (
@@ -84,7 +84,7 @@ def test_each_search_with_several_capacities_agrees_with_highs(search):
             -model.values.ravel(), integrality=1, constraints=rows_of(model), options={"mip_rel_gap": 0}
         )
         best = Incumbent(model)
-        list(search(model, linear.prices_of(model, math.inf), best))
+        list(search(model, lp_relaxation.prices_of(model, math.inf), best))
         assert best.is_proven
         assert best.choice is None if theirs.x is None else best.value == round(-theirs.fun)
 
@@ -99,16 +99,16 @@ def test_branching_on_loads_agrees_with_highs():
         settings = {"integrality": 1, "bounds": (0, allowed.ravel()), "options": {"mip_rel_gap": 0}}
         theirs = optimize.milp(-model.values.ravel(), constraints=rows_of(model), **settings)
         best = Incumbent(model)
-        list(branch_on_loads(model, linear.prices_of(model, math.inf), best, math.inf))
+        list(branch_on_loads(model, lp_relaxation.prices_of(model, math.inf), best, math.inf))
         assert best.is_proven
         assert best.choice is None if theirs.x is None else best.value == round(-theirs.fun)
 
 
 def test_a_sifted_relaxation_is_the_whole_one(monkeypatch):
-    monkeypatch.setattr(linear, "_FIRST_PAIRS", 20)
+    monkeypatch.setattr(lp_relaxation, "_FIRST_PAIRS", 20)
     rng, shape = np.random.default_rng(0), (400, 3)
     rows = tuple(Row(rng.integers(0, 100, shape), 16_000) for _ in range(2))
     model = Model(rng.integers(0, 100, shape), np.ones(shape, bool), rows)
-    shares, prices = linear.relaxation(model, math.inf)
+    shares, prices = lp_relaxation.relaxation(model, math.inf)
     best = -optimize.milp(-model.values.ravel(), constraints=rows_of(model)).fun
     assert [(shares * model.values).sum(), model.losses(prices)[2]] == pytest.approx([best, best], rel=1e-9)

@@ -14,7 +14,7 @@ from planner.kinds.random_costs import RandomCostForm
 from planner.kinds.requests.online import choice, context, loop, prices, snapshots, state
 from planner.kinds.requests.online.accounts import Accounts
 from planner.kinds.requests.online.policies import PARTS, settings_of
-from planner.kinds.requests.online.stated import averages, stated
+from planner.kinds.requests.online.prior_knowledge import averages, stated
 from planner.kinds.requests.problem import RequestProblem
 from planner.learning.abilities import (
     ArmEstimates,

@@ -6,7 +6,7 @@ from typing import Any
 
 from planner.core import checks
 from planner.core.errors import InputError, listed, quoted
-from planner.kinds.requests.online.stated import stated
+from planner.kinds.requests.online.prior_knowledge import stated
 from planner.kinds.requests.problem import RequestProblem
 from planner.learning.abilities import ArmDocument, Edits
 

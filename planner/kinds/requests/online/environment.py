@@ -10,8 +10,8 @@ from planner.core.errors import InputError, quoted
 from planner.core.labels import name_key
 from planner.kinds.requests.online.accounts import Accounts
 from planner.kinds.requests.online.loop import Table
+from planner.kinds.requests.online.prior_knowledge import stated
 from planner.kinds.requests.online.state import MOST_TYPES, NO_ARM, NO_TYPE
-from planner.kinds.requests.online.stated import stated
 from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.remaining import RemainingRequests
 from planner.kinds.requests.rules import known_table

@@ -1,4 +1,4 @@
-"""Bounds that see what the relaxation cannot, for the searches that it leaves long."""
+"""Upper bounds beyond the LP's, for long searches: by common divisors, by cardinality and by periodicity."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Flags, Ints
+from solvers.multiple_choice.expanding_core import Core
 from solvers.multiple_choice.model import FLOAT_ERROR, Numbers
-from solvers.multiple_choice.relaxation import Relaxed, upper_bound
-from solvers.multiple_choice.states import Core
+from solvers.multiple_choice.one_capacity_lp import Relaxed, upper_bound
 
 #: So many requests must share a move before it is worth treating as endless.
 _MANY_COPIES = 16

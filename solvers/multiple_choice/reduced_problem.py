@@ -1,4 +1,4 @@
-"""The part of a problem that is still open, as a program with one variable for each pair.
+"""The reduced problem: the pairs that reduced-cost fixing leaves open, as a program with one variable for each.
 
 Requests that are alike in all their open pairs form one group, whose variables count requests.
 """

@@ -1,4 +1,4 @@
-"""The exact search with several capacities.
+"""The exact search with several capacities: the multidimensional multiple-choice knapsack problem (MMKP).
 
 The relaxation's prices give a bound, and rule out the pairs that lose too much. One of this package's searches then
 takes turns with CP-SAT on the rest, sharing the best plan and the best bound, until those meet.
@@ -12,13 +12,13 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.decimals import ROUNDING_TOLERANCE
-from solvers.multiple_choice import lagrangian, linear, loads
+from solvers.multiple_choice import lagrangian, load_branching, lp_relaxation
+from solvers.multiple_choice.cpsat import search_open_pairs
 from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.greedy import rounded_plan
 from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.integer import search_open_pairs
 from solvers.multiple_choice.model import NO_PLAN, Found, Model
-from solvers.multiple_choice.single import best_single
+from solvers.multiple_choice.one_capacity import best_single
 from solvers.programs.limits import LimitError
 from solvers.rounding import Limit
 
@@ -52,7 +52,7 @@ def best_of_several(model: Model, deadline: float, rounded: bool = False) -> Fou
         _run(enumerate_moves(model, prices, best), best, math.inf)
         return best.found(None)
     try:
-        if (relaxed := linear.relaxation(model, deadline)) is None:
+        if (relaxed := lp_relaxation.relaxation(model, deadline)) is None:
             return NO_PLAN
         prices = relaxed.prices
         best.lower(model.losses(prices)[2])
@@ -81,8 +81,8 @@ def _run(search: Iterator[None], best: Incumbent, until: float) -> None:
 def _take_turns(model: Model, prices: Floats, best: Incumbent, deadline: float) -> Limit | None:
     if best.is_proven:
         return None
-    if loads.suits(model):
-        own, share = loads.branch_on_loads(model, prices, best, deadline), _OWN_SHARE
+    if load_branching.suits(model):
+        own, share = load_branching.branch_on_loads(model, prices, best, deadline), _OWN_SHARE
     elif lagrangian.suits(model):
         own, share = lagrangian.branch_on_requests(model, prices, best), _OWN_SHARE
     else:

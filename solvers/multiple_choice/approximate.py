@@ -8,10 +8,10 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.decimals import INTEGER_ROOM
-from solvers.multiple_choice import linear
+from solvers.multiple_choice import lp_relaxation
 from solvers.multiple_choice.exact import best_plan, without_misfits
 from solvers.multiple_choice.greedy import hull_greedy, rounded_plan
-from solvers.multiple_choice.linear import Relaxation
+from solvers.multiple_choice.lp_relaxation import Relaxation
 from solvers.multiple_choice.model import Model, Row, Whole, unrounded_model, whole_model
 from solvers.programs.limits import LimitError
 
@@ -53,7 +53,7 @@ def _in_decimals(whole: Whole, prices: Floats) -> Floats:
 def row_prices(model: Model) -> Floats:
     """Return the relaxation's prices, or zeros if it has none."""
     whole = _for_fractions(model)
-    return _in_decimals(whole, linear.prices_of(whole.model, math.inf))
+    return _in_decimals(whole, lp_relaxation.prices_of(whole.model, math.inf))
 
 
 def _trimmed(model: Model, shares: Floats) -> Floats | None:
@@ -71,11 +71,11 @@ def relaxed_plan(model: Model, deadline: float) -> Relaxation | None:
     whole = _for_fractions(model)
     prices, shares = np.zeros(len(model.rows)), None
     with contextlib.suppress(LimitError):
-        if (found := linear.relaxation(whole.model, deadline)) is None:
+        if (found := lp_relaxation.relaxation(whole.model, deadline)) is None:
             return None
         prices, shares = _in_decimals(whole, found.prices), _trimmed(model, found.shares)
     for margin in _MARGINS:
-        if shares is None and (safer := linear.if_solved(whole.tightened(margin), deadline)):
+        if shares is None and (safer := lp_relaxation.if_solved(whole.tightened(margin), deadline)):
             shares = _trimmed(model, safer.shares)
     if shares is None:  # The limits leave no room for rounding, but a whole plan may still fit.
         if (best := best_plan(model, deadline)).choice is None:
@@ -95,7 +95,7 @@ def greedy_plan(model: Model) -> Ints | None:
     if len(safe.rows) == 1:
         choice = hull_greedy(safe.values, safe.rows[0].table(arms), safe.allowed, safe.rows[0].capacity)
     else:
-        relaxed = linear.if_solved(safe, math.inf)
+        relaxed = lp_relaxation.if_solved(safe, math.inf)
         choice = None if relaxed is None else rounded_plan(safe, *relaxed)
     if choice is not None:
         return choice

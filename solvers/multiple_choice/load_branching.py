@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.multiple_choice import linear
+from solvers.multiple_choice import lp_relaxation
 from solvers.multiple_choice.incumbent import Incumbent
 from solvers.multiple_choice.model import Model, Row
 from solvers.programs.limits import LimitError
@@ -54,7 +54,7 @@ def branch_on_loads(model: Model, prices: Floats, best: Incumbent, deadline: flo
         node = _within(model, ranges)
         guide = np.r_[prices, np.zeros(len(node.rows) - len(prices))]
         try:
-            found = linear.sifted(node, deadline, guide, best.target)
+            found = lp_relaxation.sifted(node, deadline, guide, best.target)
         except LimitError:
             return
         if found is not None:

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import kernel
 from solvers.multiple_choice.model import FLOAT_ERROR, Numbers, runnable
-from solvers.multiple_choice.relaxation import Losses, Relaxed
+from solvers.multiple_choice.one_capacity_lp import Losses, Relaxed
 
 #: The places in ``marks``. Three lists of states take turns: those from before the current request (the source),
 #: those with its moves so far (the merged), and a spare.

@@ -1,4 +1,4 @@
-"""The exact search with one capacity."""
+"""The exact search with one capacity: the multiple-choice knapsack problem (MCKP)."""
 
 import time
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from solvers.arrays import Flags, Floats, Ints
 from solvers.decimals import ROUNDING_TOLERANCE
-from solvers.multiple_choice import ceilings
+from solvers.multiple_choice import upper_bounds
+from solvers.multiple_choice.expanding_core import FINISHED, FULL, Core, StateSearch
 from solvers.multiple_choice.model import FLOAT_ERROR, NO_PLAN, Found, Numbers
-from solvers.multiple_choice.relaxation import Losses, Relaxed, losses_of, relax
-from solvers.multiple_choice.states import FINISHED, FULL, Core, StateSearch
+from solvers.multiple_choice.one_capacity_lp import Losses, Relaxed, losses_of, relax
 from solvers.rounding import Limit
 
 #: States merged in the first turn of a search, and at most between two looks at the clock.
@@ -75,11 +75,11 @@ def _search(core: Core, relaxed: Relaxed, losses: Losses, deadline: float, toler
             break
         gap = _gap(relaxed, losses, search.best)
         if not looked and done > _BOUNDS_COST * np.count_nonzero(core.losses <= gap) * core.values.shape[1]:
-            looked, moves = True, ceilings.moves_within(core, relaxed.price, gap)
-            search.narrow(*ceilings.divisor_bound(moves, relaxed, losses.slack))
+            looked, moves = True, upper_bounds.moves_within(core, relaxed.price, gap)
+            search.narrow(*upper_bounds.divisor_bound(moves, relaxed, losses.slack))
             if search.best < search.ceiling:
-                search.narrow(ceilings.cardinality_bound(moves, relaxed.room, search.best))
-            if search.best < search.ceiling and (period := ceilings.common_move(moves, relaxed.price)):
+                search.narrow(upper_bounds.cardinality_bound(moves, relaxed.room, search.best))
+            if search.best < search.ceiling and (period := upper_bounds.common_move(moves, relaxed.price)):
                 found = _search_periodic(
                     StateSearch(core, relaxed, losses, period), relaxed, period, deadline
                 )

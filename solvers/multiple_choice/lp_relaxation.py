@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.multiple_choice.core import OpenPart, least_losing, open_part
 from solvers.multiple_choice.model import Model
-from solvers.multiple_choice.relaxation import relax
+from solvers.multiple_choice.one_capacity_lp import relax
+from solvers.multiple_choice.reduced_problem import OpenPart, least_losing, open_part
 from solvers.programs.limits import LimitError
 
 #: The pairs that go to the solver at first, beyond one for each request, and the requests for each that is sampled.

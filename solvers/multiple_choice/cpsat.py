@@ -1,4 +1,4 @@
-"""Hand the pairs that are still open to CP-SAT, which works in whole numbers."""
+"""Solve the reduced problem with CP-SAT, which works in whole numbers."""
 
 import math
 import time
@@ -6,9 +6,9 @@ import time
 import numpy as np
 
 from solvers.arrays import Floats, Ints
-from solvers.multiple_choice.core import OpenPart, least_losing, open_part
 from solvers.multiple_choice.incumbent import Incumbent
 from solvers.multiple_choice.model import FLOAT_ERROR, Model, Numbers
+from solvers.multiple_choice.reduced_problem import OpenPart, least_losing, open_part
 from solvers.programs.cpsat import CP_SAT_SETTINGS
 from solvers.programs.isolation import run_isolated
 
