@@ -181,10 +181,12 @@ def explore(lp: DenseProgram, tree: DenseTree, nodes: int) -> int:
         slot = _choose(lp, level)
         if slot < 0:
             slot = _round(lp, level)
+            if slot < 0:  # The node holds this point alone, which may differ from one that it offered before.
+                progress["level"] -= 1
+                return CANDIDATE
             if not was_offered:
                 progress["offered"] = 1
                 return CANDIDATE
-        if slot >= 0:
-            _branch(lp, tree, level, slot)
-        progress["level"] += 1 if slot >= 0 else -1
+        _branch(lp, tree, level, slot)
+        progress["level"] += 1
     return PAUSED
