@@ -7,6 +7,7 @@ import numpy as np
 from planner.core.method import Outcome
 from planner.kinds.model.linear import LinearModel
 from solvers.arrays import Floats
+from solvers.decimals import scale
 
 #: The limits of a small model: its terms, and the numbers in its table of solutions at any step.
 _MOST_TERMS, _MOST_CELLS = 2000, 1_500_000
@@ -38,6 +39,11 @@ def _points(model: LinearModel) -> Floats | None:
     return points
 
 
+def least_gain(gains: Floats) -> float:
+    """Return the least size of a gain that is not 0, or infinity."""
+    return float(np.abs(gains).min(initial=math.inf, where=gains != 0))
+
+
 def best_listed(model: LinearModel, gains: Floats, lower: Floats, upper: Floats) -> Outcome | None:
     """Return the best solution within these bounds of a model that ``is_small``."""
     points = model.memo["points"]
@@ -45,6 +51,11 @@ def best_listed(model: LinearModel, gains: Floats, lower: Floats, upper: Floats)
     for variable in np.flatnonzero((lower > model.lower) | (upper < model.upper)):
         values[(points[:, variable] < lower[variable]) | (points[:, variable] > upper[variable])] = -math.inf
     while len(values) and values[best := values.argmax()] > -math.inf:
+        # Beside a very large term, the totals in floats lose the small gains.
+        if (error := 1e-13 * (np.abs(gains) @ np.abs(points[best]))) > 1e-9 * least_gain(gains):
+            rivals = np.flatnonzero(values >= values[best] - error)
+            counts = points[rivals].astype(np.int64).astype(object)
+            best = rivals[(counts @ scale(gains).units.astype(object)).argmax()]
         if not model.broken_rows(points[best]):
             return Outcome(points[best].copy(), "optimal")
         values[best] = -math.inf

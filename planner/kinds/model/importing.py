@@ -116,8 +116,12 @@ def read_graph(graph: Any, settings: Mapping[str, Any]) -> tuple[GraphModel, lis
     if not isinstance(graph, nx.Graph):
         raise InputError(f'"graph" is a {type(graph).__name__}. Give a NetworkX graph.')
     edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
-    listed = [{"name": plain_label(tuple(key)), "from": key[0], "to": key[1]} for *key, _ in edges]
+    # Equal nodes may be written differently, as 1 and 1.0 are.
+    names = {node: str(node) for node in graph}
+    ends = [(names[tail], names[head], *key) for tail, head, *key, _ in edges]
+    listed = [{"name": plain_label(key), "from": key[0], "to": key[1]} for key in ends]
     if len({edge["name"] for edge in listed}) < len(listed):  # The names of nodes may hold hyphens.
         listed = [edge | {"name": f"{edge['name']} #{number}"} for number, edge in enumerate(listed, 1)]
-    document = {"directed": graph.is_directed(), "nodes": list(map(str, graph)), "edges": listed}
+    document = {"directed": graph.is_directed(), "nodes": list(names.values()), "edges": listed}
+    document |= {end: names[settings[end]] for end in ("source", "target") if settings[end] in graph}
     return GraphModel({**settings, **document}), [edge[-1] for edge in edges]

@@ -1,5 +1,6 @@
 """A mixed-integer program as plain numbers, and the check of a solution against it."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,13 +13,14 @@ from planner.kinds.model.base import Model, checked_table, checked_tables, one_o
 from solvers.arrays import Floats
 from solvers.decimals import FAITHFUL, decimal_text, exact, exact_dot
 
-#: Solvers take a bound of this size for none, and MPS files write one so.
-_INFINITE = 1e20
+#: MPS files write a bound of this size where there is none.
+_INFINITE = 1e30
 #: A number with more digits is the result of arithmetic in floats, such as a third.
 _TYPED_DIGITS = 12
 #: The share of the size of its terms by which a constraint may be passed, if it has such a number, or a
 #: continuous variable. Any other constraint holds exactly.
 _COMPUTED_TOLERANCE, _CONTINUOUS_TOLERANCE = 1e-12, 1e-9
+_SCALING_PASSES = 30
 _VARIABLE = {"lower": 0.0, "upper": None, "integer": False, "objective": 0.0}
 _CONSTRAINT = {"lower": None, "upper": None}
 
@@ -72,6 +74,19 @@ class LinearModel(Model):
         )
         self._has_decimals = self.by_row(self.factors % 1 != 0) > 0
 
+    @functools.cached_property
+    def units(self) -> Floats:
+        """For each variable, a power of two that is its likely size: 1 for an integer, and otherwise the size at which
+        its terms are like the other numbers in its rows. Tolerances are meant in these units."""
+        logs, units = np.log2(np.abs(self.factors)), np.zeros(len(self.variables))
+        limits = np.abs(np.nan_to_num([self.least, self.most], posinf=0, neginf=0)).max(axis=0, initial=0)
+        counts, uses = np.diff(self.starts) + (limits > 0), np.bincount(self.columns, minlength=len(units))
+        for _ in range(0 if self.is_integer.all() else _SCALING_PASSES):
+            totals = self.by_row(logs + units[self.columns]) + np.log2(limits + (limits == 0))
+            wanted = np.bincount(self.columns, totals[self.rows] / counts[self.rows] - logs, len(units))
+            units = wanted / np.maximum(uses, 1) * ~self.is_integer
+        return 2.0 ** np.rint(units)
+
     def by_row(self, terms: Any) -> Floats:
         """Add up a number for each term."""
         return np.bincount(self.rows, terms, len(self.constraints)).astype(float)
@@ -85,9 +100,8 @@ class LinearModel(Model):
 
     def broken_rows(self, solution: Floats, relaxed: bool = False) -> list[int]:
         totals = self.by_row(self.factors * solution[self.columns])
-        sizes = self.by_row(
-            np.abs(self.factors) * (np.abs(solution) + (~self.is_integer | relaxed))[self.columns]
-        )
+        amounts = np.abs(solution) + np.minimum(self.units, 1) * (~self.is_integer | relaxed)
+        sizes = self.by_row(np.abs(self.factors) * amounts[self.columns])
         excess = np.maximum(self.least - totals, totals - self.most)
         tolerances = np.maximum(self.tolerances, _CONTINUOUS_TOLERANCE * relaxed)
         is_broken = excess > tolerances * sizes

@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.core.contract import rules_of
 from planner.core.method import Method, Methods, Outcome
 from planner.core.problem import derived, known_means
 from planner.kinds.model import oracles
 from planner.kinds.model.enumeration import is_small
 from planner.kinds.model.graphs import GraphModel
 from planner.kinds.model.problem import ModelProblem
-from planner.kinds.model.search import program_of, relax, search
+from planner.kinds.model.programs import program_of
+from planner.kinds.model.search import is_negligible, relax, search
 from planner.kinds.programs import program_methods, variable_names
 from solvers.arrays import Flags, Floats
 from solvers.errors import NoPlanError
@@ -45,19 +47,26 @@ def _greedy(problem: ModelProblem, deadline: float) -> Outcome:
     return Outcome(solution)
 
 
+def _relaxation(problem: ModelProblem, deadline: float) -> tuple[Floats, float, float]:
+    """Return the best solution in fractions, its value, and the gain that rounding may hide."""
+    model = oracles.linear(problem.model, deadline)
+    try:
+        found = relax(model, _gains(problem), model.lower, model.upper, deadline)
+    except LimitError as error:  # Or a heuristic's plan would stand in for what is meant as a bound.
+        raise NoPlanError(str(error)) from None
+    if found is None:
+        raise model.infeasible()
+    return found[0], rules_of(problem).value(found[0]), found[1]
+
+
 def _relaxed(problem: ModelProblem, deadline: float) -> Outcome:
     if isinstance(problem.model, GraphModel) and problem.model.structure != "matching":
         solution = _exact(problem, deadline).choice  # These polytopes have whole vertices.
-    else:
-        model = oracles.linear(problem.model, deadline)
-        try:
-            found = relax(model, _gains(problem), model.lower, model.upper, deadline)
-        except LimitError as error:  # Or a heuristic's plan would stand in for what is meant as a bound.
-            raise NoPlanError(str(error)) from None
-        if found is None:
-            raise model.infeasible()
-        solution = found
-    return Outcome(solution, "relaxed", float(_gains(problem) @ solution) + problem.model.constant)
+        return Outcome(solution, "relaxed", rules_of(problem).value(solution))
+    solution, value, gap = _relaxation(problem, deadline)
+    if is_negligible(gap, oracles.linear(problem.model), _gains(problem), solution):
+        return Outcome(solution, "relaxed", value)
+    return Outcome(solution, "relaxed", value + gap, stopped="rounding", restricted=True)
 
 
 def _bound(problem: ModelProblem) -> float:
@@ -67,11 +76,12 @@ def _bound(problem: ModelProblem) -> float:
         return float(np.maximum(gains, 0).sum()) * (1 + 1e-12) + model.constant
     model = oracles.linear(model)
     if is_small(model):
-        return float(gains @ _exact(problem, math.inf).choice) + model.constant
+        return rules_of(problem).value(_exact(problem, math.inf).choice)
     ceiling = float(gains @ np.select([gains > 0, gains < 0], [model.upper, model.lower])) + model.constant
     with contextlib.suppress(NoPlanError):
-        relaxed = _relaxed(problem, time.monotonic() + (_BOUND_SECONDS if ceiling < math.inf else math.inf))
-        return ceiling if relaxed.bound is None else relaxed.bound
+        seconds = _BOUND_SECONDS if ceiling < math.inf else math.inf
+        _, value, gap = _relaxation(problem, time.monotonic() + seconds)
+        return value + gap
     return ceiling
 
 

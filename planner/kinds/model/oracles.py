@@ -14,7 +14,8 @@ from planner.kinds.model.coverage import MOST_ENUMERATED, Coverage, as_coverage
 from planner.kinds.model.enumeration import is_small
 from planner.kinds.model.graphs import GraphModel
 from planner.kinds.model.linear import LinearModel
-from planner.kinds.model.search import TOLERANCE, check_bounded, search, suits_cp_sat
+from planner.kinds.model.programs import suits_cp_sat
+from planner.kinds.model.search import TOLERANCE, check_bounded, search
 from solvers.arrays import Flags, Floats, Ints
 from solvers.decimals import exact_dot
 from solvers.programs.cpsat import load_cpsat, solve_cpsat

@@ -1,5 +1,6 @@
 """Solve a linear model on any back end, and keep only solutions that pass the model's own check."""
 
+import copy
 import math
 import time
 
@@ -7,92 +8,65 @@ import numpy as np
 
 from planner.core.errors import InputError, listed
 from planner.core.method import Outcome
-from planner.kinds.model.enumeration import best_listed, is_small
+from planner.kinds.model.enumeration import best_listed, is_small, least_gain
 from planner.kinds.model.linear import LinearModel
-from solvers.arrays import Floats
-from solvers.decimals import scale_quickly, survives_rounding
-from solvers.errors import NoPlanError, RefusedError
+from planner.kinds.model.programs import ask
+from solvers.arrays import Flags, Floats
 from solvers.programs.cpsat import solve_cpsat
 from solvers.programs.highs import solve_highs
-from solvers.programs.isolation import run_isolated
 from solvers.programs.limits import LimitError
-from solvers.programs.program import Backend, Box, Claim, Program, Rows
+from solvers.programs.program import Backend
 from solvers.rounding import Limit
 
 #: Solvers that work in floats keep constraints, whole numbers and optimality within this.
 TOLERANCE = 1e-6
+#: The share of that which a proof by CP-SAT may leave open, as its plan has no note of a tolerance.
+_CP_SAT_SHARE = 1e-3
 #: The most times that a back end is asked again, after answers that held only within its tolerance.
 _MOST_BOXES = 500
 #: The time past the deadline in which the last answer's continuous variables are still solved for.
 _POLISH_SECONDS = 1.0
-#: CP-SAT's rows are scaled to whole numbers whose totals stay below this.
-_ROOM = 2.0**52
 
 
-def program_of(model: LinearModel, gains: Floats, factors: Floats, least: Floats, most: Floats) -> Program:
-    """Return the program with the model's variables, and these numbers in its rows."""
-    program, is_equal = Program(), least == most
-    program.add_variables(len(gains), 0, gains)
-    program.lower, program.upper, program.continuous = model.lower, model.upper, ~model.is_integer
-    for name, sign, limits in (("equal", 1, most), ("most", 1, most), ("least", -1, least)):
-        if (kept := np.isfinite(limits) & (is_equal == (name == "equal"))).any():
-            terms = kept[model.rows]
-            rows = (np.cumsum(kept) - 1)[model.rows[terms]]
-            block = rows, model.columns[terms], sign * factors[terms], sign * limits[kept]
-            program.constraints.append(Rows(name, *block, name == "equal"))
-    return program
+def relax(
+    model: LinearModel, gains: Floats, lower: Floats, upper: Floats, deadline: float
+) -> tuple[Floats, float] | None:
+    """Return the best solution in fractions and the gain that rounding may hide, or ``None`` if there is none."""
+    found: tuple[Floats, float] | None = None
+    while (claim := ask(solve_highs, model, gains, lower, upper, deadline, relaxed=True)).finished:
+        if claim.point is None:
+            return found
+        point = np.clip(claim.point, lower, upper).astype(float) + 0.0
+        if found and gains @ point < gains @ found[0]:
+            return found
+        found = point, claim.gap
+        if not (box := _narrowed(gains, *found, lower, upper, False)):
+            return found
+        lower, upper = box
+    raise LimitError("time" if time.monotonic() > deadline - 1 else "rounding")
 
 
-def _conditioned(model: LinearModel, gains: Floats) -> Program:
-    """Scale each row by a power of two, so that its numbers lie about 1, where tolerances are meant."""
-    middles = model.by_row(np.log2(np.abs(model.factors))) / np.maximum(np.diff(model.starts), 1)
-    scales = 2.0 ** -np.rint(middles)
-    return program_of(
-        model, gains, model.factors * scales[model.rows], model.least * scales, model.most * scales
-    )
+def is_negligible(gap: float, model: LinearModel, gains: Floats, solution: Floats) -> bool:
+    """Say whether a gap is within the tolerance of the solution's value or, if that is less, of the least gain."""
+    return gap <= TOLERANCE * max(abs(float(gains @ solution) + model.constant), least_gain(gains))
 
 
-def suits_cp_sat(model: LinearModel) -> bool:
-    return bool(model.is_integer.all() and np.maximum(-model.lower, model.upper).max() < 2**31)
+def _narrowed(
+    gains: Floats, known: Floats, gap: float, lower: Floats, upper: Floats, is_integer: Flags | bool
+) -> tuple[Floats, Floats] | None:
+    """Return the bounds of the solutions that could beat a ``known`` one, if they are worth another solve.
 
-
-def _in_integers(model: LinearModel, gains: Floats) -> Program:
-    """Scale each row to whole numbers. A row that must be rounded is widened, so that it loses no solution."""
-    if not suits_cp_sat(model):
-        raise RefusedError('CP-SAT needs every variable to be an integer with bounds. Use method "exact".')
-    factors, least, most = model.factors.copy(), model.least.copy(), model.most.copy()
-    sizes = np.maximum(-model.lower, model.upper)[model.columns] + 1
-    for row, reach in enumerate(model.by_row(np.abs(factors) * sizes).tolist()):
-        terms, ends = model.terms_of(row), np.array([least[row], most[row]])
-        ends[(ends * (-1, 1)) > reach] *= math.inf
-        ends = np.where(np.isfinite(ends), np.clip(ends, -2 * reach - 1, 2 * reach + 1), ends)
-        scaled = scale_quickly(np.append(factors[terms], ends[np.isfinite(ends)]))
-        if scaled is None or model.tolerances[row] or scaled.factor * reach > _ROOM:
-            factor = _ROOM / 4 / (reach or 1)
-            slack = np.ceil(sizes[terms].sum() + model.tolerances[row] * _ROOM)
-        else:
-            factor, slack = scaled.factor, 0
-        factors[terms] = np.rint(factors[terms] * factor)
-        least[row], most[row] = np.rint(ends * factor) + np.array([-slack, slack])
-    return program_of(model, gains, factors.astype(np.int64), least, most)
-
-
-def _ask(backend: Backend, program: Program, lower: Floats, upper: Floats, deadline: float) -> Claim:
-    if backend is solve_cpsat:
-        lower, upper = lower.astype(np.int64), upper.astype(np.int64)
-    return run_isolated(backend, program, Box(lower, upper, program.budgets, deadline), deadline=deadline)
-
-
-def relax(model: LinearModel, gains: Floats, lower: Floats, upper: Floats, deadline: float) -> Floats | None:
-    """Return the best solution in fractions, or ``None`` if there is none."""
-    program = _conditioned(model, gains)
-    program.continuous = np.ones(len(gains), bool)
-    claim = _ask(solve_highs, program, lower, upper, deadline)
-    if not claim.finished:
-        raise (
-            LimitError("time") if time.monotonic() > deadline else NoPlanError("HiGHS gave up on the model.")
-        )
-    return None if claim.point is None else np.clip(claim.point, lower, upper).astype(float) + 0.0
+    Beside a very large gain or penalty a back end cannot see the small gains. Narrow bounds take its weight away.
+    """
+    if gap <= TOLERANCE * least_gain(gains):
+        return None
+    best_ends = np.select([gains > 0, gains < 0], [upper, lower], known)
+    if (loss := max(float(gains @ (best_ends - known)), 0.0)) == math.inf:
+        return None
+    reach = np.divide(loss * (1 + 1e-9), np.abs(gains), np.full(len(gains), math.inf), where=gains != 0)
+    reach = np.where(is_integer, np.floor(reach), reach)
+    low, high = np.maximum(lower, best_ends - reach), np.minimum(upper, best_ends + reach)
+    return (low, high) if (high - low < (upper - lower) / 2).any() else None
 
 
 def check_bounded(model: LinearModel, deadline: float) -> None:
@@ -100,12 +74,12 @@ def check_bounded(model: LinearModel, deadline: float) -> None:
     is_open = np.where(model.objective > 0, model.upper, model.lower)[model.objective != 0]
     if np.isfinite(is_open).all():
         return
-    least, most = (np.where(np.isfinite(ends), 0.0, ends) for ends in (model.least, model.most))
-    directions = program_of(model, model.objective, model.factors, least, most)
-    directions.continuous = np.ones(len(model.variables), bool)
-    ray = _ask(
-        solve_highs, directions, -1.0 * np.isinf(model.lower), 1.0 * np.isinf(model.upper), deadline
-    ).point
+    directions = copy.copy(model)
+    directions.least, directions.most = (
+        np.where(np.isfinite(ends), 0.0, ends) for ends in (model.least, model.most)
+    )
+    ends = -model.units * np.isinf(model.lower), model.units * np.isinf(model.upper)
+    ray = found[0] if (found := relax(directions, model.objective, *ends, deadline)) else None
     if ray is None or model.objective @ ray <= 1e-9 * (np.abs(model.objective) @ np.abs(ray)):
         return
     if search(model, 0 * model.objective, model.lower, model.upper, deadline):
@@ -133,7 +107,6 @@ def search(
     if backend is None and is_small(model):
         return best_listed(model, gains, lower, upper)
     backend = backend or solve_highs
-    program = _in_integers(model, gains) if backend is solve_cpsat else _conditioned(model, gains)
     # ``bound`` covers the boxes that are done with. Each of the others has a ceiling of its own.
     best, value, bound = None, -math.inf, -math.inf
     boxes = [(lower, upper, math.inf)] if (lower <= upper).all() else []
@@ -143,7 +116,7 @@ def search(
             break
         lower, upper, ceiling = boxes[-1]
         try:
-            claim = _ask(backend, program, lower, upper, deadline)
+            claim = ask(backend, model, gains, lower, upper, deadline)
             point = None if claim.point is None else claim.point.astype(float)
             solution = None if point is None else _rounded(model, gains, point, lower, upper, deadline)
         except LimitError as error:
@@ -161,6 +134,10 @@ def search(
         ceiling = min(ceiling, claimed + claim.gap)
         if broken or claimed - gains @ solution > TOLERANCE * _size(gains, point):
             boxes += [(*part, ceiling) for part in _split(model, point, solution, broken, lower, upper)]
+        elif claim.finished and (
+            box := _narrowed(gains, solution, claim.gap, lower, upper, model.is_integer)
+        ):
+            boxes.append((*box, ceiling))
         else:
             bound = max(bound, ceiling)
     ceilings = [box[2] for box in boxes if box[2] > value]
@@ -169,9 +146,13 @@ def search(
         if stopped:
             raise LimitError(stopped)
         return None
-    if not stopped and (backend is not solve_cpsat or survives_rounding(bound - value, _size(gains, best))):
+    # Terms that cancel leave their rounding in the totals that were compared.
+    gap = bound - value + 1e-15 * _size(gains, best)
+    if not stopped and is_negligible(
+        gap / (_CP_SAT_SHARE if backend is solve_cpsat else 1), model, gains, best
+    ):
         return Outcome(best, "optimal")
-    known = bound + model.constant if math.isfinite(bound) else None
+    known = value + model.constant + gap if math.isfinite(bound) else None
     return Outcome(best, "feasible", known, stopped=stopped or "rounding")
 
 
@@ -188,7 +169,7 @@ def _rounded(
         return solution
     lower, upper = (np.where(model.is_integer, solution, ends) for ends in (lower, upper))
     polished = relax(model, gains, lower, upper, deadline + _POLISH_SECONDS)
-    return solution if polished is None else polished
+    return solution if polished is None else polished[0]
 
 
 def _split(

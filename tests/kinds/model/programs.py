@@ -27,6 +27,28 @@ def typed(number):
     return Fraction(repr(float(number)))
 
 
+def badly_scaled(seed):
+    """Return a knapsack with overtime and a bonus, whose numbers differ by up to 1e20, and its best value."""
+    rng, model = np.random.default_rng(seed), pulp.LpProblem("overtime", pulp.LpMaximize)
+    weights = rng.integers(1, 20, rng.integers(3, 8))
+    means = (rng.integers(1, 100, len(weights)) * 10.0 ** rng.choice([-8, -2, 2])).round(8)
+    unit, penalty, bonus = (
+        10.0 ** rng.choice([-8, 0, 9]),
+        10.0 ** rng.choice([-2, 6, 12]),
+        rng.choice([0, 1e12]),
+    )
+    take = [model.add_variable(f"x{item}", cat="Binary") for item in range(len(weights))]
+    overtime, wins = model.add_variable("overtime", 0), model.add_variable("wins", cat="Binary")
+    model += float(bonus) * wins - float(penalty / unit) * overtime
+    model += pulp.lpDot((weights * unit).tolist(), take) <= float(weights.sum() // 2 * unit) + overtime
+    model += wins + take[0] <= 1
+    best = max(
+        means @ point - penalty * max(weights @ point - weights.sum() // 2, 0) + bonus * (1 - point[0])
+        for point in itertools.product((0, 1), repeat=len(weights))
+    )
+    return planner.ModelProblem(model, take, means=means), best
+
+
 def random_program(seed):
     """Return a problem with general integers of either sign, and its feasible arms, each with its best value."""
     rng = np.random.default_rng(seed)

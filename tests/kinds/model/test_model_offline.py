@@ -10,7 +10,7 @@ import pytest
 
 import planner
 from planner import ModelProblem
-from tests.kinds.model.programs import MEANS, random_program, team, typed
+from tests.kinds.model.programs import MEANS, badly_scaled, random_program, team, typed
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:pulp")
 
@@ -135,6 +135,20 @@ def test_a_fee_behind_a_big_m_is_paid_and_the_plan_names_its_tolerance():
     assert planner.solve(problem.replace(means=[0.6])).plan == {"run": 0}
     with pytest.raises(planner.InputError, match="CP-SAT needs"):
         planner.solve(problem, "cp-sat")
+
+
+@pytest.mark.slow
+def test_small_gains_count_beside_huge_penalties_and_in_any_unit():
+    for seed in range(40):
+        problem, best = badly_scaled(seed)
+        plan = planner.solve(problem)
+        assert (plan.status, plan.value) == ("optimal", pytest.approx(best, rel=1e-6, abs=0)), seed
+        assert planner.solve(problem, "greedy").bound >= best * (1 - 1e-15), seed
+
+
+def test_a_node_is_the_same_however_its_number_is_written():
+    graph = nx.Graph([(1, 2, {"weight": 0.5}), (2.0, 3, {"weight": 0.25})])
+    assert planner.solve(ModelProblem.from_graph(graph, "path", source=1.0, target=3)).value == -0.75
 
 
 def test_the_users_model_is_copied_and_never_changed():
