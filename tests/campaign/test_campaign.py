@@ -58,19 +58,22 @@ def test_a_version_1_campaign_keeps_its_rule_through_a_change_until_the_policy_i
     assert (change["old"].partition("@")[0], change["new"]) == ("smoothed-kl+lp+brisk", "brisk-kl")
 
 
-@pytest.mark.parametrize("kind", sorted(path.stem for path in FIXTURES.with_name("version2").glob("*.db")))
-def test_a_version_2_campaign_opens_whole_and_goes_on(kind, tmp_path):
-    """Each has a history, changes, an amendment, a refund, a missing result and a round that is partly told."""
-    folder = FIXTURES.with_name("version2")
-    campaign = Campaign(shutil.copy(folder / f"{kind}.db", tmp_path))
-    stored, status = json.loads((folder / "expected.json").read_text())[kind], campaign.status()
+@pytest.mark.parametrize(
+    "path",
+    sorted(FIXTURES.parent.glob("version[2-9]/*.db")),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_a_campaign_of_a_later_version_opens_whole_and_goes_on(path, tmp_path):
+    """Each has a history, changes, an amendment, a refund and open rounds."""
+    campaign = Campaign(shutil.copy(path, tmp_path))
+    stored, status = json.loads(path.with_name("expected.json").read_text())[path.stem], campaign.status()
     assert {key: status[key] for key in stored["status"]} == stored["status"]
     assert [[row[key] for key in ("arm", "payment", "state")] for row in ledger(campaign)] == stored["ledger"]
     assert campaign.explain()["asked"]
     campaign.cancel(status["open_rounds"])
     assert campaign.status()["spend"] == stored["spend_after_cancelling"]
     for expected in stored["decisions"]:
-        decision = campaign.ask()
+        decision = campaign.ask(**context(campaign.problem, "auto", campaign.status()["rounds"]))
         assert (decision.names, decision.payments) == (expected["arms"], pytest.approx(expected["payments"]))
         campaign.tell(decision, *results(campaign.problem, decision))
 
