@@ -37,7 +37,9 @@ def _for_fractions(model: Model) -> Whole:
         finer = capacity.denominator
         if row.weights.dtype != object:
             finer = min(finer, max(INTEGER_ROOM // (reach + 1), 1))
-        rows.append(Row(row.weights * finer, math.floor(min(capacity, reach + error + 1) * finer), row.arm))
+        rows.append(
+            Row(row.weights * finer, math.floor(min(capacity, Fraction(reach + error + 1)) * finer), row.arm)
+        )
         factors.append(factor * finer)
         errors.append(error * finer)
     return whole._replace(

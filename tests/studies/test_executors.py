@@ -70,8 +70,9 @@ def test_a_stopped_study_goes_on_to_the_same_rows(one_process, spawn, tmp_path, 
 def test_a_study_goes_on_after_a_full_disk(one_process, spawn, tmp_path):
     import resource
 
+    # An empty store takes about 40 kB, and the full one 150 kB.
     process = spawn(
-        *COMMAND, "--jobs", 1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (45_000, 45_000))
+        *COMMAND, "--jobs", 1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000))
     )
     assert "Free some space" in process.communicate()[1]
     assert planner.study(tmp_path / "study.toml", tmp_path / "out", jobs=1).reused > 0

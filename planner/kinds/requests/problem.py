@@ -250,7 +250,7 @@ class RequestProblem(Problem):
         return self._request_names or tuple(map(str, range(self.request_count)))
 
     def request_name(self, row: int) -> str:
-        """Return one request's name, without making up a name for every other."""
+        """Return the name of the request in this ``row``, without making up a name for every other."""
         return self._request_names[row] if self._request_names else str(row)
 
     @property

@@ -106,4 +106,4 @@ class RemainingProgram:
 
     def earned_by_period(self) -> Floats:
         """Return what each period earns in the program that was solved last."""
-        return np.bincount(self._periods, self._lp.point[: self._lp.items] * self._means)
+        return np.bincount(self._periods, self._lp.point[: self._lp.items] * self._means).astype(float)

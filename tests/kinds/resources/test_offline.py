@@ -109,7 +109,7 @@ def test_a_relaxation_that_is_cut_short_gives_a_feasible_plan_and_a_bound():
     problem = planner.generate("resources", arms=120, resources=60, rounds=50)
     cut_short, whole = planner.solve(problem, "lp", time_limit=0), planner.solve(problem.replace(), "lp")
     assert "time limit" in cut_short.notes[-1]
-    assert not planner.verify(problem, cut_short).violations
+    assert not planner.verify(problem, cut_short, optimum=False).violations
     assert cut_short.value < whole.value <= cut_short.bound
 
 
