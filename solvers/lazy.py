@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable
 
-from solvers.sources import read
+from solvers.source_fingerprints import read
 
 
 def public_names(

@@ -19,9 +19,9 @@ from numba.core import caching as numba_caching
 from numba.core import cgutils, codegen, compiler, serialize
 from numba.core.runtime import rtsys
 
-from solvers import caching, references
+from solvers import caching, struct_pointers
 from solvers.compiling import Kernel, LentGenerator, copied
-from solvers.sources import source_key
+from solvers.source_fingerprints import source_key
 
 
 def dispatcher(kernel: Kernel, from_python: bool) -> Any:
@@ -160,7 +160,7 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         members = zip(arguments, cgutils.unpack_tuple(builder, given[1]), strict=True)
-        values = [references.by_value(context, builder, kind, value) for kind, value in members]
+        values = [struct_pointers.by_value(context, builder, kind, value) for kind, value in members]
         form = ir.FunctionType(context.get_value_type(types.boolean), [value.type for value in values])
         return builder.call(builder.inttoptr(given[0], form.as_pointer()), values)
 

@@ -10,7 +10,7 @@ from planner.core.labels import Places, name_key, plain_name
 from planner.core.notices import warn_in_result
 from planner.learning.decisions import OPEN
 from planner.learning.feedback_form import FeedbackForm, Report
-from planner.logs.words import REWARD_WORDS
+from planner.logs.cell_values import REWARD_WORDS
 from planner.tables.columns import Column
 from planner.tables.decoding import FilePath
 from planner.tables.reading import Table, read_table

@@ -10,7 +10,7 @@ import planner
 from planner.cli import audit, campaign, export, fit, frontier, listing, ratio, simulate, solve, study, verify
 from planner.cli.help import CommandList
 from planner.cli.interrupts import ending_at_ctrl_c
-from planner.cli.repeats import Command
+from planner.cli.repeated_flags import Command
 from planner.cli.shared import complain
 from planner.core.errors import PlannerError
 

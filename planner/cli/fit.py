@@ -4,7 +4,7 @@ import sys
 from typing import Annotated, Any
 
 import planner
-from planner.cli.repeats import repeat_warning
+from planner.cli.repeated_flags import repeat_warning
 from planner.cli.shared import Reply, argument, check_output, command, option, plain_number
 from planner.core.notices import warn_in_result
 

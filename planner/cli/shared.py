@@ -13,7 +13,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from planner.cli.repeats import REPEATS, repeat_warning
+from planner.cli.repeated_flags import REPEATS, repeat_warning
 from planner.core.errors import InputError, quoted
 from planner.core.notices import collecting_notes, warn_in_result
 

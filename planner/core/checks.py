@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.amounts import ExactAmount
 from planner.core.containers import as_array, is_missing, is_sparse, widened
 from planner.core.errors import CellError, InputError, quoted
+from planner.core.exact_budget import ExactAmount
 from solvers.arrays import Flags, Floats
 
 #: Sizes past these could overflow a float when multiplied or divided.

@@ -17,11 +17,11 @@ from planner.core.labels import per_arm
 from planner.core.plan import Plan
 from planner.core.problem import Problem, known_means
 from solvers.arrays import Floats
+from solvers.box_branching import Limit
 from solvers.decimals import survives_rounding
 from solvers.errors import NoPlanError, RefusedError
 from solvers.knapsacks.exact import pack
 from solvers.programs.limits import LimitError
-from solvers.rounding import Limit
 
 #: Before an outside solver starts, ``exact`` has a tenth of the time limit, within these seconds.
 _FIRST_ATTEMPT_SECONDS = 0.1, 1.0

@@ -6,8 +6,8 @@ from typing import Any
 
 from planner.core.errors import quoted
 from planner.core.labels import name_key
+from planner.logs.cell_values import BLANKS
 from planner.logs.roles import Roles
-from planner.logs.words import BLANKS
 from planner.tables.columns import Column
 from planner.tables.headers import unit_of
 from planner.tables.numerals import is_number, split_numeral

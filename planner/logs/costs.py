@@ -7,9 +7,9 @@ import numpy as np
 
 from planner.core.errors import InputError, quoted, unknown
 from planner.core.notices import warn
+from planner.logs.cell_values import BLANKS
 from planner.logs.roles import Roles
 from planner.logs.weights import Weights
-from planner.logs.words import BLANKS
 from planner.tables.columns import Column
 from planner.tables.headers import header_key
 from solvers.arrays import Floats, Ints

@@ -16,6 +16,7 @@ from planner.files.problems import build
 from planner.files.settings import COMMON_KEYS, arm_columns, choose_kind
 from planner.kinds import problem_class
 from planner.logs.arm_columns import copied_columns
+from planner.logs.cell_values import BLANKS
 from planner.logs.costs import check_spread, logged_costs, resource_columns, resource_headers
 from planner.logs.demand import demand_shares, slot_numbers
 from planner.logs.fitted import Estimate, Fit, with_intervals
@@ -24,7 +25,6 @@ from planner.logs.roles import Roles
 from planner.logs.shapes import Events, Shape, demand_events, event_weights, reward_events, unread_counts
 from planner.logs.side_tables import cost_matrix, join_arm_table
 from planner.logs.weights import read_counts
-from planner.logs.words import BLANKS
 from planner.tables.ignored import ignoring
 from planner.tables.times import read_times, slot_seconds, time_text
 from planner.tables.unread import EVERY_MEANING

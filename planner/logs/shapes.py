@@ -11,10 +11,10 @@ from planner.core import checks
 from planner.core.errors import InputError, counted, listed, quoted
 from planner.core.labels import name_key
 from planner.core.notices import warn
+from planner.logs.cell_values import BLANKS, REWARD_WORDS, commonest, word_of, words_of
 from planner.logs.roles import Roles, may_be_pay
 from planner.logs.weights import Weights, read_counts
 from planner.logs.wide import arm_columns, without_text_columns
-from planner.logs.words import BLANKS, REWARD_WORDS, commonest, word_of, words_of
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, speaks_of_demand, spellings
 from planner.tables.numerals import is_number

@@ -8,8 +8,8 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.errors import InputError
+from planner.logs.cell_values import BLANKS
 from planner.logs.fitted import Estimate
-from planner.logs.words import BLANKS
 from planner.tables.columns import Column
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact_dot

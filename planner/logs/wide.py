@@ -6,8 +6,8 @@ import numpy as np
 
 from planner.core.errors import InputError, listed, quoted
 from planner.core.notices import warn
+from planner.logs.cell_values import BLANKS, word_of, words_of
 from planner.logs.roles import Roles
-from planner.logs.words import BLANKS, word_of, words_of
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, speaks_of_an_id, spellings
 from planner.tables.numerals import is_number

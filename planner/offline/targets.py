@@ -7,9 +7,9 @@ from fractions import Fraction
 from typing import Any
 
 from planner.core import checks
-from planner.core.amounts import as_budget
 from planner.core.contract import Choice, rules_of
 from planner.core.errors import InfeasibleError, InputError, PlannerError, quoted
+from planner.core.exact_budget import as_budget
 from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.core.wording import number

@@ -15,7 +15,7 @@ from planner.core.labels import Labelled, Places, in_order, name_key, some_arms
 from planner.core.problem import Problem
 from planner.files.arms import arms_from_table
 from planner.files.problems import is_table
-from planner.learning.differences import unknowable_columns
+from planner.learning.problem_diff import unknowable_columns
 
 
 class ArmList:

@@ -17,8 +17,8 @@ from planner.files.matrices import read_matrix
 from planner.files.problems import is_table, load
 from planner.kinds import kind_of
 from planner.learning.abilities import Changes, Edits, required
-from planner.learning.differences import difference, differences, unknowable_columns
 from planner.learning.policy import Policy
+from planner.learning.problem_diff import difference, differences, unknowable_columns
 from planner.learning.reward_checks import logged_rewards
 from planner.online.arm_changes import ArmList
 from planner.online.live_run import LiveRun, RunChange

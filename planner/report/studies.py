@@ -95,7 +95,7 @@ def arms_table(experiment: dict[str, Any]) -> Rows:
 
 
 def conditions(experiment: dict[str, Any]) -> list[str]:
-    """Say how an experiment's world differs from the plain one."""
+    """Say how an experiment's conditions differ from the plain ones."""
     given, lines = experiment.get("conditions", {}), []
     if changes := given.get("changes"):
         lines.append(f"The means undergo {counted(len(changes), 'change')}, which the benchmark knows of.")

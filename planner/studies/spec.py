@@ -18,7 +18,7 @@ from planner.files.problems import load
 from planner.offline.instances import checked_family, family_name, generate
 from planner.online.conditions import Conditions, checked_conditions
 from planner.online.simulation import MOST_RUNS
-from planner.studies.keys import fingerprint, makeup_of
+from planner.studies.fingerprints import fingerprint, makeup_of
 from planner.studies.subjects import Subject, read_subjects
 
 #: The version of the study file format.

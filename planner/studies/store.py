@@ -12,7 +12,7 @@ from planner.core.errors import InputError, quoted
 from planner.online.conditions import Conditions
 from planner.storage.databases import Database, Format
 from planner.studies.cells import Cell
-from planner.studies.keys import fingerprint
+from planner.studies.fingerprints import fingerprint
 from planner.studies.spec import Experiment
 
 FORMAT = Format(

@@ -12,7 +12,7 @@ from planner.kinds import kind_named
 from planner.kinds.kind import Kind
 from planner.learning.policy import Policy
 from planner.online.simulation import policies_by_label
-from planner.studies.keys import fingerprint, makeup_of, source_of
+from planner.studies.fingerprints import fingerprint, makeup_of, source_of
 
 MOST_SUBJECTS = 50
 #: In format 1, a policy's key covers these options whether or not its parts have them.

@@ -15,9 +15,9 @@ from solvers.assignments.auction import auction, first_ceiling
 from solvers.assignments.model import NoPlacementError, Placement
 from solvers.assignments.monge import place_by_sorting
 from solvers.assignments.paths import Clock, chunks, from_sortable_bits, sortable_bits
+from solvers.box_branching import Limit
 from solvers.compiling import inlined, kernel
 from solvers.programs.limits import LimitError
-from solvers.rounding import Limit
 
 #: The bids allowed for each play, on average. Bidding is quick at first, and can then crawl.
 _BIDS = 2

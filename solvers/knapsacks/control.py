@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from solvers.arrays import Ints
+from solvers.box_branching import Limit
 from solvers.knapsacks.workspace import Workspace, enlarged
-from solvers.rounding import Limit
 
 #: States visited between looks at the clock and at Ctrl-C.
 CHUNK = 1_000_000

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from solvers.arrays import Ints
+from solvers.box_branching import Answer, Limit
 from solvers.decimals import INTEGER_ROOM, Scaled, scale, survives_rounding
 from solvers.errors import RefusedError
 from solvers.knapsacks.checks import extremes
@@ -21,7 +22,6 @@ from solvers.knapsacks.greedy import Ranked
 from solvers.knapsacks.rounded import dot, search_rounded
 from solvers.knapsacks.stages import search
 from solvers.knapsacks.workspace import IntegerKnapsack
-from solvers.rounding import Answer, Limit
 
 #: The most bytes that one solve may hold.
 MEMORY_CAP = 2 * 2**30

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Ints
+from solvers.box_branching import Answer, search_boxes
 from solvers.decimals import INTEGER_ROOM, ROUNDING_TOLERANCE, divide_up, survives_rounding
 from solvers.errors import RefusedError
 from solvers.knapsacks.stages import search
 from solvers.knapsacks.workspace import IntegerKnapsack
-from solvers.rounding import Answer, search_boxes
 
 #: The share of the relaxation that a hard search may give up. Two searches do, and a plan may be worth half of it.
 _RELATIVE_TOLERANCE = ROUNDING_TOLERANCE / 5

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Ints
+from solvers.box_branching import Answer
 from solvers.compiling import interpreted
 from solvers.decimals import INTEGER_ROOM
 from solvers.knapsacks import cardinality
@@ -26,7 +27,6 @@ from solvers.knapsacks.meet_in_the_middle import MOST_ITEMS, MeetInTheMiddle
 from solvers.knapsacks.presolve import Presolved, presolve
 from solvers.knapsacks.relaxation import BASE, ROWS, USABLE, BreakSolution, gather, relax, table_for
 from solvers.knapsacks.workspace import IntegerKnapsack
-from solvers.rounding import Answer
 
 #: The slices of work that the search gets before anything else is tried.
 _FIRST_SLICES = (500, 2000, 8000)

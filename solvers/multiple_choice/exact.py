@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Ints
+from solvers.box_branching import Limit
 from solvers.decimals import INTEGER_ROOM, survives_rounding
 from solvers.multiple_choice import lp_relaxation
 from solvers.multiple_choice.model import FLOAT_ERROR, Found, Model, Row, Whole, unrounded_model, whole_model
 from solvers.multiple_choice.multidimensional import best_of_several
 from solvers.multiple_choice.one_capacity import best_single
-from solvers.rounding import Limit
 from solvers.totals import exact_total
 
 #: The most pairs that are searched with Python's integers.

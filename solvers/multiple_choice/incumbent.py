@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from solvers.arrays import Ints
+from solvers.box_branching import Limit
 from solvers.multiple_choice.model import Found, Model
-from solvers.rounding import Limit
 
 
 class Incumbent:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Flags, Floats, Ints
+from solvers.box_branching import Limit
 from solvers.compiling import Function, interpreted_throughout, worth_compiling
 from solvers.decimals import INTEGER_ROOM, scale, scale_quickly
-from solvers.rounding import Limit
 from solvers.totals import total
 
 #: Floats, int64, or Python's integers.

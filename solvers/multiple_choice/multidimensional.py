@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.box_branching import Limit
 from solvers.decimals import ROUNDING_TOLERANCE
 from solvers.multiple_choice import lagrangian, load_branching, lp_relaxation
 from solvers.multiple_choice.cpsat import search_open_pairs
@@ -20,7 +21,6 @@ from solvers.multiple_choice.incumbent import Incumbent
 from solvers.multiple_choice.model import NO_PLAN, Found, Model
 from solvers.multiple_choice.one_capacity import best_single
 from solvers.programs.limits import LimitError
-from solvers.rounding import Limit
 
 #: A problem with at most this many plans is enumerated, with no relaxation.
 _FEW_PLANS = 5000

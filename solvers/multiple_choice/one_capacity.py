@@ -5,12 +5,12 @@ import time
 import numpy as np
 
 from solvers.arrays import Flags, Floats, Ints
+from solvers.box_branching import Limit
 from solvers.decimals import ROUNDING_TOLERANCE
 from solvers.multiple_choice import upper_bounds
 from solvers.multiple_choice.expanding_core import FINISHED, FULL, Core, StateSearch
 from solvers.multiple_choice.model import FLOAT_ERROR, NO_PLAN, Found, Numbers
 from solvers.multiple_choice.one_capacity_lp import Losses, Relaxed, losses_of, relax
-from solvers.rounding import Limit
 
 #: States merged in the first turn of a search, and at most between two looks at the clock.
 _FIRST_WORK, _MOST_WORK = 2**12, 2**23

@@ -7,11 +7,11 @@ from fractions import Fraction
 import numpy as np
 
 from solvers.arrays import Floats, Ints
+from solvers.box_branching import Answer, Limit, search_boxes
 from solvers.decimals import exact, exact_dot
 from solvers.programs.isolation import run_isolated
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Box, Program
-from solvers.rounding import Answer, Limit, search_boxes
 
 #: Shares of the budgets held back, in turn, until a back end's point really fits.
 _MARGINS = (1e-12, 1e-9, 1e-6, 1e-3)

@@ -1,7 +1,7 @@
 """How a search says that a limit stopped it before it had anything to hand in."""
 
+from solvers.box_branching import Limit
 from solvers.errors import NoPlanError
-from solvers.rounding import Limit
 
 
 class LimitError(NoPlanError):

@@ -6,17 +6,17 @@ from fractions import Fraction
 
 import numpy as np
 
+from solvers.box_branching import Answer
 from solvers.knapsacks.exact import MEMORY_CAP, pack
 from solvers.programs.limits import LimitError
 from solvers.resources import heuristics, linear
+from solvers.resources.alternating_search import AlternatingSearch
 from solvers.resources.exact_simplex import solve_exactly
-from solvers.resources.improvement import Improvement
 from solvers.resources.minimums import budget_shares, cheapest_plan
 from solvers.resources.model import BigInts, InfeasibleModelError, Model
 from solvers.resources.presolve import Presolved, Subproblem
 from solvers.resources.search import Search
 from solvers.resources.tableau import Tableau
-from solvers.rounding import Answer
 
 #: The search for a first plan has this many seconds even after the deadline, as without one there is no answer.
 _FIRST_PLAN_SECONDS = 0.25
@@ -96,7 +96,7 @@ def _improved(model: Model, start: Answer, deadline: float, memory: int) -> Answ
     if time.monotonic() >= deadline:
         return start
     small, plan = presolved.model, presolved.merged(start.counts)
-    found = _as_knapsack(small, deadline) or Improvement(small, plan, deadline, memory).run()
+    found = _as_knapsack(small, deadline) or AlternatingSearch(small, plan, deadline, memory).run()
     if found.value <= start.value:
         return found._replace(counts=start.counts, value=start.value, bound=min(found.bound, start.bound))
     return found._replace(counts=presolved.expanded(found.counts), bound=min(found.bound, start.bound))

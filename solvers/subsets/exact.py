@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.box_branching import Answer, Limit
 from solvers.decimals import FAITHFUL, ROUNDING_TOLERANCE, exact, scale
-from solvers.rounding import Answer, Limit
 from solvers.subsets.relaxations import Group, Items, best_ratio, relax
 from solvers.subsets.search import MOST_STATES, BlockIncumbent, FixedBlocksSearch
 

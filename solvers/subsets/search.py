@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from solvers.rounding import Limit
+from solvers.box_branching import Limit
 from solvers.subsets.completion_bounds import CompletionBound
 from solvers.subsets.local_search import improve
 from solvers.subsets.relaxations import Group, Items, RelaxedBlocks

@@ -4,7 +4,7 @@ import typer
 
 from planner.cli.campaign import configuration, reports, rounds
 from planner.cli.help import CommandList
-from planner.cli.repeats import Command
+from planner.cli.repeated_flags import Command
 
 app = typer.Typer(
     cls=CommandList,

@@ -10,8 +10,8 @@ from planner.kinds.assignment.problem import AssignmentProblem
 from planner.kinds.assignment.rules import FLOAT_ERROR, marginal_gains, most_plays, total_negative_cost
 from solvers.arrays import Floats, Ints
 from solvers.assignments.model import Placement, float_totals, gain_steps, kernel_for_steps
+from solvers.box_branching import Limit
 from solvers.decimals import survives_rounding
-from solvers.rounding import Limit
 
 #: Where terms cancel, an error is judged against up to this many times the problem's smallest number.
 _CANCELLING = 1000

@@ -27,13 +27,13 @@ from solvers.assignments.integer_program import placement_program
 from solvers.assignments.jonker_volgenant import place_one_each
 from solvers.assignments.model import NoPlacementError, Placement, kernel_for_steps
 from solvers.assignments.paths import place
+from solvers.box_branching import Limit
 from solvers.errors import NoPlanError
 from solvers.programs.checked import solve_program
 from solvers.programs.highs import solve_highs
 from solvers.programs.isolation import run_isolated
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Program
-from solvers.rounding import Limit
 
 #: Places the plays, and says how far above that the optimum may be, and what cut its search short.
 RoundingSolver = Callable[[Placement], tuple[Ints, float, Limit | None]]

@@ -11,7 +11,7 @@ from planner.core.errors import InputError, counted, listed, quoted
 from planner.core.labels import Labelled, Places, in_order
 from planner.kinds.assignment.problem import AssignmentProblem
 from planner.learning.abilities import Edits
-from planner.learning.differences import difference, shown_value
+from planner.learning.problem_diff import difference, shown_value
 
 _UNSTATED: Any = object()
 #: A play with more new costs than this gets one line for them all.

@@ -1,6 +1,6 @@
 """The auction kind, assembled."""
 
-from planner.kinds.auction import generate, online, paper
+from planner.kinds.auction import generate, online, published_bounds
 from planner.kinds.bidding import benchmark, offline
 from planner.kinds.bidding.sensitivity import SENSITIVITY
 from planner.kinds.kind import Kind
@@ -20,6 +20,6 @@ KIND = Kind(
     tiny={"arms": 4, "winners": 2, "budget": 50},
     knobs=("means", "costs", "budget", "winners"),
     check_duals=offline.check_duals,
-    paper=paper.paper_figures,
+    paper=published_bounds.paper_figures,
     benchmark=benchmark.run_benchmark,
 )

@@ -2,7 +2,7 @@
 
 from planner.kinds.bidding import benchmark, offline
 from planner.kinds.bidding.sensitivity import SENSITIVITY
-from planner.kinds.deadline import generate, online, paper
+from planner.kinds.deadline import generate, online, published_bounds
 from planner.kinds.kind import Kind
 
 KIND = Kind(
@@ -20,6 +20,6 @@ KIND = Kind(
     tiny={"arms": 4, "deadline": 2, "budget": 50},
     knobs=("means", "costs", "budget", "deadline"),
     check_duals=offline.check_duals,
-    paper=paper.paper_figures,
+    paper=published_bounds.paper_figures,
     benchmark=benchmark.run_benchmark,
 )

@@ -21,10 +21,10 @@ from planner.learning.abilities import ArmEstimates, Changes, Compiled, Explains
 from planner.learning.agent import NO_CONTEXT, Action, Agent, Context, Feedback
 from planner.learning.assembly import built_in_parts, traits_of
 from planner.learning.beliefs import discount, impute_pending, initial_beliefs
-from planner.learning.differences import difference
 from planner.learning.ground_truth import add_to_curve
 from planner.learning.kernel_calls import KernelCalls
 from planner.learning.policy import Policy
+from planner.learning.problem_diff import difference
 from planner.learning.reasons import Facts, common_evidence
 from planner.learning.seeds import policy_rng
 from planner.learning.state import Beliefs, Counters, Roster, counters_type, initial_roster, persistent_arrays

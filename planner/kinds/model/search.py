@@ -12,11 +12,11 @@ from planner.kinds.model.enumeration import best_listed, is_small, least_gain
 from planner.kinds.model.linear import LinearModel
 from planner.kinds.model.programs import ask
 from solvers.arrays import Flags, Floats
+from solvers.box_branching import Limit
 from solvers.programs.cpsat import solve_cpsat
 from solvers.programs.highs import solve_highs
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend
-from solvers.rounding import Limit
 
 #: Solvers that work in floats keep constraints, whole numbers and optimality within this.
 TOLERANCE = 1e-6

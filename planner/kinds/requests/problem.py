@@ -17,7 +17,7 @@ from planner.core.errors import InputError, counted, listed, quoted, unknown
 from planner.core.labels import Labelled, in_order
 from planner.core.problem import Problem
 from planner.kinds.budgets import by_name
-from planner.kinds.requests import grids, keys
+from planner.kinds.requests import grids, settings
 from planner.kinds.requests.display import RequestDisplay
 from planner.kinds.requests.grids import Grid
 from planner.kinds.requests.rules import RequestRules
@@ -54,7 +54,7 @@ class RequestProblem(Problem):
     """
 
     kind = "requests"
-    _contract = Contract(keys.KEYS, RequestRules, RequestDisplay)
+    _contract = Contract(settings.KEYS, RequestRules, RequestDisplay)
 
     #: The rows of the table, of which a live problem has none.
     request_count: int
@@ -95,13 +95,13 @@ class RequestProblem(Problem):
         rounds: int | None = None,
         reward_range: Range | None = None,
     ) -> None:
-        self.budgets = MappingProxyType(keys.checked_budgets(budgets, budget))
+        self.budgets = MappingProxyType(settings.checked_budgets(budgets, budget))
         if not isinstance(idle, bool | np.bool_ | None):
             raise InputError(f'"idle" is {quoted(idle)}. It must be true or false.')
         self.idle = bool(idle)
         self.rounds = None if rounds is None else checks.whole("rounds", rounds)
-        uses = keys.costs_by_resource(costs, self.budgets, arm_budgets is not None)
-        keys.check_resource_names(uses)
+        uses = settings.costs_by_resource(costs, self.budgets, arm_budgets is not None)
+        settings.check_resource_names(uses)
         tables = {} if means is None else {"means": grids.read_grid("means", means)}
         tables |= {
             name: grids.read_grid(name, use, money=True) for name, use in uses.items() if grids.is_grid(use)
@@ -269,8 +269,8 @@ class RequestProblem(Problem):
         if list(shown) == ["cost"]:
             shown = {"budget": self.budget}
         shown |= {key: value for key, value in {"rounds": self.rounds, "idle": self.idle}.items() if value}
-        settings = (f"{key if key.isidentifier() else quoted(key)}={value}" for key, value in shown.items())
-        return f"RequestProblem({', '.join([*sizes, counted(len(self.names), 'arm'), *settings])})"
+        parts = (f"{key if key.isidentifier() else quoted(key)}={value}" for key, value in shown.items())
+        return f"RequestProblem({', '.join([*sizes, counted(len(self.names), 'arm'), *parts])})"
 
     def _arguments(self) -> dict[str, Any]:
         plain = ("names", "limits", "arm_budgets", "means", "types", "features", "feature_names", "rounds")

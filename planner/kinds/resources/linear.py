@@ -15,9 +15,10 @@ from planner.core.labels import per_arm
 from planner.core.method import Outcome
 from planner.core.problem import derived, known_means
 from planner.kinds.resources.formulation import model_of, plan_value
-from planner.kinds.resources.keys import by_name
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import limited_groups, max_pulls, min_pulls
+from planner.kinds.resources.settings import by_name
+from solvers.box_branching import Limit
 from solvers.decimals import exact, float_above, float_below, survives_rounding
 from solvers.programs.limits import LimitError
 from solvers.resources import heuristics, linear
@@ -25,7 +26,6 @@ from solvers.resources.exact import quick_plan
 from solvers.resources.exact_simplex import solve_exactly
 from solvers.resources.model import InfeasibleModelError
 from solvers.resources.tableau import Tableau
-from solvers.rounding import Limit
 
 _DUALS = ("budgets", "per_round", "groups", "arms", "least_per_round", "group_minimums", "minimums")
 

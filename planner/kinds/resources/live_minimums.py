@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.amounts import as_budget
 from planner.core.errors import InputError, listed, quoted
+from planner.core.exact_budget import as_budget
 from planner.core.problem import derived
 from planner.kinds.accounts import Accounts
 from planner.kinds.resources.conflicts import budget_conflicts, conflict_error, count_conflicts

@@ -11,7 +11,7 @@ from planner.core.containers import Names, PerArm, Range
 from planner.core.contract import Contract
 from planner.core.errors import InputError, counted, quoted
 from planner.core.problem import Problem
-from planner.kinds.resources import keys
+from planner.kinds.resources import settings
 from planner.kinds.resources.display import ResourceDisplay
 from planner.kinds.resources.rules import ResourceRules
 from solvers.arrays import Floats
@@ -52,7 +52,7 @@ class ResourceProblem(Problem):
     """
 
     kind = "resources"
-    _contract = Contract(keys.KEYS, ResourceRules, ResourceDisplay)
+    _contract = Contract(settings.KEYS, ResourceRules, ResourceDisplay)
 
     #: A mean of random costs may be unknown: NaN for one arm, or no column at all.
     costs: Mapping[str, Floats]
@@ -94,9 +94,9 @@ class ResourceProblem(Problem):
         samples: PerArm | None = None,
         reward_range: Range | None = None,
     ) -> None:
-        self.budgets = MappingProxyType(keys.checked_budgets(budgets, budget))
-        self.random_costs = MappingProxyType(keys.checked_random_costs(random_costs, self.budgets))
-        uses = keys.cost_columns(costs, self.budgets, self.random_costs)
+        self.budgets = MappingProxyType(settings.checked_budgets(budgets, budget))
+        self.random_costs = MappingProxyType(settings.checked_random_costs(random_costs, self.budgets))
+        uses = settings.cost_columns(costs, self.budgets, self.random_costs)
         given = {"mean": means, **uses, "std": stds, "limit": limits, "group": groups}
         given |= {"minimum": minimums, "min_spend": min_spend, "max_spend": max_spend}
         required = (*uses, "mean")
@@ -108,14 +108,16 @@ class ResourceProblem(Problem):
         self.costs = MappingProxyType({name: self._cost_column(columns, name, arms[name]) for name in uses})
         self.rounds = checks.whole("rounds", rounds)
         self.per_round = None if per_round is None else checks.whole("per_round", per_round)
-        self.groups = keys.checked_groups(columns, arms["group"])
-        self.group_limits = MappingProxyType(keys.by_group("group_limits", group_limits, self.groups))
+        self.groups = settings.checked_groups(columns, arms["group"])
+        self.group_limits = MappingProxyType(settings.by_group("group_limits", group_limits, self.groups))
         self.limits = columns.counts("limit", arms["limit"])
         self.minimums = columns.counts("minimum", arms["minimum"])
         self.least_per_round = (
             None if least_per_round is None else checks.whole("least_per_round", least_per_round, 0)
         )
-        self.group_minimums = MappingProxyType(keys.by_group("group_minimums", group_minimums, self.groups))
+        self.group_minimums = MappingProxyType(
+            settings.by_group("group_minimums", group_minimums, self.groups)
+        )
         self.min_spend = self._spend_column(columns, "min_spend", arms["min_spend"])
         self.max_spend = self._spend_column(columns, "max_spend", arms["max_spend"])
 
@@ -153,11 +155,13 @@ class ResourceProblem(Problem):
             key: getattr(self, key) for key in ("least_per_round", "per_round") if getattr(self, key)
         }
         shown = {**self.budgets, "rounds": self.rounds, **per_round}
-        settings = "".join(
+        rest = "".join(
             f", {key if key.isidentifier() else quoted(key)}={value}" for key, value in shown.items()
         )
-        return f"ResourceProblem({counted(len(self.names), 'arm')}{settings})"
+        return f"ResourceProblem({counted(len(self.names), 'arm')}{rest})"
 
     def _arguments(self) -> dict[str, Any]:
-        plain = {key: dict(getattr(self, key)) or None for key in ("costs", "budgets", *keys.NAMED_SETTINGS)}
+        plain = {
+            key: dict(getattr(self, key)) or None for key in ("costs", "budgets", *settings.NAMED_SETTINGS)
+        }
         return super()._arguments() | plain | {"budget": None}

@@ -13,13 +13,13 @@ from fractions import Fraction
 import numpy as np
 
 from solvers.arrays import Flags, Ints
+from solvers.box_branching import Answer, Limit
 from solvers.resources import heuristics, linear
 from solvers.resources.model import BigInts, Model, value_size
 from solvers.resources.near_multiples import RESOLUTION, near_multiples
 from solvers.resources.presolve import Subproblem
 from solvers.resources.search import Search
 from solvers.resources.tabu import TabuSearch
-from solvers.rounding import Answer, Limit
 
 #: The work of the first turn, in the units of ``Search.work``. A pass that takes less than this is cheap.
 _FIRST_WORK = 200_000
@@ -36,7 +36,7 @@ _TABU_ITEMS, _TABU_GROUPS = 120, 32
 _FAR = Fraction(2, 5)
 
 
-class Improvement:
+class AlternatingSearch:
     """Improves on ``plan`` until no better one is left, or until the deadline or ``memory`` bytes."""
 
     def __init__(self, model: Model, plan: BigInts, deadline: float, memory: int) -> None:
