@@ -372,6 +372,7 @@ class Week(RuleBasedStateMachine):
             assert status["used"]["hours"] <= 14
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WEEKS)
 def test_the_books_hold_through_random_changes_asks_tells_and_cancels(kind):
     seen = collections.Counter()

@@ -12,6 +12,7 @@ from tests.campaign.playing import PROBLEMS, context, ledger, results
 FIXTURES = Path(__file__).parent / "version1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "policy"), [(kind, policy) for kind in KINDS for policy in kind_named(kind).policies]
 )

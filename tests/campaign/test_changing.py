@@ -192,6 +192,7 @@ def test_what_each_command_reads_does_not_grow_with_changes_of_price(problem, st
     assert sizes[-1] <= sizes[1] + 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["budget", "auction"])
 def test_an_estimator_of_ones_own_decides_as_in_a_learner_when_it_is_given_again(kind, start, refusal):
     problem, policy = PROBLEMS[kind], planner.Policy(tuned, scale=2, half_life=5)
@@ -212,6 +213,7 @@ def test_an_estimator_of_ones_own_decides_as_in_a_learner_when_it_is_given_again
     assert without.ask(next=True).round == 8
 
 
+@pytest.mark.slow
 def test_opening_a_campaign_never_imports_the_estimator_that_it_names(cli, write, tmp_path, refusal):
     write("def hopeful(mean, seen):\n    return mean + 1 / seen\n", "hopeful_one.py")
     write("name,cost\nann,0.4\n")

@@ -61,6 +61,7 @@ def test_todays_table_is_turned_into_changes_which_a_dry_run_only_shows(new, run
     assert run("ask") == {"round": 1, "arms": ["ann", "cy", "di"], "payments": [0.45, 0.5, 0.3]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -82,6 +83,7 @@ def test_a_bad_change_is_explained_and_changes_nothing(flags, message, new, run)
     assert message in run("change", *flags.split(), code=2)
 
 
+@pytest.mark.slow
 def test_a_days_rounds_go_out_in_one_table_and_come_back_all_or_not_at_all(new, run):
     new()
     asked = run("ask", "--count=200", "--out=tasks.csv")
@@ -199,6 +201,7 @@ class Page(html.parser.HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_the_report_needs_no_network_and_names_stay_text_everywhere(new, run, cli):
     name = '=<img src=x onerror="go()">{{7*7}}[bold]'
     new()

@@ -75,6 +75,7 @@ def balanced_books(path):
     return status
 
 
+@pytest.mark.slow
 def test_the_books_balance_wherever_the_process_is_killed(spawn, tmp_path):
     Campaign.create(path := tmp_path / "c.db", PROBLEMS["auction"])
     killer, states = spawn("-c", KILLER, stdin=-1), []
@@ -86,6 +87,7 @@ def test_the_books_balance_wherever_the_process_is_killed(spawn, tmp_path):
     assert list(dict.fromkeys(states)) == [(0, 0), (1, 0), (1, 5), (2, 5)]
 
 
+@pytest.mark.slow
 def test_several_writers_never_spend_the_same_money(spawn, tmp_path):
     Campaign.create(path := tmp_path / "c.db", PROBLEMS["deadline"].replace(budget=150)).status()
     writers = [spawn("-c", WRITER) for _ in range(3)]
@@ -97,6 +99,7 @@ def test_several_writers_never_spend_the_same_money(spawn, tmp_path):
     assert status["done"]
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_an_error_and_loses_nothing(spawn, tmp_path):
     Campaign.create(path := tmp_path / "c.db", PROBLEMS["deadline"].replace(budget=5000))
     *issued, error = spawn("-c", FULL_DISK).communicate()[0].splitlines()

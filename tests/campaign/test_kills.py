@@ -83,6 +83,7 @@ print(json.dumps(found))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["budget", "requests"])
 def test_a_killed_command_or_migration_leaves_all_or_nothing_and_can_be_repeated(kind, spawn, tmp_path):
     if kind == "budget":

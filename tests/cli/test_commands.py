@@ -14,6 +14,7 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_every_edge_case_gives_its_value_or_its_exit_code(cli, shared, tmp_path):
     for case in json.loads((shared / "cases" / "offline.json").read_text()):
         (tmp_path / "case.json").write_text(json.dumps(case["problem"]))
@@ -28,6 +29,7 @@ def test_every_edge_case_gives_its_value_or_its_exit_code(cli, shared, tmp_path)
             assert (ran.out, "Error: " in ran.err) == ("", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_json_is_the_python_result(cli, examples, kind):
     file = examples / f"{kind}.toml"
@@ -38,6 +40,7 @@ def test_json_is_the_python_result(cli, examples, kind):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_is_set_side_by_side(cli, examples, kind):
     methods = cli("solve", examples / f"{kind}.toml", "--method", "all", "--json").json["methods"]
@@ -53,6 +56,7 @@ def test_a_person_sees_the_plan_the_bound_the_price_and_greedy(cli, examples):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_written_plan_verifies_and_a_changed_one_does_not(cli, examples, kind, tmp_path):
     file = examples / f"{kind}.toml"
@@ -105,6 +109,7 @@ def test_what_a_users_function_prints_stays_out_of_the_json(cli, examples, tmp_p
     assert cli("solve", examples / "budget.toml", "--method", "chatty:nothing", "--json").json["value"] == 0
 
 
+@pytest.mark.slow
 def test_a_broken_claim_exits_with_1_and_saves_its_counterexample(cli):
     ran = cli(
         "ratio",
@@ -144,6 +149,7 @@ def test_a_claim_that_survives_is_not_called_proven(cli):
     assert (ran.code, "not a proof" in ran.out) == (0, True)
 
 
+@pytest.mark.slow
 def test_an_audit_exits_with_1_when_a_required_property_fails(cli, examples):
     audit = "audit", examples / "auction.toml", "--budget", 300, "--arm", "Bo", "--plot", "audit.png"
     assert [cli(*audit, *flags).code for flags in ([], ["--require", "truthful_whole_run"])] == [0, 1]
@@ -226,6 +232,7 @@ def test_both_bidding_kinds_run_on_a_real_crowd(cli, shared, size):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

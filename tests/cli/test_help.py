@@ -23,6 +23,7 @@ def help_of(name):
     return CliRunner().invoke(app, [*name.split(), "--help"], prog_name="planner").output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_help_has_an_example_that_parses_and_uses_only_flags_that_it_lists(name):
     flags, _, examples = help_of(name).partition("\nExample")

@@ -15,6 +15,7 @@ def test_help_loads_no_heavy_library(spawn):
     assert not any(f" {library}\n" in imports for library in ("numpy", "numba", "pandas", "scipy"))
 
 
+@pytest.mark.slow
 def test_a_small_solve_compiles_nothing_and_a_first_simulation_says_that_it_does(spawn, examples, tmp_path):
     cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     solving = spawn("-m", "planner", "solve", examples / "budget.toml", env=cache)
@@ -89,6 +90,7 @@ def swallowed(problem):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["in_a_callback", "in_a_finaliser", "under_another_error", "swallowed"])
 def test_ctrl_c_is_heard_where_python_would_hide_it(spawn, examples, tmp_path, place):
     (tmp_path / "mine.py").write_text(HIDDEN_INTERRUPTS)

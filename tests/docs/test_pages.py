@@ -9,6 +9,7 @@ from tests.docs.pages import ROOT, as_run
 pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="the pages' commands need bash")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["tutorial.md", "questions.md", "estimates.md", "campaigns.md", "models.md", "requests.md", "routing.md"],

@@ -100,6 +100,7 @@ def test_the_shared_cases_load_unless_they_are_bad_input(shared, write, refusal)
             assert planner.load(name).means.tolist() == [arm["mean"] for arm in case["problem"]["arms"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["p.toml", "p.json"])
 @settings(max_examples=40)
 @given(text=st.text(min_size=1).filter(str.strip), number=st.floats(1e-5, 1e20))
@@ -138,6 +139,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     start=st.sampled_from([KEYS, {"costs": [[1]]}, {"costs": "t.csv"}]),

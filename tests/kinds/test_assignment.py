@@ -16,6 +16,7 @@ from tests.enumeration import best_assignment
 from tests.strategies import assignment_problems
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(assignment_problems(lowest_mean=-2))
 def test_exact_is_right_with_negative_means(problem):
@@ -38,6 +39,7 @@ def test_the_papers_experiment_has_its_known_optimum(shape, optimum, method):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cost"), [("100", 305), ("300", 626), ("500", 991), ("800", 1552), ("p800", 2239)]
 )
@@ -58,6 +60,7 @@ def test_tiny_differences_count_beside_huge_costs(method):
     assert planner.solve(problem, method).plan == {"0": "1", "1": "0"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "lowest_mean"),
     [(method, 0) for method in ("exact", "flow", "matching", "networkx", "highs", "greedy")]
@@ -150,6 +153,7 @@ def test_a_graph_too_large_is_refused_with_the_method_to_use():
         planner.solve(planner.generate("assignment", "city", plays=5000, arms=50), "matching")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["matching-ucb", "thompson"])
 @pytest.mark.parametrize(("run", "plays"), [(0, 9), (1, 9), (2, 9), (3, 70)])
 def test_the_warm_oracle_equals_a_fresh_scipy_solve_in_every_round(policy, run, plays):
@@ -179,6 +183,7 @@ def test_the_warm_oracle_equals_a_fresh_scipy_solve_in_every_round(policy, run, 
     assert len(demands) == 250
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["u", "inc", "dec"])
 def test_matching_ucb_flattens_below_the_three_baselines(shape):
     policies = ["matching-ucb", "request-prop", "reward-prop", "nearest"]
@@ -209,6 +214,7 @@ def test_request_prop_shares_a_play_among_its_open_arms_by_their_demand():
     assert [arm["pulls"] / 20_000 for arm in arms.values()] == pytest.approx([0.25, 0.75, 0, 0], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most_ranges", [1, 1000])
 def test_branching_on_negative_means_equals_cp_sat(most_ranges, monkeypatch):
     monkeypatch.setattr("planner.kinds.assignment.offline._MOST_RANGES", most_ranges)

@@ -24,6 +24,7 @@ def test_the_lp_puts_the_budget_on_the_best_set(problem):
     assert planner.solve(problem, "lp").value == pytest.approx(best * problem.budget, abs=1e-9)
 
 
+@pytest.mark.slow
 @given(EITHER.flatmap(lambda kind: bidding_problems(kind, lowest_mean=0.1, budgets=(5, 9), lying=True)))
 def test_a_truthful_payment_is_the_highest_winning_bid(problem):
     for name, payment in planner.solve(problem, "truthful").payments.items():
@@ -37,6 +38,7 @@ def test_a_truthful_payment_is_the_highest_winning_bid(problem):
                 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "size"), [("auction", {"winners": 4}), ("deadline", {"deadline": 4})])
 def test_exact_agrees_with_highs_on_every_family(kind, size):
     for family, budget in itertools.product(kind_named(kind).families, (7.5, 200)):
@@ -65,6 +67,7 @@ def _best_by_table(means, costs, budget, size, partial):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("many", [1, 300])
 def test_exact_equals_a_full_table_where_quality_follows_cost(family, many, monkeypatch):
@@ -102,6 +105,7 @@ def test_the_papers_optimal_rule_is_beaten():
     assert (planner.solve(problem, "greedy").value, planner.solve(problem).value) == (3.6, 10.78)
 
 
+@pytest.mark.slow
 def test_aucb_earns_the_published_margin_over_both_baselines():
     rewards = []
     for run in range(30):

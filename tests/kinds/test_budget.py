@@ -9,6 +9,7 @@ from tests.enumeration import best_budget
 from tests.strategies import budget_problems
 
 
+@pytest.mark.slow
 @given(budget_problems())
 def test_the_lp_equals_its_dual_and_highs(problem):
     plan, most = planner.solve(problem, "lp"), np.fmin(problem.limits, problem.rounds)
@@ -29,6 +30,7 @@ def test_the_scaled_dual_is_feasible_and_worth_the_lp(examples):
     assert scale * eta.sum() == pytest.approx(planner.solve(problem, "lp").value)
 
 
+@pytest.mark.slow
 @given(budget_problems())
 def test_greedy_half_earns_half_the_optimum(problem):
     assert planner.solve(problem, "greedy-half").value >= float(best_budget(problem) / 2)
@@ -69,6 +71,7 @@ def test_exact_agrees_with_highs_on_the_papers_problems():
         )
 
 
+@pytest.mark.slow
 def test_many_arms_and_rounds_in_full_precision_are_proven_within_the_tolerance():
     means = np.random.default_rng(0).random(20_000)
     proportional = planner.BudgetProblem(

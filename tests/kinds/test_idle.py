@@ -37,6 +37,7 @@ def best_by_enumeration(problem):
     return max(map(value, itertools.product([None, *range(len(problem.names))], repeat=len(problem.plays))))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(assignment_problems())
 def test_the_best_plan_with_idle_plays_is_that_of_enumeration(problem):

@@ -19,6 +19,7 @@ EXACT = {"exact", "dp", "cp-sat", "highs", "pulp", "flow", "matching", "networkx
 INEXACT = {"highs", "pulp"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "method"), [(kind, method) for kind in PROBLEMS for method in kind_named(kind).methods.table]
 )
@@ -66,6 +67,7 @@ def test_a_plan_is_feasible_and_its_status_and_bound_are_true(kind, method):
     assert statuses["refused"] == 0 or method == "dp"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["budget", "auction", "deadline"])
 @given(data=st.data())
 def test_a_schedule_has_the_plans_pulls_and_keeps_the_kinds_rule(kind, data):
@@ -94,6 +96,7 @@ def _never_ends(program, box):
     time.sleep(600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_solver_that_ignores_its_limit_leaves_the_heuristics_plan_and_says_so(kind, monkeypatch):
     monkeypatch.setattr("planner.kinds.programs.solve_highs", _never_ends)

@@ -23,6 +23,7 @@ def with_notes(view):
     return [view.memory["turn"] % 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "policy"),
     [

@@ -36,6 +36,7 @@ def decisions(problem, policy, seed=0):
         learner.tell(decision, rng.random(len(decision.arms)) < problem.means[decision.arms])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "policy"), [pair for pair in POLICIES if pair[0] in PRICED])
 @settings(max_examples=35)
 @given(data=st.data())
@@ -59,6 +60,7 @@ def test_no_policy_overspends_underpays_or_breaks_a_limit(kind, policy, data):
         assert all(arm not in arms[step + 1 : step + problem.deadline] for step, arm in enumerate(arms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", kind_named("budget").policies)
 @settings(max_examples=25)
 @given(budget_problems(lowest_mean=0, most_rounds=200))
@@ -68,6 +70,7 @@ def test_regret_is_zero_once_the_budget_covers_every_pull(policy, problem):
     assert planner.simulate(problem, policy, runs=2).policies[policy]["regret"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "policy"), POLICIES)
 def test_the_compiled_loop_and_the_round_by_round_path_agree(kind, policy):
     problem, rows = planner.generate(kind, **MODEST[kind]), []
@@ -78,6 +81,7 @@ def test_the_compiled_loop_and_the_round_by_round_path_agree(kind, policy):
     assert len(rows) > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "policy"), [pair for pair in POLICIES if pair[0] in PRICED])
 def test_ask_and_tell_decide_as_a_simulation_does_on_the_same_rewards(kind, policy):
     problem, rows = planner.generate(kind, **MODEST[kind]), []
@@ -103,6 +107,7 @@ def test_placements_respect_forbidden_pairs_and_capacities(policy):
     assert result.policies[policy]["reward"] == pytest.approx(sum(values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "policy"), [("auction", "aucb"), ("auction", "separated"), ("deadline", "separated")]
 )
@@ -126,6 +131,7 @@ def test_an_online_payment_is_the_highest_bid_that_wins_that_round(kind, policy)
     assert checked > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "compiled", "library"),
     [("budget", "exact-ucb", "ucb+highs+paced"), ("budget", "greedy-ucb", "ucb+greedy-half+eager")]

@@ -36,6 +36,7 @@ def pulls(problem, policy, **options):
     return [arm["pulls"] for arm in found["arms"].values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "theirs", "ours"),
     [
@@ -92,6 +93,7 @@ def hides_a_bad_root(mean, seen):
     return min(1.0, radius(mean, seen) + math.sqrt(3 - seen))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "line", "cause"),
     [(divides_by_zero, 1, "ZeroDivisionError"), (gives_nan, 2, '"nan"'), (hides_a_bad_root, 1, "ValueError")],
@@ -102,6 +104,7 @@ def test_a_failure_in_compiled_code_names_the_users_line(estimator, line, cause)
     assert f"test_user_estimators.py, line {estimator.__code__.co_firstlineno + line}" in str(caught.value)
 
 
+@pytest.mark.slow
 def test_helpers_compile_too_and_a_global_that_changes_is_not_served_stale(monkeypatch, caplog):
     def wide(mean, seen):
         return radius(mean, seen, WIDTH)

@@ -67,6 +67,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("text", "shape", "hint"), SHAPES.values(), ids=SHAPES)
 def test_each_shape_is_read_with_its_flag_and_suggests_it_without(write, refusal, cli, text, shape, hint):
     log = write(text)

@@ -45,6 +45,7 @@ def test_the_raw_plan_stays_and_the_shrunken_one_passes_over_a_lucky_arm(problem
     assert planner.verify(problem, json.loads(json.dumps(shrunk.to_dict()))).holds
 
 
+@pytest.mark.slow
 @each_kind
 def test_a_frontier_has_the_estimates_of_its_plans(problem):
     for shrink in (False, True):

@@ -15,6 +15,7 @@ PRICED = ["budget", "auction", "deadline", "resources"]
 EXAMPLE = {"means": [0.9, 0.5, 0.3], "costs": [0.3, 0.2, 0.4], "budget": 3, "rounds": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PRICED)
 @settings(max_examples=12)
 @given(data=st.data())

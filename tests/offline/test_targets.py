@@ -14,6 +14,7 @@ from tests.strategies import PROBLEMS
 PRICED = ["budget", "auction", "deadline", "resources"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PRICED)
 @settings(max_examples=20)
 @given(data=st.data())
@@ -69,6 +70,7 @@ def check_against_enumeration(kind, costs, seed):
     return plan.status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["budget", "auction", "deadline", "resources"])
 @pytest.mark.parametrize("costs", AWKWARD)
 def test_awkward_costs_give_exactly_the_enumerated_least_spend(kind, costs):

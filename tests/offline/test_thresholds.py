@@ -62,6 +62,7 @@ def is_needed(problem, arm, mean, cost):
     return with_it > without + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["budget", "auction", "deadline", "resources"])
 @settings(max_examples=15)
 @given(data=st.data())

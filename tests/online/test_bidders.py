@@ -18,6 +18,7 @@ def strategic(problem, policy, **options):
     return found
 
 
+@pytest.mark.slow
 @MARKETS
 def test_all_four_audits_hold_for_lean(problem):
     assert (
@@ -75,6 +76,7 @@ def test_a_bidder_who_priced_itself_out_comes_back():
     assert 0.9 / found["bids"]["0"] > 0.5 / 0.3
 
 
+@pytest.mark.slow
 def test_lying_to_aucb_costs_the_buyer_and_the_reward_is_that_at_the_bids():
     found = strategic(AUCTION, "aucb")
     at_those_bids = planner.simulate(AUCTION.replace(bids=found["bids"]), "aucb", 3).policies["aucb"]
@@ -82,6 +84,7 @@ def test_lying_to_aucb_costs_the_buyer_and_the_reward_is_that_at_the_bids():
     assert found["honest_reward"] == planner.simulate(AUCTION, "aucb", 3).policies["aucb"]["reward"]
 
 
+@pytest.mark.slow
 def test_bids_are_settled_only_after_a_whole_sweep_without_a_move():
     last = strategic(AUCTION, "aucb")
     assert last["settled"]
@@ -92,6 +95,7 @@ def test_bids_are_settled_only_after_a_whole_sweep_without_a_move():
 TWO = planner.AuctionProblem(means=[0.5, 0.5], costs=[0.1, 0.1], budget=1, winners=1, max_bid=1)
 
 
+@pytest.mark.slow
 def test_bidders_who_chase_each_other_for_ever_never_settle():
     def pennies(view):
         # The first wins if both bid high or both low, and the second if they differ. No bids are stable.
@@ -110,6 +114,7 @@ def test_bidders_do_not_move_for_luck():
     assert list(strategic(TWO.replace(budget=3), lottery)["bids"].values()) == [0.1, 0.1]
 
 
+@pytest.mark.slow
 def test_the_command_says_when_bids_are_no_equilibrium(cli, examples):
     command = "simulate", examples / "auction.toml", "--budget", 300, "--runs", 2, "--bidders", "strategic"
     assert "no equilibrium" in cli(*command, "--policy", "aucb", "--sweeps", 1).out

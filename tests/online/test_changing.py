@@ -61,6 +61,7 @@ def some_limits(rng):
     return [None if rng.random() < 0.6 else int(rng.integers(4)) for _ in range(3)]
 
 
+@pytest.mark.slow
 def test_the_budget_benchmark_is_the_best_of_all_runs():
     for rng in map(np.random.default_rng, range(40)):
         means, costs = tenths(rng, 2, 3)
@@ -73,6 +74,7 @@ def test_the_budget_benchmark_is_the_best_of_all_runs():
         assert found.earned_by(np.ones(1)) == pytest.approx([found.value])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per_round", [None, 2])
 @pytest.mark.parametrize("groups", [{}, {"groups": ["x", "x", None], "group_limits": {"x": 1}}])
 def test_the_resources_benchmark_is_the_best_of_all_runs(per_round, groups):
@@ -149,6 +151,7 @@ WORLDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WORLDS)
 def test_the_compiled_loop_and_the_round_by_round_path_agree_in_a_changing_world(kind):
     (settings, policy), rows = WORLDS[kind], []
@@ -224,6 +227,7 @@ def radius(mean, seen):
     return min(1.0, mean + math.sqrt(mean * (5.0 / seen)) + 5.0 / seen)
 
 
+@pytest.mark.slow
 def test_a_built_in_estimator_forgets_as_its_formula_does_and_gains_by_it():
     problem = PAIR.replace(budget=3000, rounds=3000, means=[0.5, 0.1])
     changes = [{"round": 1000, "arm": "Bo", "mean": 0.9}]

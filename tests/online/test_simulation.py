@@ -14,6 +14,7 @@ def pull_everything(view):
     return np.flatnonzero(view.available)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["thompson", pull_everything])
 def test_a_run_depends_on_neither_the_jobs_nor_the_other_policies(policy):
     (alone,) = planner.simulate(PROBLEM, policy, runs=6, seed=3).policies.values()
@@ -27,6 +28,7 @@ def test_the_interval_is_students():
     assert result.policies["thompson"]["regret_ci"] == pytest.approx(list(expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("std", [None, 0.05, 3])
 def test_rewards_stay_in_range_and_have_the_stated_mean(std):
     problem = planner.BudgetProblem(
@@ -85,6 +87,7 @@ def test_a_faulty_policy_is_explained(policy, message):
         planner.simulate(PROBLEM, policy, runs=1)
 
 
+@pytest.mark.slow
 def test_the_default_policy_has_less_regret_than_the_papers(tmp_path):
     policies = ["auto", "greedy-ucb", "lp-ucb", "semibwk-rrs"]
     spec = {"kind": "budget", "policies": policies, "runs": 60, "seed": 11, "generate": {"rounds": 2000}}

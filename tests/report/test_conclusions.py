@@ -76,6 +76,7 @@ def test_methods_on_one_problem_are_judged_from_one_run_and_show_no_interval(exa
     assert "regret_p95" in (tmp_path / "summary.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_opens_with_one_figure_and_folds_its_long_tables(tmp_path, monkeypatch):
     monkeypatch.setattr("planner.report.page._MOST_FIGURES", 1)
     spec = {

@@ -15,6 +15,7 @@ print(kl_upper(0.0, 1.0), kl_upper(np.float32(0), 1.0))
 """
 
 
+@pytest.mark.slow
 def test_first_runs_at_once_and_damaged_or_unwritable_caches_all_give_the_answer(spawn, tmp_path):
     def run(cache, count=1):
         started = [

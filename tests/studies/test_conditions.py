@@ -150,6 +150,7 @@ def test_families_can_be_swept_by_name_and_as_functions(run):
     assert frame.to_frame()["family"].unique().tolist() == ["uncorrelated", "priced"]
 
 
+@pytest.mark.slow
 def test_estimators_that_differ_only_in_a_value_do_not_share_rows(run):
     def hopeful(bonus):
         return planner.Policy(lambda mean, seen: mean + bonus / seen, "greedy", "eager", name="mine")

@@ -50,11 +50,13 @@ def stored(folder):
         return connection.execute("SELECT count(*) FROM cells").fetchone()[0]
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_rows(one_process, tmp_path):
     planner.study(tmp_path / "study.toml", tmp_path, jobs=2)
     assert (tmp_path / "results.csv").read_bytes() == one_process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_study_goes_on_to_the_same_rows(one_process, spawn, tmp_path, stop):
     process = spawn(*COMMAND, "--jobs", 2)
@@ -67,6 +69,7 @@ def test_a_stopped_study_goes_on_to_the_same_rows(one_process, spawn, tmp_path, 
     assert (tmp_path / "out" / "results.csv").read_bytes() == one_process
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_after_a_full_disk(one_process, spawn, tmp_path):
     import resource
 
@@ -79,6 +82,7 @@ def test_a_study_goes_on_after_a_full_disk(one_process, spawn, tmp_path):
     assert (tmp_path / "out" / "results.csv").read_bytes() == one_process
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_runs_a_users_code_and_outlives_a_worker(one_process, spawn, tmp_path, examples):
     distributed = pytest.importorskip("distributed")
     with open(os.devnull, "w") as nowhere:

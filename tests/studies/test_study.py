@@ -80,6 +80,7 @@ def dies_when_rich(view):
     return os._exit(1) if view.problem.budget > 10 else []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "jobs", "cause"), [(fails_when_rich, 1, "too rich"), (dies_when_rich, 2, "died")]
 )
@@ -116,6 +117,7 @@ def test_a_faulty_study_is_refused_before_anything_is_written(run, change, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     problem = planner.BudgetProblem(
         names=["<script>", "$x$"], means=[0.5, 0.6], costs=[1, 1], budget=9, rounds=9
@@ -129,6 +131,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(tmp_path):
     assert sorted(path.suffix for path in (folder / "figures").iterdir()) == [".pdf", ".png"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRESETS)
 def test_each_preset_runs_and_judges_its_claims(name, tmp_path, run):
     summary = planner.study(name, tmp_path, 1, quick=True).to_dict()

@@ -161,12 +161,14 @@ LINES = st.lists(st.lists(st.sampled_from(CELLS), max_size=4).map(",".join), max
 STARTS = [b"", b"name,cost\n", b"arm,reward,time\n", b",a,1\n", b"demand\n", b"\xff\xfe", b"sep=", b"PAR1"]
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(start=st.sampled_from(STARTS), rest=st.binary(max_size=40) | LINES.map(str.encode))
 def test_any_bytes_give_a_table_or_an_input_error(write, start, rest):
     read_every_way(write(start + rest))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["t.xlsx", "t.parquet"])
 @settings(max_examples=40)
 @given(place=st.floats(0, 0.999), byte=st.integers(0, 255))

@@ -20,6 +20,7 @@ AWKWARD = [*FORMULAS, "'=1", "''-", "'t Hooft", "007", "#N/A", "_x0041_", "a\rb"
 NAMES = st.text(min_size=1).map(plain_name).filter(lambda name: name and "\0" not in name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["t.csv", "t.tsv", "t.xlsx"])
 @settings(max_examples=30)
 @given(extra=st.lists(NAMES, max_size=3), number=st.floats(allow_nan=False, allow_infinity=False))

@@ -20,6 +20,7 @@ def failures(*arguments, **options):
     return [name for name, holds in planner.audit(*arguments, **options).holds.items() if not holds]
 
 
+@pytest.mark.slow
 def test_aucb_is_truthful_in_a_round_but_not_over_a_run():
     found = planner.audit(AUCTION, "aucb")
     assert found.holds == {
@@ -37,15 +38,18 @@ def test_aucb_is_truthful_in_a_round_but_not_over_a_run():
     assert false - honest == pytest.approx(lie["gain"], rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [AUCTION, planner.generate("deadline", arms=6, deadline=2, budget=600)])
 def test_no_lie_is_found_to_pay_under_the_separated_mechanism(problem):
     assert failures(problem, "separated") == []
 
 
+@pytest.mark.slow
 def test_paying_the_bid_fails_within_a_round():
     assert failures(SMALL, paying(1), runs=3) == ["truthful_per_round", "truthful_whole_run"]
 
 
+@pytest.mark.slow
 def test_paying_below_the_bid_is_not_rational():
     assert "rational" in failures(SMALL, paying(0.9), runs=2, arms=[0])
 
@@ -60,6 +64,7 @@ def test_an_engine_that_paid_more_than_it_booked_would_be_caught(monkeypatch):
     assert "budget" in failures(SMALL, "separated", runs=2, arms=[0])
 
 
+@pytest.mark.slow
 def test_luck_is_not_taken_for_a_gain():
     def lottery(view):
         # Bids stir the draw, but leave each arm's chance of winning as it was.
@@ -74,6 +79,7 @@ def test_a_kind_without_bids_has_nothing_to_audit():
         planner.audit(planner.generate("budget"))
 
 
+@pytest.mark.slow
 def test_a_huge_max_bid_does_not_hide_a_gain():
     def pay_the_lowest_bid(view):
         return [view.problem.bids.argmin()], [view.problem.bids.min()]

@@ -5,6 +5,7 @@ import planner
 from tests.enumeration import BEST
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "low", "high"), [("greedy", 0, 0.05), ("greedy-half", 0.5, 0.55)])
 def test_the_search_finds_the_known_worst_cases(method, low, high):
     found = planner.ratio("budget", method, instances=5, worst=True, search_seconds=120).to_dict()["worst"]
@@ -75,6 +76,7 @@ def take_first(problem, count=1):
     return [int(arm < count) for arm in range(len(problem.names))]
 
 
+@pytest.mark.slow
 def test_each_row_of_a_table_is_what_its_method_and_family_give_alone():
     methods, families = ["greedy", "fixed-k"], ["uncorrelated", "subset-sum"]
     rows = planner.ratio("budget", methods, family=families, instances=4, seed=3).to_frame()

@@ -44,6 +44,7 @@ def test_wrong_duals_prove_less_and_negative_ones_nothing():
     assert "negative" in planner.verify(problem, stated | {"duals": {"budgets": {"cost": -1}}}).violations[0]
 
 
+@pytest.mark.slow
 def test_a_target_takes_the_least_spend_that_enumeration_finds():
     for problem in SOLVABLE[:20]:
         others = {name: typed([most])[0] for name, most in problem.budgets.items() if name != "cost"}

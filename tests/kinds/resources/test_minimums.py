@@ -32,6 +32,7 @@ def conflict(problem):
     return str(caught.value)
 
 
+@pytest.mark.slow
 def test_the_optimum_is_that_of_enumeration_and_every_round_of_it_is_full():
     for problem in solvable(range(120)):
         plan = planner.solve(problem)
@@ -45,6 +46,7 @@ def test_the_optimum_is_that_of_enumeration_and_every_round_of_it_is_full():
             assert quick.bound >= plan.value
 
 
+@pytest.mark.slow
 def test_a_problem_with_no_plan_is_refused_and_the_budget_that_is_named_would_do():
     mended = 0
     for problem in map(random_problem, range(200)):
@@ -79,6 +81,7 @@ def test_verify_accepts_just_the_plans_that_enumeration_does():
             assert (not planner.verify(problem, {"plan": list(plan)}).violations) == (plan in allowed)
 
 
+@pytest.mark.slow
 def test_the_duals_prove_the_relaxation():
     for problem in solvable(range(100)):
         relaxed = planner.solve(problem, "lp")
@@ -87,6 +90,7 @@ def test_the_duals_prove_the_relaxation():
         assert relaxed.bound >= best_value(problem)
 
 
+@pytest.mark.slow
 def test_a_larger_problem_and_its_relaxation_agree_with_highs():
     for run in range(4):
         rng = np.random.default_rng(run)
@@ -117,6 +121,7 @@ def test_a_larger_problem_and_its_relaxation_agree_with_highs():
             assert planner.solve(problem, method).value == pytest.approx(-theirs.fun, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_frontiers_and_targets_keep_the_minimums():
     for problem in solvable(range(12)):
         for point in planner.frontier(problem, ["0%", "50%", "100%", "200%"]).points:

@@ -33,6 +33,7 @@ def test_the_published_optima_are_proven(shared):
         assert (plan.status, plan.value) == ("optimal", one.optimum)
 
 
+@pytest.mark.slow
 @given(resource_problems())
 def test_a_schedule_has_the_plans_pulls_and_keeps_every_cap(problem):
     plan = planner.solve(problem)
@@ -122,6 +123,7 @@ def test_a_plan_needs_every_mean_cost(refusal):
     assert 'no mean "hours" for "b"' in refusal(planner.solve, problem)
 
 
+@pytest.mark.slow
 def test_the_search_for_a_worst_case_varies_costs_and_budgets():
     found = planner.ratio("resources", "greedy", instances=5, worst=True, search_seconds=1).to_dict()
     assert found["worst"]["ratio"] < 0.5

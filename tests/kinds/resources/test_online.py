@@ -26,6 +26,7 @@ def generated(**settings):
     return planner.generate("resources", **shape | settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", POLICIES)
 def test_no_run_passes_a_budget_or_a_cap_whatever_the_costs(policy):
     rng = np.random.default_rng(0)
@@ -205,6 +206,7 @@ def test_a_users_rule_sees_no_mean_cost_and_may_not_pass_a_cap(refusal):
     assert 'group "0"' in refusal(planner.learner(generated(), lambda view: [0, 3]).ask)
 
 
+@pytest.mark.slow
 def test_a_users_estimator_and_an_offline_oracle_serve_too():
     def hopeful(mean, seen):
         return mean + 1 / seen

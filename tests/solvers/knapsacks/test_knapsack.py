@@ -17,6 +17,7 @@ from tests.strategies import numbers
 HUGE = st.integers(0, 2**53).map(float)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(st.tuples(numbers(-0.2, 1) | HUGE, numbers(0, 1), st.integers(0, 3)), max_size=5), numbers(0, 3)
@@ -49,6 +50,7 @@ def solve(instance, time_limit=60):
     return best
 
 
+@pytest.mark.slow
 def test_published_optima_are_proven(shared):
     data = shared / "data"
     instances = [
@@ -144,6 +146,7 @@ def test_equal_items_are_taken_from_the_lowest_index():
             assert (np.diff(counts[(values == value) & (weights == weight)]) <= 0).all()
 
 
+@pytest.mark.slow
 def test_small_knapsacks_need_no_numba_and_get_the_plans_that_it_gives():
     program = """
 import sys, numpy, solvers

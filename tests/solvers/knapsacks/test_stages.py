@@ -64,6 +64,7 @@ def assert_solves(items, counts, value):
     assert counts @ items.values == value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("hurried", [False, True])
 def test_the_search_proves_the_value_of_the_table(family, hurried, monkeypatch):
@@ -109,6 +110,7 @@ def test_meet_in_the_middle_alone_proves_the_value_of_the_table(family):
         assert_solves(items, best.counts, best.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_cardinality_bound_is_never_below_the_best_of_all_packings(family):
     rng = np.random.default_rng(4)

@@ -60,6 +60,7 @@ def _plan(problem, values):
     return pulls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("is_tiny", [False, True])
 @pytest.mark.parametrize(

@@ -88,6 +88,7 @@ def test_the_hosts_prints_are_kept_and_the_solvers_are_not(capfd):
     assert capfd.readouterr().out == "host\n" * 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_no_process_or_file_outlives_the_host(ending, spawn, tmp_path):
     host = spawn("-c", _HOST, env=os.environ | {"TMPDIR": str(tmp_path)})

@@ -35,12 +35,14 @@ def either_simplex(request, monkeypatch):
         monkeypatch.setattr(dense_branching, "suits_dense_search", lambda lp, memory: False)
 
 
+@pytest.mark.slow
 def test_the_search_agrees_with_enumeration(either_simplex):
     for seed in range(200):
         given = instance(seed, items=7, copies=3)
         assert solved(given)[0] == given.by_enumeration(), seed
 
 
+@pytest.mark.slow
 def test_the_search_agrees_with_highs(either_simplex):
     for seed in range(16):
         given = instance(seed, items=24, copies=30, shapes=4)
@@ -67,6 +69,7 @@ def test_the_search_is_right_whatever_the_simplex_answers(monkeypatch):
         assert solved(given)[0] == given.by_enumeration(), seed
 
 
+@pytest.mark.slow
 def test_the_dense_search_is_right_whatever_its_tableau_holds(monkeypatch):
     rng, explore = np.random.default_rng(0), interpreted_throughout(dense_branching.explore)
     honest = explore.__globals__["solve"]
