@@ -42,8 +42,8 @@ def draw(data: Path) -> None:
     singles = [place(arm.spend, arm.value) for arm in frontier.single_arms]
     axes.scatter(*zip(*singles, strict=True), color="black", zorder=3, label="one model for every prompt")
     for arm, at in zip(frontier.single_arms, singles, strict=True):
-        side, across = ("center", 0) if arm is best else ("left", 6)
-        axes.annotate(_LABELS[arm.name], at, xytext=(across, -15), textcoords="offset points", ha=side)
+        side = "center" if arm is best else "left"
+        axes.annotate(_LABELS[arm.name], at, xytext=(0, -17), textcoords="offset points", ha=side)
     cheap, dear = place(matching.spend, best.value), place(best.spend, best.value)
     axes.annotate("", cheap, dear, arrowprops={"arrowstyle": "->", "color": "grey", "shrinkB": 3})
     saving = f"in hindsight, the same score for 1/{best.spend / matching.spend:.0f} of the cost"

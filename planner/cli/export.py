@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import planner
-from planner.cli.shared import ProblemFile, Reply, argument, command, load_problem, option
+from planner.cli.shared import ProblemFile, Reply, argument, command, load_to_plan, option
 from planner.core.errors import InputError
 
 
@@ -19,5 +19,5 @@ def export(
 
     if not (path := out or target) or (out and target):
         raise InputError("Name one file to write, as in --out model.lp or --out model.mps.")
-    planner.export(load_problem(file, loading), path)
+    planner.export(load_to_plan(file, loading), path)
     return Reply(lambda: {"file": path}, lambda: say(f"Wrote {path}."))

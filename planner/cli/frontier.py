@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from planner.cli.shared import Plot, ProblemFile, Reply, check_output, command, load_problem, option, plotter
+from planner.cli.shared import Plot, ProblemFile, Reply, check_output, command, load_to_plan, option, plotter
 from planner.cli.solve import Shrink, write_result
 
 
@@ -29,7 +29,7 @@ def frontier(
     from planner.tables.writing import TABLE_SUFFIXES
 
     check_output(out, (".json", *TABLE_SUFFIXES), file, loading.get("costs"))
-    draw, problem = plotter(plot), load_problem(file, loading)
+    draw, problem = plotter(plot), load_to_plan(file, loading)
     asked = ",".join(budgets).split(",") if budgets else None
     with progress_bar("Solving") as progress:
         result = find(

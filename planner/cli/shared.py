@@ -255,6 +255,16 @@ def load_problem(path: str, loading: dict[str, Any]) -> Any:
     return load(path, columns=pairs("--column", overrides.pop("column", None)), **overrides)
 
 
+def load_to_plan(path: str, loading: dict[str, Any]) -> Any:
+    """Load a problem for a command that plans, and warn of a flag that only a live run would read."""
+    problem = load_problem(path, loading)
+    if "rounds" in loading and (count := getattr(problem, "request_count", 0)):
+        warn_in_result(
+            f"--rounds is for live runs, and was not used. A plan covers the table's {count:,} requests."
+        )
+    return problem
+
+
 def check_output(path: str | None, suffixes: Collection[str], *inputs: str | None) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace an input."""
     from planner.files.problems import files_of

@@ -13,7 +13,7 @@ from planner.cli.shared import (
     TimeLimit,
     check_output,
     command,
-    load_problem,
+    load_to_plan,
     option,
     plain_number,
     plotter,
@@ -50,15 +50,16 @@ def solve(
     from planner.offline import thresholds
     from planner.offline.minimum_costs import minimum_costs
     from planner.report.estimates import show_shrink_advice
-    from planner.report.plans import show_plan
+    from planner.report.plans import show_cheaper_tie, show_plan
     from planner.report.sensitivity import show_thresholds
+    from planner.report.terminal import say
     from planner.tables.writing import TABLE_SUFFIXES, write_table
 
     check_output(out, (".json", *TABLE_SUFFIXES), file, loading.get("costs"))
     check_output(schedule, TABLE_SUFFIXES, file, loading.get("costs"), out)
     _check_question(method, solver, target, resource)
     draw = plotter(plot)
-    problem = load_problem(file, loading) if target is None else _without_budget(file, loading)
+    problem: Any = load_to_plan(file, loading) if target is None else _without_budget(file, loading)
     if method == "all":
         if out or schedule or plot or solver or explain:
             flags = "--explain needs" if explain else "--out, --schedule, --plot and --solver need"
@@ -85,6 +86,10 @@ def solve(
     def show() -> None:
         others = _context(plan, time_limit) if target is None else {}
         show_plan(plan, others, minimum_costs(plan, others, min(time_limit, 2)) if others else ())
+        if target is None:
+            show_cheaper_tie(plan, others, min(time_limit, 2))
+        elif "budget" in loading and resource is None and plan.spend > problem.budget:
+            say("This plan spends more than your --budget, which is no limit on --target.")
         show_shrink_advice(plan, min(time_limit, 2))
         if arms is not None:
             show_thresholds(arms, len(problem.names))
@@ -108,6 +113,8 @@ def write_result(path: str | None, result: Any) -> None:
 def _check_question(method: str, solver: str | None, target: str | None, resource: str | None) -> None:
     if target is None and resource is not None:
         raise InputError("--resource says what --target spends least of. Give a target, or leave it out.")
+    if solver and method.partition("@")[0] in ("exact", "cp-sat", "highs", "lp", "greedy") and target is None:
+        raise InputError("--solver names one of PuLP's solvers. Add --method pulp, or leave it out.")
     if target is not None:
         plain_number("target", target)
         if method != "exact" or solver:
@@ -119,7 +126,7 @@ def _without_budget(file: str, loading: dict[str, Any]) -> Any:
     from planner.files.documents import is_document
 
     is_bare = not (is_document(file) or loading.keys() & {"budget", "format", "costs"})
-    return load_problem(file, loading | ({"budget": 0} if is_bare else {}))
+    return load_to_plan(file, loading | ({"budget": 0} if is_bare else {}))
 
 
 def _context(plan: Any, time_limit: float) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import planner
-from planner.cli.shared import ProblemFile, Reply, TimeLimit, argument, command, load_problem, option
+from planner.cli.shared import ProblemFile, Reply, TimeLimit, argument, command, load_to_plan, option
 from planner.core.errors import InputError
 
 
@@ -21,7 +21,7 @@ def verify(
     from planner.files.plans import read_plan
     from planner.report.validation import show_verification
 
-    problem = load_problem(file, loading)
+    problem = load_to_plan(file, loading)
     stated = read_plan(plan, problem)
     try:
         found = planner.verify(problem, stated, time_limit, optimum=optimum)

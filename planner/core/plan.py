@@ -151,6 +151,8 @@ class Plan:
         from planner.plots.plans import plot_plan
 
         title = f"{self.method} plan ({self.status}), value {self.value:,.6g}"
+        if self.estimate and not is_shrunken(self):
+            title += f" at face value; expect {self.estimate['value']:,.6g}"
         return plot_plan(self.problem.names, display_of(self.problem).profile(self.choice), title)
 
 

@@ -156,7 +156,10 @@ def with_notes(problem: OfKind, notes: Iterable[str]) -> OfKind:
 def known_means(problem: Problem) -> Floats:
     """Return the means, which only a learner can do without."""
     if problem.means is None:
-        raise InputError('The arms have no "mean", which this needs. Add it, or run a campaign.')
+        raise InputError(
+            'The arms have no "mean", which this needs. Add it, name its column with --column "mean=HEADER", or run '
+            "a campaign."
+        )
     return problem.means
 
 

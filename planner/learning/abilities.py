@@ -98,7 +98,7 @@ class SeveralBudgets(ABC):
 
     @abstractmethod
     def accounts(self) -> dict[str, dict[str, float]]:
-        """Return what is ``used`` or reserved of each resource, and what is ``left``."""
+        """Return what is ``used`` or reserved of each resource, what is ``left``, and any arms' ``minimums``."""
 
 
 class Edits(NamedTuple):

@@ -14,7 +14,7 @@ from solvers.arrays import Floats
 _MOST_ARMS = 16
 #: Past this many points, marks would run together.
 _MOST_MARKS = 40
-#: Single arms are named if they are this few, and get a logarithmic axis if their spends differ this many times.
+#: Single arms are all named if they are this few, and get a logarithmic axis if their spends differ this many times.
 _MOST_NAMED, _WIDE_RANGE = 8, 50
 
 
@@ -40,14 +40,16 @@ def plot_frontier(
     loads: Floats,
     load: str,
     single_arms: Sequence[tuple[str, float, float]] = (),
+    infeasible: Sequence[float] = (),
 ) -> Figure:
     """Draw value against budget, above a row for each arm. ``loads`` has a row for each point.
 
-    ``single_arms`` are further points to mark, each a name, a spend and a value.
+    ``single_arms`` are further points to mark, each a name, a spend and a value. ``infeasible`` are the
+    budgets that allow no plan.
     """
     arms = _by_entry(loads)
     heights = [3.0, *[0.35 + 0.2 * len(arms)] * bool(len(arms))]
-    figure, (top, *below) = panels(1, f"The best value against the {varies}", 7, 0.9 + sum(heights), heights)
+    figure, (top, *below) = panels(1, f"The best value against the {varies}", 7, 1.4 + sum(heights), heights)
     few = len(curve.budget) <= _MOST_MARKS
     top.plot(curve.budget, curve.value, "o-" if few else "-", color=colour(0), ms=6, lw=2, label="best plan")
     if np.isfinite(curve.expected).any():
@@ -67,8 +69,14 @@ def plot_frontier(
             axes.axvline(own, color=colour(7), linestyle=":", zorder=0, label="as the problem stands")
     if single_arms:
         _draw_single_arms(top, single_arms)
+    if infeasible:
+        place = {"transform": top.get_xaxis_transform(), "label": "infeasible: no plan"}
+        top.plot(infeasible, [0.04] * len(infeasible), "X", color=colour(3), **place)
     top.set_ylabel("value")
-    top.legend(frameon=False, fontsize=9)
+    top.tick_params(labelleft=bool(len(curve.budget) or single_arms))
+    top.legend(
+        frameon=False, fontsize=9, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1
+    )
     plain_numbers(top.yaxis)
     for axes in below:
         _draw_loads(axes, curve.budget, loads[:, arms], few)
@@ -78,14 +86,14 @@ def plot_frontier(
         axes.set_title(f"The {load} of {which}; the largest mark is {loads[:, arms].max():,.0f}", fontsize=9)
     last = (top, *below)[-1]
     last.set_xlabel(literal(varies))
-    spends = [*curve.budget, *(spend for _, spend, _ in single_arms)]
+    spends = [*curve.budget, *infeasible, *(spend for _, spend, _ in single_arms)]
     if single_arms and 0 < _WIDE_RANGE * min(spends) < max(spends):
         for axes in (top, *below):
             axes.set_xscale("log")
         last.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     else:
         last.xaxis.set_major_locator(
-            MaxNLocator(7, integer=bool((curve.budget % 1 == 0).all()), steps=[1, 2, 5, 10])
+            MaxNLocator(7, integer=all(spend % 1 == 0 for spend in spends), steps=[1, 2, 5, 10])
         )
         plain_numbers(last.xaxis)
     return with_fonts(figure)
@@ -94,10 +102,11 @@ def plot_frontier(
 def _draw_single_arms(axes: Any, arms: Sequence[tuple[str, float, float]]) -> None:
     _, spends, values = zip(*arms, strict=True)
     axes.plot(spends, values, "D", color=colour(1), ms=5, label="one arm throughout")
-    for name, spend, value in arms if len(arms) <= _MOST_NAMED else ():
-        side = -1 if spend == max(spends) else 1
+    cheapest_and_best = {arms[int(np.argmin(spends))], arms[int(np.argmax(values))]}
+    for name, spend, value in arms if len(arms) <= _MOST_NAMED else sorted(cheapest_and_best):
+        side = -1 if spend > max(spends) / 2 else 1
         place = {
-            "xytext": (6 * side, -3),
+            "xytext": (6 * side, -3 if len(arms) <= _MOST_NAMED else 6),
             "textcoords": "offset points",
             "ha": "left" if side > 0 else "right",
         }

@@ -116,8 +116,9 @@ def arm_rows(status: Mapping[str, Any]) -> list[dict[str, Any]]:
         {
             "arm": f"{name} (retired)" if name in retired else name,
             "pulls": arm["pulls"],
-            "results": arm["results"],
         }
+        | ({"minimum": status["minimums"].get(name)} if "minimums" in status else {})
+        | {"results": arm["results"]}
         | {key: status[key].get(name, 0) for key in ("waiting", "history") if status[key]}
         | {"mean": number(arm["mean"], 4), "95% interval": arm["interval"] and span(arm["interval"], 3)}
         for name, arm in arms

@@ -136,7 +136,7 @@ def conclusion(summary: Mapping[str, Any]) -> list[str]:
     clauses = [_joined(winners)] if winners else []
     for outcome, words in (
         ("tie", "the leaders tie"),
-        ("unclear", "the runs cannot tell"),
+        ("unclear", "more runs are needed to tell the best"),
         ("alone", "there is no rival"),
     ):
         clauses += [f"{words} in {outcomes[outcome]:,}"] * bool(outcomes[outcome])

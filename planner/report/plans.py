@@ -1,5 +1,6 @@
 """Show plans in the terminal."""
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from planner.core.errors import PlannerError
 from planner.core.plan import Plan, is_shrunken, plan_table
 from planner.core.problem import notes_of
 from planner.offline.minimum_costs import MinimumCost
+from planner.offline.solving import solve
 from planner.report.estimates import estimate_lines
 from planner.report.terminal import MOST_ROWS, facts, number, percent, say, table
 
@@ -125,6 +127,19 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     if minimums and (rest := len(display_of(problem).minimums(plan.choice, None)) - shown):
         say(f"{rest:,} more minimums are not shown. --method lp --json has the price of each.")
     say(*_method_notes(plan))
+
+
+def show_cheaper_tie(plan: Plan, others: Mapping[str, Plan], time_limit: float) -> None:
+    """Where more budget is worth nothing, a best plan may spend more than it needs to. Say so if it does."""
+    duals = next((other.duals for other in others.values() if other.duals), None)
+    uses = display_of(plan.problem).uses(plan.choice, duals)
+    price = uses[0].price if uses else duals and duals.get("budget")
+    best = others.get("exact", plan)
+    if best.status == "optimal" and plan.value == best.value and price == 0 and plan.spend:
+        with contextlib.suppress(PlannerError):
+            if (spend := solve(plan.problem, time_limit=time_limit, target=plan.value).spend) < plan.spend:
+                flags = f"{'--shrink ' * is_shrunken(plan)}--target {plan.value!r}".removesuffix(".0")
+                say(f"Another plan is worth as much, and spends only {number(spend, 15)}: see {flags}.")
 
 
 def show_methods(results: Iterable[tuple[str, Plan | PlannerError, float]]) -> None:

@@ -39,7 +39,8 @@ def show_frontier(frontier: Frontier) -> None:
         say(
             "Where it is infeasible, the capacities and forbidden pairs leave no room for so many plays."
             if frontier.problem.kind == "assignment"
-            else f"Where it is infeasible, the {frontier.varies} is too small for any plan that keeps the other limits."
+            else f"Where it is infeasible, the {frontier.varies} is too small for any plan that keeps the other "
+            "limits. At such a budget, planner solve says how much more is needed."
         )
 
 
@@ -51,10 +52,11 @@ def _show_single_arms(frontier: Frontier) -> None:
     ]
 
     def row(name: str, spend: float, value: float) -> list[str]:
-        within = max((worth for cost, worth in plans if cost <= spend), default=None)
-        return [name, *(number(cell, _DIGITS) for cell in (spend, value, within))]
+        within = [(worth, -cost) for cost, worth in plans if cost <= spend]
+        rival = f"{number(max(within)[0], _DIGITS)} for {number(-max(within)[1])}" if within else "none"
+        return [name, number(spend, _DIGITS), number(value, _DIGITS), rival]
 
-    header = ["one arm throughout", "spend", "value", "best plan above, for no more"]
+    header = ["one arm throughout", "spend", "value", "best row above that spends no more"]
     arms = sorted(frontier.single_arms, key=lambda arm: arm.spend)
     table(header, (row(*arm) for arm in arms), len(arms), "--json has them all.")
 

@@ -36,7 +36,8 @@ def test_the_conclusion_says_who_is_best_where_and_where_the_runs_cannot_tell():
         setting(4, ann=[0, 0], bo=[0, 0]),
         setting(5, ann=10 + NOISE[0], bo=5 + NOISE[1]),
     ) == [
-        "Of 5 settings, ann is best in 2 and bo in 1; the leaders tie in 1; the runs cannot tell in 1.",
+        "Of 5 settings, ann is best in 2 and bo in 1; the leaders tie in 1; "
+        "more runs are needed to tell the best in 1.",
         "The best at budget = 1 and 2 is ann, with 50% to 75% less regret than bo.",
         "The runs cannot tell which of ann and bo is best at budget = 3.",
         "There is a tie at budget = 4: ann and bo earn the same in every run, with a regret of 0.",

@@ -44,7 +44,7 @@ class RequestProblem(Problem):
         requests: The requests' names. By default the tables' row labels.
         random_costs: For each resource whose use is learnt only afterwards, the most that a request can use: one
             number, one for each arm, or ``None`` for each arm's dearest entry in ``costs``.
-        rounds: The requests that a live run expects. A problem with no table needs it.
+        rounds: The requests that a live run expects. A problem with no table needs it, and a plan ignores it.
         reward_range: The least and the greatest reward, for learners.
 
     >>> RequestProblem(means=[[0.6, 0.9], [0.2, 1.0]], costs=[1, 4], budget=5)

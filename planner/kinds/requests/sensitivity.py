@@ -20,7 +20,7 @@ from solvers.totals import exact_total, total
 #: The default frontier has this many steps.
 _STEPS = 10
 #: If the dearest plan costs this many times the cheapest, the steps are ratios and not differences.
-_WIDE_RANGE = 20
+_WIDE_RANGE = 4
 
 
 class RequestBudget(VariedBudget[RequestProblem]):
@@ -72,9 +72,10 @@ class RequestBudget(VariedBudget[RequestProblem]):
         low = 0.0 if self.problem.idle else float_above(exact_total(cheapest[cheapest < np.inf]))
         high = float_above(self.sufficient_budget())
         spaced = np.geomspace if 0 < low * _WIDE_RANGE < high else np.linspace
-        steps = (float(f"{step:.3g}") for step in spaced(low, high, _STEPS + 1))
+        steps = [float(f"{step:.3g}") for step in spaced(low, high, _STEPS + 1)[1:-1]]
+        steps = [step for step in steps if not math.isclose(step, self.current, rel_tol=0.05)]
         alone = [arm.spend for arm in self.single_arms()] if len(self.problem.names) <= _STEPS // 2 else []
-        inner = (amount for amount in [*list(steps)[1:-1], *alone] if low < amount < high)
+        inner = (amount for amount in [*steps, *alone] if low < amount < high)
         return sorted({self.current, low, high, *inner})
 
     def least_spend(self, target: float, deadline: float) -> SpendBracket | None:

@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InputError, listed, quoted
+from planner.core.errors import InfeasibleError, InputError, listed, quoted
 from planner.core.exact_budget import as_budget
 from planner.core.problem import derived
 from planner.kinds.accounts import Accounts
 from planner.kinds.resources.conflicts import budget_conflicts, conflict_error, count_conflicts
 from planner.kinds.resources.formulation import model_of
 from planner.kinds.resources.initial_state import charges
+from planner.kinds.resources.linear import relax
 from planner.kinds.resources.minimum_state import cheapest_relaxation, initial_minimums
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import min_pulls
 from planner.kinds.resources.state import ResourceRun
 from planner.learning.policy import Policy
-from solvers.arrays import Ints
+from solvers.arrays import Floats, Ints
 from solvers.errors import RefusedError
 from solvers.programs.limits import LimitError
 from solvers.resources.exact import feasible_plan
@@ -129,10 +130,28 @@ class LiveMinimums:
         """Return the rest of the run as a problem, unless it is over or a completion of it is in hand."""
         if self._rounds_left <= 0 or self._holds_completion():
             return None
+        return self._rest(accounts, 1.0)
+
+    def _rest(self, accounts: Accounts, random_share: float) -> ResourceProblem:
         least, most = self._bounds_left()
         budgets = {name: as_budget(accounts.left(place)) for place, name in enumerate(self._problem.budgets)}
         limits = {"limits": most, "minimums": least, "min_spend": None, "max_spend": None}
-        return _at_charges(self._problem, 1.0, rounds=self._rounds_left, budgets=budgets, **limits)
+        return _at_charges(self._problem, random_share, rounds=self._rounds_left, budgets=budgets, **limits)
+
+    def reward_to_come(self, accounts: Accounts, means: Floats) -> float | None:
+        """Return the value of the relaxation on what is left, unless the minimums cannot be met."""
+        if self._rounds_left <= 0:
+            return 0.0
+        most_used = charges(self._problem) @ self.arrays.pulls
+        shares = (
+            float(accounts.used(place)) / most_used[place]
+            for place, name in enumerate(self._problem.budgets)
+            if name in self._problem.random_costs and most_used[place]
+        )
+        rest = self._rest(accounts, min(max(shares, default=1.0), 1.0)).replace(means=means)
+        with contextlib.suppress(InfeasibleModelError, InfeasibleError, LimitError):
+            return float(relax(rest, time.monotonic() + _SEARCH_SECONDS).choice @ means)
+        return None
 
     def search(self, accounts: Accounts) -> None:
         """Look for a completion exactly, after an absence, a refund or a change has spoilt the one in hand."""

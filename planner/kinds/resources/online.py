@@ -168,10 +168,12 @@ class ResourceEngine(PullsEngine[ResourceProblem, ResourceRun], ExtendedFeedback
 
     def accounts(self) -> dict[str, dict[str, float]]:
         names = list(enumerate(self.problem.budgets))
+        least = self._minimums.arrays.least_pulls.tolist() if self._minimums else ()
+        minimums = {name: pulls for name, pulls in zip(self.problem.names, least, strict=False) if pulls}
         return {
             "used": {name: float(self._accounts.used(resource)) for resource, name in names},
             "left": {name: float_below(self._accounts.left(resource)) for resource, name in names},
-        }
+        } | ({"minimums": minimums} if minimums else {})
 
     def evidence(self, action: Action) -> dict[str, Any]:
         is_covered = (self.state.limits.prices <= self.state.remaining.left[:, None]).all(axis=0)
@@ -194,6 +196,9 @@ class ResourceEngine(PullsEngine[ResourceProblem, ResourceRun], ExtendedFeedback
         """The arms are used as they have been, until the rounds or a resource run out."""
         if (means := likely_means(self.beliefs)) is None or not self.rounds:
             return None
+        # Minimums are often met early, so the pace so far says little of the rest.
+        if self._minimums and (reward := self._minimums.reward_to_come(self._accounts, means)) is not None:
+            return self.problem.rounds - self.rounds, reward + float(self.roster.waiting @ means)
         found = self.accounts()
         lasting = [found["left"][name] / used * self.rounds for name, used in found["used"].items() if used]
         return at_the_same_pace(
