@@ -171,3 +171,17 @@ def test_an_added_arm_has_its_own_most_and_takes_over():
     assert learner.ask(["small"]).payments == [0.25]
     reasons = [arm["reason"] for arm in learner.explain()["arms"].values()]
     assert [reason.split()[-1] for reason in reasons] == ["round.", "retired.", "best."]
+
+
+@pytest.mark.parametrize(("amended", "kept"), [("cost", "hours"), ("hours", "cost")])
+def test_an_amendment_of_one_random_cost_among_several_counts_against_its_budget(amended, kept, tmp_path):
+    problem = planner.RequestProblem(
+        names=["a"], random_costs={"cost": 1, "hours": 1}, budgets={amended: 1, kept: 9}, rounds=5
+    )
+    campaign = Campaign.create(tmp_path / "c.db", problem)
+    for _ in range(2):
+        campaign.tell(campaign.ask(), [1], costs={amended: [0], kept: [0.5]})
+    campaign.tell(1, [1], costs={amended: [0.75], kept: [0.5]}, amend=True)
+    with pytest.raises(InputError, match="With these costs the budget"):
+        campaign.tell(2, [1], costs={amended: [0.75], kept: [0.5]}, amend=True)
+    assert campaign.status()["used"] == {amended: 0.75, kept: 1}

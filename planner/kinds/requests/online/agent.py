@@ -237,10 +237,11 @@ class RoutingAgent(
         arm, reserved = int(action.arms[0]), action.charges.ravel()
         number, router = self._describe(action.context.details or {}), self.router
         bills, own = np.full(len(reserved), math.nan), router.arms[arm]
-        if has_bill := feedback.costs is not None and not math.isnan(feedback.costs[0, 0]):
+        if has_bill := feedback.costs is not None and not np.isnan(feedback.costs).all():
+            # An amendment has NaN for the costs that stay as they were.
             bills[self._random] = feedback.costs[0]
             sign = 1 if feedback.weight > 0 else -1
-            self._accounts.add(arm, np.where(router.targets, bills, reserved).tolist(), sign=sign)
+            self._accounts.add(arm, np.where(np.isnan(bills), reserved, bills).tolist(), sign=sign)
             self._accounts.add(arm, reserved.tolist(), sign=-sign)
         own["waiting"] -= feedback.closed is None or bool(feedback.closed[0])
         if feedback.billed is None or feedback.billed[0]:
