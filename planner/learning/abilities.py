@@ -100,6 +100,10 @@ class SeveralBudgets(ABC):
     def accounts(self) -> dict[str, dict[str, float]]:
         """Return what is ``used`` or reserved of each resource, what is ``left``, and any arms' ``minimums``."""
 
+    def overdrawn_arms(self) -> list[str]:
+        """Name the arms that have used more than a budget of their own."""
+        return []
+
 
 class Edits(NamedTuple):
     """A change under way, for an agent that has more to change or to check than arms and settings."""

@@ -245,6 +245,8 @@ class LiveRun:
         accounts = self.accounts()
         for name in (name for name, left in accounts.get("left", {}).items() if left < 0):
             return f"the budget for {quoted(name)} would be less than the {accounts['used'][name]:.15g} that is used"
+        if isinstance(self.agent, SeveralBudgets) and (arms := self.agent.overdrawn_arms()):
+            return f'the "arm_budget" of {listed(arms)} would be less than what is used of it'
         return None
 
     def accounts(self) -> dict[str, dict[str, float]]:

@@ -185,3 +185,13 @@ def test_an_amendment_of_one_random_cost_among_several_counts_against_its_budget
     with pytest.raises(InputError, match="With these costs the budget"):
         campaign.tell(2, [1], costs={amended: [0.75], kept: [0.5]}, amend=True)
     assert campaign.status()["used"] == {amended: 0.75, kept: 1}
+
+
+def test_an_amended_bill_cannot_pass_its_arms_own_budget(tmp_path):
+    campaign = Campaign.create(tmp_path / "c.db", LIVE.replace(arm_budgets=[None, 1.25]))
+    for _ in range(2):
+        campaign.tell(campaign.ask(["small"]), [1], costs={"cost": [0.25]})
+    campaign.tell(1, [1], costs={"cost": [1]}, amend=True)
+    with pytest.raises(InputError, match='the "arm_budget" of "large" would be less'):
+        campaign.tell(2, [1], costs={"cost": [0.26]}, amend=True)
+    assert campaign.status()["spend"] == 1.25

@@ -277,6 +277,9 @@ class RoutingAgent(
             },
         }
 
+    def overdrawn_arms(self) -> list[str]:
+        return self._accounts.overdrawn()
+
     # The compiled loop
 
     is_compiled = True
