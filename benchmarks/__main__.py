@@ -50,6 +50,7 @@ _TABLES = {
     "bidding": bidding.correlated,
     "mknap": resources.mknap,
     "large-mknap": resources.large_mknap,
+    "whole-mknap": resources.whole_mknap,
     "resources": resources.many_rounds,
     "resources-round": resources.one_round,
     "resources-regret": resources.known_costs_regret,

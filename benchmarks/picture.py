@@ -46,14 +46,14 @@ def draw(data: Path) -> None:
         axes.annotate(_LABELS[arm.name], at, xytext=(0, -17), textcoords="offset points", ha=side)
     cheap, dear = place(matching.spend, best.value), place(best.spend, best.value)
     axes.annotate("", cheap, dear, arrowprops={"arrowstyle": "->", "color": "grey", "shrinkB": 3})
-    saving = f"in hindsight, the same score for 1/{best.spend / matching.spend:.0f} of the cost"
+    saving = f"the same score for 1/{best.spend / matching.spend:.0f} of the cost"
     axes.annotate(saving, dear, xytext=(-10, 5), textcoords="offset points", ha="right")
     axes.set(
         xscale="log",
         xlabel="budget, in dollars per 1,000 prompts",
         ylabel="mean score of the answers",
         xlim=(0.02, 30),
-        ylim=(0.775, 0.975),
+        ylim=(0.765, 0.975),
     )
     plain_numbers(axes.xaxis)
     axes.legend(loc="lower right", frameon=False)

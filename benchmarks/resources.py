@@ -159,6 +159,33 @@ def large_mknap(data: Path, numbers: Sequence[int] = (6, 16, 26)) -> str:
     return table(["arms × budgets", "Chu and Beasley's mean", "`exact`", "HiGHS", "CP-SAT"], rows())
 
 
+def whole_mknap(data: Path) -> str:
+    """``exact`` alone on every instance of the larger files, beside the published values."""
+
+    def rows() -> Iterator[list[str]]:
+        for file, seconds in (("mknapcb2", 10), ("mknapcb4", 10), ("mknapcb7", 10), ("mknapcb4", 60)):
+            found = list(datasets.mknap(data, [file]))
+            plans = [planner.solve(_as_problem(one), time_limit=seconds) for one in found]
+            published = np.array([one.optimum for one in found])
+            require(
+                all(published <= [plan.bound for plan in plans]), f"{file}: no bound is below a known plan"
+            )
+            ahead = [plan.value for plan in plans] - published
+            yield [
+                f"`{file}`, {len(found)}",
+                f"{seconds} s",
+                f"{ahead.mean():+.1f}",
+                f"{(ahead > 0).sum()} / {(ahead == 0).sum()} / {(ahead < 0).sum()}",
+                str(sum(plan.status == "optimal" for plan in plans)),
+            ]
+
+    _warm_up()
+    planner.solve(_as_problem(next(datasets.mknap(data, ["mknapcb4"]))), time_limit=None)
+    return table(
+        ["instances", "limit", "mean lead over Chu and Beasley", "better / equal / worse", "proven"], rows()
+    )
+
+
 def many_rounds(data: Path, runs: int = 8) -> str:
     """Three resources and 500 rounds: 200 arms to a proof, and more arms for a second."""
 

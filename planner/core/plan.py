@@ -152,7 +152,7 @@ class Plan:
 
         title = f"{self.method} plan ({self.status}), value {self.value:,.6g}"
         if self.estimate and not is_shrunken(self):
-            title += f" at face value; expect {self.estimate['value']:,.6g}"
+            title += f" if the means are exact; expect {self.estimate['value']:,.6g}"
         return plot_plan(self.problem.names, display_of(self.problem).profile(self.choice), title)
 
 
