@@ -14,10 +14,10 @@ from planner.core.errors import InputError, quoted, unknown
 from planner.core.labels import per_arm
 from planner.core.method import Outcome
 from planner.core.problem import derived, known_means
+from planner.kinds.budgets import by_name
 from planner.kinds.resources.formulation import model_of, plan_value
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import limited_groups, max_pulls, min_pulls
-from planner.kinds.resources.settings import by_name
 from solvers.box_branching import Limit
 from solvers.decimals import exact, float_above, float_below, survives_rounding
 from solvers.programs.limits import LimitError

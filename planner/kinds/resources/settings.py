@@ -4,14 +4,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from planner.core import checks
-from planner.core.containers import as_pandas, entries, is_missing, is_pandas
+from planner.core.containers import as_pandas, is_missing, is_pandas
 from planner.core.contract import ARM_COLUMNS, Entries, FileKeys, NamedColumns
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Places, lookalikes, name_key
 from planner.core.notices import warn
+from planner.kinds.budgets import by_name, changed_budgets, stated_budgets
 
-#: The resource that a plain ``budget`` limits.
-MONEY = "cost"
 #: The simplex inverts a matrix with a row for each.
 MOST_RESOURCES = 100
 _COLUMNS = ARM_COLUMNS | {"limit": "limits", "group": "groups"}
@@ -22,38 +21,6 @@ NAMED_SETTINGS = ("group_limits", "group_minimums", "random_costs")
 _TAKEN = frozenset({*_COLUMNS, "arm", "pulls", "value", "dual", "reward", "demand", "mean_demand"}) - {
     "samples"
 }
-
-
-def by_name(key: str, given: Any, example: str) -> dict[str, Any]:
-    """Read a mapping or a Series whose keys are names."""
-    if given is None:
-        return {}
-    if not (isinstance(given, Mapping) or (is_pandas(given) and given.ndim == 1)):
-        raise InputError(f'"{key}" is {quoted(given)}. Give a number for each name, as in {example}.')
-    found: dict[str, Any] = {}
-    for label, value in entries(given):
-        if not (name := name_key(label)) or name in found:
-            raise InputError(f'"{key}": {quoted(label)} is {"given twice" if name else "not a name"}.')
-        found[name] = value
-    return found
-
-
-def _budgets_by_name(key: str, given: Any) -> dict[str, Any]:
-    return by_name(key, given, '{"cost": 600, "hours": 120}')
-
-
-def shorthand(budget: Any, main: str = MONEY) -> dict[str, Any]:
-    """Read ``budget``: a number for the main resource, or numbers for those that it names."""
-    is_named = budget is None or isinstance(budget, Mapping) or is_pandas(budget)
-    return _budgets_by_name("budget", budget) if is_named else {main: budget}
-
-
-def stated_budgets(budgets: Any, budget: Any) -> dict[str, Any]:
-    """Join the two ways of giving budgets. Money comes first, and the first is the main resource."""
-    named, short = _budgets_by_name("budgets", budgets), shorthand(budget)
-    for name in named.keys() & short.keys():
-        raise InputError(f'"budget" and "budgets" both limit {quoted(name)}. Keep one.')
-    return dict(sorted((short | named).items(), key=lambda pair: pair[0] != MONEY))
 
 
 def checked_budgets(budgets: Any, budget: Any) -> dict[str, float]:
@@ -151,19 +118,11 @@ def _named_columns(settings: Mapping[str, Any]) -> dict[str, bool]:
 
 
 def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A new ``budget`` changes only the resources that it names; new ``budgets`` replace the old."""
-    budgets = stated_budgets(settings.get("budgets"), settings.get("budget"))
-    main = next(iter(budgets), MONEY)
-    if "budgets" in changes:
-        budgets, main = (
-            shorthand(settings.get("budget")) | _budgets_by_name("budgets", changes["budgets"]),
-            MONEY,
-        )
     others = {key: value for key, value in {**settings, **changes}.items() if key != "budget"}
     for key in NAMED_SETTINGS:
         if isinstance(changes.get(key), Entries):
             others[key] = by_name(key, settings.get(key), '{"night": 1}') | changes[key]
-    return others | {"budgets": budgets | shorthand(changes.get("budget"), main)}
+    return others | {"budgets": changed_budgets(settings, changes)}
 
 
 KEYS = FileKeys(
