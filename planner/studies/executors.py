@@ -6,6 +6,7 @@ import functools
 import logging
 import os
 import pickle
+import queue
 import signal
 import threading
 import time
@@ -51,6 +52,10 @@ def _processes(count: int) -> Iterator[Any]:
     try:
         yield pool
     finally:
+        # loky's thread fails with a traceback on a task that it has not handed out when the workers are killed.
+        with contextlib.suppress(queue.Empty, AttributeError):
+            while True:
+                pool._work_ids.get_nowait()
         pool.shutdown(kill_workers=True)
 
 

@@ -5,11 +5,13 @@ import json
 import os
 import signal
 import sqlite3
+import threading
 import time
 
 import pytest
 
 import planner
+from planner.studies import executors
 
 STUDY = """
 kind = "budget"
@@ -111,3 +113,15 @@ def test_a_dask_cluster_runs_a_users_code_and_outlives_a_worker(one_process, spa
     assert (process.returncode, summary["computed"]) == (0, 160)
     assert before < 160
     assert (tmp_path / "out" / "results.csv").read_bytes() == one_process
+
+
+@pytest.mark.slow
+def test_workers_that_are_stopped_just_after_a_task_is_given_leave_no_traceback(monkeypatch):
+    failures = []
+    monkeypatch.setattr(threading, "excepthook", failures.append)
+    for _ in range(2):
+        with executors._processes(1) as pool:
+            pool.submit(abs, 1).result()
+            time.sleep(0.01)  # The pool's thread goes back to waiting.
+            pool.submit(time.sleep, 60)
+    assert failures == []
