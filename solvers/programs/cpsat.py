@@ -14,6 +14,8 @@ CP_SAT_SETTINGS = {
     "num_workers": 1,  # One worker gives the same plan every time.
     "linearization_level": 2,  # Or rows over 0-1 variables stay out of the bound.
     "catch_sigint_signal": False,
+    # With coefficients of nine digits or more, the presolve of rows that include one another can cut off the optimum.
+    "presolve_inclusion_work_limit": 0,
 }
 #: CP-SAT reports its objective and bound as floats, which are exact below this.
 _ROOM = 2**52

@@ -122,3 +122,14 @@ def test_published_optima_of_generalised_assignment_are_proven(shared):
         elif name == "d10100":
             plan = planner.solve(problem, time_limit=0)
             assert (plan.status, plan.value <= optimum <= plan.bound) == ("feasible", True)
+
+
+def test_cp_sat_keeps_the_best_plan_when_costs_have_many_digits():
+    problem = RequestProblem(
+        means=[[0.7, 1.4], [-2.8, 2.9], [2.1, 0.4]],
+        costs=[[1, 3.000000000001], [2.000000000001, 3.000000000002], [1.000000000001, 1.000000000002]],
+        budget=4.000000000002,
+        idle=True,
+    )
+    plan = planner.solve(problem, "cp-sat")
+    assert (plan.status, plan.value) == ("optimal", 3.6)
