@@ -139,13 +139,18 @@ def _checked_settings(problem: Problem, settings: Mapping[str, Any]) -> dict[str
             raise InputError(f'"{key}" is set at the start, and cannot be changed.')
         if key not in known:
             raise unknown(f"{problem.kind} setting", key, known, per_kind=True)
-    resources = keys_of(problem).named_columns(problem.to_dict()) or ["cost"]
+    resources = _resources(problem)
     for key in ("budget", "budgets"):
         if isinstance(given.get(key), Mapping) and any(name not in resources for name in given[key]):
             raise _other_resources(problem)
     return given
 
 
+def _resources(problem: Problem) -> list[str]:
+    # A kind whose costs are tables has budgets that name no column of its arms.
+    named = keys_of(problem).named_columns(problem.to_dict())
+    return list(named or getattr(problem, "budgets", None) or ["cost"])
+
+
 def _other_resources(problem: Problem) -> InputError:
-    resources = keys_of(problem).named_columns(problem.to_dict()) or ["cost"]
-    return InputError(f"A run keeps the resources that it began with: {listed(resources)}.")
+    return InputError(f"A run keeps the resources that it began with: {listed(_resources(problem))}.")

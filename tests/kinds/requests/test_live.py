@@ -195,3 +195,17 @@ def test_an_amended_bill_cannot_pass_its_arms_own_budget(tmp_path):
     with pytest.raises(InputError, match='the "arm_budget" of "large" would be less'):
         campaign.tell(2, [1], costs={"cost": [0.26]}, amend=True)
     assert campaign.status()["spend"] == 1.25
+
+
+@pytest.mark.parametrize("change", [{"budget": {"hours": 4}}, {"budgets": {"cost": 9, "hours": 4}}])
+def test_a_budget_other_than_cost_can_be_changed(change, tmp_path):
+    problem = planner.RequestProblem(
+        names=["a"], costs={"cost": [1], "hours": [2]}, budgets={"cost": 9, "hours": 2}, rounds=5
+    )
+    campaign = Campaign.create(tmp_path / "c.db", problem)
+    campaign.tell(campaign.ask(), [1])
+    campaign.change(**change)
+    assert [campaign.ask(next=True).names for _ in range(2)] == [["a"], []]
+    assert campaign.status()["left"] == {"cost": 7, "hours": 0}
+    with pytest.raises(InputError, match='began with: "cost", "hours"'):
+        campaign.change(budget={"days": 1})
