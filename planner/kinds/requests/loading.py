@@ -83,6 +83,9 @@ def _from_tables(
         table = tables.as_table(keys.pop("pairs"), list(headers.values()))
         is_priced = bool(keys.get("budgets") or keys.get("budget") or "arm_budget" in arms)
         wanted = {name: is_priced for name in resources if name not in costs and name not in arms}
+        if MONEY not in resources and tables.arm_column(table, "arm_budget", headers):
+            # The arms' budgets are of "cost" if the table has it, whatever else has a budget.
+            wanted[MONEY] = False
         read = tables.read_pairs(table, wanted, headers)
         costs, keys = costs | read.pop("costs"), _joined(keys, read)
     elif _is_file(keys.get("means")):
@@ -96,7 +99,7 @@ def _from_tables(
     origins = {"means": means}
     for name, value in costs.items():
         if _is_file(value):
-            value = costs[name] = _read_costs(value, name, means, headers)
+            value = costs[name] = _read_costs(value, name, resources, means, headers)
         if isinstance(value, Cells):
             origins[name], costs[name] = value, value.numbers
     if _is_file(source := keys.get("features")) or is_frame(source):
@@ -119,10 +122,17 @@ def _from_tables(
         raise InputError(str(error)) from None  # Its row counts the table's arms, and not those listed.
 
 
-def _read_costs(source: Any, name: str, means: Cells, headers: Mapping[str, str]) -> Cells | dict[str, float]:
+def _read_costs(
+    source: Any, name: str, resources: list[str], means: Cells, headers: Mapping[str, str]
+) -> Cells | dict[str, float]:
     """Read a table like that of the means, or one that only lists each arm and its cost."""
     cells = tables.read_wide(source, name, headers)[0]
     if len(cells.columns) == 1 and cells.requests and set(cells.requests) & set(means.columns):
+        if tables.is_other_than(cells.columns[0], name, resources):
+            raise InputError(
+                f"{_source(source)}: its column is {quoted(cells.columns[0])}, but it is given for {quoted(name)}. "
+                "Give another table, or rename the column."
+            )
         return dict(zip(cells.requests, cells.numbers[:, 0].tolist(), strict=True))
     return tables.aligned(cells, _source(source), means.requests, means.columns)
 

@@ -88,6 +88,16 @@ def _reward(table: Table, headers: Mapping[str, str]) -> Column | None:
     return table.find("reward") or table.find("mean")
 
 
+def arm_column(table: Table, name: str, headers: Mapping[str, str]) -> Column | None:
+    return table.column(name, headers[name]) if name in headers else table.called(name, ARM_COLUMNS)
+
+
+def is_other_than(header: str, resource: str, resources: Sequence[str]) -> bool:
+    """Say whether a header plainly stands for something else than what is used of this resource."""
+    others = {header_key(name) for name in (*ARM_COLUMNS, "reward", "mean", *resources)}
+    return header_key(header) in others - {header_key(resource)}
+
+
 def _numbered(column: Column) -> tuple[tuple[str, ...], Ints]:
     """Return a column's distinct texts in their order of arrival, and each row's place among them."""
     texts = column.texts()
@@ -125,7 +135,9 @@ def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str
         column = table.column(name, headers[name]) if name in headers else table.called(name, resources)
         if name == MONEY:
             column = column or table.find(name, taken=list(filter(None, found.values())))
-            column = column or next(iter(table.headed({"spend"})), None)
+            column = column or next(
+                (one for one in table.headed({"spend"}) if one not in found.values()), None
+            )
         found |= {name: column} if column or is_required else {}
     columns = {}
     for name, column in found.items():
@@ -157,7 +169,7 @@ def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str
         columns["type"] = types
         read["types"] = _one_for_each(types, np.array(types.texts(), object), rows, "request").tolist()
     for name, argument in ARM_COLUMNS.items():
-        column = table.column(name, headers[name]) if name in headers else table.called(name, ARM_COLUMNS)
+        column = arm_column(table, name, headers)
         # A header such as "Limit ($)" is not a count of requests.
         if column and (name in headers or name != "limit" or not unit_of(column.header)):
             columns[name] = column

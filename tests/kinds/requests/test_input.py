@@ -166,3 +166,21 @@ def test_a_problem_comes_back_from_a_file_and_a_pickle(problem, tmp_path):
 @pytest.mark.parametrize(("name", "problem"), [("requests.toml", EVERYTHING), ("live-requests.json", LIVE)])
 def test_a_stored_problem_opens_whole(name, problem):
     assert planner.load(Path(__file__).parents[2] / "files" / "version3" / name) == problem
+
+
+def test_a_table_s_arm_budgets_are_of_its_cost_when_only_another_resource_has_a_budget(write):
+    rows = "".join(f"{request},a,1,1,1,\n{request},b,3,5,1,5\n" for request in "xy")
+    problem = planner.load(
+        write("request,arm,reward,cost,seconds,arm_budget\n" + rows), budget={"seconds": 6}
+    )
+    assert (problem.main_resource, planner.solve(problem).value) == ("cost", 4)
+    for only in ("seconds", "price", "spend"):
+        table = write(f"request,arm,reward,{only},arm_budget\nx,a,1,1,5\n")
+        assert list(planner.load(table, budget={only: 6}).costs) == [only]
+
+
+@pytest.mark.parametrize("header", ["limit", "Arm budget", "reward"])
+def test_a_list_of_something_else_is_not_taken_for_the_arms_costs(header, write):
+    costs = write(f"arm,{header}\nsmall,1\nlarge,2\n", "costs.csv")
+    with pytest.raises(planner.InputError, match=f'its column is "{header}", but it is given for "cost"'):
+        planner.load(write(WIDE.replace(",,", ",0,")), costs=costs, budget=6)
