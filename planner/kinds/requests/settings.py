@@ -7,7 +7,7 @@ from planner.core import checks
 from planner.core.contract import Entries, FileKeys, OwnTables
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import name_key
-from planner.kinds.budgets import MONEY, by_name, changed_budgets, stated_budgets
+from planner.kinds.budgets import MONEY, by_name, changed_budgets, shorthand, stated_budgets
 from planner.kinds.requests import loading
 
 #: The other columns of a table of pairs, and of a plan's tables.
@@ -55,6 +55,12 @@ def _goes_by_resource(costs: Any, resources: Collection[str]) -> bool:
     )
 
 
+def _states_money(settings: Mapping[str, Any]) -> bool:
+    arms = settings.get("arms")
+    places = [settings.get("costs"), *(arms if isinstance(arms, list) else ())]
+    return any(isinstance(place, Mapping) and MONEY in place for place in places)
+
+
 def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     others = {key: value for key, value in {**settings, **changes}.items() if key != "budget"}
     if isinstance(changes.get("random_costs"), Entries):
@@ -63,8 +69,13 @@ def _overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict
         )
     if "features" in changes and "feature_names" not in changes:
         others.pop("feature_names", None)
-    if "budget" in changes and changes["budget"] is None and "budgets" not in changes:
-        return others | {"budgets": dict(list(changed_budgets(settings, {}).items())[1:])}
+    if "budget" in changes and "budgets" not in changes:
+        budgets = changed_budgets(settings, {})
+        # With arm budgets, "cost" is the main resource even if it has no budget.
+        main = MONEY if _states_money(settings) else next(iter(budgets), MONEY)
+        if changes["budget"] is None:
+            return others | {"budgets": {name: most for name, most in budgets.items() if name != main}}
+        changes = {"budget": shorthand(changes["budget"], main)}
     return others | {"budgets": changed_budgets(settings, changes)}
 
 

@@ -184,3 +184,10 @@ def test_a_list_of_something_else_is_not_taken_for_the_arms_costs(header, write)
     costs = write(f"arm,{header}\nsmall,1\nlarge,2\n", "costs.csv")
     with pytest.raises(planner.InputError, match=f'its column is "{header}", but it is given for "cost"'):
         planner.load(write(WIDE.replace(",,", ",0,")), costs=costs, budget=6)
+
+
+def test_a_bare_budget_is_that_of_cost_even_where_only_the_arms_had_one(tmp_path):
+    problem = EVERYTHING.replace(budgets={"seconds": 4})
+    planner.save(problem, tmp_path / "p.json")
+    assert problem.replace(budget=6) == planner.load(tmp_path / "p.json", budget=6) == EVERYTHING
+    assert EVERYTHING.replace(budget=None) == problem.replace(budget=None) == problem
