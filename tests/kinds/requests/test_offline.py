@@ -133,3 +133,10 @@ def test_cp_sat_keeps_the_best_plan_when_costs_have_many_digits():
     )
     plan = planner.solve(problem, "cp-sat")
     assert (plan.status, plan.value) == ("optimal", 3.6)
+
+
+def test_export_does_not_drop_a_request_that_has_no_arm(tmp_path):
+    problem = RequestProblem(means=[[1], [1]], costs=[[1], [inf]], budget=5)
+    with pytest.raises(planner.InfeasibleError, match="Every arm is forbidden for 1 request"):
+        planner.export(problem, tmp_path / "model.lp")
+    planner.export(problem.replace(idle=True), tmp_path / "model.lp")
