@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from planner.core.errors import CellError, InputError, quoted, unknown
+from planner.core.errors import CellError, InputError, listed, quoted, unknown
 from planner.core.labels import Places
 from planner.kinds.budgets import MONEY, stated_budgets
 from planner.kinds.requests import tables
@@ -134,6 +134,11 @@ def _read_costs(
                 "Give another table, or rename the column."
             )
         return dict(zip(cells.requests, cells.numbers[:, 0].tolist(), strict=True))
+    if cells.requests and set(cells.requests) == set(means.columns) != set(means.requests or ()):
+        raise InputError(
+            f"{_source(source)}: its rows are the arms, so it must have one column, of {quoted(name)}. It has "
+            f"{listed(cells.columns)}. Keep that one, or give a row for each request."
+        )
     return tables.aligned(cells, _source(source), means.requests, means.columns)
 
 

@@ -191,3 +191,11 @@ def test_a_bare_budget_is_that_of_cost_even_where_only_the_arms_had_one(tmp_path
     planner.save(problem, tmp_path / "p.json")
     assert problem.replace(budget=6) == planner.load(tmp_path / "p.json", budget=6) == EVERYTHING
     assert EVERYTHING.replace(budget=None) == problem.replace(budget=None) == problem
+
+
+def test_a_list_of_the_arms_costs_with_more_columns_is_refused_as_that(write):
+    costs = write("arm,cost,limit\nsmall,1,5\nlarge,2,5\n", "costs.csv")
+    with pytest.raises(
+        planner.InputError, match='its rows are the arms, so it must have one column, of "cost"'
+    ):
+        planner.load(write(WIDE.replace(",,", ",0,")), costs=costs, budget=6)
