@@ -23,11 +23,11 @@ import planner
 from benchmarks import datasets
 from benchmarks.measuring import duration, figure, isolated, require, silenced, table
 from planner.kinds.requests.linear import model_of
-from solvers.multiple_choice.model import Model, whole_model
+from solvers.multiple_choice.model import ChoiceModel, whole_model
 from solvers.programs.cpsat import CP_SAT_SETTINGS
 
 #: Builds a solver's model, and returns the function that proves its optimum.
-Baseline = Callable[[Model], Callable[[], int]]
+Baseline = Callable[[ChoiceModel], Callable[[], int]]
 
 #: The search was tuned on other seeds.
 _SEED = 2026
@@ -106,7 +106,7 @@ def large(data: Path) -> str:
     return table(header, (row(shape, *size) for shape in shapes for size in ((200_000, 4), (1_000_000, 5))))
 
 
-def _highs(model: Model) -> Callable[[], int]:
+def _highs(model: ChoiceModel) -> Callable[[], int]:
     count, arms = model.values.shape
     one_each = sparse.kron(sparse.eye_array(count), np.ones((1, arms)))
     weights = sparse.csr_array(np.array([row.table(arms).ravel() for row in model.rows]))
@@ -118,7 +118,7 @@ def _highs(model: Model) -> Callable[[], int]:
     return lambda: round(-optimize.milp(-model.values.ravel(), **settings).fun)
 
 
-def _cp_sat(model: Model) -> Callable[[], int]:
+def _cp_sat(model: ChoiceModel) -> Callable[[], int]:
     program, solver, total = cp_model.CpModel(), cp_model.CpSolver(), cp_model.LinearExpr.weighted_sum
     pairs = np.array([[program.new_bool_var("") for _ in row] for row in model.values], object)
     for row in pairs:
@@ -136,7 +136,7 @@ def _cp_sat(model: Model) -> Callable[[], int]:
     return solve
 
 
-def _within(baseline: Baseline, model: Model, seconds: float) -> tuple[float, int | None]:
+def _within(baseline: Baseline, model: ChoiceModel, seconds: float) -> tuple[float, int | None]:
     """Return a baseline's seconds and its optimum, or ``None`` if it used up its time first.
 
     The solvers' own limits go by the clock, and HiGHS overruns its own, so a child process is ended by a timer.

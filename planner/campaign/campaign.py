@@ -16,7 +16,7 @@ from planner.campaign.configuration import (
 )
 from planner.campaign.ledger import check_cost_names, ledger_table, task_table
 from planner.campaign.status import status
-from planner.campaign.store import FORMAT, Store
+from planner.campaign.store import FORMAT, CampaignStore
 from planner.campaign.totals import Totals
 from planner.campaign.transaction import Loaded, Transaction
 from planner.core import checks, naming
@@ -58,7 +58,7 @@ class Campaign:
         self._loaded: Loaded | None = None
         self._calls = 0
         with self._database.transaction(writing=False) as connection:
-            store = Store(connection, self.path, writing=False)
+            store = CampaignStore(connection, self.path, writing=False)
             setup, self._identity = store.read("setup"), store.digest("setup")
             self._version = store.digest("terms")
             configuration = store.read("terms") if self._version else setup
@@ -99,7 +99,7 @@ class Campaign:
             run.add_history(past := read_history(problem, history))
 
         def fill(connection: Any) -> None:
-            store = Store(connection, target, writing=True)
+            store = CampaignStore(connection, target, writing=True)
             store.write("setup", configuration | {"seed": seed})
             store.write("state", run.to_dict() | Totals({}).to_dict())
             store.set_roster(1, len(problem.names), run.form.pull_labels)
@@ -142,7 +142,7 @@ class Campaign:
         with self._lock:
             loaded, self._loaded = self._loaded, None
             with self._database.transaction(writing=writing, check_all=check_all) as connection:
-                store = Store(connection, self.path, writing=writing)
+                store = CampaignStore(connection, self.path, writing=writing)
                 if store.digest("setup") != self._identity:
                     raise InputError(f"{self.path}: the file now holds another campaign. Open it again.")
                 if (version := store.digest("terms")) != self._version:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from planner.campaign.store import Store
+from planner.campaign.store import CampaignStore
 from planner.online.live_run import LiveRun
 from planner.online.migrations import from_format_2
 from solvers.decimals import exact
 
 
-def current_state(store: Store, run: LiveRun) -> dict[str, Any]:
+def current_state(store: CampaignStore, run: LiveRun) -> dict[str, Any]:
     """Return the stored state in today's format. That of format 1 has no ``timeline``."""
     state = store.read("state")
     if store.version == 1:
@@ -21,7 +21,7 @@ def current_state(store: Store, run: LiveRun) -> dict[str, Any]:
     return state
 
 
-def _from_format_1(state: dict[str, Any], store: Store, run: LiveRun) -> dict[str, Any]:
+def _from_format_1(state: dict[str, Any], store: CampaignStore, run: LiveRun) -> dict[str, Any]:
     """That format had no changes, history or half-life, and did not count the results that were still out."""
     arrays, kind, count = state["learner"]["arrays"], run.agent.problem.kind, len(run.names)
     store.set_roster(1, count, run.form.pull_labels)

@@ -77,7 +77,7 @@ def _digest(body: str) -> str:
     return hashlib.sha256(body.encode()).hexdigest()
 
 
-class Store:
+class CampaignStore:
     """One transaction's view of the file. Every step reads or writes a few rows by key."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path, *, writing: bool) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from planner.campaign.configuration import check_able_to_decide
 from planner.campaign.migrations import current_state
-from planner.campaign.store import FORMAT, Store
+from planner.campaign.store import FORMAT, CampaignStore
 from planner.campaign.totals import Timeline, Totals, add_payments
 from planner.core import checks
 from planner.core.errors import InputError, PlannerError, quoted
@@ -31,7 +31,9 @@ class Loaded(NamedTuple):
 class Transaction:
     """Restores ``agent`` from the store, unless the state is still the one that was ``loaded`` before."""
 
-    def __init__(self, store: Store, agent: AnyAgent, loaded: Loaded | None, *, writing: bool) -> None:
+    def __init__(
+        self, store: CampaignStore, agent: AnyAgent, loaded: Loaded | None, *, writing: bool
+    ) -> None:
         self.store, self._has_timeline, digest = store, store.version > 1, store.digest("state")
         if loaded is not None and loaded.digest == digest and loaded.run.agent is agent:
             self.run, self.totals, self._untold = loaded.run, loaded.totals, loaded.untold

@@ -21,7 +21,7 @@ from solvers.arrays import Floats
 
 
 @dataclasses.dataclass(frozen=True)
-class Knapsack:
+class KnapsackInstance:
     """Items with a row of ``weights`` for each of the ``capacities``. Whole numbers stay integers."""
 
     values: NDArray[Any]
@@ -99,7 +99,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _HARD_HEADING = re.compile(r"\s*(\S+)\s+n\s+(\S+)\s+c\s+(\S+)\s+z\s+(\S+)\s+time\s+\S+\s")
 
 
-def _pisinger(text: str) -> Iterator[Knapsack]:
+def _pisinger(text: str) -> Iterator[KnapsackInstance]:
     if _HARD_HEADING.match(text):
         yield from (_pisinger_hard(block) for block in re.split(r"-{5,}", text) if block.strip())
         return
@@ -109,10 +109,10 @@ def _pisinger(text: str) -> Iterator[Knapsack]:
     if numbers.left == count and not np.isin(numbers.take(count, "the solution"), (0, 1)).all():
         raise InputError("the numbers after the items are not a solution of 0s and 1s.")
     numbers.end()
-    yield Knapsack(values, weights[None], capacity)
+    yield KnapsackInstance(values, weights[None], capacity)
 
 
-def _pisinger_hard(block: str) -> Knapsack:
+def _pisinger_hard(block: str) -> KnapsackInstance:
     if (heading := _HARD_HEADING.match(block)) is None:
         raise InputError('an instance does not begin with its name, "n", "c", "z" and "time".')
     numbers = _Numbers(" ".join((*heading.groups()[1:], block[heading.end() :].replace(",", " "))))
@@ -120,32 +120,32 @@ def _pisinger_hard(block: str) -> Knapsack:
     optimum = numbers.take(1, "the optimum").item()
     _, values, weights, _ = numbers.items(count, 4)
     numbers.end()
-    return Knapsack(values, weights[None], capacity, name=heading[1], optimum=optimum)
+    return KnapsackInstance(values, weights[None], capacity, name=heading[1], optimum=optimum)
 
 
-def _jooken(text: str) -> Iterator[Knapsack]:
+def _jooken(text: str) -> Iterator[KnapsackInstance]:
     numbers = _Numbers(text)
     _, values, weights = numbers.items(numbers.count("the number of items"), 3)
     capacity = numbers.take(1, "the capacity")
     numbers.end()
-    yield Knapsack(values, weights[None], capacity)
+    yield KnapsackInstance(values, weights[None], capacity)
 
 
-def _unbounded(text: str) -> Iterator[Knapsack]:
+def _unbounded(text: str) -> Iterator[KnapsackInstance]:
     numbers = _Numbers(text)
     count, capacity = numbers.count("the number of items"), numbers.take(1, "the capacity")
     weights, values = numbers.items(count, 2)
     numbers.end()
-    yield Knapsack(values, weights[None], capacity, copies=None)
+    yield KnapsackInstance(values, weights[None], capacity, copies=None)
 
 
-def _mknap(text: str) -> Iterator[Knapsack]:
+def _mknap(text: str) -> Iterator[KnapsackInstance]:
     numbers = _Numbers(text)
     for _ in range(numbers.count("the number of problems")):
         count, rows = numbers.count("the number of items"), numbers.count("the number of constraints")
         optimum, values = numbers.take(1, "the optimum").item(), numbers.take(count, "the profits")
         weights = numbers.take(rows * count, "the weights").reshape(rows, count)
-        yield Knapsack(values, weights, numbers.take(rows, "the capacities"), optimum=optimum or None)
+        yield KnapsackInstance(values, weights, numbers.take(rows, "the capacities"), optimum=optimum or None)
     numbers.end()
 
 
@@ -195,17 +195,17 @@ def _gap(text: str) -> Iterator[dict[str, Any]]:
 
 #: Each format's reader, and what turns one of its instances into the keys of a problem file.
 FORMATS: dict[str, tuple[Callable[[str], Iterator[Any]], Callable[[Any], dict[str, Any]]]] = {
-    "pisinger": (_pisinger, Knapsack.budget_keys),
-    "jooken": (_jooken, Knapsack.budget_keys),
-    "unbounded": (_unbounded, Knapsack.budget_keys),
-    "mknap": (_mknap, Knapsack.resource_keys),
+    "pisinger": (_pisinger, KnapsackInstance.budget_keys),
+    "jooken": (_jooken, KnapsackInstance.budget_keys),
+    "unbounded": (_unbounded, KnapsackInstance.budget_keys),
+    "mknap": (_mknap, KnapsackInstance.resource_keys),
     "assign": (_assign, _assignment_keys),
     "gap": (_gap, dict),
 }
 
 
 def read_instances(path: FilePath, format: str) -> list[Any]:
-    """Return a file's instances: each a ``Knapsack``, for ``assign`` a matrix of costs, or for ``gap`` its keys."""
+    """Return a file's instances: knapsacks, for ``assign`` matrices of costs, or for ``gap`` problems' keys."""
     if not isinstance(format, str) or format not in FORMATS:
         raise unknown("format", format, [*FORMATS, "matrix"])
     name = path_text(path)

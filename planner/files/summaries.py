@@ -39,7 +39,7 @@ _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 
 
-class Column(NamedTuple):
+class SummaryColumn(NamedTuple):
     """A column of a summary. ``key`` heads it in CSV, and ``heading`` in LaTeX and Markdown."""
 
     key: str
@@ -50,19 +50,21 @@ class Column(NamedTuple):
 
 #: The entries of a policy's or a method's summary that the table of a simulation or a study shows.
 POLICY_COLUMNS = (
-    Column("policy", "Policy", "text"),
-    Column("regret", "Regret"),
-    Column("regret", "95% interval", "interval"),
-    Column("ratio_min", "Min ratio", "ratio"),
-    Column("ratio_median", "Median ratio", "ratio"),
-    Column("ratio", "Mean ratio", "ratio"),
-    Column("reward", "Reward"),
-    Column("spend", "Spend"),
-    Column("unserved", "Unserved"),
+    SummaryColumn("policy", "Policy", "text"),
+    SummaryColumn("regret", "Regret"),
+    SummaryColumn("regret", "95% interval", "interval"),
+    SummaryColumn("ratio_min", "Min ratio", "ratio"),
+    SummaryColumn("ratio_median", "Median ratio", "ratio"),
+    SummaryColumn("ratio", "Mean ratio", "ratio"),
+    SummaryColumn("reward", "Reward"),
+    SummaryColumn("spend", "Spend"),
+    SummaryColumn("unserved", "Unserved"),
 )
 
 
-def write_summary(path: FilePath, columns: Sequence[Column], rows: Iterable[Mapping[str, Any]]) -> None:
+def write_summary(
+    path: FilePath, columns: Sequence[SummaryColumn], rows: Iterable[Mapping[str, Any]]
+) -> None:
     """Write rows in the format that the path's ending names, leaving out the columns that no row fills."""
     suffix, rows = Path(path_text(path)).suffix.lower(), list(rows)
     if suffix not in SUMMARY_SUFFIXES:
@@ -83,11 +85,11 @@ def write_summary(path: FilePath, columns: Sequence[Column], rows: Iterable[Mapp
         draft.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
 
 
-def _source(column: Column) -> str:
+def _source(column: SummaryColumn) -> str:
     return f"{column.key}_ci" if column.style == "interval" else column.key
 
 
-def _write_in_full(path: FilePath, cells: Mapping[Column, list[Any]]) -> None:
+def _write_in_full(path: FilePath, cells: Mapping[SummaryColumn, list[Any]]) -> None:
     flat: list[list[Any]] = []
     for column, own in cells.items():
         if column.style == "interval":
@@ -127,7 +129,7 @@ def _places(values: Sequence[float | None]) -> int:
     return min(max(3 - largest, 1 - smallest, 0), _MOST_PLACES)
 
 
-def _texts(column: Column, cells: list[Any], places: int, escape: Callable[[str], str]) -> list[str]:
+def _texts(column: SummaryColumn, cells: list[Any], places: int, escape: Callable[[str], str]) -> list[str]:
     """Write a column's cells. Its numbers all have the same decimals, so that they line up."""
     if column.style == "text":
         return ["" if cell is None else escape(printable(number(cell, 12))) for cell in cells]

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 from planner.core.errors import counted
 from planner.core.wording import interval_text
-from planner.files.summaries import POLICY_COLUMNS, Column, ratio_text, write_summary
+from planner.files.summaries import POLICY_COLUMNS, SummaryColumn, ratio_text, write_summary
 from planner.report.conclusions import conclusion, setting_text
 from planner.report.terminal import number, say, say_first, table
 from planner.tables.decoding import FilePath
 
 
-class Rows(NamedTuple):
+class TextTable(NamedTuple):
     """A table of text, whose first ``texts`` columns are labels."""
 
     header: list[str]
@@ -18,7 +18,7 @@ class Rows(NamedTuple):
     texts: int
 
 
-def _rows(experiment: dict[str, Any], labels: list[str], columns: list[str], cells: Any) -> Rows:
+def _rows(experiment: dict[str, Any], labels: list[str], columns: list[str], cells: Any) -> TextTable:
     swept = list(experiment["settings"][0]["setting"])
     rows = [
         [*(number(value, 12) for value in setting["setting"].values()), *map(number, row)]
@@ -29,12 +29,12 @@ def _rows(experiment: dict[str, Any], labels: list[str], columns: list[str], cel
     filled = [
         place for place in range(len(header)) if place < texts or not rows or any(row[place] for row in rows)
     ]
-    return Rows(
+    return TextTable(
         [header[place] for place in filled], [[row[place] for place in filled] for row in rows], texts
     )
 
 
-def means_table(experiment: dict[str, Any]) -> Rows:
+def means_table(experiment: dict[str, Any]) -> TextTable:
     def cells(setting: dict[str, Any]) -> Any:
         for name, found in setting["policies"].items():
             yield [
@@ -69,7 +69,7 @@ def means_table(experiment: dict[str, Any]) -> Rows:
     )
 
 
-def differences_table(experiment: dict[str, Any]) -> Rows:
+def differences_table(experiment: dict[str, Any]) -> TextTable:
     def cells(setting: dict[str, Any]) -> Any:
         for pair in setting["differences"]:
             low, high = pair["extra_reward_ci"]
@@ -85,13 +85,13 @@ def differences_table(experiment: dict[str, Any]) -> Rows:
     return _rows(experiment, ["policy", "against"], ["extra reward", "95% interval", "excludes 0"], cells)
 
 
-def arms_table(experiment: dict[str, Any]) -> Rows:
+def arms_table(experiment: dict[str, Any]) -> TextTable:
     """The arms of an experiment on one given problem. Generated problems have no rows."""
     arms = experiment["problem"]["arms"] if experiment["problem"] else []
     header = list(
         dict.fromkeys(key for arm in arms for key, value in arm.items() if not isinstance(value, list))
     )
-    return Rows(header, [[number(arm.get(key, "")) for key in header] for arm in arms], 1)
+    return TextTable(header, [[number(arm.get(key, "")) for key in header] for arm in arms], 1)
 
 
 def conditions(experiment: dict[str, Any]) -> list[str]:
@@ -134,8 +134,8 @@ def write_study_table(path: FilePath, summary: dict[str, Any]) -> None:
     experiments = summary["experiments"]
     swept = dict.fromkeys(key for one in experiments for key in one["settings"][0]["setting"])
     columns = [
-        Column("experiment", "Experiment", "text"),
-        *(Column(key, key.replace("_", " ").capitalize(), "text") for key in swept),
+        SummaryColumn("experiment", "Experiment", "text"),
+        *(SummaryColumn(key, key.replace("_", " ").capitalize(), "text") for key in swept),
         *(column for column in POLICY_COLUMNS if column.key not in swept),
     ]
     rows = (

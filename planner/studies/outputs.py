@@ -12,7 +12,7 @@ from planner.kinds import kind_named
 from planner.kinds.kind import Kind
 from planner.studies.cells import Cell
 from planner.studies.spec import Experiment, Setting
-from planner.studies.store import Store
+from planner.studies.store import StudyStore
 from planner.studies.summaries import measures, summarise
 from planner.tables.writing import table_writer, write_table
 
@@ -63,7 +63,7 @@ class _Layout:
         return [*[experiment.name] * self._named, *map(setting.value, self._swept), label, *cells]
 
 
-def write_tables(folder: Path, experiments: list[Experiment], store: Store) -> list[dict[str, Any]]:
+def write_tables(folder: Path, experiments: list[Experiment], store: StudyStore) -> list[dict[str, Any]]:
     """Write the CSV files, and return each experiment's summary."""
     layout, summaries, means, differences = _Layout(experiments), [], [], []
     has_bids = store.has("bids")
@@ -142,7 +142,7 @@ def _part_name(part: Any) -> str:
 def _write_and_yield_runs(
     experiment: Experiment,
     setting: Setting,
-    store: Store,
+    store: StudyStore,
     write: Callable[[Experiment, Setting, str, Cell], None],
 ) -> Iterator[dict[str, Cell]]:
     """Yield each run's cells by label, writing their rows on the way."""

@@ -22,7 +22,7 @@ from planner.studies.outputs import write_tables
 from planner.studies.presets import PRESETS
 from planner.studies.scheduling import Schedule
 from planner.studies.spec import VERSION, Experiment, read_experiments
-from planner.studies.store import Store
+from planner.studies.store import StudyStore
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.delimited import unguarded
 from planner.tables.writing import write_json
@@ -115,7 +115,7 @@ def study(
     except InputError as error:
         raise InputError(f"{source}: {error}" if source else str(error)) from error.__cause__
     folder = Path(f"{name}-quick" if quick else name) if out is None else Path(path_text(out))
-    store = Store(folder, experiments)
+    store = StudyStore(folder, experiments)
     experiments = store.as_begun(experiments)
     schedule = Schedule(experiments, store)
     if schedule.missing:

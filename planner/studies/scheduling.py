@@ -7,7 +7,7 @@ from typing import Any
 
 from planner.studies.cells import Task, TaskResult
 from planner.studies.spec import Experiment, Setting
-from planner.studies.store import Store
+from planner.studies.store import StudyStore
 from planner.studies.subjects import Subject
 
 #: Tasks are sized to take this long. Results that come much faster are stored together.
@@ -18,7 +18,7 @@ _MOST_RUNS_IN_A_TASK = 200
 class Schedule:
     """The work left in a study. A cell that several experiments share is computed once."""
 
-    def __init__(self, experiments: list[Experiment], store: Store) -> None:
+    def __init__(self, experiments: list[Experiment], store: StudyStore) -> None:
         self._store = store
         self._wanted: dict[str, tuple[Setting, dict[str, tuple[Subject, int]]]] = {}
         for experiment in experiments:

@@ -50,7 +50,7 @@ _FIRST_OPTIONAL_FIELD, _LOSS = map(Cell._fields.index, ("benchmark_is_bound", "l
 _PAGE = 500
 
 
-class Store:
+class StudyStore:
     """The file ``study.sqlite`` in a study's folder."""
 
     def __init__(self, folder: Path, experiments: list[Experiment]) -> None:

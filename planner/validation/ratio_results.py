@@ -8,7 +8,7 @@ import numpy as np
 from planner.core.method import BrokenPlanError
 from planner.core.notebook import html_table
 from planner.core.problem import Problem
-from planner.files.summaries import Column, write_summary
+from planner.files.summaries import SummaryColumn, write_summary
 from planner.online.statistics import average
 from planner.tables.decoding import FilePath
 from planner.validation.trials import Trial
@@ -21,19 +21,19 @@ _QUANTILES = {"min": 0.0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, 
 _BINS = 10
 #: The entries of ``summary_row`` that a table shows, if any row fills them.
 RATIO_COLUMNS = (
-    Column("family", "Family", "text"),
-    Column("method", "Method", "text"),
-    Column("instances", "Instances"),
-    Column("min", "Min", "ratio"),
-    Column("median", "Median", "ratio"),
-    Column("mean", "Mean", "ratio"),
-    Column("worst_found", "Worst found", "ratio"),
-    Column("mean_gap", "Mean gap"),
-    Column("max_gap", "Max gap"),
-    Column("optimal_share", "Optimal", "share"),
-    Column("unproven", "Unproven"),
-    Column("without_plan", "No plan"),
-    Column("milliseconds", "Time (ms)"),
+    SummaryColumn("family", "Family", "text"),
+    SummaryColumn("method", "Method", "text"),
+    SummaryColumn("instances", "Instances"),
+    SummaryColumn("min", "Min", "ratio"),
+    SummaryColumn("median", "Median", "ratio"),
+    SummaryColumn("mean", "Mean", "ratio"),
+    SummaryColumn("worst_found", "Worst found", "ratio"),
+    SummaryColumn("mean_gap", "Mean gap"),
+    SummaryColumn("max_gap", "Max gap"),
+    SummaryColumn("optimal_share", "Optimal", "share"),
+    SummaryColumn("unproven", "Unproven"),
+    SummaryColumn("without_plan", "No plan"),
+    SummaryColumn("milliseconds", "Time (ms)"),
 )
 
 

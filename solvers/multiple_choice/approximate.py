@@ -12,7 +12,7 @@ from solvers.multiple_choice import lp_relaxation
 from solvers.multiple_choice.exact import best_plan, without_misfits
 from solvers.multiple_choice.greedy import hull_greedy, rounded_plan
 from solvers.multiple_choice.lp_relaxation import Relaxation
-from solvers.multiple_choice.model import Model, Row, Whole, unrounded_model, whole_model
+from solvers.multiple_choice.model import ChoiceModel, Row, Whole, unrounded_model, whole_model
 from solvers.programs.limits import LimitError
 
 #: What is taken off split requests' shares in turn, until the float errors no longer pass a limit.
@@ -23,7 +23,7 @@ _MARGINS = (0.0, 1e-9, 1e-6)
 _MOST_UNROUNDED = 2000
 
 
-def _for_fractions(model: Model) -> Whole:
+def _for_fractions(model: ChoiceModel) -> Whole:
     """Scale to whole numbers that keep the last digits of each capacity, which only a fraction of a pair can use."""
     whole = whole_model(model)
     if any(whole.row_errors) and model.values.size <= _MOST_UNROUNDED:
@@ -52,13 +52,13 @@ def _in_decimals(whole: Whole, prices: Floats) -> Floats:
     return np.array([float(Fraction(price) * factor / whole.factor) for price, factor in pairs])
 
 
-def row_prices(model: Model) -> Floats:
+def row_prices(model: ChoiceModel) -> Floats:
     """Return the relaxation's prices, or zeros if it has none."""
     whole = _for_fractions(model)
     return _in_decimals(whole, lp_relaxation.prices_of(whole.model, math.inf))
 
 
-def _trimmed(model: Model, shares: Floats) -> Floats | None:
+def _trimmed(model: ChoiceModel, shares: Floats) -> Floats | None:
     requests, arms = shares.nonzero()
     own = shares[requests, arms]
     for trim in _TRIMS:
@@ -68,7 +68,7 @@ def _trimmed(model: Model, shares: Floats) -> Floats | None:
     return None
 
 
-def relaxed_plan(model: Model, deadline: float) -> Relaxation | None:
+def relaxed_plan(model: ChoiceModel, deadline: float) -> Relaxation | None:
     """Solve the relaxation. Return ``None`` if there is proven to be no plan."""
     whole = _for_fractions(model)
     prices, shares = np.zeros(len(model.rows)), None
@@ -88,7 +88,7 @@ def relaxed_plan(model: Model, deadline: float) -> Relaxation | None:
     return Relaxation(shares, prices)
 
 
-def greedy_plan(model: Model) -> Ints | None:
+def greedy_plan(model: ChoiceModel) -> Ints | None:
     """Take the steps of the hulls by gain per weight or, with several rows, round the relaxation and repair it."""
     model, (count, arms) = without_misfits(model), model.values.shape
     if not model.allowed.any(axis=1).all():

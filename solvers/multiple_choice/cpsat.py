@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.model import FLOAT_ERROR, Model, Numbers
+from solvers.multiple_choice.model import FLOAT_ERROR, ChoiceModel, Numbers
 from solvers.multiple_choice.reduced_problem import OpenPart, least_losing, open_part
 from solvers.programs.cpsat import CP_SAT_SETTINGS
 from solvers.programs.isolation import run_isolated
@@ -17,7 +17,7 @@ _ROOM = 2**52
 
 
 def search_open_pairs(
-    model: Model, prices: Floats, best: Incumbent, most_pairs: int, deadline: float
+    model: ChoiceModel, prices: Floats, best: Incumbent, most_pairs: int, deadline: float
 ) -> bool:
     """Search the pairs that lose least, up to about ``most_pairs``. Return whether that search was finished."""
     losses, base, bound = model.losses(prices)

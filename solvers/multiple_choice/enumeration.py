@@ -12,7 +12,7 @@ import numpy as np
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import kernel
 from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.model import FLOAT_ERROR, Model, Numbers, runnable
+from solvers.multiple_choice.model import FLOAT_ERROR, ChoiceModel, Numbers, runnable
 
 #: Sets tried in the first turn, and at most between two looks at the clock.
 _FIRST_WORK, _MOST_WORK = 2**11, 2**22
@@ -66,7 +66,7 @@ def _descend(
     return False
 
 
-def enumerate_moves(model: Model, prices: Floats, best: Incumbent) -> Iterator[None]:
+def enumerate_moves(model: ChoiceModel, prices: Floats, best: Incumbent) -> Iterator[None]:
     """Improve ``best`` and lower its bound until they meet, yielding after each turn of work.
 
     The losses allowed grow by steps, so that the plans nearest to the relaxation are tried first.

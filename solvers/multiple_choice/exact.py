@@ -15,7 +15,15 @@ from solvers.arrays import Ints
 from solvers.box_branching import Limit
 from solvers.decimals import INTEGER_ROOM, survives_rounding
 from solvers.multiple_choice import lp_relaxation
-from solvers.multiple_choice.model import FLOAT_ERROR, Found, Model, Row, Whole, unrounded_model, whole_model
+from solvers.multiple_choice.model import (
+    FLOAT_ERROR,
+    ChoiceModel,
+    Found,
+    Row,
+    Whole,
+    unrounded_model,
+    whole_model,
+)
 from solvers.multiple_choice.multidimensional import best_of_several
 from solvers.multiple_choice.one_capacity import best_single
 from solvers.totals import exact_total
@@ -32,7 +40,7 @@ class Best(NamedTuple):
     stopped: Limit | None = None
 
 
-def without_misfits(model: Model) -> Model:
+def without_misfits(model: ChoiceModel) -> ChoiceModel:
     """Forbid the pairs that pass a capacity alone, so that their size does not decide the rounding."""
     allowed = model.allowed
     for row in model.rows:
@@ -42,17 +50,17 @@ def without_misfits(model: Model) -> Model:
     if allowed is model.allowed:
         return model
     rows = (row._replace(weights=row.weights * row.column(allowed)) for row in model.rows)
-    return Model(model.values * allowed, allowed, tuple(rows))
+    return ChoiceModel(model.values * allowed, allowed, tuple(rows))
 
 
-def _search(model: Model, deadline: float, rounded: bool) -> Found:
+def _search(model: ChoiceModel, deadline: float, rounded: bool) -> Found:
     if len(model.rows) > 1:
         return best_of_several(model, deadline, rounded)
     weights = model.rows[0].table(model.values.shape[1])
     return best_single(model.values, weights, model.allowed, model.rows[0].capacity, deadline, rounded)
 
 
-def best_plan(model: Model, deadline: float) -> Best:
+def best_plan(model: ChoiceModel, deadline: float) -> Best:
     """Return the best plan that is found by the deadline. Every request must have an allowed arm."""
     fitting = without_misfits(model)
     if fitting is not model and not fitting.allowed.any(axis=1).all():
@@ -77,7 +85,9 @@ def best_plan(model: Model, deadline: float) -> Best:
     return _without_rounding(model, whole, found, deadline) or best
 
 
-def least_weight(model: Model, place: int, target: Fraction, deadline: float) -> tuple[Ints, Fraction] | None:
+def least_weight(
+    model: ChoiceModel, place: int, target: Fraction, deadline: float
+) -> tuple[Ints, Fraction] | None:
     """Look for the plan that is worth ``target`` and takes least of one row. Return it, and what none takes less than.
 
     That is the same problem with values and weights exchanged. After rounding, the plan may just miss the target.
@@ -92,14 +102,16 @@ def least_weight(model: Model, place: int, target: Fraction, deadline: float) ->
         return None
     others = [row for row in range(len(rows)) if row != place]
     limits = Row((tops - values) * allowed, spare), *(rows[row] for row in others)
-    found = _search(Model(-rows[place].weights, allowed, limits), deadline, bool(whole.row_errors[place]))
+    found = _search(
+        ChoiceModel(-rows[place].weights, allowed, limits), deadline, bool(whole.row_errors[place])
+    )
     rest = model._replace(rows=tuple(model.rows[row] for row in others))
     if found.choice is None or not rest.keeps(requests, found.choice):
         return None
     return found.choice, Fraction(-found.bound) / whole.row_factors[place]
 
 
-def _without_rounding(model: Model, whole: Whole, known: Found, deadline: float) -> Best | None:
+def _without_rounding(model: ChoiceModel, whole: Whole, known: Found, deadline: float) -> Best | None:
     """Search again, exactly, among the pairs that could beat a ``known`` plan. Return ``None`` if that is no help."""
     allowed, prices = (
         model.allowed,

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from solvers.arrays import Flags, Floats, Ints
-from solvers.multiple_choice.model import Model, Numbers
+from solvers.multiple_choice.model import ChoiceModel, Numbers
 from solvers.multiple_choice.one_capacity_lp import relax
 
 #: The most moves that repair or improve a rounded plan, for each row.
@@ -47,7 +47,7 @@ def hull_greedy(values: Numbers, weights: Numbers, allowed: Flags, capacity: int
     return choice
 
 
-def rounded_plan(model: Model, shares: Floats, prices: Floats) -> Ints | None:
+def rounded_plan(model: ChoiceModel, shares: Floats, prices: Floats) -> Ints | None:
     """Round the relaxation, move requests until the plan fits, and then for as long as a move that fits gains.
 
     Each repair is the move that loses least for the excess that it removes. Return ``None`` if none removes any.

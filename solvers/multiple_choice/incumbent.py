@@ -6,13 +6,13 @@ import numpy as np
 
 from solvers.arrays import Ints
 from solvers.box_branching import Limit
-from solvers.multiple_choice.model import Found, Model
+from solvers.multiple_choice.model import ChoiceModel, Found
 
 
 class Incumbent:
     """Plans are checked in whole numbers as they are offered, so no search's word is taken."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ChoiceModel) -> None:
         self.model = model
         self.choice: Ints | None = None
         #: Without a plan, this is below the value of every plan.

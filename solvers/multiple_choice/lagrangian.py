@@ -25,7 +25,7 @@ from solvers.multiple_choice.lagrangian_bound import (
     penalise,
     tighten,
 )
-from solvers.multiple_choice.model import Model
+from solvers.multiple_choice.model import ChoiceModel
 
 #: The most cells in one arm's table, and the most requests.
 _MOST_CELLS, _MOST_REQUESTS = 4_000_000, 2000
@@ -35,7 +35,7 @@ _ROOT_STEPS, _NODE_STEPS = 400, 25
 _WORK = 50_000_000
 
 
-def suits(model: Model) -> bool:
+def suits(model: ChoiceModel) -> bool:
     """Say whether each row is a different arm's, with tables of a size that is worth filling."""
     arms, count = [row.arm for row in model.rows], len(model.values)
     if None in arms or len(set(arms)) < len(arms) or model.values.dtype == object or count > _MOST_REQUESTS:
@@ -139,7 +139,7 @@ def _branch(
     return depth, False
 
 
-def branch_on_requests(model: Model, row_prices: Floats, best: Incumbent) -> Iterator[None]:
+def branch_on_requests(model: ChoiceModel, row_prices: Floats, best: Incumbent) -> Iterator[None]:
     """Improve ``best`` and lower its bound until they meet, yielding after each turn of work."""
     count, arms = model.values.shape
     values, weights = np.ascontiguousarray(model.values.T, np.float64), np.zeros((arms, count), np.int64)

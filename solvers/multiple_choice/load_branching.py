@@ -14,7 +14,7 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.multiple_choice import lp_relaxation
 from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.model import Model, Row
+from solvers.multiple_choice.model import ChoiceModel, Row
 from solvers.programs.limits import LimitError
 
 #: A load this near to a whole number is one.
@@ -23,7 +23,7 @@ _WHOLE = 1e-6
 Ranges = dict[int, tuple[int, int]]
 
 
-def suits(model: Model) -> bool:
+def suits(model: ChoiceModel) -> bool:
     """Say whether each arm has one weight in each row."""
     for row in model.rows:
         allowed = row.column(model.allowed)
@@ -32,7 +32,7 @@ def suits(model: Model) -> bool:
     return True
 
 
-def _within(model: Model, ranges: Ranges) -> Model:
+def _within(model: ChoiceModel, ranges: Ranges) -> ChoiceModel:
     """Add the ranges as rows. A least load is a most for the other arms together."""
     (count, arms), rows, kind = model.values.shape, list(model.rows), model.values.dtype
     for arm, (least, most) in ranges.items():
@@ -45,7 +45,7 @@ def _within(model: Model, ranges: Ranges) -> Model:
     return model._replace(rows=tuple(rows))
 
 
-def branch_on_loads(model: Model, prices: Floats, best: Incumbent, deadline: float) -> Iterator[None]:
+def branch_on_loads(model: ChoiceModel, prices: Floats, best: Incumbent, deadline: float) -> Iterator[None]:
     """Improve ``best`` and lower its bound, yielding after each node. Float errors may leave a gap."""
     arrivals, undecided = itertools.count(1), -math.inf
     waiting: list[tuple[float, int, Ranges]] = [(-math.inf, 0, {})]

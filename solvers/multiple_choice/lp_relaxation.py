@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.multiple_choice.model import Model
+from solvers.multiple_choice.model import ChoiceModel
 from solvers.multiple_choice.one_capacity_lp import relax
 from solvers.multiple_choice.reduced_problem import OpenPart, least_losing, open_part
 from solvers.programs.limits import LimitError
@@ -34,7 +34,7 @@ class Relaxation(NamedTuple):
     prices: Floats
 
 
-def relaxation(model: Model, deadline: float) -> Relaxation | None:
+def relaxation(model: ChoiceModel, deadline: float) -> Relaxation | None:
     """Solve the relaxation of whole numbers. Return ``None`` if it is proven to be infeasible."""
     if len(model.rows) > 1:
         deadline = max(deadline, time.monotonic() + _GRACE)
@@ -52,7 +52,7 @@ def relaxation(model: Model, deadline: float) -> Relaxation | None:
     return Relaxation(shares, np.array([price]))
 
 
-def if_solved(model: Model, deadline: float) -> Relaxation | None:
+def if_solved(model: ChoiceModel, deadline: float) -> Relaxation | None:
     """Return the relaxation, or ``None`` if it is infeasible or could not be solved."""
     try:
         return relaxation(model, deadline)
@@ -60,13 +60,13 @@ def if_solved(model: Model, deadline: float) -> Relaxation | None:
         return None
 
 
-def prices_of(model: Model, deadline: float) -> Floats:
+def prices_of(model: ChoiceModel, deadline: float) -> Floats:
     """Return the relaxation's prices, or zeros, which give a bound too."""
     found = if_solved(model, deadline)
     return np.zeros(len(model.rows)) if found is None else found.prices
 
 
-def _rough_prices(model: Model, deadline: float) -> Floats | None:
+def _rough_prices(model: ChoiceModel, deadline: float) -> Floats | None:
     """Return the prices of a sample of the requests, if there are enough for that to save time."""
     count = len(model.values)
     if np.count_nonzero(model.allowed) - count <= 2 * _FIRST_PAIRS or count < 50 * _SAMPLING:
@@ -77,7 +77,7 @@ def _rough_prices(model: Model, deadline: float) -> Floats | None:
 
 
 def sifted(
-    model: Model, deadline: float, guide: Floats | None, cutoff: float = -math.inf
+    model: ChoiceModel, deadline: float, guide: Floats | None, cutoff: float = -math.inf
 ) -> Relaxation | None:
     """Solve with HiGHS, starting from the pairs that lose least at the ``guide`` prices, or else from all.
 

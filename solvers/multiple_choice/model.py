@@ -52,7 +52,7 @@ class Row(NamedTuple):
         return table if self.arm is None else table[:, self.arm]
 
 
-class Model(NamedTuple):
+class ChoiceModel(NamedTuple):
     """Decimals as floats with fractions for capacities, or whole numbers. Every number is finite."""
 
     values: Numbers
@@ -72,14 +72,14 @@ class Model(NamedTuple):
         """Say exactly whether some pairs keep every limit, in a model of decimals."""
         return all(total(row.of(requests, arms), shares, row.capacity) <= row.capacity for row in self.rows)
 
-    def part(self, requests: Ints, capacities: list[Any]) -> "Model":
+    def part(self, requests: Ints, capacities: list[Any]) -> "ChoiceModel":
         """Return the problem of some requests alone."""
         rows = (
             Row(row.weights[requests], most, row.arm) for row, most in zip(self.rows, capacities, strict=True)
         )
-        return Model(self.values[requests], self.allowed[requests], tuple(rows))
+        return ChoiceModel(self.values[requests], self.allowed[requests], tuple(rows))
 
-    def of_arms(self, arms: list[int]) -> "Model":
+    def of_arms(self, arms: list[int]) -> "ChoiceModel":
         """Return the problem with some arms alone. If no row is left, it has one that nothing uses."""
         rows = tuple(
             row._replace(weights=row.weights[:, arms])
@@ -88,7 +88,7 @@ class Model(NamedTuple):
             for row in self.rows
             if row.arm is None or row.arm in arms
         )
-        return Model(
+        return ChoiceModel(
             self.values[:, arms], self.allowed[:, arms], rows or (Row(np.zeros(len(self.values)), 0, 0),)
         )
 
@@ -127,7 +127,7 @@ NO_PLAN = Found(None, 0, 0)
 class Whole(NamedTuple):
     """A model in whole numbers, which allows every plan that the decimals allow."""
 
-    model: Model
+    model: ChoiceModel
     #: The units in a value of 1, and in a weight of 1 in each row.
     factor: Fraction | int
     row_factors: list[Fraction | int]
@@ -135,7 +135,7 @@ class Whole(NamedTuple):
     error: int
     row_errors: list[int]
 
-    def tightened(self, share: float = 0.0) -> Model:
+    def tightened(self, share: float = 0.0) -> ChoiceModel:
         """Return a model whose every plan the decimals allow, with a ``share`` of each capacity held back too."""
         rows = zip(self.model.rows, self.row_errors, strict=True)
         less = (
@@ -144,7 +144,7 @@ class Whole(NamedTuple):
         return self.model._replace(rows=tuple(less))
 
 
-def whole_model(model: Model) -> Whole:
+def whole_model(model: ChoiceModel) -> Whole:
     """Scale to int64. Numbers with too many digits are rounded, and weights always downward."""
     count = len(model.values)
     values, factor, error = _units(model.values, count, np.rint)
@@ -156,7 +156,7 @@ def whole_model(model: Model) -> Whole:
         rows.append(Row(weights, min(math.floor(row.capacity * row_factor), 2 * INTEGER_ROOM), row.arm))
         factors.append(row_factor)
         errors.append(row_error)
-    return Whole(Model(values, model.allowed, tuple(rows)), factor, factors, error, errors)
+    return Whole(ChoiceModel(values, model.allowed, tuple(rows)), factor, factors, error, errors)
 
 
 def _units(
@@ -171,7 +171,7 @@ def _units(
     return units, Fraction(2) ** power, count + math.ceil(2 * FLOAT_ERROR * reach * 2.0**power)
 
 
-def unrounded_model(model: Model) -> Whole | None:
+def unrounded_model(model: ChoiceModel) -> Whole | None:
     """Scale to Python's integers, which is exact and slow. Return ``None`` if they would be too long even so."""
 
     def units(numbers: Floats) -> tuple[Numbers, int]:
@@ -190,7 +190,7 @@ def unrounded_model(model: Model) -> Whole | None:
         for row, (table, row_factor) in zip(model.rows, weights, strict=True)
     )
     return Whole(
-        Model(values, model.allowed, rows), factor, [pair[1] for pair in weights], 0, [0] * len(rows)
+        ChoiceModel(values, model.allowed, rows), factor, [pair[1] for pair in weights], 0, [0] * len(rows)
     )
 
 

@@ -18,7 +18,7 @@ from solvers.multiple_choice.cpsat import search_open_pairs
 from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.greedy import rounded_plan
 from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.model import NO_PLAN, Found, Model
+from solvers.multiple_choice.model import NO_PLAN, ChoiceModel, Found
 from solvers.multiple_choice.one_capacity import best_single
 from solvers.programs.limits import LimitError
 
@@ -32,7 +32,7 @@ _OWN_SHARE = 6
 _PAIRS_PER_ROW = 30
 
 
-def best_of_several(model: Model, deadline: float, rounded: bool = False) -> Found:
+def best_of_several(model: ChoiceModel, deadline: float, rounded: bool = False) -> Found:
     """Solve a model of whole numbers, which may have been ``rounded``."""
     if min(row.capacity for row in model.rows) < 0:
         return NO_PLAN
@@ -78,7 +78,7 @@ def _run(search: Iterator[None], best: Incumbent, until: float) -> None:
             return
 
 
-def _take_turns(model: Model, prices: Floats, best: Incumbent, deadline: float) -> Limit | None:
+def _take_turns(model: ChoiceModel, prices: Floats, best: Incumbent, deadline: float) -> Limit | None:
     if best.is_proven:
         return None
     if load_branching.suits(model):

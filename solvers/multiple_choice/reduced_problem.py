@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Flags, Floats, Ints
-from solvers.multiple_choice.model import Model, Numbers
+from solvers.multiple_choice.model import ChoiceModel, Numbers
 
 
 class OpenPart(NamedTuple):
@@ -58,7 +58,7 @@ class OpenPart(NamedTuple):
         return shares
 
 
-def open_part(model: Model, is_open: Flags) -> OpenPart:
+def open_part(model: ChoiceModel, is_open: Flags) -> OpenPart:
     """Leave only some pairs open. Each request must have one."""
     base, requests = is_open.argmax(axis=1), np.flatnonzero(is_open.sum(axis=1) > 1)
     is_open, own = is_open[requests], base[requests, None]

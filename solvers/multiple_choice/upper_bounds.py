@@ -14,7 +14,7 @@ from solvers.multiple_choice.one_capacity_lp import Relaxed, upper_bound
 _MANY_COPIES = 16
 
 
-class Moves(NamedTuple):
+class MoveGains(NamedTuple):
     """What each arm of some requests would add to the relaxation's plan, and whether a better plan could use it."""
 
     requests: Ints
@@ -23,7 +23,7 @@ class Moves(NamedTuple):
     usable: Flags
 
 
-def moves_within(core: Core, price: float, gap: float) -> Moves:
+def moves_within(core: Core, price: float, gap: float) -> MoveGains:
     """Return the moves that lose no more than ``gap``. Each request's own arm is among them."""
     requests = core.order[core.losses[core.order] <= gap]
     base = core.base[requests, None]
@@ -32,10 +32,10 @@ def moves_within(core: Core, price: float, gap: float) -> Moves:
     charges, worth = price * steps.astype(np.float64), gains.astype(np.float64)
     usable = core.allowed[requests] & (charges - worth - FLOAT_ERROR * (abs(charges) + abs(worth)) <= gap)
     usable &= (steps < 0) | (gains > 0) | (np.arange(steps.shape[1]) == base)
-    return Moves(requests, steps * usable, gains * usable, usable)
+    return MoveGains(requests, steps * usable, gains * usable, usable)
 
 
-def divisor_bound(moves: Moves, relaxed: Relaxed, slack: float) -> tuple[int, int]:
+def divisor_bound(moves: MoveGains, relaxed: Relaxed, slack: float) -> tuple[int, int]:
     """Return a bound, and the least possible improvement, from the common divisors of the weights and the values."""
     weight, value = (
         int(np.gcd.reduce(table[moves.usable], initial=0)) or 1 for table in (moves.steps, moves.gains)
@@ -44,7 +44,7 @@ def divisor_bound(moves: Moves, relaxed: Relaxed, slack: float) -> tuple[int, in
     return bound - bound % value, value
 
 
-def cardinality_bound(moves: Moves, room: int, best: int) -> float:
+def cardinality_bound(moves: MoveGains, room: int, best: int) -> float:
     """Bound the plans that beat ``best``, where each level up earns a fixed bonus or pays a fixed fee.
 
     The levels that a plan climbs are a whole number, which the relaxation ignores. The most that fit, or the fewest
@@ -73,7 +73,7 @@ def cardinality_bound(moves: Moves, room: int, best: int) -> float:
     return bound
 
 
-def common_move(moves: Moves, price: float) -> tuple[int, int] | None:
+def common_move(moves: MoveGains, price: float) -> tuple[int, int] | None:
     """Return the weight and value of a move that loses nothing, if many requests have it, forward or back."""
     steps, gains = np.abs(moves.steps[moves.usable]), np.abs(moves.gains[moves.usable])
     tied = (steps > 0) & (np.abs(price * steps - gains) <= FLOAT_ERROR / 2 * gains)

@@ -15,7 +15,7 @@ import numpy as np
 from solvers.arrays import Flags, Ints
 from solvers.box_branching import Answer, Limit
 from solvers.resources import heuristics, linear
-from solvers.resources.model import BigInts, Model, value_size
+from solvers.resources.model import BigInts, ResourceModel, value_size
 from solvers.resources.near_multiples import RESOLUTION, near_multiples
 from solvers.resources.presolve import Subproblem
 from solvers.resources.search import Search
@@ -39,7 +39,7 @@ _FAR = Fraction(2, 5)
 class AlternatingSearch:
     """Improves on ``plan`` until no better one is left, or until the deadline or ``memory`` bytes."""
 
-    def __init__(self, model: Model, plan: BigInts, deadline: float, memory: int) -> None:
+    def __init__(self, model: ResourceModel, plan: BigInts, deadline: float, memory: int) -> None:
         self._model, self._deadline, self._memory = model, deadline, memory
         lp = linear.solved(model, deadline)
         prices = linear.prices_of(model, lp)

@@ -13,7 +13,7 @@ from solvers.resources import heuristics, linear
 from solvers.resources.alternating_search import AlternatingSearch
 from solvers.resources.exact_simplex import solve_exactly
 from solvers.resources.minimums import budget_shares, cheapest_plan
-from solvers.resources.model import BigInts, InfeasibleModelError, Model
+from solvers.resources.model import BigInts, InfeasibleModelError, ResourceModel
 from solvers.resources.presolve import Presolved, Subproblem
 from solvers.resources.search import Search
 from solvers.resources.tableau import Tableau
@@ -23,7 +23,7 @@ _FIRST_PLAN_SECONDS = 0.25
 
 
 def best_plan(
-    model: Model, deadline: float = math.inf, memory: int = MEMORY_CAP, lp: Tableau | None = None
+    model: ResourceModel, deadline: float = math.inf, memory: int = MEMORY_CAP, lp: Tableau | None = None
 ) -> Answer:
     """Return the best plan, or at the deadline or at ``memory`` bytes the best so far, in the model's units.
 
@@ -57,13 +57,15 @@ def best_plan(
     return found._replace(counts=found.counts.astype(np.int64))
 
 
-def quick_plan(heuristic: heuristics.Heuristic, model: Model, lp: Tableau, deadline: float) -> BigInts:
+def quick_plan(
+    heuristic: heuristics.Heuristic, model: ResourceModel, lp: Tableau, deadline: float
+) -> BigInts:
     """Return a heuristic's plan or, if it cannot meet the minimums, a ``feasible_plan`` filled greedily."""
     plan = heuristic(model, lp)
     return heuristics.filled(model, lp, feasible_plan(model, deadline)) if plan is None else plan
 
 
-def feasible_plan(model: Model, deadline: float = math.inf, memory: int = MEMORY_CAP) -> BigInts:
+def feasible_plan(model: ResourceModel, deadline: float = math.inf, memory: int = MEMORY_CAP) -> BigInts:
     """Return some plan that meets the minimums. With several budgets, finding one is NP-hard.
 
     Raise ``InfeasibleModelError`` if there is none, and ``LimitError`` if a limit comes before the answer.
@@ -91,7 +93,7 @@ def feasible_plan(model: Model, deadline: float = math.inf, memory: int = MEMORY
     return presolved.expanded(found)
 
 
-def _improved(model: Model, start: Answer, deadline: float, memory: int) -> Answer:
+def _improved(model: ResourceModel, start: Answer, deadline: float, memory: int) -> Answer:
     presolved = Presolved(model)
     if time.monotonic() >= deadline:
         return start
@@ -102,7 +104,7 @@ def _improved(model: Model, start: Answer, deadline: float, memory: int) -> Answ
     return found._replace(counts=presolved.expanded(found.counts), bound=min(found.bound, start.bound))
 
 
-def _as_knapsack(model: Model, deadline: float) -> Answer | None:
+def _as_knapsack(model: ResourceModel, deadline: float) -> Answer | None:
     """Hand a problem with only one limit that can bind to the knapsack solver."""
     binding = np.flatnonzero(model.use(model.upper) > model.capacities)
     if len(binding) != 1 or len(model.group_capacities) or model.min_count:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from solvers.programs.limits import LimitError
 from solvers.resources.linear import Prices
 from solvers.resources.linear_systems import LinearSystem
-from solvers.resources.model import BigInts, InfeasibleModelError, Model
+from solvers.resources.model import BigInts, InfeasibleModelError, ResourceModel
 from solvers.resources.tableau import Tableau
 
 
@@ -39,7 +39,7 @@ class Relaxation(NamedTuple):
 class _Simplex:
     """The variables, the basis and the keys are numbered as in a ``Tableau``. Every lower bound is 0."""
 
-    def __init__(self, model: Model, start: Tableau, deadline: float) -> None:
+    def __init__(self, model: ResourceModel, start: Tableau, deadline: float) -> None:
         self.model, self.deadline, self.groups = model, deadline, start.groups
         self.basis, self.keys, self.at_upper = start.basis.copy(), start.keys.copy(), start.at_upper.copy()
         rows, group_count = len(model.rows), len(model.group_capacities)
@@ -141,7 +141,7 @@ class _Simplex:
         return None
 
 
-def solve_exactly(model: Model, start: Tableau, deadline: float = math.inf) -> Relaxation:
+def solve_exactly(model: ResourceModel, start: Tableau, deadline: float = math.inf) -> Relaxation:
     """Solve the relaxation in fractions, from the basis of ``start``.
 
     Raise ``InfeasibleRelaxationError`` if it has no solution, and ``LimitError`` at the deadline.

@@ -10,34 +10,34 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.resources.minimums import budget_shares, completed
-from solvers.resources.model import BigInts, Model
+from solvers.resources.model import BigInts, ResourceModel
 from solvers.resources.tableau import Tableau
 
-Heuristic = Callable[[Model, Tableau], BigInts | None]
+Heuristic = Callable[[ResourceModel, Tableau], BigInts | None]
 
 #: Items are screened in batches of this many for those of which not one copy fits.
 _BATCH = 1024
 
 
-def greedy(model: Model, lp: Tableau) -> BigInts | None:
+def greedy(model: ResourceModel, lp: Tableau) -> BigInts | None:
     """Take as much as fits of each item, the best value for its priced cost first."""
     order = _by_efficiency(model, lp)
     return _repaired(model, lp, order, _filled(model, order, np.zeros_like(model.upper)))
 
 
-def rounded(model: Model, lp: Tableau) -> BigInts | None:
+def rounded(model: ResourceModel, lp: Tableau) -> BigInts | None:
     """Round the relaxation down, and fill what that frees as ``greedy`` does."""
     order = _by_efficiency(model, lp)
     plan = _repaired(model, lp, order, round_down(model, lp))
     return None if plan is None else _filled(model, order, plan)
 
 
-def filled(model: Model, lp: Tableau, start: BigInts) -> BigInts:
+def filled(model: ResourceModel, lp: Tableau, start: BigInts) -> BigInts:
     """Add to a feasible plan as ``greedy`` does."""
     return _filled(model, _by_efficiency(model, lp), start)
 
 
-def round_down(model: Model, lp: Tableau) -> BigInts:
+def round_down(model: ResourceModel, lp: Tableau) -> BigInts:
     """Return the whole part of the relaxation's point, less whatever of it passes a capacity."""
     point: Floats = np.clip(np.nan_to_num(lp.point + 1e-7), 0, lp.upper)[: lp.items]
     wanted = np.minimum(point.astype(np.int64).astype(object), model.upper)
@@ -46,7 +46,7 @@ def round_down(model: Model, lp: Tableau) -> BigInts:
     return _filled(model, _by_efficiency(model, lp), np.zeros_like(model.upper), wanted)
 
 
-def _by_efficiency(model: Model, lp: Tableau) -> Ints:
+def _by_efficiency(model: ResourceModel, lp: Tableau) -> Ints:
     """Order the useful items by value over what they use, at the relaxation's prices. A minimum's adds to the value."""
     prices, group_prices = np.maximum(lp.prices, 0.0), np.maximum(lp.group_prices, 0.0)
     values, costs = lp.values, (prices[:, None] * lp.rows).sum(axis=0) + group_prices[lp.groups]
@@ -59,7 +59,7 @@ def _by_efficiency(model: Model, lp: Tableau) -> Ints:
     return useful[np.argsort(-ratios, kind="stable")]
 
 
-def _filled(model: Model, order: Ints, start: BigInts, wanted: BigInts | None = None) -> BigInts:
+def _filled(model: ResourceModel, order: Ints, start: BigInts, wanted: BigInts | None = None) -> BigInts:
     """Add to ``start``, in order, as much as fits of each item up to ``wanted``: by default, all that earns."""
     wanted = np.where(model.values > 0, model.upper, 0) if wanted is None else wanted
     counts, left = start.copy(), (model.capacities - model.use(start)).tolist()
@@ -82,7 +82,7 @@ def _filled(model: Model, order: Ints, start: BigInts, wanted: BigInts | None = 
     return counts
 
 
-def _repaired(model: Model, lp: Tableau, order: Ints, plan: BigInts) -> BigInts | None:
+def _repaired(model: ResourceModel, lp: Tableau, order: Ints, plan: BigInts) -> BigInts | None:
     """Make a plan meet the minimums, with the items of best reduced value or with the cheapest, and fill it."""
     if model.meets_minimums(plan):
         return plan
@@ -93,7 +93,7 @@ def _repaired(model: Model, lp: Tableau, order: Ints, plan: BigInts) -> BigInts 
     return max(plans, key=model.values.__matmul__, default=None)
 
 
-def _completed_prefix(model: Model, plan: BigInts, order: Ints, additions: Ints) -> BigInts | None:
+def _completed_prefix(model: ResourceModel, plan: BigInts, order: Ints, additions: Ints) -> BigInts | None:
     """Drop as few of the plan's copies as leave room to complete it, from the end of ``order``."""
     copies = plan[order]
     after, total = np.cumsum(copies[::-1])[::-1] - copies, copies.sum()

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.compiling import interpreted_throughout, worth_compiling
 from solvers.resources import simplex
-from solvers.resources.model import BigInts, Model, as_tableau, row_sizes, value_size
+from solvers.resources.model import BigInts, ResourceModel, as_tableau, row_sizes, value_size
 from solvers.resources.tableau import Tableau
 
 #: About the seconds that the interpreter takes for each entry of the matrix in one step of the simplex.
@@ -34,27 +34,27 @@ class Prices(NamedTuple):
         whole = np.array([int(price * denominator) for price in (*rows, *groups)], object)
         return cls(whole[: len(rows)], whole[len(rows) :], denominator)
 
-    def clipped(self, model: Model) -> "Prices":
+    def clipped(self, model: ResourceModel) -> "Prices":
         """Return these prices with 0 for each negative one that has no minimum, which cannot raise the bound."""
         has_minimum = (np.arange(len(self.rows)) == 0) & (model.min_count > 0)
         rows = np.where(has_minimum | (self.rows > 0), self.rows, 0)
         groups = np.where((model.group_minimums > 0) | (self.groups > 0), self.groups, 0)
         return Prices(rows, groups, self.denominator)
 
-    def reduced_values(self, model: Model) -> BigInts:
+    def reduced_values(self, model: ResourceModel) -> BigInts:
         """Return each item's value less the price of all that it uses, over ``denominator``."""
         priced = np.flatnonzero(self.rows)
         group_prices = np.append(self.groups, 0).astype(object)[model.groups]
         return model.values * self.denominator - self.rows[priced] @ model.rows[priced] - group_prices
 
-    def bound(self, model: Model) -> Fraction:
+    def bound(self, model: ResourceModel) -> Fraction:
         """Return the Lagrangian bound, which no plan passes, even in fractions. It holds for any prices."""
         total = np.maximum(self.rows, 0) @ model.capacities + min(self.rows[0], 0) * model.min_count
         total += self.groups @ np.where(self.groups > 0, model.group_capacities, model.group_minimums)
         return Fraction(total + np.maximum(self.reduced_values(model), 0) @ model.upper, self.denominator)
 
 
-def solved(model: Model, deadline: float = math.inf, start: Tableau | None = None) -> Tableau:
+def solved(model: ResourceModel, deadline: float = math.inf, start: Tableau | None = None) -> Tableau:
     """Solve the relaxation in floats, or get as far as the time allows, from the basis of ``start`` if given."""
     lp = as_tableau(model)
     if start is not None:
@@ -72,7 +72,7 @@ def solved(model: Model, deadline: float = math.inf, start: Tableau | None = Non
     return lp
 
 
-def prices_of(model: Model, lp: Tableau) -> Prices:
+def prices_of(model: ResourceModel, lp: Tableau) -> Prices:
     """Return a tableau's prices in the model's units."""
     unit, rows = value_size(model), len(model.rows)
     per_unit = zip(

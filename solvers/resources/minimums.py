@@ -7,7 +7,7 @@ greedily in order of any one cost therefore gives the completion of least cost (
 import numpy as np
 
 from solvers.arrays import Ints
-from solvers.resources.model import BigInts, Model
+from solvers.resources.model import BigInts, ResourceModel
 
 
 def _first_of_each_group(copies: BigInts, groups: Ints, wanted: BigInts) -> BigInts:
@@ -21,7 +21,7 @@ def _first_of_each_group(copies: BigInts, groups: Ints, wanted: BigInts) -> BigI
     return taken
 
 
-def completed(model: Model, start: BigInts, order: Ints) -> BigInts:
+def completed(model: ResourceModel, start: BigInts, order: Ints) -> BigInts:
     """Add to ``start`` as few items as meet the minimums, preferring those early in ``order``.
 
     The groups' capacities are kept where that is possible, but the rows are not looked at: check the result.
@@ -36,12 +36,12 @@ def completed(model: Model, start: BigInts, order: Ints) -> BigInts:
     return plan
 
 
-def cheapest_plan(model: Model, costs: BigInts) -> BigInts:
+def cheapest_plan(model: ResourceModel, costs: BigInts) -> BigInts:
     """Return the plan of least cost that meets the minimums, whatever it takes of the rows."""
     return completed(model, np.zeros_like(model.upper), np.argsort(costs, kind="stable"))
 
 
-def budget_shares(model: Model) -> BigInts:
+def budget_shares(model: ResourceModel) -> BigInts:
     """Return one cost for each item: its weights as shares of their budgets, added up, in large whole units."""
     unit = model.capacities.max() << 32
     return (unit // np.maximum(model.capacities[1:], 1)) @ model.rows[1:]

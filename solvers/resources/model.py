@@ -19,7 +19,7 @@ class InfeasibleModelError(Exception):
     """It is proven that no plan keeps every limit."""
 
 
-class Model(NamedTuple):
+class ResourceModel(NamedTuple):
     """Maximise ``values @ x`` over whole ``0 <= x <= upper``, with ``rows @ x <= capacities``.
 
     No entry of ``rows`` is negative. The first row counts the items, and they number at least ``min_count``. The
@@ -82,7 +82,7 @@ class Model(NamedTuple):
         is_required = np.append(self.group_minimums > 0, False)[self.groups] | (self.min_count > 0)
         return np.where((self.values > 0) | is_required, self.upper, 0)
 
-    def beyond(self, fixed: BigInts) -> "Model":
+    def beyond(self, fixed: BigInts) -> "ResourceModel":
         """Return the problem of what to add to ``fixed``."""
         totals = self.group_totals(fixed)
         return self._replace(
@@ -93,7 +93,7 @@ class Model(NamedTuple):
             group_minimums=np.maximum(self.group_minimums - totals, 0),
         )
 
-    def restricted_to(self, items: Ints) -> "Model":
+    def restricted_to(self, items: Ints) -> "ResourceModel":
         """Return the problem of these items only. A group with none of them is dropped, with its minimum."""
         kept, groups = np.unique(
             np.append(self.groups[items], len(self.group_capacities)), return_inverse=True
@@ -125,7 +125,7 @@ def whole_model(
     group_caps: Sequence[int] = (),
     min_count: int = 0,
     group_minimums: Sequence[int] | None = None,
-) -> tuple[Model, Scales]:
+) -> tuple[ResourceModel, Scales]:
     """Scale a problem to whole numbers, exactly: a float stands for the decimal that it prints as.
 
     ``weights`` has a row for each budget. A plan has from ``min_count`` to ``max_count`` items.
@@ -139,7 +139,7 @@ def whole_model(
         rows.append(units if factor == scaled.factor else units * (factor // scaled.factor))
         capacities.append(int(budget * factor))
         factors.append(factor)
-    model = Model(
+    model = ResourceModel(
         values=gains.units.astype(object),
         rows=np.array(rows),
         capacities=np.array(capacities, object),
@@ -152,7 +152,7 @@ def whole_model(
     return model, Scales(gains.factor, factors)
 
 
-def affordable(model: Model) -> BigInts:
+def affordable(model: ResourceModel) -> BigInts:
     """Return the most copies of each item that would fit if it were alone."""
     upper = np.minimum(model.upper, np.append(model.group_capacities, model.capacities[0])[model.groups])
     for row, capacity in zip(model.rows, model.capacities, strict=True):
@@ -161,7 +161,7 @@ def affordable(model: Model) -> BigInts:
     return upper
 
 
-def tightened(model: Model) -> Model:
+def tightened(model: ResourceModel) -> ResourceModel:
     """Drop the budgets and groups that cannot bind, and round each budget down to what whole items can use."""
     reach = model.use(model.upper)
     kept = np.append(True, reach[1:] > model.capacities[1:])
@@ -178,21 +178,21 @@ def tightened(model: Model) -> Model:
     )
 
 
-def _useful_values(model: Model) -> BigInts:
+def _useful_values(model: ResourceModel) -> BigInts:
     return np.where((model.values > 0) | (model.useful_upper() > 0), model.values, 0)
 
 
-def value_size(model: Model) -> int:
+def value_size(model: ResourceModel) -> int:
     """Return the largest value in size, by which a tableau's values are divided."""
     return int(abs(_useful_values(model)).max(initial=1))
 
 
-def row_sizes(model: Model) -> BigInts:
+def row_sizes(model: ResourceModel) -> BigInts:
     """Return each row's largest weight, by which a tableau's row is divided."""
     return model.rows.max(axis=1, initial=1)
 
 
-def as_tableau(model: Model, origin: BigInts | None = None) -> Tableau:
+def as_tableau(model: ResourceModel, origin: BigInts | None = None) -> Tableau:
     """Return the relaxation, in variables measured from ``origin``. Each float is the nearest to its number.
 
     A minimum becomes an upper bound on its row's slack. The model must not be plainly infeasible, and ``origin``

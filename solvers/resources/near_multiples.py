@@ -7,7 +7,7 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from solvers.resources.model import BigInts, Model
+from solvers.resources.model import BigInts, ResourceModel
 
 #: Floats cannot tell apart totals that differ by much less than one part in this many.
 RESOLUTION = 10**12
@@ -39,7 +39,7 @@ def near_multiples(numbers: BigInts, most_items: int) -> NearMultiples | None:
     return NearMultiples(parts, step, multiples, errors, max_error) if 2 * max_error + 2 < step else None
 
 
-def with_short_rows(model: Model) -> Model:
+def with_short_rows(model: ResourceModel) -> ResourceModel:
     """Return a model that allows the same plans, in which the last digits of such weights are large enough to see.
 
     The errors matter only to a plan that uses the whole budget, so any step that they cannot add up to will do.

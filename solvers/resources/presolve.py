@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.errors import RefusedError
-from solvers.resources.model import BigInts, InfeasibleModelError, Model, affordable, tightened
+from solvers.resources.model import BigInts, InfeasibleModelError, ResourceModel, affordable, tightened
 from solvers.resources.near_multiples import with_short_rows
 
 #: Counts up to here, and their sums and differences, are exact as floats.
@@ -13,7 +13,7 @@ MOST_ITEMS = 2**52
 class Presolved:
     """``model`` has the same optimum as the original. Raise ``InfeasibleModelError`` if it plainly has none."""
 
-    def __init__(self, original: Model) -> None:
+    def __init__(self, original: ResourceModel) -> None:
         self._upper = np.minimum(original.useful_upper(), affordable(original))
         bounded = tightened(_checked(original._replace(upper=self._upper)))
         numbers: dict[tuple[int, ...], int] = {}
@@ -52,7 +52,7 @@ class Subproblem:
     ``lower`` must be within the capacities, and ``upper`` must meet the minimums.
     """
 
-    def __init__(self, original: Model, lower: BigInts, upper: BigInts) -> None:
+    def __init__(self, original: ResourceModel, lower: BigInts, upper: BigInts) -> None:
         self.items, self._lower = np.flatnonzero(upper > lower), lower
         free = original._replace(upper=upper).beyond(lower).restricted_to(self.items)
         self.model = tightened(free._replace(upper=free.useful_upper()))
@@ -65,7 +65,7 @@ class Subproblem:
         return plan
 
 
-def _checked(model: Model) -> Model:
+def _checked(model: ResourceModel) -> ResourceModel:
     if model.is_plainly_infeasible():
         raise InfeasibleModelError
     return model

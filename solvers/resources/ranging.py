@@ -13,7 +13,7 @@ import numpy as np
 from solvers.resources import linear
 from solvers.resources.exact_simplex import InfeasibleRelaxationError, solve_exactly
 from solvers.resources.linear import Prices
-from solvers.resources.model import BigInts, InfeasibleModelError, Model
+from solvers.resources.model import BigInts, InfeasibleModelError, ResourceModel
 from solvers.resources.tableau import Tableau
 
 
@@ -31,7 +31,7 @@ class _Cost(NamedTuple):
 class _Optimum:
     """A solved relaxation, with all its optimal prices."""
 
-    def __init__(self, model: Model, deadline: float, start: Tableau | None) -> None:
+    def __init__(self, model: ResourceModel, deadline: float, start: Tableau | None) -> None:
         if model.is_plainly_infeasible():
             raise InfeasibleModelError
         self._model, self._deadline = model, deadline
@@ -58,7 +58,7 @@ class _Optimum:
         return _Cost(prices, amount, is_ray)
 
 
-def _less_a_share(model: Model, weights: BigInts, in_groups: BigInts, parts: int) -> Model:
+def _less_a_share(model: ResourceModel, weights: BigInts, in_groups: BigInts, parts: int) -> ResourceModel:
     """Return the model less one of ``parts`` parts of these weights, multiplied up so that its numbers are whole."""
     denominator = math.lcm(*(weight.denominator for weight in weights))
     whole, factor = np.array([int(weight * denominator) for weight in weights], object), parts * denominator
@@ -74,7 +74,9 @@ def _less_a_share(model: Model, weights: BigInts, in_groups: BigInts, parts: int
 class Ranging:
     """The thresholds of one model's items. Any call raises ``LimitError`` once the deadline has passed."""
 
-    def __init__(self, model: Model, deadline: float = math.inf, start: Tableau | None = None) -> None:
+    def __init__(
+        self, model: ResourceModel, deadline: float = math.inf, start: Tableau | None = None
+    ) -> None:
         self._model, self._deadline = model, deadline
         self._optimum = _Optimum(model, deadline, start)
 

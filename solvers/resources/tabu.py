@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import kernel
 from solvers.resources import linear
-from solvers.resources.model import BigInts, Model, value_size
+from solvers.resources.model import BigInts, ResourceModel, value_size
 from solvers.resources.tableau import Tableau, dense_rows
 
 #: A walk moves this many items, those of least reduced value in size, for up to this many steps.
@@ -86,7 +86,7 @@ def _take_steps(walk: Walk, least: float, steps: int) -> int:
 class TabuSearch:
     """Walks in a model of a hundred or so items, whose groups are few."""
 
-    def __init__(self, model: Model, rng: np.random.Generator, deadline: float) -> None:
+    def __init__(self, model: ResourceModel, rng: np.random.Generator, deadline: float) -> None:
         self._model, self._rng = model, rng
         #: For each number of items near the relaxation's: that number, a bound on its plans, and its relaxation.
         self._relaxations: list[tuple[int, float, Tableau]] = []

@@ -5,15 +5,15 @@ import subprocess
 import pytest
 
 import planner
-from planner.files.summaries import Column, write_summary
+from planner.files.summaries import SummaryColumn, write_summary
 
 NAMES = [r"[a] my_rule & 50% #1 $x$ {y} \input ~^ <|>", '*"b"--c !`', "=ε-first, λ≤Ω, Müller"]
 COLUMNS = [
-    Column("name", "Name", "text"),
-    Column("regret", "Regret"),
-    Column("regret", "95% interval", "interval"),
-    Column("ratio", "Ratio", "ratio"),
-    Column("unused", "Unused"),
+    SummaryColumn("name", "Name", "text"),
+    SummaryColumn("regret", "Regret"),
+    SummaryColumn("regret", "95% interval", "interval"),
+    SummaryColumn("ratio", "Ratio", "ratio"),
+    SummaryColumn("unused", "Unused"),
 ]
 ROWS = [
     {"name": NAMES[0], "regret": 1234.5678, "regret_ci": [-1.25, 2470.4], "ratio": 0.99999},

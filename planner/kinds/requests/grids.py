@@ -15,7 +15,7 @@ from planner.core.labels import Labelled, Places, are_positions, name_key
 from solvers.arrays import Flags, Floats
 
 
-class Grid(NamedTuple):
+class GivenTable(NamedTuple):
     """A table as given. ``rows`` and ``columns`` number its cells, under any labels that they have."""
 
     key: str
@@ -25,7 +25,7 @@ class Grid(NamedTuple):
     rows: Labelled
     columns: Labelled
 
-    def ordered(self, rows: Any, columns: Any) -> "Grid":
+    def ordered(self, rows: Any, columns: Any) -> "GivenTable":
         """Return the table with its rows and columns in the order given."""
         cells, absent = self.cells, self.absent
         for axis, order in enumerate(map(np.asarray, (rows, columns))):
@@ -42,7 +42,7 @@ def is_grid(given: Any) -> bool:
     return any(hasattr(row, "__len__") and not isinstance(row, str) for row in rows)
 
 
-def read_grid(key: str, given: Any, *, money: bool = False) -> Grid:
+def read_grid(key: str, given: Any, *, money: bool = False) -> GivenTable:
     """Read an array, a DataFrame, a list of rows, or a mapping of rows. The cells are a new array."""
     if is_sparse(given):
         raise InputError(f'"{key}" is sparse. Give a dense array, masked where a pair is forbidden.')
@@ -67,7 +67,7 @@ def read_grid(key: str, given: Any, *, money: bool = False) -> Grid:
     if absent is not None:
         cells[absent] = math.nan
     rows = Labelled(np.arange(len(cells)), rows.labels, rows.are_keys, rows.are_numbers)
-    return Grid(key, cells, absent, rows, columns or Labelled(np.arange(cells.shape[1])))
+    return GivenTable(key, cells, absent, rows, columns or Labelled(np.arange(cells.shape[1])))
 
 
 def _holds_plain_numbers(values: Any) -> bool:
@@ -142,7 +142,7 @@ def _picked(values: Any, order: Any) -> Any:
     return values[order] if isinstance(values, np.ndarray) else [values[place] for place in order]
 
 
-def check_shape(grid: Grid, names: tuple[str, ...]) -> None:
+def check_shape(grid: GivenTable, names: tuple[str, ...]) -> None:
     """Refuse a table that has the arms down its side, or too few or too many columns."""
     if grid.rows.has_labels and not grid.rows.are_numbers and len(grid.cells) == len(names):
         places = Places(names)
@@ -165,7 +165,7 @@ class PairError(CellError):
 
 
 def refuse_cells(
-    grid: Grid,
+    grid: GivenTable,
     wrong: Flags,
     cause: str,
     request: Callable[[int], str],

@@ -14,7 +14,7 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import IDLE, known_table
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact
-from solvers.multiple_choice.model import Model, Row
+from solvers.multiple_choice.model import ChoiceModel, Row
 
 #: Up to this many products, a dual bound is found with fractions. Past it, floats give one with a safe margin.
 _MOST_EXACT = 400
@@ -39,7 +39,7 @@ def constraints(problem: RequestProblem) -> Iterator[Constraint]:
             yield Constraint(key, problem.names[arm], float(amounts[arm]), arm)
 
 
-def model_of(problem: RequestProblem) -> Model:
+def model_of(problem: RequestProblem) -> ChoiceModel:
     """Return the problem's decimals. Where requests may be idle, that is one more arm, the last."""
     means, is_dense = known_table(problem), bool(problem.allowed.all())
     costs = {
@@ -57,7 +57,7 @@ def model_of(problem: RequestProblem) -> Model:
         return table[:, limit.arm].astype(np.float64)
 
     rows = tuple(Row(weights(limit), exact(limit.most), limit.arm) for limit in constraints(problem))
-    return Model(widened(means, 0.0), widened(problem.allowed, True), rows)
+    return ChoiceModel(widened(means, 0.0), widened(problem.allowed, True), rows)
 
 
 def as_choice(problem: RequestProblem, arms: Ints) -> Ints:
@@ -65,7 +65,7 @@ def as_choice(problem: RequestProblem, arms: Ints) -> Ints:
     return np.where(arms == len(problem.names), IDLE, arms) if problem.idle else arms
 
 
-def dual_bound(model: Model, prices: Floats) -> Fraction:
+def dual_bound(model: ChoiceModel, prices: Floats) -> Fraction:
     """Return what no plan passes: the worth of the limits, and each request's best mean less its priced costs."""
     if model.values.size * len(prices) > _MOST_EXACT:
         return exact(model.losses(prices)[2])

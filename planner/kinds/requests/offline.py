@@ -15,7 +15,7 @@ from planner.kinds.requests.shortfall import check_plainly_feasible, infeasible
 from solvers.decimals import survives_rounding
 from solvers.multiple_choice.approximate import greedy_plan, relaxed_plan, row_prices
 from solvers.multiple_choice.exact import best_plan
-from solvers.multiple_choice.model import Model
+from solvers.multiple_choice.model import ChoiceModel
 from solvers.programs.checked import solve_program
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Program
@@ -24,7 +24,7 @@ from solvers.programs.program import Backend, Program
 _MOST_ENTRIES = 50_000_000
 
 
-def _model(problem: RequestProblem) -> Model:
+def _model(problem: RequestProblem) -> ChoiceModel:
     model = model_of(problem)
     check_plainly_feasible(problem, model)
     return model

@@ -19,7 +19,7 @@ from planner.core.problem import Problem
 from planner.kinds.budgets import by_name
 from planner.kinds.requests import grids, settings
 from planner.kinds.requests.display import RequestDisplay
-from planner.kinds.requests.grids import Grid
+from planner.kinds.requests.grids import GivenTable
 from planner.kinds.requests.rules import RequestRules
 from solvers.arrays import Flags, Floats
 
@@ -143,13 +143,13 @@ class RequestProblem(Problem):
 
     def _set_requests(
         self,
-        tables: dict[str, Grid],
+        tables: dict[str, GivenTable],
         arms: dict[str, Any],
         requests: Any,
         types: Any,
         features: Any,
         labels: Any,
-    ) -> dict[str, Grid]:
+    ) -> dict[str, GivenTable]:
         """Set all that has a row for each request, and return the tables in the order of requests and arms."""
         described = {"requests": requests, "types": types, "features": features}
         if not tables:
@@ -171,7 +171,7 @@ class RequestProblem(Problem):
         self._set_features(features and features.ordered(order["features"], features.columns.values), labels)
         return {key: table.ordered(order[key], arms[key]) for key, table in tables.items()}
 
-    def _set_features(self, table: Grid | None, labels: Any) -> None:
+    def _set_features(self, table: GivenTable | None, labels: Any) -> None:
         if table is None:
             self.features = None
             self.feature_names = labels and checks.distinct_names("feature", labels, len(labels))
@@ -188,7 +188,9 @@ class RequestProblem(Problem):
         grids.refuse_cells(table._replace(cells=cells), wrong, cause, self.request_name, names, "feature")
         self.features = cells
 
-    def _set_tables(self, tables: dict[str, Grid], by_arm: dict[str, Floats], resources: list[str]) -> None:
+    def _set_tables(
+        self, tables: dict[str, GivenTable], by_arm: dict[str, Floats], resources: list[str]
+    ) -> None:
         allowed = np.ones((self.request_count, len(self.names)), bool)
         for key, table in tables.items():
             allowed &= table.cells != (-math.inf if key == "means" else math.inf)
@@ -215,7 +217,7 @@ class RequestProblem(Problem):
             costs[name] = use
         self.costs = MappingProxyType(costs)
 
-    def _check_cells(self, table: Grid, is_money: bool) -> None:
+    def _check_cells(self, table: GivenTable, is_money: bool) -> None:
         cells = table.cells
         least = float(cells.min())
         if least >= (checks.SMALLEST if is_money else -checks.LARGEST) and cells.max() <= checks.LARGEST:

@@ -9,7 +9,7 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.learning.ground_truth import CURVE_POINTS
 from solvers.arrays import Floats, Ints
 from solvers.multiple_choice.lp_relaxation import if_solved
-from solvers.multiple_choice.model import Model, whole_model
+from solvers.multiple_choice.model import ChoiceModel, whole_model
 
 #: With several limits each relaxation needs a general solver, so there are fewer.
 _POINTS_WITH_SEVERAL_LIMITS = 10
@@ -47,6 +47,6 @@ class RemainingRequests:
         return self._served / len(order), totals / float(self._with_idle.factor)
 
 
-def _value(model: Model) -> float | None:
+def _value(model: ChoiceModel) -> float | None:
     found = if_solved(model, math.inf)
     return None if found is None else float((found.shares * model.values).sum())

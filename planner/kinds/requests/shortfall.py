@@ -10,14 +10,14 @@ from planner.kinds.requests.linear import constraints, model_of
 from planner.kinds.requests.problem import RequestProblem
 from solvers.decimals import decimal_text
 from solvers.multiple_choice.exact import best_plan
-from solvers.multiple_choice.model import Model
+from solvers.multiple_choice.model import ChoiceModel
 from solvers.totals import exact_total
 
 #: The most seconds spent on an explanation.
 _SECONDS = 2.0
 
 
-def check_plainly_feasible(problem: RequestProblem, model: Model) -> None:
+def check_plainly_feasible(problem: RequestProblem, model: ChoiceModel) -> None:
     """Refuse a problem in which some request has no arm, which the solvers cannot take."""
     if not problem.allowed.all() and len(stuck := np.flatnonzero(~model.allowed.any(axis=1))):
         names = listed(map(problem.request_name, stuck.tolist()))
@@ -40,7 +40,7 @@ def _short_by(needed: Fraction, budget: Fraction, name: str) -> str:
     )
 
 
-def _short_budgets(problem: RequestProblem, model: Model) -> str:
+def _short_budgets(problem: RequestProblem, model: ChoiceModel) -> str:
     """Name the budgets that are too small whatever the other limits."""
     needs = (exact_total(problem.costs[name].min(axis=1)) for name in problem.budgets)
     return " ".join(
@@ -50,12 +50,12 @@ def _short_budgets(problem: RequestProblem, model: Model) -> str:
     )
 
 
-def _short_together(problem: RequestProblem, model: Model, deadline: float) -> str:
+def _short_together(problem: RequestProblem, model: ChoiceModel, deadline: float) -> str:
     """Find a budget that would be enough if the other limits stayed, or else how many requests can be served."""
     requests = np.arange(problem.request_count)
     for place, name in enumerate(problem.budgets):
         row, others = model.rows[place], model.rows[:place] + model.rows[place + 1 :]
-        least = best_plan(Model(-row.weights, model.allowed, others), (time.monotonic() + deadline) / 2)
+        least = best_plan(ChoiceModel(-row.weights, model.allowed, others), (time.monotonic() + deadline) / 2)
         if least.choice is not None:
             needed = exact_total(row.of(requests, least.choice))
             plan = "the cheapest plan that was found" if least.stopped else "the cheapest plan"

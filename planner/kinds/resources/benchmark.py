@@ -17,7 +17,7 @@ from planner.learning.drift import Periods
 from solvers.errors import RefusedError
 from solvers.resources import linear
 from solvers.resources.exact import best_plan
-from solvers.resources.model import Model, whole_model
+from solvers.resources.model import ResourceModel, whole_model
 
 #: The most limits that are rows of the program, and the most entries in those rows.
 _MOST_ROWS, _MOST_ENTRIES = 200, 2_000_000
@@ -60,7 +60,7 @@ def _relaxed(problem: ResourceProblem, periods: Periods, time_limit: float) -> B
     return Benchmark(bound, bound, True, over_rounds(periods, problem.rounds, program.earned_by_period()))
 
 
-def _program(problem: ResourceProblem, periods: Periods) -> tuple[ArmPeriods, Model, int]:
+def _program(problem: ResourceProblem, periods: Periods) -> tuple[ArmPeriods, ResourceModel, int]:
     """Return the items, the program over them, and its units in one of reward."""
     costs, budgets = known_costs(problem), list(problem.budgets.values())
     if not (problem.per_round or problem.group_limits):

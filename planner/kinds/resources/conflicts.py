@@ -16,7 +16,7 @@ from solvers.errors import RefusedError
 from solvers.programs.limits import LimitError
 from solvers.resources.exact import best_plan, feasible_plan
 from solvers.resources.minimums import budget_shares, cheapest_plan
-from solvers.resources.model import BigInts, InfeasibleModelError, Model
+from solvers.resources.model import BigInts, InfeasibleModelError, ResourceModel
 
 #: The most seconds to spend on the least budget that would do, and the least that this has even after a deadline.
 _MOST_SECONDS, _LEAST_SECONDS = 2.0, 0.1
@@ -143,7 +143,7 @@ def _minimums_using(problem: ResourceProblem, rows: list[int]) -> str:
     return _minimums(arms, groups, (problem.least_per_round or 0) * adds_cost)
 
 
-def _with_only(model: Model, rows: Collection[int]) -> Model:
+def _with_only(model: ResourceModel, rows: Collection[int]) -> ResourceModel:
     kept = [0, *rows]
     return model._replace(rows=model.rows[kept], capacities=model.capacities[kept])
 
@@ -200,7 +200,7 @@ def _budget_conflict(problem: ResourceProblem, deadline: float) -> str:
     return f"{' '.join(causes)} {'Budgets' if raised[1:] else 'A budget'} of {_joined(raised)} would do."
 
 
-def _conflicting_rows(model: Model, deadline: float) -> list[int]:
+def _conflicting_rows(model: ResourceModel, deadline: float) -> list[int]:
     """Return budgets that cannot all be kept, by dropping each in turn that the conflict does not need."""
     rows = list(range(1, len(model.rows)))
     for row in rows.copy():

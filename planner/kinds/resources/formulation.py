@@ -7,11 +7,11 @@ import numpy as np
 from planner.core.problem import derived, known_means
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import group_numbers, limited_groups, max_pulls, min_pulls, whole_costs
-from solvers.resources.model import Model, Scales, whole_model
+from solvers.resources.model import ResourceModel, Scales, whole_model
 
 
 @derived
-def unshifted_model(problem: ResourceProblem) -> tuple[Model, Scales]:
+def unshifted_model(problem: ResourceProblem) -> tuple[ResourceModel, Scales]:
     """Return the problem in whole numbers, but for the arms' own minimums. The variables are the arms' pulls."""
     rounds, groups = problem.rounds, limited_groups(problem)
     return whole_model(
@@ -28,7 +28,7 @@ def unshifted_model(problem: ResourceProblem) -> tuple[Model, Scales]:
 
 
 @derived
-def model_of(problem: ResourceProblem) -> tuple[Model, Scales]:
+def model_of(problem: ResourceProblem) -> tuple[ResourceModel, Scales]:
     """Return the whole problem. The variables are the arms' pulls beyond their own minimums."""
     (model, scales), required = unshifted_model(problem), min_pulls(problem)
     return model.beyond(required.astype(object)) if required.any() else model, scales

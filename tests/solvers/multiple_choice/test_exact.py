@@ -15,7 +15,7 @@ from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.incumbent import Incumbent
 from solvers.multiple_choice.lagrangian import branch_on_requests
 from solvers.multiple_choice.load_branching import branch_on_loads
-from solvers.multiple_choice.model import Model, Row, whole_model
+from solvers.multiple_choice.model import ChoiceModel, Row, whole_model
 
 pytestmark = pytest.mark.slow
 
@@ -79,7 +79,7 @@ def test_each_search_with_several_capacities_agrees_with_highs(search):
         rng = np.random.default_rng(seed)
         weights = rng.integers(1, 20, (9, 3))
         rows = tuple(Row(weights[:, arm].copy(), int(rng.integers(15, 35)), arm) for arm in range(3))
-        model = Model(rng.integers(-30, 30, (9, 3)), np.ones((9, 3), bool), rows)
+        model = ChoiceModel(rng.integers(-30, 30, (9, 3)), np.ones((9, 3), bool), rows)
         theirs = optimize.milp(
             -model.values.ravel(), integrality=1, constraints=rows_of(model), options={"mip_rel_gap": 0}
         )
@@ -95,7 +95,7 @@ def test_branching_on_loads_agrees_with_highs():
         allowed = rng.random(shape) < [1, 0.9, 0.9, 0.9]
         prices = np.sort(rng.integers(1, 20, 4)) * allowed
         rows = Row(prices, int(rng.integers(150, 300))), Row(1 * allowed[:, 1], int(rng.integers(3, 12)), 1)
-        model = Model(np.sort(rng.integers(0, 1000, shape)) * allowed, allowed, rows)
+        model = ChoiceModel(np.sort(rng.integers(0, 1000, shape)) * allowed, allowed, rows)
         settings = {"integrality": 1, "bounds": (0, allowed.ravel()), "options": {"mip_rel_gap": 0}}
         theirs = optimize.milp(-model.values.ravel(), constraints=rows_of(model), **settings)
         best = Incumbent(model)
@@ -108,7 +108,7 @@ def test_a_sifted_relaxation_is_the_whole_one(monkeypatch):
     monkeypatch.setattr(lp_relaxation, "_FIRST_PAIRS", 20)
     rng, shape = np.random.default_rng(0), (400, 3)
     rows = tuple(Row(rng.integers(0, 100, shape), 16_000) for _ in range(2))
-    model = Model(rng.integers(0, 100, shape), np.ones(shape, bool), rows)
+    model = ChoiceModel(rng.integers(0, 100, shape), np.ones(shape, bool), rows)
     shares, prices = lp_relaxation.relaxation(model, math.inf)
     best = -optimize.milp(-model.values.ravel(), constraints=rows_of(model)).fun
     assert [(shares * model.values).sum(), model.losses(prices)[2]] == pytest.approx([best, best], rel=1e-9)

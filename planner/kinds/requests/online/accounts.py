@@ -23,7 +23,7 @@ def _decimal(amount: float) -> Decimal:
     return Decimal(repr(amount))
 
 
-class Accounts:
+class RouterAccounts:
     """The columns are the budgets in their order, then the arms' budgets and their limits, where there are any."""
 
     def __init__(self, problem: RequestProblem) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from planner.core.errors import InputError, listed, quoted
 from planner.kinds.random_costs import RandomCostForm
 from planner.kinds.requests.online import choice, context, loop, prices, snapshots, state
-from planner.kinds.requests.online.accounts import Accounts
+from planner.kinds.requests.online.accounts import RouterAccounts
 from planner.kinds.requests.online.policies import PARTS, settings_of
 from planner.kinds.requests.online.prior_knowledge import averages, stated
 from planner.kinds.requests.problem import RequestProblem
@@ -39,7 +39,9 @@ _LOG_FLOOR = 1e-4
 _SMALL = 16_384
 
 
-def _initial_router(problem: RequestProblem, policy: Policy, accounts: Accounts, seed: int) -> state.Router:
+def _initial_router(
+    problem: RequestProblem, policy: Policy, accounts: RouterAccounts, seed: int
+) -> state.Router:
     known, arms, (low, high) = stated(problem), np.zeros(len(problem.names), state.ARM), problem.reward_range
     counters, costs = np.zeros(1, state.COUNTERS), np.zeros(known.usual.shape, state.COST)
     settings = settings_of(policy) | {
@@ -94,7 +96,7 @@ class RoutingAgent(
                 'A requests problem takes no estimator of your own. Use policy "pace", and give your predictions '
                 'to "ask" as "means".'
             )
-        self._accounts, self._stated = Accounts(problem), stated(problem)
+        self._accounts, self._stated = RouterAccounts(problem), stated(problem)
         self._usual_charges = self._accounts.charges(self._stated.offers)
         self._usual_actions = [_action(self._stated.offers, arm) for arm in range(len(problem.names))]
         self._expected = problem.rounds or problem.request_count

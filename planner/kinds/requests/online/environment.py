@@ -8,8 +8,8 @@ import numpy as np
 from planner.core.contract import rules_of
 from planner.core.errors import InputError, quoted
 from planner.core.labels import name_key
-from planner.kinds.requests.online.accounts import Accounts
-from planner.kinds.requests.online.loop import Table
+from planner.kinds.requests.online.accounts import RouterAccounts
+from planner.kinds.requests.online.loop import RequestStream
 from planner.kinds.requests.online.prior_knowledge import stated
 from planner.kinds.requests.online.state import MOST_TYPES, NO_ARM, NO_TYPE
 from planner.kinds.requests.problem import RequestProblem
@@ -34,14 +34,14 @@ class RequestEnvironment(Environment[RequestProblem]):
             )
         bills = np.stack([np.where(problem.allowed, costs, 0.0) for costs in problem.costs.values()], axis=2)
         varies = np.array([name in stated(problem).varying for name in problem.costs])
-        offers, accounts = np.where(varies, bills, stated(problem).offers), Accounts(problem)
+        offers, accounts = np.where(varies, bills, stated(problem).offers), RouterAccounts(problem)
         paid = accounts.table_charges(bills)
         features = np.zeros((len(means), 0)) if problem.features is None else problem.features
         self._random = [name in problem.random_costs for name in problem.costs]
         self._types = np.unique(list(map(name_key, problem.types or ())), return_inverse=True)
         nothing = np.zeros(0, np.int64)
         # Kernels are compiled for arrays that are writeable and in C's order, which a problem's need not be.
-        self.table = Table(
+        self.table = RequestStream(
             means=means.copy(),
             allowed=problem.allowed.copy(),
             features=features.copy(),

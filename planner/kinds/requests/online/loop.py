@@ -12,7 +12,7 @@ from solvers.compiling import by_reference, kernel
 
 
 @by_reference
-class Table(NamedTuple):
+class RequestStream(NamedTuple):
     """Every request, with what each arm would earn and cost. The policy is shown only what ``ask`` would give it."""
 
     means: Floats
@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
 
 @kernel
-def _set_features(router: Router, table: Table, request: int) -> None:
+def _set_features(router: Router, table: RequestStream, request: int) -> None:
     count = table.features.shape[1]
     for one in range(count):
         router.features[one] = table.features[request, one] - table.features[table.order[0], one]
@@ -41,7 +41,7 @@ def _set_features(router: Router, table: Table, request: int) -> None:
 
 
 @kernel
-def _present(router: Router, table: Table, request: int) -> None:
+def _present(router: Router, table: RequestStream, request: int) -> None:
     router.counters[0]["type"] = table.types[request]
     _set_features(router, table, request)
     for arm in range(len(router.arms)):
@@ -55,7 +55,7 @@ def _present(router: Router, table: Table, request: int) -> None:
 
 
 @kernel
-def _pay(router: Router, table: Table, request: int, arm: int) -> None:
+def _pay(router: Router, table: RequestStream, request: int, arm: int) -> None:
     """The bill comes at once, so it takes the place of what was reserved."""
     for column in range(len(router.columns)):
         if router.row_of[arm, column] >= 0:
@@ -67,7 +67,7 @@ def _pay(router: Router, table: Table, request: int, arm: int) -> None:
 
 
 @kernel
-def _reward(router: Router, table: Table, request: int, weight: float) -> None:
+def _reward(router: Router, table: RequestStream, request: int, weight: float) -> None:
     arm = table.chosen[request]
     router.arms[arm]["waiting"] -= 1
     _set_features(router, table, request)
@@ -75,7 +75,7 @@ def _reward(router: Router, table: Table, request: int, weight: float) -> None:
 
 
 @kernel
-def play(router: Router, table: Table, end: int, weight: float) -> bool:
+def play(router: Router, table: RequestStream, end: int, weight: float) -> bool:
     """Play until ``end`` requests have come, and return false. Return true as soon as the router needs a refresh."""
     count = len(table.order)
     for made in range(router.counters[0]["round"], end):

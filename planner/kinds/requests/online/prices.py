@@ -27,7 +27,7 @@ _SAFETY = 3.0
 
 
 @by_reference
-class Workspace(NamedTuple):
+class PricingSample(NamedTuple):
     """For each request of the sample, each arm's index and what it uses in each column. The last arm is ``idle``."""
 
     indices: Floats
@@ -43,9 +43,9 @@ class Workspace(NamedTuple):
     fitting: Floats
 
 
-def workspace(router: Router) -> Workspace:
+def workspace(router: Router) -> PricingSample:
     arms, columns = router.row_of.shape
-    return Workspace(
+    return PricingSample(
         np.zeros((SAMPLE, arms + 1)),
         np.zeros((SAMPLE, arms + 1, columns)),
         np.zeros(SAMPLE * arms),
@@ -74,7 +74,7 @@ def held_back(router: Router, row: int, requests: int) -> float:
 
 
 @kernel
-def _predict_sample(router: Router, work: Workspace, count: int) -> None:
+def _predict_sample(router: Router, work: PricingSample, count: int) -> None:
     sample, arms = router.sample, len(router.arms)
     for request in range(count):
         type: Any = np.int64(sample.types[request])
@@ -116,7 +116,7 @@ def _available(router: Router, row: int) -> float:
 
 
 @kernel
-def _cheapest(router: Router, work: Workspace, request: int) -> int:
+def _cheapest(router: Router, work: PricingSample, request: int) -> int:
     """Return the arm that takes the least share of the budgets' ``room``, of those that have room of their own."""
     best, least = NO_ARM, math.inf
     for arm in range(len(router.arms)):
@@ -135,7 +135,7 @@ def _cheapest(router: Router, work: Workspace, request: int) -> int:
 
 
 @kernel
-def _measure_needs(router: Router, work: Workspace, count: int) -> None:
+def _measure_needs(router: Router, work: PricingSample, count: int) -> None:
     """Serve the sample as cheaply as the limits allow, as if it were all the requests to come.
 
     Once the sample is full, its means are blended with the earlier ones, so that they rest on more requests.
@@ -171,7 +171,7 @@ def _measure_needs(router: Router, work: Workspace, count: int) -> None:
 
 
 @kernel
-def _list_breaks(router: Router, work: Workspace, count: int, row: int) -> tuple[float, int]:
+def _list_breaks(router: Router, work: PricingSample, count: int, row: int) -> tuple[float, int]:
     """Walk each request's upper hull. Return the row's use at a price of 0, and the number of breaks."""
     values, uses, arms = work.options[0], work.options[1], len(router.arms)
     total, found = 0.0, 0
@@ -202,7 +202,7 @@ def _list_breaks(router: Router, work: Workspace, count: int, row: int) -> tuple
 
 
 @kernel
-def _least_price(work: Workspace, found: int, excess: float) -> float:
+def _least_price(work: PricingSample, found: int, excess: float) -> float:
     """Return the lowest break by which the savings reach ``excess``, or else the highest, by quickselect."""
     low, high = -math.inf, math.inf
     for place in range(found):
@@ -216,7 +216,7 @@ def _least_price(work: Workspace, found: int, excess: float) -> float:
 
 
 @kernel
-def refresh(router: Router, work: Workspace) -> None:
+def refresh(router: Router, work: PricingSample) -> None:
     """Fit the estimates again, find the prices that go with them, and say when that is next due."""
     counters, left = router.counters[0], requests_left(router)
     count = min(counters["sampled"], SAMPLE)
