@@ -13,6 +13,9 @@ from typing import Any
 #: The address space of an isolated call, which stops a baseline's table from filling the machine.
 _MOST_BYTES = 12 * 2**30
 
+#: CP-SAT as a peer keeps its whole presolve, of which the planner's own back end switches a part off.
+PEER_CP_SAT = {"num_workers": 1, "linearization_level": 2, "catch_sigint_signal": False}
+
 ALL_CORES = os.sched_getaffinity(0)
 
 

@@ -21,10 +21,9 @@ from scipy import optimize, sparse
 
 import planner
 from benchmarks import datasets
-from benchmarks.measuring import duration, figure, isolated, require, silenced, table
+from benchmarks.measuring import PEER_CP_SAT, duration, figure, isolated, require, silenced, table
 from planner.kinds.requests.linear import model_of
 from solvers.multiple_choice.model import ChoiceModel, whole_model
-from solvers.programs.cpsat import CP_SAT_SETTINGS
 
 #: Builds a solver's model, and returns the function that proves its optimum.
 Baseline = Callable[[ChoiceModel], Callable[[], int]]
@@ -126,7 +125,7 @@ def _cp_sat(model: ChoiceModel) -> Callable[[], int]:
     for row in model.rows:
         program.add(total(row.column(pairs).ravel().tolist(), row.weights.ravel().tolist()) <= row.capacity)
     program.maximize(total(pairs.ravel().tolist(), model.values.ravel().tolist()))
-    for name, setting in CP_SAT_SETTINGS.items():
+    for name, setting in PEER_CP_SAT.items():
         setattr(solver.parameters, name, setting)
 
     def solve() -> int:

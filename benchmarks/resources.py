@@ -16,9 +16,8 @@ from scipy import optimize
 
 import planner
 from benchmarks import datasets
-from benchmarks.measuring import duration, figure, require, table, timed
+from benchmarks.measuring import PEER_CP_SAT, duration, figure, require, table, timed
 from solvers.decimals import scale
-from solvers.programs.cpsat import CP_SAT_SETTINGS
 
 #: A baseline that has no proof by then counts as having taken this long, which understates the ratio.
 _BASELINE_SECONDS = 10
@@ -57,7 +56,7 @@ def _cp_sat(problem: Any, seconds: float) -> _Result:
         model.add(total(pulls, costs.units.tolist()) <= costs.within(budget))
     means = scale(problem.means)
     model.maximize(total(pulls, means.units.tolist()))
-    for name, setting in (CP_SAT_SETTINGS | {"max_time_in_seconds": seconds}).items():
+    for name, setting in (PEER_CP_SAT | {"max_time_in_seconds": seconds}).items():
         setattr(solver.parameters, name, setting)
     started = time.perf_counter()
     status = solver.solve(model)
