@@ -162,6 +162,8 @@ def two_cores(data: Path) -> str:
 def first_run(data: Path) -> str:
     """Each whole command, also as a multiple of the time that Python takes to import NumPy and Numba."""
     examples = Path(__file__).parents[1] / "examples"
+    # The example's costs differ by request, so a live one states its own.
+    request = ["--type=code", "--cost=small=0.0001", "--cost=medium=0.0007", "--cost=large=0.003"]
 
     def cell(seconds: float) -> str:
         imports = timed(lambda: subprocess.run([sys.executable, "-c", "import numpy, numba"], check=True), 1)[
@@ -179,9 +181,8 @@ def first_run(data: Path) -> str:
                 for turn in range(2):
                     arguments = [path, *["--runs", 1] * (command == "simulate")]
                     if command == "campaign ask":
-                        arguments = [
-                            planner.Campaign.create(Path(folder, f"{turn}.db"), planner.load(path)).path
-                        ]
+                        created = planner.Campaign.create(Path(folder, f"{turn}.db"), planner.load(path))
+                        arguments = [created.path, *request * (kind == "requests")]
                     cache = os.environ | {"NUMBA_CACHE_DIR": folder}
                     times.append(cell(_command_seconds(*command.split(), *arguments, env=cache)))
                 yield [f"`{command}`, {kind}", *times]
