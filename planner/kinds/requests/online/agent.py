@@ -188,14 +188,14 @@ class RoutingAgent(
     def _check_complete(self, details: Mapping[str, Any]) -> None:
         if lacking := [name for name in self._stated.varying if name not in details.get("costs", ())]:
             raise InputError(
-                f'What a request uses of {listed(lacking)} differs in the table, so give this one\'s as "costs". '
-                'If it is known only afterwards, name it in "random_costs".'
+                f'What a request uses of {listed(lacking)} differs in the table, so give this one\'s as "costs" '
+                '(--cost). If it is known only afterwards, name it in "random_costs".'
             )
         if not self._is_given:
             return
         if "means" not in details:
             raise InputError(
-                f'Policy {quoted(self.policy.label)} needs "means": each arm\'s predicted reward.'
+                f'Policy {quoted(self.policy.label)} needs "means" (--mean): each arm\'s predicted reward.'
             )
         for name, mean, allowed in zip(
             self.problem.names, details["means"], self.router.arms["allowed"], strict=True
