@@ -202,6 +202,7 @@ def campaign(data: Path) -> str:
                 live.tell(decision := live.ask(), problem.means[decision.arms])
         for _ in range(30):
             for size, path in paths.items():
+                time.sleep(0.5)  # A file that was busy until now would still have its faster journal.
                 marks = [time.perf_counter()]
                 decision = planner.Campaign(path).ask()
                 marks.append(time.perf_counter())
