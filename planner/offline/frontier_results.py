@@ -95,9 +95,15 @@ class Frontier:
             len(points), len(self.problem.names)
         )
         infeasible = [point.budget for point in self.points if point.status == "infeasible"]
-        marks = self.single_arms, infeasible
         return plot_frontier(
-            Curve(*columns), self.own, self.varies, self.problem.names, loads, self._load, *marks
+            Curve(*columns),
+            self.own,
+            self.varies,
+            self.problem.names,
+            loads,
+            self._load,
+            self.single_arms,
+            infeasible,
         )
 
 

@@ -86,6 +86,10 @@ def _show_rows(plan: Plan) -> None:
         say("", f"No arm is pulled{cause}.", "")
 
 
+def _duals(others: Mapping[str, Plan]) -> dict[str, Any] | None:
+    return next((other.duals for other in others.values() if other.duals), None)
+
+
 def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
     """Show a plan, with other methods' results and what its minimums cost beside it."""
     problem = plan.problem
@@ -96,7 +100,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     for totals in filter(None, summaries or [display_of(problem).totals(plan.choice)]):
         _show_columns(totals, range(len(next(iter(totals.values())))), "--out writes the whole plan.")
     budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
-    duals = next((other.duals for other in others.values() if other.duals), None)
+    duals = _duals(others)
     uses = _use_lines(display_of(problem).uses(plan.choice, duals))
     premise = ", if the means are exact" * (problem.samples is not None)
     lines = [
@@ -131,7 +135,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
 
 def show_cheaper_tie(plan: Plan, others: Mapping[str, Plan], time_limit: float) -> None:
     """Where more budget is worth nothing, a best plan may spend more than it needs to. Say so if it does."""
-    duals = next((other.duals for other in others.values() if other.duals), None)
+    duals = _duals(others)
     uses = display_of(plan.problem).uses(plan.choice, duals)
     price = uses[0].price if uses else duals and duals.get("budget")
     best = others.get("exact", plan)

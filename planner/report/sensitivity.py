@@ -52,8 +52,10 @@ def _show_single_arms(frontier: Frontier) -> None:
     ]
 
     def row(name: str, spend: float, value: float) -> list[str]:
-        within = [(worth, -cost) for cost, worth in plans if cost <= spend]
-        rival = f"{number(max(within)[0], _DIGITS)} for {number(-max(within)[1])}" if within else "none"
+        rival = "none"
+        if within := [(cost, worth) for cost, worth in plans if cost <= spend]:
+            cost, worth = max(within, key=lambda plan: (plan[1], -plan[0]))  # The cheapest of the best.
+            rival = f"{number(worth, _DIGITS)} for {number(cost)}"
         return [name, number(spend, _DIGITS), number(value, _DIGITS), rival]
 
     header = ["one arm throughout", "spend", "value", "best row above that spends no more"]

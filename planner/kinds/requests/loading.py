@@ -83,7 +83,7 @@ def _from_tables(
         table = tables.as_table(keys.pop("pairs"), list(headers.values()))
         is_priced = bool(keys.get("budgets") or keys.get("budget") or "arm_budget" in arms)
         wanted = {name: is_priced for name in resources if name not in costs and name not in arms}
-        if MONEY not in resources and tables.arm_column(table, "arm_budget", headers):
+        if MONEY not in resources and tables.named_column(table, "arm_budget", tables.ARM_COLUMNS, headers):
             # The arms' budgets are of "cost" if the table has it, whatever else has a budget.
             wanted[MONEY] = False
         read = tables.read_pairs(table, wanted, headers)

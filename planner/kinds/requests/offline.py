@@ -25,9 +25,8 @@ _MOST_ENTRIES = 50_000_000
 
 
 def _model(problem: RequestProblem) -> ChoiceModel:
-    model = model_of(problem)
-    check_plainly_feasible(problem, model)
-    return model
+    check_plainly_feasible(problem)
+    return model_of(problem)
 
 
 def _exact(problem: RequestProblem, deadline: float) -> Outcome:
@@ -88,9 +87,8 @@ def _single_arm(problem: RequestProblem, deadline: float) -> Outcome:
 def program(problem: RequestProblem) -> Program:
     """Return the integer program: a 0-1 variable for each pair that is allowed."""
     means, (requests, arms) = known_table(problem), problem.allowed.nonzero()
-    if not problem.allowed.all():
-        # A request with no arm would have an empty row, which a file leaves out.
-        check_plainly_feasible(problem, model_of(problem))
+    # A request with no arm would have an empty row, which a file leaves out.
+    check_plainly_feasible(problem)
     priced = [limit for limit in constraints(problem) if limit.key != "limits"]
     if len(arms) * len(priced) > _MOST_ENTRIES:
         raise InputError(

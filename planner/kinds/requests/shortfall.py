@@ -17,9 +17,11 @@ from solvers.totals import exact_total
 _SECONDS = 2.0
 
 
-def check_plainly_feasible(problem: RequestProblem, model: ChoiceModel) -> None:
+def check_plainly_feasible(problem: RequestProblem) -> None:
     """Refuse a problem in which some request has no arm, which the solvers cannot take."""
-    if not problem.allowed.all() and len(stuck := np.flatnonzero(~model.allowed.any(axis=1))):
+    if problem.idle or problem.allowed.all():
+        return
+    if len(stuck := np.flatnonzero(~problem.allowed.any(axis=1))):
         names = listed(map(problem.request_name, stuck.tolist()))
         raise InfeasibleError(
             f"Every arm is forbidden for {counted(len(stuck), 'request')}: {names}. Allow one, or pass --idle."

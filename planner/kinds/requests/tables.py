@@ -1,7 +1,7 @@
 """Read a request problem's tables: one with a row for each pair, or wide ones with a column for each arm."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,8 +88,11 @@ def _reward(table: Table, headers: Mapping[str, str]) -> Column | None:
     return table.find("reward") or table.find("mean")
 
 
-def arm_column(table: Table, name: str, headers: Mapping[str, str]) -> Column | None:
-    return table.column(name, headers[name]) if name in headers else table.called(name, ARM_COLUMNS)
+def named_column(
+    table: Table, name: str, names: Collection[str], headers: Mapping[str, str]
+) -> Column | None:
+    """Return the column for one of ``names``: the one that the user named, or else the one called so."""
+    return table.column(name, headers[name]) if name in headers else table.called(name, names)
 
 
 def is_other_than(header: str, resource: str, resources: Sequence[str]) -> bool:
@@ -132,7 +135,7 @@ def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str
     for name, is_required in resources.items():
         if is_required:
             table.restore(name, headers.get(name))
-        column = table.column(name, headers[name]) if name in headers else table.called(name, resources)
+        column = named_column(table, name, resources, headers)
         if name == MONEY:
             column = column or table.find(name, taken=list(filter(None, found.values())))
             column = column or next(
@@ -169,7 +172,7 @@ def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str
         columns["type"] = types
         read["types"] = _one_for_each(types, np.array(types.texts(), object), rows, "request").tolist()
     for name, argument in ARM_COLUMNS.items():
-        column = arm_column(table, name, headers)
+        column = named_column(table, name, ARM_COLUMNS, headers)
         # A header such as "Limit ($)" is not a count of requests.
         if column and (name in headers or name != "limit" or not unit_of(column.header)):
             columns[name] = column
