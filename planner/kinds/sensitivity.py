@@ -17,7 +17,7 @@ from planner.core.errors import InfeasibleError, InputError, PlannerError, quote
 from planner.core.method import Methods
 from planner.core.plan import Plan, strict_bound
 from planner.core.problem import known_means
-from planner.kinds.priced import Priced
+from planner.kinds.one_budget import OfOneBudget
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact, exact_sum, float_above, scale
 
@@ -259,7 +259,7 @@ class VariedBudget(VariedLimit[OfKind]):
         )
 
 
-class SingleBudget(VariedBudget[Priced]):
+class SingleBudget(VariedBudget[OfOneBudget]):
     """The budget of a problem that has no other."""
 
     @property

@@ -16,7 +16,7 @@ from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.files.plans import read_plan
 from planner.kinds import kind_of
-from planner.kinds.priced import PricedRules
+from planner.kinds.one_budget import OneBudgetRules
 from planner.kinds.pulls import PullRules
 from planner.offline.solving import solve
 from solvers.arrays import Floats
@@ -163,7 +163,7 @@ def _payments(problem: Problem, choice: Choice, stated: Any) -> tuple[Floats | N
     """Read the stated pay per pull, and name the arms that would not work for it."""
     if stated is None:
         return None, []
-    if not isinstance(rules := rules_of(problem), PricedRules):
+    if not isinstance(rules := rules_of(problem), OneBudgetRules):
         raise InputError(f'A plan for this kind, {quoted(problem.kind)}, has no "payments". Leave them out.')
     payments, least = per_arm(problem.names, "payment", stated), rules.least_payments
     return payments, [

@@ -6,7 +6,7 @@ from solvers.arrays import Floats, Ints
 from solvers.assignments.model import NoPlacementError, Placement, gain_steps
 from solvers.decimals import FAITHFUL
 from solvers.errors import NoPlanError
-from solvers.programs.native import interruptibly
+from solvers.programs.interrupts import interruptibly
 
 
 def _whole_costs(costs: Floats, largest_allowed: float) -> tuple[Ints, float]:

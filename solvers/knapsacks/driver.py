@@ -8,7 +8,7 @@ import numpy as np
 from solvers.arrays import Ints
 from solvers.compiling import Function, interpreted_throughout, kernel, worth_compiling
 from solvers.knapsacks.control import Incumbent, SearchControl
-from solvers.knapsacks.core import OUT_OF_ROOM, PROVEN, advance
+from solvers.knapsacks.expanding_core import OUT_OF_ROOM, PROVEN, advance
 from solvers.knapsacks.pairing import make_move, mark_moves, pair
 from solvers.knapsacks.workspace import IntegerKnapsack, Workspace, begin, finish, set_cutoff, workspace
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
-from solvers.knapsacks.core import PROVEN, advance
+from solvers.knapsacks.expanding_core import PROVEN, advance
 from solvers.knapsacks.group_relaxation import work_to_afford
 from solvers.knapsacks.pairing import make_move, mark_moves, pair
 from solvers.knapsacks.relaxation import BASE, ROWS, SPARE, USABLE, gather, relax, select_core, undecided

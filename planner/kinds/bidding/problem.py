@@ -7,13 +7,13 @@ import numpy as np
 from planner.core import checks
 from planner.core.contract import ARM_COLUMNS
 from planner.core.errors import InputError
-from planner.kinds.priced import PricedProblem
+from planner.kinds.one_budget import OneBudgetProblem
 from solvers.arrays import Floats
 
 BIDDER_COLUMNS = ARM_COLUMNS | {"cost": "costs", "bid": "bids"}
 
 
-class BiddingProblem(PricedProblem):
+class BiddingProblem(OneBudgetProblem):
     """Arms with a true cost and a bid."""
 
     bids: Floats

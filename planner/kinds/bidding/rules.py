@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.core.contract import Choice, rules_of
 from planner.core.errors import quoted
-from planner.kinds.priced import PricedRules
+from planner.kinds.one_budget import OneBudgetRules
 from solvers.arrays import Floats
 from solvers.decimals import exact, exact_sum
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Bidding = TypeVar("Bidding", bound="BiddingProblem")
 
 
-class BiddingRules(PricedRules[Bidding]):
+class BiddingRules(OneBudgetRules[Bidding]):
     """A block is an auction's round, or a deadline's worth of tasks."""
 
     #: Whether a plan may end part of the way through a block.

@@ -14,7 +14,7 @@ from planner.learning.state import ENDED
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
 from solvers.decimals import INTEGER_ROOM
-from solvers.knapsacks.core import PROVEN, advance
+from solvers.knapsacks.expanding_core import PROVEN, advance
 from solvers.knapsacks.greedy import fill
 from solvers.knapsacks.workspace import begin, finish
 from solvers.ranking import rank

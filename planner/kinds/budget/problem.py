@@ -7,7 +7,7 @@ from planner.core.containers import Names, PerArm, Range
 from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
 from planner.kinds.budget.display import BudgetDisplay
 from planner.kinds.budget.rules import BudgetRules
-from planner.kinds.priced import PricedProblem
+from planner.kinds.one_budget import OneBudgetProblem
 from solvers.arrays import Floats
 
 _KEYS = FileKeys(
@@ -17,7 +17,7 @@ _KEYS = FileKeys(
 )
 
 
-class BudgetProblem(PricedProblem):
+class BudgetProblem(OneBudgetProblem):
     """Pull each arm at most once a round, for ``rounds`` rounds, spending at most ``budget`` in all.
 
     The best plan maximises ``means @ pulls`` subject to ``costs @ pulls <= budget``, with each arm's pulls a whole

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from planner.core.contract import Choice
-from planner.kinds.priced import PricedRules
+from planner.kinds.one_budget import OneBudgetRules
 from planner.kinds.pulls import most_pulls as most_pulls
 from planner.kinds.pulls import too_often
 
@@ -13,6 +13,6 @@ if TYPE_CHECKING:
     from planner.kinds.budget.problem import BudgetProblem  # noqa: F401 - named in the base class
 
 
-class BudgetRules(PricedRules["BudgetProblem"]):
+class BudgetRules(OneBudgetRules["BudgetProblem"]):
     def _broken_limits(self, pulls: Choice) -> list[str]:
         return too_often(self.problem, pulls)

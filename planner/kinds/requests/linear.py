@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.errors import InputError, quoted, unknown
-from planner.kinds.budgets import by_name
+from planner.kinds.named_budgets import by_name
 from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import IDLE, known_table
 from solvers.arrays import Floats, Ints

@@ -6,7 +6,7 @@ from typing import Any
 
 from planner.core.errors import CellError, InputError, listed, quoted, unknown
 from planner.core.labels import Places
-from planner.kinds.budgets import MONEY, stated_budgets
+from planner.kinds.named_budgets import MONEY, stated_budgets
 from planner.kinds.requests import tables
 from planner.kinds.requests.grids import PairError
 from planner.kinds.requests.tables import Cells

@@ -16,7 +16,7 @@ from planner.core.contract import Contract
 from planner.core.errors import InputError, counted, listed, quoted, unknown
 from planner.core.labels import Labelled, in_order
 from planner.core.problem import Problem
-from planner.kinds.budgets import by_name
+from planner.kinds.named_budgets import by_name
 from planner.kinds.requests import grids, settings
 from planner.kinds.requests.display import RequestDisplay
 from planner.kinds.requests.grids import GivenTable

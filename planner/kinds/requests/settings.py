@@ -7,7 +7,7 @@ from planner.core import checks
 from planner.core.contract import Entries, FileKeys, OwnTables
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import name_key
-from planner.kinds.budgets import MONEY, by_name, changed_budgets, shorthand, stated_budgets
+from planner.kinds.named_budgets import MONEY, by_name, changed_budgets, shorthand, stated_budgets
 from planner.kinds.requests import loading
 
 #: The other columns of a table of pairs, and of a plan's tables.

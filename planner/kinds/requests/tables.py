@@ -9,7 +9,7 @@ import numpy as np
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Places
 from planner.core.notices import warn
-from planner.kinds.budgets import MONEY
+from planner.kinds.named_budgets import MONEY
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, speaks_of_an_id, spellings, unit_of
 from planner.tables.numerals import is_number

@@ -14,7 +14,7 @@ from planner.core.errors import InputError, quoted, unknown
 from planner.core.labels import per_arm
 from planner.core.method import Outcome
 from planner.core.problem import derived, known_means
-from planner.kinds.budgets import by_name
+from planner.kinds.named_budgets import by_name
 from planner.kinds.resources.formulation import model_of, plan_value
 from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import limited_groups, max_pulls, min_pulls

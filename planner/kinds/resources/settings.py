@@ -9,7 +9,7 @@ from planner.core.contract import ARM_COLUMNS, Entries, FileKeys, NamedColumns
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Places, lookalikes, name_key
 from planner.core.notices import warn
-from planner.kinds.budgets import by_name, changed_budgets, stated_budgets
+from planner.kinds.named_budgets import by_name, changed_budgets, stated_budgets
 
 #: The simplex inverts a matrix with a row for each.
 MOST_RESOURCES = 100

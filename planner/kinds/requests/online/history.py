@@ -8,7 +8,7 @@ from planner.core import checks
 from planner.core.errors import InputError, counted, listed
 from planner.core.labels import Places
 from planner.core.notices import warn
-from planner.kinds.budgets import MONEY
+from planner.kinds.named_budgets import MONEY
 from planner.kinds.requests import tables
 from planner.kinds.requests.online.context import type_name
 from planner.kinds.requests.problem import RequestProblem

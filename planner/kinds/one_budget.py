@@ -10,17 +10,17 @@ from solvers.arrays import Floats
 from solvers.decimals import decimal_text, exact, exact_dot
 
 
-class PricedProblem(Problem):
+class OneBudgetProblem(Problem):
     """A problem whose plan is a number of pulls per arm, paid for from one budget."""
 
     costs: Floats
     budget: float
 
 
-Priced = TypeVar("Priced", bound=PricedProblem)
+OfOneBudget = TypeVar("OfOneBudget", bound=OneBudgetProblem)
 
 
-class PricedRules(PullRules[Priced]):
+class OneBudgetRules(PullRules[OfOneBudget]):
     def exact_spend(self, choice: Choice, payments: Floats | None = None) -> Fraction:
         return exact_dot(choice.tolist(), (self.problem.costs if payments is None else payments).tolist())
 
@@ -39,7 +39,7 @@ class PricedRules(PullRules[Priced]):
         return [f"budget: the plan spends {decimal_text(spend)}, but the budget is {decimal_text(budget)}"]
 
 
-class PricedDisplay(PullDisplay[Priced]):
+class OneBudgetDisplay(PullDisplay[OfOneBudget]):
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
         problem, means = self.problem, known_means(self.problem)
         table = {"arm": list(problem.names), "pulls": choice, "mean": means, "cost": problem.costs}
