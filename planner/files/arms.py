@@ -103,6 +103,9 @@ def arms_from_table(
     found = _find_columns(table, known, headers)
     for name in required:
         if name not in found:
+            if name == "cost" and "bid" in found:
+                flag = f'--column "cost={found["bid"].header}"'
+                raise table.missing(name, f"If you know only the bids, pass {flag}.")
             flag = next(iter(_hints(table, found, [name]).values()), f"--column {name}=HEADER")
             raise table.missing(name, f"Add one, or say which it is, as in {flag}.")
     if len(table) == 0:
@@ -225,12 +228,21 @@ def _hints(table: Table, found: Mapping[str, Column], known: Collection[str]) ->
             fitting = [column for column in fitting if likely_meaning(column) != "minimum"]
         if (column := most_alike(name, (one for one in fitting if one not in likely))) is not None:
             likely[column] = name
-    # With no header to go by, the only column of text may be the names, and the only one of numbers the means.
-    for name, fitting in (("name", [one for one in spare if not has_numbers(one)]), ("mean", amounts)):
+    # With no header to go by, the only column of distinct texts may be the names, and the only one of numbers
+    # the means.
+    labels = [
+        one for one in spare if not has_numbers(one) and len(set(one.texts(optional=True))) == len(table)
+    ]
+    for name, fitting in (("name", labels), ("mean", amounts)):
         left = [column for column in fitting if column not in likely and not likely_meaning(column)]
         if name in missing and name not in likely.values() and len(left) == 1:
             likely[left[0]] = name
-    return {column: f'--column "{name}={column.header}"' for column, name in likely.items()}
+    hints = {column: f'--column "{name}={column.header}"' for column, name in likely.items()}
+    for column in (column for column in amounts if column not in likely):
+        meaning = likely_meaning(column)
+        if meaning in _IN_MONEY and meaning in missing and meaning not in likely.values():
+            hints[column] = f'--column "{meaning}={column.header}" if it counts an arm\'s pulls in the run'
+    return hints
 
 
 def _check_counts_pulls(name: str, column: Column, known: Collection[str]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from planner.core import checks
 from planner.core.contract import keys_of
 from planner.core.errors import CellError, InputError, quoted, unknown
-from planner.core.notices import collecting_notes
+from planner.core.notices import collecting_notes, warn_in_result
 from planner.core.problem import Problem, with_notes
 from planner.files import settings
 from planner.files.arms import Arms, arms_from_list, arms_from_table
@@ -104,9 +104,18 @@ def _keys_of_table(source: Any, changes: Mapping[str, Any], columns: Any) -> dic
         source = source if isinstance(source, Table) else read_table(source, headers=headers.values())
         names = [name for column in source.has("name")[:1] for name in column.texts(optional=True)]
         may_be_arms = len(set(names)) == len(names) or "name" in headers
-        if may_be_arms and settings.fit_another_kind(kind, changes):
+        if own is None:
             continue
-        if own and (key := own.key_for(source, changes, headers)):
+        if may_be_arms and settings.fit_another_kind(kind, changes):
+            # Such a table has always been read as arms, and may be meant so. Its headers need not suit this kind.
+            with contextlib.suppress(InputError):
+                if "name" not in headers and own.key_for(source, changes, headers):
+                    warn_in_result(
+                        f"{source.source}: each row was read as an arm of its own, but the table looks like one "
+                        f"of the kind {quoted(kind.kind)}. If it is, pass --kind {kind.kind}. If not, name "
+                        "the kind that you mean."
+                    )
+        elif key := own.key_for(source, changes, headers):
             return {"kind": kind.kind, key: source}
     return {"arms": source}
 
@@ -194,6 +203,11 @@ def _read_keys(source: Any) -> tuple[str | None, dict[str, Any]]:
     if is_frame(source):
         return None, {"arms": source}
     name = path_text(source)
+    if Path(name).suffix.lower() == ".mps":
+        raise InputError(
+            f"{name}: an MPS file does not say which variables are arms. Give a table with each arm's name "
+            f"and mean in its place, and pass --model {name}."
+        )
     if not is_document(name):
         return name, {"arms": name}
     keys = {key: value for key, value in read_document(name).items() if value is not None}

@@ -202,10 +202,13 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
     is_proven = spend <= search.least or is_rounded
     least = float(spend) if is_proven else float_below(search.least)
     question = f"least {limit.label} that reaches {number(search.target, 15)}"
+    # Users type this amount back, so it is not shortened to one that would miss the target.
+    shown = number(least, 15)
+    enough = shown if exact(shown.replace(",", "")) >= spend else f"{budget:,}"
     notes = [
-        f"The {question} is {number(least, 15)}, and that is proven{' to nine digits' * is_rounded}."
+        f"The {question} is {enough}, and that is proven{' to nine digits' * is_rounded}."
         if is_proven
-        else f"Not proven: the search reached a limit. The {question} may be as low as {number(least, 15)}."
+        else f"Not proven: the search reached a limit. The {question} may be as low as {shown}."
     ]
     if _bound(tied) > value:
         notes.append(

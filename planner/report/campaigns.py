@@ -80,7 +80,7 @@ def status_facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return the labelled lines that sum a campaign up."""
     budget, pace, expected = status["budget"], status["pace"], status["expected_reward"]
     left = "" if budget is None else f" of {number(budget, 15)}, leaving {number(status['budget_left'], 15)}"
-    ahead = "" if pace["rounds_left"] is None else f", and up to about {pace['rounds_left']:,} to come"
+    ahead = f", and up to about {pace['rounds_left']:,} to come" if pace["rounds_left"] else ""
     lines = [
         ("campaign", f"{status['kind']}, policy {status['policy']}, seed {status['seed']}"),
         (

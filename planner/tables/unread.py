@@ -64,8 +64,8 @@ def report_unread(
         rest = f" and {len(shown) - _MOST_LISTED:,} more" * (len(shown) > _MOST_LISTED)
         warn_in_result(
             f"{table.source}: {', '.join(shown[:_MOST_LISTED])}{rest}, but the result takes no account of "
-            f"{'them' if len(shown) > 1 else 'it'}.{''.join(flags.get(column, '') for column in meanings)} "
-            "If that is meant, pass --ignore."
+            f"{'them' if len(shown) > 1 else 'it'}. If that is meant, pass --ignore."
+            f"{''.join(flags.get(column, '') for column in meanings)}"
         )
 
 

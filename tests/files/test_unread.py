@@ -203,3 +203,30 @@ def test_a_table_of_results_with_an_edited_payment_or_no_reward_is_refused(load_
     assert "nothing to record" in refusal(campaign.tell_table, write(table.format(1, "")))
     assert "payment cannot be changed" in refusal(campaign.tell_table, write(table.format(0.5, 1)))
     assert campaign.tell_table(write(table.format(1, 1))) == {1: True}
+
+
+def test_outcomes_of_requests_that_are_read_as_arms_draw_a_warning(write):
+    table = write(
+        "question_id,model_name,score,cost\nq1,small,0,1\nq1,large,1,2\nq2,small,1,1\nq2,large,1,2\n"
+    )
+    notes = {
+        kind: " ".join(planner.solve(planner.load(table, kind=kind, budget=5, rounds=9)).notes)
+        for kind in (None, "budget")
+    }
+    assert "--kind requests" in notes[None]
+    assert notes["budget"] == ""
+
+
+def test_hints_give_the_flags_for_names_and_a_minimum_under_unusual_headers(load_arms, caplog):
+    table = "Employee,mean,cost,Team,Min shifts\nAnn,0.9,1,day,\nBob,0.1,1,day,2\n"
+    load_arms(table)
+    assert '--column "name=Employee"' in caplog.text
+    assert '--column "minimum=Min shifts"' in caplog.text
+    problem = load_arms(table, columns={"name": "Employee", "minimum": "Min shifts"})
+    assert planner.solve(problem.replace(budget=3)).plan == {"Ann": 1, "Bob": 2}
+
+
+def test_a_table_of_bids_alone_is_told_how_to_be_read(write, refusal):
+    table, settings = write("name,mean,Bid\na,0.9,2\nb,0.5,1\n"), {"budget": 9, "winners": 1, "max_bid": 3}
+    assert '--column "cost=Bid"' in refusal(planner.load, table, **settings)
+    assert planner.load(table, columns={"cost": "Bid"}, **settings).bids.tolist() == [2, 1]

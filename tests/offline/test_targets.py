@@ -1,4 +1,5 @@
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -86,6 +87,8 @@ def test_four_pulls_at_a_third_each_reach_a_target_of_four(third):
     ):
         plan = planner.solve(problem, target=4)
         assert (plan.status, plan.choice.tolist()) == ("optimal", [4, 0])
+        stated = float(re.search(r"reaches 4 is ([\d.]+),", plan.notes[0])[1])
+        assert planner.solve(problem.replace(budget=stated)).value == 4
 
 
 @pytest.mark.parametrize("make", [planner.BudgetProblem])

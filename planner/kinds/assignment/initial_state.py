@@ -41,7 +41,10 @@ def _assumed_stds(problem: AssignmentProblem) -> Floats:
     """The noise that learners allow for: as stated, or else the most that the reward range permits."""
     low, high = problem.reward_range
     if math.isinf(low) and np.isnan(problem.stds).any():
-        warn('An arm with no "std" is taken to have no noise, so is tried only once.')
+        warn(
+            'An arm with no "std" is taken to have no noise, so its first result is trusted for good. '
+            'If results vary, add a column "std", or pass --reward-range.'
+        )
     stds = np.where(np.isnan(problem.stds), 0.0 if math.isinf(low) else (high - low) / 2, problem.stds)
     return stds * (1.0 if problem.overstate_std is None else problem.overstate_std)
 

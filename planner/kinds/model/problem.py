@@ -14,7 +14,7 @@ from planner.core.containers import Names, PerArm, Range, is_pandas
 from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
 from planner.core.errors import InputError, counted, quoted, unknown
 from planner.core.labels import Labelled, Places, some_arms
-from planner.core.notices import collecting_notes
+from planner.core.notices import collecting_notes, warn_in_result
 from planner.core.problem import Problem, with_notes
 from planner.kinds.model.base import Model
 from planner.kinds.model.graphs import GraphModel
@@ -81,7 +81,6 @@ class ModelProblem(Problem):
     ) -> None:
         with collecting_notes() as notes:
             model = read_model(model)
-        with_notes(self, notes)
         arms, means, stds, samples = map(_with_plain_keys, (arms, means, stds, samples))
         names = None if type(names) is list and not any(name is not None for name in names) else names
         if arms is None and (arms := names) is None:
@@ -95,6 +94,9 @@ class ModelProblem(Problem):
         self.arms = _arm_variables(model, columns, columns.aligned("arms", ordered["variable"]))
         self.model = model.starting_with(self.arms)
         self.rounds = None if rounds is None else checks.whole("rounds", rounds)
+        with collecting_notes() as later_notes:
+            self._warn_if_counted_twice()
+        with_notes(self, [*notes, *later_notes])
         if isinstance(model, GraphModel):
             if len(self.arms) < len(model.variables):
                 raise InputError(f"Edge {quoted(self.model.variables[-1])} has no arm. Every edge needs one.")
@@ -102,6 +104,15 @@ class ModelProblem(Problem):
                 columns.refuse(
                     "mean", self.means, self.means < 0, "is negative. A path's losses are 0 or more."
                 )
+
+    def _warn_if_counted_twice(self) -> None:
+        """A model that was written for known means has them in its objective already."""
+        own_terms = self.model.sign * self.model.objective[: len(self.names)]
+        if self.means is not None and own_terms.any() and np.allclose(own_terms, self.means, atol=0):
+            warn_in_result(
+                "The objective gives each arm its mean, and the means are added to the objective, so they count "
+                "twice. Take the arms' means out of the objective, and leave only the part that is known."
+            )
 
     @classmethod
     def from_graph(

@@ -73,7 +73,9 @@ class ModelDisplay(Display["ModelProblem"]):
 
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
         named, mean = self.named(choice), "mean" if self.problem.model.sign > 0 else "mean loss"
-        return {"arm": list(named), "pulls": list(named.values()), mean: known_means(self.problem).tolist()}
+        table = {"arm": list(named), "pulls": list(named.values()), mean: known_means(self.problem).tolist()}
+        own_terms = self.problem.model.sign * self.problem.model.objective[: len(named)] + 0.0
+        return table | ({"in the objective": own_terms.tolist()} if own_terms.any() else {})
 
     def totals(self, choice: Choice) -> dict[str, Any]:
         used = {name: value for name, value in self.variables(choice).items() if value}

@@ -99,7 +99,9 @@ def by_group(key: str, given: Any, groups: tuple[str | None, ...]) -> dict[str, 
     if not (given is None or isinstance(given, Mapping) or is_pandas(given)):
         given = dict.fromkeys(known or [""], checks.whole(key, given, 0))
     if not known and given is not None and len(given):
-        raise InputError(f'There are "{key}", but no arm has a "group". Add that column.')
+        raise InputError(
+            f'There are "{key}", but no arm has a "group". Add that column, or pass --column group=HEADER.'
+        )
     stated, places = by_name(key, given, '{"night": 1}'), Places(known)
     for name in stated:
         if places.get(name) is None:

@@ -1,6 +1,7 @@
 import pickle
 from pathlib import Path
 
+import pulp
 import pytest
 
 import planner
@@ -107,3 +108,19 @@ def test_a_mistyped_model_names_the_place(change, cause):
     document = team()[2].to_dict()
     with pytest.raises(planner.InputError, match=cause):
         planner.load(document | {"model": document["model"] | change})
+
+
+def test_a_model_given_in_place_of_its_arms_is_sent_to_its_flag(write, refusal):
+    assert "--model team.mps" in refusal(planner.load, write(_MPS.format(sense="", cost=1), "team.mps"))
+
+
+@pytest.mark.parametrize("sense", [pulp.LpMaximize, pulp.LpMinimize])
+@pytest.mark.parametrize(("share", "warnings"), [(1, 1), (0.5, 0), (0, 0)])
+def test_means_that_are_in_the_objective_already_draw_a_warning(sense, share, warnings):
+    model = pulp.LpProblem("team", sense)
+    hire = {name: model.add_variable(name, cat="Binary") for name in MEANS}
+    model += pulp.lpSum(share * MEANS[name] * hire[name] for name in MEANS)
+    model += pulp.lpSum(hire.values()) == 1
+    plan = planner.solve(planner.ModelProblem(model, hire, means=MEANS))
+    assert sum("count twice" in note for note in plan.notes) == warnings
+    assert ("in the objective" in plan.to_frame()) == (share > 0)
