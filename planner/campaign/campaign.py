@@ -59,8 +59,8 @@ class Campaign:
         self._calls = 0
         with self._database.transaction(writing=False) as connection:
             store = CampaignStore(connection, self.path, writing=False)
-            setup, self._identity = store.read("setup"), store.digest("setup")
-            self._version = store.digest("terms")
+            setup, self._identity = store.read("setup"), store.digests.get("setup")
+            self._version = store.digests.get("terms")
             configuration = store.read("terms") if self._version else setup
         self._own = naming.import_function(estimator) if isinstance(estimator, str) else estimator
         self._agent, self.seed = agent_for(configuration, self._own), setup["seed"]
@@ -135,6 +135,8 @@ class Campaign:
         vars(self).update(
             state, _lock=threading.Lock(), _loaded=None, _calls=0, _database=Database(FORMAT, state["path"])
         )
+        if isinstance(self._identity, tuple):  # Version 0.1 pickled each checksum as a row.
+            self._identity, self._version = state["_identity"][0], (state["_version"] or [None])[0]
         self._agent = agent_for(vars(self).pop("_engine"), self._own)
 
     @contextlib.contextmanager
@@ -143,9 +145,9 @@ class Campaign:
             loaded, self._loaded = self._loaded, None
             with self._database.transaction(writing=writing, check_all=check_all) as connection:
                 store = CampaignStore(connection, self.path, writing=writing)
-                if store.digest("setup") != self._identity:
+                if store.digests.get("setup") != self._identity:
                     raise InputError(f"{self.path}: the file now holds another campaign. Open it again.")
-                if (version := store.digest("terms")) != self._version:
+                if (version := store.digests.get("terms")) != self._version:
                     configuration = store.read("terms" if version else "setup")
                     self._agent, self._version = agent_for(configuration, self._own), version
                 if isinstance(self._agent, Compiled):

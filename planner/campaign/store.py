@@ -4,11 +4,10 @@ Its documents are the ``setup``, which never changes, the ``terms``, which are t
 since the last change, and the ``state``.
 """
 
-import datetime
-import hashlib
 import json
 import math
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from planner.campaign import documents
 from planner.learning.agent import Action, Context
 from planner.learning.decisions import LEFT_OUT, OPEN, STATES, TOLD, Round, RoundResults
 from planner.learning.feedback_form import FeedbackForm
@@ -55,6 +55,10 @@ FORMAT = Format(
     ),
 )
 
+#: Evidence up to this many characters is stored as it is. It shares a page, so compressing it saves no write.
+_SHORT_EVIDENCE = 3000
+_evidence_json = json.JSONEncoder(separators=(",", ":"), default=lambda array: array.tolist()).encode
+
 
 class Revision(NamedTuple):
     """A round's results up to an amendment, or as they stand, with the time at which each pull's last changed."""
@@ -70,11 +74,7 @@ def _plain(numbers: Floats, sort: type = float) -> list[Any]:
 
 
 def _now() -> str:
-    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-
-
-def _digest(body: str) -> str:
-    return hashlib.sha256(body.encode()).hexdigest()
+    return time.strftime("%Y-%m-%dT%H:%M:%S+00:00", time.gmtime())
 
 
 class CampaignStore:
@@ -83,28 +83,26 @@ class CampaignStore:
     def __init__(self, connection: sqlite3.Connection, path: Path, *, writing: bool) -> None:
         self._run, self._path = connection.execute, path
         self.version = FORMAT.upgrade(connection, writing=writing)
+        #: Each document's checksum by its name, as the transaction found it.
+        self.digests: dict[str, str] = dict(self._run("SELECT name, sha256 FROM documents"))
 
-    def write(self, name: str, document: Any) -> tuple[str]:
-        """Store a document, and return its ``digest``."""
-        body = json.dumps(document, separators=(",", ":"))
+    def write(self, name: str, document: Any) -> str:
+        """Store a document, and return its checksum."""
+        body = documents.encoded(document)
         # An update leaves the index of names as it is, which is one page fewer to write.
         query = "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT (name) DO UPDATE"
         query += " SET sha256 = excluded.sha256, body = excluded.body"
-        self._run(query, (name, digest := _digest(body), body))
-        return (digest,)
+        self._run(query, (name, digest := documents.checksum(body), body))
+        return digest
 
     def read(self, name: str) -> Any:
         digest, body = self._run("SELECT sha256, body FROM documents WHERE name = ?", (name,)).fetchone() or (
             "",
             "",
         )
-        if not isinstance(body, str) or _digest(body) != digest:
+        if not isinstance(body, str | bytes) or documents.checksum(body) != digest:
             raise FORMAT.damaged(self._path, f"its {name} does not match its checksum")
-        return json.loads(body)
-
-    def digest(self, name: str) -> Any:
-        """Return a document's checksum, as a row, or ``None`` if there is no such document."""
-        return self._run("SELECT sha256 FROM documents WHERE name = ?", (name,)).fetchone()
+        return documents.decoded(body)
 
     def _parsed(self, *texts: Any) -> list[Any]:
         try:
@@ -137,7 +135,7 @@ class CampaignStore:
     def changes(self) -> list[dict[str, Any]]:
         """Return every change, with the first ``round`` to which it applies and the time it was ``made_at``."""
         rows = self._run("SELECT first_round, made_at, body FROM changes ORDER BY rowid")
-        return [{"round": first, "made_at": time} | self._parsed(body)[0] for first, time, body in rows]
+        return [{"round": first, "made_at": made} | self._parsed(body)[0] for first, made, body in rows]
 
     def issue(self, round: Round, evidence: dict[str, Any] | None) -> None:
         number, action = round.number, round.action
@@ -149,13 +147,14 @@ class CampaignStore:
         if action.context.details is not None:
             self._run("INSERT INTO contexts VALUES (?, ?)", (number, json.dumps(action.context.details)))
         if evidence is not None:
-            body = json.dumps(evidence, separators=(",", ":"), default=lambda array: array.tolist())
-            self._run("INSERT INTO evidence VALUES (?, ?)", (number, zlib.compress(body.encode(), 1)))
+            text = _evidence_json(evidence)
+            body = text if len(text) <= _SHORT_EVIDENCE else zlib.compress(text.encode(), 1)
+            self._run("INSERT INTO evidence VALUES (?, ?)", (number, body))
 
     def evidence(self, number: int) -> dict[str, Any] | None:
         for (body,) in self._run("SELECT body FROM evidence WHERE round = ?", (number,)):
             try:
-                return json.loads(zlib.decompress(body))
+                return json.loads(body if isinstance(body, str) else zlib.decompress(body))
             except (zlib.error, ValueError, TypeError):
                 raise FORMAT.damaged(self._path, "a row cannot be read") from None
         return None
@@ -224,7 +223,7 @@ class CampaignStore:
             last = self.revisions(round.number, form)[2][-1]
             amends = told.replaces(last.results)
             is_news = told.differences(last.results)[0] | (amends & (told.states == TOLD))
-            times = [now if new else time for new, time in zip(is_news.tolist(), last.times, strict=True)]
+            times = [now if new else then for new, then in zip(is_news.tolist(), last.times, strict=True)]
             key = round.number, max(last.number + amends, 1)
             self._run("DELETE FROM outcomes WHERE round = ? AND revision = ?", key)
         lists = json.dumps(_plain(told.rewards)), json.dumps(_plain(told.demand, int) or None)

@@ -1,6 +1,7 @@
 """A campaign's running totals, which let it report without reading its history."""
 
 import math
+from array import array
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -18,21 +19,23 @@ _INTERVALS = 128
 class Timeline:
     """The spend and the reward of each interval of ``width`` rounds. The intervals widen as the rounds add up."""
 
-    def __init__(
-        self, width: int = 1, spend: list[float] | None = None, reward: list[float] | None = None
-    ) -> None:
-        self.width, self.spend, self.reward = width, spend or [], reward or []
+    def __init__(self, width: int = 1, spend: Any = (), reward: Any = ()) -> None:
+        """The sums are the bytes of ``to_dict``, or the lists that format 2 stored."""
+        self.width, self.spend, self.reward = width, array("d", spend), array("d", reward)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"width": self.width, "spend": self.spend.tobytes(), "reward": self.reward.tobytes()}
 
     def add(self, number: int, spend: float, reward: float) -> None:
         while number > self.width * _INTERVALS:
             self.width *= 2
             self.spend, self.reward = (
-                [sum(sums[at : at + 2]) for at in range(0, len(sums), 2)]
+                array("d", (sum(sums[at : at + 2]) for at in range(0, len(sums), 2)))
                 for sums in (self.spend, self.reward)
             )
         interval = (number - 1) // self.width
         for sums, more in ((self.spend, spend), (self.reward, reward)):
-            sums += [0.0] * (interval + 1 - len(sums))
+            sums.extend([0.0] * (interval + 1 - len(sums)))
             sums[interval] += more
 
     def count(self, round: Round, paid: list[float], sign: int = 1) -> None:
@@ -70,7 +73,7 @@ class Totals:
             "told": self.told,
             "missing": self.missing,
             "paid": self.paid,
-            "timeline": vars(self.timeline),
+            "timeline": self.timeline.to_dict(),
         }
 
     def sums(self, arm: int) -> tuple[Fraction, Fraction]:

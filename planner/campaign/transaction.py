@@ -21,7 +21,7 @@ from planner.online.live_run import LiveRun
 class Loaded(NamedTuple):
     """A run and its totals, which equal the stored state that has this checksum."""
 
-    digest: tuple[str]
+    digest: str
     run: LiveRun
     totals: Totals
     #: The last round that this handle made, while nothing has been told of it.
@@ -34,7 +34,7 @@ class Transaction:
     def __init__(
         self, store: CampaignStore, agent: AnyAgent, loaded: Loaded | None, *, writing: bool
     ) -> None:
-        self.store, self._has_timeline, digest = store, store.version > 1, store.digest("state")
+        self.store, self._has_timeline, digest = store, store.version > 1, store.digests.get("state", "")
         if loaded is not None and loaded.digest == digest and loaded.run.agent is agent:
             self.run, self.totals, self._untold = loaded.run, loaded.totals, loaded.untold
         else:

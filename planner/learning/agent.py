@@ -86,7 +86,7 @@ class Agent(ABC, Generic[OfKind]):
 
     @abstractmethod
     def snapshot(self) -> dict[str, Any]:
-        """Return all that later decisions depend on, the random state included, as JSON."""
+        """Return all that later decisions depend on, the random state included, as JSON that may hold bytes."""
 
     @abstractmethod
     def restore(self, snapshot: Mapping[str, Any]) -> None:

@@ -47,7 +47,7 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
         self.traits = traits_of(self.parts, policy)
         self.state = self._initial_state()
         self.counters, self.beliefs, self.roster = self.state.counters, self.state.beliefs, self.state.roster
-        self._calls = KernelCalls(self.state, rng)
+        self._calls, self._arrays = KernelCalls(self.state, rng), persistent_arrays(self.state)
         if callable(policy.play):
             self._assembly = Assembly(self._choose_by_user_policy)
         else:
@@ -232,7 +232,7 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         arrays = snapshot["arrays"]
-        if lacking := persistent_arrays(self.state).keys() - arrays.keys():
+        if lacking := self._arrays.keys() - arrays.keys():
             # What an earlier release did not store takes its initial value.
             initial = persistent_arrays(self._initial_state())
             arrays = {name: initial[name] for name in lacking} | arrays
@@ -243,7 +243,7 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
         self._resume()
 
     def _persistent(self) -> dict[str, NDArray[Any]]:
-        return persistent_arrays(self.state)
+        return self._arrays
 
     def _resume(self) -> None:
         """Make the rest of the state agree with its persistent arrays."""
@@ -258,8 +258,8 @@ class Engine(Agent[OfKind], ArmEstimates, Changes, Compiled, Generic[OfKind, Sta
             raise InputError("That would retire every arm. Keep one, or add another in the same change.")
         new = type(self)(problem, policy, policy_rng(0, 0))
         new.rng.bit_generator.state, new.notes = self.rng.bit_generator.state, copy.deepcopy(self.notes)
-        old = persistent_arrays(self.state)
-        for name, array in persistent_arrays(new.state).items():
+        old = self._arrays
+        for name, array in new._arrays.items():
             if name in old:
                 shared = tuple(map(slice, np.minimum(array.shape, old[name].shape)))
                 array[shared] = old[name][shared]

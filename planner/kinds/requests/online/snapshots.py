@@ -1,6 +1,5 @@
-"""A router's arrays as JSON. A campaign stores them at every step, so they are bytes in base 64, and not lists."""
+"""A router's arrays in a snapshot. A campaign stores them at every step, so the long ones are bytes, and not lists."""
 
-import base64
 import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -27,15 +26,15 @@ def _arrays(router: Router) -> Iterator[tuple[str, NDArray[Any]]]:
     yield from ((f"sample_{name}", getattr(router.sample, name)[:count]) for name in Sample._fields)
 
 
-def _encoded(array: NDArray[Any]) -> str:
+def _encoded(array: NDArray[Any]) -> bytes:
     """An array whose rows are all alike is stored as its first."""
     whole = array.tobytes()
     first = whole[: len(whole) // len(array)]
-    return base64.b64encode(first if first * len(array) == whole else whole).decode()
+    return first if first * len(array) == whole else whole
 
 
-def _decoded(text: str, like: NDArray[Any]) -> NDArray[Any]:
-    return np.frombuffer(base64.b64decode(text), like.dtype).reshape(-1, *like.shape[1:])
+def _decoded(data: bytes, like: NDArray[Any]) -> NDArray[Any]:
+    return np.frombuffer(data, like.dtype).reshape(-1, *like.shape[1:])
 
 
 def stored(router: Router) -> dict[str, Any]:
@@ -58,12 +57,12 @@ def load(router: Router, snapshot: Mapping[str, Any]) -> None:
             getattr(router, group)[name] = values
     router.stream[0] = snapshot["stream"]
     router.factors[:] = np.nan
-    model, texts = router.regression, snapshot["arrays"]
+    model, parts = router.regression, snapshot["arrays"]
     model.by_type[:], model.type_features[:] = 0, 0
     for name, array in _arrays(router):
         if array.size:
-            array[...] = _decoded(texts[name], array)
+            array[...] = _decoded(parts[name], array)
     if len(router.features):
         rows, columns = _triangle(len(router.features))
-        lower = _decoded(texts["gram"], model.gram[:, :, rows, columns])
+        lower = _decoded(parts["gram"], model.gram[:, :, rows, columns])
         model.gram[:, :, rows, columns] = model.gram[:, :, columns, rows] = lower
