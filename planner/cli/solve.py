@@ -125,7 +125,9 @@ def _without_budget(file: str, loading: dict[str, Any]) -> Any:
     """Load a problem for a question that does not need its budget, so that a table can do without one."""
     from planner.files.documents import is_document
 
-    is_bare = not (is_document(file) or loading.keys() & {"budget", "format", "costs"})
+    # A table of costs is an assignment's, which has no budget, unless the kind says otherwise.
+    is_assignment = "costs" in loading and loading.get("kind", "assignment") == "assignment"
+    is_bare = not (is_document(file) or is_assignment or loading.keys() & {"budget", "format"})
     return load_to_plan(file, loading | ({"budget": 0} if is_bare else {}))
 
 

@@ -1,5 +1,6 @@
 """Read a plan to be verified."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from planner.core.errors import quoted
@@ -22,6 +23,9 @@ def read_plan(source: Any, problem: Problem) -> dict[str, Any]:
     known = {plain_name(name): name for name in (*problem.names, *owners)}
     keys = table.column(owner)
     names = [known.get(name, name) for name in keys.texts()]
+    if owners and (shares := table.find("share")):
+        _report_unread(table, problem, keys, table.column("arm"), shares)
+        return {"plan": _split_plan(names, table.column("arm"), shares, known)}
     seen: dict[str, int] = {}
     for row, name in enumerate(names):
         if seen.setdefault(name, row) != row:
@@ -37,6 +41,18 @@ def read_plan(source: Any, problem: Problem) -> dict[str, Any]:
         for key, column in columns.items()
         if column
     }
+
+
+def _split_plan(names: list[str], arms: Column, shares: Column, known: Mapping[str, str]) -> dict[str, Any]:
+    """Read a relaxed plan, which has a row for each arm's share of a request."""
+    plan: dict[str, dict[str, float]] = {name: {} for name in names}
+    for row, (name, arm, share) in enumerate(
+        zip(names, arms.texts(optional=True), shares.numbers().tolist(), strict=True)
+    ):
+        if (arm := known.get(arm, arm)) in plan[name]:
+            raise arms.error(row, f"{quoted(name)} is listed twice with this arm. Keep one row.")
+        plan[name] |= {arm: share} if arm else {}
+    return plan
 
 
 def _owners(problem: Problem) -> tuple[str, tuple[str, ...]]:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from planner.core.errors import CellError, InputError, listed, quoted, unknown
 from planner.core.labels import Places
 from planner.kinds.named_budgets import MONEY, stated_budgets
@@ -24,13 +26,11 @@ def _source(value: Any) -> str:
 
 def key_for(table: Table, keys: Mapping[str, Any], headers: Mapping[str, str]) -> str | None:
     """Return the key that a bare table stands for, if it is one of pairs, or one of rewards beside its costs."""
-    if tables.has_pairs(table, headers):
+    is_meant = keys.keys() & {"budget", "budgets"} or table.headed({"request"}) or "request" in headers
+    is_wide = "costs" in keys and is_meant and not (table.has("mean") and table.has("name"))
+    # Naming the column of requests says nothing of the table's shape.
+    if tables.has_pairs(table, headers) and not (is_wide and tables.find(table, "arm", headers) is None):
         return "pairs"
-    is_wide = (
-        "costs" in keys
-        and keys.keys() & {"budget", "budgets"}
-        and not (table.has("mean") and table.has("name"))
-    )
     return "means" if is_wide else None
 
 
@@ -139,7 +139,19 @@ def _read_costs(
             f"{_source(source)}: its rows are the arms, so it must have one column, of {quoted(name)}. It has "
             f"{listed(cells.columns)}. Keep that one, or give a row for each request."
         )
+    if cells.requests is means.requests is None and _share_ids(cells, means):
+        raise InputError(
+            f"{_source(source)}: {quoted(cells.columns[0])} has the same numbers here as among the rewards. If it "
+            f'names the requests, pass --column "request={cells.columns[0]}". If it is an arm, add a column "request".'
+        )
     return tables.aligned(cells, _source(source), means.requests, means.columns)
+
+
+def _share_ids(costs: Cells, means: Cells) -> bool:
+    """Say whether the first columns of two different tables look like the same ids, in any order."""
+    ids = costs.numbers[:, 0]
+    is_shared = costs.columns[0] == means.columns[0] and set(ids) == set(means.numbers[:, 0])
+    return is_shared and tables.may_be_ids(ids) and not np.array_equal(costs.numbers, means.numbers)
 
 
 def _by_arm(arms: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, list[Any]]:

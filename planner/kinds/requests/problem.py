@@ -174,7 +174,8 @@ class RequestProblem(Problem):
     def _set_features(self, table: GivenTable | None, labels: Any) -> None:
         if table is None:
             self.features = None
-            self.feature_names = labels and checks.distinct_names("feature", labels, len(labels))
+            count = 0 if labels is None else len(labels := checks.sequence("feature_names", labels))
+            self.feature_names = checks.distinct_names("feature", labels, count) if count else None
             return
         cells = table.cells
         if labels is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Places
-from planner.core.notices import warn
+from planner.core.notices import warn, warn_in_result
 from planner.kinds.named_budgets import MONEY
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, speaks_of_an_id, spellings, unit_of
@@ -209,7 +209,15 @@ def _labels(table: Table, headers: Mapping[str, str]) -> Column | None:
         not first.header or speaks_of_an_id(first.header) or header_key(first.header) in spellings("row")[1]
     )
     is_words = not any(map(is_number, first.cells)) and any(first.texts(optional=True))
-    return find(table, "request", {}) or (first if is_id or is_words else None)
+    lists_arms = find(table, "arm", {}) is first
+    return find(table, "request", {}) or (first if is_id or is_words or lists_arms else None)
+
+
+def may_be_ids(numbers: Floats) -> bool:
+    """Say whether a column's numbers are whole and all different."""
+    return bool(np.isfinite(numbers).all() and not (numbers % 1).any()) and 1 < len(numbers) == len(
+        set(numbers)
+    )
 
 
 def read_wide(source: Any, key: str, headers: Mapping[str, str]) -> tuple[Cells, list[str] | None]:
@@ -246,6 +254,12 @@ def read_wide(source: Any, key: str, headers: Mapping[str, str]) -> tuple[Cells,
         numbers = [column.numbers(optional=key == "means") for column in columns]
     else:
         numbers = [column.numbers(money=True, words=_INFINITE | {"": math.inf}) for column in columns]
+    if labels is None and key in ("means", "features") and may_be_ids(numbers[0]):
+        warn_in_result(
+            f"{table.source}: no column names the requests, so its rows are taken in order, and "
+            f"{quoted(names[0])} is read as {'an arm' if key == 'means' else 'a feature'}. If it names them, "
+            f'pass --column "request={names[0]}".'
+        )
     requests = None if labels is None else labels.names("request")
     cells = Cells(
         np.column_stack(numbers), requests, names, lambda row, at, cause: columns[at].error(row, cause)

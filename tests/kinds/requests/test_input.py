@@ -199,3 +199,36 @@ def test_a_list_of_the_arms_costs_with_more_columns_is_refused_as_that(write):
         planner.InputError, match='its rows are the arms, so it must have one column, of "cost"'
     ):
         planner.load(write(WIDE.replace(",,", ",0,")), costs=costs, budget=6)
+
+
+def test_numeric_ids_under_an_unusual_header_are_never_an_arm_in_silence(write, refusal):
+    rewards = write("sku,small,large\n101,0.5,0.9\n102,0.2,0.7\n")
+    given = {"costs": write("sku,small,large\n102,1,1\n101,1,4\n", "costs.csv"), "budget": 2}
+    assert '--column "request=sku"' in refusal(planner.load, rewards, **given)
+    plan = planner.solve(planner.load(rewards, columns={"request": "sku"}, **given))
+    assert (plan.plan, plan.value, plan.notes) == ({"101": "small", "102": "large"}, 1.2, ())
+    features = write("sku,length\n7,0.5\n3,0.1\n9,0.2\n", "features.csv")
+    plan = planner.solve(planner.load(write(PAIRS), features=features, budget=6))
+    assert '--column "request=sku"' in plan.notes[0]
+
+
+def test_arms_whose_names_are_numbers_may_have_their_costs_listed(write):
+    costs = write("arm,cost\n10,10\n5,5\n", "costs.csv")
+    problem = planner.load(write("request,5,10\na,0.5,0.9\nb,0.2,0.7\n"), costs=costs, budget=15)
+    assert planner.solve(problem).plan == {"a": "5", "b": "10"}
+
+
+def test_wide_tables_without_a_budget_are_led_to_their_kind(cli, write):
+    command = "solve", write(WIDE), "--costs", write(WIDE_COSTS, "costs.csv"), "--target", 0.8, "--json"
+    assert "--kind requests" in cli(*command).err
+    assert cli(*command, "--kind", "requests").json["spend"] == 4.6
+
+
+def test_the_table_of_a_relaxed_plan_is_read_with_its_shares(cli, write):
+    cli("solve", write(PAIRS), "--budget", 6, "--method", "lp", "--out", "lp.csv")
+    assert 'request "a" is split' in cli("verify", "t.csv", "lp.csv", "--budget", 6).out
+
+
+def test_a_live_problem_takes_a_frames_columns_as_the_names_of_features():
+    live = RequestProblem(names=["a"], costs=[1], budget=5, rounds=5, feature_names=pd.Index(["x", "y"]))
+    assert live.feature_names == ("x", "y")
