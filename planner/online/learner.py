@@ -10,7 +10,7 @@ from planner.core.errors import InputError
 from planner.core.notices import warn
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.abilities import SlowResults
+from planner.learning.abilities import SlowResults, UsesContext
 from planner.learning.decisions import Decision, Round, RoundResults
 from planner.learning.feedback_form import Report, cancelled
 from planner.online.changes import read_change, read_history
@@ -56,7 +56,7 @@ def learner(
     run = LiveRun(kind.start(problem, kind.policy(policy, **options), checks.seed(seed)))
     with ignoring(ignore):
         run.add_history(read_history(problem, history))
-    return Learner(run)
+    return (ContextualLearner if isinstance(run.agent, UsesContext) else Learner)(run)
 
 
 class Learner:
@@ -221,3 +221,11 @@ class Learner:
     def __copy__(self) -> "Learner":
         # Two learners that shared their state would each spend the other's money.
         return copy.deepcopy(self)
+
+
+class ContextualLearner(Learner):
+    """A learner whose rounds have a context. As in a campaign, a bill or an empty round is told without rewards."""
+
+    def tell(self, decision: Decision, rewards: Any = (), demand: Any = None, **details: Any) -> None:
+        """As ``Learner.tell``, but ``rewards`` may be left out."""
+        super().tell(decision, rewards, demand, **details)

@@ -209,3 +209,29 @@ def test_a_budget_other_than_cost_can_be_changed(change, tmp_path):
     assert campaign.status()["left"] == {"cost": 7, "hours": 0}
     with pytest.raises(InputError, match='began with: "cost", "hours"'):
         campaign.change(budget={"days": 1})
+
+
+def test_a_learner_takes_the_bill_before_the_reward_and_closes_an_empty_round(refusal):
+    learner = planner.learner(LIVE)
+    learner.tell(decision := learner.ask(), costs={"cost": [0.05]}, partial=True)
+    learner.tell(decision, [1.0])
+    learner.tell(learner.ask(unavailable=["small", "large"]))
+    assert (learner.spend, learner.ask().round) == (0.05, 3)
+    assert "not a number" in refusal(learner.ask, next=True, costs={"cost": [[1, 2], [1]]})
+
+
+@pytest.mark.parametrize("is_random", [False, True])
+def test_everyone_is_served_when_the_dear_requests_come_last(is_random):
+    sizes, most = np.repeat([0.5, 1.5], 1000), {"cost": [1.5, 6]} if is_random else None
+    problem = planner.RequestProblem(
+        names=["s", "l"], costs=[1, 4], random_costs=most, budget=2600, rounds=2000
+    )
+    learner, served = planner.learner(problem), 0
+    for size in sizes:
+        costs = size * np.array([1, 4])
+        decision = learner.ask(costs=None if is_random else costs)
+        bill = {"cost": costs[decision.arms]} if is_random else None
+        learner.tell(decision, [(0.3, 0.9)[arm] for arm in decision.arms], costs=bill)
+        served += len(decision.arms)
+    assert served >= 0.995 * len(sizes)
+    assert 2500 <= learner.spend <= 2600

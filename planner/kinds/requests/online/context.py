@@ -127,7 +127,9 @@ def _per_arm(problem: RequestProblem, key: str, given: Any, *, money: bool = Fal
 def _costs(problem: RequestProblem, given: Any, absent: Any) -> dict[str, list[float | None]]:
     """An infinite cost forbids the arm, and is stored as ``None``."""
     resources, found = list(problem.costs), {}
-    if isinstance(given, Mapping) and any(np.ndim(one) or isinstance(one, Mapping) for one in given.values()):
+    if isinstance(given, Mapping) and any(
+        isinstance(one, Mapping | list | tuple) or np.ndim(one) for one in given.values()
+    ):
         by_resource = {resources[Places(resources).of(name, "resource")]: one for name, one in given.items()}
     elif len(resources) > 1:
         raise InputError(f'"costs" must go by resource: {listed(resources)}. Give each arm\'s under each.')

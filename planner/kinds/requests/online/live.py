@@ -80,7 +80,7 @@ class LiveAgent(RoutingAgent, Changes, LearnsFromPulls, Explains, Forecasts, War
             state.copy_shared(old.sample, router.sample)
             router.counters["sampled"] = old.counters["sampled"]
             router.counters["refreshed"] = old.counters["refreshed"]
-            for name in ("need", "squares"):
+            for name in ("need", "squares", "below_stated"):
                 router.rows[name][:budgets] = old.rows[name][:budgets]
         new._accounts.used[: len(self._accounts.used)] = self._accounts.used
         new._accounts.recount()

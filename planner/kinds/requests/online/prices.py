@@ -24,6 +24,8 @@ _MOST_BLENDED = 4096
 _MOST_PRICE = 1e4
 #: The standard deviations by which the money held back passes what the cheapest arms are expected to need.
 _SAFETY = 3.0
+#: What is held back for dearer requests to come is released over the last part of the run, one over this.
+_MOST_CATCH_UP = 16
 
 
 @by_reference
@@ -70,7 +72,12 @@ def held_back(router: Router, row: int, requests: int) -> float:
     """Return what must be left of a row for the cheapest arms to serve so many more requests."""
     own = router.rows[row]
     deviation = math.sqrt(requests * (own["variance"] + requests * own["doubt"]))
-    return requests * own["need"] * (1 - 1e-12) + _SAFETY * deviation + (own["headroom"] if requests else 0.0)
+    # If the requests so far were cheaper than stated, the dear ones may be still to come.
+    catching_up = max(own["below_stated"], 0.0) * min(
+        router.counters[0]["expected"], _MOST_CATCH_UP * requests
+    )
+    margin = _SAFETY * deviation + catching_up + (own["headroom"] if requests else 0.0)
+    return requests * own["need"] * (1 - 1e-12) + margin
 
 
 @kernel
@@ -135,6 +142,26 @@ def _cheapest(router: Router, work: PricingSample, request: int) -> int:
 
 
 @kernel
+def _below_stated(router: Router, work: PricingSample, count: int, row: int) -> float:
+    """Return by how much the sample's costs on the cheapest arm fall short of its stated mean.
+
+    That is 0 if the budget does not cover the stated mean for everyone, or if more requests came than expected.
+    """
+    cheapest, usual, counters = NO_ARM, math.inf, router.counters[0]
+    for arm in range(len(router.arms)):
+        mean = router.costs[arm, router.columns[row]]["usual"]
+        if mean < usual and not router.arms[arm]["retired"]:
+            cheapest, usual = arm, mean
+    if usual > router.rows[row]["pace"] or counters["round"] >= counters["expected"]:
+        return 0.0
+    gap = 0.0
+    for request in range(count):
+        if work.indices[request, cheapest] > -math.inf:
+            gap += usual - work.uses[request, cheapest, row]
+    return gap / count
+
+
+@kernel
 def _measure_needs(router: Router, work: PricingSample, count: int) -> None:
     """Serve the sample as cheaply as the limits allow, as if it were all the requests to come.
 
@@ -163,6 +190,7 @@ def _measure_needs(router: Router, work: PricingSample, count: int) -> None:
                 own["headroom"] += (router.sample.offers[request, arm, resource] - use) / count
     for row in range(counters["budgets"]):
         own = router.rows[row]
+        own["below_stated"] += fresh * (_below_stated(router, work, count, row) - own["below_stated"])
         variance = own["squares"] - own["need"] ** 2
         own["variance"] = variance if variance > 1e-10 * own["squares"] else 0.0
         # A few requests say little of how costs vary, unless the problem says that they do not.

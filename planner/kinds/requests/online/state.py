@@ -59,9 +59,9 @@ class Regression(NamedTuple):
 
 
 #: ``left`` is in whole units, ``factor`` to the coin, and ``pace`` is the whole limit over the requests expected.
-#: The last five floats say what the cheapest way to serve a request uses:
-#: its mean, mean square and variance, the variance of that mean's estimate, and what it must reserve beyond the mean.
-ROW = _record("factor pace price need squares variance doubt headroom", "left")
+#: The last six floats say what the cheapest way to serve a request uses: its mean, mean square and variance, the
+#: variance of that mean's estimate, what it must reserve beyond the mean, and how far it is below the stated mean.
+ROW = _record("factor pace price need squares variance doubt headroom below_stated", "left")
 #: For an arm and a resource. ``usual`` is the stated mean, or NaN. ``offer`` is this request's cost, or its most.
 #: ``reserved`` is held for bills that are still out. ``floor`` is added to a cost before its logarithm is taken.
 COST = _record("usual most floor reserved offer expected")
