@@ -32,6 +32,8 @@ def read_model(given: Any) -> Model:
             f'"model" is a {type(given).__name__}. Give a pulp.LpProblem or the path of an MPS file. '
             "For a graph, use ModelProblem.from_graph."
         )
+    if isinstance(given.objective, pulp.LpVariable):
+        raise InputError("The model's objective is a bare variable. Set it with model += variable.")
     if given.has_sos() if hasattr(given, "has_sos") else given.sos1 or given.sos2:
         raise InputError("The model has special ordered sets. Write them as constraints on binary variables.")
     return _from_pulp(
@@ -79,6 +81,7 @@ def _from_mps(path: str) -> LinearModel:
             f"{path}: this is not a whole MPS file of linear constraints, with no special ordered sets, indicators "
             "or quadratic terms. In PuLP, write one with model.writeMPS()."
         )
+    _check_declared(path, text, program)
     # PuLP states the sense in a comment, which the section outranks.
     senses = re.findall(r"(?m)^OBJSENSE\n (MAX|MIN)", text) or re.findall(r"(?m)^\*SENSE:(Max|Min)", text)
     # Under that comment PuLP 4 negates an objective to maximise, and PuLP 3 does not. Only 4 writes e0 for e+00.
@@ -102,6 +105,33 @@ def _from_mps(path: str) -> LinearModel:
         constraints.append({"name": name, "terms": terms, "lower": one.lower_bound, "upper": one.upper_bound})
     document = {"sense": (senses or ["min"])[0].lower(), "constant": sign * program.objective_offset}
     return LinearModel(document | {"variables": variables, "constraints": constraints})
+
+
+def _check_declared(path: str, text: str, program: Any) -> None:
+    """OR-Tools makes up a row or a column for a name that is misspelt, which would give another model."""
+    sections: dict[str, list[str]] = {"ROWS": [], "COLUMNS": []}
+    lines: list[str] = []
+    for line in text.splitlines():
+        if line[:1] in (" ", "\t"):
+            lines.append(line)
+        elif line.strip() and not line.startswith("*"):
+            # Lazy constraints are rows too.
+            lines = sections.setdefault(line.split()[0].replace("LAZYCONS", "ROWS"), [])
+    # The fixed format finds a name by its place in the line, and allows spaces in it.
+    for what, section, field, entries in (
+        ("row", "ROWS", 1, program.constraint),
+        ("column", "COLUMNS", 0, program.variable),
+    ):
+        declared = {
+            name
+            for line in sections[section]
+            for name in (*line.split()[field : field + 1], line[4:12].strip())
+        }
+        for name in (one.name for one in entries if one.name and one.name not in declared):
+            raise InputError(
+                f"{path}: the {what} {quoted(name)} is used, but is not in the section {section}. "
+                "Check its spelling, or add it there."
+            )
 
 
 def plain_label(label: Any) -> Any:

@@ -56,8 +56,11 @@ class LinearModel(Model):
             "constraints": [_without_defaults(one, _CONSTRAINT) for one in constraints],
         }
         self.is_integer = np.array([one["integer"] for one in variables], bool)
-        self.lower[self.is_integer] = np.ceil(self.lower[self.is_integer])
-        self.upper[self.is_integer] = np.floor(self.upper[self.is_integer])
+        for ends, outward in ((self.lower, -1), (self.upper, 1)):
+            # A bound such as 0.3 / 0.1 has the tolerance that a constraint with that number has.
+            given = outward * ends[self.is_integer]
+            slack = _COMPUTED_TOLERANCE * np.where(_is_computed(given), np.abs(given), 0)
+            ends[self.is_integer] = outward * np.floor(given + slack) + 0.0
         self.is_binary = self.is_integer & (self.lower >= 0) & (self.upper <= 1)
 
         terms = [one["terms"] for one in constraints]
@@ -68,9 +71,9 @@ class LinearModel(Model):
         is_computed = (
             self.by_row(_is_computed(self.factors)) + _is_computed(self.least) + _is_computed(self.most)
         )
-        is_continuous = self.by_row(~self.is_integer[self.columns])
+        self.has_continuous = self.by_row(~self.is_integer[self.columns]) > 0
         self.tolerances = np.select(
-            [is_continuous > 0, is_computed > 0], [_CONTINUOUS_TOLERANCE, _COMPUTED_TOLERANCE]
+            [self.has_continuous, is_computed > 0], [_CONTINUOUS_TOLERANCE, _COMPUTED_TOLERANCE]
         )
         self._has_decimals = self.by_row(self.factors % 1 != 0) > 0
 

@@ -99,6 +99,9 @@ def _on_back_end(problem: ModelProblem, backend: Backend, deadline: float) -> Ou
 def program(problem: ModelProblem) -> Program:
     """Return the program with the means in its objective. A fixed variable carries any constant."""
     model, gains, arms = oracles.linear(problem.model), _gains(problem), len(problem.names)
+    # A file leaves out a row with no terms, even one that no solution keeps.
+    if ((np.diff(model.starts) == 0) & ((model.least > 0) | (model.most < 0))).any():
+        raise model.infeasible()
     padded = np.pad(gains, (0, len(model.variables) - len(gains)))
     written = program_of(model, padded, model.factors, model.least, model.most)
     names = variable_names("pulls", problem.names) + variable_names("other", model.variables[arms:])

@@ -120,10 +120,8 @@ class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, 
     def _choose(self, allowed: Flags) -> Ints | None:
         assert self._play is not None
         model, seen, means = self.problem.model, self.beliefs.seen, self._estimate()
-        is_due = (
-            not self._is_lazy or (self.roster.pulls > self._due).any() or (allowed != self._allowed).any()
-        )
-        if is_due:
+        is_current = (self.roster.pulls <= self._due).all() and (allowed == self._allowed).all()
+        if not (self._is_lazy and self._kept and is_current):
             if (found := self._solve(means, allowed)) is None:
                 return None
             arms = np.flatnonzero(found.choice[: self._count])

@@ -14,16 +14,19 @@ from planner.kinds.model.coverage import MOST_ENUMERATED, Coverage, as_coverage
 from planner.kinds.model.enumeration import is_small
 from planner.kinds.model.graphs import GraphModel
 from planner.kinds.model.linear import LinearModel
-from planner.kinds.model.programs import suits_cp_sat
-from planner.kinds.model.search import TOLERANCE, check_bounded, search
+from planner.kinds.model.programs import has_long_factors, suits_cp_sat
+from planner.kinds.model.search import TOLERANCE, check_bounded, is_negligible, search
 from solvers.arrays import Flags, Floats, Ints
 from solvers.decimals import exact_dot
 from solvers.programs.cpsat import load_cpsat, solve_cpsat
+from solvers.programs.highs import HIGHS_VARIANTS
 from solvers.programs.isolation import run_isolated
 from solvers.programs.limits import LimitError
 
 #: CP-SAT, whose proofs are exact, has half the time and at most these seconds, before HiGHS takes over.
 _EXACT_SECONDS = 5.0
+#: A search that checks HiGHS's proof has those seconds too, or this many times as long as the earlier ones took.
+_RECHECK_FACTOR = 3
 _MOST_REMEMBERED = 100_000
 _IN_FLOATS = f"The proof is HiGHS's, in floating point: it holds within a tolerance of {TOLERANCE:g}."
 
@@ -82,7 +85,8 @@ def best(
                 return first
             found.append(first)
     try:
-        second = search(model, gains, *bounds, deadline)
+        is_doubtful = exactly and has_long_factors(model)
+        second = (_search_with_variants if is_doubtful else search)(model, gains, *bounds, deadline)
     except LimitError:
         if not found:
             raise
@@ -95,6 +99,32 @@ def best(
     return replace(
         winner, bound=min((one.bound for one in (second, *found) if one.bound is not None), default=None)
     )
+
+
+def _search_with_variants(
+    model: LinearModel, gains: Floats, lower: Floats, upper: Floats, deadline: float
+) -> Outcome | None:
+    """Search with each of HiGHS's settings in turn. A better solution from one refutes the others' proofs."""
+    found: list[Outcome] = []
+    failures: list[LimitError] = []
+    started, until = time.monotonic(), deadline
+    for backend in HIGHS_VARIANTS:
+        try:
+            found += filter(None, [search(model, gains, lower, upper, until, backend)])
+        except LimitError as error:
+            failures.append(error)
+        if (now := time.monotonic()) >= deadline:
+            break
+        until = min(now + max(_RECHECK_FACTOR * (now - started), _EXACT_SECONDS), deadline)
+    if not found:
+        if failures:
+            raise failures[0]
+        return None
+    most = max(gains @ one.choice for one in found)
+    standing = [
+        one for one in found if is_negligible(float(most - gains @ one.choice), model, gains, one.choice)
+    ]
+    return max(standing, key=lambda one: (one.status == "optimal", gains @ one.choice))
 
 
 def completed(model: Model, partial: Floats, deadline: float = math.inf) -> Floats:

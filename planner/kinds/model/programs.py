@@ -58,6 +58,14 @@ def _in_floats(model: LinearModel, gains: Floats, units: Floats, reach: Floats) 
     return program_of(model, gains * units, factors * ~is_lost * scales[model.rows], least, most)
 
 
+def has_long_factors(model: LinearModel) -> bool:
+    """Say whether a row tells integer solutions apart by less than its largest factor's fifth digit."""
+    sizes = np.abs(model.factors) * model.is_integer[model.columns]
+    largest = _greatest_by_row(model, sizes)[model.rows]
+    steps = sizes[sizes > 0] / 10.0 ** (np.floor(np.log10(largest[sizes > 0])) - 4)
+    return not np.allclose(steps, np.rint(steps), rtol=1e-14, atol=0)
+
+
 def suits_cp_sat(model: LinearModel) -> bool:
     return bool(model.is_integer.all() and np.maximum(-model.lower, model.upper).max() < 2**31)
 

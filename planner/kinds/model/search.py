@@ -14,9 +14,9 @@ from planner.kinds.model.programs import ask
 from solvers.arrays import Flags, Floats
 from solvers.box_branching import Limit
 from solvers.programs.cpsat import solve_cpsat
-from solvers.programs.highs import solve_highs
+from solvers.programs.highs import solve_highs, solve_highs_strictly
 from solvers.programs.limits import LimitError
-from solvers.programs.program import Backend
+from solvers.programs.program import Backend, Claim
 
 #: Solvers that work in floats keep constraints, whole numbers and optimality within this.
 TOLERANCE = 1e-6
@@ -33,7 +33,7 @@ def relax(
 ) -> tuple[Floats, float] | None:
     """Return the best solution in fractions and the gain that rounding may hide, or ``None`` if there is none."""
     found: tuple[Floats, float] | None = None
-    while (claim := ask(solve_highs, model, gains, lower, upper, deadline, relaxed=True)).finished:
+    while (claim := _solve_relaxed(model, gains, lower, upper, deadline)).finished:
         if claim.point is None:
             return found
         point = np.clip(claim.point, lower, upper).astype(float) + 0.0
@@ -44,6 +44,15 @@ def relax(
             return found
         lower, upper = box
     raise LimitError("time" if time.monotonic() > deadline - 1 else "rounding")
+
+
+def _solve_relaxed(model: LinearModel, gains: Floats, lower: Floats, upper: Floats, deadline: float) -> Claim:
+    """HiGHS's usual tolerance is wider than the model's, so a point that fails the check is solved for again."""
+    for backend in (solve_highs, solve_highs_strictly):
+        claim = ask(backend, model, gains, lower, upper, deadline, relaxed=True)
+        if claim.point is None or not model.broken_rows(np.clip(claim.point, lower, upper), relaxed=True):
+            break
+    return claim
 
 
 def is_negligible(gap: float, model: LinearModel, gains: Floats, solution: Floats) -> bool:
@@ -117,21 +126,24 @@ def search(
         lower, upper, ceiling = boxes[-1]
         try:
             claim = ask(backend, model, gains, lower, upper, deadline)
-            point = None if claim.point is None else claim.point.astype(float)
-            solution = None if point is None else _rounded(model, gains, point, lower, upper, deadline)
+            if (point := None if claim.point is None else claim.point.astype(float)) is not None:
+                solution, is_polished = _rounded(model, gains, point, lower, upper, deadline)
         except LimitError as error:
             stopped = error.limit
             break
         boxes.pop()
         if not claim.finished:
             stopped = "time" if time.monotonic() > deadline - 1 else "rounding"
-        if point is None or solution is None:
+        if point is None:
             bound = bound if claim.finished else max(bound, ceiling)
             continue
         broken, claimed = model.broken_rows(solution), float(gains @ point)
         if not broken and gains @ solution > value:
             best, value = solution, float(gains @ solution)
         ceiling = min(ceiling, claimed + claim.gap)
+        if broken and is_polished and model.has_continuous[broken].all():
+            # Other values of the continuous variables may keep these rows, so these integers are not ruled out.
+            bound = max(bound, min(ceiling, float(gains @ solution) + claim.gap))
         if broken or claimed - gains @ solution > TOLERANCE * _size(gains, point):
             boxes += [(*part, ceiling) for part in _split(model, point, solution, broken, lower, upper)]
         elif claim.finished and (
@@ -143,8 +155,8 @@ def search(
     ceilings = [box[2] for box in boxes if box[2] > value]
     bound, stopped = max(bound, value, *ceilings), stopped or ("rounding" if ceilings else None)
     if best is None:
-        if stopped:
-            raise LimitError(stopped)
+        if stopped or bound > -math.inf:
+            raise LimitError(stopped or "rounding")
         return None
     # Terms that cancel leave their rounding in the totals that were compared.
     gap = bound - value + 1e-15 * _size(gains, best)
@@ -162,14 +174,14 @@ def _size(gains: Floats, point: Floats) -> float:
 
 def _rounded(
     model: LinearModel, gains: Floats, point: Floats, lower: Floats, upper: Floats, deadline: float
-) -> Floats:
-    """Make the integers whole, and then solve for the continuous variables again."""
+) -> tuple[Floats, bool]:
+    """Make the integers whole, and then solve for the continuous variables again. Say whether that gave any."""
     solution = np.clip(np.where(model.is_integer, np.rint(point), point), lower, upper) + 0.0
     if model.is_integer.all():
-        return solution
+        return solution, False
     lower, upper = (np.where(model.is_integer, solution, ends) for ends in (lower, upper))
     polished = relax(model, gains, lower, upper, deadline + _POLISH_SECONDS)
-    return solution if polished is None else polished[0]
+    return (solution, False) if polished is None else (polished[0], True)
 
 
 def _split(

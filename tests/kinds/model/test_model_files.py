@@ -124,3 +124,12 @@ def test_means_that_are_in_the_objective_already_draw_a_warning(sense, share, wa
     plan = planner.solve(planner.ModelProblem(model, hire, means=MEANS))
     assert sum("count twice" in note for note in plan.notes) == warnings
     assert ("in the objective" in plan.to_frame()) == (share > 0)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "name"),
+    [("b both", "b bath", "bath"), ("rhs both", "rhs bath", "bath"), ("bound b", "bound c", "c")],
+)
+def test_a_misspelt_name_in_an_mps_file_is_refused(write, refusal, right, wrong, name):
+    path = write(_MPS.format(sense="", cost=1).replace(right, wrong), "team.mps")
+    assert f'"{name}" is used, but is not in' in refusal(planner.ModelProblem, path, ["a"])

@@ -253,3 +253,45 @@ def test_greedy_keeps_its_guarantee_and_the_search_comes_close(family, guarantee
     )
     assert ratios.holds
     assert guarantee <= ratios.to_dict()["worst"]["ratio"] <= found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spare", [None, "kept", "bought"])
+@pytest.mark.parametrize(
+    ("base", "cents", "limit", "means"),
+    [
+        (10**8, [18, 8, 2, 15], 2 * 10**8 + 26, [74, 21, 90, 84]),
+        (10**7, [20, 16, 16, 28, 26, 28], 3 * 10**7 + 70, [5, 69, 97, 8, 81, 6]),
+        (10**8, [20, 13, 3, 24, 9, 19, 12, 22], 4 * 10**8 + 73, [67, 51, 37, 93, 33, 79, 49, 7]),
+        (10**9, [2, 21, 10, 25, 10], 3 * 10**9 + 37, [64, 86, 74, 90, 7]),
+    ],
+)
+def test_large_prices_that_differ_by_cents_lose_no_solution(base, cents, limit, means, spare):
+    """The money that is left over may be a variable, or more may be bought at a point for a cent."""
+    prices, model = base + np.array(cents), pulp.LpProblem("dear", pulp.LpMaximize)
+    take = [model.add_variable(f"x{item}", cat="Binary") for item in range(len(means))]
+    total, amount = pulp.lpDot((prices / 100).tolist(), take), model.add_variable("amount", 0)
+    if spare == "bought":
+        model += -amount
+    model += total + amount == limit / 100 if spare == "kept" else total - amount * bool(spare) <= limit / 100
+    model += model.add_variable("share", 0, 1) <= take[0]
+    points = np.array(list(itertools.product((0, 1), repeat=len(means))))
+    excess = np.maximum(points @ prices - limit, 0)
+    best = (points @ means - excess * (1 if spare == "bought" else 1000)).max() / 100
+    plan = planner.solve(ModelProblem(model, take, means=np.array(means) / 100))
+    assert plan.bound >= best - 1e-6
+    assert plan.value == pytest.approx(best, abs=0.01 if spare == "bought" else 1e-6)
+
+
+def test_a_computed_bound_has_the_tolerance_of_a_computed_constraint():
+    model, hire, _ = team()
+    model.objective += model.add_variable("y", -0.3 / 0.1, 0.3 / 0.1, "Integer")
+    model.objective -= model.add_variable("z", -0.3 / 0.1, 2.9, "Integer")
+    assert planner.solve(ModelProblem(model, hire, means=MEANS)).variables == {"van": 1, "y": 3, "z": -3}
+
+
+def test_a_row_that_nothing_can_keep_is_not_dropped_from_an_export(tmp_path):
+    model, hire, _ = team()
+    model += pulp.lpSum([]) >= 1, "north"
+    with pytest.raises(planner.InfeasibleError):
+        planner.export(ModelProblem(model, hire, means=MEANS), tmp_path / "team.lp")

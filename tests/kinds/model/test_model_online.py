@@ -131,3 +131,8 @@ def test_a_study_gives_what_a_simulation_gives(tmp_path):
     expected = planner.simulate(problem, runs=2).policies["auto"]["regret"]
     regrets = frame.groupby("policy")["regret"].mean().to_dict()
     assert regrets == pytest.approx({"lazy-kl": expected, "greedy": 300 * 0.6})
+
+
+def test_a_first_round_in_which_every_arm_is_unavailable_is_empty():
+    problem = team()[2]
+    assert planner.learner(problem).ask(unavailable=problem.names).arms == []
