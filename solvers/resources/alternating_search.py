@@ -27,6 +27,8 @@ _PROOF_TURNS = 4
 _SMALLEST_CORE = 12
 #: With no more copies than this in all, setting up several passes takes longer than one whole pass does.
 _ONE_PASS = 40
+#: With no more items than that, one whole pass is tried first, as this much work usually ends it.
+_TRIAL_WORK = 30_000
 #: Each pass allows this many times the loss of the last, until that is this share of the best plan's loss.
 _GROWTH, _NEAR = Fraction(13, 10), Fraction(4, 5)
 #: Tabu search joins in once a turn has this much work, if there are this many budgets. With fewer, cores do as well.
@@ -60,6 +62,8 @@ class AlternatingSearch:
         self._rng = np.random.default_rng(0)
 
     def run(self) -> Answer:
+        if len(self._plan) <= _ONE_PASS and self._target > self._value:
+            self._try_one_pass()
         work = _FIRST_WORK
         stopped: Limit | None = None
         while not (self._is_proven or stopped):
@@ -79,6 +83,11 @@ class AlternatingSearch:
         if self._is_proven:
             stopped, self._bound = None, min(max(self._bound, self._value), self._value + self._ignored_gain)
         return Answer(self._plan, Fraction(self._value), Fraction(self._bound), stopped is None, stopped)
+
+    def _try_one_pass(self) -> None:
+        target, self._target = self._target, self._value
+        self._prove(_TRIAL_WORK)
+        self._target, self._proof = target, None
 
     def _ignore_near_ties(self) -> None:
         """Where the values have more digits than floats can compare, give up gains in the last of them."""
