@@ -107,9 +107,9 @@ def _keys_of_table(source: Any, changes: Mapping[str, Any], columns: Any) -> dic
         if own is None:
             continue
         if may_be_arms and settings.fit_another_kind(kind, changes):
-            # Such a table has always been read as arms, and may be meant so. Its headers need not suit this kind.
+            # The table may be meant as arms, so headers that do not suit this kind are no error.
             with contextlib.suppress(InputError):
-                if "name" not in headers and own.key_for(source, changes, headers):
+                if not (names or "name" in headers) and own.key_for(source, changes, headers):
                     warn_in_result(
                         f"{source.source}: each row was read as an arm of its own, but the table looks like one "
                         f"of the kind {quoted(kind.kind)}. If it is, pass --kind {kind.kind}. If not, name "

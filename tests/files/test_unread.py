@@ -215,6 +215,8 @@ def test_outcomes_of_requests_that_are_read_as_arms_draw_a_warning(write):
     }
     assert "--kind requests" in notes[None]
     assert notes["budget"] == ""
+    named = write("worker,task,score,cost\nann,audio,0.9,1\nbo,audio,0.5,1\n")
+    assert planner.solve(planner.load(named, budget=5, rounds=9)).notes == ()
 
 
 def test_hints_give_the_flags_for_names_and_a_minimum_under_unusual_headers(load_arms, caplog):
