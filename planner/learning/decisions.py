@@ -100,15 +100,24 @@ class Round(NamedTuple):
         present[self.absent] = False
         return present
 
+    def with_results(self, results: RoundResults) -> "Round":
+        return Round(self.number, self.action, self.arm_count, self.absent, results)
+
     def labels(self, names: tuple[str, ...]) -> tuple[str, ...]:
         """Return the names under which its pulls are reported."""
         return self.action.labels or tuple([names[arm] for arm in self.arms.tolist()])
 
     def decision(self, names: tuple[str, ...]) -> Decision:
+        return Decision(self.number, *self._pulls(names), list(self.action.labels) or None)
+
+    def has_decision(self, given: Any, names: tuple[str, ...]) -> bool:
+        """Say whether ``given`` equals this round's decision, without making one."""
+        is_this_round = isinstance(given, Decision) and given.round == self.number
+        return is_this_round and (given.arms, given.payments, given.names) == self._pulls(names)
+
+    def _pulls(self, names: tuple[str, ...]) -> tuple[list[Any], list[float], list[Any]]:
         arms: list[Any] = self.action.arms.tolist()
         chosen = [names[arm] if arm >= 0 else None for arm in arms]
         if self.action.labels:
             arms = [arm if arm >= 0 else None for arm in arms]
-        return Decision(
-            self.number, arms, self.action.payments.tolist(), chosen, list(self.action.labels) or None
-        )
+        return arms, self.action.payments.tolist(), chosen

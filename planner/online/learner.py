@@ -184,7 +184,7 @@ class Learner:
 
     def _round(self, decision: Decision) -> Round:
         round = self._open.get(getattr(decision, "round", 0))
-        if round is None or round.decision(self._run.names) != decision:
+        if round is None or not round.has_decision(decision, self._run.names):
             raise InputError("This decision is not open: it was told already, or it is not this learner's.")
         return round
 

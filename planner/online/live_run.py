@@ -121,11 +121,10 @@ class LiveRun:
         details = {key: value for key, value in details.items() if value is not None}
         if isinstance(self.agent, UsesContext):
             return self.agent.read_context(unavailable, details)
-        for key in (
-            key for key, value in details.items() if not isinstance(value, list | tuple | set) or value
-        ):
-            lacking = "plays" if key == "unavailable_plays" else "context"
-            raise InputError(f"This problem has no {lacking}. Leave out {quoted(key)}.")
+        for key, value in details.items():
+            if not isinstance(value, list | tuple | set) or value:
+                lacking = "plays" if key == "unavailable_plays" else "context"
+                raise InputError(f"This problem has no {lacking}. Leave out {quoted(key)}.")
         return (
             NO_CONTEXT if unavailable is None else Context(some_arms(self.names, "unavailable", unavailable))
         )
@@ -168,12 +167,12 @@ class LiveRun:
                 Feedback(new.rewards, weight=self._weight(age := self._decay_after(round.number))),
             )
             np.add.at(self.results, round.arms, 1)
-            return round._replace(results=new._replace(ages=np.full(len(round.arms), age)) if age else new)
+            return round.with_results(new._replace(ages=np.full(len(round.arms), age)) if age else new)
         refunded = ((new.states == REFUNDED) & (old.states != REFUNDED)).nonzero()[0].tolist()
         if refunded:
             required(self.agent, Refunds, 'cannot refund a pull. Tell it as "missing"')
         self._take_back(round, new)
-        settled = round._replace(results=self._learn(round, new))
+        settled = round.with_results(self._learn(round, new))
         if refunded or self.form.cost_columns:
             self._spend = decimal_sum(
                 self._spend, [*self.form.paid(settled).tolist(), *(-self.form.paid(round)).tolist()]

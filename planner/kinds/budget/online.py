@@ -96,7 +96,7 @@ class BudgetEngine(PullsEngine[BudgetProblem, BudgetRun]):
         return self._take_user_choice(self.roster.present & (run.knapsack.copies > 0))
 
     def _action(self, count: int) -> Action:
-        arms = np.sort(self.state.current.chosen[:count])
+        (arms := self.state.current.chosen[:count].copy()).sort()
         return Action(arms, self.problem.costs[arms])
 
     def evidence(self, action: Action) -> dict[str, Any]:
