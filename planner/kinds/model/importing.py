@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from planner.core.errors import InputError, quoted
+from planner.core.errors import InputError, listed, quoted
 from planner.core.notices import warn_in_result
 from planner.kinds.model.base import Model
 from planner.kinds.model.graphs import GraphModel
@@ -117,21 +117,24 @@ def _check_declared(path: str, text: str, program: Any) -> None:
         elif line.strip() and not line.startswith("*"):
             # Lazy constraints are rows too.
             lines = sections.setdefault(line.split()[0].replace("LAZYCONS", "ROWS"), [])
-    # The fixed format finds a name by its place in the line, and allows spaces in it.
-    for what, section, field, entries in (
-        ("row", "ROWS", 1, program.constraint),
-        ("column", "COLUMNS", 0, program.variable),
-    ):
-        declared = {
-            name
-            for line in sections[section]
-            for name in (*line.split()[field : field + 1], line[4:12].strip())
+
+    def undeclared(entries: Any, section: str, field: int) -> list[str]:
+        # The fixed format finds a name by its place in the line, and allows spaces in it.
+        names = {
+            name for line in sections[section] for name in (*line.split()[field:][:1], line[4:12].strip())
         }
-        for name in (one.name for one in entries if one.name and one.name not in declared):
-            raise InputError(
-                f"{path}: the {what} {quoted(name)} is used, but is not in the section {section}. "
-                "Check its spelling, or add it there."
-            )
+        return [one.name for one in entries if one.name and one.name not in names]
+
+    if rows := undeclared(program.constraint, "ROWS", 1):
+        raise InputError(
+            f"{path}: the section ROWS lacks {listed(rows)}. Check the spelling, or add the row."
+        )
+    # That is no error, as PuLP 3 writes the bounds of a variable that nothing uses.
+    if columns := undeclared(program.variable, "COLUMNS", 0):
+        warn_in_result(
+            f"{path}: the section COLUMNS lacks {listed(columns)}, whose bounds therefore limit nothing. "
+            "Check the spelling."
+        )
 
 
 def plain_label(label: Any) -> Any:
@@ -149,9 +152,9 @@ def read_graph(graph: Any, settings: Mapping[str, Any]) -> tuple[GraphModel, lis
     # Equal nodes may be written differently, as 1 and 1.0 are.
     names = {node: str(node) for node in graph}
     ends = [(names[tail], names[head], *key) for tail, head, *key, _ in edges]
-    listed = [{"name": plain_label(key), "from": key[0], "to": key[1]} for key in ends]
-    if len({edge["name"] for edge in listed}) < len(listed):  # The names of nodes may hold hyphens.
-        listed = [edge | {"name": f"{edge['name']} #{number}"} for number, edge in enumerate(listed, 1)]
-    document = {"directed": graph.is_directed(), "nodes": list(names.values()), "edges": listed}
+    named = [{"name": plain_label(key), "from": key[0], "to": key[1]} for key in ends]
+    if len({edge["name"] for edge in named}) < len(named):  # The names of nodes may hold hyphens.
+        named = [edge | {"name": f"{edge['name']} #{number}"} for number, edge in enumerate(named, 1)]
+    document = {"directed": graph.is_directed(), "nodes": list(names.values()), "edges": named}
     document |= {end: names[settings[end]] for end in ("source", "target") if settings[end] in graph}
     return GraphModel({**settings, **document}), [edge[-1] for edge in edges]

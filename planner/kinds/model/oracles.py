@@ -107,8 +107,9 @@ def _search_with_variants(
     """Search with each of HiGHS's settings in turn. A better solution from one refutes the others' proofs."""
     found: list[Outcome] = []
     failures: list[LimitError] = []
-    started, until = time.monotonic(), deadline
+    started, until, searches = time.monotonic(), deadline, 0
     for backend in HIGHS_VARIANTS:
+        searches += 1
         try:
             found += filter(None, [search(model, gains, lower, upper, until, backend)])
         except LimitError as error:
@@ -117,7 +118,7 @@ def _search_with_variants(
             break
         until = min(now + max(_RECHECK_FACTOR * (now - started), _EXACT_SECONDS), deadline)
     if not found:
-        if failures:
+        if len(failures) == searches:  # Or else one of them showed that there is no solution.
             raise failures[0]
         return None
     most = max(gains @ one.choice for one in found)

@@ -126,10 +126,12 @@ def test_means_that_are_in_the_objective_already_draw_a_warning(sense, share, wa
     assert ("in the objective" in plan.to_frame()) == (share > 0)
 
 
-@pytest.mark.parametrize(
-    ("right", "wrong", "name"),
-    [("b both", "b bath", "bath"), ("rhs both", "rhs bath", "bath"), ("bound b", "bound c", "c")],
-)
-def test_a_misspelt_name_in_an_mps_file_is_refused(write, refusal, right, wrong, name):
-    path = write(_MPS.format(sense="", cost=1).replace(right, wrong), "team.mps")
-    assert f'"{name}" is used, but is not in' in refusal(planner.ModelProblem, path, ["a"])
+@pytest.mark.parametrize("place", ["b", "rhs", "range"])
+def test_a_misspelt_row_in_an_mps_file_is_refused(write, refusal, place):
+    path = write(_MPS.format(sense="", cost=1).replace(f"{place} both", f"{place} bath"), "team.mps")
+    assert 'ROWS lacks "bath"' in refusal(planner.ModelProblem, path, ["a"])
+
+
+def test_the_bound_of_an_undeclared_column_is_named_in_the_notes(write):
+    path = write(_MPS.format(sense="", cost=1).replace("bound b", "bound c"), "team.mps")
+    assert 'COLUMNS lacks "c"' in " ".join(planner.solve(planner.ModelProblem(path, ["a"], means=[1])).notes)

@@ -295,3 +295,13 @@ def test_a_row_that_nothing_can_keep_is_not_dropped_from_an_export(tmp_path):
     model += pulp.lpSum([]) >= 1, "north"
     with pytest.raises(planner.InfeasibleError):
         planner.export(ModelProblem(model, hire, means=MEANS), tmp_path / "team.lp")
+
+
+@pytest.mark.slow
+def test_a_total_that_no_prices_reach_is_infeasible_though_many_come_within_cents():
+    model = pulp.LpProblem("odd", pulp.LpMaximize)
+    take = [model.add_variable(f"x{item}", cat="Binary") for item in range(5)]
+    model += pulp.lpDot([(10**8 + 2 * item) / 100 for item in range(5)], take) == 2_000_000.07
+    model += model.add_variable("share", 0, 1) <= take[0]
+    with pytest.raises(planner.InfeasibleError):
+        planner.solve(ModelProblem(model, take, means=[0.5] * 5))
