@@ -230,17 +230,18 @@ def _hints(table: Table, found: Mapping[str, Column], known: Collection[str]) ->
             likely[column] = name
     # With no header to go by, the only column of distinct texts may be the names, and the only one of numbers
     # the means.
-    labels = [
+    labels = (
         one for one in spare if not has_numbers(one) and len(set(one.texts(optional=True))) == len(table)
-    ]
-    for name, fitting in (("name", labels), ("mean", amounts)):
-        left = [column for column in fitting if column not in likely and not likely_meaning(column)]
-        if name in missing and name not in likely.values() and len(left) == 1:
-            likely[left[0]] = name
+    )
+    for name, candidates in (("name", labels), ("mean", amounts)):
+        if name in missing and name not in likely.values():
+            left = [column for column in candidates if column not in likely and not likely_meaning(column)]
+            if len(left) == 1:
+                likely[left[0]] = name
     hints = {column: f'--column "{name}={column.header}"' for column, name in likely.items()}
     for column in (column for column in amounts if column not in likely):
         meaning = likely_meaning(column)
-        if meaning in _IN_MONEY and meaning in missing and meaning not in likely.values():
+        if meaning in ("minimum", "limit") and meaning in missing and meaning not in likely.values():
             hints[column] = f'--column "{meaning}={column.header}" if it counts an arm\'s pulls in the run'
     return hints
 
