@@ -216,7 +216,7 @@ def plain_number(name: str, text: str) -> Decimal:
 
 def named_numbers(flag: str, texts: list[str]) -> Decimal | dict[str, Any]:
     """Read a flag that is one number, or is repeated as ``NAME=N``. Beside those, a bare amount is the cost's."""
-    from planner.core.contract import Entries
+    from planner.core.file_keys import Entries
 
     name = flag.removeprefix("--")
     if flag != "--random-cost" and not any("=" in text for text in texts):

@@ -1,53 +1,21 @@
-"""What the rest of the planner may ask of any problem: its file keys, its rules, and how its plans are shown.
+"""What the rest of the planner may ask of any problem: its rules, and how its plans are shown.
 
 This is the part of a kind that needs no solver, so loading a problem or reading a plan imports none.
 """
 
-from __future__ import annotations
-
+import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple
 
 from numpy.typing import NDArray
 
+from planner.core.problem import OfKind, Problem
 from solvers.arrays import Floats
-
-if TYPE_CHECKING:
-    from planner.core.problem import Problem
 
 #: A plan as an array: pulls per arm, or for assignment each play's arm.
 Choice = NDArray[Any]
-#: The arm columns that every kind has, each with its constructor argument.
-ARM_COLUMNS = {"name": "names", "mean": "means", "std": "stds", "samples": "samples"}
-
-OfKind = TypeVar("OfKind", bound="Problem")
-
-
-class NamedColumns(NamedTuple):
-    """Arm columns of money that a problem's own settings name."""
-
-    #: The constructor argument that takes them all, as a mapping.
-    argument: str
-    #: Given the settings, returns each column and whether it is required.
-    of: Callable[[Mapping[str, Any]], dict[str, bool]]
-
-
-class OwnTables(NamedTuple):
-    """How a kind reads tables that are not tables of arms. ``headers`` are the user's words for their columns."""
-
-    #: ``key_for(table, keys, headers)`` names the key that a bare table stands for, if it is one of these.
-    key_for: Callable[..., str | None]
-    #: Given the keys, returns the further columns of money in a table of arms, and whether each is required.
-    arm_columns: Callable[[Mapping[str, Any]], dict[str, bool]]
-    #: ``build(problem_class, keys, arm_columns, headers)`` makes the problem.
-    build: Callable[..., Any]
-
-
-class Entries(dict[str, Any]):
-    """Some entries of a setting that goes by name, as flags give them. They leave its other entries as they are."""
 
 
 class Use(NamedTuple):
@@ -70,40 +38,6 @@ class Minimum(NamedTuple):
     unit: str
     #: Tells the kind which of its minimums this is.
     key: Hashable
-
-
-@dataclass(frozen=True)
-class FileKeys:
-    """How a problem file spells a kind's constructor arguments."""
-
-    #: Arm columns, each with its constructor argument.
-    columns: Mapping[str, str]
-    #: Top-level keys, which are also constructor arguments.
-    settings: tuple[str, ...]
-    #: The columns and keys that a file must give.
-    required: tuple[str, ...]
-    default_range: tuple[float, float] = (0.0, 1.0)
-    named: NamedColumns | None = None
-    #: Returns the settings with some changed, by a flag or by ``replace``.
-    overridden: Callable[[Mapping[str, Any], Mapping[str, Any]], dict[str, Any]] = lambda old, new: {
-        **old,
-        **new,
-    }
-    #: A narrower kind, whose problems become this kind when they are given a key that only this kind has.
-    widens: str | None = None
-    #: The arm columns that turn a problem of the narrower kind into this kind too.
-    widening_columns: tuple[str, ...] = ()
-    #: If there are any, a file that names no kind is of this one only when it has one of these keys.
-    inferred_from: tuple[str, ...] = ()
-    #: The keys, besides ``arms`` and ``costs``, whose value may be the path of another file.
-    paths: tuple[str, ...] = ()
-    tables: OwnTables | None = None
-    #: What to do instead, for keys of other kinds that users may expect of this one.
-    advice: Mapping[str, str] = field(default_factory=dict)
-
-    def named_columns(self, settings: Mapping[str, Any]) -> dict[str, bool]:
-        """Return the arm columns that these settings name, and whether each is required."""
-        return self.named.of(settings) if self.named else {}
 
 
 class Rules(ABC, Generic[OfKind]):
@@ -199,22 +133,25 @@ class Display(ABC, Generic[OfKind]):
         return self.problem
 
 
-@dataclass(frozen=True)
-class Contract:
-    """Each problem class names one of these."""
-
-    keys: FileKeys
-    rules: type[Rules[Any]]
-    display: type[Display[Any]]
+@functools.singledispatch
+def _rules(problem: Problem) -> Rules[Any]:
+    raise NotImplementedError(f"No rules are registered for {type(problem).__name__}.")
 
 
-def keys_of(problem: Problem | type[Problem]) -> FileKeys:
-    return problem._contract.keys
+@functools.singledispatch
+def _display(problem: Problem) -> Display[Any]:
+    raise NotImplementedError(f"No display is registered for {type(problem).__name__}.")
+
+
+def register(problem_class: type[OfKind], rules: type[Rules[OfKind]], display: type[Display[OfKind]]) -> None:
+    """Name a kind's rules and display. Its package does this, so they are known wherever its problem is."""
+    _rules.register(problem_class, rules)
+    _display.register(problem_class, display)
 
 
 def rules_of(problem: OfKind) -> Rules[OfKind]:
-    return problem._contract.rules(problem)
+    return _rules(problem)
 
 
 def display_of(problem: OfKind) -> Display[OfKind]:
-    return problem._contract.display(problem)
+    return _display(problem)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from planner.core.contract import Choice, OfKind, rules_of
+from planner.core.contract import Choice, rules_of
 from planner.core.errors import InputError, counted, quoted
-from planner.core.problem import Problem, derived, known_means
+from planner.core.problem import OfKind, Problem, derived, known_means
 from solvers.arrays import Floats, Ints
 
 if TYPE_CHECKING:

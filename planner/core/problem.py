@@ -9,13 +9,14 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.alignment import align_columns
-from planner.core.contract import Contract, OfKind, keys_of
 from planner.core.errors import InputError, counted, quoted, unknown
+from planner.core.file_keys import FileKeys
 from planner.core.format_versions import FORMAT_VERSION as FORMAT_VERSION
 from planner.core.format_versions import oldest_version
 from planner.core.notebook import html_table, rows_at
 from solvers.arrays import Floats
 
+OfKind = TypeVar("OfKind", bound="Problem")
 _Derived = TypeVar("_Derived")
 
 
@@ -23,7 +24,7 @@ class Problem:
     """A checked, unchangeable problem. Use ``replace`` to make a variant."""
 
     kind: ClassVar[str]
-    _contract: ClassVar[Contract]
+    _keys: ClassVar[FileKeys]
 
     names: tuple[str, ...]
     #: ``None`` where they are still to be learnt.
@@ -134,6 +135,10 @@ class Problem:
         used = set().union(*arms) - set(arguments[named.argument] or () if named else ())
         version = oldest_version(self.kind, settings, used)
         return {"version": version, "kind": self.kind, **settings, "arms": arms}
+
+
+def keys_of(problem: Problem | type[Problem]) -> FileKeys:
+    return problem._keys
 
 
 def arguments_of(problem: Problem) -> dict[str, Any]:

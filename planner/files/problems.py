@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.core.contract import keys_of
 from planner.core.errors import CellError, InputError, quoted, unknown
 from planner.core.notices import collecting_notes, warn_in_result
-from planner.core.problem import Problem, with_notes
+from planner.core.problem import Problem, keys_of, with_notes
 from planner.files import settings
 from planner.files.arms import Arms, arms_from_list, arms_from_table
 from planner.files.documents import is_document, read_document

@@ -4,9 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from planner.core import checks
-from planner.core.contract import keys_of
 from planner.core.errors import InputError, listed, quoted, unknown
-from planner.core.problem import FORMAT_VERSION, Problem
+from planner.core.problem import FORMAT_VERSION, Problem, keys_of
 from planner.kinds import KINDS, problem_class
 
 #: The keys that every kind's file may have.

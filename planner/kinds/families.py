@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.core.contract import keys_of
-from planner.core.problem import Problem, arguments_of
+from planner.core.problem import Problem, arguments_of, keys_of
 from solvers.arrays import Floats, Ints
 
 #: Draws the means and the costs of this many arms.

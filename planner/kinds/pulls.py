@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.core.contract import Choice, Display, OfKind, Rules
+from planner.core.contract import Choice, Display, Rules
 from planner.core.errors import quoted
 from planner.core.labels import per_arm
-from planner.core.problem import derived, known_means
+from planner.core.problem import OfKind, derived, known_means
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact_dot
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from planner.core.contract import OfKind
+from planner.core.problem import OfKind
 from planner.kinds.accounts import Accounts
 from planner.kinds.pulls import most_pulls
 from planner.learning.abilities import Explains, Forecasts, Refunds

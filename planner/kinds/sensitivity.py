@@ -12,11 +12,11 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from planner.core import checks
-from planner.core.contract import Choice, OfKind
+from planner.core.contract import Choice
 from planner.core.errors import InfeasibleError, InputError, PlannerError, quoted
 from planner.core.method import Methods
 from planner.core.plan import Plan, strict_bound
-from planner.core.problem import known_means
+from planner.core.problem import OfKind, known_means
 from planner.kinds.one_budget import OfOneBudget
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact, exact_sum, float_above, scale

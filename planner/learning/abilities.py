@@ -8,9 +8,8 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.core.contract import keys_of
 from planner.core.errors import InputError
-from planner.core.problem import Problem
+from planner.core.problem import Problem, keys_of
 from planner.learning.agent import Action, AnyAgent, Context
 from planner.learning.feedback_form import FeedbackForm
 from planner.learning.history import PastPull

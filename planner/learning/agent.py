@@ -9,9 +9,8 @@ from typing import Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
 
-from planner.core.contract import OfKind
 from planner.core.method import Methods
-from planner.core.problem import Problem
+from planner.core.problem import OfKind, Problem
 from planner.learning.parts import Parts, Registry
 from planner.learning.policy import Policy
 from planner.learning.seeds import policy_rng

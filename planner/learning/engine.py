@@ -13,9 +13,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.core.contract import OfKind
 from planner.core.errors import InputError
-from planner.core.problem import Problem
+from planner.core.problem import OfKind, Problem
 from planner.learning import beliefs, loop
 from planner.learning.abilities import ArmEstimates, Changes, Compiled, Summary, lag_of
 from planner.learning.agent import NO_CONTEXT, Action, Agent, Context, Feedback, from_snapshot

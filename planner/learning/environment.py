@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.core.contract import OfKind, rules_of
+from planner.core.contract import rules_of
+from planner.core.problem import OfKind
 from planner.learning.agent import NO_CONTEXT, Action, Context, Feedback
 from planner.learning.drift import Periods
 from planner.learning.ground_truth import (

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from planner.core.contract import keys_of
-from planner.core.problem import Problem, arguments_of
+from planner.core.problem import Problem, arguments_of, keys_of
 from planner.core.wording import number
 from planner.learning.abilities import Changes
 

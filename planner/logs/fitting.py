@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.core import checks
-from planner.core.contract import ARM_COLUMNS, keys_of
 from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.file_keys import ARM_COLUMNS
 from planner.core.notices import collecting_notes, warn
-from planner.core.problem import Problem, with_notes
+from planner.core.problem import Problem, keys_of, with_notes
 from planner.files.arms import Arms
 from planner.files.problems import build
 from planner.files.settings import COMMON_KEYS, arm_columns, choose_kind

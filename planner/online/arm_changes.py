@@ -9,10 +9,9 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.containers import is_missing, is_pandas
-from planner.core.contract import keys_of
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import Labelled, Places, in_order, name_key, some_arms
-from planner.core.problem import Problem
+from planner.core.problem import Problem, keys_of
 from planner.files.arms import arms_from_table
 from planner.files.problems import is_table
 from planner.learning.problem_diff import unknowable_columns

@@ -8,11 +8,10 @@ import numpy as np
 
 import planner
 from planner.core.containers import as_pandas
-from planner.core.contract import keys_of
 from planner.core.errors import InputError, counted, listed, unknown
 from planner.core.labels import Places
 from planner.core.notices import warn
-from planner.core.problem import Problem
+from planner.core.problem import Problem, keys_of
 from planner.files.matrices import read_matrix
 from planner.files.problems import is_table, load
 from planner.kinds import kind_of

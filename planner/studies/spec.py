@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks, naming
-from planner.core.contract import keys_of
 from planner.core.errors import InputError, quoted, unknown
-from planner.core.problem import Problem, known_means
+from planner.core.problem import Problem, keys_of, known_means
 from planner.files.problems import load
 from planner.offline.instances import checked_family, family_name, generate
 from planner.online.conditions import Conditions, checked_conditions

@@ -3,8 +3,9 @@
 import numpy as np
 
 from planner.core import checks, naming
-from planner.core.contract import Contract, Display, FileKeys, Rules
+from planner.core.contract import Display, Rules, register
 from planner.core.errors import unknown
+from planner.core.file_keys import FileKeys
 from planner.core.labels import some_arms
 from planner.core.method import Method, Methods, Outcome
 from planner.core.problem import Problem
@@ -62,14 +63,10 @@ class StallDisplay(Display):
 
 class StallProblem(Problem):
     kind = "stalls"
-    _contract = Contract(
-        FileKeys(
-            {"name": "names", "mean": "means", "std": "stds", "wet": "wet_means"},
-            ("rounds", "reward_range"),
-            ("rounds", "wet"),
-        ),
-        StallRules,
-        StallDisplay,
+    _keys = FileKeys(
+        {"name": "names", "mean": "means", "std": "stds", "wet": "wet_means"},
+        ("rounds", "reward_range"),
+        ("rounds", "wet"),
     )
 
     def __init__(self, *, wet_means, rounds, means=None, names=None, stds=None, reward_range=None):
@@ -77,6 +74,9 @@ class StallProblem(Problem):
             names, {"mean": means, "wet": wet_means, "std": stds}, reward_range, ("wet",)
         )
         self.wet_means, self.rounds = columns.numbers("wet", arms["wet"]), checks.whole("rounds", rounds)
+
+
+register(StallProblem, StallRules, StallDisplay)
 
 
 class StallAgent(Agent, UsesContext):

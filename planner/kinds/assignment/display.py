@@ -1,22 +1,18 @@
 """How placements are shown."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from planner.core.contract import Choice, Display
 from planner.core.problem import known_means
+from planner.kinds.assignment.problem import AssignmentProblem
 from planner.kinds.assignment.rules import UNPLACED, arm_loads, expected_served, play_costs
 from solvers.arrays import Floats
 
-if TYPE_CHECKING:
-    from planner.kinds.assignment.problem import AssignmentProblem  # noqa: F401 - named in the base class
 
-
-class AssignmentDisplay(Display["AssignmentProblem"]):
+class AssignmentDisplay(Display[AssignmentProblem]):
     def _arm_names(self, choice: Choice) -> list[str | None]:
         return [None if arm == UNPLACED else self.problem.names[arm] for arm in choice.tolist()]
 

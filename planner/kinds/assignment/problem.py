@@ -10,13 +10,11 @@ import numpy as np
 from planner.core import checks
 from planner.core.alignment import align_columns
 from planner.core.containers import Names, PerArm, Range
-from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
 from planner.core.errors import InputError, counted, quoted
+from planner.core.file_keys import ARM_COLUMNS, FileKeys
 from planner.core.problem import Problem
 from planner.kinds.assignment.costs import CostTable
 from planner.kinds.assignment.demand import by_arm, distributions
-from planner.kinds.assignment.display import AssignmentDisplay
-from planner.kinds.assignment.rules import AssignmentRules
 from solvers.arrays import Floats
 
 _KEYS = FileKeys(
@@ -53,7 +51,7 @@ class AssignmentProblem(Problem):
     """
 
     kind = "assignment"
-    _contract = Contract(_KEYS, AssignmentRules, AssignmentDisplay)
+    _keys = _KEYS
 
     plays: tuple[str, ...]
     #: A row for each play, with ``inf`` for a forbidden pair.

@@ -1,11 +1,9 @@
 """The value and the limits of a placement."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +14,9 @@ from planner.core.errors import InputError, quoted
 from planner.core.labels import Labelled, Places, arm_numbers, in_order
 from planner.core.problem import derived, known_means
 from planner.kinds.assignment.demand import has_unit_demand
+from planner.kinds.assignment.problem import AssignmentProblem
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact, exact_dot, exact_sum, survives_rounding
-
-if TYPE_CHECKING:
-    from planner.kinds.assignment.problem import AssignmentProblem
 
 #: The error allowed for in a total of floats, as a share of the sizes of its terms.
 FLOAT_ERROR = 2.0**-48
@@ -94,7 +90,7 @@ def expected_served(problem: AssignmentProblem, loads: Ints) -> Floats:
     return chances.sum(axis=1, where=np.arange(chances.shape[1]) < loads[:, None])
 
 
-class AssignmentRules(Rules["AssignmentProblem"]):
+class AssignmentRules(Rules[AssignmentProblem]):
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         problem = self.problem
         loads, costs_paid = arm_loads(problem, choice), play_costs(problem, choice)

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from planner.core import checks
 from planner.core.containers import Names, PerArm, Range
-from planner.core.contract import Contract, FileKeys
-from planner.kinds.auction.display import AuctionDisplay
-from planner.kinds.auction.rules import AuctionRules
+from planner.core.file_keys import FileKeys
 from planner.kinds.bidding.problem import BIDDER_COLUMNS, BiddingProblem
 
 _KEYS = FileKeys(
@@ -36,7 +34,7 @@ class AuctionProblem(BiddingProblem):
     """
 
     kind = "auction"
-    _contract = Contract(_KEYS, AuctionRules, AuctionDisplay)
+    _keys = _KEYS
 
     winners: int
 

@@ -1,20 +1,19 @@
-"""The limits of an auction plan."""
+"""The limits of an auction plan, and its schedule."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from planner.core.contract import Choice
 from planner.core.errors import quoted
+from planner.kinds.auction.problem import AuctionProblem
 from planner.kinds.bidding.rules import BiddingRules
+from planner.kinds.one_budget import OneBudgetDisplay
+from solvers.subsets.layout import lay_out
 
-if TYPE_CHECKING:
-    from planner.kinds.auction.problem import AuctionProblem  # noqa: F401 - named in the base class
 
-
-class AuctionRules(BiddingRules["AuctionProblem"]):
+class AuctionRules(BiddingRules[AuctionProblem]):
     partial_block = False
 
     @property
@@ -30,3 +29,9 @@ class AuctionRules(BiddingRules["AuctionProblem"]):
             f"winners: arm {quoted(self.problem.names[arm])} has {pulls[arm]} pulls, but there are {rounds} rounds"
             for arm in np.flatnonzero(pulls > rounds)
         ]
+
+
+class AuctionDisplay(OneBudgetDisplay[AuctionProblem]):
+    def schedule(self, choice: Choice) -> Iterator[dict[str, Any]]:
+        for step, arm in enumerate(lay_out(choice.tolist(), self.problem.winners)):
+            yield {"round": step // self.problem.winners + 1, "arm": self.problem.names[arm]}

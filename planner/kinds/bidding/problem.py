@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.core.contract import ARM_COLUMNS
 from planner.core.errors import InputError
+from planner.core.file_keys import ARM_COLUMNS
 from planner.kinds.one_budget import OneBudgetProblem
 from solvers.arrays import Floats
 

@@ -1,23 +1,18 @@
 """The limits of a plan that hires in blocks of distinct workers."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from planner.core.contract import Choice, rules_of
 from planner.core.errors import quoted
+from planner.kinds.bidding.problem import BiddingProblem
 from planner.kinds.one_budget import OneBudgetRules
 from solvers.arrays import Floats
 from solvers.decimals import exact, exact_sum
 
-if TYPE_CHECKING:
-    from planner.kinds.bidding.problem import BiddingProblem
-
-
-Bidding = TypeVar("Bidding", bound="BiddingProblem")
+Bidding = TypeVar("Bidding", bound=BiddingProblem)
 
 
 class BiddingRules(OneBudgetRules[Bidding]):

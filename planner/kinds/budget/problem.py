@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from planner.core import checks
 from planner.core.containers import Names, PerArm, Range
-from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
-from planner.kinds.budget.display import BudgetDisplay
-from planner.kinds.budget.rules import BudgetRules
+from planner.core.file_keys import ARM_COLUMNS, FileKeys
 from planner.kinds.one_budget import OneBudgetProblem
 from solvers.arrays import Floats
 
@@ -40,7 +38,7 @@ class BudgetProblem(OneBudgetProblem):
     """
 
     kind = "budget"
-    _contract = Contract(_KEYS, BudgetRules, BudgetDisplay)
+    _keys = _KEYS
 
     rounds: int
     #: NaN for an arm that has none.

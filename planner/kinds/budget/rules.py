@@ -1,18 +1,24 @@
-"""The limits of a budget plan."""
+"""The limits of a budget plan, and its schedule."""
 
-from __future__ import annotations
+from collections.abc import Iterator
+from typing import Any
 
-from typing import TYPE_CHECKING
+import numpy as np
 
 from planner.core.contract import Choice
-from planner.kinds.one_budget import OneBudgetRules
+from planner.kinds.budget.problem import BudgetProblem
+from planner.kinds.one_budget import OneBudgetDisplay, OneBudgetRules
 from planner.kinds.pulls import most_pulls as most_pulls
 from planner.kinds.pulls import too_often
 
-if TYPE_CHECKING:
-    from planner.kinds.budget.problem import BudgetProblem  # noqa: F401 - named in the base class
 
-
-class BudgetRules(OneBudgetRules["BudgetProblem"]):
+class BudgetRules(OneBudgetRules[BudgetProblem]):
     def _broken_limits(self, pulls: Choice) -> list[str]:
         return too_often(self.problem, pulls)
+
+
+class BudgetDisplay(OneBudgetDisplay[BudgetProblem]):
+    def schedule(self, choice: Choice) -> Iterator[dict[str, Any]]:
+        for done in range(choice.max()):
+            for arm in np.flatnonzero(choice > done):
+                yield {"round": done + 1, "arm": self.problem.names[arm]}

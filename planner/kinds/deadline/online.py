@@ -1,14 +1,79 @@
-"""The deadline problem's online engine and named policies."""
+"""The deadline problem's play rules, engine and named policies. A round is one step, and one task."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from planner.kinds.bidding.engine import MechanismEngine
-from planner.kinds.deadline.parts import PARTS, hire_the_next
+from planner.kinds.bidding.mechanism import left_after
+from planner.kinds.bidding.parts import (
+    ESTIMATORS,
+    ORACLES,
+    Phases,
+    exploration,
+    lean_pulls,
+    round_robin,
+    turns,
+)
+from planner.kinds.bidding.state import MechanismRun
+from planner.kinds.deadline.problem import DeadlineProblem
 from planner.learning.abilities import SlowResults
 from planner.learning.agent import Action
+from planner.learning.parts import Parts, Registry
 from planner.learning.policy import Policy
 from planner.learning.policy_names import NamedPolicy
+from planner.learning.state import TOO_FEW
+from solvers.compiling import inlined
+
+PLAYS = Registry()
+PARTS = Parts(ESTIMATORS, ORACLES, PLAYS)
+
+
+@PLAYS.add("separated")
+def _separated(problem: DeadlineProblem) -> Phases:
+    """Make whole passes over the workers at `max_bid`, at least one. Then rank once, on the results known by then,
+    and play whole blocks."""
+    arms = len(problem.names)
+    return Phases(arms, arms * turns(problem, exploration(problem)[0], arms), round_robin, ranks_once=True)
+
+
+@PLAYS.add("adaptive")
+def _adaptive(problem: DeadlineProblem) -> Phases:
+    """Make one pass at `max_bid`, then give each task to the best free worker."""
+    return Phases(len(problem.names), len(problem.names), round_robin, ranks_once=False)
+
+
+@PLAYS.add("lean")
+def _lean(problem: DeadlineProblem, effort: float = 0.3) -> Phases:
+    """Make about `effort` × (noise × budget ÷ (arms × `max_bid`))^(2/3) passes at `max_bid`, and go on until their
+    results are in. Then rank once."""
+    return Phases(1, lean_pulls(problem, effort), round_robin, ranks_once=True, waits=True)
+
+
+@inlined
+def hire_the_next(run: MechanismRun, count: int) -> int:
+    """Give the task to the free winner that comes next in index order. A block is begun only if it can be paid."""
+    counters, config, current, ranking = run.counters[0], run.config, run.current, run.ranking
+    if (
+        config.ranks_once
+        and np.uint64(counters["round"] - counters["exploring"]) % np.uint64(config.block) == 0
+    ):
+        for place in range(count):
+            current.payments[place] = ranking.prices[np.uint64(ranking.winners[place])]
+        counters["stopped"] |= left_after(counters["left"], current.payments[:count], config.factor) < 0
+    arms = len(config.bids)
+    found, nearest = -1, arms
+    for place in range(count):
+        arm = ranking.winners[place]
+        distance = arm - counters["cursor"] + arms * (arm < counters["cursor"])
+        if run.roster.free_at[np.uint64(arm)] <= counters["round"] and distance < nearest:
+            found, nearest = arm, distance
+    if found < 0:
+        return TOO_FEW
+    counters["cursor"] = found + 1 if found + 1 < arms else 0
+    current.chosen[0], current.payments[0] = found, ranking.prices[np.uint64(found)]
+    return 1
 
 
 class DeadlineEngine(MechanismEngine, SlowResults):

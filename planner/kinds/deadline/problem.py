@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from planner.core import checks
 from planner.core.containers import Names, PerArm, Range
-from planner.core.contract import Contract, FileKeys
+from planner.core.file_keys import FileKeys
 from planner.kinds.bidding.problem import BIDDER_COLUMNS, BiddingProblem
-from planner.kinds.deadline.display import DeadlineDisplay
-from planner.kinds.deadline.rules import DeadlineRules
 
 _KEYS = FileKeys(
     columns=BIDDER_COLUMNS,
@@ -36,7 +34,7 @@ class DeadlineProblem(BiddingProblem):
     """
 
     kind = "deadline"
-    _contract = Contract(_KEYS, DeadlineRules, DeadlineDisplay)
+    _keys = _KEYS
 
     deadline: int
 

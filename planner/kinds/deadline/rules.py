@@ -1,20 +1,19 @@
-"""The limits of a deadline plan."""
+"""The limits of a deadline plan, and its schedule."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from planner.core.contract import Choice
 from planner.core.errors import listed, quoted
-from planner.kinds.bidding.rules import BiddingRules
+from planner.kinds.bidding.rules import BiddingRules, block_size
+from planner.kinds.deadline.problem import DeadlineProblem
+from planner.kinds.one_budget import OneBudgetDisplay
+from solvers.subsets.layout import lay_out
 
-if TYPE_CHECKING:
-    from planner.kinds.deadline.problem import DeadlineProblem  # noqa: F401 - named in the base class
 
-
-class DeadlineRules(BiddingRules["DeadlineProblem"]):
+class DeadlineRules(BiddingRules[DeadlineProblem]):
     partial_block = True
 
     @property
@@ -33,3 +32,9 @@ class DeadlineRules(BiddingRules["DeadlineProblem"]):
         if not broken and len(busiest) > extra:
             broken.append(f"deadline: {listed(busiest)} have {most} tasks each, but only {extra} of them can")
         return broken
+
+
+class DeadlineDisplay(OneBudgetDisplay[DeadlineProblem]):
+    def schedule(self, choice: Choice) -> Iterator[dict[str, Any]]:
+        for step, arm in enumerate(lay_out(choice.tolist(), block_size(self.problem)), start=1):
+            yield {"step": step, "arm": self.problem.names[arm], "due": step + block_size(self.problem)}

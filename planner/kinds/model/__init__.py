@@ -1,1 +1,7 @@
 """A user's own mixed-integer program or graph, some of whose binary variables are arms."""
+
+from planner.core.contract import register
+from planner.kinds.model.problem import ModelProblem
+from planner.kinds.model.rules import ModelDisplay, ModelRules
+
+register(ModelProblem, ModelRules, ModelDisplay)

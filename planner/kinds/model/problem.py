@@ -11,15 +11,15 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.containers import Names, PerArm, Range, is_pandas
-from planner.core.contract import ARM_COLUMNS, Contract, FileKeys
+from planner.core.contract import display_of, rules_of
 from planner.core.errors import InputError, counted, quoted, unknown
+from planner.core.file_keys import ARM_COLUMNS, FileKeys
 from planner.core.labels import Labelled, Places, some_arms
 from planner.core.notices import collecting_notes, warn_in_result
 from planner.core.problem import Problem, with_notes
 from planner.kinds.model.base import Model
 from planner.kinds.model.graphs import GraphModel
 from planner.kinds.model.importing import plain_label, read_graph, read_model
-from planner.kinds.model.rules import ModelDisplay, ModelRules
 
 _KEYS = FileKeys(
     columns=ARM_COLUMNS | {"variable": "arms"},
@@ -59,7 +59,7 @@ class ModelProblem(Problem):
     """
 
     kind = "model"
-    _contract = Contract(_KEYS, ModelRules, ModelDisplay)
+    _keys = _KEYS
 
     #: The copy of the model, in which the arms' variables come first.
     model: Model
@@ -179,9 +179,9 @@ class ModelProblem(Problem):
         from planner.kinds.model.oracles import with_arms
 
         solution = with_arms(self.model, len(self.names), some_arms(self.names, "arms", arms))
-        if broken := ModelRules(self).violations(solution):
+        if broken := rules_of(self).violations(solution):
             raise InputError(f"No solution has just these arms: {broken[0]}.")
-        return ModelDisplay(self).variables(solution)
+        return display_of(self).variables(solution) or {}
 
     def __repr__(self) -> str:
         shown = [counted(len(self.names), "arm"), self.model.document.get("structure")]

@@ -1,10 +1,8 @@
 """The value and the limits of a model's solutions, and how they are shown."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +10,12 @@ from planner.core import checks
 from planner.core.contract import Choice, Display, Rules
 from planner.core.labels import in_order, per_arm
 from planner.core.problem import known_means
+from planner.kinds.model.problem import ModelProblem
 from solvers.arrays import Floats
 from solvers.decimals import exact_dot
 
-if TYPE_CHECKING:
-    from planner.kinds.model.problem import ModelProblem  # noqa: F401 - named in the base classes
 
-
-class ModelRules(Rules["ModelProblem"]):
+class ModelRules(Rules[ModelProblem]):
     """A plan has a value for each variable, the arms' first."""
 
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
@@ -63,7 +59,7 @@ class ModelRules(Rules["ModelProblem"]):
         return self.read(stated["plan"], stated.get("variables"))
 
 
-class ModelDisplay(Display["ModelProblem"]):
+class ModelDisplay(Display[ModelProblem]):
     def named(self, choice: Choice) -> dict[str, Any]:
         return dict(zip(self.problem.names, _plain(choice), strict=False))
 

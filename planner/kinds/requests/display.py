@@ -1,20 +1,16 @@
 """How plans for requests are shown."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from planner.core.contract import Choice, Display, Use, rules_of
 from planner.core.problem import derived
+from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import IDLE, Pairs, known_table
 from solvers.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from planner.kinds.requests.problem import RequestProblem
 
 
 @derived
@@ -24,7 +20,7 @@ def type_numbers(problem: RequestProblem) -> tuple[tuple[str, ...], Ints]:
     return tuple(places), np.fromiter(map(places.__getitem__, problem.types or ()), np.int64)
 
 
-class RequestDisplay(Display["RequestProblem"]):
+class RequestDisplay(Display[RequestProblem]):
     def _arm_names(self, arms: Ints) -> list[str | None]:
         return np.array([*self.problem.names, None], object)[arms].tolist()
 

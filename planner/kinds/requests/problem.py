@@ -12,15 +12,12 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.containers import Names, PerArm, Range
-from planner.core.contract import Contract
 from planner.core.errors import InputError, counted, listed, quoted, unknown
 from planner.core.labels import Labelled, in_order
 from planner.core.problem import Problem
 from planner.kinds.named_budgets import by_name
 from planner.kinds.requests import grids, settings
-from planner.kinds.requests.display import RequestDisplay
 from planner.kinds.requests.grids import GivenTable
-from planner.kinds.requests.rules import RequestRules
 from solvers.arrays import Flags, Floats
 
 
@@ -54,7 +51,7 @@ class RequestProblem(Problem):
     """
 
     kind = "requests"
-    _contract = Contract(settings.KEYS, RequestRules, RequestDisplay)
+    _keys = settings.KEYS
 
     #: The rows of the table, of which a live problem has none.
     request_count: int

@@ -3,12 +3,10 @@
 A plan is each request's arm, with ``IDLE`` for none. A relaxed plan is a table of each pair's share.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +15,10 @@ from planner.core.containers import is_missing
 from planner.core.contract import Choice, Rules
 from planner.core.errors import InputError, counted, quoted
 from planner.core.labels import Labelled, Places, arm_numbers, in_order
+from planner.kinds.requests.problem import RequestProblem
 from solvers.arrays import Floats, Ints
 from solvers.decimals import ROUNDING_TOLERANCE, decimal_text, exact
 from solvers.totals import exact_total, total
-
-if TYPE_CHECKING:
-    from planner.kinds.requests.problem import RequestProblem
 
 #: The arm of a request that has none.
 IDLE = -1
@@ -64,7 +60,7 @@ class Pairs:
         return np.bincount(self.arms, self.shares, arms)
 
 
-class RequestRules(Rules["RequestProblem"]):
+class RequestRules(Rules[RequestProblem]):
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         problem, pairs = self.problem, Pairs(choice)
         if broken := self._of_requests(choice, pairs, relaxed):

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from planner.core import checks
-from planner.core.contract import Entries, FileKeys, OwnTables
 from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.file_keys import Entries, FileKeys, OwnTables
 from planner.core.labels import name_key
 from planner.kinds.named_budgets import MONEY, by_name, changed_budgets, shorthand, stated_budgets
 from planner.kinds.requests import loading

@@ -1,25 +1,21 @@
 """How resource plans are shown and laid out."""
 
-from __future__ import annotations
-
 import bisect
 import itertools
 from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from planner.core.contract import Choice, Minimum, Use
 from planner.core.problem import known_means
 from planner.kinds.pulls import PullDisplay, times_pulls
+from planner.kinds.resources.problem import ResourceProblem
 from planner.kinds.resources.rules import exact_use, group_numbers, group_pulls, min_pulls
 from solvers.arrays import Floats
 
-if TYPE_CHECKING:
-    from planner.kinds.resources.problem import ResourceProblem
 
-
-class ResourceDisplay(PullDisplay["ResourceProblem"]):
+class ResourceDisplay(PullDisplay[ResourceProblem]):
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
         problem, means = self.problem, known_means(self.problem)
         groups = {"group": [group or "" for group in problem.groups]} if any(problem.groups) else {}

@@ -8,12 +8,9 @@ from typing import Any
 
 from planner.core import checks
 from planner.core.containers import Names, PerArm, Range
-from planner.core.contract import Contract
 from planner.core.errors import InputError, counted, quoted
 from planner.core.problem import Problem
 from planner.kinds.resources import settings
-from planner.kinds.resources.display import ResourceDisplay
-from planner.kinds.resources.rules import ResourceRules
 from solvers.arrays import Floats
 
 
@@ -52,7 +49,7 @@ class ResourceProblem(Problem):
     """
 
     kind = "resources"
-    _contract = Contract(settings.KEYS, ResourceRules, ResourceDisplay)
+    _keys = settings.KEYS
 
     #: A mean of random costs may be unknown: NaN for one arm, or no column at all.
     costs: Mapping[str, Floats]

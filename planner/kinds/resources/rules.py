@@ -1,11 +1,9 @@
 """The limits of a resource plan."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +11,9 @@ from planner.core.contract import Choice
 from planner.core.errors import InputError, listed, quoted
 from planner.core.problem import derived
 from planner.kinds.pulls import PullRules, most_pulls, too_often
+from planner.kinds.resources.problem import ResourceProblem
 from solvers.arrays import Floats, Ints
 from solvers.decimals import Scaled, decimal_text, exact, exact_sum, scale
-
-if TYPE_CHECKING:
-    from planner.kinds.resources.problem import ResourceProblem
 
 _PLAN = "the plan"
 
@@ -125,7 +121,7 @@ def exact_use(problem: ResourceProblem, pulls: Choice) -> dict[str, Fraction]:
     }
 
 
-class ResourceRules(PullRules["ResourceProblem"]):
+class ResourceRules(PullRules[ResourceProblem]):
     def used(self, choice: Choice) -> dict[str, float]:
         return {name: float(amount) for name, amount in exact_use(self.problem, choice).items()}
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from planner.core import checks
 from planner.core.containers import as_pandas, is_missing, is_pandas
-from planner.core.contract import ARM_COLUMNS, Entries, FileKeys, NamedColumns
 from planner.core.errors import InputError, listed, quoted, unknown
+from planner.core.file_keys import ARM_COLUMNS, Entries, FileKeys, NamedColumns
 from planner.core.labels import Places, lookalikes, name_key
 from planner.core.notices import warn
 from planner.kinds.named_budgets import by_name, changed_budgets, stated_budgets
