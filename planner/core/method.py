@@ -86,14 +86,12 @@ class Methods:
         """Return the name and function of a built-in method, or of a user's own."""
         if isinstance(method, str) and method in self.table and not options:
             return method, self.table[method].run
-        if callable(method):
-            function = naming.with_options(method, options)
-            return naming.function_name(method), functools.partial(_run_user_method, function)
+        if (function := users_function(method, options)) is not None:
+            name = method if isinstance(method, str) else naming.function_name(method)
+            return name, functools.partial(_run_user_method, function)
         if not isinstance(method, str):
             raise InputError(f"{quoted(method)} is not a method. Give a name or a function.")
         name, typed = naming.split_options(method)
-        if naming.names_a_function(name):
-            return method, self.find(naming.import_function(name), typed | dict(options))[1]
         if name not in self.table:
             raise unknown("method", name, self.table, per_kind=True)
         run = self.table[name].run
@@ -101,23 +99,29 @@ class Methods:
             naming.check_options(name, options, naming.keywords(run))
         return method, functools.partial(run, **options)
 
+    def is_outside(self, name: str) -> bool:
+        """Say whether a name, which may carry options, is that of another project's solver."""
+        entry = self.table.get(name.partition("@")[0])
+        return entry is not None and entry.is_outside
+
     def solve(self, problem: Problem, method: Any, time_limit: float | None = 60, **options: Any) -> Plan:
         """Run a method, and recompute its plan's feasibility and value from the problem."""
         name, run = self.find(method, options)
         known_means(problem)
-        unlimited = time_limit is None or time_limit == math.inf
-        deadline = math.inf if unlimited else time.monotonic() + checks.number("time_limit", time_limit)
-        entry = self.table.get(name.partition("@")[0])
+        deadline = time.monotonic() + seconds_allowed(time_limit)
         try:
-            if entry and entry.is_outside:
+            if self.is_outside(name):
                 found = self._confirmed(problem, name, run, deadline)
             else:
                 found = self._outcome(problem, name, run, deadline)
-        except RefusedError as error:
-            raise InputError(str(error)) from None
-        except NoPlanError as error:
-            raise PlannerError(f"Method {quoted(name)}: {error}") from None
-        rules, notes = rules_of(problem), found.notes + found.caveats
+        except (RefusedError, NoPlanError) as error:
+            raise restated(name, error) from None
+        return self.plan(problem, name, found)
+
+    def plan(self, problem: Problem, name: str, found: Outcome) -> Plan:
+        """Return a checked outcome as a plan, with its value, its spend and a bound."""
+        rules = rules_of(problem)
+        notes = found.notes + found.caveats
         value = rules.value(found.choice)
         bound = value if found.status == "optimal" else max(self._bound(problem, found), value)
         if found.stopped:
@@ -135,20 +139,15 @@ class Methods:
         self, problem: Problem, name: str, run: Run, deadline: float, quick: list[Outcome] | None = None
     ) -> Outcome:
         """Run a method and check its plan. If it was cut short, a heuristic's better plan takes that one's place."""
-        rules, candidates = (
-            rules_of(problem),
-            self._heuristic_plans(problem) if quick is None else iter(quick),
-        )
+        rules = rules_of(problem)
+        candidates = self._heuristic_plans(problem) if quick is None else iter(quick)
         try:
             found = run(problem, deadline)
         except LimitError as error:
             if (first := next(candidates, None)) is None:
                 raise
             found = replace(first, stopped=error.limit)
-        if broken := rules.violations(found.choice, found.payments, found.status == "relaxed"):
-            raise BrokenPlanError(
-                f"Method {quoted(name)} gave a plan that is not feasible: {'; '.join(broken[:3])}."
-            )
+        check_feasible(problem, name, found)
         if (found.stopped or found.unconfirmed) and not found.restricted:
             own = found.notes
             for other in candidates:
@@ -170,7 +169,9 @@ class Methods:
 
         The heuristics and a short attempt by ``exact`` run first, as the solver may use all the time that is left.
         """
-        rules, started, (least, most) = rules_of(problem), time.monotonic(), _FIRST_ATTEMPT_SECONDS
+        rules = rules_of(problem)
+        started = time.monotonic()
+        least, most = _FIRST_ATTEMPT_SECONDS
         quick = list(self._heuristic_plans(problem))
 
         def prove(until: float) -> Outcome | None:
@@ -187,7 +188,8 @@ class Methods:
             proof = prove(deadline) or proof
         if proof is None:
             return replace(found, status="feasible", bound=None, stopped=found.stopped or "time")
-        value, best = rules.value(found.choice), rules.value(proof.choice)
+        value = rules.value(found.choice)
+        best = rules.value(proof.choice)
         same = value >= best or math.isclose(value, best, rel_tol=1e-14)
         if proof.status == "optimal" and same:
             return replace(found, status="optimal", stopped=None, caveats=proof.caveats)
@@ -198,6 +200,27 @@ class Methods:
             bound = min(bound, found.bound)
         stopped = found.stopped or proof.stopped
         return replace(found, status="feasible", bound=bound, notes=found.notes + notes, stopped=stopped)
+
+
+def seconds_allowed(time_limit: float | None) -> float:
+    """Check a time limit. No limit is infinity."""
+    if time_limit is None or time_limit == math.inf:
+        return math.inf
+    return checks.number("time_limit", time_limit)
+
+
+def check_feasible(problem: Problem, name: str, found: Outcome) -> None:
+    """Raise ``BrokenPlanError`` if a method's plan breaks a limit."""
+    broken = rules_of(problem).violations(found.choice, found.payments, found.status == "relaxed")
+    if broken:
+        raise BrokenPlanError(f"Method {quoted(name)} gave a plan that is not feasible: {'; '.join(broken[:3])}.")
+
+
+def restated(name: str, error: RefusedError | NoPlanError) -> PlannerError:
+    """Return a solver's error as one of the planner's."""
+    if isinstance(error, RefusedError):
+        return InputError(str(error))
+    return PlannerError(f"Method {quoted(name)}: {error}")
 
 
 def searched(
@@ -220,10 +243,27 @@ def packed(means: Floats, costs: Floats, budget: Any, most_pulls: Any, deadline:
     )
 
 
+def users_function(method: Any, options: Mapping[str, Any]) -> Callable[..., Any] | None:
+    """Return a user's method with its options bound, or ``None`` if the method is not a user's."""
+    if callable(method):
+        return naming.with_options(method, options)
+    if not isinstance(method, str):
+        return None
+    name, typed = naming.split_options(method)
+    if not naming.names_a_function(name):
+        return None
+    return naming.with_options(naming.import_function(name), typed | dict(options))
+
+
 def _run_user_method(function: Callable[..., Any], problem: Problem, deadline: float) -> Outcome:
-    plan = naming.call_user_function(function, problem)
+    return users_outcome(problem, naming.call_user_function(function, problem))
+
+
+def users_outcome(problem: Problem, plan: Any) -> Outcome:
+    """Read what a user's method returned. It is never taken to be optimal."""
     if isinstance(plan, Plan):
-        choice, payments = np.array(plan.choice), plan._payments
+        choice = np.array(plan.choice)
+        payments = plan._payments
         given, expected = _labels(plan.problem), _labels(problem)
         if given != expected and list(map(sorted, given)) == list(map(sorted, expected)):
             choice = rules_of(problem).read(plan.plan)

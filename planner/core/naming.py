@@ -7,6 +7,7 @@ import importlib.util
 import inspect
 import operator
 import os
+import pickle
 import re
 import sys
 import traceback
@@ -153,6 +154,26 @@ def _module_at(path: Path) -> ModuleType:
     module.__file__ = str(path)
     exec(compile(path.read_bytes(), path, "exec"), vars(module))
     return module
+
+
+def pickled(thing: Any, *modules: ModuleType) -> bytes:
+    """Pickle something with the code of the files that the user named, and of ``modules``.
+
+    The process that loads it then needs none of those files, and sees their variables as they are now.
+    """
+    import cloudpickle
+
+    by_value = {module for module in (*USERS_MODULES, *modules) if sys.modules.get(module.__name__) is module}
+    for module in by_value:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(thing)
+    except (TypeError, pickle.PicklingError):
+        pass  # The code uses an open file or the like, so the other process must import it.
+    finally:
+        for module in by_value:
+            cloudpickle.unregister_pickle_by_value(module)
+    return cloudpickle.dumps(thing)
 
 
 def function_name(function: Any) -> str:

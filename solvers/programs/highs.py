@@ -14,11 +14,14 @@ _ABSOLUTE_GAP = 1e-6
 _STRICT = {"presolve": False, "mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-10}
 
 
-def solve_highs(program: Program, box: Box, *, strict: bool = False, slack: float = 0.0) -> Claim:
+def solve_highs(
+    program: Program, box: Box, *, strict: bool = False, slack: float = 0.0, rescale: bool = True
+) -> Claim:
     """Solve with the relative gap set to 0.
 
     ``strict`` leaves out the presolve, and tightens the tolerances a thousandfold. Rows of integers alone are widened
     by ``slack``, so that no solution lies at their edge, and the caller must refuse the points that this lets in.
+    Without ``rescale``, HiGHS gets the prices and the objective as they are.
     """
     from scipy import optimize, sparse
 
@@ -30,10 +33,12 @@ def solve_highs(program: Program, box: Box, *, strict: bool = False, slack: floa
         least = block.limits - room if block.equal else -np.inf
         constraints.append(optimize.LinearConstraint(matrix, least, block.limits + room))
     for row, budget in zip(program.prices, box.budgets.tolist(), strict=True):
-        prices, factor = conditioned(row, box.upper, 1e3)
+        prices, factor = conditioned(row, box.upper, 1e3) if rescale else (row, 1.0)
         constraints.append(optimize.LinearConstraint(prices[None, :], -np.inf, budget * factor))
-    objective, factor = conditioned(program.objective, box.sizes(), 1e6)
+    objective, factor = conditioned(program.objective, box.sizes(), 1e6) if rescale else (program.objective, 1.0)
     options = {"mip_rel_gap": 0.0, "time_limit": box.seconds()} | (_STRICT if strict else {})
+    if not rescale:
+        options["mip_abs_gap"] = 0.0  # The objective may be as small as the usual gap.
     bounds = optimize.Bounds(box.lower, box.upper)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy passes them on to HiGHS.

@@ -16,7 +16,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import psutil
@@ -36,18 +36,26 @@ _POLL_SECONDS = 0.02
 _MEMORY_SHARE = 0.85
 #: A helper that holds more bytes than this after its call is not kept.
 _MAX_IDLE_BYTES = 300 * 2**20
+#: The job of the helpers that run other projects' solvers.
+SOLVING = "solver"
 _START = (
     "import sys; sys.path[:] = sys.argv[2:]; from solvers.programs.worker import serve; serve(sys.argv[1])"
 )
 
 
-class _Helper:
-    def __init__(self) -> None:
+class Helper:
+    """A process that runs calls one at a time. It serves one ``job``, so that no other's libraries are loaded in it."""
+
+    def __init__(self, job: str) -> None:
         if not sys.executable or getattr(sys, "frozen", False):
             raise OSError(
                 "sys.executable names no Python interpreter, as this program is frozen or embeds Python."
             )
-        self.folder, self._has_started = tempfile.mkdtemp(prefix="planner-"), False
+        self.job = job
+        self.folder = tempfile.mkdtemp(prefix="planner-")
+        #: What its callers have had it load, in their own terms.
+        self.loaded: set[Any] = set()
+        self._has_started = False
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115, as it lasts as long as the process.
         try:
             # In a session of its own it takes no Ctrl-C, and lives to clean up if the caller's group is killed.
@@ -63,7 +71,9 @@ class _Helper:
             os.rmdir(self.folder)
             raise
 
-    def call(self, request: bytes, until: float) -> tuple[bool, Any]:
+    def call(self, function: Callable[..., Any], *arguments: Any, deadline: float) -> tuple[bool, Any]:
+        """Return whether the call returned, and its result or error. After raising, the helper must be stopped."""
+        request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
 
         def exchange() -> None:
@@ -81,7 +91,7 @@ class _Helper:
             try:
                 reply = replies.get(timeout=_POLL_SECONDS)
             except queue.Empty:
-                if time.monotonic() > until:
+                if time.monotonic() > deadline + GRACE:
                     raise LimitError("time") from None
                 # The caller holds the problem twice: as arrays, and as this request.
                 if self.resident_bytes() + 2 * len(request) > _MEMORY_SHARE * MEMORY_CAP:
@@ -108,7 +118,7 @@ class _Helper:
         lines = self.errors.read().decode(errors="replace").strip().splitlines()
         output = f" Its last message was {lines[-1][:300]!r}." if lines else ""
         event = "ended without an answer" if self._has_started else f"could not start with {sys.executable}"
-        return f"The solver's process {event}: {cause}.{output}"
+        return f"The {self.job}'s process {event}: {cause}.{output}"
 
     def resident_bytes(self, with_children: bool = True) -> int:
         total = 0
@@ -128,18 +138,40 @@ class _Helper:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-_idle: list[_Helper] = []
+_idle: list[Helper] = []
 
 
-def _take_helper() -> _Helper:
-    with contextlib.suppress(IndexError):
-        while (helper := _idle.pop()).process.poll() is not None:
+def waiting_helper(job: str = SOLVING) -> Helper | None:
+    """Return the helper that the job's next call would use, if one is running."""
+    return next((helper for helper in reversed(_idle) if helper.job == job), None)
+
+
+def _take_helper(job: str) -> Helper:
+    while helper := waiting_helper(job):
+        with contextlib.suppress(ValueError):  # Another thread took it first.
+            _idle.remove(helper)
+            if helper.process.poll() is None:
+                return helper
             helper.stop()
-        return helper
     try:
-        return _Helper()
+        return Helper(job)
     except OSError as error:
-        raise NoPlanError(f"The solver's process could not start: {error}") from None
+        raise NoPlanError(f"The {job}'s process could not start: {error}") from None
+
+
+@contextlib.contextmanager
+def borrowed_helper(job: str = SOLVING, most_bytes_kept: int = _MAX_IDLE_BYTES) -> Iterator[Helper]:
+    """Lend a helper, and keep it afterwards. Any exception, Ctrl-C included, ends it and all that it started."""
+    helper = _take_helper(job)
+    is_kept = False
+    try:
+        yield helper
+        is_kept = helper.resident_bytes(with_children=False) <= most_bytes_kept
+    finally:
+        if is_kept:
+            _idle.append(helper)
+        else:
+            helper.stop()
 
 
 def run_isolated(function: Callable[..., Result], *arguments: Any, deadline: float) -> Result:
@@ -149,31 +181,26 @@ def run_isolated(function: Callable[..., Result], *arguments: Any, deadline: flo
     """
     if time.monotonic() > deadline + GRACE:
         raise LimitError("time")
-    request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-    helper, is_kept = _take_helper(), False
-    try:
-        returned, result = helper.call(request, deadline + GRACE)
-        is_kept = helper.resident_bytes(with_children=False) <= _MAX_IDLE_BYTES
-    finally:
-        if is_kept:
-            _idle.append(helper)
-        else:
-            helper.stop()
+    with borrowed_helper() as helper:
+        returned, result = helper.call(function, *arguments, deadline=deadline)
     if not returned:
         raise LimitError("memory") if isinstance(result, MemoryError) else result
     return result
 
 
 @atexit.register
-def stop_helpers() -> None:
-    """End the helpers that are waiting for a call."""
-    while _idle:
-        _idle.pop().stop()
+def stop_helpers(job: str | None = None) -> None:
+    """End the helpers that are waiting for a call: those of one job, or all."""
+    for helper in [helper for helper in _idle if job in (None, helper.job)]:
+        with contextlib.suppress(ValueError):  # Another thread took it first.
+            _idle.remove(helper)
+            helper.stop()
 
 
 def _forget_parents_helpers() -> None:
     while _idle:
-        process = (helper := _idle.pop()).process
+        helper = _idle.pop()
+        process = helper.process
         helper.errors.close()
         process.stdin.close()
         process.stdout.close()

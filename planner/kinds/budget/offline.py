@@ -45,8 +45,7 @@ def _dynamic_program(problem: BudgetProblem, deadline: float) -> Outcome:
             known_means(problem), problem.costs, most_pulls(problem), problem.budget, deadline
         )
     except NoPlanError:
-        notes = ("The table was not full, so this is the greedy-half plan.",)
-        return Outcome(linear.ranked(problem).greedy_half(), notes=notes, stopped="time")
+        raise LimitError("time") from None
     return Outcome(pulls, "optimal")
 
 
