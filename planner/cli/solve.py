@@ -148,10 +148,12 @@ def _every_method(problem: Any, time_limit: float, shrink: bool) -> Reply:
     from planner.offline.solving import solve_by_every_method
     from planner.report.plans import show_methods
 
-    results = list(solve_by_every_method(problem, time_limit, shrink))
-    methods = {
-        name: ({"error": str(found)} if isinstance(found, PlannerError) else found.to_dict())
-        | {"seconds": seconds}
-        for name, found, seconds in results
-    }
-    return Reply(lambda: {"kind": problem.kind, "methods": methods}, lambda: show_methods(results))
+    results = solve_by_every_method(problem, time_limit, shrink)
+    methods = {}
+    for attempt, plan in results:
+        found = {} if plan is None else plan.to_dict()
+        if attempt.failure:
+            found["error"] = str(attempt.failure)
+        own = {"own_status": attempt.status, "own_value": attempt.value, "own_bound": attempt.bound}
+        methods[attempt.method] = found | own | {"seconds": attempt.seconds}
+    return Reply(lambda: {"kind": problem.kind, "methods": methods}, lambda: show_methods(problem, results))

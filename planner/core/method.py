@@ -25,7 +25,7 @@ from solvers.programs.limits import LimitError
 
 #: Before an outside solver starts, ``exact`` has a tenth of the time limit, within these seconds.
 _FIRST_ATTEMPT_SECONDS = 0.1, 1.0
-_WHY_UNPROVEN: dict[Limit, str] = {
+WHY_UNPROVEN: dict[Limit, str] = {
     "time": "the search reached its time limit",
     "memory": "the search reached its memory limit",
     "rounding": "the search had to round too many digits",
@@ -127,7 +127,7 @@ class Methods:
         if found.stopped:
             share = f" ({100 * (bound - value) / abs(value):.3g}%)" if value else ""
             gap = f"The best plan may be worth up to {bound - value:.3g}{share} more."
-            notes = (*notes, f"Not proven: {_WHY_UNPROVEN[found.stopped]}. {gap}")
+            notes = (*notes, f"Not proven: {WHY_UNPROVEN[found.stopped]}. {gap}")
         spend = rules.spend(found.choice, found.payments)
         fields = problem, name, found.status, value, bound, spend, found.choice, found.duals, notes
         return Plan(*fields, found.payments, _strict_bound=None if found.unconfirmed else found.bound)
@@ -213,7 +213,9 @@ def check_feasible(problem: Problem, name: str, found: Outcome) -> None:
     """Raise ``BrokenPlanError`` if a method's plan breaks a limit."""
     broken = rules_of(problem).violations(found.choice, found.payments, found.status == "relaxed")
     if broken:
-        raise BrokenPlanError(f"Method {quoted(name)} gave a plan that is not feasible: {'; '.join(broken[:3])}.")
+        raise BrokenPlanError(
+            f"Method {quoted(name)} gave a plan that is not feasible: {'; '.join(broken[:3])}."
+        )
 
 
 def restated(name: str, error: RefusedError | NoPlanError) -> PlannerError:

@@ -200,13 +200,13 @@ def call_user_function(function: Callable[..., Any], /, *arguments: Any, **optio
     except PlannerError:
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
-        user_frames = [frame for frame in frames if frame.filename == frames[0].filename]
-        place = (
-            f"{Path(user_frames[-1].filename).name}, line {user_frames[-1].lineno}"
-            if user_frames
-            else place_of(function)
-        )
+        # Pickled code has lost its file's name, but its globals have not.
+        frames = [
+            (frame.f_globals.get("__file__") or frame.f_code.co_filename, line)
+            for frame, line in traceback.walk_tb(error.__traceback__)
+        ][1:]
+        own = [f"{Path(file).name}, line {line}" for file, line in frames if file == frames[0][0]]
+        place = own[-1] if own else place_of(function)
         raise InputError(
             f"{function_name(function)} failed ({place}): {type(error).__name__}: {error}"
         ) from error

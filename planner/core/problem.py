@@ -183,6 +183,13 @@ def derived(function: Callable[[OfKind], _Derived]) -> Callable[[OfKind], _Deriv
     return remembered
 
 
+def without_derived(problem: OfKind) -> OfKind:
+    """Return a copy that shares the problem's data, but nothing that ``derived`` has kept for it."""
+    copy = object.__new__(type(problem))
+    vars(copy).update((key, value) for key, value in vars(problem).items() if "." not in key)
+    return copy
+
+
 def _same(one: Any, other: Any) -> bool:
     if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
         return np.array_equal(one, other, equal_nan=True)

@@ -5,8 +5,8 @@ prove another solver's plan. Here a method has only its own plan, its own proof 
 """
 
 import contextlib
-import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -50,7 +50,8 @@ class Attempt:
     Attributes:
         method: Its name.
         status: ``optimal`` if it says so itself; ``feasible``; ``none`` if it had no plan at a limit or a dead end;
-            ``wrong`` for a plan that is not feasible or a false proof; ``error`` for an exception, a refusal or a crash.
+            ``wrong`` for a plan that is not feasible or a false proof; ``error`` for an exception, a refusal or
+            a crash.
         seconds: The time of its own work, with nothing left to load.
         value: Its plan's value, recomputed from the problem, if it has a feasible plan.
         bound: Its own bound on the optimum, if it gives one.
@@ -93,6 +94,11 @@ class Attempt:
         return replace(self, status="wrong", failure=failure)
 
 
+def best_value(attempts: Iterable[Attempt]) -> float | None:
+    """Return the value of the best plan that any of them found for the problem as posed."""
+    return max((one.value for one in attempts if one.is_rival and one.value is not None), default=None)
+
+
 def is_beaten(value: float, best: float, is_proven: bool = False) -> bool:
     """Say whether ``best`` is above a value that was called optimal. A proof allows for forced rounding."""
     return best - value > (ROUNDING_TOLERANCE if is_proven else _FLOAT_NOISE) * abs(best)
@@ -104,7 +110,9 @@ class Contestant:
     A user's method warms up on ``small``, by default a tiny generated problem.
     """
 
-    def __init__(self, kind: str, method: Any, time_limit: float | None, small: Problem | None = None) -> None:
+    def __init__(
+        self, kind: str, method: Any, time_limit: float | None, small: Problem | None = None
+    ) -> None:
         methods = kind_named(kind).methods
         self.name, self._run = methods.find(method, {})
         self._seconds = seconds_allowed(time_limit)
@@ -154,11 +162,8 @@ class Contestant:
             return Attempt(self.name, "wrong", call.seconds, failure=error.with_traceback(None))
         rules = rules_of(problem)
         value = rules.value(found.choice)
-        if found.status == "optimal":
-            status, bound = "optimal", value
-        else:
-            has_bound = found.bound is not None and math.isfinite(found.bound)
-            status, bound = "feasible", found.bound if has_bound else None
+        status = "optimal" if found.status == "optimal" else "feasible"
+        bound = value if status == "optimal" else found.bound
         spend = rules.spend(found.choice, found.payments)
         return Attempt(self.name, status, call.seconds, value, bound, spend, found.stopped, outcome=found)
 

@@ -1,11 +1,10 @@
 """What frontiers, targets and thresholds share: the limit that they vary, and their time limit."""
 
-import math
 import time
 from typing import Any
 
-from planner.core import checks
 from planner.core.errors import InputError, quoted
+from planner.core.method import seconds_allowed
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.sensitivity import VariedLimit
@@ -29,9 +28,7 @@ def is_on(name: str, switch: Any) -> bool:
 
 
 def deadline_after(time_limit: float | None) -> float:
-    if time_limit is None or time_limit == math.inf:
-        return math.inf
-    return time.monotonic() + checks.number("time_limit", time_limit)
+    return time.monotonic() + seconds_allowed(time_limit)
 
 
 def split_deadline(deadline: float, parts: int) -> float:

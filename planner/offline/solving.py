@@ -1,18 +1,16 @@
 """Solve a problem of any kind."""
 
-import contextlib
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from planner.core import estimates, naming
-from planner.core.errors import InfeasibleError, InputError, PlannerError, quoted
+from planner.core.errors import InputError, quoted
 from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.sensitivity import seconds_until
-from planner.offline.instances import generate
+from planner.offline.attempts import Attempt, best_value, run_alone
 from planner.offline.limits import deadline_after, is_on
 from planner.offline.targets import least_spend
 
@@ -52,16 +50,20 @@ def solve(
     >>> solve(planner.BudgetProblem(means=[1.0], costs=[0.1], budget=0.3, rounds=5), target=4).spend
     0.4
     """
-    methods, solved = kind_of(problem).methods, problem
+    methods = kind_of(problem).methods
+    solved = problem
     if callable(method) or (isinstance(method, str) and naming.names_a_function(method)):
         # A user's own function has its own meaning for its options.
         if target is not None:
-            options["target"], target = target, None
+            options["target"] = target
+            target = None
         if shrink is not None and _takes_shrink(method):
-            options["shrink"], shrink = shrink, None
+            options["shrink"] = shrink
+            shrink = None
     if is_on("shrink", shrink):
         deadline = deadline_after(time_limit)
-        solved, time_limit = estimates.shrunken(problem), seconds_until(deadline)
+        solved = estimates.shrunken(problem)
+        time_limit = seconds_until(deadline)
     if target is None:
         plan = methods.solve(solved, method, time_limit, **options)
     elif method == "exact":
@@ -69,6 +71,10 @@ def solve(
         plan = least_spend(solved, target, time_limit, options.get("resource"))
     else:
         raise InputError(f'Only method "exact" finds the least spend for a target, not {quoted(method)}.')
+    return _with_evidence(problem, plan, bool(shrink))
+
+
+def _with_evidence(problem: Problem, plan: Plan, shrink: bool) -> Plan:
     if problem.samples is None:
         return plan
     notes = (*plan.notes, *estimates.evidence_notes(problem, plan.choice))
@@ -82,21 +88,26 @@ def _takes_shrink(method: Any) -> bool:
 
 def solve_by_every_method(
     problem: Problem, time_limit: float, shrink: bool = False
-) -> Iterator[tuple[str, Plan | PlannerError, float]]:
-    """Yield every method's plan, or why it has none, and its seconds once its libraries are loaded."""
-    kind = kind_of(problem)
-    small = generate(problem.kind, **kind.tiny) if kind.families else None
-    if shrink:
-        estimates.shrunken(problem)  # It is kept, so that no method's seconds include it.
-    for name in kind.methods.table:
-        if small is not None:
-            with contextlib.suppress(PlannerError):
-                solve(small, name)
-        started = time.perf_counter()
-        try:
-            result: Plan | PlannerError = solve(problem, name, time_limit, shrink=shrink)
-        except PlannerError as error:
-            if isinstance(error, InfeasibleError) or name == "exact":
-                raise
-            result = error
-        yield name, result, time.perf_counter() - started
+) -> list[tuple[Attempt, Plan | None]]:
+    """Run every method alone. Each attempt comes with its plan, which is ``optimal`` only if that is proven."""
+    methods = kind_of(problem).methods
+    solved = estimates.shrunken(problem) if shrink else problem
+    attempts = []
+    for name in methods.table:
+        attempt = run_alone(solved, name, time_limit)
+        if name == "exact" and attempt.failure and not attempt.stopped:
+            raise attempt.failure
+        attempts.append(attempt)
+    best = best_value(attempts)
+    is_proven = any(attempt.is_proven for attempt in attempts)
+
+    def plan_of(attempt: Attempt) -> Plan | None:
+        found = attempt.outcome
+        if found is None:
+            return None
+        if found.unconfirmed and not (is_proven and attempt.status == "optimal"):
+            found = replace(found, status="feasible", bound=None)
+        return _with_evidence(problem, methods.plan(solved, attempt.method, found), shrink)
+
+    judged = [attempt if best is None else attempt.judged(best) for attempt in attempts]
+    return [(attempt, plan_of(attempt)) for attempt in judged]

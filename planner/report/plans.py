@@ -1,13 +1,15 @@
 """Show plans in the terminal."""
 
 import contextlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from planner.core.contract import Use, display_of
 from planner.core.errors import PlannerError
+from planner.core.method import WHY_UNPROVEN
 from planner.core.plan import Plan, is_shrunken, plan_table
-from planner.core.problem import notes_of
+from planner.core.problem import Problem, notes_of
+from planner.offline.attempts import Attempt, best_value
 from planner.offline.minimum_costs import MinimumCost
 from planner.offline.solving import solve
 from planner.report.estimates import estimate_lines
@@ -146,26 +148,27 @@ def show_cheaper_tie(plan: Plan, others: Mapping[str, Plan], time_limit: float) 
                 say(f"Another plan is worth as much, and spends only {number(spend, 15)}: see {flags}.")
 
 
-def show_methods(results: Iterable[tuple[str, Plan | PlannerError, float]]) -> None:
-    """Set every method side by side. The first is the exact one."""
-    results = list(results)
-    plans = [(plan, seconds) for _, plan, seconds in results if isinstance(plan, Plan)]
-    best = max(
-        (plan for plan, _ in plans if plan.status != "relaxed" and not plan.payments),
-        key=lambda plan: plan.value,
-    )
-    say(repr(best.problem))
-    rows = (
-        [
-            *(plan.method, plan.status, number(plan.value, _DIGITS), number(plan.bound, _DIGITS)),
-            *(
-                percent(plan.value / best.value) if best.value > 0 else "",
-                number(plan.spend, _DIGITS),
-                f"{seconds:.4f}",
-            ),
-        ]
-        for plan, seconds in plans
-    )
-    table(["method", "status", "value", "bound", "of the best", "spend", "seconds"], rows, texts=2)
-    say(*(f"{name}: {error}" for name, error, _ in results if isinstance(error, PlannerError)))
-    say(*(f"{plan.method}: {note}" for plan, _ in plans for note in _method_notes(plan)))
+def show_methods(problem: Problem, results: Sequence[tuple[Attempt, Plan | None]]) -> None:
+    """Set side by side what each method did alone."""
+    best = best_value(attempt for attempt, _ in results)
+
+    def row(attempt: Attempt, plan: Plan | None) -> list[str]:
+        status = "relaxed" if plan and plan.status == "relaxed" else attempt.status
+        value, bound, spend = (
+            "" if amount is None else number(amount, _DIGITS)
+            for amount in (attempt.value, attempt.bound, attempt.spend)
+        )
+        share = percent(plan.value / best) if plan and best and best > 0 else ""
+        return [attempt.method, status, value, bound, share, spend, f"{attempt.seconds:.4f}"]
+
+    say(repr(problem))
+    headings = ["method", "status", "value", "bound", "of the best", "spend", "seconds"]
+    table(headings, (row(*result) for result in results), texts=2)
+    say("Each method ran alone: its status, bound and time are its own.")
+    for attempt, _ in results:
+        if attempt.failure:
+            say(f"{attempt.method}: {attempt.failure}")
+        if attempt.outcome:
+            say(*(f"{attempt.method}: {note}" for note in attempt.outcome.notes + attempt.outcome.caveats))
+        if attempt.outcome and attempt.stopped:
+            say(f"{attempt.method}: Not proven: {WHY_UNPROVEN[attempt.stopped]}.")

@@ -35,7 +35,9 @@ def solve_highs(
     for row, budget in zip(program.prices, box.budgets.tolist(), strict=True):
         prices, factor = conditioned(row, box.upper, 1e3) if rescale else (row, 1.0)
         constraints.append(optimize.LinearConstraint(prices[None, :], -np.inf, budget * factor))
-    objective, factor = conditioned(program.objective, box.sizes(), 1e6) if rescale else (program.objective, 1.0)
+    objective, factor = (
+        conditioned(program.objective, box.sizes(), 1e6) if rescale else (program.objective, 1.0)
+    )
     options = {"mip_rel_gap": 0.0, "time_limit": box.seconds()} | (_STRICT if strict else {})
     if not rescale:
         options["mip_abs_gap"] = 0.0  # The objective may be as small as the usual gap.
