@@ -14,7 +14,17 @@ import numpy as np
 
 import planner
 from examples.mine import tuned
-from tests.release.recording import ADAPTIVE, EXAMPLES, KINDS, example, short_example, write_json
+from tests.release.policies import in_turn
+from tests.release.recording import (
+    ADAPTIVE,
+    EXAMPLES,
+    KINDS,
+    example,
+    live_router,
+    route_one,
+    short_example,
+    write_json,
+)
 
 #: The file behind the pickled campaign, which is only a handle.
 CAMPAIGN = Path(__file__).parents[1] / "campaign" / "version2" / "budget.db"
@@ -47,6 +57,11 @@ def _static_objects():
         **{f"{kind}-problem": example(kind) for kind in KINDS},
         **{f"{kind}-plan": planner.solve(short_example(kind)) for kind in KINDS},
         "random-costs-problem": _with_random_costs(),
+        "live-requests-problem": live_router(),
+        "minimums-problem": _with_minimums(),
+        "matching-problem": planner.generate("model", "matching", seed=7, arms=9, rounds=80),
+        "estimated-plan": planner.solve(budget.replace(samples=[20] * len(budget.names))),
+        "requests-frontier": planner.frontier(example("requests"), [0.05, 0.1]),
         "lp-plan": planner.solve(budget, "lp"),
         "truthful-plan": planner.solve(auction, "truthful"),
         "target-plan": planner.solve(budget, target=4),
@@ -67,6 +82,10 @@ def _static_objects():
 
 def _with_random_costs():
     return short_example("resources").replace(random_costs={"hours": 1})
+
+
+def _with_minimums():
+    return short_example("resources").replace(least_per_round=1, minimums=[10] + [None] * 7)
 
 
 def _results_of(decision, case):
@@ -101,13 +120,40 @@ def _mid_run(case, problem, policy):
     return learner, still_open
 
 
+def _routers():
+    """Return routers that have had results, a refund and a change, and have a request still out."""
+    routers = {}
+    for policy in ("contextual", "contextual@half_life=50", "pace", "no-context", "best-fixed", "linucb"):
+        router = planner.learner(live_router(), policy, seed=7)
+        for number in range(80):
+            route_one(router, number)
+        means = [0.1, 0.2, 0.3] if policy == "pace" else None
+        router.cancel(router.ask(means=means))
+        router.change(budget=110)
+        router.ask(means=means)
+        routers[f"{policy.replace('@half_life=50', '-half-life')}-router"] = router
+    return routers
+
+
+def routed_on(router):
+    found = {"policy": router.policy, "rounds": router.rounds, "spend": router.spend}
+    found["arms"] = [route_one(router, number).arms for number in range(100, 160)]
+    return found | {"last spend": router.spend}
+
+
 def _learners():
-    cases = {f"{kind}-learner": (short_example(kind), "auto") for kind in KINDS}
+    cases = {}
     for kind, policy in ADAPTIVE.items():
+        if kind == "requests":
+            continue
+        cases[f"{kind}-learner"] = short_example(kind), "auto"
         cases[f"{kind}-half-life-learner"] = short_example(kind), f"{policy}@half_life=10"
         cases[f"{kind}-thompson-learner"] = short_example(kind), "thompson"
     cases["random-costs-learner"] = _with_random_costs(), "paced-kl"
     cases["user-estimator-learner"] = short_example("budget"), planner.Policy(tuned, scale=2)
+    cases["minimums-learner"] = _with_minimums(), "auto"
+    cases["model-estimator-learner"] = short_example("model"), planner.Policy(tuned, scale=2)
+    cases["user-policy-learner"] = short_example("budget"), in_turn
     return {case: _mid_run(case, *arguments) for case, arguments in cases.items()}
 
 
@@ -133,6 +179,8 @@ def observed(case, data, folder):
         thing = pickle.loads(data)
         if case == "campaign":
             return contents({"status": thing.status(), "next": thing.ask(next=True)})
+    if case.endswith("router"):
+        return routed_on(thing)
     return continued(case, *thing) if case.endswith("learner") else contents(thing)
 
 
@@ -141,7 +189,7 @@ def main(target):
     campaign = planner.Campaign(CAMPAIGN)
     campaign.path = Path("campaign.db")
     found = {}
-    for case, thing in (_static_objects() | _learners() | {"campaign": campaign}).items():
+    for case, thing in (_static_objects() | _learners() | _routers() | {"campaign": campaign}).items():
         (folder / f"{case}.pickle").write_bytes(data := pickle.dumps(thing))
         with tempfile.TemporaryDirectory() as scratch:
             found[case] = observed(case, data, scratch)

@@ -11,6 +11,7 @@ import io
 import json
 import sys
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +22,26 @@ import solvers
 from planner import cli
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
-KINDS = ("budget", "auction", "deadline", "assignment", "resources")
+KINDS = ("budget", "auction", "deadline", "assignment", "resources", "requests", "model")
 #: Keys whose own keys are the user's names.
-_BY_NAME = {"plan", "arms", "payments", "policies", "methods", "versions", "families", "left_out"}
+_BY_NAME = {
+    "plan",
+    "arms",
+    "payments",
+    "policies",
+    "methods",
+    "versions",
+    "families",
+    "left_out",
+    "variables",
+}
 #: For each kind, a policy that heeds every result, to run with a half-life and with a delay.
-ADAPTIVE = dict.fromkeys(KINDS, "kl-ucb") | {"budget": "brisk-kl", "resources": "paced-kl"}
+ADAPTIVE = dict.fromkeys(KINDS, "kl-ucb") | {
+    "budget": "brisk-kl",
+    "resources": "paced-kl",
+    "requests": "contextual",
+    "model": "lazy-kl",
+}
 _COMMANDS = [
     *(f"solve {{examples}}/{kind}.toml" for kind in KINDS),
     "solve {examples}/budget.toml --method lp",
@@ -59,6 +75,19 @@ _COMMANDS = [
     "campaign cancel shift.db --round 1",
     "campaign change shift.db --retire Bo",
     "campaign status shift.db",
+    "solve {examples}/requests.toml --method lp",
+    "solve {examples}/requests.toml --target 30",
+    "solve {examples}/budget.toml --exactly 2 --explain",
+    "frontier {examples}/requests.toml --budgets 0.05,0.1",
+    "ratio budget --instances 3 --worst --claim 0.5 --search-seconds 0.2",
+    "campaign new router.db --problem {examples}/requests.toml",
+    "campaign ask router.db --type code --cost small=0.001 --cost medium=0.002 --cost large=0.003",
+    "campaign explain router.db",
+    "campaign status router.db",
+    "campaign new team.db --problem {examples}/model.toml",
+    "campaign ask team.db",
+    "campaign explain team.db",
+    "campaign status team.db",
 ]
 _STUDY = """
 kind = "budget"
@@ -113,6 +142,8 @@ def _instances(folder):
         "frontier": (frontier := planner.frontier(problem, [1, 2])),
         "frontier point": frontier.points[0],
         "resources plan": planner.solve(example("resources"), "greedy"),
+        "router": planner.learner(example("requests")),
+        "model plan": planner.solve(example("model")),
         "packing": solvers.knapsack([1], [1], 1),
     }
 
@@ -193,6 +224,42 @@ def simulated(kind, policy):
     return _summary(planner.simulate(example(kind), policy, runs=3, seed=7))
 
 
+def explored(kind, family):
+    """Simulate the default on a generated problem, where the kind's example is too easy to show a change."""
+    problem = planner.generate(kind, family, seed=7, arms=9, rounds=300)
+    return _summary(planner.simulate(problem, "auto", runs=2, seed=7))
+
+
+def live_router():
+    return planner.RequestProblem(
+        names=["small", "medium", "large"],
+        costs=[0.1, 0.3, 0.9],
+        random_costs={"cost": [0.2, 0.6, 1.8]},
+        budget=120,
+        rounds=400,
+    )
+
+
+def route_one(router, number):
+    """Ask for a request with a type and features, and tell results that depend on its number and its arm alone."""
+    rng = np.random.default_rng(number)
+    features, kind = rng.normal(size=3).round(3), int(rng.integers(3))
+    means = rng.random(3) * 0.2 if "pace" in router.policy else None
+    decision = router.ask(next=True, type=f"type {kind}", features=features, means=means)
+    chances = [0.3 + 0.2 * arm + 0.1 * features[arm] + 0.2 * (arm == kind) for arm in decision.arms]
+    bills = [round((0.1, 0.3, 0.9)[arm] * rng.uniform(0.5, 1.5), 3) for arm in decision.arms]
+    router.tell(decision, [float(rng.random() < chance) for chance in chances], costs={"cost": bills})
+    return decision
+
+
+def _routed(policy):
+    """Return the pulls and the spend of a live router with types, features and random costs."""
+    router, pulls = planner.learner(live_router(), policy, seed=7), np.zeros(3, int)
+    for number in range(1, 301):
+        np.add.at(pulls, route_one(router, number).arms, number)
+    return {"spend": router.spend, "pulls": pulls.tolist()}
+
+
 def _summary(simulation):
     (found,) = simulation.policies.values()
     pulls = [arm["pulls"] for arm in found["arms"].values()]
@@ -202,6 +269,8 @@ def _summary(simulation):
 def short_example(kind):
     shorter = {
         "assignment": {"rounds": 80},
+        "model": {"rounds": 80},
+        "requests": {"budget": 0.12},
         "resources": {"rounds": 80, "budgets": {"cost": 90, "hours": 60}},
     }
     shorter["budget"] = {"rounds": 80, "budget": 100}
@@ -227,6 +296,8 @@ def drifting(kind, policy):
 
 def asked(kind, policy):
     """Return the pulls and the spend of a learner's first 60 rounds, on results that depend on the round alone."""
+    if kind == "requests":
+        return _routed(policy)
     problem = example(kind)
     learner, pulls = planner.learner(problem, policy, seed=7), np.zeros(len(problem.names), int)
     while learner.rounds < 60 and (decision := learner.ask()):
@@ -239,7 +310,9 @@ def asked(kind, policy):
 
 def generated(kind, family):
     problem = planner.generate(kind, family, seed=7, run=1)
-    costs = list(problem.costs.values()) if kind == "resources" else problem.costs
+    costs = 0 if kind == "model" else problem.costs
+    if isinstance(costs, Mapping):
+        costs = list(costs.values())
     return {"means": float(problem.means.sum()), "costs": float(np.sum(costs))}
 
 
@@ -253,6 +326,8 @@ def _seeded():
     ]
     cases += [(job, kind, name) for job in (forgetting, delayed, drifting) for kind, name in ADAPTIVE.items()]
     cases += [(asked, kind, f"{name}@half_life=10") for kind, name in ADAPTIVE.items()]
+    cases += [(explored, "model", family) for family in ("matching", "tree", "path", "coverage", "team")]
+    cases.remove((drifting, "requests", "contextual"))  # A table of outcomes has no means to change.
     return {f"{job.__name__} {kind} {name}": job(kind, name) for job, kind, name in cases}
 
 

@@ -9,12 +9,16 @@ import pytest
 import planner
 from tests.release import pickles, recording
 
-RELEASE = Path(__file__).parent / "51c1da6"
-PINNED = json.loads((RELEASE / "pickles.json").read_text())
+HERE = Path(__file__).parent
+PINNED = {
+    (release, case): then
+    for release in ("51c1da6", "db5b5cb")
+    for case, then in json.loads((HERE / release / "pickles.json").read_text()).items()
+}
 
 
-def stored(case):
-    return (RELEASE / "pickles" / f"{case}.pickle").read_bytes()
+def stored(release, case):
+    return (HERE / release / "pickles" / f"{case}.pickle").read_bytes()
 
 
 def differences(then, now, path=""):
@@ -35,21 +39,24 @@ def test_a_lost_or_changed_value_counts_as_a_difference(now):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", PINNED)
-def test_a_pickle_holds_and_does_what_it_did(case, tmp_path):
-    assert not differences(PINNED[case], pickles.observed(case, stored(case), tmp_path))
+@pytest.mark.parametrize(("release", "case"), PINNED)
+def test_a_pickle_holds_and_does_what_it_did(release, case, tmp_path):
+    assert not differences(PINNED[release, case], pickles.observed(case, stored(release, case), tmp_path))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [case for case in PINNED if case != "campaign"])
-def test_what_was_loaded_can_be_shown_and_pickled_again(case, tmp_path):
-    thing = pickle.loads(stored(case))
+@pytest.mark.parametrize(("release", "case"), [key for key in PINNED if key[1] != "campaign"])
+def test_what_was_loaded_can_be_shown_and_pickled_again(release, case, tmp_path):
+    thing = pickle.loads(stored(release, case))
     assert getattr(thing, "_repr_html_", thing.__repr__)()
-    assert not differences(PINNED[case], pickles.observed(case, pickle.dumps(thing), tmp_path))
+    assert not differences(PINNED[release, case], pickles.observed(case, pickle.dumps(thing), tmp_path))
 
 
-@pytest.mark.parametrize("kind", recording.KINDS)
-def test_a_pickled_problem_equals_the_same_problem_today_and_its_plan_still_holds(kind):
-    problem = pickle.loads(stored(f"{kind}-problem"))
+@pytest.mark.parametrize(
+    ("release", "kind"),
+    [("51c1da6", kind) for kind in recording.KINDS[:5]] + [("db5b5cb", kind) for kind in recording.KINDS],
+)
+def test_a_pickled_problem_equals_the_same_problem_today_and_its_plan_still_holds(release, kind):
+    problem = pickle.loads(stored(release, f"{kind}-problem"))
     assert problem == problem.replace() == recording.example(kind)
-    assert planner.verify(recording.short_example(kind), pickle.loads(stored(f"{kind}-plan"))).holds
+    assert planner.verify(recording.short_example(kind), pickle.loads(stored(release, f"{kind}-plan"))).holds

@@ -12,6 +12,7 @@ from tests.release import recording
 RELEASED_RULES = {
     "d0c294f": {("budget", name): "smoothed-kl+lp+brisk" for name in ("auto", "brisk-kl")},
     "51c1da6": {("resources", "auto"): "paced-kl"},
+    "db5b5cb": {},
 }
 
 
@@ -40,7 +41,9 @@ def result_now(job, kind, name):
 
 
 def takes_the_same_calls(then, now):
-    """Every old parameter keeps its place and default, and every new one is optional."""
+    """Every old parameter keeps its place and any default that it had, and every new one is optional."""
+    was_required = {one.removesuffix("required") for one in then if one.endswith(" required")}
+    now = [next((f"{old}required" for old in was_required if one.startswith(old)), one) for one in now]
     positional = [one for one in then if "POSITIONAL" in one]
     return (
         now[: len(positional)] == positional
@@ -54,6 +57,12 @@ def takes_the_same_calls(then, now):
 )
 def test_a_renamed_changed_or_dropped_parameter_counts_as_a_break(now):
     assert not takes_the_same_calls(["a POSITIONAL_OR_KEYWORD 1"], now)
+
+
+def test_a_parameter_may_gain_a_default_but_not_lose_one():
+    required, optional = ["a POSITIONAL_OR_KEYWORD required"], ["a POSITIONAL_OR_KEYWORD ()"]
+    assert takes_the_same_calls(required, optional)
+    assert not takes_the_same_calls(optional, required)
 
 
 @pytest.mark.slow
