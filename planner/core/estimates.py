@@ -31,6 +31,8 @@ class _Evidence(NamedTuple):
     #: The likelihoods measure a mean from ``origin``, in multiples of ``unit``.
     origin: float
     unit: float
+    #: The least and the most that a true mean can be.
+    limits: tuple[float, float]
 
 
 def _share_range(problem: Problem) -> tuple[float, float] | None:
@@ -61,16 +63,20 @@ def _evidence(problem: Problem) -> _Evidence:
     if shares and np.isnan(stds[samples > 0]).all():
         origin, unit = shares[0], shares[1] - shares[0]
         distinct, rows = np.unique([(means - origin) / unit, samples], axis=1, return_inverse=True)
-        return _Evidence(arms, rows.ravel(), Binomial(*distinct), origin, unit)
+        return _Evidence(arms, rows.ravel(), Binomial(*distinct), origin, unit, shares)
     errors = standard_errors(means, stds, samples)
-    # Any other range may be only that of the results seen so far, which a true mean can pass.
-    is_bounded = bool(shares == problem.reward_range == (0, 1) and np.nanmax(stds) <= math.sqrt(0.5))
+    low, high = problem.reward_range
+    # Results that vary more than any within the range could have shown that it is not theirs.
+    is_in_range = shares == problem.reward_range and np.nanmax(stds) <= math.sqrt(0.5) * (high - low)
+    limits = problem.reward_range if is_in_range else (-math.inf, math.inf)
+    # Any other range may be far wider than the means' spread, and would make a poor support for their prior.
+    is_bounded = limits == (0, 1)
     origin = 0.0 if is_bounded else float(np.median(means[samples > 0]))
     unit = 1.0 if is_bounded else float(np.ptp(means[samples > 0]) + errors.min())
     distinct, rows = np.unique(
         [(means - origin) / unit, np.maximum(errors / unit, 1e-12)], axis=1, return_inverse=True
     )
-    return _Evidence(arms, rows.ravel(), Normal(distinct[0], distinct[1], is_bounded), origin, unit)
+    return _Evidence(arms, rows.ravel(), Normal(distinct[0], distinct[1], is_bounded), origin, unit, limits)
 
 
 @derived
@@ -86,12 +92,15 @@ def shrunken(problem: OfKind) -> OfKind:
     """Return the problem with each estimate replaced by its posterior mean, and with no ``samples``."""
     if cause := why_no_estimate(problem):
         raise InputError(f"The means cannot be shrunk: {cause}")
-    evidence, posterior, means = _evidence(problem), _posterior(problem), known_means(problem).copy()
+    evidence = _evidence(problem)
+    posterior = _posterior(problem)
     exact = evidence.origin + evidence.unit * posterior.means.mean(axis=1)
     # Digits far below an estimate's error mean nothing, and would slow the exact solvers.
     errors = evidence.unit * np.sqrt(np.maximum(posterior.variances.mean(axis=1), 1e-24))
     digits = 3 - np.floor(np.log10(errors)).astype(np.int64)
-    means[evidence.arms] = np.array(list(map(round, exact.tolist(), digits.tolist())))[evidence.rows]
+    rounded = np.array(list(map(round, exact.tolist(), digits.tolist())))
+    means = known_means(problem).copy()
+    means[evidence.arms] = np.clip(rounded, *evidence.limits)[evidence.rows]
     return problem.replace(means=means, samples=None)
 
 
@@ -125,7 +134,23 @@ def with_interval(problem: Problem, value: float, reward_counts: Floats) -> dict
         size = mean * (1 - mean) / variance - 1
         errors = (special.betaincinv(mean * size, (1 - mean) * size, [0.025, 0.975]) - mean).tolist()
     values = [value, *(value + total * evidence.unit * error for error in errors)]
-    return {"value": value, "low": min(values), "high": max(values)}
+    least, most = _value_limits(problem, value, reward_counts)
+    return {"value": value, "low": max(min(values), least), "high": min(max(values), most)}
+
+
+def _value_limits(problem: Problem, value: float, reward_counts: Floats) -> tuple[float, float]:
+    """Return what a plan of this value would earn with each estimate at its worst limit, and at its best."""
+    evidence = _evidence(problem)
+    arms = evidence.arms[reward_counts[evidence.arms] != 0]
+    counts = reward_counts[arms]
+    rest = value - float(counts @ known_means(shrunken(problem))[arms])
+    rest = (
+        0.0 if abs(rest) <= 1e-12 * abs(value) else rest
+    )  # Only rounding is left where all means are estimates.
+    extremes = np.outer(counts, evidence.limits)
+    least = rest + float(extremes.min(axis=1).sum())
+    most = rest + float(extremes.max(axis=1).sum())
+    return min(least, value), max(most, value)
 
 
 def ends(estimate: Mapping[str, float]) -> tuple[float, float]:
@@ -135,11 +160,11 @@ def ends(estimate: Mapping[str, float]) -> tuple[float, float]:
 
 def confidence_intervals(problem: Problem) -> Floats:
     """Return each arm's 95% interval from its own results, as a row of two ends. It is never of width 0."""
-    evidence, bounds = _evidence(problem), known_means(problem)[:, None].repeat(2, axis=1)
-    points = evidence.likelihoods.points(np.array([-Z_95, Z_95]))
-    points = np.clip(points, 0, 1) if evidence.likelihoods.is_bounded else points
-    bounds[evidence.arms] = evidence.origin + evidence.unit * points[evidence.rows]
+    evidence = _evidence(problem)
     means = known_means(problem)
+    bounds = np.column_stack([means, means])
+    points = evidence.likelihoods.points(np.array([-Z_95, Z_95]))
+    bounds[evidence.arms] = np.clip(evidence.origin + evidence.unit * points[evidence.rows], *evidence.limits)
     return np.column_stack([np.minimum(bounds[:, 0], means), np.maximum(bounds[:, 1], means)])
 
 
@@ -159,7 +184,7 @@ def evidence_notes(problem: Problem, choice: Choice) -> list[str]:
         f"{quoted(problem.names[arm])} ({counted(int(problem.samples[arm]), 'result')})"
         for arm in thin[:_MOST_NAMED]
     )
-    more = f" and {len(thin) - _MOST_NAMED:,} more" * (len(thin) > _MOST_NAMED)
+    more = f" and {len(thin) - _MOST_NAMED:,} more" if len(thin) > _MOST_NAMED else ""
     share = 100 * rewards[thin].sum() / rewards.sum()
     part = f"{share:.0f}%" if share >= 1 else "Under 1%"
     return [*notes, f"{part} of the plan rests on arms with fewer than {FEW_RESULTS} results: {named}{more}."]

@@ -32,6 +32,8 @@ _DRAWS, _FEWER_DRAWS = 200, 32
 #: This share of each prior is spread evenly, so that a well-measured outlier is believed.
 _OUTLIERS = 1e-3
 _CHUNK = 4096
+#: SciPy's Beta distribution gives NaN once its two parameters add up to about 1e16.
+_MOST_BETA_SIZE = 1e13
 
 #: A cumulative distribution at some points, given a column of means and one of standard deviations.
 _Shape = Callable[[Floats, Floats, Floats], Floats]
@@ -42,7 +44,7 @@ def _normal(points: Floats, mean: Floats, std: Floats) -> Floats:
 
 
 def _beta(points: Floats, mean: Floats, std: Floats) -> Floats:
-    size = np.maximum(mean * (1 - mean) / std**2 - 1, 1.0)
+    size = np.clip(mean * (1 - mean) / std**2 - 1, 1.0, _MOST_BETA_SIZE)
     return special.betainc(mean * size, (1 - mean) * size, points)
 
 

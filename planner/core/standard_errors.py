@@ -11,7 +11,10 @@ from solvers.arrays import Floats
 _MOST_BORROWED = 50.0
 #: With fewer arms whose results vary, no trend of the variance with the mean is fitted.
 _FEWEST_FOR_A_TREND = 5
-_SCORING_STEPS, _DISCOUNTING_PASSES = 12, 4
+#: A standard deviation below this share of the means is only rounding, and counts as 0.
+_NEGLIGIBLE = 1e-15
+_SCORING_STEPS = 12
+_DISCOUNTING_PASSES = 4
 
 
 def standard_errors(means: Floats, stds: Floats, samples: Floats) -> Floats:
@@ -21,7 +24,9 @@ def standard_errors(means: Floats, stds: Floats, samples: Floats) -> Floats:
     that erred one way would then look more precise than those that erred the other. So the variances are divided by
     their trend with the mean and moderated, and the trend is put back at a mean from which the luck is discounted.
     """
-    variances, seen = stds**2, samples > 0
+    is_noiseless = stds < _NEGLIGIBLE * np.abs(means).max()
+    variances = np.where(is_noiseless, 0.0, stds**2)
+    seen = samples > 0
     freedom = np.where(np.isnan(stds), 0, np.maximum(samples - 1, 0))
     with np.errstate(divide="ignore"):
         if np.count_nonzero(freedom * (variances > 0)) < _FEWEST_FOR_A_TREND or not np.ptp(means[seen]):

@@ -10,6 +10,7 @@ from scipy import stats
 
 import planner
 from benchmarks.estimates import crowd_split, generated
+from planner.core.estimates import confidence_intervals
 from tests.offline import everything
 
 #: Ann's one lucky answer looks better than Bo's 180 of 200.
@@ -122,6 +123,29 @@ def test_the_thinnest_evidence_gives_an_interval_with_some_width_or_says_why_not
         assert -np.inf < plan.estimate["low"] < plan.estimate["value"] < plan.estimate["high"] < np.inf
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "evidence",
+    [
+        {"means": [0, 0], "samples": [10**7, 0]},
+        {"means": [0, 1], "samples": [10**12, 0]},
+        {"means": [0.5, 0.5], "samples": [10, 10], "stds": [1e-9, 1e-9]},
+        {"means": [0, 1], "samples": [10**7, 0], "stds": [0, 0]},
+        {"means": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6], "samples": [10] * 6, "stds": [1e-100] * 6},
+        {"means": [4.9, 4.8], "samples": [2, 2], "stds": [1, 1], "reward_range": (0, 5)},
+    ],
+    ids=str,
+)
+def test_extreme_evidence_gives_intervals_inside_the_reward_range(evidence):
+    arms = len(evidence["means"])
+    problem = planner.BudgetProblem(**evidence, costs=[1] * arms, budget=9, rounds=1)
+    found = planner.solve(problem, lambda _: [1] * arms).estimate
+    assert 0 <= found["low"] <= found["value"] <= found["high"] <= arms * problem.reward_range[1]
+    intervals = confidence_intervals(problem)
+    assert 0 <= intervals.min() <= intervals.max() <= problem.reward_range[1]
+
+
 def test_shrinking_needs_samples_and_a_known_noise(refusal):
     assert 'no "samples"' in refusal(planner.solve, LUCKY.replace(samples=None), shrink=True)
     assert '"std"' in refusal(planner.frontier, LUCKY.replace(means=[5, 6, 7, 8]), shrink=True)
@@ -165,7 +189,7 @@ def test_a_fit_keeps_its_counts_and_no_interval_is_empty():
     assert all(arm.standard_error > 0 for arm in fitted.arms.values())
     counted = planner.fit("budget", log.assign(clicks=[2.5, 2.5, 0, 1]), count="shown", **options)
     assert counted.problem.samples.tolist() == [5, 40]
-    assert all(arm.low < arm.mean < arm.high and arm.standard_error for arm in counted.arms.values())
+    assert all(arm.low < arm.mean <= arm.high <= 2.5 and arm.standard_error for arm in counted.arms.values())
 
 
 @pytest.mark.slow
