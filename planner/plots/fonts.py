@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import re
+from typing import NamedTuple
 
-from matplotlib import font_manager
+from matplotlib import font_manager, patheffects
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
@@ -13,16 +14,29 @@ from matplotlib.text import Text
 _UNUSABLE = re.compile(r"last ?resort|color ?emoji", re.IGNORECASE)
 
 
+class _Font(NamedTuple):
+    family: str
+    is_truetype: bool
+
+
 def with_fonts(figure: Figure) -> Figure:
     """Give each text of a finished figure the further fonts that its letters need."""
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             own = font_manager.findfont(text.get_fontproperties())
             missing = _missing_letters(own, frozenset(filter(str.isprintable, text.get_text())))
-            text.set_fontfamily(
-                [*text.get_fontfamily(), *dict.fromkeys(filter(None, map(_family_for, sorted(missing))))]
-            )
+            fonts = list(filter(None, map(_font_for, sorted(missing))))
+            text.set_fontfamily([*text.get_fontfamily(), *dict.fromkeys(font.family for font in fonts)])
+            if not all(font.is_truetype for font in fonts):
+                # A PDF would embed the font as TrueType, which some viewers then reject. Outlines need no font.
+                text.set_path_effects([patheffects.Normal()])
     return figure
+
+
+def _is_truetype(font: FT2Font) -> bool:
+    """Say whether a font has TrueType outlines. Only those have version 1 of the table ``maxp``."""
+    table = font.get_sfnt_table("maxp")
+    return table is not None and table["version"][0] == 1
 
 
 def _missing_letters(path: str, letters: frozenset[str]) -> set[str]:
@@ -48,11 +62,11 @@ def _register(path: str) -> None:
 
 
 @functools.cache
-def _family_for(letter: str) -> str | None:
+def _font_for(letter: str) -> _Font | None:
     for path in _installed():
         with contextlib.suppress(OSError, RuntimeError, ValueError):
             font = FT2Font(path)
             if font.get_char_index(ord(letter)) and font.scalable and not _UNUSABLE.search(font.family_name):
                 _register(path)
-                return font.family_name
+                return _Font(font.family_name, _is_truetype(font))
     return None

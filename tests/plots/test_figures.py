@@ -1,6 +1,7 @@
 import io
 import warnings
 
+import matplotlib
 import pytest
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
@@ -46,7 +47,12 @@ def test_names_in_another_script_use_an_installed_font_that_has_them():
     cjk = (path for path in font_manager.findSystemFonts() if "cjk" in path.lower())
     if not any(FT2Font(path).get_char_index(ord("田")) for path in cjk):
         pytest.skip("no font for Chinese is installed")
-    assert labels(drawn(planner.solve(problem(["田中", "x", "김"])).plot()).axes[0]) == ["김", "田中"]
+    figure = drawn(planner.solve(problem(["田中", "x", "김"])).plot())
+    assert labels(figure.axes[0]) == ["김", "田中"]
+    with matplotlib.rc_context({"pdf.compression": 0}):
+        figure.savefig(pdf := io.BytesIO(), format="pdf")
+    # These bytes begin an OpenType font, which a PDF must not hold as a TrueType one.
+    assert b"stream\nOTTO" not in pdf.getvalue()
 
 
 def test_a_pdf_embeds_no_type_3_font():
