@@ -63,8 +63,8 @@ class _WarningHandler(logging.Handler):
         self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if getattr(record, "is_in_result", False) and sys.__stdout__ and sys.__stdout__.isatty():
-            return  # It will stand under the result, on the same screen.
+        if getattr(record, "is_in_result", False):
+            return  # The command prints it with its result.
         if (text := record.getMessage()) not in self._seen:
             self._seen.add(text)
             complain(text)

@@ -1,10 +1,16 @@
-"""The layout of ``--help``: flags in groups, without those that do not apply, and then examples."""
+"""The layout of ``--help``: the everyday flags in groups, and then examples. ``--help-all`` adds the other flags."""
 
 import inspect
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+from planner.core.errors import counted
+
+#: Under each heading, each flag's spelling and description.
+_Sections = dict[str, dict[str, tuple[str, str]]]
+
+_ALL = "--help-all"
 _OWN = "Options"
 #: The flags under each heading. Any other is among the command's own options, which come first.
 _GROUPS = {
@@ -43,6 +49,22 @@ _NOT_SHOWN = {
     ),
     "campaign change": "--reward-range --random-cost",
 }
+#: The grouped flags that ``--help`` shows, for every command and for some.
+_OFTEN = "--budget --rounds --column --ignore"
+_OFTEN_FOR = {
+    "solve": "--per-round --winners --max-bid --costs",
+    "simulate": "--change --delay --replay",
+    "ratio": "--format",
+    "fit": "--arm --reward --success",
+    "campaign new": "--per-round --kind --random-cost --reward-range --history",
+    "campaign change": "--per-round",
+}
+#: A command's own flags that only ``--help-all`` shows.
+_SELDOM_FOR = {
+    "solve": "--resource --solver",
+    "simulate": "--time-limit",
+    "fit": "--means --demand --plays --top --day-first",
+}
 EXAMPLES = {
     "solve": ["examples/workers.csv --budget 600 --rounds 500", "examples/budget.toml --out plan.csv"],
     "frontier": ["examples/budget.toml --budgets 300,600,+20% --plot frontier.png"],
@@ -75,31 +97,67 @@ def _full_name(context: Any) -> str:
     return f"{_full_name(context.parent)} {context.info_name}".strip() if context.parent else ""
 
 
+def _flags_of(table: dict[str, str], command: str) -> list[str]:
+    return table.get(command, "").split()
+
+
 class GroupedHelp(TyperCommand):
     """A command whose help has the layout above."""
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if _ALL in args:
+            ctx.meta[_ALL] = True
+            args = ["--help" if word == _ALL else word for word in args]
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         name = _full_name(ctx)
-        own, not_shown = (flags.get(name, "").split() for flags in (_OWN_FLAGS, _NOT_SHOWN))
-        sections: dict[str, list[tuple[str, str]]] = {
-            heading: [] for heading in ("Arguments", _OWN, *_GROUPS)
-        }
-        for parameter in self.params:
-            flag, record = parameter.opts[0], parameter.get_help_record(ctx)
-            if record is None or flag in not_shown:
-                continue
-            if parameter.param_type_name == "argument":
-                sections["Arguments"].append((parameter.metavar or flag, record[1]))
-            else:
-                sections[_OWN if flag in own else _HEADING_OF.get(flag, _OWN)].append(record)
+        sections = self._sections(ctx, name)
+        everything = sum(map(len, sections.values()))
+        if not ctx.meta.get(_ALL):
+            sections = _everyday(sections, name)
         for heading, records in sections.items():
             if records:
                 with formatter.section(heading):
-                    formatter.write_dl(records)
+                    formatter.write_dl(list(records.values()))
         if examples := EXAMPLES.get(name):
             with formatter.section("Examples" if len(examples) > 1 else "Example"):
                 for example in examples:  # Not wrapped, so that they can be copied.
                     formatter.write(f"  planner {name} {example}\n")
+        if more := everything - sum(map(len, sections.values())):
+            formatter.write(f"\nFor {counted(more, 'more flag')}: planner {name} {_ALL}\n")
+
+    def _sections(self, ctx: Any, name: str) -> _Sections:
+        sections: _Sections = {heading: {} for heading in ("Arguments", _OWN, *_GROUPS)}
+        for parameter in self.params:
+            flag = parameter.opts[0]
+            record = parameter.get_help_record(ctx)
+            if record is None or flag in _flags_of(_NOT_SHOWN, name):
+                continue
+            if parameter.param_type_name == "argument":
+                sections["Arguments"][flag] = (
+                    parameter.metavar or flag,
+                    record[1].removesuffix("  [required]"),
+                )
+            elif flag in _flags_of(_OWN_FLAGS, name):
+                sections[_OWN][flag] = record
+            else:
+                sections[_HEADING_OF.get(flag, _OWN)][flag] = record
+        return sections
+
+
+def _everyday(sections: _Sections, command: str) -> _Sections:
+    """Keep a command's own flags and its output, and of the other groups only what it often needs."""
+    often = [*_OFTEN.split(), *_flags_of(_OFTEN_FOR, command)]
+    seldom = _flags_of(_SELDOM_FOR, command)
+
+    def is_everyday(heading: str, flag: str) -> bool:
+        return flag not in seldom and (heading in ("Arguments", _OWN, "Output") or flag in often)
+
+    return {
+        heading: {flag: record for flag, record in records.items() if is_everyday(heading, flag)}
+        for heading, records in sections.items()
+    }
 
 
 class CommandList(TyperGroup):

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from planner.cli.repeated_flags import REPEATS, repeat_warning
-from planner.core.errors import InputError, quoted
+from planner.core.errors import InputError, PlannerError, quoted
 from planner.core.notices import collecting_notes, warn_in_result
 
 
@@ -152,7 +152,11 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
         with collecting_notes() as notes:
             for text in context.meta.get(REPEATS, ()):
                 warn_in_result(text)
-            reply = reply_to(given)
+            try:
+                reply = reply_to(given)
+            except PlannerError:
+                _complain_of(notes)
+                raise
         _print(reply, as_json, notes)
         if not reply.holds:
             raise typer.Exit(1)
@@ -160,7 +164,9 @@ def command(function: Callable[..., Reply]) -> Callable[..., None]:
     added: list[tuple[str, Any, Any]] = [
         (name, hint, None) for flags in groups.values() for name, hint in flags.items()
     ]
-    added += [("ignore", Ignore, None)] * bool(groups) + [("context", typer.Context, None)]
+    if groups:
+        added.append(("ignore", Ignore, None))
+    added.append(("context", typer.Context, None))
     added.append(("as_json", Annotated[bool, option("Print one JSON document.", None, "--json")], False))
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [parameter.replace(kind=keyword) for parameter in own.values()]
@@ -191,6 +197,9 @@ def _ignoring(headers: list[str] | None) -> contextlib.AbstractContextManager[No
 def _print(reply: Reply, as_json: bool, notes: list[str]) -> None:
     from planner.report.terminal import say
 
+    is_result_out_of_sight = sys.stderr.isatty() and not sys.stdout.isatty()
+    if as_json or is_result_out_of_sight:
+        _complain_of(notes)
     try:
         if as_json:
             document = reply.document()
@@ -204,6 +213,11 @@ def _print(reply: Reply, as_json: bool, notes: list[str]) -> None:
         sys.stdout.flush()
     except BrokenPipeError:
         os._exit(141)  # As the shell's own tools do. Python would exit with 1, which means a failed check.
+
+
+def _complain_of(notes: list[str]) -> None:
+    for note in notes:
+        complain(f"Warning: {note}")
 
 
 def plain_number(name: str, text: str) -> Decimal:

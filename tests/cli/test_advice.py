@@ -54,3 +54,10 @@ def test_the_forecast_allows_for_minimums_that_were_met_early(cli, tmp_path):
     assert status["minimums"] == {"Cy": 20, "Di": 5}
     assert status["pace"]["rounds_left"] == 30
     assert "minimum" in cli("campaign", "status", "c.db").out
+
+
+@pytest.mark.parametrize("flags", [["--rounds", 3], ["--rounds", 0]], ids=["solved", "refused"])
+def test_a_warning_is_said_once(cli, tmp_path, flags):
+    (tmp_path / "crew.csv").write_text("name,mean,cost,setup_fee\na,0.5,1,2\n")
+    ran = cli("solve", "crew.csv", "--budget", 2, *flags)
+    assert (ran.out + ran.err).count("looks like a fee") == 1

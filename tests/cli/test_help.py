@@ -19,8 +19,8 @@ def commands(group, prefix=""):
 COMMANDS = dict(commands(typer.main.get_command(app)))
 
 
-def help_of(name):
-    return CliRunner().invoke(app, [*name.split(), "--help"], prog_name="planner").output
+def help_of(name, flag="--help"):
+    return CliRunner().invoke(app, [*name.split(), flag], prog_name="planner").output
 
 
 @pytest.mark.slow
@@ -43,6 +43,14 @@ def test_no_description_is_cut_off(group):
 
 
 def test_a_flag_that_does_not_apply_is_not_listed():
-    assert "--reward-range" in help_of("simulate")
-    assert "--reward-range" not in help_of("solve")
-    assert "--group-limit" not in help_of("audit")
+    assert "--reward-range" in help_of("simulate", "--help-all")
+    assert "--reward-range" not in help_of("solve", "--help-all")
+    assert "--group-limit" not in help_of("audit", "--help-all")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_fits_50_lines_and_says_how_to_see_the_rest(name):
+    short = help_of(name)
+    assert len(short.splitlines()) <= 50
+    assert (f"planner {name} --help-all" in short) == (short != help_of(name, "--help-all"))
