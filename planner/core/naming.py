@@ -18,9 +18,7 @@ from typing import Any
 
 from planner.core import checks
 from planner.core.errors import InputError, PlannerError, quoted, unknown
-
-#: The modules that were loaded for a user's ``module:function``, other than installed ones.
-USERS_MODULES: set[ModuleType] = set()
+from planner.core.user_files import USERS_MODULES, bring_up_to_date
 
 
 def split_options(text: str) -> tuple[str, dict[str, Any]]:
@@ -131,14 +129,12 @@ def import_function(text: str) -> Callable[..., Any]:
     try:
         importlib.invalidate_caches()
         module = _module_at(Path(source).resolve()) if is_file else importlib.import_module(source)
+        bring_up_to_date(module)
         function = operator.attrgetter(name)(module)
     except Exception as error:
         raise InputError(f"Cannot load {quoted(text)}: {type(error).__name__}: {error}") from error
     if not callable(function):
         raise InputError(f"{quoted(text)} is not a function.")
-    is_local = is_file or Path(getattr(module, "__file__", None) or "").parent == Path(folder)
-    if is_local and sys.modules.get(module.__name__) is module:
-        USERS_MODULES.add(module)
     return function
 
 

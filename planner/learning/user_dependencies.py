@@ -4,12 +4,12 @@ import contextlib
 import functools
 import inspect
 import numbers
-import os
-import sysconfig
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+
+from planner.core.user_files import is_installed
 
 
 @functools.lru_cache(256)
@@ -17,14 +17,6 @@ def names_read_by(code: CodeType) -> tuple[str, ...]:
     """Return the names of the globals and attributes that some code reads, with those of the functions inside it."""
     inner = (name for one in code.co_consts if isinstance(one, CodeType) for name in names_read_by(one))
     return *code.co_names, *inner
-
-
-@functools.cache
-def is_installed(file: str) -> bool:
-    """Say whether a file belongs to the standard library or to an installed package."""
-    folders = set(file.split(os.sep))
-    is_standard = file.startswith((sysconfig.get_path("stdlib") + os.sep, "<frozen"))
-    return is_standard or not folders.isdisjoint({"site-packages", "dist-packages"})
 
 
 def is_helper(value: object, caller: FunctionType) -> bool:

@@ -114,7 +114,7 @@ def conditions(experiment: dict[str, Any]) -> list[str]:
 
 def cautions(summary: dict[str, Any]) -> list[str]:
     """Name the cells that failed, and the benchmarks that are not proven."""
-    lines = [
+    lines = summary.get("notes", []) + [
         f"{failure['policy']} failed in {failure['cells']:,} of its runs{' at ' * bool(failure['setting'])}"
         f"{setting_text(failure['setting'])}. Run {failure['run']}: {failure['error']}"
         for failure in summary["failures"]

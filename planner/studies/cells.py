@@ -53,6 +53,8 @@ class Cell(NamedTuple):
     honest_reward: float | None = None
     #: The loss that can no longer be made up at each of ``CHECKPOINTS``, as little-endian doubles.
     loss: bytes | None = None
+    #: The first rule that a policy broke in this run, such as a bid that it underpaid.
+    breach: str | None = None
 
 
 class Task(NamedTuple):

@@ -6,19 +6,21 @@ import functools
 import logging
 import os
 import pickle
-import queue
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent import futures
-from typing import Any
+from typing import Any, Self
 
 from planner.core import naming
 from planner.core.errors import InputError, PlannerError, quoted
 from planner.studies.cells import Task, TaskResult, failed_result, run_task
 
 _CONNECT_SECONDS = 10
+#: The longest wait, at a stop, for the pool's thread to take up the last task.
+_HANDOVER_SECONDS = 2.0
 
 
 def in_this_process(tasks: Iterator[Task]) -> Iterator[TaskResult]:
@@ -43,20 +45,32 @@ def _exit_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@contextlib.contextmanager
-def _processes(count: int) -> Iterator[Any]:
-    from joblib.externals.loky import ProcessPoolExecutor
+class _LocalPool:
+    """Worker processes, which are killed when the block ends."""
 
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
-    try:
-        yield pool
-    finally:
+    def __init__(self, count: int) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self._pool = ProcessPoolExecutor(
+            count, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread
+        )
+        self._last: futures.Future[Any] | None = None
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        self._last = self._pool.submit(function, *arguments)
+        return self._last
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
         # loky's thread fails with a traceback on a task that it has not handed out when the workers are killed.
-        with contextlib.suppress(queue.Empty, AttributeError):
-            while True:
-                pool._work_ids.get_nowait()
-        pool.shutdown(kill_workers=True)
+        # It hands them out in order, and has room for the two for each worker that a study submits.
+        deadline = time.monotonic() + _HANDOVER_SECONDS
+        while self._last and not (self._last.running() or self._last.done()) and time.monotonic() < deadline:
+            time.sleep(0.001)
+        self._pool.shutdown(kill_workers=True)
 
 
 def _start_worker(parent: int) -> None:
@@ -66,22 +80,11 @@ def _start_worker(parent: int) -> None:
 
 
 def _pickled(task: Task) -> bytes:
-    """Pickle a task with the code of the files that the user named, which a worker need not have."""
-    import cloudpickle
-
-    for module in naming.USERS_MODULES:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(task)
-    except (
-        TypeError,
-        pickle.PicklingError,
-    ):  # The code uses an open file or the like, so workers must import it.
-        pass
-    finally:
-        for module in naming.USERS_MODULES:
-            cloudpickle.unregister_pickle_by_value(module)
-    return cloudpickle.dumps(task)
+    """Pickle a task with the user's code as it is in this process, whatever files a worker has."""
+    names = set(task.setting.modules or ())
+    for _, subjects in task.runs:
+        names.update(name for subject in subjects for name in subject.modules or ())
+    return naming.pickled(task, *(sys.modules[name] for name in names if name in sys.modules))
 
 
 def _run_pickled(task: bytes) -> TaskResult:
@@ -89,7 +92,7 @@ def _run_pickled(task: bytes) -> TaskResult:
 
 
 def _as_completed(
-    pool: Any, tasks: Iterator[Task], pending: dict[Any, Task], most_pending: Any
+    pool: Any, tasks: Iterator[Task], pending: dict[Any, Task], most_pending: Callable[[], int]
 ) -> Iterator[tuple[Task, Any]]:
     """Keep ``most_pending()`` tasks in ``pending``, and yield each with its future as it ends."""
     while True:
@@ -109,10 +112,11 @@ def on_local_cores(tasks: Iterator[Task], jobs: int) -> Iterator[TaskResult]:
     interrupted: collections.deque[Task] = collections.deque()
     while True:
         pending: dict[Any, Task] = {}
-        is_retry, most_pending = bool(interrupted), functools.partial(int, 1 if interrupted else 2 * jobs)
+        is_retry = bool(interrupted)
+        most_pending = functools.partial(int, 1 if is_retry else 2 * jobs)
         source = (interrupted.popleft() for _ in range(len(interrupted))) if is_retry else tasks
         try:
-            with _processes(1 if is_retry else jobs) as pool:
+            with _LocalPool(1 if is_retry else jobs) as pool:
                 for task, future in _as_completed(pool, source, pending, most_pending):
                     yield future.result()._replace(task=task)
         except futures.BrokenExecutor:
@@ -145,7 +149,8 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[TaskResult]:
             waiting.set()
         return 2 * max(threads, 1)
 
-    waiting, retries = threading.Event(), list[Task]()
+    waiting = threading.Event()
+    retries: list[Task] = []
     with client:
         try:
             for source in (tasks, iter(retries)):
@@ -160,6 +165,6 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[TaskResult]:
         except Exception as error:
             raise PlannerError(
                 f"The cluster failed: {type(error).__name__}: {error}. Its workers need this release of "
-                "bandit-planner, "
-                "and any module that the study names. Finished work is stored; run the same command to go on."
+                "bandit-planner, and the libraries that your code imports. "
+                "Finished work is stored; run the same command to go on."
             ) from error

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 from planner.core import checks, naming
 from planner.core.containers import is_pandas
 from planner.core.errors import InputError, unknown
+from planner.core.notices import collecting_notes
 from planner.core.problem import Problem
+from planner.core.user_files import look_for_edits
 from planner.files.documents import is_document, read_document
 from planner.kinds import kind_named
 from planner.offline.instances import generate
@@ -106,6 +108,7 @@ def study(
     """
     from planner.report.page import write_report
 
+    look_for_edits()
     name, document, source = _read(spec, quick)
     jobs = None if jobs is None else checks.whole("jobs", jobs, most=MOST_JOBS)
     try:
@@ -115,7 +118,8 @@ def study(
     except InputError as error:
         raise InputError(f"{source}: {error}" if source else str(error)) from error.__cause__
     folder = Path(f"{name}-quick" if quick else name) if out is None else Path(path_text(out))
-    store = StudyStore(folder, experiments)
+    with collecting_notes() as notes:
+        store = StudyStore(folder, experiments)
     experiments = store.as_begun(experiments)
     schedule = Schedule(experiments, store)
     if schedule.missing:
@@ -131,6 +135,7 @@ def study(
         "seeds": sorted({experiment.identity["seed"] for experiment in experiments}),
         "versions": store.environments(),
         "failures": schedule.failures,
+        "notes": notes,
         "claims": PRESETS[name].claims({found["name"]: found["settings"] for found in summaries})
         if has_claims
         else [],

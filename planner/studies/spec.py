@@ -1,5 +1,6 @@
 """Read and check what a study is to run."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,7 @@ from planner.files.problems import load
 from planner.offline.instances import checked_family, family_name, generate
 from planner.online.conditions import Conditions, checked_conditions
 from planner.online.simulation import MOST_RUNS
-from planner.studies.fingerprints import fingerprint, makeup_of
+from planner.studies.fingerprints import Reach, fingerprint
 from planner.studies.subjects import Subject, read_subjects
 
 #: The version of the study file format.
@@ -43,6 +44,8 @@ class Setting:
     base: Problem | None
     arguments: dict[str, Any]
     conditions: Conditions
+    #: The names of the user's modules that its family reaches. ``None`` if that is not the user's.
+    modules: frozenset[str] | None = None
 
     def value(self, key: str) -> Any:
         """Return what a key that some experiment sweeps is here, as a table shows it."""
@@ -127,7 +130,7 @@ def _experiment(keys: dict[str, Any], folder: Path) -> Experiment:
     identity = {"kind": kind, "seed": seed, "time_limit": time_limit}
     identity["problem"] = None if base is None else _problem_fingerprint(base)
     grid, settings = list(_grid(_mapping("sweep", keys.get("sweep", {})))), []
-    family_fingerprints: dict[int, str] = {}
+    reach_of = functools.cache(Reach)
     for swept in grid:
         varied = {key: swept[key] for key in _SWEPT_CONDITIONS if key in swept}
         own = conditions.varied(**varied)
@@ -136,12 +139,15 @@ def _experiment(keys: dict[str, Any], folder: Path) -> Experiment:
             arguments["family"] = _family(kind, arguments)
         for key in arguments.keys() - set(keys_of(base).settings) if base else ():
             raise unknown("key to sweep", key, [*keys_of(base).settings, *_SWEPT_CONDITIONS] if base else ())
-        if callable(family := arguments.get("family")) and id(family) not in family_fingerprints:
-            family_fingerprints[id(family)] = fingerprint(makeup_of(family))
-        keyed = arguments | ({"family": family_fingerprints[id(family)]} if callable(family) else {})
+        reach = reach_of(arguments["family"]) if callable(arguments.get("family")) else None
+        keyed = arguments | ({"family": reach.digest} if reach else {})
         key = fingerprint(identity | own.to_dict() | {"generate": keyed})
         shown = {key: _shown(value) for key, value in swept.items()}
-        settings.append(Setting(shown, key, kind, seed, time_limit, base, arguments, own))
+        settings.append(
+            Setting(
+                shown, key, kind, seed, time_limit, base, arguments, own, reach.modules if reach else None
+            )
+        )
     runs = checks.whole(
         "runs", keys.get("runs", 100 if base is None or keys.get("policies") else 1), most=MOST_RUNS
     )

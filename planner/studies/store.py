@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from planner.core.errors import InputError, quoted
+from planner.core.notices import warn_in_result
 from planner.online.conditions import Conditions
 from planner.storage.databases import Database, Format
 from planner.studies.cells import Cell
@@ -18,7 +19,7 @@ from planner.studies.spec import Experiment
 FORMAT = Format(
     "study",
     b"BPst",
-    3,
+    4,
     """
     CREATE TABLE experiments (name TEXT PRIMARY KEY, identity TEXT NOT NULL);
     CREATE TABLE environments (versions TEXT PRIMARY KEY);
@@ -42,10 +43,30 @@ FORMAT = Format(
             3,
             "losses (setting TEXT, run INTEGER, subject TEXT, loss BLOB, PRIMARY KEY (setting, run, subject))",
         ),
+        (
+            4,
+            "breaches (setting TEXT, run INTEGER, subject TEXT, breach TEXT, PRIMARY KEY (setting, run, subject))",
+        ),
     ],
 )
-#: A cell's fields from the first of these on are kept in ``particulars``, and from the second in ``losses``.
-_FIRST_OPTIONAL_FIELD, _LOSS = map(Cell._fields.index, ("benchmark_is_bound", "loss"))
+
+
+def _fields(first: str, last: str) -> slice:
+    return slice(Cell._fields.index(first), Cell._fields.index(last) + 1)
+
+
+#: The fields of a cell that each table holds. Only ``cells`` has a row for every one.
+_TABLES = {
+    "cells": _fields("reward", "curve"),
+    "particulars": _fields("benchmark_is_bound", "honest_reward"),
+    "losses": _fields("loss", "loss"),
+    "breaches": _fields("breach", "breach"),
+}
+_JOINED = "cells " + " ".join(
+    f"LEFT JOIN {table} USING (setting, run, subject)" for table in list(_TABLES)[1:]
+)
+#: The first format whose keys cover all of the user's code that a row depends on.
+_FIRST_TO_KEY_ALL_CODE = 4
 #: The runs read in one transaction, which keeps memory flat and lets writers take turns.
 _PAGE = 500
 
@@ -64,14 +85,20 @@ class StudyStore:
             FORMAT.create(path, lambda connection: None)
         self._database = Database(FORMAT, path)
         with self._database.transaction(writing=True) as connection:
-            FORMAT.upgrade(connection, writing=True)
+            version = FORMAT.upgrade(connection, writing=True)
             stored = {
                 name: json.loads(text) for name, text in connection.execute("SELECT * FROM experiments")
             }
-            if connection.execute("SELECT 1 FROM cells LIMIT 1").fetchone():
+            has_cells = bool(connection.execute("SELECT 1 FROM cells LIMIT 1").fetchone())
+            if has_cells:
                 _refuse_conflicts(folder, stored, experiments)
             rows = [(experiment.name, json.dumps(experiment.identity)) for experiment in experiments]
             connection.executemany("REPLACE INTO experiments VALUES (?, ?)", rows)
+        if has_cells and version < _FIRST_TO_KEY_ALL_CODE and any(map(_has_users_code, experiments)):
+            warn_in_result(
+                "Rows that depend on your own code are computed again. An earlier release stored them, and did "
+                "not record the helpers, constants and imported files that they used."
+            )
 
     def close(self) -> None:
         self._database.close()
@@ -79,13 +106,9 @@ class StudyStore:
     def add(self, cells: Iterable[tuple[str, Cell]], environments: Iterable[dict[str, str]]) -> None:
         with self._database.transaction(writing=True) as connection:
             for key, cell in cells:
-                _insert(connection, "cells", (key, *cell[:_FIRST_OPTIONAL_FIELD]))
-                for table, values in (
-                    ("particulars", cell[_FIRST_OPTIONAL_FIELD:_LOSS]),
-                    ("losses", cell[_LOSS:]),
-                ):
-                    if any(value is not None for value in values):
-                        _insert(connection, table, (key, cell.run, cell.subject, *values))
+                for table, fields in _TABLES.items():
+                    if table == "cells" or any(value is not None for value in cell[fields]):
+                        _insert(connection, table, (key, cell.run, cell.subject, *cell[fields]))
             connection.executemany(
                 "INSERT OR IGNORE INTO environments VALUES (?)",
                 ((json.dumps(one),) for one in environments if one),
@@ -94,8 +117,8 @@ class StudyStore:
     def runs(self, setting: str, count: int) -> Iterator[tuple[int, dict[str, Cell]]]:
         """Yield each of a setting's first runs, with its stored cells by subject."""
         query = (
-            f"SELECT {', '.join(Cell._fields)} FROM cells LEFT JOIN particulars USING (setting, run, subject) "
-            "LEFT JOIN losses USING (setting, run, subject) WHERE setting = ? AND run >= ? AND run < ? ORDER BY run"
+            f"SELECT {', '.join(Cell._fields)} FROM {_JOINED} "
+            "WHERE setting = ? AND run >= ? AND run < ? ORDER BY run"
         )
         for first in range(0, count, _PAGE):
             page = range(first, min(first + _PAGE, count))
@@ -109,7 +132,8 @@ class StudyStore:
 
     def has(self, field: str) -> bool:
         """Say whether any stored cell has this field."""
-        query = f"SELECT 1 FROM particulars WHERE {field} IS NOT NULL LIMIT 1"
+        table = next(table for table, fields in _TABLES.items() if field in Cell._fields[fields])
+        query = f"SELECT 1 FROM {table} WHERE {field} IS NOT NULL LIMIT 1"
         with self._database.transaction(writing=False) as connection:
             return bool(connection.execute(query).fetchone())
 
@@ -132,6 +156,11 @@ class StudyStore:
                 json.loads(text)
                 for (text,) in connection.execute("SELECT versions FROM environments ORDER BY 1")
             ]
+
+
+def _has_users_code(experiment: Experiment) -> bool:
+    subjects = any(subject.modules is not None for subject in experiment.subjects)
+    return subjects or any(setting.modules is not None for setting in experiment.settings)
 
 
 def _insert(connection: sqlite3.Connection, table: str, row: tuple[Any, ...]) -> None:

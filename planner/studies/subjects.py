@@ -8,11 +8,12 @@ from typing import Any
 
 from planner.core import checks, naming
 from planner.core.errors import InputError, quoted
+from planner.core.method import users_function
 from planner.kinds import kind_named
 from planner.kinds.kind import Kind
 from planner.learning.policy import Policy
 from planner.online.simulation import policies_by_label
-from planner.studies.fingerprints import fingerprint, makeup_of, source_of
+from planner.studies.fingerprints import Reach, fingerprint
 
 MOST_SUBJECTS = 50
 #: In format 1, a policy's key covers these options whether or not its parts have them.
@@ -30,8 +31,9 @@ _FORMER_DEFAULTS = {"resources": "paced-kl"}
 
 @dataclass(frozen=True)
 class Subject:
-    """A policy or an offline method. Its ``key`` changes with its parts, or with the source of a user's function."""
+    """A policy or an offline method. Its ``key`` changes with its parts, and with any code of the user's they reach."""
 
+    #: It is no part of the key, so that stored results can be labelled anew.
     label: str
     is_policy: bool
     algorithm: Any
@@ -39,30 +41,22 @@ class Subject:
     #: What the same name used to stand for. A study that has results of that goes on with it.
     former: "Subject | None" = None
     is_former: bool = False
+    #: The names of the user's modules that its code reaches, which workers are sent. ``None`` if it is built in.
+    modules: frozenset[str] | None = None
     #: A random id that survives pickling, by which a worker caches what it computed for this subject.
     token: str = field(default_factory=secrets.token_hex, compare=False)
 
 
 def read_subjects(name: str, keys: dict[str, Any]) -> tuple[Subject, ...]:
-    kind, subjects = kind_named(name), {}
-    policies, methods = (_labelled(key, keys.get(key, [])) for key in ("policies", "methods"))
+    """Return an experiment's policies, and then its methods."""
+    kind = kind_named(name)
+    policies = _labelled("policies", keys.get("policies", []))
+    methods = _labelled("methods", keys.get("methods", []))
     if not 0 < len(policies) + len(methods) <= MOST_SUBJECTS:
         raise InputError(
             f'Give from 1 to {MOST_SUBJECTS} "policies" or "methods", as in policies = ["auto"].'
         )
-    # A label is no part of a key, so that stored results can be labelled anew.
-    for label, (given, policy) in policies_by_label(kind, policies).items():
-        key = _policy_key(name, policy)
-        former = _former(name, policy.label) if isinstance(given, str) else None
-        former = replace(former, label=label) if former and former.key != key else None
-        subjects[label] = Subject(label, True, policy, key, former)
-    for own_label, given in policies:
-        if former := _released_default(name, given):
-            label = own_label or kind.policy(given).label
-            if own_label or former.label not in subjects:
-                subjects[label] = replace(
-                    subjects[label], former=replace(former, label=own_label or former.label)
-                )
+    subjects = _policies(name, policies)
     for own_label, method in methods:
         subject = _method(kind, method, own_label)
         if (other := subjects.get(subject.label)) and other.key != subject.key:
@@ -77,20 +71,49 @@ def _labelled(key: str, given: Any) -> list[tuple[str | None, Any]]:
     return naming.labelled(key, given if isinstance(given, Mapping) else checks.sequence(key, given))
 
 
+def _policies(name: str, policies: list[tuple[str | None, Any]]) -> dict[str, Subject]:
+    kind = kind_named(name)
+    subjects = {}
+    for label, (given, policy) in policies_by_label(kind, policies).items():
+        subject = _policy(name, policy, label)
+        former = _former(name, policy.label) if isinstance(given, str) else None
+        if former and former.key != subject.key:
+            subject = replace(subject, former=replace(former, label=label))
+        subjects[label] = subject
+    for own_label, given in policies:
+        former = _released_default(name, given)
+        if former and (own_label or former.label not in subjects):
+            label = own_label or kind.policy(given).label
+            former = replace(former, label=own_label or former.label)
+            subjects[label] = replace(subjects[label], former=former)
+    return subjects
+
+
 def _method(kind: Kind, method: Any, label: str | None) -> Subject:
     """A user's function is loaded here, so that workers get its code and need not have its file."""
     name, _ = kind.methods.find(method, {})
-    function, options = naming.split_options(method) if isinstance(method, str) else ("", {})
-    if not naming.names_a_function(function):
-        return Subject(label or name, False, method, fingerprint([name, source_of(method)]))
-    algorithm = naming.with_options(naming.import_function(function), options)
-    return Subject(label or name, False, algorithm, fingerprint([name, source_of(function)]))
+    function = users_function(method, {})
+    if function is None:
+        return Subject(label or name, False, method, fingerprint([name, method]))
+    reach = Reach(function)
+    return Subject(label or name, False, function, fingerprint([name, reach.digest]), modules=reach.modules)
 
 
-def _policy_key(kind: str, policy: Policy) -> str:
-    estimator = makeup_of(policy.estimator) if callable(policy.estimator) else policy.estimator
-    options = _KEYED_OPTIONS.get(kind, {}) | policy.options
-    return fingerprint([policy.label, estimator, source_of(policy.oracle), source_of(policy.play), options])
+def _policy(kind: str, policy: Policy, label: str) -> Subject:
+    # An oracle of the user's is loaded here, as a method is.
+    oracle = users_function(policy.oracle, {}) or policy.oracle
+    policy = Policy(policy.estimator, oracle, policy.play, name=policy.name, **policy.options)
+    parts: list[Any] = []
+    modules: frozenset[str] | None = None
+    for part in (policy.estimator, oracle, policy.play):
+        if callable(part):
+            reach = Reach(part)
+            parts.append(reach.digest)
+            modules = reach.modules.union(modules or ())
+        else:
+            parts.append(part)
+    key = fingerprint([policy.label, *parts, _KEYED_OPTIONS.get(kind, {}) | policy.options])
+    return Subject(label, True, policy, key, modules=modules)
 
 
 def _released_default(kind: str, given: Any) -> Subject | None:
@@ -98,7 +121,7 @@ def _released_default(kind: str, given: Any) -> Subject | None:
     if name == "auto" and kind in _FORMER_DEFAULTS:
         with contextlib.suppress(InputError):  # It has an option that only today's rule takes.
             policy = kind_named(kind).policy(_FORMER_DEFAULTS[kind] + at + options)
-            return Subject(policy.label, True, policy, _policy_key(kind, policy), is_former=True)
+            return replace(_policy(kind, policy, policy.label), is_former=True)
     return None
 
 
@@ -107,5 +130,5 @@ def _former(kind: str, label: str) -> Subject | None:
     if parts := _FORMER_PARTS.get((kind, name)):
         with contextlib.suppress(InputError):  # It has an option that only today's rule takes.
             policy = kind_named(kind).policy(Policy(*parts, name=name), **naming.split_options(label)[1])
-            return Subject(label, True, policy, _policy_key(kind, policy), is_former=True)
+            return replace(_policy(kind, policy, label), is_former=True)
     return None

@@ -188,7 +188,7 @@ def test_a_version_1_store_is_upgraded_with_every_cell_kept(run, tmp_path):
     spec, folder = stored(1, tmp_path)
     version, cells = contents()
     planner.study(spec, folder, 1)
-    assert (version, contents()) == ([(1,)], [[(3,)], cells])
+    assert (version, contents()) == ([(1,)], [[(4,)], cells])
 
 
 def test_a_version_2_store_opens_whole(run, tmp_path):

@@ -120,7 +120,7 @@ def test_workers_that_are_stopped_just_after_a_task_is_given_leave_no_traceback(
     failures = []
     monkeypatch.setattr(threading, "excepthook", failures.append)
     for _ in range(2):
-        with executors._processes(1) as pool:
+        with executors._LocalPool(1) as pool:
             pool.submit(abs, 1).result()
             time.sleep(0.01)  # The pool's thread goes back to waiting.
             pool.submit(time.sleep, 60)
