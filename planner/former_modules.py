@@ -1,8 +1,8 @@
-"""Modules that pickles of version 0.1 name, and that have since been renamed. They exist again when asked for."""
+"""Modules that pickles of earlier releases name, and that have since been renamed."""
 
-import importlib
+import functools
+import pkgutil
 import sys
-from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
@@ -23,19 +23,15 @@ _MOVED = {
 }
 
 
-class _Importer:
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        loader: Any = self
-        return ModuleSpec(name, loader) if name in _MOVED else None
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        for name, place in _MOVED[module.__name__].items():
-            home, _, attribute = place.partition(":")
-            setattr(module, name, getattr(importlib.import_module(home), attribute))
+def _find(module: str, name: str) -> Any:
+    if name not in _MOVED[module]:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(_MOVED[module][name])
 
 
 def install() -> None:
-    sys.meta_path.append(_Importer())
+    """Enter a stand-in for each former module, which imports nothing until a pickle asks it for a name."""
+    for name in _MOVED:
+        stand_in = ModuleType(name)
+        vars(stand_in)["__getattr__"] = functools.partial(_find, name)
+        sys.modules[name] = stand_in
