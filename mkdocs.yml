@@ -38,6 +38,7 @@ nav:
   - Your data:
       - files.md
       - logs.md
+      - recipes.md
   - Look up:
       - api.md
       - reference.md

@@ -12,7 +12,16 @@ pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="the pages' com
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    ["tutorial.md", "questions.md", "estimates.md", "campaigns.md", "models.md", "requests.md", "routing.md"],
+    [
+        "tutorial.md",
+        "questions.md",
+        "estimates.md",
+        "campaigns.md",
+        "models.md",
+        "requests.md",
+        "routing.md",
+        "recipes.md",
+    ],
 )
 def test_a_pages_commands_print_what_it_shows(name, tmp_path):
     page = ROOT / "docs" / name
