@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import planner
 from planner.cli.shared import Plot, ProblemFile, Reply, Seed, command, load_problem, option, plotter
-from planner.core.errors import unknown
+from planner.core.errors import check_known
 
 
 @command
@@ -32,8 +32,7 @@ def audit(
     from planner.validation.auditing import PROPERTIES
 
     required = require or [key for key in PROPERTIES if key != "truthful_whole_run"]
-    for key in set(required) - set(PROPERTIES):
-        raise unknown("property", key, PROPERTIES)
+    check_known("property", required, PROPERTIES)
     draw, problem = plotter(plot), load_problem(file, loading)
     with progress_bar("Auditing") as progress:
         found = planner.audit(problem, policy, runs, seed, arms=arm, progress=progress)

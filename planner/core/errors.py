@@ -1,7 +1,7 @@
 """The errors that the planner raises, each with its exit code."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class PlannerError(Exception):
@@ -51,7 +51,7 @@ def listed(names: Iterable[object], most: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun, as in "1 arm" or "2 arms"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def unknown(what: str, name: object, known: Iterable[str], *, per_kind: bool = False) -> InputError:
@@ -62,7 +62,14 @@ def unknown(what: str, name: object, known: Iterable[str], *, per_kind: bool = F
     known = list(known)
     folded = {choice.casefold(): choice for choice in known[:10_000]}
     if nearest := difflib.get_close_matches(str(name)[:100].casefold(), folded, n=1):
-        rest = f" This kind of problem has {listed(known, 16)}." * per_kind
+        rest = f" This kind of problem has {listed(known, 16)}." if per_kind else ""
         return InputError(f"Unknown {what} {quoted(name)}. Did you mean {quoted(folded[nearest[0]])}?{rest}")
     choices = f"Choose from {listed(known, 16)}." if known else "There are none to choose from."
     return InputError(f"Unknown {what} {quoted(name)}. {choices}")
+
+
+def check_known(what: str, names: Iterable[object], known: Collection[str]) -> None:
+    """Refuse the first of these names that is not among ``known``."""
+    for name in names:
+        if name not in known:
+            raise unknown(what, name, known)

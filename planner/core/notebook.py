@@ -23,7 +23,8 @@ def _escaped(text: str) -> str:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, list | tuple | np.ndarray):
-        return ", ".join(map(_text, cell[:_MOST_ENTRIES])) + ", …" * (len(cell) > _MOST_ENTRIES)
+        shown = ", ".join(map(_text, cell[:_MOST_ENTRIES]))
+        return f"{shown}, …" if len(cell) > _MOST_ENTRIES else shown
     if isinstance(cell, bool | np.bool_):
         return "yes" if cell else "no"
     if isinstance(cell, numbers.Real):
@@ -49,7 +50,7 @@ def html_table(
         for row in shown
     )
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>" if shown else ""
-    lines = [f"… and {hidden:,} more."] * (hidden > 0) + list(notes)
+    lines = [f"… and {hidden:,} more.", *notes] if hidden > 0 else notes
     below = "".join(f"<p>{_escaped(line)}</p>" for line in lines)
     return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_escaped(caption)}</b></p>{table}{below}</div>'
 

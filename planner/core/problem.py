@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.alignment import align_columns
-from planner.core.errors import InputError, counted, quoted, unknown
+from planner.core.errors import InputError, check_known, counted, quoted
 from planner.core.file_keys import FileKeys
 from planner.core.format_versions import FORMAT_VERSION as FORMAT_VERSION
 from planner.core.format_versions import oldest_version
@@ -109,8 +109,7 @@ class Problem:
             **changes: The new arguments, such as ``budget=80``. They are checked as the constructor checks them.
         """
         arguments = self._arguments()
-        for key in changes.keys() - arguments.keys():
-            raise unknown(f"{self.kind} setting", key, arguments)
+        check_known(f"{self.kind} setting", changes, arguments)
         if changes.keys() >= {"names", "means"} and "samples" in arguments:
             arguments["samples"] = None  # These are other arms, of whose results nothing is known.
         return with_notes(type(self)(**keys_of(self).overridden(arguments, changes)), self._notes)

@@ -44,7 +44,7 @@ def say_first(lines: Sequence[str], rest: str) -> None:
 
 
 def _remainder(count: int, rest: str) -> list[str]:
-    return [f"… and {count:,} more. {rest}".rstrip()] * (count > 0)
+    return [f"… and {count:,} more. {rest}".rstrip()] if count > 0 else []
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> None:
