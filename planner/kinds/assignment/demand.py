@@ -88,7 +88,7 @@ def poisson(mean: float) -> Floats:
 
 def _probabilities(columns: checks.ArmColumns, arm: int, entry: Any) -> Floats:
     if isinstance(entry, str) or not hasattr(entry, "__len__"):
-        mean = ' For a mean, use "mean_demand".' * isinstance(entry, numbers.Real)
+        mean = ' For a mean, use "mean_demand".' if isinstance(entry, numbers.Real) else ""
         raise columns.error("demand", arm, f"{quoted(entry)} is not a list. {_REMEDY}{mean}")
     given = Labelled.read("demand", entry) if isinstance(entry, Mapping) or is_pandas(entry) else None
     values = checks.sequence("demand", entry) if given is None else given.values

@@ -26,7 +26,8 @@ _MOST_NAMED = 3
 def conflict_error(problem: ResourceProblem, deadline: float) -> InfeasibleError:
     """Return the error for a problem that is proven to have no plan."""
     if conflicts := count_conflicts(problem):
-        rest = f" There are {len(conflicts) - _MOST_NAMED:,} more conflicts." * (len(conflicts) > _MOST_NAMED)
+        unnamed = len(conflicts) - _MOST_NAMED
+        rest = f" There are {unnamed:,} more conflicts." if unnamed > 0 else ""
         named = " ".join(conflicts[:_MOST_NAMED])
         return InfeasibleError(f"No plan meets the minimums, whatever the budget. {named}{rest}")
     now = time.monotonic()
@@ -74,8 +75,10 @@ def _group_bounds(problem: ResourceProblem) -> dict[str | None, tuple[list[str],
         problem.names, problem.groups, min_pulls(problem).tolist(), max_pulls(problem).tolist(), strict=True
     )
     for name, group, least, most in arms:
-        names, low, high = bounds[key := group if group in bounds else None]
-        names += [name] * (least > 0)
+        key = group if group in bounds else None
+        names, low, high = bounds[key]
+        if least > 0:
+            names.append(name)
         bounds[key] = names, low + least, high + most
     return bounds
 
@@ -104,10 +107,14 @@ def _round_conflicts(problem: ResourceProblem) -> Iterator[str]:
     for group, (names, low, high) in _group_bounds(problem).items():
         floor = problem.group_minimums.get(group or "", 0) * rounds
         cap = problem.group_limits.get(group or "", high) * rounds
-        arms += names * (low > floor)
-        groups += [group] * (floor >= max(low, 1))
-        capped += [group] * (cap < high)
-        required, possible = required + max(low, floor), possible + min(high, cap)
+        if low > floor:
+            arms += names
+        elif floor > 0:
+            groups.append(group)
+        if cap < high:
+            capped.append(group)
+        required += max(low, floor)
+        possible += min(high, cap)
     if most is not None and least > most:
         yield f'"least_per_round" is {least:,}, but "per_round" is {most:,}.'
     elif most is not None and required > most * rounds:
@@ -116,7 +123,7 @@ def _round_conflicts(problem: ResourceProblem) -> Iterator[str]:
             f"{most:,} a round, {most * rounds:,} in all."
         )
     elif least * rounds > possible:
-        caps = f', with the "group_limits" of {listed(capped)},' * bool(capped)
+        caps = f', with the "group_limits" of {listed(capped)},' if capped else ""
         yield (
             f'"least_per_round" needs {least:,} a round, {least * rounds:,} in all, but the arms{caps} can have '
             f"only {counted(possible, 'pull')}."
@@ -124,9 +131,14 @@ def _round_conflicts(problem: ResourceProblem) -> Iterator[str]:
 
 
 def _minimums(arms: Collection[object], groups: Collection[object], least_per_round: int) -> str:
-    phrases = [f"the minimum{'s' * (len(arms) > 1)} of {listed(arms)}"] * bool(arms)
-    phrases += [f'the "group_minimums" of {listed(groups)}'] * bool(groups)
-    phrases += [f'"least_per_round" of {least_per_round:,}'] * bool(least_per_round)
+    phrases = []
+    if arms:
+        noun = "minimums" if len(arms) > 1 else "minimum"
+        phrases.append(f"the {noun} of {listed(arms)}")
+    if groups:
+        phrases.append(f'the "group_minimums" of {listed(groups)}')
+    if least_per_round:
+        phrases.append(f'"least_per_round" of {least_per_round:,}')
     return _joined(phrases)
 
 
@@ -191,7 +203,8 @@ def _budget_conflict(problem: ResourceProblem, deadline: float) -> str:
     candidates = [] if len(short) > 1 else rows[:_MOST_NAMED]
     enough = {row: _least_budget(problem, row, deadline) for row in candidates}
     if ways := [f"{_text(amount)} for {quoted(names[row])}" for row, amount in enough.items() if amount]:
-        return f"{' '.join(causes)} A budget of {', or of '.join(ways)}{',' * (len(ways) > 1)} would do."
+        comma = "," if len(ways) > 1 else ""
+        return f"{' '.join(causes)} A budget of {', or of '.join(ways)}{comma} would do."
     plan = cheapest_plan(model, budget_shares(model))
     uses = {name: _spend(problem, row, plan) for row, name in names.items()}
     raised = [

@@ -113,15 +113,15 @@ def _stated_prices(
     duals: Mapping[str, Any], key: str, what: str, names: Collection[str]
 ) -> dict[str, Fraction]:
     stated = by_name(f"duals.{key}", duals.get(key), '{"cost": 0.5}')
-    for name in stated.keys() - set(names):
-        raise InputError(f'"duals.{key}": {unknown(what, name, names)}')
+    if strangers := stated.keys() - set(names):
+        raise InputError(f'"duals.{key}": {unknown(what, min(strangers), names)}')
     return {name: exact(checks.to_finite(f"duals.{key}.{name}", stated.get(name, 0))) for name in names}
 
 
 def check_duals(problem: ResourceProblem, duals: Mapping[str, Any]) -> tuple[list[str], Fraction]:
     """Name the dual constraints that are broken, and return the bound that the duals prove."""
-    for key in duals.keys() - _DUALS:
-        raise InputError(f'"duals": {unknown("key", key, _DUALS)}')
+    if strangers := [key for key in duals if key not in _DUALS]:
+        raise InputError(f'"duals": {unknown("key", strangers[0], _DUALS)}')
     per_round, least_per_round = (
         exact(checks.to_finite(f"duals.{key}", duals.get(key) or 0))
         for key in ("per_round", "least_per_round")

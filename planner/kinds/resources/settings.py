@@ -31,16 +31,18 @@ def checked_budgets(budgets: Any, budget: Any) -> dict[str, float]:
         )
     if len(stated) > MOST_RESOURCES:
         raise InputError(f"There are {len(stated):,} budgets. The limit is {MOST_RESOURCES}.")
-    for name in stated.keys() & _TAKEN:
-        raise InputError(f'"budgets": {quoted(name)} is the name of another column. Rename that resource.')
+    if taken := stated.keys() & _TAKEN:
+        raise InputError(
+            f'"budgets": {quoted(min(taken))} is the name of another column. Rename that resource.'
+        )
     return {name: checks.number(f"budgets.{name}", amount) for name, amount in stated.items()}
 
 
 def checked_random_costs(given: Any, resources: Collection[str]) -> dict[str, float]:
     """Return the most that one pull can use of each resource whose costs are random."""
     stated = by_name("random_costs", given, '{"hours": 2}')
-    for name in stated.keys() - resources:
-        raise InputError(f'"random_costs": {unknown("resource", name, resources)}')
+    if unlimited := stated.keys() - resources:
+        raise InputError(f'"random_costs": {unknown("resource", min(unlimited), resources)}')
     return {
         name: checks.number(f"random_costs.{name}", stated[name], positive=True)
         for name in resources
@@ -63,9 +65,9 @@ def cost_columns(costs: Any, resources: Collection[str], random: Collection[str]
             raise InputError(f'"costs" must give a column for each of {listed(resources)}, by its name.')
         costs = dict.fromkeys(resources, costs)
     columns = {name: column for name, column in by_name("costs", costs, "").items() if column is not None}
-    for name in columns.keys() - resources:
+    if unlimited := columns.keys() - resources:
         raise InputError(
-            f'"costs" has a column that no budget limits. {unknown("resource", name, resources)}'
+            f'"costs" has a column that no budget limits. {unknown("resource", min(unlimited), resources)}'
         )
     if missing := [name for name in resources if name not in columns and name not in random]:
         raise InputError(f'"costs" has no column for {listed(missing)}. Give each arm\'s use of it.')
@@ -106,9 +108,9 @@ def by_group(key: str, given: Any, groups: tuple[str | None, ...]) -> dict[str, 
     for name in stated:
         if places.get(name) is None:
             raise InputError(f'"{key}": {unknown("group", name, known)}')
-    for pair in (pair for pair in lookalikes(known) if stated.keys() & set(pair)):
+    if alike := [pair for pair in lookalikes(known) if stated.keys() & set(pair)]:
         raise InputError(
-            f"The groups {listed(pair)} would not share a limit. Spell them alike, or rename one if they differ."
+            f"The groups {listed(alike[0])} would not share a limit. Spell them alike, or rename one if they differ."
         )
     return {name: checks.whole(f"{key}.{name}", pulls, 0) for name, pulls in stated.items()}
 
