@@ -1,6 +1,7 @@
 """The SQLite files that the planner keeps: marked as ours, versioned, and never made over another file."""
 
 import contextlib
+import functools
 import os
 import secrets
 import sqlite3
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 
 from planner.core.errors import InputError
 from planner.storage import journals
-from planner.storage.connections import connect, connection_to, make_durable
+from planner.storage.connections import SharedConnection, connect, connection_to, leave_wal_mode, make_durable
 
-#: A file up to this size is checked whole whenever it is opened. That takes a few milliseconds.
+#: A file up to this size is checked whole by each handle's first transaction. That takes a few milliseconds.
 _CHECKED_BYTES = 2**19
 
 
@@ -34,11 +35,14 @@ class Format(NamedTuple):
     def create(self, path: Path, fill: Callable[[sqlite3.Connection], object]) -> None:
         """Make a file with this format's tables, and let ``fill`` write its first rows."""
         with self._new_file(path) as connection:
-            marks = (
-                f"PRAGMA application_id = {int.from_bytes(self.mark)}; PRAGMA user_version = {self.version}"
-            )
-            added = "".join(f"; CREATE TABLE {table}" for _, table in self.additions)
-            connection.executescript(f"BEGIN; {marks}; {self.schema}{added}")
+            statements = [
+                "BEGIN",
+                f"PRAGMA application_id = {int.from_bytes(self.mark)}",
+                f"PRAGMA user_version = {self.version}",
+                self.schema,
+                *(f"CREATE TABLE {table}" for _, table in self.additions),
+            ]
+            connection.executescript("; ".join(statements))
             fill(connection)
             connection.commit()
 
@@ -55,8 +59,8 @@ class Format(NamedTuple):
                     make_durable(connection)
                     yield connection
                 journals.randomise_commit_count(draft)
-                with (shared := connection_to(path)).lock:
-                    shared.close()
+                shared = connection_to(path)
+                with shared.lock:
                     journals.set_aside_stale_journals(shared.path)
                     _claim(draft, path)
         finally:
@@ -75,8 +79,10 @@ class Format(NamedTuple):
         They are part of the caller's transaction. For a reader they are temporary, so the file stays as it is.
         """
         (version,) = connection.execute("PRAGMA user_version").fetchone()
-        for table in (table for since, table in self.additions if since > version):
-            connection.execute(f"CREATE {'' if writing else 'TEMP'} TABLE {table}")
+        create = "CREATE TABLE" if writing else "CREATE TEMP TABLE"
+        for since, table in self.additions:
+            if since > version:
+                connection.execute(f"{create} {table}")
         if writing and version < self.version:
             connection.execute(f"PRAGMA user_version = {self.version}")
         return version
@@ -86,10 +92,10 @@ class Format(NamedTuple):
 
     def _check_header(self, path: Path) -> None:
         """Look without locking or repairing, so that another program's file is not touched."""
+        if not path.exists():
+            raise InputError(f"{path}: there is no such {self.name}.")
         if not path.is_file() or path.stat().st_size < journals.HEADER_BYTES:
-            raise (
-                self._foreign(path) if path.exists() else InputError(f"{path}: there is no such {self.name}.")
-            )
+            raise self._foreign(path)
         # Through SQLite, as closing the file any other way would drop the locks of this process's other threads.
         with contextlib.closing(connect(path, "immutable=1")) as connection:
             try:
@@ -100,6 +106,22 @@ class Format(NamedTuple):
                 return  # A write may be under way, or wait to be undone.
         if mark != int.from_bytes(self.mark):
             raise self._foreign(path)
+
+    def _check_marks(self, connection: sqlite3.Connection, path: Path) -> None:
+        (mark,) = connection.execute("PRAGMA application_id").fetchone()
+        if mark != int.from_bytes(self.mark):
+            raise self._foreign(path)
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if version > self.version:
+            raise InputError(
+                f"{path}: this {self.name} has format version {version}, but this release reads up to "
+                f"version {self.version}. Upgrade bandit-planner."
+            )
+
+    def _check_pages(self, connection: sqlite3.Connection, path: Path) -> None:
+        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise self.damaged(path, verdict.splitlines()[-1])
 
     @contextlib.contextmanager
     def _explaining(self, path: Path) -> Iterator[None]:
@@ -132,52 +154,62 @@ class Database:
     """
 
     def __init__(self, format: Format, path: Path) -> None:
-        self.format, self.path = format, path
+        self.format = format
+        self.path = path
         self._shared = connection_to(path)
+        self._is_checked = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Database, (self.format, self.path)
+
+    def _connection(self) -> SharedConnection:
+        if self._shared.process != os.getpid():
+            self._shared = connection_to(self.path)
+        return self._shared
+
+    @property
+    def lock(self) -> contextlib.AbstractContextManager[Any]:
+        """Keeps this process's other threads from the file. A transaction takes it too."""
+        return self._connection().lock
 
     @contextlib.contextmanager
     def transaction(self, *, writing: bool, check_all: bool = False) -> Iterator[sqlite3.Connection]:
         """Yield a connection whose changes are all on disk when the block ends, or else are not made.
 
-        With ``check_all``, every page is checked first. A small file always is, when it is opened.
+        With ``check_all``, every page is checked first. A small file always is, in a handle's first transaction.
         """
-        form, path = self.format, self.path
-        using = self._shared.use(writing=writing, check_file=lambda: form._check_header(path))
-        with form._explaining(path), using as (connection, is_new):
+        check_header = functools.partial(self.format._check_header, self.path)
+        with self.format._explaining(self.path), self._connection().use(check_header) as connection:
             connection.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
-            (version,) = connection.execute("PRAGMA user_version").fetchone()
-            if version > form.version:
-                raise InputError(
-                    f"{path}: this {form.name} has format version {version}, but this release reads up to "
-                    f"version {form.version}. Upgrade bandit-planner."
-                )
-            if check_all or (is_new and path.stat().st_size <= _CHECKED_BYTES):
-                (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-                if verdict != "ok":
-                    raise form.damaged(path, verdict.splitlines()[-1])
-            if is_new and connection.execute("PRAGMA application_id").fetchone() != (
-                int.from_bytes(form.mark),
-            ):
-                raise form._foreign(path)
+            self.format._check_marks(connection, self.path)
+            if check_all or (not self._is_checked and self.path.stat().st_size <= _CHECKED_BYTES):
+                self.format._check_pages(connection, self.path)
+            self._is_checked = True
             yield connection
             # A reader's temporary tables must not outlive it.
             connection.execute("COMMIT" if writing else "ROLLBACK")
 
+    @contextlib.contextmanager
+    def private_copy(self) -> Iterator[sqlite3.Connection]:
+        """Yield a connection to a temporary copy, checked whole. A long read of the file itself would stop writers."""
+        with self.format._explaining(self.path), contextlib.closing(sqlite3.connect("")) as copy:
+            with self.transaction(writing=False) as source:
+                source.backup(copy)
+            self.format._check_pages(copy, self.path)
+            yield copy
+
     def backup(self, target: Path) -> None:
         """Check the file, and write a complete copy under a new name. Other processes may go on using it."""
         with self.format._new_file(target) as copy:
-            with self.transaction(writing=False, check_all=True) as source, self.format._explaining(target):
+            with self.transaction(writing=False) as source, self.format._explaining(target):
                 source.backup(copy)
-            # A copy of a file in WAL mode is in that mode too, which shows at its first read.
-            copy.execute("PRAGMA user_version").fetchone()
-            copy.execute("PRAGMA journal_mode = DELETE")
+            with self.format._explaining(self.path):
+                self.format._check_pages(copy, self.path)
+            leave_wal_mode(copy)
 
     def close(self) -> None:
-        """Bring the one file up to date now, not at the next pause, and let go of it. The handle stays usable."""
-        self._shared.close()
+        """Let go of the file. The handle stays usable."""
+        self._connection().close()
 
 
 def _claim(draft: Path, path: Path) -> None:

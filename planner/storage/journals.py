@@ -9,18 +9,32 @@ import os
 import secrets
 import struct
 import sys
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 HEADER_BYTES = 100
-#: Where a database's header holds its number of commits, that number again, and its number of pages.
-_COMMITS, _COMMITS_AGAIN, _PAGES = 24, 92, 28
+# The places of fields in a database's header, from https://sqlite.org/fileformat.html.
+_WRITE_VERSION = 18
+_COMMITS = 24
+_PAGES = 28
+_COMMITS_AGAIN = 92
+
 _JOURNAL_MAGIC = bytes.fromhex("d9d505f920a163d7")
-#: The magic bytes, the number of records, a nonce, the pages before the write, and the sizes of a sector and a page.
-_JOURNAL_HEADER = struct.Struct(">8s5I")
+_SEGMENT_LAYOUT = struct.Struct(">8s5I")
+
+
+class _Segment(NamedTuple):
+    """The header of a part of a rollback journal. Each record after it is a page's number, content and checksum."""
+
+    magic: bytes
+    records: int
+    nonce: int
+    pages_before: int
+    sector_size: int
+    page_size: int
 
 
 def is_in_wal_mode(header: bytes) -> bool:
-    return header[18:19] == b"\2"
+    return header[_WRITE_VERSION : _WRITE_VERSION + 1] == b"\2"
 
 
 def read_header(path: str) -> bytes:
@@ -30,7 +44,7 @@ def read_header(path: str) -> bytes:
     return b""
 
 
-def is_at(file: BinaryIO, path: str) -> bool:
+def _is_at(file: BinaryIO, path: str) -> bool:
     """Say whether an open file still has this name."""
     try:
         return os.path.samestat(os.fstat(file.fileno()), os.stat(path))
@@ -50,7 +64,7 @@ def randomise_commit_count(path: str | os.PathLike[str]) -> None:
 
 
 def set_aside_stale_journals(path: str) -> None:
-    """Rename each journal that cannot belong to the file now at ``path``, which this process must not have open."""
+    """Rename each journal that cannot belong to the file now at ``path``, on which this process must hold no lock."""
     for suffix, is_stale in (("-journal", _is_stale_journal), ("-wal", _is_stale_wal)):
         name = path + suffix
         with contextlib.suppress(FileNotFoundError), open(name, "rb") as journal:
@@ -61,7 +75,7 @@ def set_aside_stale_journals(path: str) -> None:
                 with contextlib.suppress(OSError):
                     fcntl.flock(journal, fcntl.LOCK_EX)
             # A journal that has kept its name was there when the header was read, whatever other processes did.
-            if not (is_stale(journal, read_header(path)) and is_at(journal, name)):
+            if not (is_stale(journal, read_header(path)) and _is_at(journal, name)):
                 continue
             if sys.platform == "win32":
                 journal.close()
@@ -75,31 +89,36 @@ def set_aside_stale_journals(path: str) -> None:
 
 
 def _is_stale_wal(wal: BinaryIO, header: bytes) -> bool:
-    # New files, backups and files at rest are never in WAL mode.
+    # Only version 0.2 used a log, and a file stayed in WAL mode for as long as it had one.
     return not is_in_wal_mode(header) and bool(wal.read(1))
 
 
 def _is_stale_journal(journal: BinaryIO, header: bytes) -> bool:
+    """A file's own journal holds its first page as it was at most one commit ago, if it holds that page at all."""
     if len(header) < HEADER_BYTES:
         return True
-    start = pages = 0
+    start = 0
+    pages_before = 0
     while True:
         journal.seek(start)
-        magic, records, _, pages_before, sector, page = _JOURNAL_HEADER.unpack(
-            journal.read(_JOURNAL_HEADER.size).ljust(_JOURNAL_HEADER.size)
+        segment = _Segment(
+            *_SEGMENT_LAYOUT.unpack(journal.read(_SEGMENT_LAYOUT.size).ljust(_SEGMENT_LAYOUT.size))
         )
-        if magic != _JOURNAL_MAGIC or not sector:
+        if segment.magic != _JOURNAL_MAGIC or not segment.sector_size:
             # The write did not reach the first page, so that still gives the size from before it.
-            return pages not in (0, _number(header, _PAGES))
-        pages, start = pages_before, start + sector
-        for _ in range(records):
+            return pages_before not in (0, _number(header, _PAGES))
+        pages_before = segment.pages_before
+        start += segment.sector_size
+        for _ in range(segment.records):
             journal.seek(start)
-            if len(record := journal.read(4 + HEADER_BYTES)) < 4 + HEADER_BYTES:
+            record = journal.read(4 + HEADER_BYTES)
+            if len(record) < 4 + HEADER_BYTES:
                 return False
             if _number(record, 0) == 1:
-                return (_number(header, _COMMITS) - _number(record, 4 + _COMMITS)) % 2**32 > 1
-            start += 4 + page + 4
-        start += -start % sector
+                commits_since = (_number(header, _COMMITS) - _number(record, 4 + _COMMITS)) % 2**32
+                return commits_since > 1
+            start += 4 + segment.page_size + 4
+        start += -start % segment.sector_size
 
 
 def _number(data: bytes, place: int) -> int:

@@ -1,23 +1,28 @@
 """A backup is whole, and what a kill leaves beside a campaign spoils no other file of that name."""
 
+import contextlib
 import os
 import shutil
+import sqlite3
+from pathlib import Path
 
 import pytest
 
-from planner import Campaign
+from planner import Campaign, InputError
 from tests.campaign.playing import PROBLEMS
 
-KILLED_WHILE_BUSY = """
-import os, signal
-from planner import Campaign
-from planner.storage import connections
-connections.PAUSE_SECONDS = 600
-campaign = Campaign("c.db")
-for _ in range(12):
-    campaign.tell(decision := campaign.ask(), [1] * len(decision.arms))
-os.kill(os.getpid(), signal.SIGKILL)
-"""
+#: Version 0.2 was killed after it had asked for round 7. The last five of its commits are in the log alone.
+LEFT_IN_WAL_MODE = Path(__file__).parents[1] / "storage" / "left_in_wal_mode"
+
+
+@pytest.fixture
+def killed(tmp_path):
+    return Path(shutil.copytree(LEFT_IN_WAL_MODE, tmp_path / "killed"), "killed.db")
+
+
+def standing(path):
+    status = Campaign(path).status()
+    return status["rounds"], status["open_rounds"], status["spend"], status["reward"]
 
 
 def test_a_backup_goes_on_as_the_campaign_does_and_overwrites_nothing(cli):
@@ -31,16 +36,43 @@ def test_a_backup_goes_on_as_the_campaign_does_and_overwrites_nothing(cli):
     assert "the campaign itself" in cli("campaign", "backup", "c.db", "c.db").err
 
 
-@pytest.mark.slow
-def test_a_killed_campaigns_log_serves_it_but_not_a_backup_or_a_new_campaign(spawn, tmp_path):
-    campaign = Campaign.create(tmp_path / "c.db", PROBLEMS["budget"])
-    campaign.ask()
-    campaign.backup(tmp_path / "backup.db")
-    assert spawn("-c", KILLED_WHILE_BUSY).wait() == -9
-    for name in ("restored", "new"):
-        (tmp_path / name).mkdir()
-        shutil.copy(tmp_path / "c.db-wal", tmp_path / name)
-    shutil.copy(tmp_path / "backup.db", tmp_path / "restored/c.db")
-    assert Campaign(tmp_path / "restored/c.db").status()["rounds"] == 1
-    assert Campaign.create(tmp_path / "new/c.db", PROBLEMS["budget"]).status()["rounds"] == 0
-    assert campaign.status()["rounds"] == 12
+@pytest.mark.parametrize("has_index", [True, False])
+def test_a_file_that_version_0_2_left_in_wal_mode_opens_whole_and_becomes_one_file(killed, has_index):
+    if not has_index:
+        os.remove(f"{killed}-shm")
+    assert standing(killed) == (7, [7], 7.7, 12)
+    assert (os.listdir(killed.parent), killed.read_bytes()[18]) == (["killed.db"], 1)
+    Campaign(killed).tell(7, [1, 0])
+    assert standing(killed) == (7, [], 7.7, 13)
+
+
+def test_a_file_stays_in_wal_mode_only_while_another_program_has_it_open(killed, tmp_path):
+    with contextlib.closing(sqlite3.connect(killed)) as other:
+        other.execute("SELECT * FROM decisions").fetchall()
+        campaign = Campaign(killed)
+        campaign.tell(7, [1, 0])
+        campaign.backup(tmp_path / "backup.db")
+        campaign.export(tmp_path / "ledger.csv")
+        assert other.execute("SELECT count(*) FROM open_rounds").fetchall() == [(0,)]
+    assert (tmp_path / "backup.db").read_bytes()[18] == 1
+    assert standing(killed) == standing(tmp_path / "backup.db") == (7, [], 7.7, 13)
+    assert killed.read_bytes()[18] == 1
+
+
+def test_a_file_in_wal_mode_without_a_log_is_read_in_a_read_only_folder(killed, monkeypatch):
+    with contextlib.closing(sqlite3.connect(killed)) as other:
+        other.execute("SELECT * FROM decisions").fetchall()
+    monkeypatch.setattr(os, "access", lambda *_: False)  # Permissions do not bind the superuser.
+    assert standing(killed) == (7, [7], 7.7, 12)
+    with pytest.raises(InputError, match="must be writable"):
+        Campaign(killed).tell(7, [1, 0])
+
+
+@pytest.mark.parametrize("is_restored", [True, False])
+def test_a_stale_log_spoils_neither_a_backup_nor_a_new_campaign(killed, is_restored, tmp_path, caplog):
+    killed.unlink()
+    Campaign.create(path := tmp_path / "backup.db" if is_restored else killed, PROBLEMS["budget"])
+    if is_restored:
+        shutil.copy(path, killed)
+    assert standing(killed) == (0, [], 0, 0)
+    assert "left by an earlier file" in caplog.text

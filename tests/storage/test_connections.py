@@ -5,14 +5,13 @@ import os
 import pickle
 import shutil
 import sqlite3
+import subprocess
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from planner import InputError
-from planner.storage import connections
 from planner.storage.databases import Database, Format
 
 FORMAT = Format("test", b"test", 1, "CREATE TABLE t (n INTEGER PRIMARY KEY, padding)")
@@ -40,41 +39,37 @@ def in_the_file_alone(path):
 
 
 def from_outside(*command):
-    """Run a program in a way that the storage does not hear of, as another shell would."""
-    assert os.waitpid(os.posix_spawnp(command[0], list(map(str, command)), os.environ), 0)[1] == 0
+    subprocess.run(command, check=True)
 
 
 @pytest.fixture
-def busy(tmp_path, monkeypatch):
-    """A database of 20 rows in a burst that does not end by itself, beside a backup of its first 3."""
-    monkeypatch.setattr(connections, "PAUSE_SECONDS", 600)
+def busy(tmp_path):
+    """A database of 20 rows whose connection is open, beside a backup of its first 3."""
     add(database := new(tmp_path / "a.db"), 3)
-    assert os.listdir(tmp_path) == ["a.db"]
     database.backup(tmp_path / "backup.db")
     add(database, 17)
-    assert in_the_file_alone(database.path) < 20
     yield database
     database.close()
 
 
-def test_a_burst_keeps_one_durable_connection_and_closing_leaves_one_file(busy, tmp_path):
+def test_one_durable_connection_serves_every_handle_and_leaves_one_complete_file(busy, tmp_path):
+    threads = threading.active_count()
     with busy.transaction(writing=True) as first:
-        assert first.execute("PRAGMA journal_mode").fetchone() == ("wal",)
-        assert first.execute("PRAGMA synchronous").fetchone()[0] >= 2
+        assert first.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+        assert first.execute("PRAGMA synchronous").fetchone() == (3,)
     with pickle.loads(pickle.dumps(busy)).transaction(writing=False) as second:
         assert second is first
         assert count(busy) == 20
-    busy.close()
     assert sorted(os.listdir(tmp_path)) == ["a.db", "backup.db"]
-    assert in_the_file_alone(busy.path) == 20
+    assert (in_the_file_alone(busy.path), threading.active_count()) == (20, threads)
 
 
-def test_an_idle_process_leaves_a_complete_file(tmp_path):
-    add(database := new(tmp_path / "a.db"), 30)
-    for _ in range(3000):
-        if os.listdir(tmp_path) != ["a.db"]:
-            time.sleep(0.02)
-    assert in_the_file_alone(database.path) == 30
+def test_a_long_read_of_a_private_copy_stops_no_writer(busy):
+    with busy.private_copy() as copy:
+        rows = copy.execute("SELECT n FROM t")
+        next(rows)
+        add(busy)
+        assert (len(list(rows)), count(busy)) == (19, 21)
 
 
 @pytest.mark.parametrize(
@@ -85,19 +80,7 @@ def test_a_program_may_copy_or_move_the_file_straight_after_its_writes(busy, tmp
     assert in_the_file_alone(tmp_path / "copy.db") == 20
 
 
-def test_reading_the_file_waits_for_a_merge_that_another_thread_has_begun(busy, monkeypatch):
-    merging, is_overwritten = threading.Event(), connections._is_overwritten
-    monkeypatch.setattr(
-        connections, "_is_overwritten", lambda file: merging.set() or time.sleep(0.05) or is_overwritten(file)
-    )
-    (closing := threading.Thread(target=busy.close)).start()
-    merging.wait()
-    read = busy.path.read_bytes()
-    closing.join()
-    assert read == busy.path.read_bytes()
-
-
-def test_a_backup_in_a_burst_is_whole_and_overwrites_nothing(busy, tmp_path):
+def test_a_backup_is_whole_and_overwrites_nothing(busy, tmp_path):
     busy.backup(tmp_path / "b" / "copy.db")
     assert os.listdir(tmp_path / "b") == ["copy.db"]
     assert in_the_file_alone(tmp_path / "b" / "copy.db") == 20
@@ -128,13 +111,14 @@ def test_a_failed_transaction_changes_nothing(busy):
     assert count(busy) == 20
 
 
-def test_a_file_left_in_wal_mode_is_read_in_a_read_only_folder(busy, tmp_path, monkeypatch):
-    (folder := tmp_path / "archive").mkdir()
-    from_outside("cp", busy.path, folder)
-    monkeypatch.setattr(os, "access", lambda *_: False)  # Permissions do not bind the superuser.
-    assert count(Database(FORMAT, folder / "a.db")) == connections.BURST_WRITES
-    with pytest.raises(InputError, match="must be writable"):
-        add(Database(FORMAT, folder / "a.db"))
+def test_a_twin_with_as_many_commits_is_not_read_from_the_old_files_cache(busy, tmp_path):
+    shutil.copy(busy.path, tmp_path / "twin.db")
+    for path, value in ((tmp_path / "twin.db", "twin"), (busy.path, "mine")):
+        with FORMAT.transaction(path, writing=True) as connection:
+            connection.execute("UPDATE t SET padding = ? WHERE n = 0", (value,))
+    from_outside("cp", tmp_path / "twin.db", busy.path)
+    with busy.transaction(writing=False) as connection:
+        assert connection.execute("SELECT padding FROM t WHERE n = 0").fetchone() == ("twin",)
 
 
 def test_threads_lose_no_commit(busy):
@@ -145,17 +129,14 @@ def test_threads_lose_no_commit(busy):
 
 FORKS = """
 import multiprocessing, pathlib
-from tests.storage.test_bursts import add, new
+from tests.storage.test_connections import add, new
 add(database := new(pathlib.Path("a.db").absolute()), 20)
 def work():
-    for _ in range(4):
-        database.close()
-        add(database, 15)
+    add(database, 15)
 workers = [multiprocessing.get_context("fork").Process(target=work) for _ in range(3)]
 for worker in workers:
     worker.start()
     add(database, 20)
-database.close()
 for worker in workers:
     worker.join()
 """
@@ -164,22 +145,50 @@ for worker in workers:
 @pytest.mark.slow
 def test_forked_workers_lose_no_commit_and_leave_a_complete_file(spawn, tmp_path):
     assert spawn("-c", FORKS).communicate() == ("", "")
-    assert in_the_file_alone(tmp_path / "a.db") == 260
+    assert in_the_file_alone(tmp_path / "a.db") == 125
 
 
-@pytest.fixture(params=["-wal", "-journal", "-journal without the first page"])
+FORK_IN_A_TRANSACTION = """
+import os, pathlib, sys, threading, warnings
+from planner import InputError
+from tests.storage.test_connections import add, new
+warnings.simplefilter("ignore")
+database = new(pathlib.Path("a.db").absolute())
+begun, forked = threading.Event(), threading.Event()
+def write():
+    with database.transaction(writing=True) as connection:
+        connection.execute("PRAGMA cache_size = 1")
+        connection.executemany("INSERT INTO t VALUES (?, zeroblob(9000))", [(n,) for n in range(9)])
+        begun.set()
+        forked.wait()
+threading.Thread(target=write).start()
+begun.wait()
+if os.fork() == 0:
+    try:
+        add(database)
+    except InputError as error:
+        print(error)
+    sys.exit()
+os.wait()
+forked.set()
+"""
+
+
+@pytest.mark.slow
+def test_a_child_forked_during_another_threads_transaction_is_refused_and_spoils_nothing(spawn, tmp_path):
+    out, errors = spawn("-c", FORK_IN_A_TRANSACTION).communicate()
+    assert ("forked while another thread" in out, errors) == (True, "")
+    assert count(Database(FORMAT, tmp_path / "a.db")) == 9
+
+
+@pytest.fixture(params=[9000, 900], ids=["with the first page", "without it"])
 def killed(request, busy, tmp_path):
-    """The files of a database of 20 rows, as a kill would leave them."""
+    """A database of 20 rows and its journal, as a kill would leave them."""
     (folder := tmp_path / "killed").mkdir()
-    suffix = request.param.split()[0]
-    if suffix == "-journal":
-        busy.close()
     with contextlib.closing(sqlite3.connect(busy.path)) as connection:
         connection.execute("PRAGMA cache_size = 1")
-        connection.execute(
-            f"UPDATE t SET padding = randomblob({900 if 'without' in request.param else 9000})"
-        )
-        from_outside("cp", busy.path, f"{busy.path}{suffix}", folder)
+        connection.execute(f"UPDATE t SET padding = randomblob({request.param})")
+        from_outside("cp", busy.path, f"{busy.path}-journal", folder)
     return folder / "a.db"
 
 
