@@ -41,6 +41,8 @@ class Action(NamedTuple):
     charges: Floats | None = None
     #: The driver fills this in.
     context: Context = NO_CONTEXT
+    #: For a round drawn at random on purpose, each arm's chance of being drawn.
+    chances: Floats | None = None
 
 
 class Feedback(NamedTuple):

@@ -162,7 +162,7 @@ class ResourceEngine(PullsEngine[ResourceProblem, ResourceRun], ExtendedFeedback
             return
         random, sign = self.state.costs, int(math.copysign(1, feedback.weight))
         for resource, most, costs in zip(random.resources, random.most, feedback.costs.T, strict=True):
-            for cost in costs[(costs > 0) & (costs < most)].tolist():  # The kernel has seen to a cost of 0.
+            for cost in costs[(costs > 0) & (costs != most)].tolist():  # The kernel has seen to a cost of 0.
                 self._accounts.release(resource, sign * (exact(most) - exact(cost)))
         self._accounts.recount()
 
