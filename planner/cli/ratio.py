@@ -46,8 +46,12 @@ def ratio(
         str | None, option("The format of benchmark files, as for solve.", "NAME", "--format")
     ] = None,
     seed: Seed = 0,
-    worst: Annotated[bool, option("Search for the worst problem, and shrink it.", None, "--worst")] = False,
-    claim: Annotated[float | None, option("Exit with 1 if this ratio is found to be broken.", "R")] = None,
+    worst: Annotated[
+        bool, option("Search for the worst problem, inside any --family.", None, "--worst")
+    ] = False,
+    claim: Annotated[
+        float | None, option("Exit with 1 if a problem breaks this ratio. Searches a KIND.", "R")
+    ] = None,
     out: Annotated[str | None, option("Save the worst problem, as TOML or JSON.", "FILE")] = None,
     table: Table = None,
     plot: Plot = None,
@@ -65,7 +69,8 @@ def ratio(
     files = [] if is_generated else [str(file) for file in files_in(source)]
     files = [file for file in files if format or is_document(file) or not Path(source).is_dir()]
     check_output(out, SUFFIXES, *files)
-    draw, save_table = plotter(plot), table_saver(table, *files)
+    draw = plotter(plot)
+    save_table = table_saver(table, *files)
     generating: dict[str, Any] = {key: typed_value(value) for key, value in pairs("--set", given).items()}
     if generating and not is_generated:
         raise InputError("A family and its settings are for generated problems. Leave them out.")
@@ -82,8 +87,8 @@ def ratio(
         "time_limit": time_limit,
         "search_seconds": search_seconds,
     }
-    for key in generating.keys() & {*own, "problems", "progress"}:
-        raise InputError(f"--set {key}: this is not a generator's setting. See --help.")
+    if misplaced := generating.keys() & {*own, "problems", "progress"}:
+        raise InputError(f"--set {min(misplaced)}: this is not a generator's setting. See --help.")
     with progress_bar("Comparing") as progress:
         ratios = planner.ratio(source, **generating | settings | own, progress=progress)
     if saved := out or (_unused_name(ratios.worst.kind) if worst else None):
@@ -98,7 +103,9 @@ def _one_or_several(values: list[str]) -> str | list[str]:
 
 
 def _unused_name(kind: str) -> str:
-    name, number = f"worst-{kind}.toml", 1
+    name = f"worst-{kind}.toml"
+    number = 1
     while Path(name).exists():
-        name, number = f"worst-{kind}-{number + 1}.toml", number + 1
+        number += 1
+        name = f"worst-{kind}-{number}.toml"
     return name

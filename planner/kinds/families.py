@@ -12,7 +12,13 @@ from solvers.arrays import Floats, Ints
 #: Draws the means and the costs of this many arms.
 Draw = Callable[[np.random.Generator, int], tuple[Floats, Floats]]
 
-_RANGE, _OFFSET = 900, 90
+#: Returns a family's settings, and its first uniform draws, for a member that is known to be hard for greedy rules.
+HardStart = Callable[[np.random.Generator], tuple[dict[str, Any], Floats]]
+#: Where a search inside a built-in family begins, if chance would never lead it there.
+HARD_STARTS: dict[Callable[..., Problem], HardStart] = {}
+
+_RANGE = 900
+_OFFSET = 90
 
 
 def _family(pair: Callable[[Ints, np.random.Generator], tuple[Ints, Ints]]) -> Draw:

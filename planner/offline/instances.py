@@ -1,7 +1,9 @@
 """Generate problems of any kind."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from planner.core import checks, naming
 from planner.core.errors import InputError, quoted, unknown
@@ -33,16 +35,26 @@ def generate(
     AuctionProblem(50 arms, budget=1000.0, winners=20, max_bid=1.0)
     """
     family = checked_family(kind, family, settings)
-    rng, function = instance_rng(checks.seed(seed), checks.whole("run", run, 0)), _function(kind, family)
-    if is_built_in(kind, family):
-        return function(rng, **settings)
-    problem = naming.call_user_function(function, rng, **settings)
-    if not isinstance(problem, Problem) or problem.kind != kind:
-        raise InputError(
-            f"Family {quoted(family_name(family))} ({naming.place_of(function)}) returned {quoted(problem)}. It must "
-            f"return a problem of kind {quoted(kind)}."
-        )
-    return problem
+    rng = instance_rng(checks.seed(seed), checks.whole("run", run, 0))
+    return problem_maker(kind, family)(rng, settings)
+
+
+def problem_maker(kind: str, family: Family) -> Callable[[np.random.Generator, Mapping[str, Any]], Problem]:
+    """Return a family as a function of a generator and settings, which checks what a user's family returns."""
+    function = _function(kind, family)
+
+    def make(rng: np.random.Generator, settings: Mapping[str, Any]) -> Problem:
+        if is_built_in(kind, family):
+            return function(rng, **settings)
+        problem = naming.call_user_function(function, rng, **settings)
+        if not isinstance(problem, Problem) or problem.kind != kind:
+            raise InputError(
+                f"Family {quoted(family_name(family))} ({naming.place_of(function)}) returned {quoted(problem)}. "
+                f"It must return a problem of kind {quoted(kind)}."
+            )
+        return problem
+
+    return make
 
 
 def checked_family(kind: str, family: Any, settings: Iterable[str]) -> Family:

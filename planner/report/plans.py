@@ -71,6 +71,8 @@ def _method_notes(plan: Plan) -> list[str]:
 
 
 def _show_columns(columns: dict[str, Any], rows: Sequence[int], rest: str = "") -> None:
+    if not rows:
+        return
     if "arm" in columns:
         columns = columns | {"arm": ["(idle)" if arm is None else arm for arm in columns["arm"]]}
     texts = sum(isinstance(cells[0], str) for cells in columns.values())

@@ -1,12 +1,14 @@
 """Show ratios, verifications and audits in the terminal."""
 
 import json
+import math
 from typing import Any
 
+from planner.core.errors import counted
 from planner.files.summaries import ratio_text, share_text
 from planner.report.terminal import facts, number, percent, say, say_first, span, table
 from planner.validation.auditing import PROPERTIES, Audit
-from planner.validation.ratio_results import RATIO_COLUMNS, Ratios, summary_row
+from planner.validation.ratio_results import Ratios, ratio_columns, summary_row
 from planner.validation.ratio_table import RatioTable
 from planner.validation.verification import Verification
 
@@ -20,17 +22,18 @@ def show_ratios(ratios: Ratios | RatioTable, saved: str | None) -> None:
         _show_distribution(ratios)
     if saved:
         say(f"The worst problem is saved in {saved}.")
+    elif any(one._claim_is_broken for one in (ratios if isinstance(ratios, RatioTable) else [ratios])):
+        say("Save the counterexample with --out.")
 
 
 def _show_table(ratios: RatioTable) -> None:
-    rows, first = list(map(summary_row, ratios)), ratios.results[0]
-    columns = [column for column in RATIO_COLUMNS if any(row[column.key] is not None for row in rows)]
+    rows = list(map(summary_row, ratios))
+    first = ratios.results[0]
+    columns = [column for column in ratio_columns(first) if any(row[column.key] is not None for row in rows)]
     styles: dict[str, Any] = {"text": str, "ratio": ratio_text, "share": share_text}
     styles["number"] = lambda value: number(value, 3)
-    say(
-        f"Ratios to the exact optimum, on {first.kind} problems"
-        + f" (seed {first.seed})" * bool(first.family)
-    )
+    seed = f" (seed {first.seed})" if first.family else ""
+    say(f"Ratios to the exact optimum, on {first.kind} problems{seed}")
     table(
         [column.heading.lower() for column in columns],
         (
@@ -40,11 +43,49 @@ def _show_table(ratios: RatioTable) -> None:
         texts=sum(column.style == "text" for column in columns),
     )
     if any(row["unproven"] for row in rows):
-        say("Where the optimum is unproven, the ratio is taken to its bound, so the true one may be higher.")
+        say("Where the optimum is open, the ratio is taken to its bound, so the true one may be higher.")
+    for one in {one.family: one for one in ratios}.values():
+        _show_left_out(one.to_dict())
     for method in dict.fromkeys(one.method for one in ratios):
         own = [one for one in ratios if one.method == method]
-        worst = min(own, key=lambda one: (one.holds, not one.searched, one._worst_trial.worst_first))
-        _show_worst(worst.to_dict(), sum(len(one._trials) + one.searched for one in own), f" for {method}")
+        for one in own:
+            _show_failures(one.to_dict())
+        worst = min(own, key=lambda one: one._worst_trial.worst_first)
+        _show_worst(worst, sum(map(_problems_judged, own)), f" for {method}")
+    _show_scope(first.search, "each row's family")
+
+
+def _problems_judged(ratios: Ratios) -> int:
+    finished = sum(trial.value is not None or trial.is_failed_plan for trial in ratios._trials.values())
+    return finished + ratios.searched
+
+
+def _show_left_out(found: dict[str, Any]) -> None:
+    if left_out := found["left_out"]:
+        first = left_out[0]
+        source = f" of {found['family']}" if found["family"] else ""
+        say(
+            f"Left out {counted(len(left_out), 'instance')}{source} with no plan to measure against. "
+            f"Instance {first['instance']}: {first['cause']}"
+        )
+
+
+def _show_failures(found: dict[str, Any]) -> None:
+    """Give the number of each kind of failure, with the first cause."""
+    source = f" of {found['family']}" if found["family"] else ""
+    for status, event in {"wrong": "was wrong", "error": "failed", "none": "had no plan"}.items():
+        if own := [failure for failure in found["failures"] if failure["own_status"] == status]:
+            say(
+                f"{found['method']} {event} on {counted(len(own), 'instance')}{source}. "
+                f"Instance {own[0]['instance']}: {own[0]['cause']}"
+            )
+
+
+def _show_scope(search: str | None, family: str) -> None:
+    if search == "family":
+        say(f"The search stayed inside {family}: every problem that it tried is a member.")
+    elif search == "kind":
+        say("The search ranged over problems of every family. Name one with --family to stay inside it.")
 
 
 def _show_distribution(ratios: Ratios) -> None:
@@ -53,11 +94,11 @@ def _show_distribution(ratios: Ratios) -> None:
     say(
         f"{found['method']} against the exact optimum, on {found['instances']:,} {found['kind']} problems{source}"
     )
-    measures = [
-        "ratio",
-        *["ratio_at_most"] * bool(found["unproven"]),
-        *["gap"] * bool(found["without_ratio"]),
-    ]
+    measures = ["ratio"]
+    if found["unproven"]:
+        measures.append("ratio_at_most")
+    if found["without_ratio"]:
+        measures.append("gap")
     if spreads := {measure.replace("_", " "): found[measure] for measure in measures if found[measure]}:
         table(
             ["", *next(iter(spreads.values()))],
@@ -65,6 +106,7 @@ def _show_distribution(ratios: Ratios) -> None:
         )
         _show_histogram(found["histogram"])
     counts = {
+        "proven": "proven by the method",
         "unproven": "optimum unproven",
         "without_ratio": "optimum 0 or less",
         "without_plan": "no feasible plan",
@@ -77,31 +119,40 @@ def _show_distribution(ratios: Ratios) -> None:
             ("mean time", times),
         ]
     )
-    _show_worst(found, found["instances"] + found["searched"])
+    _show_left_out(found)
+    _show_failures(found)
+    _show_worst(ratios, _problems_judged(ratios))
+    _show_scope(ratios.search, f"the family {ratios.family}")
 
 
 def _show_histogram(histogram: dict[str, Any]) -> None:
-    edges, counts = histogram["edges"], histogram["counts"]
-    bars = ("#" * -(-_BAR * count // max(counts)) for count in counts)
+    edges = histogram["edges"]
+    counts = histogram["counts"]
+    bars = ("#" * math.ceil(_BAR * count / max(counts)) for count in counts)
     facts(
         (span(edges[place : place + 2]), f"{bar} {counts[place]}".strip()) for place, bar in enumerate(bars)
     )
     say("")
 
 
-def _show_worst(found: dict[str, Any], problems: int, whose: str = "") -> None:
-    worst, claim = found["worst"], found["claim"]
+def _show_worst(ratios: Ratios, problems: int, whose: str = "") -> None:
+    found = ratios.to_dict()
+    worst = found["worst"]
+    claim = found["claim"]
     tried = f"{problems:,} problems{whose}"
-    if found["searched"] or not found["holds"] or worst["failure"]:
+    if found["searched"] or ratios._worst_trial.is_failed_plan or (claim and claim["broken"]):
         measure = "gap" if worst["ratio"] is None else "ratio"
-        values = "{} {} (value {}, optimum {})".format(
-            measure, *(number(worst[key]) for key in (measure, "value", "optimum"))
-        )
+        best = "best known" if worst["optimum"] is None else "optimum"
+        outcome = worst["failure"]
+        if worst["value"] is not None:
+            values = f"value {number(worst['value'])}, {best} {number(worst['best_known'])}"
+            outcome = f"{measure} {number(worst[measure])} ({values})"
+        source = f", in {ratios.family}" if whose and ratios.family and ratios.search != "kind" else ""
         text = json.dumps(worst["problem"], ensure_ascii=False)
         say(
             "",
-            f"Worst of {tried}: {worst['failure'] or values}",
-            text if len(text) < 2000 else "Save it with --out.",
+            f"Worst of {tried}{source}: {outcome}",
+            text if len(text) < 2000 else "It is too long to show.",
         )
     if claim and claim["broken"]:
         say("", f"The claim of {claim['ratio']:g} is false: the problem above is a counterexample.")
@@ -110,7 +161,7 @@ def _show_worst(found: dict[str, Any], problems: int, whose: str = "") -> None:
 
 
 def show_verification(found: Verification) -> None:
-    scope = " as a relaxation, in which pulls may be fractions" * found.relaxed
+    scope = " as a relaxation, in which pulls may be fractions" if found.relaxed else ""
     say(f"The plan is {'feasible' if found.feasible else 'not feasible'}{scope}.")
     say_first([f"  {violation}" for violation in found.violations], "--json lists them all.")
     if not found.feasible:
@@ -129,7 +180,9 @@ def show_verification(found: Verification) -> None:
 
 
 def show_audit(found: Audit) -> None:
-    tried, lie, brief = found.tried, found.best_lie, found.best_lie_per_round
+    tried = found.tried
+    lie = found.best_lie
+    brief = found.best_lie_per_round
     say(f"Audit of {found.policy}", "")
     facts((text, "no failure found" if found.holds[key] else "FAILS") for key, text in PROPERTIES.items())
 

@@ -1,80 +1,75 @@
-"""Search for the problem on which a method does worst, and simplify it."""
+"""Search for a method's worst case among all problems of a kind, by hill climbing on their numbers."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InfeasibleError, InputError
+from planner.core.errors import InputError
 from planner.core.problem import Problem, arguments_of
 from planner.kinds import kind_named
 from planner.offline.instances import generate
-from planner.validation.trials import Trial, run_trials
+from planner.validation.searching import Case, Search
+from planner.validation.trials import Referee
 
-_RESTARTS, _STEPS, _FINAL_STEPS = 16, 300, 1000
+_RESTARTS = 16
+_STEPS = 300
+_FINAL_STEPS = 1000
 #: Numbers stay within these sizes and digits, so that the answer can be read and checked by hand.
-_LEAST, _MOST, _DIGITS = 1e-3, 1e3, 4
-#: How far the ratio may rise while the problem is made simpler.
-_SIMPLIFYING_SLACK = 0.01
-_TRIAL_SECONDS = 1.0
+_LEAST = 1e-3
+_MOST = 1e3
+_DIGITS = 4
+#: The arguments that no offline method's plan depends on.
+_DESCRIPTIVE = {"names", "stds", "plays", "requests", "samples"}
 
 
-class Case(NamedTuple):
-    problem: Problem
-    trial: Trial
+class Adversary(Search):
+    """Hill climbing on small problems, from many starts. The ``fixed`` settings are not varied.
 
-    @property
-    def score(self) -> float:
-        """What the search minimises: the ratio, cut off at 0, or -1 if the method gave no feasible plan."""
-        rank, ratio = self.trial.worst_first
-        return (-1.0, max(ratio, 0.0), 2.0)[rank]
+    If it ``keeps_keys``, every candidate has each key of the known problem, such as its ``idle`` or its ``budget``.
+    """
 
-
-class Adversary:
-    """Hill climbing on small problems, from many starts. The ``fixed`` settings are not varied."""
-
-    def __init__(self, kind: str, method: Any, fixed: Mapping[str, Any], seed: int, seconds: float) -> None:
-        self._name, self._kind, self._method, self._fixed, self._seed = (
-            kind,
-            kind_named(kind),
-            method,
-            fixed,
-            seed,
-        )
+    def __init__(
+        self, referee: Referee, seconds: float, fixed: Mapping[str, Any], seed: int, keeps_keys: bool
+    ) -> None:
+        super().__init__(referee, seconds)
+        self._kind = kind_named(referee.kind)
+        self._fixed = fixed
+        self._seed = seed
+        self._keeps_keys = keeps_keys
+        self._needed_keys: set[str] | None = None
         self._parameters = [
             parameter
             for parameter in self._kind.knobs
             if not {parameter, parameter.removesuffix("s")} & fixed.keys()
         ]
         self._rng = np.random.default_rng(seed)
-        self._started, self._seconds = time.monotonic(), seconds
-        self.tried = 0
 
-    def _has_time(self, share: float) -> bool:
-        return time.monotonic() < self._started + share * self._seconds
-
-    def search(self, known: Case, claim: float | None, progress: Callable[[float], None]) -> Case:
-        """Return a case about as bad as ``known`` or worse, with few arms and round numbers."""
+    def run(self, known: Case, claim: float | None, progress: Callable[[float], None]) -> Case:
+        if self._keeps_keys:
+            self._needed_keys = _keys(known.problem)
         worst = known
         for restart in range(_RESTARTS):
-            if worst.score > 0 or worst is known:
-                found = self._hill_climb(self._start(restart, known.problem), _STEPS, 0.7)
-                worst = found if found is not None and found.score <= worst.score else worst
+            if (worst.score > 0 or worst is known) and self._has_time(0.7):
+                start = self._start(restart, known.problem) or known
+                found = self._climb(start, self._neighbour, _STEPS, 0.7)
+                worst = found if found.score <= worst.score else worst
             progress(restart / _RESTARTS)
         for share in (0.8, 0.9):
-            worst = self._simplify(self._hill_climb(worst, _FINAL_STEPS, share) or worst, claim)
+            worst = self._climb(worst, self._neighbour, _FINAL_STEPS, share)
+            worst = self._simplify(worst, claim, self._simpler)
         return worst
 
     def _start(self, restart: int, known: Problem) -> Case | None:
         if self._kind.search_start is not None:
             return self._try(self._kind.search_start(known, self._rng, bool(self._fixed)), {})
-        tiny, families = self._kind.tiny, list(self._kind.families)
+        tiny = self._kind.tiny
+        families = list(self._kind.families)
         varied = {"arms": tiny["arms"] + (0, 0, 1, 3)[restart % 4]}
         held = {key: value for key, value in self._fixed.items() if key != "budget_per_round"}
         settings = {"family": families[restart % len(families)], **tiny, **varied, **held}
         try:
-            return self._try(generate(self._name, seed=self._seed, run=restart, **settings), {})
+            return self._try(generate(known.kind, seed=self._seed, run=restart, **settings), {})
         except InputError:
             return None
 
@@ -83,42 +78,36 @@ class Adversary:
             changed = problem.replace(**_as_arguments(problem, changes))
         except InputError:
             return None
-        self.tried += 1
-        try:
-            return Case(changed, run_trials(changed, [self._method], _TRIAL_SECONDS)[0])
-        except InfeasibleError:
+        if self._needed_keys is not None and _keys(changed) != self._needed_keys:
             return None
+        trial = self._trial(changed)
+        return None if trial is None else Case(changed, trial)
 
-    def _hill_climb(self, case: Case | None, steps: int, share: float) -> Case | None:
-        for _ in range(steps):
-            if case is None or case.score <= 0 or not self._has_time(share):
-                break
-            found = self._try(case.problem, self._mutation(case.problem))
-            # Accepting ties lets the search cross plateaus, where the method is optimal on every neighbour.
-            case = found if found is not None and found.score <= case.score else case
-        return case
+    def _neighbour(self, case: Case) -> Case | None:
+        return self._try(case.problem, self._mutation(case.problem))
 
     def _values(self, problem: Problem) -> dict[str, Any]:
         """Return what may be varied. Each entry of a mapping is varied by itself, such as ``budgets.hours``."""
         values: dict[str, Any] = {}
         for parameter in self._parameters:
-            is_named = isinstance(value := getattr(problem, parameter), Mapping)
-            values |= (
-                {f"{parameter}.{name}": entry for name, entry in value.items()}
-                if is_named
-                else {parameter: value}
-            )
+            value = getattr(problem, parameter)
+            if isinstance(value, Mapping):
+                values |= {f"{parameter}.{name}": entry for name, entry in value.items()}
+            else:
+                values[parameter] = value
         return values
 
     def _mutation(self, problem: Problem) -> dict[str, Any]:
         """Change one number, or one arm's numbers together, or a cost and the budget together."""
-        rng, values = self._rng, self._values(problem)
+        rng = self._rng
+        values = self._values(problem)
         parameter = list(values)[rng.integers(len(values))]
         if isinstance(values[parameter], int):
             return {parameter: max(values[parameter] + int(rng.choice([-1, 1])), 1)}
         factor = np.exp(rng.normal() * rng.choice([0.01, 0.1, 0.5, 2.0]))
         place, other = rng.integers(np.size(values[parameter]), size=2)
-        style, changes = rng.random(), {}
+        style = rng.random()
+        changes = {}
         together = [key for key, value in values.items() if np.ndim(value) == np.ndim(values[parameter]) == 1]
         for key in together if together and style < 0.35 else [parameter]:
             base = np.ravel(values[key])[other if style > 0.9 else place]
@@ -129,28 +118,13 @@ class Adversary:
             )
         return changes
 
-    def _simplify(self, case: Case, claim: float | None) -> Case:
-        allowed = case.score + min(_SIMPLIFYING_SLACK, abs(1 - case.score) / 10) * (case.score > 0)
-        must_break = claim if claim is not None and case.trial.breaks(claim) else None
-
-        def is_as_bad(found: Case | None) -> bool:
-            return (
-                found is not None
-                and found.score <= allowed
-                and (must_break is None or found.trial.breaks(must_break))
-            )
-
-        while self._has_time(1.0):
-            attempts = (
-                self._try(case.problem, changes)
-                for changes in self._simplifying_changes(case.problem)
-                if self._has_time(1.0)
-            )
-            if (simpler := next(filter(is_as_bad, attempts), None)) is None:
-                break
-            case = simpler
-        plain = self._try(case.problem, {"names": None, "stds": None})
-        return plain if plain is not None and is_as_bad(plain) else case
+    def _simpler(self, case: Case) -> Iterator[Case | None]:
+        problem = case.problem
+        for changes in self._simplifying_changes(problem):
+            yield self._try(problem, changes)
+        unnamed = self._try(problem, {"names": None, "stds": None})
+        if unnamed is not None and unnamed.problem != problem:
+            yield unnamed
 
     def _simplifying_changes(self, problem: Problem) -> Iterator[dict[str, Any]]:
         for changes in self._kind.simplifications(problem):
@@ -168,11 +142,25 @@ class Adversary:
                 )
         if "budget" in self._parameters:
             # A cost that only just fits, or only just does not, can be rounded if the budget moves with it.
-            costs, budget = arguments_of(problem)["costs"], arguments_of(problem)["budget"]
+            costs = arguments_of(problem)["costs"]
+            budget = arguments_of(problem)["budget"]
             for place, cost in enumerate(costs.tolist()):
                 for shorter in _shorter_decimals(cost):
                     moved = _rounded(budget + shorter - cost, 2 * _DIGITS)
                     yield {"costs": _with_number(costs, place, shorter), "budget": moved}
+
+
+def _keys(problem: Problem) -> set[str]:
+    """Return the arguments that are in use: those that are not off, empty or all blank."""
+
+    def is_used(value: Any) -> bool:
+        if isinstance(value, np.ndarray):
+            return not (value.dtype.kind == "f" and np.isnan(value).all())
+        if isinstance(value, tuple):
+            return any(entry is not None for entry in value)
+        return bool(value)
+
+    return {key for key, value in arguments_of(problem).items() if is_used(value)} - _DESCRIPTIVE
 
 
 def _as_arguments(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:

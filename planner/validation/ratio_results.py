@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _QUANTILES = {"min": 0.0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "max": 1.0}
 _BINS = 10
+DOES_NOT_HOLD = "A method failed or was wrong, or an instance broke the claim."
+_FRAME_COLUMNS = "value", "optimum", "best_known", "bound", "method_seconds", "exact_seconds", "own_status"
 #: The entries of ``summary_row`` that a table shows, if any row fills them.
 RATIO_COLUMNS = (
     SummaryColumn("family", "Family", "text"),
@@ -31,7 +33,8 @@ RATIO_COLUMNS = (
     SummaryColumn("mean_gap", "Mean gap"),
     SummaryColumn("max_gap", "Max gap"),
     SummaryColumn("optimal_share", "Optimal", "share"),
-    SummaryColumn("unproven", "Unproven"),
+    SummaryColumn("proven", "Own proofs"),
+    SummaryColumn("unproven", "Open optima"),
     SummaryColumn("without_plan", "No plan"),
     SummaryColumn("milliseconds", "Time (ms)"),
 )
@@ -49,6 +52,7 @@ class Ratios:
         claim: The least ratio that was claimed, if any.
         worst: The worst problem seen or found.
         searched: The further problems that the search tried, if there was one.
+        search: Where it looked: ``"family"`` for the family's members alone, or ``"kind"`` for any problem.
     """
 
     kind: str
@@ -60,6 +64,9 @@ class Ratios:
     searched: int
     _worst_trial: Trial
     _trials: dict[str, Trial]
+    search: str | None = None
+    #: The instances that had no plan to measure against, each with the cause.
+    _left_out: tuple[tuple[str, str], ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -73,16 +80,18 @@ class Ratios:
             for name, measure in measures.items()
             if (spread := _spread(self._each(measure)))
         ]
-        notes = [] if self.holds else ["A plan broke a limit, or an instance broke the claim."]
+        notes = [] if self.holds else [DOES_NOT_HOLD]
         return html_table(repr(self), rows, notes)
 
     @property
     def holds(self) -> bool:
-        """Whether no plan broke a limit, and no counterexample to the claim was found. That is not a proof."""
+        """Whether no method failed or was wrong, and no counterexample to the claim was found. That is not a proof."""
         trials = [*self._trials.values(), self._worst_trial]
-        return not (
-            self._claim_is_broken or any(isinstance(trial.failure, BrokenPlanError) for trial in trials)
+        has_fault = any(
+            trial.own_status in ("wrong", "error") or isinstance(trial.failure, BrokenPlanError)
+            for trial in trials
         )
+        return not (has_fault or self._claim_is_broken)
 
     @property
     def _claim_is_broken(self) -> bool:
@@ -94,7 +103,8 @@ class Ratios:
     def _histogram(self) -> dict[str, Any]:
         measure = "ratio" if self._each("ratio") else "gap"
         values = self._each("least_ratio") or self._each("gap")
-        low, high = min(values, default=0.0), max(values, default=0.0)
+        low = min(values, default=0.0)
+        high = max(values, default=0.0)
         least_width = 1e-6 * max(abs(high), 1.0)
         counts, edges = np.histogram(
             values, _BINS, (low if high - low > least_width else high - 1e4 * least_width, high)
@@ -103,7 +113,8 @@ class Ratios:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as strict JSON. Where optima are unproven, ``ratio`` and ``ratio_at_most`` differ."""
-        trials, worst = self._trials.values(), self._worst_trial
+        trials = self._trials.values()
+        worst = self._worst_trial
         return {
             "kind": self.kind,
             "method": self.method,
@@ -115,24 +126,32 @@ class Ratios:
             "ratio_at_most": _spread(self._each("ratio")),
             "gap": _spread(self._each("gap")),
             "optimal_share": sum(trial.is_optimal for trial in trials) / len(trials),
-            "unproven": sum(trial.bound > trial.optimum for trial in trials),
+            "unproven": sum(trial.optimum is None for trial in trials),
+            "proven": sum(trial.own_status == "optimal" for trial in trials),
             "without_ratio": sum(not trial.has_ratio for trial in trials),
             "without_plan": sum(trial.value is None for trial in trials),
+            "failures": [
+                {"instance": name, "own_status": trial.own_status, "cause": str(trial.failure)}
+                for name, trial in self._trials.items()
+                if trial.failure
+            ],
+            "left_out": [{"instance": name, "cause": cause} for name, cause in self._left_out],
             "seconds": {name: average(self._each(f"{name}_seconds")) for name in ("method", "exact")},
             "histogram": self._histogram(),
             "searched": self.searched,
-            "worst": {key: getattr(worst, key) for key in ("ratio", "gap", "value", "optimum")}
+            "search": self.search,
+            "worst": {key: getattr(worst, key) for key in ("ratio", "gap", "value", "optimum", "best_known")}
             | {"failure": worst.failure and str(worst.failure), "problem": self.worst.to_dict()},
             "claim": None if self.claim is None else {"ratio": self.claim, "broken": self._claim_is_broken},
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return one row per instance."""
+        """Return one row per instance. ``optimum`` is blank where ``best_known`` is not proven."""
         import pandas as pd
 
         rows = [
             {"instance": name, "ratio": trial.least_ratio, "ratio_at_most": trial.ratio, "gap": trial.gap}
-            | {key: value for key, value in trial._asdict().items() if key != "is_loss"}
+            | {key: getattr(trial, key) for key in _FRAME_COLUMNS}
             | {"failure": trial.failure and str(trial.failure)}
             for name, trial in self._trials.items()
         ]
@@ -140,7 +159,7 @@ class Ratios:
 
     def save_table(self, path: FilePath) -> None:
         """Write the summary as a table of one row to ``path``, which ends in .tex, .md, .csv, .tsv or .xlsx."""
-        write_summary(path, RATIO_COLUMNS, [summary_row(self)])
+        write_summary(path, ratio_columns(self), [summary_row(self)])
 
     def plot(self) -> "Figure":
         """Draw the histogram."""
@@ -153,18 +172,30 @@ class Ratios:
         )
 
 
+def ratio_columns(ratios: Ratios) -> list[SummaryColumn]:
+    """Return a table's columns. A worst case from outside the row's family is headed as such."""
+    if ratios.search != "kind":
+        return list(RATIO_COLUMNS)
+    return [
+        column._replace(heading="Worst of any family") if column.key == "worst_found" else column
+        for column in RATIO_COLUMNS
+    ]
+
+
 def summary_row(ratios: Ratios) -> dict[str, Any]:
     """Return a result as one row of a table. What does not apply to it is ``None``."""
     found = ratios.to_dict()
-    spread, gaps = found["ratio"] or {}, found["gap"] if found["without_ratio"] and found["gap"] else {}
+    spread = found["ratio"] or {}
+    gaps = found["gap"] if found["without_ratio"] and found["gap"] else {}
     return {
         **{key: found[key] for key in ("method", "family")},
         **{key: spread.get(key) for key in ("min", "median", "mean", "q05", "q25", "q75", "q95", "max")},
         **{key: found[key] for key in ("instances", "optimal_share", "holds")},
         "worst_found": found["worst"]["ratio"] if found["searched"] else None,
+        "search": found["search"],
         "mean_gap": gaps.get("mean"),
         "max_gap": gaps.get("max"),
-        **{key: found[key] or None for key in ("unproven", "without_plan")},
+        **{key: found[key] or None for key in ("proven", "unproven", "without_plan")},
         "milliseconds": 1000 * found["seconds"]["method"],
     }
 

@@ -9,7 +9,7 @@ from planner.core.notebook import html_table
 from planner.core.problem import Problem
 from planner.files.summaries import write_summary
 from planner.tables.decoding import FilePath
-from planner.validation.ratio_results import RATIO_COLUMNS, Ratios, summary_row
+from planner.validation.ratio_results import DOES_NOT_HOLD, RATIO_COLUMNS, Ratios, ratio_columns, summary_row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +32,12 @@ class RatioTable:
     def _repr_html_(self) -> str:
         shown = [column.key for column in RATIO_COLUMNS]
         rows = ({key: row[key] for key in shown} for row in map(summary_row, self))
-        notes = [] if self.holds else ["A plan broke a limit, or an instance broke the claim."]
+        notes = [] if self.holds else [DOES_NOT_HOLD]
         return html_table("Ratios to the optimum", rows, notes)
 
     @property
     def holds(self) -> bool:
-        """Whether no plan broke a limit, and no counterexample to the claim was found. That is not a proof."""
+        """Whether no method failed or was wrong, and no counterexample to the claim was found. That is not a proof."""
         return all(one.holds for one in self)
 
     @property
@@ -59,7 +59,7 @@ class RatioTable:
 
     def save_table(self, path: FilePath) -> None:
         """Write a row per family and method to ``path``, which ends in .tex, .md, .csv, .tsv or .xlsx."""
-        write_summary(path, RATIO_COLUMNS, map(summary_row, self))
+        write_summary(path, ratio_columns(self.results[0]), map(summary_row, self))
 
     def plot(self) -> "Figure":
         """Draw a box plot of each method's ratios, or of its gaps if some optimum is 0 or less."""
@@ -72,5 +72,7 @@ class RatioTable:
                 "least_ratio" if has_ratios else "gap"
             )
         first = self.results[0]
-        title = counted(len(first._trials), f"{first.kind} problem") + " of each family" * (len(families) > 1)
+        title = counted(len(first._trials), f"{first.kind} problem")
+        if len(families) > 1:
+            title += " of each family"
         return plot_boxes(families, f"{'ratio' if has_ratios else 'gap'} to the optimum", title)

@@ -31,14 +31,14 @@ REPORTING_WORK = """
 import functools, os, threading
 from planner.cli import main
 from solvers.compiling import Kernel
-from solvers.programs.isolation import _Helper
+from solvers.programs.isolation import Helper
 
 report = functools.cache(lambda: threading.Timer(0.5, os.write, (2, b"working\\n")).start())
 
 def reporting(method):
     return lambda *arguments, **keywords: report() or method(*arguments, **keywords)
 
-Kernel.__call__, _Helper.call = reporting(Kernel.__call__), reporting(_Helper.call)
+Kernel.__call__, Helper.call = reporting(Kernel.__call__), reporting(Helper.call)
 main()
 """
 

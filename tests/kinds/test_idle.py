@@ -72,3 +72,10 @@ def test_a_learner_finds_which_plays_to_leave_out():
     assert (found.benchmark, rows[-1]["arms"]) == (2100, ["port", "idle", None, None])
     assert found.to_dict() == planner.simulate(ZONES, "kl-ucb", runs=1).to_dict()
     assert np.sum([row["expected_reward"] for row in rows]) > 2000
+
+
+def test_a_plan_in_which_every_play_stays_idle_is_shown_and_drawn(cli):
+    planner.save(ZONES.replace(means=[0.1, 0.1], idle=False, costs=np.ones((4, 2))), "dear.toml")
+    ran = cli("solve", "dear.toml", "--idle", "--plot", "plan.png", "--out", "plan.csv")
+    assert ran.code == 0
+    assert ran.out.count("(idle)") == 4

@@ -62,11 +62,47 @@ def test_an_unproven_optimum_gives_an_interval():
     found = planner.ratio([problem], "greedy", time_limit=0).to_dict()
     assert found["unproven"] == 1
     assert found["ratio"]["min"] < found["ratio_at_most"]["min"] < 1
+    assert found["worst"]["optimum"] is None
+    assert found["worst"]["value"] < found["worst"]["best_known"]
+
+
+def test_a_refusal_or_an_infeasible_instance_does_not_lose_the_batch():
+    fine = planner.ResourceProblem(means=[1, 1], costs={"cost": [1, 2]}, budgets={"cost": 2}, rounds=1)
+    found = planner.ratio([fine.replace(least_per_round=2), fine], "greedy").to_dict()
+    assert (found["instances"], [one["instance"] for one in found["left_out"]]) == (1, ["0"])
+    whole = planner.BudgetProblem(means=[1, 1], costs=[1, 2], budget=2, rounds=1)
+    table = planner.ratio([whole.replace(costs=[1 / 3, 1 / 7]), whole], ["dp", "greedy"], claim=0.5)
+    refused, greedy = (one.to_dict() for one in table)
+    assert [(one["instance"], one["own_status"]) for one in refused["failures"]] == [("0", "error")]
+    assert (refused["holds"], refused["claim"]["broken"], refused["proven"], greedy["proven"]) == (
+        False,
+        False,
+        1,
+        0,
+    )
+
+
+def test_a_method_that_never_works_is_an_error():
+    with pytest.raises(planner.InputError, match=r"Instance 0.*ZeroDivisionError"):
+        planner.ratio("budget", lambda problem: 1 / 0, instances=2, time_limit=None)
+
+
+@pytest.mark.slow
+def test_the_search_from_a_given_problem_keeps_its_keys():
+    problem, seen = planner.generate("requests", requests=3, arms=2).replace(idle=True), []
+
+    def nothing(problem):
+        seen.append(problem.idle)
+        return planner.solve(problem, "single-arm")
+
+    planner.ratio([problem], nothing, worst=True, search_seconds=0.2, time_limit=None)
+    assert len(seen) > 5
+    assert all(seen)
 
 
 def test_a_heuristic_that_overspends_is_given_no_ratio():
     found = planner.ratio(
-        "budget", lambda problem: [problem.rounds] * len(problem.names), instances=4
+        "budget", lambda problem: [problem.rounds] * len(problem.names), instances=4, time_limit=None
     ).to_dict()
     assert (found["holds"], found["ratio"], found["without_plan"]) == (False, None, 4)
     assert "budget" in found["worst"]["failure"]
@@ -86,6 +122,7 @@ def test_each_row_of_a_table_is_what_its_method_and_family_give_alone():
         assert (row.min, row.median, row.mean) == pytest.approx((alone.min(), alone.median(), alone.mean()))
 
 
+@pytest.mark.slow
 def test_methods_take_labels_and_a_users_takes_options():
     problem = planner.BudgetProblem(means=[1, 1, 1, 1], costs=[1, 1, 1, 1], budget=4, rounds=1)
     name = f"{__name__}:take_first"

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import planner
+from planner.validation.draws import DictatedBits
+from tests.enumeration import BEST
+
+
+def many_draws(rng):
+    return [
+        *rng.normal(size=3),
+        *rng.permutation(5),
+        *rng.integers(1, 7, 3),
+        rng.gamma(0.5),
+        *rng.choice(9, 2, replace=False),
+    ]
+
+
+def test_recorded_draws_replay_whatever_was_asked_of_the_generator():
+    first = DictatedBits([], np.random.default_rng(1))
+    values = many_draws(np.random.Generator(first))
+    again = DictatedBits(first.used(), np.random.default_rng(2))
+    assert many_draws(np.random.Generator(again)) == values
+    assert sorted(values[3:8]) == [0, 1, 2, 3, 4]
+
+
+def third_at_most(rng):
+    """No arm costs more than a third of the budget, so greedy is sure of two thirds."""
+    budget = 3 * int(rng.integers(10, 100))
+    costs = rng.integers(1, budget // 3 + 1, 6)
+    return planner.BudgetProblem(means=rng.integers(1, 100, 6), costs=costs, budget=budget, rounds=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("claim", "holds"), [(2 / 3, True), (0.9, False)])
+def test_the_search_tries_only_members_and_so_refutes_only_false_claims(claim, holds):
+    seen = []
+
+    def greedy(problem):
+        seen.append(problem)
+        return planner.solve(problem, "greedy")
+
+    found = planner.ratio(
+        "budget", greedy, family=third_at_most, instances=1, claim=claim, time_limit=None, search_seconds=1
+    )
+    assert (found.holds, found.search) == (holds, "family")
+    assert found.searched > 20
+    assert all(len(one.names) == 6 and 3 * one.costs.max() <= one.budget for one in [*seen, found.worst])
+    ratio = planner.solve(found.worst, "greedy").value / float(BEST["budget"](found.worst))
+    assert found.to_dict()["worst"]["ratio"] == pytest.approx(ratio)
+
+
+def test_a_built_in_family_keeps_its_rule_and_the_settings_given():
+    worst = planner.ratio(
+        "budget", family="strongly-correlated", arms=5, instances=1, worst=True, search_seconds=0.2
+    ).worst
+    assert worst.means - worst.costs == pytest.approx([0.09] * 5)
+
+
+def test_a_table_says_when_the_worst_case_is_from_outside_its_family(tmp_path):
+    planner.ratio("budget", instances=1, worst=True, search_seconds=0.1).save_table(tmp_path / "t.md")
+    assert "Worst of any family" in (tmp_path / "t.md").read_text()
