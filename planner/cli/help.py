@@ -30,6 +30,7 @@ _HEADING_OF = {flag: heading for heading, flags in _GROUPS.items() for flag in f
 #: Flags that mean something of the command's own there, although others have a flag of the same name.
 _OWN_FLAGS = {
     "audit": "--arm",
+    "study": "--wide",
     "fit": "--costs",
     "campaign ask": "--count --features --costs",
     "campaign tell": "--reward",
@@ -75,7 +76,7 @@ EXAMPLES = {
     ],
     "verify": ["examples/budget.toml plan.csv"],
     "audit": ["examples/auction.toml --policy aucb --plot audit.png"],
-    "study": ["examples/study.toml --out results --table regret.tex", "das2022 --quick"],
+    "study": ["examples/study.toml --out results --table regret.tex --wide", "das2022 --quick"],
     "fit": ["budget log.csv --arm worker --reward correct --budget 50 --rounds 200 --out crew.toml"],
     "export": ["examples/auction.toml --out auction.lp"],
     "list": ["budget"],

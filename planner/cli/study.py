@@ -5,6 +5,7 @@ from typing import Annotated
 import planner
 from planner.cli.shared import Ignore, Reply, argument, command, option
 from planner.cli.summaries import Table, table_saver
+from planner.core.errors import InputError
 
 
 @command
@@ -18,6 +19,9 @@ def study(
     scheduler: Annotated[str | None, option("Run on the Dask scheduler at this address.", "ADDRESS")] = None,
     quick: Annotated[bool, option("Run a small version, to see that it works.", None, "--quick")] = False,
     table: Table = None,
+    wide: Annotated[
+        bool, option("Give the table a column for each policy, with the best in bold.", None, "--wide")
+    ] = False,
     ignore: Ignore = None,
 ) -> Reply:
     """Run a grid of settings, policies and runs. The same command resumes it."""
@@ -25,8 +29,10 @@ def study(
     from planner.report.terminal import progress_bar
     from planner.tables.ignored import ignoring
 
+    if wide and table is None:
+        raise InputError("--wide is the shape of a table. Name its file with --table.")
     save_table = table_saver(table)
     with ignoring(ignore), progress_bar("Running") as progress:
         result = planner.study(spec, out, jobs=jobs, scheduler=scheduler, quick=quick, progress=progress)
-    save_table(result)
+    save_table(result, wide=wide)
     return Reply(result.to_dict, lambda: show_study(result.to_dict()), not result.failures, [table])

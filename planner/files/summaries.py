@@ -2,41 +2,21 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from planner.core.errors import InputError
 from planner.core.wording import interval_text, number, printable
+from planner.files.latex import latex_text, padded_rows, tabular
 from planner.storage.atomic import replacing
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.writing import TABLE_SUFFIXES, write_table
 
 SUMMARY_SUFFIXES = (".tex", ".md", *TABLE_SUFFIXES)
-_RATIO_PLACES, _MOST_PLACES = 4, 8
-_LATEX = {
-    **{letter: "\\" + letter for letter in "&%$#_{}"},
-    # After the end of a row, these would be read as its options.
-    **{letter: f"{{{letter}}}" for letter in "[*"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    "≤": r"$\leq$",
-    "≥": r"$\geq$",
-    "≈": r"$\approx$",
-    "∞": r"$\infty$",
-    "√": r"$\surd$",
-    "\N{MINUS SIGN}": "$-$",
-}
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
-#: The Greek letters that LaTeX has no command for, as they look like Latin ones.
-_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+_RATIO_PLACES = 4
+_MOST_PLACES = 8
+_SIGNS_IN_LATEX = str.maketrans({"%": r"\%", "-": "$-$", "±": r"$\pm$", "†": r"$^\dagger$"})
 
 
 class SummaryColumn(NamedTuple):
@@ -45,7 +25,19 @@ class SummaryColumn(NamedTuple):
     key: str
     heading: str
     #: An ``interval`` is a row's ``KEY_ci``, with the decimals of ``KEY``. CSV has ``KEY_low`` and ``KEY_high``.
-    style: Literal["text", "number", "ratio", "share", "interval"] = "number"
+    #: It has those of an ``estimate`` too, whose cells are ``Estimate``.
+    style: Literal["text", "number", "ratio", "share", "interval", "estimate"] = "number"
+
+
+class Estimate(NamedTuple):
+    """A mean and its interval, which a paper prints as mean ± margin."""
+
+    mean: float
+    low: float
+    high: float
+    is_bold: bool = False
+    #: It has a dagger, which the table's note explains.
+    is_marked: bool = False
 
 
 #: The entries of a policy's or a method's summary that the table of a simulation or a study shows.
@@ -59,14 +51,19 @@ POLICY_COLUMNS = (
     SummaryColumn("reward", "Reward"),
     SummaryColumn("spend", "Spend"),
     SummaryColumn("unserved", "Unserved"),
+    SummaryColumn("breached_runs", "Runs that broke a rule"),
 )
 
 
 def write_summary(
-    path: FilePath, columns: Sequence[SummaryColumn], rows: Iterable[Mapping[str, Any]]
+    path: FilePath, columns: Sequence[SummaryColumn], rows: Iterable[Mapping[str, Any]], note: str = ""
 ) -> None:
-    """Write rows in the format that the path's ending names, leaving out the columns that no row fills."""
-    suffix, rows = Path(path_text(path)).suffix.lower(), list(rows)
+    """Write rows in the format that the path's ending names, leaving out the columns that no row fills.
+
+    In LaTeX and Markdown, the ``note`` stands below the table.
+    """
+    suffix = Path(path_text(path)).suffix.lower()
+    rows = list(rows)
     if suffix not in SUMMARY_SUFFIXES:
         raise InputError(f"{path}: a table's name must end in {' or '.join(SUMMARY_SUFFIXES)}.")
     cells = {column: [row.get(_source(column)) for row in rows] for column in columns}
@@ -74,13 +71,16 @@ def write_summary(
     if suffix in TABLE_SUFFIXES:
         _write_in_full(path, cells)
         return
-    escape, lay_out = (_latex_text, _latex) if suffix == ".tex" else (_markdown_text, _markdown)
-    places = {column.key: _places(own) for column, own in cells.items() if column.style == "number"}
-    texts = [
-        [escape(column.heading), *_texts(column, own, places.get(column.key, 0), escape)]
-        for column, own in cells.items()
-    ]
-    lines = lay_out([column.style == "text" for column in cells], texts)
+    is_latex = suffix == ".tex"
+    places = _places_by_key(cells)
+    texts = {
+        column: _texts(column, own, places.get(column.key, 0), is_latex) for column, own in cells.items()
+    }
+    # The intervals of results that never varied are blank.
+    texts = {column: own for column, own in texts.items() if any(own)} or texts
+    headings = [column.heading for column in texts]
+    is_text = [column.style == "text" for column in texts]
+    lines = (tabular if is_latex else _markdown)(headings, list(texts.values()), is_text, note)
     with replacing(path) as draft:
         draft.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
 
@@ -97,6 +97,11 @@ def _write_in_full(path: FilePath, cells: Mapping[SummaryColumn, list[Any]]) -> 
                 [f"{column.key}_{name}", *(pair and pair[end] for pair in own)]
                 for end, name in enumerate(("low", "high"))
             ]
+        elif column.style == "estimate":
+            for field, ending in enumerate(("", "_low", "_high")):
+                flat.append([column.key + ending, *(cell and cell[field] for cell in own)])
+            if any(cell and cell.is_marked for cell in own):
+                flat.append([f"{column.key}_marked", *(cell and int(cell.is_marked) for cell in own)])
         else:
             flat.append([column.key, *own])
     header, *rows = zip(*flat, strict=True)
@@ -129,62 +134,54 @@ def _places(values: Sequence[float | None]) -> int:
     return min(max(3 - largest, 1 - smallest, 0), _MOST_PLACES)
 
 
-def _texts(column: SummaryColumn, cells: list[Any], places: int, escape: Callable[[str], str]) -> list[str]:
+def _places_by_key(cells: Mapping[SummaryColumn, list[Any]]) -> dict[str, int]:
+    """Return each column's decimals. Estimates are compared along a row, so all of theirs are the same."""
+    estimates = [column for column in cells if column.style == "estimate"]
+    shared = _places([cell.mean for column in estimates for cell in cells[column] if cell])
+    places = {column.key: _places(own) for column, own in cells.items() if column.style == "number"}
+    return places | {column.key: shared for column in estimates}
+
+
+def _texts(column: SummaryColumn, cells: list[Any], places: int, is_latex: bool) -> list[str]:
     """Write a column's cells. Its numbers all have the same decimals, so that they line up."""
     if column.style == "text":
+        escape = latex_text if is_latex else _markdown_text
         return ["" if cell is None else escape(printable(number(cell, 12))) for cell in cells]
+
+    def fixed(value: float) -> str:
+        return f"{value:z,.{places}f}"
+
+    def estimate(cell: Estimate) -> str:
+        text = fixed(cell.mean)
+        if interval_text((cell.low, cell.high)):
+            # The lower end may have been cut off at 0.
+            text += f" ± {fixed(cell.high - cell.mean)}"
+        if cell.is_bold:
+            text = rf"\textbf{{{text}}}" if is_latex else f"**{text}**"
+        return f"{text}†" if cell.is_marked else text
+
     styles: dict[str, Callable[[Any], str]] = {
-        "number": lambda value: f"{value:z,.{places}f}",
-        "interval": lambda pair: (
-            f"[{pair[0]:z,.{places}f}, {pair[1]:z,.{places}f}]" * bool(interval_text(pair))
-        ),
+        "number": fixed,
+        "interval": lambda pair: f"[{fixed(pair[0])}, {fixed(pair[1])}]" if interval_text(pair) else "",
+        "estimate": estimate,
         "ratio": ratio_text,
         "share": share_text,
     }
     texts = ["" if cell is None else styles[column.style](cell) for cell in cells]
-    if escape is _latex_text:
-        return [text.replace("%", r"\%").replace("-", "$-$") for text in texts]
-    return texts
-
-
-def _latex_text(text: str) -> str:
-    escaped = "".join(map(_latex_letter, unicodedata.normalize("NFC", text)))
-    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # A pair would be joined into a dash or a quote.
-
-
-def _latex_letter(letter: str) -> str:
-    if letter in _LIKE_LATIN:
-        return _LIKE_LATIN[letter]
-    if letter in _GREEK:
-        name = unicodedata.name(letter).split()[-1].lower()
-        name = {"lamda": "lambda", "epsilon": "varepsilon"}.get(name, name)
-        return f"$\\{name.capitalize() if letter.isupper() else name}$"
-    return _LATEX.get(letter, letter)
+    return [text.translate(_SIGNS_IN_LATEX) for text in texts] if is_latex else texts
 
 
 def _markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]|~$]", r"\\\g<0>", text).replace("&", "&amp;").replace("<", "&lt;")
 
 
-def _padded(is_text: Sequence[bool], columns: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
-    """Return the rows, with the cells of each column equally wide."""
-    padded = []
-    for left, cells in zip(is_text, columns, strict=True):
-        width = max(3, *map(len, cells))
-        padded.append([cell.ljust(width) if left else cell.rjust(width) for cell in cells])
-    return list(zip(*padded, strict=True))
-
-
-def _latex(is_text: Sequence[bool], columns: Sequence[Sequence[str]]) -> list[str]:
-    header, *rows = (" & ".join(row) + r" \\" for row in _padded(is_text, columns))
-    alignment = "".join("l" if left else "r" for left in is_text)
-    opening = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
-    return [*opening, header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
-
-
-def _markdown(is_text: Sequence[bool], columns: Sequence[Sequence[str]]) -> list[str]:
-    header, *rows = _padded(is_text, columns)
+def _markdown(
+    headings: Sequence[str], columns: Sequence[Sequence[str]], is_text: Sequence[bool], note: str
+) -> list[str]:
+    whole = [[_markdown_text(heading), *cells] for heading, cells in zip(headings, columns, strict=True)]
+    header, *rows = padded_rows(whole, is_text)
     rule = [
         "-" * (len(cell) - 1) + ("-" if left else ":") for left, cell in zip(is_text, header, strict=True)
     ]
-    return [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
+    lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
+    return [*lines, "", _markdown_text(note)] if note else lines

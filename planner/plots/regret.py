@@ -1,5 +1,6 @@
 """Regret over a run, and results over a sweep."""
 
+import math
 import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ def _is_wide(numbers: Any) -> bool:
 
 
 def _with_interval(label: str, estimates: Iterable[Estimate]) -> str:
-    return label + ", with its 95% interval" * any(low < high for _, low, high in estimates)
+    return f"{label}, with its 95% interval" if any(low < high for _, low, high in estimates) else label
 
 
 def plot_regret(
@@ -50,26 +51,67 @@ def plot_regret(
 ) -> Figure:
     """Draw how regret built up, beside its final interval. Each of ``bands`` has rows for the mean, low and high."""
     if stacked:  # For a narrow page.
-        heights = [0.9 + 0.36 * len(finals), *[3.0] * bool(bands)]
+        heights = [0.9 + 0.36 * len(finals)]
+        if bands:
+            heights.append(3.0)
         figure, (final, *growth) = panels(1, title, 5.2, 0.4 + sum(heights), heights, shared=False)
     else:
-        figure, (*growth, final) = panels(1 + bool(bands), title, height=max(4.0, 1.4 + 0.3 * len(finals)))
+        figure, (*growth, final) = panels(2 if bands else 1, title, height=max(4.0, 1.4 + 0.3 * len(finals)))
     _draw_finals(final, finals)
     for axes in growth:
-        handles = []
-        for name, (mean, low, high) in bands.items():
-            place = list(finals).index(name)
-            look = {"color": colour(place), "marker": marker(place), "markevery": (place % 8, 8), "ms": 4}
-            handles += axes.plot(progress, mean, **look)
-            axes.fill_between(progress, low, high, color=colour(place), alpha=0.15, linewidth=0)
-        if _is_wide(ends := [band[0, -1] for band in bands.values()]):
-            # Linear near 0, where every curve starts.
-            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))), linscale=0.5)
-        axes.set(xlabel=f"share of the {horizon} used", ylabel=textwrap.fill(label, 22), xlim=(0, 1))
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
-        plain_numbers(axes.yaxis)
-        legend_below(figure, handles, bands)
+        lines = _draw_bands(axes, progress, bands, list(finals))
+        axes.set(xlabel=f"share of the {horizon} used", ylabel=textwrap.fill(label, 22))
+        legend_below(figure, list(lines.values()), lines)
     return with_fonts(figure)
+
+
+def plot_regret_panels(
+    progress: Floats,
+    settings: Sequence[tuple[str, Mapping[str, Floats]]],
+    names: Sequence[str],
+    horizon: str,
+    title: str,
+    label: str = LOSS,
+) -> Figure:
+    """Draw how regret built up, in a panel for each setting. A policy's place in ``names`` gives it its colour."""
+    columns = 2 if len(settings) in (1, 2, 4) else 3
+    rows = math.ceil(len(settings) / columns)
+    figure, grid = panels(columns, title, 7.5 / columns, 1.0 + 2.0 * rows, [1] * rows, shared=False)
+    letters = 84 // columns
+    is_long = any(len(setting) > letters for setting, _ in settings)
+    lines: dict[str, Any] = {}
+    for axes, (setting, bands) in zip(grid, settings, strict=False):
+        lines |= _draw_bands(axes, progress, bands, names)
+        texts = setting.split(", ") if is_long else [setting]
+        axes.set_title("\n".join(literal(text, letters) for text in texts), fontsize=9)
+        axes.set_xticks([0, 0.5, 1])
+        axes.tick_params(labelsize=8)
+    for axes in grid[len(settings) :]:
+        axes.remove()
+    for axes in grid[: len(settings)][-columns:]:
+        axes.set_xlabel(f"share of the {horizon} used", fontsize=9)
+    figure.supylabel(label, fontsize=10)
+    legend_below(figure, list(lines.values()), lines)
+    return with_fonts(figure)
+
+
+def _draw_bands(
+    axes: Any, progress: Floats, bands: Mapping[str, Floats], names: Sequence[str]
+) -> dict[str, Any]:
+    """Draw each policy's mean and interval, and return its line."""
+    lines = {}
+    for name, (mean, low, high) in bands.items():
+        place = names.index(name)
+        look = {"color": colour(place), "marker": marker(place), "markevery": (place % 8, 8), "ms": 4}
+        (lines[name],) = axes.plot(progress, mean, **look)
+        axes.fill_between(progress, low, high, color=colour(place), alpha=0.15, linewidth=0)
+    if _is_wide(ends := [band[0, -1] for band in bands.values()]):
+        # Linear near 0, where every curve starts.
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))), linscale=0.5)
+    axes.set_xlim(0, 1)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    plain_numbers(axes.yaxis)
+    return lines
 
 
 def _draw_finals(final: Any, finals: Mapping[str, Estimate]) -> None:
@@ -115,15 +157,30 @@ def lines_coincide(series: Mapping[str, Mapping[float, Estimate]]) -> bool:
     return bool(np.ptp(means, axis=0).max() <= _VISIBLE_SHARE * np.ptp(estimates))
 
 
-def plot_sweep(key: str, measure: str, series: Mapping[str, Mapping[float, Estimate]], title: str) -> Figure:
-    """Draw each policy's ``measure``, with its interval, against the swept ``key``."""
+def plot_sweep(
+    key: str,
+    measure: str,
+    series: Mapping[str, Mapping[float, Estimate]],
+    title: str,
+    ticks: Sequence[str] = (),
+) -> Figure:
+    """Draw each policy's ``measure``, with its interval, against the swept ``key``.
+
+    ``ticks`` name the places 0, 1, 2 and so on, for a key whose values are not numbers.
+    """
     figure, (axes,) = panels(1, title, width=5.2, height=4.0)
     handles = []
     for number, points in enumerate(series.values()):
         places = sorted(points)
         mean, low, high = np.array([points[place] for place in places]).T
-        handles += axes.plot(places, mean, color=colour(number), marker=marker(number), ms=5)
-        axes.fill_between(places, low, high, color=colour(number), alpha=0.15, linewidth=0)
+        look = {"color": colour(number), "marker": marker(number), "ms": 5}
+        if ticks:
+            beside = np.add(places, 0.5 * ((number + 0.5) / len(series) - 0.5))
+            handles += axes.plot(beside, mean, linestyle="", **look)
+            axes.vlines(beside, low, high, color=colour(number))
+        else:
+            handles += axes.plot(places, mean, **look)
+            axes.fill_between(places, low, high, color=colour(number), alpha=0.15, linewidth=0)
     axes.set(
         xlabel=literal(key),
         ylabel=_with_interval(measure, (one for points in series.values() for one in points.values())),
@@ -135,6 +192,8 @@ def plot_sweep(key: str, measure: str, series: Mapping[str, Mapping[float, Estim
     for axis in (axes.xaxis, axes.yaxis):
         plain_numbers(axis)
         axis.set_minor_formatter(NullFormatter())
+    if ticks:
+        axes.set_xticks(range(len(ticks)), [literal(tick, 24) for tick in ticks], rotation=20, ha="right")
     legend_below(figure, handles, series)
     return with_fonts(figure)
 

@@ -8,7 +8,8 @@ from planner.core.errors import counted
 from planner.core.wording import number
 from solvers.decimals import survives_rounding
 
-_MOST_PLACES, _MOST_FINDINGS = 4, 8
+_MOST_PLACES = 4
+_MOST_FINDINGS = 8
 
 
 class Verdict(NamedTuple):
@@ -29,17 +30,21 @@ def _comparable(subjects: Mapping[str, dict[str, Any]]) -> list[str]:
     """Return those worth comparing. A method knows the means, the exact one is the benchmark, and an LP is no plan."""
     learners = [name for name, found in subjects.items() if "rounds" in found]
     plans = [name for name, found in subjects.items() if not found.get("relaxed")]
-    return learners or [name for name in plans if name != "exact"] or plans or list(subjects)
+    names = learners or [name for name in plans if name != "exact"] or plans or list(subjects)
+    return [name for name in names if "breach" not in subjects[name]]
 
 
 def verdicts(experiment: Mapping[str, Any]) -> list[Verdict]:
-    """Judge each setting that has results."""
-    is_fixed = experiment["problem"] is not None
-    return [_verdict(setting, is_fixed) for setting in experiment["settings"] if setting["policies"]]
+    """Judge each setting that has something to rank."""
+    return [found for setting in experiment["settings"] if (found := verdict_on(experiment, setting))]
 
 
-def _verdict(setting: Mapping[str, Any], is_fixed: bool) -> Verdict:
+def verdict_on(experiment: Mapping[str, Any], setting: Mapping[str, Any]) -> Verdict | None:
+    """Judge one setting, unless no run finished or every policy broke a rule."""
     subjects = setting["policies"]
+    if not _comparable(subjects):
+        return None
+    is_fixed = experiment["problem"] is not None
     first, *others = ranked = sorted(_comparable(subjects), key=lambda name: subjects[name]["regret"])
     # A method on one given problem has no randomness, so a single run settles it.
     least_runs = 1 if is_fixed and "rounds" not in subjects[first] else 2
@@ -59,7 +64,11 @@ def _verdict(setting: Mapping[str, Any], is_fixed: bool) -> Verdict:
             close.append(other)
     leaders = tuple(name for name in subjects if name in (first, *tied, *close))
     summaries = {name: subjects[name] for name in ranked}
-    outcome: Any = "unclear" if close else "tie" if tied else "best" if others else "alone"
+    outcome: Any = "best" if others else "alone"
+    if close:
+        outcome = "unclear"
+    elif tied:
+        outcome = "tie"
     return Verdict(setting["setting"], summaries, leaders, outcome)
 
 
@@ -71,7 +80,7 @@ def _joined(words: Sequence[str]) -> str:
 
 def _where(group: Sequence[Verdict], total: int) -> str:
     if len(group) == total:
-        return f" at all {total:,} settings" if total > 2 else " at both settings" * (total == 2)
+        return {1: "", 2: " at both settings"}.get(total, f" at all {total:,} settings")
     if len(keys := list(group[0].setting)) == 1:
         return f" at {keys[0]} = " + _joined([number(one.setting[keys[0]], 12) for one in group])
     return " at " + _joined([f"({setting_text(one.setting)})" for one in group])
@@ -115,7 +124,9 @@ def findings(experiment: Mapping[str, Any]) -> list[str]:
         else:
             lines.append(f"The mean regret of {who}{where} is {regret}.")
     rest = len(lines) - _MOST_FINDINGS
-    return lines[:_MOST_FINDINGS] + [f"The tables have the {counted(rest, 'other outcome')}."] * (rest > 0)
+    if rest > 0:
+        return [*lines[:_MOST_FINDINGS], f"The tables have the {counted(rest, 'other outcome')}."]
+    return lines
 
 
 def conclusion(summary: Mapping[str, Any]) -> list[str]:
@@ -123,6 +134,8 @@ def conclusion(summary: Mapping[str, Any]) -> list[str]:
     experiments = summary["experiments"]
     judged = [verdict for experiment in experiments for verdict in verdicts(experiment)]
     details = findings(experiments[0]) if len(experiments) == 1 else []
+    if not judged and any(setting["policies"] for one in experiments for setting in one["settings"]):
+        return ["Every policy broke a rule, so none is ranked."]
     if not judged:
         return ["No run finished, so there is nothing to conclude."]
     if len(details) == 1:
@@ -139,7 +152,8 @@ def conclusion(summary: Mapping[str, Any]) -> list[str]:
         ("unclear", "more runs are needed to tell the best"),
         ("alone", "there is no rival"),
     ):
-        clauses += [f"{words} in {outcomes[outcome]:,}"] * bool(outcomes[outcome])
+        if outcomes[outcome]:
+            clauses.append(f"{words} in {outcomes[outcome]:,}")
     if len(experiments) > 1:
         details = [f"{one['name']}: {' '.join(lines)}" for one in experiments if (lines := findings(one))]
     return [f"Of {counted(len(judged), 'setting')}, {'; '.join(clauses)}.", *details]

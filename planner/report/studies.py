@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 from planner.core.errors import counted
 from planner.core.wording import interval_text
-from planner.files.summaries import POLICY_COLUMNS, SummaryColumn, ratio_text, write_summary
+from planner.files.summaries import ratio_text
 from planner.report.conclusions import conclusion, setting_text
 from planner.report.terminal import number, say, say_first, table
-from planner.tables.decoding import FilePath
 
 
 class TextTable(NamedTuple):
@@ -48,6 +47,7 @@ def means_table(experiment: dict[str, Any]) -> TextTable:
                 found["spend"],
                 found["runs"],
                 f"{found['settled_share']:.0%}" if "settled_share" in found else "",
+                found.get("breached_runs", ""),
             ]
 
     return _rows(
@@ -64,6 +64,7 @@ def means_table(experiment: dict[str, Any]) -> TextTable:
             "spend",
             "runs",
             "bids settled",
+            "broke a rule",
         ],
         cells,
     )
@@ -104,7 +105,8 @@ def conditions(experiment: dict[str, Any]) -> list[str]:
     subjects = [found for setting in experiment["settings"] for found in setting["policies"].values()]
     if shares := [found["settled_share"] for found in subjects if "settled_share" in found]:
         lines.append("Strategic bidders move to the bids that pay them best; bids.csv has where they ended.")
-        lines += ["Bids that have not settled are no equilibrium."] * (min(shares) < 1)
+        if min(shares) < 1:
+            lines.append("Bids that have not settled are no equilibrium.")
     if any(setting.get("benchmark_is_bound") for setting in experiment["settings"]):
         lines.append("The benchmark is a bound on the optimum, so the regret may be overstated.")
     for name, parts in experiment.get("former_rules", {}).items():
@@ -113,40 +115,30 @@ def conditions(experiment: dict[str, Any]) -> list[str]:
 
 
 def cautions(summary: dict[str, Any]) -> list[str]:
-    """Name the cells that failed, and the benchmarks that are not proven."""
-    lines = summary.get("notes", []) + [
-        f"{failure['policy']} failed in {failure['cells']:,} of its runs{' at ' * bool(failure['setting'])}"
-        f"{setting_text(failure['setting'])}. Run {failure['run']}: {failure['error']}"
-        for failure in summary["failures"]
-    ]
-    unproven = sum(
-        setting["unproven_benchmarks"]
-        for experiment in summary["experiments"]
-        for setting in experiment["settings"]
-    )
-    return lines + [
-        f"In {unproven:,} runs the benchmark is not proven optimal; see benchmark_bound in results.csv."
-    ] * bool(unproven)
+    """Name the cells that failed, the policies that broke a rule, and the benchmarks that are not proven."""
+    lines = list(summary["notes"])
+    for failure in summary["failures"]:
+        lines.append(
+            f"{failure['policy']} failed in {failure['cells']:,} of its runs{_at(failure['setting'])}. "
+            f"Run {failure['run']}: {failure['error']}"
+        )
+    settings = [setting for experiment in summary["experiments"] for setting in experiment["settings"]]
+    for setting in settings:
+        lines += [
+            f"{name} broke a rule in {found['breached_runs']:,} of its runs{_at(setting['setting'])}, and is "
+            f"not ranked. {found['breach']}"
+            for name, found in setting["policies"].items()
+            if "breach" in found
+        ]
+    if unproven := sum(setting["unproven_benchmarks"] for setting in settings):
+        lines.append(
+            f"In {counted(unproven, 'run')} the benchmark is not proven optimal; see benchmark_bound in results.csv."
+        )
+    return lines
 
 
-def write_study_table(path: FilePath, summary: dict[str, Any]) -> None:
-    """Write a row for each experiment, setting and policy or method."""
-    experiments = summary["experiments"]
-    swept = dict.fromkeys(key for one in experiments for key in one["settings"][0]["setting"])
-    columns = [
-        SummaryColumn("experiment", "Experiment", "text"),
-        *(SummaryColumn(key, key.replace("_", " ").capitalize(), "text") for key in swept),
-        *(column for column in POLICY_COLUMNS if column.key not in swept),
-    ]
-    rows = (
-        {key: value for key, value in found.items() if key not in swept}
-        | {"experiment": experiment["name"] if len(experiments) > 1 else None, "policy": label}
-        | setting["setting"]
-        for experiment in experiments
-        for setting in experiment["settings"]
-        for label, found in setting["policies"].items()
-    )
-    write_summary(path, columns, rows)
+def _at(setting: dict[str, Any]) -> str:
+    return f" at {setting_text(setting)}" if setting else ""
 
 
 def show_study(summary: dict[str, Any]) -> None:

@@ -74,7 +74,7 @@ class Task(NamedTuple):
 
 
 class TaskResult(NamedTuple):
-    """A task's cells, and the run, label and cause of each that failed."""
+    """A task's cells, and the run, subject's key and cause of each that failed."""
 
     task: Task | None
     cells: list[Cell]
@@ -93,7 +93,7 @@ def failed_result(task: Task, cause: str) -> TaskResult:
     return TaskResult(
         task,
         [],
-        [(run, subject.label, cause) for run, subjects in task.runs for subject in subjects],
+        [(run, subject.key, cause) for run, subjects in task.runs for subject in subjects],
         0.0,
         {},
     )
@@ -110,7 +110,7 @@ def run_task(task: Task) -> TaskResult:
                 cells.append(_cell(task.setting, run, subject, *known))
             except (Exception, SystemExit) as error:
                 cause = str(error) if isinstance(error, PlannerError) else f"{type(error).__name__}: {error}"
-                failures.append((run, subject.label, cause))
+                failures.append((run, subject.key, cause))
     return TaskResult(None, cells, failures, time.perf_counter() - started, library_versions())
 
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from planner.core.naming import function_name
 from planner.kinds import kind_named
 from planner.kinds.kind import Kind
+from planner.learning.policy import Policy
 from planner.studies.cells import Cell
 from planner.studies.spec import Experiment, Setting
 from planner.studies.store import StudyStore
@@ -43,7 +43,7 @@ class _Layout:
         self._swept = list(
             dict.fromkeys(key for experiment in experiments for key in experiment.settings[0].swept)
         )
-        self._named = len(experiments) > 1
+        self._has_names = len(experiments) > 1
 
     def header(self, columns: Sequence[str]) -> list[str]:
         # A sweep over the rounds keeps that name, and what was played takes another.
@@ -51,27 +51,33 @@ class _Layout:
         split = (
             [name[:-2] + "low", name[:-2] + "high"] if name.endswith("_ci") else [name] for name in names
         )
-        return [
-            *["experiment"] * self._named,
-            *self._swept,
-            "policy",
-            *(name for part in split for name in part),
-        ]
+        header = [*self._swept, "policy", *(name for part in split for name in part)]
+        return ["experiment", *header] if self._has_names else header
 
     def row(self, experiment: Experiment, setting: Setting, label: str, values: Iterable[Any]) -> list[Any]:
         cells = (cell for value in values for cell in (value if isinstance(value, list) else [value]))
-        return [*[experiment.name] * self._named, *map(setting.value, self._swept), label, *cells]
+        row = [*map(setting.value, self._swept), label, *cells]
+        return [experiment.name, *row] if self._has_names else row
 
 
 def write_tables(folder: Path, experiments: list[Experiment], store: StudyStore) -> list[dict[str, Any]]:
     """Write the CSV files, and return each experiment's summary."""
-    layout, summaries, means, differences = _Layout(experiments), [], [], []
-    has_bids = store.has("bids")
-    columns = _RESULTS + ("benchmark_is_bound",) * store.has("benchmark_is_bound")
-    columns += ("honest_reward", "settled", "sweeps") * has_bids
-    averaged = _SUMMARY + ("honest_reward", "settled_share") * has_bids
+    layout = _Layout(experiments)
+    summaries = []
+    means = []
+    differences = []
+    columns = list(_RESULTS)
+    averaged = list(_SUMMARY)
+    if store.has("benchmark_is_bound"):
+        columns.append("benchmark_is_bound")
+    if has_bids := store.has("bids"):
+        columns += ["honest_reward", "settled", "sweeps"]
+        averaged += ["honest_reward", "settled_share"]
+    if store.has("breach"):
+        columns.append("breach")
+        averaged.append("breached_runs")
     if not all(subject.is_policy for experiment in experiments for subject in experiment.subjects):
-        averaged += ("ratio", "ratio_min", "ratio_median")
+        averaged += ["ratio", "ratio_min", "ratio_median"]
     with contextlib.ExitStack() as files:
         write = files.enter_context(table_writer(folder / "results.csv", layout.header(columns)))
         if has_bids:
@@ -83,7 +89,8 @@ def write_tables(folder: Path, experiments: list[Experiment], store: StudyStore)
                 write_bid(layout.row(experiment, setting, label, [cell.run, *bid]))
 
         for experiment in experiments:
-            labels, settings = [subject.label for subject in experiment.subjects], []
+            labels = [subject.label for subject in experiment.subjects]
+            settings = []
             for setting in experiment.settings:
                 runs = _write_and_yield_runs(experiment, setting, store, write_cell)
                 summary = summarise(labels, runs, functools.partial(_minimises, setting))
@@ -96,30 +103,23 @@ def write_tables(folder: Path, experiments: list[Experiment], store: StudyStore)
                     layout.row(experiment, setting, pair["policy"], map(pair.get, _DIFFERENCES))
                     for pair in summary["differences"]
                 ]
-            base = experiment.settings[0].base
-            summaries.append(
-                {
-                    "name": experiment.name,
-                    "kind": experiment.identity["kind"],
-                    "runs": experiment.runs,
-                    "problem": None if base is None else base.to_dict(),
-                    "conditions": _conditions(experiment),
-                    "former_rules": {
-                        one.label: "+".join(
-                            map(
-                                _part_name,
-                                (one.algorithm.estimator, one.algorithm.oracle, one.algorithm.play),
-                            )
-                        )
-                        for one in experiment.subjects
-                        if one.is_former
-                    },
-                    "settings": settings,
-                }
-            )
+            summaries.append(_described(experiment) | {"settings": settings})
     write_table(folder / "summary.csv", layout.header(averaged), means)
     write_table(folder / "differences.csv", layout.header(_DIFFERENCES), differences)
     return summaries
+
+
+def _described(experiment: Experiment) -> dict[str, Any]:
+    base = experiment.settings[0].base
+    return {
+        "name": experiment.name,
+        "kind": experiment.identity["kind"],
+        "runs": experiment.runs,
+        "x": experiment.x,
+        "problem": None if base is None else base.to_dict(),
+        "conditions": _conditions(experiment),
+        "former_rules": {one.label: _parts(one.algorithm) for one in experiment.subjects if one.is_former},
+    }
 
 
 def _minimises(setting: Setting, run: int) -> bool:
@@ -135,8 +135,8 @@ def _conditions(experiment: Experiment) -> dict[str, Any]:
     return {key: value for key, value in given.items() if key not in first.swept}
 
 
-def _part_name(part: Any) -> str:
-    return function_name(part) if callable(part) else part
+def _parts(policy: Policy) -> str:
+    return Policy(policy.estimator, policy.oracle, policy.play).label
 
 
 def _write_and_yield_runs(
@@ -147,9 +147,7 @@ def _write_and_yield_runs(
 ) -> Iterator[dict[str, Cell]]:
     """Yield each run's cells by label, writing their rows on the way."""
     for _, stored in store.runs(setting.key, experiment.runs):
-        cells = {
-            subject.label: stored[subject.key] for subject in experiment.subjects if subject.key in stored
-        }
+        cells = {subject.label: stored[subject.key] for subject in setting.subjects if subject.key in stored}
         for label, cell in cells.items():
             write(experiment, setting, label, cell)
         yield cells

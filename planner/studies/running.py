@@ -60,11 +60,17 @@ class Study:
         """Return the contents of ``summary.json``, and what this run did."""
         return {"folder": str(self.folder), "computed": self.computed, "reused": self.reused} | self._summary
 
-    def save_table(self, path: FilePath) -> None:
-        """Write a row per setting and policy or method to ``path``, which ends in .tex, .md, .csv, .tsv or .xlsx."""
-        from planner.report.studies import write_study_table
+    def save_table(self, path: FilePath, *, wide: bool = False) -> None:
+        """Write the means as a table, with a row for each setting and policy or method.
 
-        write_study_table(path, self._summary)
+        Args:
+            path: A file that ends in .tex, .md, .csv, .tsv or .xlsx.
+            wide: Write instead a row for each setting and a column for each policy. A cell is the mean regret ± its
+                95% interval, and the best is bold where its lead is clear.
+        """
+        from planner.report.study_tables import write_study_table
+
+        write_study_table(path, self._summary, wide)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the rows of ``results.csv``."""

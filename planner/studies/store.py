@@ -14,7 +14,7 @@ from planner.online.conditions import Conditions
 from planner.storage.databases import Database, Format
 from planner.studies.cells import Cell
 from planner.studies.fingerprints import fingerprint
-from planner.studies.spec import Experiment
+from planner.studies.spec import Experiment, Setting
 
 FORMAT = Format(
     "study",
@@ -51,8 +51,8 @@ FORMAT = Format(
 )
 
 
-def _fields(first: str, last: str) -> slice:
-    return slice(Cell._fields.index(first), Cell._fields.index(last) + 1)
+def _fields(first: str, last: str) -> tuple[str, ...]:
+    return Cell._fields[Cell._fields.index(first) : Cell._fields.index(last) + 1]
 
 
 #: The fields of a cell that each table holds. Only ``cells`` has a row for every one.
@@ -107,8 +107,9 @@ class StudyStore:
         with self._database.transaction(writing=True) as connection:
             for key, cell in cells:
                 for table, fields in _TABLES.items():
-                    if table == "cells" or any(value is not None for value in cell[fields]):
-                        _insert(connection, table, (key, cell.run, cell.subject, *cell[fields]))
+                    values = [getattr(cell, field) for field in fields]
+                    if table == "cells" or any(value is not None for value in values):
+                        _insert(connection, table, (key, cell.run, cell.subject, *values))
             connection.executemany(
                 "INSERT OR IGNORE INTO environments VALUES (?)",
                 ((json.dumps(one),) for one in environments if one),
@@ -132,20 +133,21 @@ class StudyStore:
 
     def has(self, field: str) -> bool:
         """Say whether any stored cell has this field."""
-        table = next(table for table, fields in _TABLES.items() if field in Cell._fields[fields])
+        table = next(table for table, fields in _TABLES.items() if field in fields)
         query = f"SELECT 1 FROM {table} WHERE {field} IS NOT NULL LIMIT 1"
         with self._database.transaction(writing=False) as connection:
             return bool(connection.execute(query).fetchone())
 
     def as_begun(self, experiments: list[Experiment]) -> list[Experiment]:
         """Give back their former rules to named policies, if the study has results of one."""
-        keys = {one.former.key for experiment in experiments for one in experiment.subjects if one.former}
+        settings = [setting for experiment in experiments for setting in experiment.settings]
+        keys = {one.former.key for setting in settings for one in setting.subjects if one.former}
         with self._database.transaction(writing=False) as connection:
             query = "SELECT 1 FROM cells WHERE subject = ? LIMIT 1"
             if not any(connection.execute(query, (key,)).fetchone() for key in keys):
                 return experiments
         return [
-            dataclasses.replace(experiment, subjects=tuple(one.former or one for one in experiment.subjects))
+            dataclasses.replace(experiment, settings=tuple(map(_with_former_rules, experiment.settings)))
             for experiment in experiments
         ]
 
@@ -156,6 +158,10 @@ class StudyStore:
                 json.loads(text)
                 for (text,) in connection.execute("SELECT versions FROM environments ORDER BY 1")
             ]
+
+
+def _with_former_rules(setting: Setting) -> Setting:
+    return dataclasses.replace(setting, subjects=tuple(one.former or one for one in setting.subjects))
 
 
 def _has_users_code(experiment: Experiment) -> bool:

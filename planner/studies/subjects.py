@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from planner.core import checks, naming
-from planner.core.errors import InputError, quoted
+from planner.core.errors import InputError, listed, quoted
 from planner.core.method import users_function
 from planner.kinds import kind_named
 from planner.kinds.kind import Kind
+from planner.learning.abilities import ArmEstimates
 from planner.learning.policy import Policy
 from planner.online.simulation import policies_by_label
 from planner.studies.fingerprints import Reach, fingerprint
@@ -43,6 +44,8 @@ class Subject:
     is_former: bool = False
     #: The names of the user's modules that its code reaches, which workers are sent. ``None`` if it is built in.
     modules: frozenset[str] | None = None
+    #: The options that the user gave this policy itself, which a sweep leaves as they are.
+    own_options: frozenset[str] = frozenset()
     #: A random id that survives pickling, by which a worker caches what it computed for this subject.
     token: str = field(default_factory=secrets.token_hex, compare=False)
 
@@ -67,6 +70,39 @@ def read_subjects(name: str, keys: dict[str, Any]) -> tuple[Subject, ...]:
     return tuple(subjects.values())
 
 
+def with_options(kind: str, subjects: tuple[Subject, ...], options: dict[str, Any]) -> tuple[Subject, ...]:
+    """Give swept options to the policies that take them. The other subjects, and all labels, stay as they are."""
+    for option in options:
+        if not any(option in _open_options(kind, subject) for subject in subjects):
+            offered = sorted(set().union(*(_open_options(kind, subject) for subject in subjects)))
+            hint = f" Those that can be swept are {listed(offered)}." if offered else ""
+            raise InputError(
+                f"[sweep] varies the option {quoted(option)}, but no policy takes it and leaves it unset.{hint}"
+            )
+    return tuple(_varied(kind, subject, options) for subject in subjects)
+
+
+def _open_options(kind: str, subject: Subject) -> set[str]:
+    if not subject.is_policy:
+        return set()
+    policy = subject.algorithm
+    taken = set(policy.options)
+    for part in filter(callable, (policy.estimator, policy.play)):
+        taken.update(naming.defaults(part))
+    if issubclass(kind_named(kind).agent, ArmEstimates):
+        taken.add("half_life")
+    return taken - subject.own_options
+
+
+def _varied(kind: str, subject: Subject, options: dict[str, Any]) -> Subject:
+    taken = {key: value for key, value in options.items() if key in _open_options(kind, subject)}
+    if not taken:
+        return subject
+    varied = _policy(kind, kind_named(kind).policy(subject.algorithm, **taken), subject.label)
+    former = subject.former and _varied(kind, subject.former, taken)
+    return replace(varied, former=former, is_former=subject.is_former)
+
+
 def _labelled(key: str, given: Any) -> list[tuple[str | None, Any]]:
     return naming.labelled(key, given if isinstance(given, Mapping) else checks.sequence(key, given))
 
@@ -75,7 +111,7 @@ def _policies(name: str, policies: list[tuple[str | None, Any]]) -> dict[str, Su
     kind = kind_named(name)
     subjects = {}
     for label, (given, policy) in policies_by_label(kind, policies).items():
-        subject = _policy(name, policy, label)
+        subject = replace(_policy(name, policy, label), own_options=_options_given(given))
         former = _former(name, policy.label) if isinstance(given, str) else None
         if former and former.key != subject.key:
             subject = replace(subject, former=replace(former, label=label))
@@ -87,6 +123,12 @@ def _policies(name: str, policies: list[tuple[str | None, Any]]) -> dict[str, Su
             former = replace(former, label=own_label or former.label)
             subjects[label] = replace(subjects[label], former=former)
     return subjects
+
+
+def _options_given(given: Any) -> frozenset[str]:
+    if isinstance(given, str):
+        return frozenset(naming.split_options(given)[1])
+    return frozenset(given.options if isinstance(given, Policy) else ())
 
 
 def _method(kind: Kind, method: Any, label: str | None) -> Subject:

@@ -42,6 +42,54 @@ def _ratio(cell: Cell, minimises: Callable[[int], bool]) -> float | None:
     return Trial(cell.reward, cell.benchmark, cell.benchmark_bound, 0.0, 0.0, is_loss=is_loss).least_ratio
 
 
+class _Totals:
+    """One subject's results at one setting."""
+
+    def __init__(self) -> None:
+        self.means: dict[str, RunningMean] = collections.defaultdict(RunningMean)
+        self.curve = RunningCurve()
+        self.regrets = array.array("d")
+        self.ratios = array.array("d")
+        self.is_relaxed = False
+        self.first_breach: str | None = None
+        self.breached_runs = 0
+
+    def add(self, cell: Cell, ratio: float | None) -> None:
+        for name, value in measures(cell).items():
+            if isinstance(value, int | float) and name not in _NOT_AVERAGED:
+                self.means["settled_share" if name == "settled" else name].add(value)
+        self.regrets.append(cell.benchmark - cell.reward)
+        if ratio is not None:
+            self.ratios.append(ratio)
+        if cell.loss or cell.curve:
+            self.curve.add(_curve(cell))
+        if cell.breach:
+            self.first_breach = self.first_breach or cell.breach
+            self.breached_runs += 1
+        self.is_relaxed |= cell.status == "relaxed"
+
+    def to_dict(self) -> dict[str, Any]:
+        regrets = np.frombuffer(self.regrets)
+        found = {
+            "runs": len(regrets),
+            **{name: mean.mean for name, mean in self.means.items()},
+            "reward_ci": list(self.means["reward"].interval),
+            "regret_ci": list(regret_interval(regrets)),
+            "regret_p95": percentile_95(regrets),
+            "regret_std": self.means["regret"].std,
+        }
+        if self.curve.count:
+            keys = "regret_curve", "regret_curve_low", "regret_curve_high"
+            found |= dict(zip(keys, np.array(self.curve.band()).tolist(), strict=True))
+        if self.ratios:
+            found |= _ratio_summary(np.frombuffer(self.ratios))
+        if self.is_relaxed:
+            found["relaxed"] = True
+        if self.breached_runs:
+            found |= {"breach": self.first_breach, "breached_runs": self.breached_runs}
+        return found
+
+
 def summarise(
     labels: list[str], runs: Iterable[dict[str, Cell]], minimises: Callable[[int], bool] = lambda run: False
 ) -> dict[str, Any]:
@@ -49,55 +97,35 @@ def summarise(
 
     ``minimises`` says whether the values of a run's problem are minus a loss.
     """
-    means: dict[str, dict[str, RunningMean]] = {
-        label: collections.defaultdict(RunningMean) for label in labels
-    }
+    totals = {label: _Totals() for label in labels}
     pairs = {pair: RunningMean() for pair in itertools.combinations(labels, 2)}
-    curves = {label: RunningCurve() for label in labels}
-    regrets = {label: array.array("d") for label in labels}
-    ratios = {label: array.array("d") for label in labels}
-    unproven, is_bound, has_old_curves, relaxed = 0, False, False, set()
+    summary: dict[str, Any] = {"unproven_benchmarks": 0, "benchmark_is_bound": False}
     for cells in runs:
-        unproven += any(cell.benchmark_bound > cell.benchmark for cell in cells.values())
-        is_bound |= any(cell.benchmark_is_bound for cell in cells.values())
+        if any(cell.benchmark_bound > cell.benchmark for cell in cells.values()):
+            summary["unproven_benchmarks"] += 1
         for label, cell in cells.items():
-            for name, value in measures(cell).items():
-                if isinstance(value, int | float) and name not in _NOT_AVERAGED:
-                    means[label]["settled_share" if name == "settled" else name].add(value)
-            regrets[label].append(cell.benchmark - cell.reward)
-            if (ratio := _ratio(cell, minimises)) is not None:
-                ratios[label].append(ratio)
-            if cell.status == "relaxed":
-                relaxed.add(label)
-            if cell.loss or cell.curve:
-                curves[label].add(_curve(cell))
-                has_old_curves |= cell.loss is None
+            totals[label].add(cell, _ratio(cell, minimises))
+            if cell.benchmark_is_bound:
+                summary["benchmark_is_bound"] = True
+            if cell.curve and cell.loss is None:
+                summary["curves_are_to_pace"] = True
         for (first, second), difference in pairs.items():
             if first in cells and second in cells:
                 difference.add(cells[first].reward - cells[second].reward)
-    return {
-        "unproven_benchmarks": unproven,
-        "benchmark_is_bound": is_bound,
-        **({"curves_are_to_pace": True} if has_old_curves else {}),
-        "policies": {
-            label: _subject(found, curves[label], np.frombuffer(regrets[label]))
-            | _ratio_summary(np.frombuffer(ratios[label]))
-            | ({"relaxed": True} if label in relaxed else {})
-            for label, found in means.items()
-            if found
-        },
-        "differences": [
-            {
-                "policy": first,
-                "other": second,
-                "runs": found.count,
-                "extra_reward": found.mean,
-                "extra_reward_ci": list(found.interval),
-            }
-            for (first, second), found in pairs.items()
-            if found.count
-        ],
-    }
+    summary["policies"] = {label: found.to_dict() for label, found in totals.items() if found.regrets}
+    # A lead that was gained by breaking a rule is no lead.
+    summary["differences"] = [
+        {
+            "policy": first,
+            "other": second,
+            "runs": found.count,
+            "extra_reward": found.mean,
+            "extra_reward_ci": list(found.interval),
+        }
+        for (first, second), found in pairs.items()
+        if found.count and not (totals[first].breached_runs or totals[second].breached_runs)
+    ]
+    return summary
 
 
 def _curve(cell: Cell) -> Floats:
@@ -109,22 +137,5 @@ def _curve(cell: Cell) -> Floats:
 
 
 def _ratio_summary(ratios: Floats) -> dict[str, Any]:
-    if not len(ratios):
-        return {}
     spread = {"ratio_min": float(ratios.min()), "ratio_median": float(np.median(ratios))}
     return {"ratio": average(ratios), "ratio_ci": list(interval(ratios)), **spread}
-
-
-def _subject(means: dict[str, RunningMean], curve: RunningCurve, regrets: Floats) -> dict[str, Any]:
-    runs = means["reward"].count
-    keys = "regret_curve", "regret_curve_low", "regret_curve_high"
-    shape = dict(zip(keys, np.array(curve.band()).tolist(), strict=True)) if curve.count else {}
-    return {
-        "runs": runs,
-        **{name: mean.mean for name, mean in means.items()},
-        "reward_ci": list(means["reward"].interval),
-        "regret_ci": list(regret_interval(regrets)),
-        "regret_p95": percentile_95(regrets),
-        "regret_std": means["regret"].std,
-        **shape,
-    }

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 import planner
-from planner.files.summaries import SummaryColumn, write_summary
+from planner.files.summaries import Estimate, SummaryColumn, write_summary
 
 NAMES = [r"[a] my_rule & 50% #1 $x$ {y} \input ~^ <|>", '*"b"--c !`', "=ε-first, λ≤Ω, Müller"]
 COLUMNS = [
@@ -59,6 +59,23 @@ def test_latex_compiles(tmp_path):
         ["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, capture_output=True, input=b""
     )
     assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_tables_of_any_number_of_columns_fit_an_article(tmp_path):
+    counts = range(2, 12)
+    for count in counts:
+        names = [f"mine.py:WMW{place}+lp+paced@scale=0.5" for place in range(count)]
+        columns = [COLUMNS[0], *(SummaryColumn(name, name, "estimate") for name in names)]
+        row = dict.fromkeys(names, Estimate(10.0 ** (count % 4) / 3, 0, 10 ** (count % 4), True, True))
+        write_summary(tmp_path / f"{count}.tex", columns, [row | {"name": "A family"}], "† A note.")
+        assert (tmp_path / f"{count}.tex").read_text().count(r"\textbf") == count
+    body = "".join(rf"\noindent\input{{{count}}}\par " for count in counts)
+    paper = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    done = subprocess.run(["pdflatex", "-halt-on-error", paper], cwd=tmp_path, capture_output=True, input=b"")
+    assert done.returncode == 0, done.stdout
+    assert b"Overfull" not in done.stdout
 
 
 def test_another_ending_is_refused(tmp_path):
