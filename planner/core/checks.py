@@ -195,6 +195,8 @@ class ArmColumns:
     def money(self, column: str, values: Any, *, optional: bool = False, free: bool = True) -> Floats:
         """Check amounts of money, which may be 0 only if ``free``."""
         result = self.numbers(column, values, optional=optional, money=True)
+        if values is None:
+            return result
         rule = f"{column.capitalize()}s must be {'0 or more' if free else 'above 0'}."
         self.refuse(column, result, result < 0, f"is negative. {rule}")
         why = "Bidders are ranked by reward per unit of money, so give a small amount instead."

@@ -57,7 +57,8 @@ class Problem:
         columns = checks.ArmColumns(self.names)
         self.means = None if ordered["mean"] is None else columns.numbers("mean", ordered["mean"])
         self.stds = columns.numbers("std", ordered["std"], optional=True)
-        columns.refuse("std", self.stds, self.stds < 0, "is negative. A standard deviation is 0 or more.")
+        if ordered["std"] is not None:
+            columns.refuse("std", self.stds, self.stds < 0, "is negative. A standard deviation is 0 or more.")
         counts = None if samples is None else columns.counts("samples", ordered["samples"])
         self.samples = None if counts is None or self.means is None or np.isnan(counts).all() else counts
         self.reward_range = _reward_range(limits, keys_of(self).default_range)

@@ -1,71 +1,58 @@
-"""Solve the reduced problem with CP-SAT, which works in whole numbers."""
+"""Search the core, which is the pairs that lose least at the relaxation's prices, with CP-SAT.
+
+A plan either lies within the core, where CP-SAT bounds it, or has a pair outside, whose loss bounds it. The cost is
+exponential in the size of the core at worst.
+"""
 
 import math
-import time
 
 import numpy as np
 
-from solvers.arrays import Floats, Ints
-from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.model import FLOAT_ERROR, ChoiceModel, Numbers
+from solvers.decimals import divide_up
+from solvers.multiple_choice.incumbent import CheckedIncumbent
+from solvers.multiple_choice.model import FLOAT_ERROR, ChoiceModel, Pricing
 from solvers.multiple_choice.reduced_problem import OpenPart, least_losing, open_part
-from solvers.programs.cpsat import CP_SAT_SETTINGS
+from solvers.programs.cpsat import ROOM, divisor_for, solve_cpsat
 from solvers.programs.isolation import run_isolated
-
-#: CP-SAT reports its objective and bound as floats, which are exact below this.
-_ROOM = 2**52
+from solvers.programs.program import Box, Program
 
 
 def search_open_pairs(
-    model: ChoiceModel, prices: Floats, best: Incumbent, most_pairs: int, deadline: float
+    model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent, most_pairs: int, deadline: float
 ) -> bool:
     """Search the pairs that lose least, up to about ``most_pairs``. Return whether that search was finished."""
-    losses, base, bound = model.losses(prices)
+    losses, bound = pricing.losses, pricing.bound
     is_open = least_losing(losses, most_pairs) & (losses <= max(bound - best.target, 0.0))
     outside = bound - losses.min(where=~is_open, initial=math.inf) + FLOAT_ERROR * abs(bound)
-    if best.choice is not None:
-        is_open[np.arange(len(base)), best.choice] = True
-    part = open_part(model, is_open)
-    hint = None if best.choice is None or len(part.arms) == 0 else part.counts(best.choice)
-    counts, highest, finished = run_isolated(_solve, part, hint, deadline, deadline=deadline)
-    if counts is not None:
-        best.offer(part.choice(counts))
-    best.lower(max(outside, model.value(part.base) + highest))
-    return finished
+    if best.plan is not None:
+        is_open[np.arange(len(best.plan)), best.plan] = True
+    part = open_part(model, is_open, deadline)
+    hint = None if best.plan is None or len(part.arms) == 0 else part.counts(best.plan)
+    program, divisor = _program(part)
+    box = Box(program.lower, program.upper, program.budgets, deadline)
+    claim = run_isolated(solve_cpsat, program, box, hint, deadline=deadline)
+    if claim.point is None:
+        inside = -math.inf if claim.finished else math.inf
+    else:
+        counts = claim.point.astype(np.int64)
+        best.check(part.choice(counts))
+        gain = int(program.objective.astype(np.int64) @ counts) + math.ceil(claim.gap)
+        inside = model.value(part.base) + gain * divisor
+    best.tighten_bound(max(outside, inside))
+    return claim.finished
 
 
-def _divisor(numbers: Numbers, upper: Ints) -> int:
-    return (
-        sum(abs(number) * most for number, most in zip(numbers.tolist(), upper.tolist(), strict=True))
-        // _ROOM
-        + 1
-    )
-
-
-def _solve(part: OpenPart, hint: Ints | None, deadline: float) -> tuple[Ints | None, float, bool]:
-    """Return the best counts, a bound on their gain, and whether the search finished. Rounding only relaxes."""
-    from ortools.sat.python import cp_model
-
-    model, weighted, upper = cp_model.CpModel(), cp_model.LinearExpr.weighted_sum, part.sizes[part.groups]
-    variables = [model.new_int_var(0, most, "") for most in upper.tolist()]
-    ends = np.cumsum(np.bincount(part.groups)).tolist()
-    for start, end, size in zip([0, *ends], ends, part.sizes.tolist(), strict=False):
-        model.add(sum(variables[start:end]) == size)
+def _program(part: OpenPart) -> tuple[Program, int]:
+    """Return the integer program, and what its gains were divided by. Rounding only relaxes it."""
+    program = Program()
+    upper = part.sizes[part.groups]
+    gain_divisor = divisor_for(part.gains, upper)
+    gains = divide_up(part.gains, gain_divisor).astype(np.float64)
+    variables = program.add_variables(len(upper), upper, gains)
+    program.add_rows("group", part.sizes, (part.groups, variables, 1), equal=True)
     for steps, room in zip(part.steps, part.room, strict=True):
-        used, divisor = np.flatnonzero(steps).tolist(), _divisor(steps, upper)
-        total = weighted([variables[place] for place in used], (steps[used] // divisor).tolist())
-        model.add(total <= max(min(room // divisor, 2 * _ROOM), -2 * _ROOM))
-    divisor = _divisor(part.gains, upper)
-    model.maximize(weighted(variables, (-(-part.gains // divisor)).tolist()))
-    for variable, count in zip(variables, [] if hint is None else hint.tolist(), strict=False):
-        model.add_hint(variable, count)
-
-    solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds = max(deadline - time.monotonic(), 0.01)
-    for name, setting in CP_SAT_SETTINGS.items():
-        setattr(solver.parameters, name, setting)
-    status = solver.solve(model)
-    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return None, -math.inf if status == cp_model.INFEASIBLE else math.inf, status == cp_model.INFEASIBLE
-    counts = np.array([solver.value(variable) for variable in variables], np.int64)
-    return counts, round(solver.best_objective_bound) * divisor, status == cp_model.OPTIMAL
+        divisor = divisor_for(steps, upper)
+        limit = max(min(room // divisor, 2 * ROOM), -2 * ROOM)
+        used = np.flatnonzero(steps)
+        program.add_rows("capacity", limit, (0, used, (steps[used] // divisor).astype(np.int64)))
+    return program, gain_divisor

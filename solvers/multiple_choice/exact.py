@@ -6,6 +6,7 @@ with Python's integers.
 """
 
 import math
+import time
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -26,10 +27,19 @@ from solvers.multiple_choice.model import (
 )
 from solvers.multiple_choice.multidimensional import best_of_several
 from solvers.multiple_choice.one_capacity import best_single
+from solvers.table_scaling import are_whole
 from solvers.totals import exact_total
 
+#: Floats hold every whole number up to several times this.
+_EXACT_FLOATS = 2**50
 #: The most pairs that are searched with Python's integers.
 _MOST_UNROUNDED = 2_000_000
+#: About the seconds that it takes to turn a long decimal into one of those.
+_UNROUNDING_SECONDS = 3e-6
+#: That is done even past a deadline, if it takes less than this.
+_NEGLIGIBLE_SECONDS = 0.1
+#: The passes over the tables that a search with one capacity takes before it has a plan.
+_SECOND_SEARCH_PASSES = 8
 
 
 class Best(NamedTuple):
@@ -40,15 +50,21 @@ class Best(NamedTuple):
     stopped: Limit | None = None
 
 
-def without_misfits(model: ChoiceModel) -> ChoiceModel:
-    """Forbid the pairs that pass a capacity alone, so that their size does not decide the rounding."""
+def without_misfits(model: ChoiceModel) -> ChoiceModel | None:
+    """Forbid the pairs that pass a capacity alone, so that their size does not decide the rounding.
+
+    Return ``None`` if that leaves some request with no arm.
+    """
     allowed = model.allowed
     for row in model.rows:
-        if row.weights.max() > (most := float(row.capacity) * (1 + 1e-15)):
+        most = float(row.capacity) * (1 + 1e-15)
+        if row.weights.max() > most:
             allowed = allowed.copy()
             row.column(allowed)[row.weights > most] = False
     if allowed is model.allowed:
         return model
+    if not allowed.any(axis=1).all():
+        return None
     rows = (row._replace(weights=row.weights * row.column(allowed)) for row in model.rows)
     return ChoiceModel(model.values * allowed, allowed, tuple(rows))
 
@@ -62,19 +78,49 @@ def _search(model: ChoiceModel, deadline: float, rounded: bool) -> Found:
 
 def best_plan(model: ChoiceModel, deadline: float) -> Best:
     """Return the best plan that is found by the deadline. Every request must have an allowed arm."""
-    fitting = without_misfits(model)
-    if fitting is not model and not fitting.allowed.any(axis=1).all():
+    if (found := _search_unscaled(model, deadline)) is not None:
+        return _as_best(found, 1)
+    if (fitting := without_misfits(model)) is None:
         return Best(None)
-    model, whole = fitting, whole_model(fitting)
+    whole = whole_model(fitting)
     is_rounded = bool(whole.error or any(whole.row_errors))
-    found = _search(whole.model, deadline, is_rounded)
+    # A plan that fills a rounded capacity often passes the true one, so time is left for a second search.
+    may_search_twice = len(whole.row_errors) == 1 and whole.row_errors[0] > 0
+    reserve = _SECOND_SEARCH_PASSES * fitting.pass_seconds if may_search_twice else 0.0
+    found = _search(whole.model, deadline - reserve, is_rounded)
+    if is_rounded and found.choice is not None:
+        return _after_rounding(fitting, whole, found, deadline)
+    return _as_best(found, whole.factor)
+
+
+def _as_best(found: Found, factor: Fraction | int) -> Best:
     if found.choice is None:
         return Best(None, stopped=found.stopped)
-    if not is_rounded:
-        return Best(found.choice, Fraction(found.bound - found.value, whole.factor), found.stopped)
+    if found.bound == found.value:
+        return Best(found.choice)
+    return Best(found.choice, Fraction(found.bound - found.value, factor), found.stopped)
 
-    requests, bound, stopped = np.arange(len(found.choice)), found.bound, found.stopped
-    if any(whole.row_errors) and not model.keeps(requests, found.choice):
+
+def _search_unscaled(model: ChoiceModel, deadline: float) -> Found | None:
+    """Search the tables as they are, if they have one capacity and whole numbers that floats can add up exactly.
+
+    Scaled copies would take longer to make than most such searches take.
+    """
+    row = model.rows[0]
+    if len(model.rows) > 1 or row.arm is not None or not row.weights.flags.c_contiguous:
+        return None
+    most = _EXACT_FLOATS // len(model.values)
+    capacity = min(math.floor(row.capacity), _EXACT_FLOATS)
+    if not (are_whole(row.weights, min(most, capacity)) and are_whole(model.values, most)):
+        return None
+    return best_single(model.values, row.weights, model.allowed, capacity, deadline)
+
+
+def _after_rounding(model: ChoiceModel, whole: Whole, found: Found, deadline: float) -> Best:
+    """Turn a plan of the rounded model into one that keeps the decimals, and close the gap if that is too wide."""
+    assert found.choice is not None
+    bound, stopped = found.bound, found.stopped
+    if not _keeps_decimals(model, whole, found.choice):
         found = _search(whole.tightened(), deadline, True)
     best = Best(None, stopped=stopped or "rounding")
     if found.choice is not None:
@@ -85,6 +131,13 @@ def best_plan(model: ChoiceModel, deadline: float) -> Best:
     return _without_rounding(model, whole, found, deadline) or best
 
 
+def _keeps_decimals(model: ChoiceModel, whole: Whole, choice: Ints) -> bool:
+    """Say whether a plan of the rounded model fits. Adding long decimals is slow, so a wide margin spares that."""
+    if not any(whole.row_errors) or min(whole.tightened().room(choice)) >= 0:
+        return True
+    return model.keeps(np.arange(len(choice)), choice)
+
+
 def least_weight(
     model: ChoiceModel, place: int, target: Fraction, deadline: float
 ) -> tuple[Ints, Fraction] | None:
@@ -92,7 +145,7 @@ def least_weight(
 
     That is the same problem with values and weights exchanged. After rounding, the plan may just miss the target.
     """
-    whole, requests = whole_model(model), np.arange(len(model.values))
+    whole = whole_model(model)
     values, allowed, rows = whole.model
     tops = np.where(allowed, values, values.min()).max(axis=1, keepdims=True)
     # A plan reaches a target if its value does once that is a float.
@@ -102,29 +155,35 @@ def least_weight(
         return None
     others = [row for row in range(len(rows)) if row != place]
     limits = Row((tops - values) * allowed, spare), *(rows[row] for row in others)
-    found = _search(
-        ChoiceModel(-rows[place].weights, allowed, limits), deadline, bool(whole.row_errors[place])
-    )
+    exchanged = ChoiceModel(-rows[place].weights, allowed, limits)
+    found = _search(exchanged, deadline, bool(whole.row_errors[place]))
     rest = model._replace(rows=tuple(model.rows[row] for row in others))
-    if found.choice is None or not rest.keeps(requests, found.choice):
+    if found.choice is None or not rest.keeps(np.arange(len(values)), found.choice):
         return None
     return found.choice, Fraction(-found.bound) / whole.row_factors[place]
 
 
 def _without_rounding(model: ChoiceModel, whole: Whole, known: Found, deadline: float) -> Best | None:
     """Search again, exactly, among the pairs that could beat a ``known`` plan. Return ``None`` if that is no help."""
-    allowed, prices = (
-        model.allowed,
-        None if known.choice is None else lp_relaxation.prices_of(whole.model, deadline),
-    )
-    if prices is not None:
-        losses, _, bound = whole.model.losses(prices)
-        allowed = losses <= bound - (known.value - 2 * whole.error) + 1e-15 * abs(bound)
-    choice, options = allowed.argmax(axis=1), allowed.sum(axis=1)
-    # One request stays open in any case, so that the model is not empty.
-    options[0] = 2
-    settled, doubtful = np.flatnonzero(options == 1), np.flatnonzero(options > 1)
-    if len(doubtful) * allowed.shape[1] > _MOST_UNROUNDED:
+
+    def has_time_for(requests: int) -> bool:
+        seconds = requests * (1 + len(model.rows)) * _UNROUNDING_SECONDS
+        return seconds < max(deadline - time.monotonic(), _NEGLIGIBLE_SECONDS)
+
+    if not has_time_for(len(model.values)):
+        return None
+    allowed = model.allowed
+    if known.choice is not None:
+        pricing = whole.model.priced(lp_relaxation.prices_of(whole.model, deadline))
+        gap = pricing.bound - (known.value - 2 * whole.error) + 1e-15 * abs(pricing.bound)
+        allowed = pricing.losses <= gap
+    choice = allowed.argmax(axis=1)
+    is_doubtful = allowed.sum(axis=1) > 1
+    is_doubtful[0] = True  # Or the model could be empty.
+    settled = np.flatnonzero(~is_doubtful)
+    doubtful = np.flatnonzero(is_doubtful)
+    pairs = len(doubtful) * allowed.shape[1]
+    if pairs > _MOST_UNROUNDED or not has_time_for(pairs):
         return None
     left = [row.capacity - exact_total(row.of(settled, choice[settled])) for row in model.rows]
     if (core := unrounded_model(model._replace(allowed=allowed).part(doubtful, left))) is None:

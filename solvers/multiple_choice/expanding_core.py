@@ -1,279 +1,303 @@
-"""Dynamic programming over an expanding core, after Pisinger's mcknap (1995).
+"""The kernels of dynamic programming over an expanding core, after Pisinger's mcknap (1995).
 
-A state is a set of moves away from the relaxation's plan, with the weight and the value that they add. Requests
-join in the order of their least loss. A state is dropped once a lighter one is worth as much, or its bound at the
-relaxation's price cannot beat the best plan. The work is the number of states times the moves that join.
+The search starts from the *base*, the plan in which each request has its best arm at the relaxation's price. It fits,
+and leaves some *room*. A *move* gives one request another arm, which adds a weight and a value, each of either sign.
+Its *loss*, ``price * weight - value``, is never negative, and a plan that fits gains at most ``price * room`` less the
+losses of its moves. So only requests with a move of small loss can change. They are the *core*, and they join the
+search one at a time, in the order of their least loss.
+
+A *state* is a set of moves, at most one for each request, with their total weight and value. With ``S[k]`` the states
+once ``k`` requests have joined, the recurrence is::
+
+    S[0]     = {(0, 0)}
+    S[k + 1] = S[k]  and  {(weight + move's weight, value + move's value) for each state of S[k] and move of request k}
+
+A state may be heavier than the room, as a later move can make it lighter. One that fits is a plan. Two rules drop
+states. *Dominance*: another is no heavier, and is worth as much. *The bound*: ``value + price * (room - weight)``,
+less the loss of one more move, cannot beat the best plan. The best plan is optimal once no state is left, or the next
+request's least loss is too great, or it reaches a ceiling that is known from elsewhere.
+
+Lists are kept by rising weight, and so by rising value, which makes each move one merge of two lists. The work is
+the sum of the lists' lengths over the moves. There is at most one state for each weight, so it is pseudo-polynomial.
+
+``state_search.py`` owns the arrays and drives these kernels. They also run as plain Python, on integers of any size.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import kernel
-from solvers.multiple_choice.model import FLOAT_ERROR, Numbers, runnable
-from solvers.multiple_choice.one_capacity_lp import Losses, Relaxed
+from solvers.multiple_choice.model import FLOAT_ERROR, Numbers
 
-#: The places in ``marks``. Three lists of states take turns: those from before the current request (the source),
-#: those with its moves so far (the merged), and a spare.
-_PLACE, _ARM, _SOURCE, _SOURCES, _MERGED, _MERGES, _NODES, _BEST_NODE, _BEST_MOVE = range(9)
-#: The places in ``amounts``.
-_ROOM, _BEST, _STEP, _CEILING, _PERIOD, _PERIOD_VALUE = range(6)
+#: How a call of ``expand`` ends: with a proof, with its work used up, or with an array too short for the next merge.
 FINISHED, PAUSED, FULL = range(3)
-#: The slots of the cache of moves that are known to add no state.
-_SLOTS = 251
-#: With these, a search takes at most about 600 MB.
-_MOST_STATES, _MOST_NODES = 2**22, 2**25
+#: In place of a move, which is otherwise ``request * arms + arm``.
+NO_MOVE = -1
+Nodes = NDArray[np.int32]
 
 
 class Core(NamedTuple):
-    """The requests that may move, in the order in which they join."""
+    """The problem's tables, and the requests that may move. The numbers are whole, but may be held as floats."""
 
     values: Numbers
     weights: Numbers
     allowed: Flags
+    #: Each request's arm in the base, and the least loss among its moves.
     base: Ints
-    order: Ints
     losses: Floats
+    #: The requests of the core, in the order in which they join.
+    order: Ints
+
+
+class Terms(NamedTuple):
+    """The numbers that hold throughout a search."""
+
+    room: int
+    price: float
+    #: The most that float errors can have hidden from a bound.
+    slack: float
+    #: In a periodic search, the weight and the value of a move that loses nothing, and otherwise 0. Every state is
+    #: completed with as many such moves as fit, forward or back, so weights count only modulo the period.
+    period: int
+    period_value: int
+
+
+class States(NamedTuple):
+    """Three lists of states, one in each row. They take turns as the source, the merged list and the spare."""
+
+    weights: Numbers
+    values: Numbers
+    #: Each state's last node in the trail.
+    nodes: Nodes
+
+
+class Trail(NamedTuple):
+    """The moves of all states, as a tree: a node is its parent's set, and one more move. Node 0 is the empty set."""
+
+    parents: Nodes
+    moves: Nodes
+
+
+class UselessMoves(NamedTuple):
+    """A cache of moves that added no state. The same weight for no more value will add none later either."""
+
+    weights: Numbers
+    values: Numbers
+
+
+def progress_type(amount: Any) -> np.dtype[Any]:
+    """Return the record in which a search keeps its place between calls. ``amount`` is the type of a value."""
+    return np.dtype(
+        [
+            ("place", np.int64),  # In ``Core.order``: the request that is joining.
+            ("arm", np.int64),  # Its next move.
+            ("source", np.int64),  # The row of ``States`` that has S[k], and its length.
+            ("source_count", np.int64),
+            (
+                "merged",
+                np.int64,
+            ),  # The row that has S[k + 1] as far as it is built, at first the source itself.
+            ("merged_count", np.int64),
+            ("node_count", np.int64),
+            ("best_node", np.int64),  # The best plan is this node's moves, and perhaps one more.
+            ("best_move", np.int64),
+            ("best", amount),  # What it gains over the base.
+            ("step", amount),  # The least improvement that is looked for.
+            ("ceiling", amount),  # No plan gains more.
+        ]
+    )
 
 
 @kernel
-def _expand(
-    values: Numbers,
-    weights: Numbers,
-    allowed: Flags,
-    base: Ints,
-    order: Ints,
-    losses: Floats,
-    price: float,
-    slack: float,
-    amounts: Numbers,
-    marks: Ints,
-    states: Numbers,
-    nodes: Any,
-    trail: Any,
-    useless: Numbers,
-    work: int,
+def expand(
+    core: Core, terms: Terms, states: States, trail: Trail, useless: UselessMoves, record: Any, work: int
 ) -> int:
-    room, period, period_value = amounts[_ROOM], amounts[_PERIOD], amounts[_PERIOD_VALUE]
-    best, arms = amounts[_BEST], values.shape[1]
-    while marks[_PLACE] < len(order):
-        request, arm = order[marks[_PLACE]], marks[_ARM]
-        source, sources, merged, merges = marks[_SOURCE], marks[_SOURCES], marks[_MERGED], marks[_MERGES]
-        if arm == arms:
-            marks[_PLACE] += 1
-            marks[_ARM], marks[_SOURCE], marks[_SOURCES] = 0, merged, merges
-            continue
-        needed = (best + amounts[_STEP]) * (1 - FLOAT_ERROR) - slack
-        gap = price * room * (1 + FLOAT_ERROR) - needed
-        if best >= amounts[_CEILING] or losses[request] > gap or sources == 0:
+    """Apply the recurrence, a move at a time, until about ``work`` states are merged."""
+    progress = record[0]
+    arms = core.values.shape[1]
+    price = terms.price
+    while progress["place"] < len(core.order):
+        request = core.order[progress["place"]]
+        needed = (progress["best"] + progress["step"]) * (1 - FLOAT_ERROR) - terms.slack
+        most_loss = price * terms.room * (1 + FLOAT_ERROR) - needed
+        if progress["best"] >= progress["ceiling"] or core.losses[request] > most_loss:
             return FINISHED
-        step = weights[request, arm] - weights[request, base[request]]
-        gain = values[request, arm] - values[request, base[request]]
-        is_move = allowed[request, arm] and (step < 0 or gain > 0)
-        is_move = is_move and price * step - gain - FLOAT_ERROR * (price * abs(step) + abs(gain)) <= gap
-        if is_move and period:
-            step, gain = step % period, gain - step // period * period_value
-        slot = step % _SLOTS
-        if not is_move or (useless[slot, 0] == step and useless[slot, 1] >= gain):
-            marks[_ARM] += 1
+        if progress["source_count"] == 0:
+            return FINISHED
+
+        # Find the request's next move that could be part of a better plan.
+        base_weight = core.weights[request, core.base[request]]
+        base_value = core.values[request, core.base[request]]
+        weight = value = slot = 0
+        arm = progress["arm"]
+        while arm < arms:
+            weight = int(core.weights[request, arm] - base_weight)
+            value = int(core.values[request, arm] - base_value)
+            loss = price * weight - value - FLOAT_ERROR * (price * abs(weight) + abs(value))
+            if loss <= most_loss and core.allowed[request, arm] and (weight < 0 or value > 0):
+                if terms.period:
+                    value -= weight // terms.period * terms.period_value
+                    weight %= terms.period
+                slot = weight % len(useless.weights)
+                if useless.weights[slot] != weight or useless.values[slot] < value:
+                    break
+            arm += 1
+        progress["arm"] = arm
+        if arm == arms:  # S[k + 1] is complete, and becomes the source.
+            progress["place"] += 1
+            progress["arm"] = 0
+            progress["source"] = progress["merged"]
+            progress["source_count"] = progress["merged_count"]
             continue
+
+        most_states = progress["source_count"] + progress["merged_count"]
         if work <= 0:
             return PAUSED
-        if sources + merges > states.shape[1] or marks[_NODES] + sources > len(trail):
+        if most_states > states.weights.shape[1]:
             return FULL
-        work -= sources + merges + 8
-        # Past the end of a period a state starts again at its beginning, so the moved list is rotated.
-        turn = sources
-        while period and turn > 0 and states[source, turn - 1, 0] + step > room:
-            turn -= 1
-        spare = 3 - source - merged if source != merged else (source + 1) % 3
-        needed += losses[request]
-        move, first_node, node = request * arms + arm, marks[_NODES], marks[_NODES]
-        old = moved = count = 0
-        highest, is_first = best, True
-        while old < merges or moved < sources:
-            is_new, parent = False, 0
-            if moved < sources:
-                wraps = turn + moved < sources
-                at = turn + moved if wraps else turn + moved - sources
-                weight = states[source, at, 0] + (step - period if wraps else step)
-                value = states[source, at, 1] + (gain - period_value if wraps else gain)
-                parent = nodes[source, at]
-                is_new = old == merges or weight < states[merged, old, 0]
-                is_new = is_new or (weight == states[merged, old, 0] and value > states[merged, old, 1])
-            if is_new:
-                moved += 1
-            else:
-                weight, value, parent = states[merged, old, 0], states[merged, old, 1], nodes[merged, old]
-                old += 1
-            if is_first or value > highest:
-                highest, is_first = value, False
-                if value > best and weight <= room:
-                    needed += (value - best) * (1 - 2 * FLOAT_ERROR)
-                    best = amounts[_BEST] = value
-                    marks[_BEST_NODE], marks[_BEST_MOVE] = parent, move if is_new else -1
-                worth = price * (room - weight)
-                if value + worth + FLOAT_ERROR * (abs(value) + abs(worth)) >= needed:
-                    if is_new:
-                        trail[node, 0], trail[node, 1] = parent, move
-                        parent = node
-                        node += 1
-                    states[spare, count, 0], states[spare, count, 1], nodes[spare, count] = (
-                        weight,
-                        value,
-                        parent,
-                    )
-                    count += 1
-        if node == first_node and merged == source:
-            # The same step, for no more gain, will add nothing in any later request either.
-            useless[slot, 0], useless[slot, 1] = step, gain
-        marks[_ARM], marks[_MERGED], marks[_MERGES], marks[_NODES] = arm + 1, spare, count, node
+        if progress["node_count"] + progress["source_count"] > len(trail.parents):
+            return FULL
+        work -= most_states + 8
+        is_first_move = progress["merged"] == progress["source"]
+        # A state that stays needs at least one more move, and no later request has one that loses less.
+        least_bound = needed + core.losses[request]
+        added = _merge(terms, states, trail, record, request * arms + arm, weight, value, least_bound)
+        if added == 0 and is_first_move:
+            useless.weights[slot] = weight
+            useless.values[slot] = value
+        progress["arm"] = arm + 1
     return FINISHED
 
 
 @kernel
-def _pair(
-    values: Numbers,
-    weights: Numbers,
-    allowed: Flags,
-    base: Ints,
-    order: Ints,
-    amounts: Numbers,
-    marks: Ints,
-    states: Numbers,
-    nodes: Any,
-) -> None:
-    """Give each move of these requests the best state that it fits with (Martello, Pisinger and Toth, 1999)."""
-    source = marks[_SOURCE]
-    for request in order:
-        for arm in range(values.shape[1]):
-            room = amounts[_ROOM] - weights[request, arm] + weights[request, base[request]]
-            low, high = 0, marks[_SOURCES] if allowed[request, arm] else 0
-            while low < high:
-                middle = (low + high) // 2
-                if states[source, middle, 0] <= room:
-                    low = middle + 1
-                else:
-                    high = middle
-            if low > 0:
-                value = states[source, low - 1, 1] + values[request, arm] - values[request, base[request]]
-                if value > amounts[_BEST]:
-                    amounts[_BEST] = value
-                    marks[_BEST_NODE], marks[_BEST_MOVE] = (
-                        nodes[source, low - 1],
-                        request * values.shape[1] + arm,
-                    )
-                    if value >= amounts[_CEILING]:
-                        return
+def _merge(
+    terms: Terms,
+    states: States,
+    trail: Trail,
+    record: Any,
+    move: int,
+    move_weight: int,
+    move_value: int,
+    least_bound: float,
+) -> int:
+    """Merge the source's states, each with ``move``, into the merged list. Return how many of them are kept.
+
+    The result is written to the spare row, which becomes the merged list.
+    """
+    progress = record[0]
+    room, price, period = terms.room, terms.price, terms.period
+    source, source_count = progress["source"], progress["source_count"]
+    merged, merged_count = progress["merged"], progress["merged_count"]
+    spare = 3 - source - merged if source != merged else (source + 1) % 3
+    # States that the move takes past the room go back by one period, and so come first in the moved list.
+    first_wrapped = source_count
+    while period and first_wrapped > 0 and states.weights[source, first_wrapped - 1] + move_weight > room:
+        first_wrapped -= 1
+
+    best = progress["best"]
+    node = progress["node_count"]
+    highest = best  # The greatest value so far in this merge. It is not read before the first state sets it.
+    old = moved = count = 0
+    while old < merged_count or moved < source_count:
+        # Take the lighter of the two lists' next states or, if they weigh the same, the more valuable.
+        is_first = old + moved == 0
+        is_moved = False
+        parent = 0
+        if moved < source_count:
+            wraps = first_wrapped + moved < source_count
+            at = first_wrapped + moved if wraps else first_wrapped + moved - source_count
+            weight = states.weights[source, at] + (move_weight - period if wraps else move_weight)
+            value = states.values[source, at] + (move_value - terms.period_value if wraps else move_value)
+            parent = states.nodes[source, at]
+            is_moved = (
+                old == merged_count
+                or weight < states.weights[merged, old]
+                or (weight == states.weights[merged, old] and value > states.values[merged, old])
+            )
+        if is_moved:
+            moved += 1
+        else:
+            weight = states.weights[merged, old]
+            value = states.values[merged, old]
+            parent = states.nodes[merged, old]
+            old += 1
+
+        if value <= highest and not is_first:
+            continue  # It is dominated.
+        highest = value
+        if value > best and weight <= room:
+            least_bound += (value - best) * (1 - 2 * FLOAT_ERROR)
+            best = value
+            progress["best_node"] = parent
+            progress["best_move"] = move if is_moved else NO_MOVE
+        worth = price * (room - weight)
+        if value + worth + FLOAT_ERROR * (abs(value) + abs(worth)) < least_bound:
+            continue  # It fails the bound.
+        if is_moved:
+            trail.parents[node] = parent
+            trail.moves[node] = move
+            parent = node
+            node += 1
+        states.weights[spare, count] = weight
+        states.values[spare, count] = value
+        states.nodes[spare, count] = parent
+        count += 1
+
+    added = node - progress["node_count"]
+    progress["best"] = best
+    progress["merged"] = spare
+    progress["merged_count"] = count
+    progress["node_count"] = node
+    return added
 
 
 @kernel
-def _compact(trail: Any, places: Any) -> int:
-    """Keep the nodes that are marked in ``places``, with their ancestors, and leave their new places there."""
+def pair(core: Core, room: int, states: States, record: Any, requests: Ints) -> None:
+    """Look ahead: give each move of these requests the most valuable state of the source that it fits with.
+
+    That is one binary search for each move (Martello, Pisinger and Toth, 1999). It only finds plans sooner.
+    """
+    progress = record[0]
+    source = progress["source"]
+    arms = core.values.shape[1]
+    for request in requests:
+        for arm in range(arms):
+            if not core.allowed[request, arm]:
+                continue
+            left = room - int(core.weights[request, arm] - core.weights[request, core.base[request]])
+            low, high = 0, progress["source_count"]
+            while low < high:
+                middle = (low + high) // 2
+                if states.weights[source, middle] <= left:
+                    low = middle + 1
+                else:
+                    high = middle
+            if low == 0:
+                continue
+            gain = int(core.values[request, arm] - core.values[request, core.base[request]])
+            if states.values[source, low - 1] + gain > progress["best"]:
+                progress["best"] = states.values[source, low - 1] + gain
+                progress["best_node"] = states.nodes[source, low - 1]
+                progress["best_move"] = request * arms + arm
+                if progress["best"] >= progress["ceiling"]:
+                    return
+
+
+@kernel
+def compact(trail: Trail, places: Nodes) -> int:
+    """Keep the nodes marked in ``places``, and their ancestors. Leave their new places there, and count them."""
     for node in range(len(places) - 1, 0, -1):
         if places[node]:
-            places[trail[node, 0]] = 1
-    places[0], count = 0, 1
+            places[trail.parents[node]] = 1
+    places[0] = 0
+    count = 1
     for node in range(1, len(places)):
         if places[node]:
-            trail[count, 0], trail[count, 1] = places[trail[node, 0]], trail[node, 1]
+            trail.parents[count] = places[trail.parents[node]]
+            trail.moves[count] = trail.moves[node]
             places[node] = count
             count += 1
     return count
-
-
-class StateSearch:
-    """A search that can be paused. Its values count from that of the relaxation's plan.
-
-    With a ``period``, the weight and value of a move that loses nothing, every state is completed with as many such
-    moves as fit, forward or back. That is Gomory's group relaxation: its plan may need more of them than there are.
-    """
-
-    def __init__(
-        self, core: Core, relaxed: Relaxed, losses: Losses, period: tuple[int, int] = (0, 0)
-    ) -> None:
-        self.core, self.price, self.slack = core, relaxed.price, losses.slack
-        kind, turns = core.values.dtype, relaxed.room // period[0] if period[0] else 0
-        self.slack += FLOAT_ERROR * period[1] * len(core.order)
-        ceiling = int((relaxed.price * relaxed.room + self.slack) * (1 + FLOAT_ERROR))
-        best, move = max((losses.gain, losses.move), (turns * period[1], -1))
-        self._amounts = np.array([relaxed.room, best, 1, ceiling, *period], kind)
-        self._marks = np.array([0, 0, 0, 1, 0, 1, 1, 0, move])
-        self._states, self._nodes = np.empty((3, 1024, 2), kind), np.empty((3, 1024), np.int32)
-        self._states[0, 0], self._nodes[0, 0] = (turns * period[0], turns * period[1]), 0
-        self._trail, self._useless = np.empty((8192, 2), np.int32), np.zeros((_SLOTS, 2), kind)
-
-    @property
-    def best(self) -> int:
-        return int(self._amounts[_BEST])
-
-    @property
-    def ceiling(self) -> int:
-        """No plan is worth more."""
-        return int(self._amounts[_CEILING])
-
-    @property
-    def step(self) -> int:
-        """The least improvement that the search looks for."""
-        return int(self._amounts[_STEP])
-
-    def narrow(self, ceiling: float, step: int = 1) -> None:
-        """Take in a bound from elsewhere, and look only for improvements of ``step`` or more."""
-        self._amounts[_CEILING] = int(max(min(ceiling, self.ceiling), self.best))
-        self._amounts[_STEP] = max(step, self.step)
-
-    def run(self, work: int) -> int:
-        """Do about this much more work. Return ``FINISHED``, ``PAUSED``, or ``FULL`` at the memory limit."""
-        expand = runnable(_expand, self._amounts, 2 * work)
-        while True:
-            lists = self._states, self._nodes, self._trail, self._useless
-            status = expand(*self.core, self.price, self.slack, self._amounts, self._marks, *lists, work)
-            if status != FULL or not self._make_room():
-                return status
-
-    def pair(self, most_moves: int) -> None:
-        """Look for a better plan that is a state and one of the next moves."""
-        first = int(self._marks[_PLACE])
-        order = self.core.order[first : first + 1 + most_moves // self.core.values.shape[1]]
-        pair = runnable(_pair, self._amounts, 8 * len(order) * self.core.values.shape[1])
-        pair(*self.core[:4], order, self._amounts, self._marks, self._states, self._nodes)
-
-    def moves(self) -> list[int]:
-        """Return the moves of the best plan."""
-        node, move = self._marks[_BEST_NODE:].tolist()
-        moves = [move] * (move >= 0)
-        while node:
-            node, move = self._trail[node].tolist()
-            moves.append(move)
-        return moves
-
-    def _make_room(self) -> bool:
-        source, sources, merged, merges, used = self._marks[_SOURCE : _NODES + 1].tolist()
-        if sources + merges > (size := self._states.shape[1]):
-            if size >= _MOST_STATES // (8 if self._states.dtype == object else 1):
-                return False
-            self._states, self._nodes = _grown(self._states, 1), _grown(self._nodes, 1)
-        elif len(self._trail) < _MOST_NODES // 16:
-            self._trail = _grown(self._trail, 0)
-        else:
-            living = [self._nodes[source, :sources], self._nodes[merged, :merges]][: 1 + (source != merged)]
-            living.append(self._marks[_BEST_NODE : _BEST_NODE + 1])
-            places = np.zeros(used, np.int32)
-            places[np.concatenate(living)] = 1
-            used = self._marks[_NODES] = _compact(self._trail, places)
-            for nodes in living:
-                nodes[:] = places[nodes]
-            if 2 * (used + sources) > len(self._trail):
-                if len(self._trail) >= _MOST_NODES:
-                    return False
-                self._trail = _grown(self._trail, 0)
-        return True
-
-
-def _grown(array: Any, axis: int) -> Any:
-    shape = list(array.shape)
-    shape[axis] *= 4
-    grown = np.empty(shape, array.dtype)
-    grown[tuple(map(slice, array.shape))] = array
-    return grown

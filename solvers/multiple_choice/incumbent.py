@@ -1,47 +1,36 @@
-"""The best plan and the best bound that several searches share."""
-
-import math
+"""The best plan and the best bound that the searches with several capacities share."""
 
 import numpy as np
 
 from solvers.arrays import Ints
 from solvers.box_branching import Limit
+from solvers.incumbent import Incumbent
 from solvers.multiple_choice.model import ChoiceModel, Found
 
 
-class Incumbent:
+class CheckedIncumbent(Incumbent[Ints | None]):
     """Plans are checked in whole numbers as they are offered, so no search's word is taken."""
 
     def __init__(self, model: ChoiceModel) -> None:
+        count = len(model.values)
+        super().__init__(None, int(model.values.min()) * count - 1, int(model.values.max()) * count)
         self.model = model
-        self.choice: Ints | None = None
-        #: Without a plan, this is below the value of every plan.
-        self.value = int(np.where(model.allowed, model.values, model.values.max()).min(axis=1).sum()) - 1
-        self.bound = int(np.where(model.allowed, model.values, model.values.min()).max(axis=1).sum())
-        #: The least improvement that is looked for, once there is a plan.
-        self.step = 1
+        #: The ``step`` to take up once there is a plan. Until then, any plan is worth finding.
+        self._later_step = 1
 
-    @property
-    def target(self) -> int:
-        """The least value that is worth finding."""
-        return self.value + (1 if self.choice is None else self.step)
+    def ignore_gains_below(self, step: int) -> None:
+        self._later_step = step
+        if self.plan is not None:
+            self.step = step
 
-    @property
-    def is_proven(self) -> bool:
-        return self.bound < self.target
-
-    def offer(self, choice: Ints | None) -> None:
+    def check(self, choice: Ints | None) -> None:
+        """Keep a plan if it is feasible, and the best so far."""
         if choice is None or not self.model.allowed[np.arange(len(choice)), choice].all():
             return
-        if (value := self.model.value(choice)) > self.value and min(self.model.room(choice)) >= 0:
-            self.choice, self.value = choice, value
-
-    def lower(self, bound: float) -> None:
-        """Take in that no plan is worth more than this, unless it is the one in hand."""
-        if bound < self.bound:
-            self.bound = self.value if bound < self.value else math.floor(bound)
+        value = self.model.value(choice)
+        if value > self.value and min(self.model.room(choice)) >= 0:
+            self.offer(choice, value)
+            self.step = self._later_step
 
     def found(self, stopped: Limit | None) -> Found:
-        return Found(
-            self.choice, self.value, max(self.bound, self.value), None if self.is_proven else stopped
-        )
+        return Found(self.plan, self.value, max(self.bound, self.value), None if self.is_proven else stopped)

@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.compiling import kernel
-from solvers.multiple_choice.incumbent import Incumbent
+from solvers.multiple_choice.incumbent import CheckedIncumbent
 from solvers.multiple_choice.lagrangian_bound import (
     FIXED,
     OPEN,
@@ -25,7 +25,7 @@ from solvers.multiple_choice.lagrangian_bound import (
     penalise,
     tighten,
 )
-from solvers.multiple_choice.model import ChoiceModel
+from solvers.multiple_choice.model import ChoiceModel, Pricing
 
 #: The most cells in one arm's table, and the most requests.
 _MOST_CELLS, _MOST_REQUESTS = 4_000_000, 2000
@@ -139,12 +139,12 @@ def _branch(
     return depth, False
 
 
-def branch_on_requests(model: ChoiceModel, row_prices: Floats, best: Incumbent) -> Iterator[None]:
+def branch_on_requests(model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent) -> Iterator[None]:
     """Improve ``best`` and lower its bound until they meet, yielding after each turn of work."""
     count, arms = model.values.shape
     values, weights = np.ascontiguousarray(model.values.T, np.float64), np.zeros((arms, count), np.int64)
     capacities, charges = np.zeros(arms, np.int64), np.zeros((arms, 1))
-    for row, price in zip(model.rows, row_prices, strict=True):
+    for row, price in zip(model.rows, pricing.prices, strict=True):
         weights[row.arm], capacities[row.arm], charges[row.arm] = row.weights, row.capacity, price
     forbidden = np.ascontiguousarray(np.where(model.allowed.T, OPEN, -1))
     root = np.where(model.allowed.T, values - charges * weights, -np.inf).max(axis=0)
@@ -157,7 +157,7 @@ def branch_on_requests(model: ChoiceModel, row_prices: Floats, best: Incumbent) 
     reals[OVERSHOOT, 0] = unit
     aim = max(best.target, best.bound - 10 * unit) - margin
     _, bound, _ = tighten(values, weights, forbidden, root, room, lists, reals, table, aim, _ROOT_STEPS)
-    best.lower(bound + margin)
+    best.tighten_bound(bound + margin)
     descent = unit
     while not best.is_proven:
         target, closed, depth, prices[0] = best.bound + 1 - int(descent), forbidden.copy(), 0, root
@@ -168,9 +168,9 @@ def branch_on_requests(model: ChoiceModel, row_prices: Floats, best: Incumbent) 
             depth, is_plan = _branch(*work, depth, aim)
             if is_plan:
                 before = best.value
-                best.offer(np.where(lists[FIXED] >= 0, lists[FIXED], lists[TAKER]))
+                best.check(np.where(lists[FIXED] >= 0, lists[FIXED], lists[TAKER]))
                 if best.value == before:
                     return  # Floats cannot tell this plan from a better one.
         if depth < 0:
-            best.lower(max(target, best.target) - 1)
+            best.tighten_bound(max(target, best.target) - 1)
         descent = max(unit, descent * 1.15)

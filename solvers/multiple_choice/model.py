@@ -4,7 +4,6 @@ Maximise the sum of ``values[request, arm]`` over one allowed arm for each reque
 """
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -14,7 +13,8 @@ from numpy.typing import NDArray
 from solvers.arrays import Flags, Floats, Ints
 from solvers.box_branching import Limit
 from solvers.compiling import Function, interpreted_throughout, worth_compiling
-from solvers.decimals import INTEGER_ROOM, scale, scale_quickly
+from solvers.decimals import INTEGER_ROOM, scale
+from solvers.table_scaling import scale_table
 from solvers.totals import total
 
 #: Floats, int64, or Python's integers.
@@ -25,6 +25,12 @@ FLOAT_ERROR = 2.0**-50
 _STEP_SECONDS = 1.5e-6
 #: Python's integers must still convert to floats, for the bounds.
 _MOST_BITS = 480
+#: A table is priced in blocks of about this many pairs, which stay in the processor's cache.
+_BLOCK = 2**15
+#: About the seconds that pricing takes for each entry of a table.
+_ENTRY_SECONDS = 4e-9
+#: With more pairs than this, a model is large: even its first plan is made with an eye on the clock.
+_MANY_PAIRS = 200_000
 
 
 class Row(NamedTuple):
@@ -52,12 +58,34 @@ class Row(NamedTuple):
         return table if self.arm is None else table[:, self.arm]
 
 
+class Pricing(NamedTuple):
+    """The Lagrangian relaxation at some prices of the rows: each request takes its best arm, net of its charges.
+
+    No plan is worth more than ``bound`` less its pairs' ``losses``, whatever the prices and the float errors.
+    """
+
+    prices: Floats
+    #: What each pair loses beside its request's best arm, which is its reduced cost. It is infinite if forbidden.
+    losses: Floats
+    best_arms: Ints
+    bound: float
+
+
 class ChoiceModel(NamedTuple):
     """Decimals as floats with fractions for capacities, or whole numbers. Every number is finite."""
 
     values: Numbers
     allowed: Flags
     rows: tuple[Row, ...]
+
+    @property
+    def is_large(self) -> bool:
+        return self.values.size > _MANY_PAIRS
+
+    @property
+    def pass_seconds(self) -> float:
+        """About the time of one pass over all the tables, which cannot be cut short at a deadline."""
+        return _ENTRY_SECONDS * (self.values.size + sum(row.weights.size for row in self.rows))
 
     def value(self, choice: Ints) -> int:
         """Return a plan's value, in a model of whole numbers."""
@@ -92,23 +120,30 @@ class ChoiceModel(NamedTuple):
             self.values[:, arms], self.allowed[:, arms], rows or (Row(np.zeros(len(self.values)), 0, 0),)
         )
 
-    def losses(self, prices: Floats) -> tuple[Floats, Ints, float]:
-        """Price the rows. Return what each pair loses beside its request's best arm, that arm, and a bound.
-
-        No plan is worth more than the bound less its pairs' losses, whatever the prices and the float errors.
-        """
-        charges = np.zeros(self.values.shape)
-        for row, price in zip(self.rows, prices.tolist(), strict=True):
-            if price:
-                row.column(charges)[...] += price * row.weights.astype(np.float64)
-        gains, error = self.values.astype(np.float64), FLOAT_ERROR * (len(self.rows) + 1)
-        gains += error * np.abs(gains) - (1 - error) * charges
-        gains[~self.allowed] = -math.inf
-        best = gains.argmax(axis=1)
-        highest = gains[np.arange(len(best)), best]
-        held = sum(price * float(row.capacity) for row, price in zip(self.rows, prices.tolist(), strict=True))
+    def priced(self, prices: Floats) -> Pricing:
+        """Price the rows, in one pass over the tables."""
+        count, arms = self.values.shape
+        error = FLOAT_ERROR * (len(self.rows) + 1)
+        paid = [(row, price) for row, price in zip(self.rows, prices.tolist(), strict=True) if price]
+        losses = np.empty((count, arms))
+        best_arms = np.empty(count, np.int64)
+        highest = np.empty(count)
+        # A row of one arm costs a call for each block, so many such rows get longer blocks.
+        height = max(_BLOCK * (1 + len(paid) // 8) // arms, 1)
+        for first in range(0, count, height):
+            block = slice(first, first + height)
+            gains = self.values[block].astype(np.float64)
+            charges = np.zeros(gains.shape)
+            for row, price in paid:
+                row.column(charges)[...] += price * row.weights[block].astype(np.float64)
+            gains += error * np.abs(gains) - (1 - error) * charges
+            gains[~self.allowed[block]] = -math.inf
+            best_arms[block] = gains.argmax(axis=1)
+            highest[block] = gains[np.arange(len(gains)), best_arms[block]]
+            losses[block] = (highest[block, None] - gains) * (1 - error)
+        held = sum(price * float(row.capacity) for row, price in paid)
         bound = math.fsum(highest.data) + held + error * (held + float(np.abs(highest).sum()))
-        return (highest[:, None] - gains) * (1 - error), best, bound
+        return Pricing(prices, losses, best_arms, bound)
 
 
 class Found(NamedTuple):
@@ -144,54 +179,69 @@ class Whole(NamedTuple):
         return self.model._replace(rows=tuple(less))
 
 
+class _Units(NamedTuple):
+    table: Numbers
+    #: The units in 1.
+    factor: Fraction | int
+    #: The most error in a sum that has one number from each request.
+    error: int
+
+
 def whole_model(model: ChoiceModel) -> Whole:
     """Scale to int64. Numbers with too many digits are rounded, and weights always downward."""
-    count = len(model.values)
-    values, factor, error = _units(model.values, count, np.rint)
+    values = _units(model.values, is_weight=False)
     rows, factors, errors = [], [], []
     for row in model.rows:
-        weights, row_factor, row_error = _units(
-            row.weights, count, lambda units: np.floor(units * (1 - FLOAT_ERROR))
-        )
-        rows.append(Row(weights, min(math.floor(row.capacity * row_factor), 2 * INTEGER_ROOM), row.arm))
-        factors.append(row_factor)
-        errors.append(row_error)
-    return Whole(ChoiceModel(values, model.allowed, tuple(rows)), factor, factors, error, errors)
+        weights = _units(row.weights, is_weight=True)
+        numerator, denominator = row.capacity.as_integer_ratio()
+        capacity = min(numerator * weights.factor // denominator, 2 * INTEGER_ROOM)
+        rows.append(Row(weights.table, capacity, row.arm))
+        factors.append(weights.factor)
+        errors.append(weights.error)
+    whole = ChoiceModel(values.table, model.allowed, tuple(rows))
+    return Whole(whole, values.factor, factors, values.error, errors)
 
 
-def _units(
-    numbers: Floats, count: int, rounding: Callable[[Floats], Floats]
-) -> tuple[Ints, Fraction | int, int]:
-    """Return whole numbers, the units in 1, and the most error in a sum that has one number from each request."""
-    reach = float(np.abs(numbers).max()) * count
-    if (scaled := scale_quickly(numbers)) is not None and reach * scaled.factor < INTEGER_ROOM:
-        return np.ascontiguousarray(scaled.units), scaled.factor, 0
+def _units(numbers: Floats, *, is_weight: bool) -> _Units:
+    """Scale by a power of ten if that is exact and no sum can overflow, or else by a power of two."""
+    count = len(numbers)
+    scaled = scale_table(numbers)
+    if scaled is not None and scaled.largest * count < INTEGER_ROOM:
+        return _Units(scaled.units, scaled.factor, 0)
+    reach = float(max(numbers.max(), -numbers.min())) * count
     power = min(math.frexp(INTEGER_ROOM / 2)[1] - math.frexp(reach)[1], 1000)
-    units = rounding(numbers * 2.0**power).astype(np.int64, order="C")
-    return units, Fraction(2) ** power, count + math.ceil(2 * FLOAT_ERROR * reach * 2.0**power)
+    units = np.empty(numbers.shape, np.int64)
+    if is_weight:  # The cast drops the fraction, which rounds down, as no weight is negative.
+        np.multiply(numbers, 2.0**power * (1 - FLOAT_ERROR), out=units, casting="unsafe")
+    else:
+        np.rint(numbers * 2.0**power, out=units, casting="unsafe")
+    error = count + math.ceil(2 * FLOAT_ERROR * reach * 2.0**power)
+    return _Units(units, Fraction(2) ** power, error)
+
+
+def _unrounded_units(numbers: Floats) -> _Units:
+    distinct, places = np.unique(numbers, return_inverse=True)
+    scaled = scale(distinct)
+    return _Units(scaled.units.astype(object)[places.reshape(numbers.shape)], scaled.factor, 0)
 
 
 def unrounded_model(model: ChoiceModel) -> Whole | None:
     """Scale to Python's integers, which is exact and slow. Return ``None`` if they would be too long even so."""
-
-    def units(numbers: Floats) -> tuple[Numbers, int]:
-        distinct, places = np.unique(numbers, return_inverse=True)
-        scaled = scale(distinct)
-        return scaled.units.astype(object)[places.reshape(numbers.shape)], scaled.factor
-
-    (values, factor), *weights = map(units, [model.values, *(row.weights for row in model.rows)])
-    if any(
-        int(np.abs(table).max()).bit_length() > _MOST_BITS
-        for table in (values, *(pair[0] for pair in weights))
-    ):
+    values = _unrounded_units(model.values)
+    weights = [_unrounded_units(row.weights) for row in model.rows]
+    if any(int(np.abs(units.table).max()).bit_length() > _MOST_BITS for units in (values, *weights)):
         return None
     rows = tuple(
-        Row(table, min(math.floor(row.capacity * row_factor), int(table.sum())), row.arm)
-        for row, (table, row_factor) in zip(model.rows, weights, strict=True)
+        Row(units.table, min(math.floor(row.capacity * units.factor), int(units.table.sum())), row.arm)
+        for row, units in zip(model.rows, weights, strict=True)
     )
-    return Whole(
-        ChoiceModel(values, model.allowed, rows), factor, [pair[1] for pair in weights], 0, [0] * len(rows)
-    )
+    whole = ChoiceModel(values.table, model.allowed, rows)
+    return Whole(whole, values.factor, [units.factor for units in weights], 0, [0] * len(rows))
+
+
+def integer_type(numbers: Numbers) -> Any:
+    """Return the type that holds sums of these whole numbers."""
+    return object if numbers.dtype == object else np.int64
 
 
 def runnable(function: Function, numbers: Numbers, steps: float) -> Function:

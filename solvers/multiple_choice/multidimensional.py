@@ -10,90 +10,103 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.box_branching import Limit
 from solvers.decimals import ROUNDING_TOLERANCE
-from solvers.multiple_choice import lagrangian, load_branching, lp_relaxation
+from solvers.multiple_choice import lagrangian, load_branching
 from solvers.multiple_choice.cpsat import search_open_pairs
 from solvers.multiple_choice.enumeration import enumerate_moves
-from solvers.multiple_choice.greedy import rounded_plan
-from solvers.multiple_choice.incumbent import Incumbent
-from solvers.multiple_choice.model import NO_PLAN, ChoiceModel, Found
+from solvers.multiple_choice.incumbent import CheckedIncumbent
+from solvers.multiple_choice.model import NO_PLAN, ChoiceModel, Found, Pricing, Row
 from solvers.multiple_choice.one_capacity import best_single
+from solvers.multiple_choice.rounding import first_plan
 from solvers.programs.limits import LimitError
 
 #: A problem with at most this many plans is enumerated, with no relaxation.
 _FEW_PLANS = 5000
+#: Past this value, the floats of a bound cannot tell a gain of 1 from none.
+_MOST_EXACT = 2**45
 #: The seconds of CP-SAT's first turn. Each later turn is three times as long.
 _FIRST_TURN = 0.5
 #: A search that suits the problem has this many times as long as CP-SAT.
 _OWN_SHARE = 6
 #: The pairs that are open in CP-SAT's first turn, for each row.
 _PAIRS_PER_ROW = 30
+#: The passes over the tables that a turn may make before it looks at the clock.
+_PASSES_IN_A_TURN = 2
 
 
 def best_of_several(model: ChoiceModel, deadline: float, rounded: bool = False) -> Found:
     """Solve a model of whole numbers, which may have been ``rounded``."""
     if min(row.capacity for row in model.rows) < 0:
         return NO_PLAN
-    binding = [
-        row
-        for row in model.rows
-        if row.weights.reshape(len(row.weights), -1).max(axis=1).sum() > row.capacity
-    ]
+    binding = [row for row in model.rows if _can_bind(row)]
     if len(binding) <= 1:
-        row = (binding or model.rows)[0]
-        return best_single(
-            model.values, row.table(model.values.shape[1]), model.allowed, row.capacity, deadline, rounded
-        )
+        return _with_one_row(model, (binding or model.rows)[0], deadline, rounded)
     model = model._replace(rows=tuple(binding))
-    best, prices = Incumbent(model), np.zeros(len(binding))
-    if np.log(model.allowed.sum(axis=1)).sum() <= math.log(_FEW_PLANS):
-        _run(enumerate_moves(model, prices, best), best, math.inf)
+    best = CheckedIncumbent(model)
+    if not model.is_large and np.log(model.allowed.sum(axis=1)).sum() <= math.log(_FEW_PLANS):
+        _run(enumerate_moves(model, model.priced(np.zeros(len(binding))), best), best, math.inf)
         return best.found(None)
-    try:
-        if (relaxed := lp_relaxation.relaxation(model, deadline)) is None:
-            return NO_PLAN
-        prices = relaxed.prices
-        best.lower(model.losses(prices)[2])
-        best.offer(rounded_plan(model, *relaxed))
-    except LimitError:
-        pass  # The searches below work at any prices.
-    if np.count_nonzero(prices) == 1 and not best.is_proven:
-        row = model.rows[int(prices.argmax())]
+
+    if (first := first_plan(model, deadline)) is None:
+        return NO_PLAN
+    pricing = first.pricing
+    best.tighten_bound(pricing.bound)
+    best.check(first.choice)
+    deadline -= _PASSES_IN_A_TURN * model.pass_seconds
+    if model.is_large and time.monotonic() >= deadline:
+        return best.found("time")
+    if np.count_nonzero(pricing.prices) == 1 and not best.is_proven:
+        # The best plan within the one row that has a price often keeps the others too.
         halfway = (time.monotonic() + deadline) / 2
-        alone = best_single(
-            model.values, row.table(model.values.shape[1]), model.allowed, row.capacity, halfway, rounded
-        )
-        best.offer(alone.choice)
-        best.lower(alone.bound)
-    if rounded or abs(best.bound) > 2**45:
-        best.step = max(int(0.9 * ROUNDING_TOLERANCE * max(min(abs(best.bound), best.value), -best.bound)), 1)
-    return best.found(_take_turns(model, prices, best, deadline))
+        alone = _with_one_row(model, model.rows[int(pricing.prices.argmax())], halfway, rounded)
+        best.check(alone.choice)
+        best.tighten_bound(alone.bound)
+    if rounded or abs(best.bound) > _MOST_EXACT:
+        least_size = max(min(abs(best.bound), best.value), -best.bound)
+        best.ignore_gains_below(max(int(0.9 * ROUNDING_TOLERANCE * least_size), 1))
+    return best.found(_take_turns(model, pricing, best, deadline))
 
 
-def _run(search: Iterator[None], best: Incumbent, until: float) -> None:
+def _can_bind(row: Row) -> bool:
+    """Say whether the heaviest arms pass the capacity. One arm's weights usually show it, and far sooner."""
+    table = row.weights.reshape(len(row.weights), -1)
+    return bool(table[:, -1].sum() > row.capacity or table.max(axis=1).sum() > row.capacity)
+
+
+def _with_one_row(model: ChoiceModel, row: Row, deadline: float, rounded: bool) -> Found:
+    weights = row.table(model.values.shape[1])
+    return best_single(model.values, weights, model.allowed, row.capacity, deadline, rounded)
+
+
+def _run(search: Iterator[None], best: CheckedIncumbent, until: float) -> None:
     for _ in search:
         if best.is_proven or time.monotonic() >= until:
             return
 
 
-def _take_turns(model: ChoiceModel, prices: Floats, best: Incumbent, deadline: float) -> Limit | None:
+def _take_turns(
+    model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent, deadline: float
+) -> Limit | None:
+    """Search until the best plan is proven. Return the limit that came first, if one did."""
     if best.is_proven:
         return None
+    share = _OWN_SHARE
     if load_branching.suits(model):
-        own, share = load_branching.branch_on_loads(model, prices, best, deadline), _OWN_SHARE
+        own = load_branching.branch_on_loads(model, pricing, best, deadline)
     elif lagrangian.suits(model):
-        own, share = lagrangian.branch_on_requests(model, prices, best), _OWN_SHARE
+        own = lagrangian.branch_on_requests(model, pricing, best)
     else:
-        own, share = enumerate_moves(model, prices, best), 1
-    seconds, pairs = _FIRST_TURN, _PAIRS_PER_ROW * len(model.rows)
+        own = enumerate_moves(model, pricing, best)
+        share = 1
+    seconds = _FIRST_TURN
+    pairs = _PAIRS_PER_ROW * len(model.rows)
     while not best.is_proven:
         _run(own, best, min(deadline, time.monotonic() + seconds * share))
         until = min(deadline, time.monotonic() + seconds)
         try:
             while not best.is_proven and time.monotonic() < until:
-                if not search_open_pairs(model, prices, best, pairs, until):
+                if not search_open_pairs(model, pricing, best, pairs, until):
                     break
                 if pairs >= model.values.size and not best.is_proven:
                     return "rounding"

@@ -23,6 +23,7 @@ class Relaxed(NamedTuple):
     """
 
     choice: Ints
+    value: int
     room: int
     price: float
     split: int
@@ -30,99 +31,150 @@ class Relaxed(NamedTuple):
 
 
 @kernel
+def _lightest_and_best(values: Numbers, weights: Numbers, allowed: Flags) -> tuple[int, int]:
+    """Return one request's lightest arm, and its most valuable. Ties go to the arm that is better in the other."""
+    first = 0
+    while not allowed[first] and first < len(allowed) - 1:
+        first += 1
+    lightest = best = first
+    least_weight = best_weight = weights[first]
+    least_value = best_value = values[first]
+    for arm in range(len(values)):
+        value, weight = values[arm], weights[arm]
+        if (weight > least_weight and value < best_value) or not allowed[arm]:
+            continue
+        if weight < least_weight or (weight == least_weight and value > least_value):
+            lightest, least_weight, least_value = arm, weight, value
+        if value > best_value or (value == best_value and weight < best_weight):
+            best, best_weight, best_value = arm, weight, value
+    return lightest, best
+
+
+@kernel
+def _best_between(
+    values: Numbers, weights: Numbers, allowed: Flags, light: int, heavy: int, price: float
+) -> int:
+    """Return one request's best arm at a price, which weighs from its ``light`` arm's weight to its ``heavy`` one's."""
+    light_value, light_weight = values[light], weights[light]
+    span = weights[heavy] - light_weight
+    best = light
+    most = 0.0
+    for arm in range(len(values)):
+        step = weights[arm] - light_weight
+        gain = values[arm] - light_value - price * step
+        if gain > most and allowed[arm] and 0 < step <= span:
+            best = arm
+            most = gain
+    return best
+
+
+@kernel
 def _bracket(
-    values: Numbers, weights: Numbers, allowed: Flags, room: Any, work: Ints, light: Ints
-) -> tuple[Any, float, int, int]:
-    heavy, trial, active = work[0], work[1], work[2]
+    values: Numbers, weights: Numbers, allowed: Flags, capacity: Any, light: Ints, scratch: Ints
+) -> tuple[Any, Any, float, int, int]:
+    """Leave the relaxation's plan in ``light``, and return the other fields of ``Relaxed``."""
+    heavy, trial, unsettled = scratch[0], scratch[1], scratch[2]
+    room = capacity
     count = 0
     for request in range(len(light)):
-        lightest = best = -1
-        for arm in range(values.shape[1]):
-            if allowed[request, arm]:
-                if lightest < 0:
-                    lightest = best = arm
-                    least_weight = best_weight = weights[request, arm]
-                    least_value = best_value = values[request, arm]
-                value, weight = values[request, arm], weights[request, arm]
-                if weight < least_weight or (weight == least_weight and value > least_value):
-                    lightest, least_weight, least_value = arm, weight, value
-                if value > best_value or (value == best_value and weight < best_weight):
-                    best, best_weight, best_value = arm, weight, value
-        light[request], heavy[request] = lightest, best
-        room -= weights[request, lightest]
-        active[count] = request
-        count += lightest != best
+        light[request], heavy[request] = _lightest_and_best(
+            values[request], weights[request], allowed[request]
+        )
+        room -= weights[request, light[request]]
+        unsettled[count] = request
+        count += light[request] != heavy[request]
+
     price = 0.0
     while room >= 0:
-        kept, extra_weight, extra_value = 0, room * 0, room * 0
+        # Drop the requests on which the two plans agree, and add up by how much the plans differ.
+        kept = 0
+        extra_weight = extra_value = 0
         for place in range(count):
-            request = active[place]
-            active[kept] = request
+            request = unsettled[place]
+            unsettled[kept] = request
             kept += light[request] != heavy[request]
             extra_weight += weights[request, heavy[request]] - weights[request, light[request]]
             extra_value += values[request, heavy[request]] - values[request, light[request]]
         count = kept
         if extra_weight <= room:
             break
-        price, added = extra_value / extra_weight, room * 0
+        price = extra_value / extra_weight
+        added = 0
         for place in range(count):
-            request = active[place]
-            value, weight = values[request, light[request]], weights[request, light[request]]
-            span, best, most = weights[request, heavy[request]] - weight, light[request], 0.0
-            for arm in range(values.shape[1]):
-                step = weights[request, arm] - weight
-                gain = values[request, arm] - value - price * step
-                if (gain > most) & allowed[request, arm] & (step > 0) & (step <= span):
-                    best, most = arm, gain
-            trial[place] = best
-            added += weights[request, best] - weight
+            request = unsettled[place]
+            trial[place] = _best_between(
+                values[request], weights[request], allowed[request], light[request], heavy[request], price
+            )
+            added += weights[request, trial[place]] - weights[request, light[request]]
         if added == 0 or added == extra_weight:
-            break
+            break  # No plan beats the two at the price where they tie, so that is the relaxation's price.
+        replaced = heavy
         if added <= room:
             room -= added
-            for place in range(count):
-                light[active[place]] = trial[place]
-        else:
-            for place in range(count):
-                heavy[active[place]] = trial[place]
+            replaced = light
+        for place in range(count):
+            replaced[unsettled[place]] = trial[place]
+
     # The requests that are left tie at this price, so they may go up in any order.
     split = -1
     for place in range(count if room >= 0 else 0):
-        request = active[place]
+        request = unsettled[place]
         step = weights[request, heavy[request]] - weights[request, light[request]]
         if step <= room:
             light[request] = heavy[request]
             room -= step
         elif split < 0:
             split = request
-    return room, price, split, heavy[split]
+    value = 0
+    for request in range(len(light)):
+        value += values[request, light[request]]
+    return value, room, price, split, heavy[split]
 
 
 def relax(values: Numbers, weights: Numbers, allowed: Flags, capacity: int) -> Relaxed:
     """Solve the relaxation of whole numbers, in which every request has an allowed arm."""
-    choice, work = np.empty(len(values), np.int64), np.empty((3, len(values)), np.int64)
-    room, price, split, arm = runnable(_bracket, values, 4 * values.size)(
-        values, weights, allowed, capacity, work, choice
-    )
-    return Relaxed(choice, int(room), float(price), int(split), int(arm))
+    choice = np.empty(len(values), np.int64)
+    scratch = np.empty((3, len(values)), np.int64)
+    bracket = runnable(_bracket, values, 4 * values.size)
+    value, room, price, split, arm = bracket(values, weights, allowed, capacity, choice, scratch)
+    return Relaxed(choice, int(value), int(room), float(price), int(split), int(arm))
 
 
 @kernel
 def _least_losses(
     values: Numbers, weights: Numbers, allowed: Flags, base: Ints, room: Any, price: float, losses: Floats
 ) -> tuple[float, Any, int]:
-    slack, best_gain, best_move = 0.0, room * 0, -1
-    for request in range(len(base)):
-        value, weight, least = values[request, base[request]], weights[request, base[request]], math.inf
-        for arm in range(values.shape[1]):
-            step, gain = weights[request, arm] - weight, values[request, arm] - value
-            is_move = allowed[request, arm] & (arm != base[request]) & ((step < 0) | (gain > 0))
-            loss = price * step - gain - FLOAT_ERROR * (price * abs(step) + abs(gain))
-            least = min(least, loss if is_move else math.inf)
-            if is_move & (step <= room) & (gain > best_gain):
-                best_gain, best_move = gain, request * values.shape[1] + arm
+    """Fill in each request's least loss, and return the other fields of ``Losses``.
+
+    ``losses`` has a further entry for each arm, as scratch. That lets the first loop work on several arms at once.
+    """
+    count, arms = values.shape
+    move_losses = losses[count:]
+    slack = 0.0
+    best_gain = 0
+    best_move = -1
+    for request in range(count):
+        own_values, own_weights, own_allowed = values[request], weights[request], allowed[request]
+        base_value, base_weight = own_values[base[request]], own_weights[base[request]]
+        improvements = 0
+        for arm in range(arms):
+            step = own_weights[arm] - base_weight
+            gain = own_values[arm] - base_value
+            charge = price * step
+            loss = charge - gain - FLOAT_ERROR * (abs(charge) + abs(float(gain)))
+            move_losses[arm] = loss if own_allowed[arm] & ((step < 0) | (gain > 0)) else math.inf
+            improvements += own_allowed[arm] & (step <= room) & (gain > best_gain)
+        least = math.inf
+        for arm in range(arms):
+            if move_losses[arm] < least:
+                least = move_losses[arm]
         losses[request] = max(least, 0.0)
         slack -= min(least, 0.0)
+        for arm in range(arms if improvements else 0):
+            gain = own_values[arm] - base_value
+            if own_allowed[arm] & (own_weights[arm] - base_weight <= room) & (gain > best_gain):
+                best_gain = gain
+                best_move = request * arms + arm
     return slack, best_gain, best_move
 
 
@@ -139,9 +191,12 @@ class Losses(NamedTuple):
 
 
 def losses_of(values: Numbers, weights: Numbers, allowed: Flags, relaxed: Relaxed) -> Losses:
-    least, run = np.empty(len(values)), runnable(_least_losses, values, 2 * values.size)
+    """Price every move, in one pass. A move that adds weight and no value is never worth making, and is left out."""
+    count, arms = values.shape
+    least = np.empty(count + arms)
+    run = runnable(_least_losses, values, 2 * values.size)
     slack, gain, move = run(values, weights, allowed, relaxed.choice, relaxed.room, relaxed.price, least)
-    return Losses(least, float(slack), int(gain), int(move))
+    return Losses(least[:count], float(slack), int(gain), int(move))
 
 
 def upper_bound(values: Numbers, weights: Numbers, allowed: Flags, capacity: int) -> float:
@@ -149,6 +204,5 @@ def upper_bound(values: Numbers, weights: Numbers, allowed: Flags, capacity: int
     relaxed = relax(values, weights, allowed, capacity)
     if relaxed.room < 0:
         return -math.inf
-    value = int(values[np.arange(len(values)), relaxed.choice].sum())
     more = relaxed.price * relaxed.room + losses_of(values, weights, allowed, relaxed).slack
-    return value + more + FLOAT_ERROR * (abs(value) + more)
+    return relaxed.value + more + FLOAT_ERROR * (abs(relaxed.value) + more)

@@ -3,12 +3,20 @@
 Requests that are alike in all their open pairs form one group, whose variables count requests.
 """
 
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Flags, Floats, Ints
 from solvers.multiple_choice.model import ChoiceModel, Numbers
+from solvers.programs.limits import LimitError
+
+#: About the seconds that grouping takes, for each number that describes an open request.
+_KEY_SECONDS = 1e-7
+#: Grouping that takes less than this is done even past a deadline.
+_NEGLIGIBLE_SECONDS = 0.05
 
 
 class OpenPart(NamedTuple):
@@ -42,37 +50,45 @@ class OpenPart(NamedTuple):
         """Deal out fractions of requests, splitting as few as can be."""
         whole = np.floor(amounts + 1e-9).astype(np.int64)
         parts = np.where(amounts - whole > 1e-9, amounts - whole, 0.0)
-        shares, starts = np.zeros((len(self.base), arms)), np.cumsum(self.sizes) - self.sizes
+        starts = np.cumsum(self.sizes) - self.sizes
         dealt = np.bincount(self.groups, whole, len(self.sizes)).astype(np.int64)
         is_whole = np.arange(len(self.requests)) < np.repeat(starts + dealt, self.sizes)
         choice = self.base.copy()
         choice[self.requests[is_whole]] = np.repeat(self.arms, whole)
-        shares[np.arange(len(choice)), choice] = 1.0
+        shares = whole_shares(choice, arms)
         for group in np.flatnonzero(dealt < self.sizes).tolist():
-            split, own = (
-                self.requests[starts[group] + dealt[group] : starts[group] + self.sizes[group]],
-                self.groups == group,
-            )
+            split = self.requests[starts[group] + dealt[group] : starts[group] + self.sizes[group]]
+            own = self.groups == group
             shares[split] = 0.0
             shares[split[:, None], self.arms[own]] = parts[own] / parts[own].sum()
         return shares
 
 
-def open_part(model: ChoiceModel, is_open: Flags) -> OpenPart:
-    """Leave only some pairs open. Each request must have one."""
-    base, requests = is_open.argmax(axis=1), np.flatnonzero(is_open.sum(axis=1) > 1)
-    is_open, own = is_open[requests], base[requests, None]
+def whole_shares(choice: Ints, arms: int) -> Floats:
+    """Return a whole plan as a table of each pair's share."""
+    shares = np.zeros((len(choice), arms))
+    shares[np.arange(len(choice)), choice] = 1.0
+    return shares
 
-    def added(table: Numbers) -> Numbers:
-        return (table - np.take_along_axis(table, own, 1)) * is_open
 
-    columns = [is_open, added(model.values[requests])]
-    for row in model.rows:
-        weights = row.weights[requests]
-        columns.append(added(weights) if row.arm is None else (weights * row.column(is_open))[:, None])
-    keys = np.hstack(columns)
+def open_part(model: ChoiceModel, is_open: Flags, deadline: float = math.inf) -> OpenPart:
+    """Leave only some pairs open. Each request must have one. Raise ``LimitError`` if there is not the time."""
+    base = is_open.argmax(axis=1)
+    others = is_open.copy()
+    others[np.arange(len(base)), base] = False
+    has_choice = np.zeros(len(base), bool)
+    has_choice[np.flatnonzero(others) // is_open.shape[1]] = True
+    requests = np.flatnonzero(has_choice)
+    key_count = (2 * is_open.size + sum(row.weights.size for row in model.rows)) // len(base)
+    if len(requests) * key_count * _KEY_SECONDS > max(deadline - time.monotonic(), _NEGLIGIBLE_SECONDS):
+        raise LimitError("time")
+
+    is_open = is_open[requests]
+    keys = _keys(model, requests, is_open, base[requests])
     order = np.arange(len(keys)) if keys.dtype == object else np.lexsort(keys.T)
-    starts = np.flatnonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)][: len(keys)])
+    starts_group = np.ones(len(keys), bool)
+    starts_group[1:] = (keys[order[1:]] != keys[order[:-1]]).any(axis=1)
+    starts = np.flatnonzero(starts_group)
     groups, arms = is_open[order[starts]].nonzero()
     members = requests[order[starts]][groups]
     gains = model.values[members, arms] - model.values[members, base[members]]
@@ -81,7 +97,23 @@ def open_part(model: ChoiceModel, is_open: Flags) -> OpenPart:
     return OpenPart(base, requests[order], sizes, groups, arms, gains, steps, model.room(base))
 
 
+def _keys(model: ChoiceModel, requests: Ints, is_open: Flags, base: Ints) -> Numbers:
+    """Return a row of numbers for each of these requests. Those with equal rows can stand in for one another."""
+
+    def added(table: Numbers) -> Numbers:
+        return (table - np.take_along_axis(table, base[:, None], 1)) * is_open
+
+    columns = [is_open, added(model.values[requests])]
+    for row in model.rows:
+        weights = row.weights[requests]
+        columns.append(added(weights) if row.arm is None else (weights * row.column(is_open))[:, None])
+    return np.hstack(columns)
+
+
 def least_losing(losses: Floats, count: int) -> Flags:
     """Return each request's best pair, and about ``count`` more of those that lose least."""
-    last = min(len(losses) + count, losses.size) - 1
-    return (losses <= np.partition(losses, last, axis=None)[last]) & (losses < np.inf)
+    # The best pairs lose nothing, and so many equal numbers would slow the selection down.
+    positive = losses[losses > 0]
+    rank = min(len(losses) + count - (losses.size - len(positive)), len(positive)) - 1
+    most = np.partition(positive, rank)[rank] if rank >= 0 else 0.0
+    return losses <= min(most, np.finfo(np.float64).max)

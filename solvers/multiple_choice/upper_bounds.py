@@ -1,4 +1,7 @@
-"""Upper bounds beyond the LP's, for long searches: by common divisors, by cardinality and by periodicity."""
+"""Upper bounds beyond the LP's, for long searches: by common divisors, by cardinality and by periodicity.
+
+Each takes a few passes over the moves that are still open, and the second a sort of each request's.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,7 +10,7 @@ import numpy as np
 
 from solvers.arrays import Flags, Ints
 from solvers.multiple_choice.expanding_core import Core
-from solvers.multiple_choice.model import FLOAT_ERROR, Numbers
+from solvers.multiple_choice.model import FLOAT_ERROR, Numbers, integer_type
 from solvers.multiple_choice.one_capacity_lp import Relaxed, upper_bound
 
 #: So many requests must share a move before it is worth treating as endless.
@@ -27,19 +30,20 @@ def moves_within(core: Core, price: float, gap: float) -> MoveGains:
     """Return the moves that lose no more than ``gap``. Each request's own arm is among them."""
     requests = core.order[core.losses[core.order] <= gap]
     base = core.base[requests, None]
-    steps, gains = core.weights[requests], core.values[requests]
-    steps, gains = (table - np.take_along_axis(table, base, 1) for table in (steps, gains))
-    charges, worth = price * steps.astype(np.float64), gains.astype(np.float64)
+    steps = core.weights[requests] - core.weights[requests[:, None], base]
+    gains = core.values[requests] - core.values[requests[:, None], base]
+    charges = price * steps.astype(np.float64)
+    worth = gains.astype(np.float64)
     usable = core.allowed[requests] & (charges - worth - FLOAT_ERROR * (abs(charges) + abs(worth)) <= gap)
     usable &= (steps < 0) | (gains > 0) | (np.arange(steps.shape[1]) == base)
-    return MoveGains(requests, steps * usable, gains * usable, usable)
+    kind = integer_type(steps)
+    return MoveGains(requests, (steps * usable).astype(kind), (gains * usable).astype(kind), usable)
 
 
 def divisor_bound(moves: MoveGains, relaxed: Relaxed, slack: float) -> tuple[int, int]:
     """Return a bound, and the least possible improvement, from the common divisors of the weights and the values."""
-    weight, value = (
-        int(np.gcd.reduce(table[moves.usable], initial=0)) or 1 for table in (moves.steps, moves.gains)
-    )
+    weight = int(np.gcd.reduce(moves.steps[moves.usable], initial=0)) or 1
+    value = int(np.gcd.reduce(moves.gains[moves.usable], initial=0)) or 1
     bound = int((relaxed.price * (relaxed.room - relaxed.room % weight) + slack) * (1 + FLOAT_ERROR))
     return bound - bound % value, value
 
@@ -75,7 +79,8 @@ def cardinality_bound(moves: MoveGains, room: int, best: int) -> float:
 
 def common_move(moves: MoveGains, price: float) -> tuple[int, int] | None:
     """Return the weight and value of a move that loses nothing, if many requests have it, forward or back."""
-    steps, gains = np.abs(moves.steps[moves.usable]), np.abs(moves.gains[moves.usable])
+    steps = np.abs(moves.steps[moves.usable])
+    gains = np.abs(moves.gains[moves.usable])
     tied = (steps > 0) & (np.abs(price * steps - gains) <= FLOAT_ERROR / 2 * gains)
     distinct, first, counts = np.unique(steps[tied], return_index=True, return_counts=True)
     if counts.max(initial=0) < _MANY_COPIES:

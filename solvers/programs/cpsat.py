@@ -3,8 +3,10 @@
 import math
 import operator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
 from solvers.decimals import Scaled, divide_up, scale
@@ -18,20 +20,25 @@ CP_SAT_SETTINGS = {
     "presolve_inclusion_work_limit": 0,
 }
 #: CP-SAT reports its objective and bound as floats, which are exact below this.
-_ROOM = 2**52
+ROOM = 2**52
+
+
+def divisor_for(units: NDArray[Any], upper: Ints) -> int:
+    """Return what to divide whole coefficients by, so that no sum of up to ``upper`` of each passes ``ROOM``."""
+    reach = sum(map(operator.mul, map(abs, units.tolist()), upper.tolist()))
+    return reach // ROOM + 1
 
 
 def _whole_numbers(numbers: Floats, upper: Ints) -> tuple[Scaled, int]:
-    """Return exact integers, and the divisor that keeps every sum within ``_ROOM``."""
+    """Return exact integers, and their divisor."""
     scaled = scale(np.where(upper > 0, numbers, 0.0))
-    reach = sum(map(operator.mul, map(abs, scaled.units.tolist()), upper.tolist()))
-    return scaled, reach // _ROOM + 1
+    return scaled, divisor_for(scaled.units, upper)
 
 
 def whole_money(prices: Floats, budget: float, upper: Ints) -> tuple[list[int], int]:
     """Return prices and a budget in integers, rounded so that every plan that fitted still does."""
     scaled, divisor = _whole_numbers(prices, upper)
-    return [unit // divisor for unit in scaled.units.tolist()], min(scaled.within(budget) // divisor, _ROOM)
+    return [unit // divisor for unit in scaled.units.tolist()], min(scaled.within(budget) // divisor, ROOM)
 
 
 def load_cpsat() -> None:
@@ -39,11 +46,15 @@ def load_cpsat() -> None:
     from ortools.sat.python import cp_model  # noqa: F401
 
 
-def solve_cpsat(program: Program, box: Box) -> Claim:
-    """Solve with prices rounded down and gains rounded up, where they must be rounded at all."""
+def solve_cpsat(program: Program, box: Box, hint: Ints | None = None) -> Claim:
+    """Solve with prices rounded down and gains rounded up, where they must be rounded at all.
+
+    The search starts near the point ``hint``, if there is one.
+    """
     from ortools.sat.python import cp_model
 
-    model, weighted = cp_model.CpModel(), cp_model.LinearExpr.weighted_sum
+    model = cp_model.CpModel()
+    weighted = cp_model.LinearExpr.weighted_sum
     variables = [model.new_int_var(low, high, "") for low, high in zip(box.lower, box.upper, strict=True)]
     for block in program.constraints:
         for members, factors, limit in grouped(block):
@@ -55,6 +66,9 @@ def solve_cpsat(program: Program, box: Box) -> Claim:
     gains, divisor = _whole_numbers(program.objective, box.sizes())
     units = gains.units.tolist()
     model.maximize(weighted(variables, [divide_up(unit, divisor) for unit in units]))
+    if hint is not None:
+        for variable, count in zip(variables, hint.tolist(), strict=True):
+            model.add_hint(variable, count)
 
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = box.seconds()
@@ -64,7 +78,6 @@ def solve_cpsat(program: Program, box: Box) -> Claim:
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Claim(None, status == cp_model.INFEASIBLE, math.inf)
     point = [solver.value(variable) for variable in variables]
-    gap = Fraction(
-        round(solver.best_objective_bound) * divisor - sum(map(operator.mul, units, point)), gains.factor
-    )
+    bound = round(solver.best_objective_bound) * divisor
+    gap = Fraction(bound - sum(map(operator.mul, units, point)), gains.factor)
     return Claim(np.array(point), status == cp_model.OPTIMAL, float(gap))

@@ -24,9 +24,13 @@ class GivenTable(NamedTuple):
     absent: Flags | None
     rows: Labelled
     columns: Labelled
+    #: The ``extremes`` of the cells as they were read, if those were found then.
+    span: tuple[float, float] | None = None
 
     def ordered(self, rows: Any, columns: Any) -> "GivenTable":
         """Return the table with its rows and columns in the order given."""
+        if rows is self.rows.values and columns is self.columns.values:
+            return self
         cells, absent = self.cells, self.absent
         for axis, order in enumerate(map(np.asarray, (rows, columns))):
             if not (order[1:] > order[:-1]).all():
@@ -44,6 +48,14 @@ def is_grid(given: Any) -> bool:
 
 def read_grid(key: str, given: Any, *, money: bool = False) -> GivenTable:
     """Read an array, a DataFrame, a list of rows, or a mapping of rows. The cells are a new array."""
+    if type(given) is np.ndarray and given.ndim == 2 and given.size and given.dtype.kind in "biuf":
+        cells = np.array(widened(given), np.float64, order="C")
+        least, most = extremes(cells)
+        if given.dtype.kind == "f" or max(-least, most) < checks.MOST_PULLS:
+            height, width = cells.shape
+            return GivenTable(
+                key, cells, None, Labelled(np.arange(height)), Labelled(np.arange(width)), (least, most)
+            )
     if is_sparse(given):
         raise InputError(f'"{key}" is sparse. Give a dense array, masked where a pair is forbidden.')
     if not is_grid(given) or getattr(given, "ndim", 2) != 2:
@@ -70,9 +82,16 @@ def read_grid(key: str, given: Any, *, money: bool = False) -> GivenTable:
     return GivenTable(key, cells, absent, rows, columns or Labelled(np.arange(cells.shape[1])))
 
 
+def extremes(cells: Floats) -> tuple[float, float]:
+    """Return the least and the greatest number, which are NaN if any is."""
+    # On a small table this takes a third of the time of ``min`` and ``max``.
+    return cells.item(cells.argmin()), cells.item(cells.argmax())
+
+
 def _holds_plain_numbers(values: Any) -> bool:
     if values.dtype.kind in "iu":
-        return np.abs(values).max(initial=0) < checks.MOST_PULLS
+        least, most = extremes(values)
+        return least > -checks.MOST_PULLS and most < checks.MOST_PULLS
     return values.dtype.kind in "bf"
 
 

@@ -1,5 +1,6 @@
 """The request problem as the solvers take it, its linear relaxation, and that one's dual."""
 
+import math
 import operator
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -11,7 +12,7 @@ from planner.core import checks
 from planner.core.errors import InputError, quoted, unknown
 from planner.kinds.named_budgets import by_name
 from planner.kinds.requests.problem import RequestProblem
-from planner.kinds.requests.rules import IDLE, known_table
+from planner.kinds.requests.rules import IDLE, capped_arms, forbids_pairs, known_table
 from solvers.arrays import Floats, Ints
 from solvers.decimals import exact
 from solvers.multiple_choice.model import ChoiceModel, Row
@@ -35,17 +36,17 @@ def constraints(problem: RequestProblem) -> Iterator[Constraint]:
         yield Constraint("budgets", name, budget)
     for key in ("arm_budgets", "limits"):
         amounts = getattr(problem, key)
-        for arm in np.isfinite(amounts).nonzero()[0].tolist():
-            yield Constraint(key, problem.names[arm], float(amounts[arm]), arm)
+        for arm in capped_arms(problem):
+            if not math.isnan(amounts[arm]):
+                yield Constraint(key, problem.names[arm], float(amounts[arm]), arm)
 
 
 def model_of(problem: RequestProblem) -> ChoiceModel:
     """Return the problem's decimals. Where requests may be idle, that is one more arm, the last."""
-    means, is_dense = known_table(problem), bool(problem.allowed.all())
-    costs = {
-        name: table if is_dense else np.where(problem.allowed, table, 0.0)
-        for name, table in problem.costs.items()
-    }
+    means = known_table(problem)
+    costs = problem.costs
+    if forbids_pairs(problem):
+        costs = {name: np.where(problem.allowed, table, 0.0) for name, table in costs.items()}
 
     def widened(table: Any, idle: Any) -> Any:
         return np.column_stack([table, np.full(len(table), idle)]) if problem.idle else table
@@ -68,7 +69,7 @@ def as_choice(problem: RequestProblem, arms: Ints) -> Ints:
 def dual_bound(model: ChoiceModel, prices: Floats) -> Fraction:
     """Return what no plan passes: the worth of the limits, and each request's best mean less its priced costs."""
     if model.values.size * len(prices) > _MOST_EXACT:
-        return exact(model.losses(prices)[2])
+        return exact(model.priced(prices).bound)
     paid = [(exact(price), row) for price, row in zip(prices.tolist(), model.rows, strict=True) if price]
     fractions = np.frompyfunc(exact, 1, 1)
     gains = fractions(model.values)
@@ -93,13 +94,13 @@ def check_duals(problem: RequestProblem, duals: Mapping[str, Any]) -> tuple[list
     """
     limits = list(constraints(problem))
     keys = {"budgets": "resource", "arm_budgets": "arm with a budget", "limits": "arm with a limit"}
-    for key in duals.keys() - keys.keys():
-        raise InputError(f'"duals": {unknown("key", key, keys)}')
+    if strays := [key for key in duals if key not in keys]:
+        raise InputError(f'"duals": {unknown("key", strays[0], keys)}')
     stated = {key: by_name(f"duals.{key}", duals.get(key), '{"cost": 0.5}') for key in keys}
     for key, what in keys.items():
         known = [limit.name for limit in limits if limit.key == key]
-        for name in stated[key].keys() - known:
-            raise InputError(f'"duals.{key}": {unknown(what, name, known)}')
+        if strays := [name for name in stated[key] if name not in known]:
+            raise InputError(f'"duals.{key}": {unknown(what, strays[0], known)}')
     prices = [checks.to_finite(f"duals.{key}.{name}", stated[key].get(name, 0)) for key, name, *_ in limits]
     broken = [
         f"duals: the price of {quoted(limit.name)} in {quoted(limit.key)} is negative"

@@ -1,5 +1,7 @@
 """Offline methods for the request problem."""
 
+import time
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +14,8 @@ from planner.kinds.requests.linear import as_choice, constraints, dual_bound, mo
 from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import IDLE, known_table
 from planner.kinds.requests.shortfall import check_plainly_feasible, infeasible
+from solvers.arrays import Ints
+from solvers.box_branching import Limit
 from solvers.decimals import survives_rounding
 from solvers.multiple_choice.approximate import greedy_plan, relaxed_plan, row_prices
 from solvers.multiple_choice.exact import best_plan
@@ -22,6 +26,14 @@ from solvers.programs.program import Backend, Program
 
 #: The most entries in the rows of an integer program, which are dense.
 _MOST_ENTRIES = 50_000_000
+#: Past this many pairs, naming the variables would take much of a short time limit.
+_MOST_NAMED = 50_000
+#: The seconds that a large problem's bound may take, where no method's time limit applies.
+_BOUND_SECONDS = 1.0
+#: The recheck of a plan takes about as long as this many passes over the tables, which a method leaves time for.
+_RECHECK_PASSES = 1
+#: A gap of this share of a large problem's value is not worth passing the time limit for.
+_NEGLIGIBLE_GAP = 1e-6
 
 
 def _model(problem: RequestProblem) -> ChoiceModel:
@@ -29,33 +41,52 @@ def _model(problem: RequestProblem) -> ChoiceModel:
     return model_of(problem)
 
 
+def _before_recheck(model: ChoiceModel, deadline: float) -> float:
+    return deadline - _RECHECK_PASSES * model.pass_seconds
+
+
 def _exact(problem: RequestProblem, deadline: float) -> Outcome:
-    best = best_plan(_model(problem), deadline)
+    model = _model(problem)
+    best = best_plan(model, _before_recheck(model, deadline))
     if best.choice is None:
         raise LimitError(best.stopped) if best.stopped else infeasible(problem, deadline)
     choice = as_choice(problem, best.choice)
     if not best.gap:
         return Outcome(choice, "optimal")
     value = Fraction(rules_of(problem).value(choice))
-    return searched(choice, value, value + best.gap, not best.stopped, stopped=best.stopped)
+    found = searched(choice, value, value + best.gap, not best.stopped, stopped=best.stopped)
+    # On a large problem, trying greedy as well would pass the time limit. With several limits the search began as
+    # greedy does, and with one, greedy can add no more than the gap.
+    needs_greedy = len(model.rows) == 1 and best.gap > _NEGLIGIBLE_GAP * abs(value)
+    return replace(found, restricted=model.is_large and not needs_greedy)
 
 
 def _relax(problem: RequestProblem, deadline: float) -> Outcome:
     model = _model(problem)
+    # The dual bound takes one more pass, and a table of shares is slower to recheck than a whole plan.
+    deadline -= (1 + 3 * _RECHECK_PASSES) * model.pass_seconds
     if (found := relaxed_plan(model, deadline)) is None:
         raise infeasible(problem, deadline)
-    shares, highest = found.shares[:, : len(problem.names)], float(dual_bound(model, found.prices))
+    shares = found.shares[:, : len(problem.names)]
+    highest = float(dual_bound(model, found.prices))
     size = float(np.abs(model.values).max(axis=1).sum())
-    is_solved = survives_rounding(highest - rules_of(problem).value(shares), size)
+    stopped: Limit | None = None
+    if not survives_rounding(highest - rules_of(problem).value(shares), size):
+        stopped = "time" if found.is_cut_short else "rounding"
     duals = named_prices(problem, found.prices)
-    return Outcome(
-        shares, "relaxed", highest, duals, stopped=None if is_solved else "rounding", restricted=True
-    )
+    return Outcome(shares, "relaxed", highest, duals, stopped=stopped, restricted=True)
 
 
-def _bound(problem: RequestProblem) -> float:
+def _bound(problem: RequestProblem, deadline: float | None = None) -> float:
     model = _model(problem)
-    return float(dual_bound(model, row_prices(model)))
+    if deadline is None:
+        deadline = time.monotonic() + _BOUND_SECONDS
+    return float(dual_bound(model, row_prices(model, deadline - 2 * model.pass_seconds)))
+
+
+def _heuristic_outcome(problem: RequestProblem, choice: Ints, deadline: float) -> Outcome:
+    """Add the bound, in the time that is left. A stand-in for a search, whose deadline is 0, needs none."""
+    return Outcome(choice, bound=_bound(problem, deadline) if deadline else None)
 
 
 def _dead_end(problem: RequestProblem, deadline: float, cause: str) -> Exception:
@@ -66,27 +97,41 @@ def _dead_end(problem: RequestProblem, deadline: float, cause: str) -> Exception
 
 
 def _greedy(problem: RequestProblem, deadline: float) -> Outcome:
-    if (arms := greedy_plan(_model(problem))) is None:
+    model = _model(problem)
+    # The bound that follows takes at least three passes.
+    arms = greedy_plan(model, _before_recheck(model, deadline) - 3 * model.pass_seconds)
+    if arms is None:
         raise _dead_end(problem, deadline, "Greedy found no plan that keeps every limit.")
-    return Outcome(as_choice(problem, arms))
+    return _heuristic_outcome(problem, as_choice(problem, arms), deadline)
 
 
 def _single_arm(problem: RequestProblem, deadline: float) -> Outcome:
-    model, rules, plans = _model(problem), rules_of(problem), []
+    model = _model(problem)
+    rules = rules_of(problem)
+    idle_arm = len(problem.names)
+    plans = []
     for arm in range(len(problem.names)):
         if problem.idle:
-            if (taken := greedy_plan(model.of_arms([arm, len(problem.names)]))) is not None:
+            if (taken := greedy_plan(model.of_arms([arm, idle_arm]), deadline)) is not None:
                 plans.append(np.where(taken == 0, arm, IDLE))
         elif not rules.violations(choice := np.broadcast_to(arm, problem.request_count)):
             plans.append(choice)
     if not plans:
         raise _dead_end(problem, deadline, "No single arm can serve every request within the limits.")
-    return Outcome(np.array(max(plans, key=rules.value)))
+    return _heuristic_outcome(problem, np.array(max(plans, key=rules.value)), deadline)
 
 
-def program(problem: RequestProblem) -> Program:
+def _pair_names(problem: RequestProblem, requests: Ints, arms: Ints) -> list[str]:
+    starts = variable_names("give", problem.requests)
+    ends = variable_names("arm", problem.names)
+    pairs = zip(requests.tolist(), arms.tolist(), strict=True)
+    return [f"{starts[request]}_{ends[arm]}" for request, arm in pairs]
+
+
+def program(problem: RequestProblem, *, named: bool = True) -> Program:
     """Return the integer program: a 0-1 variable for each pair that is allowed."""
-    means, (requests, arms) = known_table(problem), problem.allowed.nonzero()
+    means = known_table(problem)
+    requests, arms = problem.allowed.nonzero()
     # A request with no arm would have an empty row, which a file leaves out.
     check_plainly_feasible(problem)
     priced = [limit for limit in constraints(problem) if limit.key != "limits"]
@@ -100,11 +145,7 @@ def program(problem: RequestProblem) -> Program:
     for row, limit in zip(prices, priced, strict=True):
         costs = problem.costs[limit.name if limit.arm is None else problem.main_resource][requests, arms]
         row[:] = costs if limit.arm is None else costs * (arms == limit.arm)
-    starts, ends = variable_names("give", problem.requests), variable_names("arm", problem.names)
-    names = [
-        f"{starts[request]}_{ends[arm]}"
-        for request, arm in zip(requests.tolist(), arms.tolist(), strict=True)
-    ]
+    names = _pair_names(problem, requests, arms) if named else len(arms)
     pairs = model.add_variables(names, 1, means[requests, arms], prices)
     model.add_rows("request", np.ones(len(means), np.int64), (requests, pairs, 1), equal=not problem.idle)
     if len(limited := np.flatnonzero(problem.limits < len(means))):
@@ -115,10 +156,11 @@ def program(problem: RequestProblem) -> Program:
 
 
 def _solve_program(problem: RequestProblem, backend: Backend, deadline: float) -> Outcome:
-    choice, (requests, arms) = np.full(problem.request_count, IDLE), problem.allowed.nonzero()
+    choice = np.full(problem.request_count, IDLE)
+    requests, arms = problem.allowed.nonzero()
     if len(arms) == 0:
         return Outcome(choice, "optimal")
-    found = solve_program(program(problem), backend, deadline)
+    found = solve_program(program(problem, named=problem.allowed.size <= _MOST_NAMED), backend, deadline)
     choice[requests[found.counts > 0]] = arms[found.counts > 0]
     if not problem.idle and (choice == IDLE).any():  # A back end with no point hands in all zeros.
         raise LimitError(found.stopped or "rounding")

@@ -122,8 +122,8 @@ class RequestProblem(Problem):
 
         tables = self._set_requests(tables, arms, requests, types, features, feature_names)
         random = by_name("random_costs", random_costs, '{"cost": 0.05}')
-        for name in random.keys() - uses.keys():
-            raise InputError(f'"random_costs": {unknown("resource", name, uses)}')
+        if strays := [name for name in random if name not in uses]:
+            raise InputError(f'"random_costs": {unknown("resource", strays[0], uses)}')
         by_arm = {}
         for name in (name for name in uses if name not in tables):
             is_learnt = name in random and not tables
@@ -190,14 +190,17 @@ class RequestProblem(Problem):
         self, tables: dict[str, GivenTable], by_arm: dict[str, Floats], resources: list[str]
     ) -> None:
         allowed = np.ones((self.request_count, len(self.names)), bool)
-        for key, table in tables.items():
+        doubtful = {key: table for key, table in tables.items() if not _is_clean(table, key != "means")}
+        for key, table in doubtful.items():
             allowed &= table.cells != (-math.inf if key == "means" else math.inf)
             if table.absent is not None:
                 allowed &= ~table.absent
-        self.allowed, forbidden = allowed, None if allowed.all() else ~allowed
-        for key, table in tables.items():
-            if forbidden is not None:
-                table.cells[forbidden] = 0.0
+        self.allowed = allowed
+        has_forbidden = bool(doubtful) and not allowed.all()
+        if has_forbidden:
+            for table in tables.values():
+                table.cells[~allowed] = 0.0
+        for key, table in doubtful.items():
             self._check_cells(table, is_money=key != "means")
         # The base class has set the arms' own means, which this kind has none of.
         vars(self).pop("means")
@@ -205,21 +208,18 @@ class RequestProblem(Problem):
         costs = {}
         for name in resources:
             use = tables[name].cells if name in tables else by_arm[name]
-            if tables:
-                use = (
-                    np.broadcast_to(use, allowed.shape)
-                    if forbidden is None
-                    else np.where(allowed, use, math.inf)
-                )
+            if has_forbidden:
+                use = np.where(allowed, use, math.inf)
+            elif tables and name not in tables:
+                use = np.broadcast_to(use, allowed.shape)
             use.flags.writeable = False
             costs[name] = use
         self.costs = MappingProxyType(costs)
 
     def _check_cells(self, table: GivenTable, is_money: bool) -> None:
-        cells = table.cells
-        least = float(cells.min())
-        if least >= (checks.SMALLEST if is_money else -checks.LARGEST) and cells.max() <= checks.LARGEST:
+        if _is_clean(table._replace(absent=None, span=None), is_money):
             return
+        cells = table.cells
         refuse = functools.partial(grids.refuse_cells, table, request=self.request_name, columns=self.names)
         refuse(np.isnan(cells), "is missing or NaN. Give a number, or forbid the pair with an infinite cost.")
         if is_money:
@@ -264,7 +264,7 @@ class RequestProblem(Problem):
         return self.budgets.get(self.main_resource)
 
     def __repr__(self) -> str:
-        sizes = [counted(self.request_count, "request")] * (self.request_count > 0)
+        sizes = [counted(self.request_count, "request")] if self.request_count else []
         shown: dict[str, Any] = dict(self.budgets)
         if list(shown) == ["cost"]:
             shown = {"budget": self.budget}
@@ -289,6 +289,13 @@ class RequestProblem(Problem):
         for key in document.keys() & {"costs", "random_costs"}:
             document[key] = {name: _listed(values) for name, values in getattr(self, key).items()}
         return document
+
+
+def _is_clean(table: GivenTable, is_money: bool) -> bool:
+    """Say whether a table's extremes alone show that it forbids no pair, and has no wrong cell."""
+    least, most = table.span or grids.extremes(table.cells)
+    lowest = checks.SMALLEST if is_money else -checks.LARGEST
+    return table.absent is None and lowest <= least and most <= checks.LARGEST
 
 
 def _listed(values: Floats) -> list[Any]:

@@ -15,10 +15,11 @@ from planner.core.containers import is_missing
 from planner.core.contract import Choice, Rules
 from planner.core.errors import InputError, counted, quoted
 from planner.core.labels import Labelled, Places, arm_numbers, in_order
+from planner.core.problem import derived
 from planner.kinds.requests.problem import RequestProblem
 from solvers.arrays import Floats, Ints
 from solvers.decimals import ROUNDING_TOLERANCE, decimal_text, exact
-from solvers.totals import exact_total, total
+from solvers.totals import chosen_total, exact_total, total
 
 #: The arm of a request that has none.
 IDLE = -1
@@ -31,6 +32,19 @@ def known_table(problem: RequestProblem) -> Floats:
     if problem.means is None:
         raise InputError('There is no table of "means", which this needs. Add one, or run a campaign.')
     return problem.means
+
+
+@derived
+def capped_arms(problem: RequestProblem) -> list[int]:
+    """Return the arms that have a budget or a limit of their own."""
+    # The lesser of the two is NaN, which equals nothing, only if both are.
+    caps = np.fmin(problem.arm_budgets, problem.limits)
+    return (caps == caps).nonzero()[0].tolist()
+
+
+@derived
+def forbids_pairs(problem: RequestProblem) -> bool:
+    return np.count_nonzero(problem.allowed) < problem.allowed.size
 
 
 class Pairs:
@@ -60,24 +74,41 @@ class Pairs:
         return np.bincount(self.arms, self.shares, arms)
 
 
+def _total(table: Floats, choice: Choice, limit: float | None = None) -> Fraction:
+    """Add up a plan's entries of a table, exactly wherever that decides whether they pass the ``limit``."""
+    if choice.ndim == 1:
+        return chosen_total(table, choice, limit)
+    pairs = Pairs(choice)
+    return total(pairs.entries(table), pairs.shares, limit)
+
+
 class RequestRules(Rules[RequestProblem]):
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
-        problem, pairs = self.problem, Pairs(choice)
-        if broken := self._of_requests(choice, pairs, relaxed):
+        problem = self.problem
+        if broken := self._of_requests(choice, relaxed):
             return broken
         for name, budget in problem.budgets.items():
-            if (used := total(pairs.entries(problem.costs[name]), pairs.shares, budget)) > exact(budget):
+            used = _total(problem.costs[name], choice, budget)
+            if used > exact(budget):
                 broken.append(
                     f"budget: the plan uses {decimal_text(used)} of {quoted(name)}, "
                     f"but the budget is {decimal_text(exact(budget))}"
                 )
-        capped = (problem.arm_budgets == problem.arm_budgets) | (problem.limits == problem.limits)
-        for arm in capped.nonzero()[0].tolist():
-            broken += self._of_arm(pairs, arm)
+        if arms := capped_arms(problem):
+            pairs = Pairs(choice)
+            for arm in arms:
+                broken += self._of_arm(pairs, arm)
         return broken
 
-    def _of_requests(self, choice: Choice, pairs: Pairs, relaxed: bool) -> list[str]:
+    def _of_requests(self, choice: Choice, relaxed: bool) -> list[str]:
         problem = self.problem
+        if (
+            choice.ndim == 1
+            and not forbids_pairs(problem)
+            and (problem.idle or not np.count_nonzero(choice == IDLE))
+        ):
+            return []
+        pairs = Pairs(choice)
         broken: list[str] = []
 
         def name(rows: Ints, fault: str) -> None:
@@ -127,20 +158,16 @@ class RequestRules(Rules[RequestProblem]):
         return exact_total(pairs.entries(known_table(self.problem)), pairs.shares)
 
     def value(self, choice: Choice) -> float:
-        pairs = Pairs(choice)
-        return float(total(pairs.entries(known_table(self.problem)), pairs.shares))
+        return float(_total(known_table(self.problem), choice))
 
-    def _use(self, pairs: Pairs, name: str) -> float:
-        return float(
-            total(pairs.entries(self.problem.costs[name]), pairs.shares, self.problem.budgets.get(name))
-        )
+    def _use(self, choice: Choice, name: str) -> float:
+        return float(_total(self.problem.costs[name], choice, self.problem.budgets.get(name)))
 
     def spend(self, choice: Choice, payments: Floats | None = None) -> float:
-        return self._use(Pairs(choice), self.problem.main_resource)
+        return self._use(choice, self.problem.main_resource)
 
     def used(self, choice: Choice) -> dict[str, float] | None:
-        pairs = Pairs(choice)
-        return {name: self._use(pairs, name) for name in self.problem.costs}
+        return {name: self._use(choice, name) for name in self.problem.costs}
 
     def read(self, plan: Any) -> Choice:
         problem = self.problem

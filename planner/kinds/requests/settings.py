@@ -33,16 +33,18 @@ def costs_by_resource(costs: Any, budgets: Collection[str], has_arm_budgets: boo
     if MONEY in stated and MONEY not in resources and (has_arm_budgets or not resources):
         resources.insert(0, MONEY)
     resources = resources or list(stated)[:1]
-    for name in (name for name in stated if name not in resources):
+    if strays := [name for name in stated if name not in resources]:
         raise InputError(
-            f'"costs" has a resource that no budget limits. {unknown("resource", name, budgets)}'
+            f'"costs" has a resource that no budget limits. {unknown("resource", strays[0], budgets)}'
         )
     return {name: stated.get(name) for name in resources}
 
 
 def check_resource_names(resources: Collection[str]) -> None:
-    for name in _TAKEN.intersection(resources):
-        raise InputError(f'"budgets": {quoted(name)} is the name of another column. Rename that resource.')
+    if clashes := [name for name in resources if name in _TAKEN]:
+        raise InputError(
+            f'"budgets": {quoted(clashes[0])} is the name of another column. Rename that resource.'
+        )
 
 
 def _goes_by_resource(costs: Any, resources: Collection[str]) -> bool:

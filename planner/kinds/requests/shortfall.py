@@ -8,6 +8,7 @@ import numpy as np
 from planner.core.errors import InfeasibleError, counted, listed, quoted
 from planner.kinds.requests.linear import constraints, model_of
 from planner.kinds.requests.problem import RequestProblem
+from planner.kinds.requests.rules import forbids_pairs
 from solvers.decimals import decimal_text
 from solvers.multiple_choice.exact import best_plan
 from solvers.multiple_choice.model import ChoiceModel
@@ -19,7 +20,7 @@ _SECONDS = 2.0
 
 def check_plainly_feasible(problem: RequestProblem) -> None:
     """Refuse a problem in which some request has no arm, which the solvers cannot take."""
-    if problem.idle or problem.allowed.all():
+    if problem.idle or not forbids_pairs(problem):
         return
     if len(stuck := np.flatnonzero(~problem.allowed.any(axis=1))):
         names = listed(map(problem.request_name, stuck.tolist()))
@@ -69,8 +70,10 @@ def _short_together(problem: RequestProblem, model: ChoiceModel, deadline: float
         return f"There is too little room in {keys}."
     served = int(np.count_nonzero(most.choice < len(problem.names)))
     room = min(served + int(most.gap), len(requests) - 1)
-    is_proven = room == served
+    missing = len(requests) - room
+    if room == served:
+        return f"There is room in {keys} for {room:,} of the {len(requests):,} requests: it is short by {missing:,}."
     return (
-        f"There is room in {keys} for {'at most ' * (not is_proven)}{room:,} of the {len(requests):,} requests: "
-        f"it is short by {len(requests) - room:,}{'' if is_proven else ' or more'}."
+        f"There is room in {keys} for at most {room:,} of the {len(requests):,} requests: "
+        f"it is short by {missing:,} or more."
     )

@@ -10,6 +10,7 @@ from scipy import optimize
 import planner
 from benchmarks import datasets
 from planner import RequestProblem
+from solvers.multiple_choice import lp_relaxation, model, rounding
 from tests.enumeration import BEST, request_plans, typed
 from tests.strategies import request_problem
 
@@ -140,3 +141,31 @@ def test_export_does_not_drop_a_request_that_has_no_arm(tmp_path):
     with pytest.raises(planner.InfeasibleError, match="Every arm is forbidden for 1 request"):
         planner.export(problem, tmp_path / "model.lp")
     planner.export(problem.replace(idle=True), tmp_path / "model.lp")
+
+
+def three_budgets(shape, count=3000):
+    rng = np.random.default_rng(0)
+    means = rng.integers(0, 2, (count, 4)) if shape == "ties" else rng.random((count, 4))
+    if shape == "ties":
+        means[:, 0], costs = 0, {"cost": [0, 1, 2, 4], "hours": [0, 3, 1, 2], "memory": [0, 1, 4, 2]}
+    else:
+        costs = {name: rng.random((count, 4)) for name in ("cost", "hours", "memory")}
+    return RequestProblem(means=means, costs=costs, budgets=dict.fromkeys(costs, 0.42 * count))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["floats", "ties"])
+def test_a_large_problem_with_no_time_gets_a_near_plan_from_a_sample_alone(shape, monkeypatch):
+    problem = three_budgets(shape)
+    best = planner.solve(problem, "lp").value
+    solved, solve = [], lp_relaxation._solve
+    monkeypatch.setattr(model, "_MANY_PAIRS", 1000)
+    monkeypatch.setattr(lp_relaxation, "_FIRST_PAIRS", 1000)
+    monkeypatch.setattr(lp_relaxation, "_SAMPLE_GRACE", 60)
+    monkeypatch.setattr(rounding, "_FILLING_GRACE", 60)
+    monkeypatch.setattr(lp_relaxation, "_solve", lambda part, end: solved.append(part) or solve(part, end))
+    for method in ("exact", "lp", "greedy"):
+        plan = planner.solve(problem, method, time_limit=0)
+        assert 0.9 * best < plan.value <= best <= plan.bound * (1 + 1e-12) < 1.03 * best
+        assert ("time limit" in "".join(plan.notes)) == (method != "greedy")
+    assert {len(part.base) for part in solved} == {3000 // 8}

@@ -12,7 +12,7 @@ from planner.kinds.requests.linear import model_of
 from solvers.multiple_choice import lp_relaxation, one_capacity
 from solvers.multiple_choice.cpsat import search_open_pairs
 from solvers.multiple_choice.enumeration import enumerate_moves
-from solvers.multiple_choice.incumbent import Incumbent
+from solvers.multiple_choice.incumbent import CheckedIncumbent
 from solvers.multiple_choice.lagrangian import branch_on_requests
 from solvers.multiple_choice.load_branching import branch_on_loads
 from solvers.multiple_choice.model import ChoiceModel, Row, whole_model
@@ -55,11 +55,16 @@ def test_one_capacity_agrees_with_the_table(family, monkeypatch):
     monkeypatch.setattr(one_capacity, "_BOUNDS_COST", 0)
     for seed in range(15):
         values, weights, capacity = one_row(family, seed)
+        if seed % 2:  # Whole numbers may come as floats.
+            values, weights = values.astype(np.float64), weights.astype(np.float64)
         found = one_capacity.best_single(values, weights, np.ones(values.shape, bool), capacity, math.inf)
         pairs = np.arange(len(values)), found.choice
         assert weights[pairs].sum() <= capacity
         assert (
-            values[pairs].sum() == found.value == found.bound == best_by_table(values, weights, capacity)
+            values[pairs].sum()
+            == found.value
+            == found.bound
+            == best_by_table(values, weights.astype(int), capacity)
         ), seed
 
 
@@ -69,8 +74,8 @@ def rows_of(model):
     return [optimize.LinearConstraint(np.repeat(np.eye(count), arms, axis=1), 1, 1), *limits]
 
 
-def by_cp_sat(model, prices, best):
-    return [search_open_pairs(model, prices, best, pairs, math.inf) for pairs in (3, 1000)]
+def by_cp_sat(model, pricing, best):
+    return [search_open_pairs(model, pricing, best, pairs, math.inf) for pairs in (3, 1000)]
 
 
 @pytest.mark.parametrize("search", [enumerate_moves, branch_on_requests, by_cp_sat])
@@ -83,10 +88,10 @@ def test_each_search_with_several_capacities_agrees_with_highs(search):
         theirs = optimize.milp(
             -model.values.ravel(), integrality=1, constraints=rows_of(model), options={"mip_rel_gap": 0}
         )
-        best = Incumbent(model)
-        list(search(model, lp_relaxation.prices_of(model, math.inf), best))
+        best = CheckedIncumbent(model)
+        list(search(model, model.priced(lp_relaxation.prices_of(model, math.inf)), best))
         assert best.is_proven
-        assert best.choice is None if theirs.x is None else best.value == round(-theirs.fun)
+        assert best.plan is None if theirs.x is None else best.value == round(-theirs.fun)
 
 
 def test_branching_on_loads_agrees_with_highs():
@@ -98,10 +103,10 @@ def test_branching_on_loads_agrees_with_highs():
         model = ChoiceModel(np.sort(rng.integers(0, 1000, shape)) * allowed, allowed, rows)
         settings = {"integrality": 1, "bounds": (0, allowed.ravel()), "options": {"mip_rel_gap": 0}}
         theirs = optimize.milp(-model.values.ravel(), constraints=rows_of(model), **settings)
-        best = Incumbent(model)
-        list(branch_on_loads(model, lp_relaxation.prices_of(model, math.inf), best, math.inf))
+        best = CheckedIncumbent(model)
+        list(branch_on_loads(model, model.priced(lp_relaxation.prices_of(model, math.inf)), best, math.inf))
         assert best.is_proven
-        assert best.choice is None if theirs.x is None else best.value == round(-theirs.fun)
+        assert best.plan is None if theirs.x is None else best.value == round(-theirs.fun)
 
 
 def test_a_sifted_relaxation_is_the_whole_one(monkeypatch):
@@ -109,6 +114,8 @@ def test_a_sifted_relaxation_is_the_whole_one(monkeypatch):
     rng, shape = np.random.default_rng(0), (400, 3)
     rows = tuple(Row(rng.integers(0, 100, shape), 16_000) for _ in range(2))
     model = ChoiceModel(rng.integers(0, 100, shape), np.ones(shape, bool), rows)
-    shares, prices = lp_relaxation.relaxation(model, math.inf)
+    shares, prices, _ = lp_relaxation.relaxation(model, math.inf)
     best = -optimize.milp(-model.values.ravel(), constraints=rows_of(model)).fun
-    assert [(shares * model.values).sum(), model.losses(prices)[2]] == pytest.approx([best, best], rel=1e-9)
+    assert [(shares * model.values).sum(), model.priced(prices).bound] == pytest.approx(
+        [best, best], rel=1e-9
+    )
