@@ -62,7 +62,7 @@ def _add_chosen(table: Floats, columns: Ints) -> tuple[int, int]:
             units *= 10
         if not abs(entry * factor) < FAITHFUL or abs(units) >= INTEGER_ROOM:
             return 0, 0
-        units += np.int64(np.rint(entry * factor))
+        units += int(np.rint(entry * factor))
     return units, factor
 
 

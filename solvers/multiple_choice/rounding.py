@@ -186,7 +186,7 @@ def _by_single_moves(model: ChoiceModel, pricing: Pricing, choice: Ints, deadlin
             usable = fits & (scores > 0)
         if not usable.any():
             break
-        place, arm = divmod(int(np.where(usable, scores, -np.inf).argmax()), scores.shape[1])
+        place, arm = divmod(int(np.where(usable, scores, -np.inf).argmax()), model.values.shape[1])
         before_and_after = np.array([place, place]), np.array([own[place], arm])
         steps = (int(np.diff(row.of(*before_and_after))[0]) for row in part.rows)
         room = [left - step for left, step in zip(room, steps, strict=True)]

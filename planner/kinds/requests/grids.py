@@ -90,8 +90,7 @@ def extremes(cells: Floats) -> tuple[float, float]:
 
 def _holds_plain_numbers(values: Any) -> bool:
     if values.dtype.kind in "iu":
-        least, most = extremes(values)
-        return least > -checks.MOST_PULLS and most < checks.MOST_PULLS
+        return np.abs(values).max(initial=0) < checks.MOST_PULLS
     return values.dtype.kind in "bf"
 
 

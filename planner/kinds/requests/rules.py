@@ -44,7 +44,7 @@ def capped_arms(problem: RequestProblem) -> list[int]:
 
 @derived
 def forbids_pairs(problem: RequestProblem) -> bool:
-    return np.count_nonzero(problem.allowed) < problem.allowed.size
+    return int(np.count_nonzero(problem.allowed)) < problem.allowed.size
 
 
 class Pairs:
