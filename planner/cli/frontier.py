@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 from planner.cli.shared import Plot, ProblemFile, Reply, check_output, command, load_to_plan, option, plotter
-from planner.cli.solve import Shrink, write_result
+from planner.cli.solve import Shrink, load_without_budget, write_result
 
 
 @command
@@ -29,8 +29,11 @@ def frontier(
     from planner.tables.writing import TABLE_SUFFIXES
 
     check_output(out, (".json", *TABLE_SUFFIXES), file, loading.get("costs"))
-    draw, problem = plotter(plot), load_to_plan(file, loading)
+    draw = plotter(plot)
     asked = ",".join(budgets).split(",") if budgets else None
+    # A share, such as 80%, is of the problem's own budget, and the budget of another resource must hold.
+    needs_budget = asked is None or resource is not None or any("%" in amount for amount in asked)
+    problem = load_to_plan(file, loading) if needs_budget else load_without_budget(file, loading)
     with progress_bar("Solving") as progress:
         result = find(
             problem, asked, resource=resource, shrink=shrink, time_limit=time_limit, progress=progress

@@ -59,7 +59,7 @@ def solve(
     check_output(schedule, TABLE_SUFFIXES, file, loading.get("costs"), out)
     _check_question(method, solver, target, resource)
     draw = plotter(plot)
-    problem: Any = load_to_plan(file, loading) if target is None else _without_budget(file, loading)
+    problem: Any = load_to_plan(file, loading) if target is None else load_without_budget(file, loading)
     if method == "all":
         if out or schedule or plot or solver or explain:
             flags = "--explain needs" if explain else "--out, --schedule, --plot and --solver need"
@@ -117,11 +117,13 @@ def _check_question(method: str, solver: str | None, target: str | None, resourc
         raise InputError("--solver names one of PuLP's solvers. Add --method pulp, or leave it out.")
     if target is not None:
         plain_number("target", target)
-        if method != "exact" or solver:
-            raise InputError("--target is found exactly. Leave out --method and --solver.")
+        if method not in ("exact", "truthful") or solver:
+            raise InputError(
+                '--target is for the methods "exact" and "truthful". Leave out --method and --solver.'
+            )
 
 
-def _without_budget(file: str, loading: dict[str, Any]) -> Any:
+def load_without_budget(file: str, loading: dict[str, Any]) -> Any:
     """Load a problem for a question that does not need its budget, so that a table can do without one."""
     from planner.files.documents import is_document
 
@@ -136,7 +138,10 @@ def _context(plan: Any, time_limit: float) -> dict[str, Any]:
     from planner.kinds import kind_of
 
     others = {}
-    for name in ["exact"] * (plan.status != "optimal") + list(kind_of(plan.problem).context):
+    names = list(kind_of(plan.problem).context)
+    if plan.status != "optimal":
+        names.insert(0, "exact")
+    for name in names:
         with contextlib.suppress(PlannerError):
             others[name] = (
                 plan if name == plan.method else planner.solve(plan.problem, name, min(time_limit, 2))

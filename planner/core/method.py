@@ -71,6 +71,8 @@ class Method:
     summary: str
     #: It is another project's solver, whose result ``exact`` checks.
     is_outside: bool = False
+    #: Given a problem and a target, returns the problem with the least budget at which this method reaches it.
+    budgeted_for: Callable[[Any, float], Problem] | None = None
 
 
 @dataclass(frozen=True)

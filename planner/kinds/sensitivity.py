@@ -222,13 +222,13 @@ class VariedBudget(VariedLimit[OfKind]):
     def default_amounts(self) -> list[float]:
         """Go up to twice the problem's budget, but no further than where all is bought."""
         sufficient = self.sufficient_budget()
-        top = 2 * exact(self.current) or (
-            exact_sum(self.costs[np.isfinite(self.costs)].tolist()) * _STEPS
-            if sufficient is None
-            else sufficient
-        )
-        if sufficient is not None and sufficient < exact(self.current):
+        current = exact(self.current)
+        if sufficient is not None and (current == 0 or sufficient < current):
             top = sufficient
+        elif current == 0:
+            top = exact_sum(self.costs[np.isfinite(self.costs)].tolist()) * _STEPS
+        else:
+            top = 2 * current
         steps = [top * step / _STEPS for step in range(1, _STEPS + 1)]
         useful = (step if sufficient is None else min(step, sufficient) for step in steps)
         return sorted({self.current, *(min(float_above(step), self.max_budget) for step in useful)})
@@ -299,7 +299,10 @@ def threshold_at(
 ) -> Threshold:
     """Return the threshold of an arm whose mean must cover its cost at this price, and ``other_costs`` as well."""
     spare = mean - other_costs
-    return Threshold(price * cost + other_costs, spare / price if price else math.inf if spare > 0 else 0)
+    least_mean = price * cost + other_costs
+    if price:
+        return Threshold(least_mean, spare / price)
+    return Threshold(least_mean, math.inf if spare > 0 else 0)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _NUMBERS = ("budget", "value", "bound", "status", "spend", "lp_bound", "greedy")
 _MOST_NAMES = 4
+#: Up to this many requests, such as channels with their levels of spend, are shown one by one.
+_FEW_REQUESTS = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +68,7 @@ class Frontier:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the frontier as strict JSON."""
-        keys = [*_NUMBERS, *["estimate"] * has_estimates(self), "plan"]
+        keys = [*_NUMBERS, "estimate", "plan"] if has_estimates(self) else [*_NUMBERS, "plan"]
         points = [{key: getattr(point, key) for key in keys} for point in self.points]
         document: dict[str, Any] = {
             "kind": self.problem.kind,
@@ -104,7 +106,17 @@ class Frontier:
             self._load,
             self.single_arms,
             infeasible,
+            {
+                request: [(point.plan or {}).get(request) for point in points]
+                for request in _few_requests(self)
+            },
         )
+
+
+def _few_requests(frontier: Frontier) -> tuple[str, ...]:
+    problem = frontier.problem
+    is_few = 0 < getattr(problem, "request_count", 0) <= _FEW_REQUESTS
+    return tuple(getattr(problem, "requests", ())) if is_few else ()
 
 
 def _numbers(point: Point) -> dict[str, Any]:
@@ -128,18 +140,31 @@ def rising_points(frontier: Frontier) -> list[Point]:
 
 
 def frontier_rows(frontier: Frontier) -> list[dict[str, Any]]:
-    """Return a row to read for each budget, with what it adds to the one before, and the arms that first appear."""
+    """Return a row to read for each budget, with what it adds to the one before, and the arms that first appear.
+
+    With few requests, it names instead each whose arm has changed.
+    """
     entering: dict[float | None, list[str]] = {}
     for name, entry in frontier.entries.items():
         entering.setdefault(entry["budget"], []).append(name)
-    rows, last = [], None
+    requests = _few_requests(frontier)
+    rows = []
+    last: Point | None = None
     for point in rising_points(frontier):
-        names, gain, rate = entering.get(point.budget, []), None, None
+        names = entering.get(point.budget, [])
+        gain = rate = None
         if point.value is not None and last is not None:
             gain = exact(point.value) - exact(last.value)
             rate = float(gain / (exact(point.budget) - exact(last.budget)))
+        if requests and point.plan:
+            before = last.plan if last and last.plan else {}
+            names = [
+                f"{request}: {point.plan.get(request) or 'idle'}"
+                for request in requests
+                if point.plan.get(request) != before.get(request)
+            ]
         estimate = point.estimate
-        more = f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
+        more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
         rows.append(
             {
                 frontier.varies: point.budget,
@@ -152,7 +177,7 @@ def frontier_rows(frontier: Frontier) -> list[dict[str, Any]]:
                 "bound": point.bound if point.status in ("feasible", "unknown") else None,
                 "LP bound": point.lp_bound,
                 "greedy": point.greedy,
-                "enters": ", ".join(names[:_MOST_NAMES]) + more,
+                "changes" if requests else "enters": ", ".join(names[:_MOST_NAMES]) + more,
             }
         )
         last = last if point.value is None else point

@@ -99,7 +99,9 @@ def _typed(limit: VariedLimit[Any], text: str) -> Decimal | float:
         if number.is_finite() and abs(number.adjusted()) < 150 and not is_doubtful:
             if not is_share:
                 return number
-            if (amount := exact(limit.current) * (exact(number) / 100 + is_change)) >= 0:
+            share = exact(number) / 100
+            amount = exact(limit.current) * (1 + share if is_change else share)
+            if amount >= 0:
                 return math.floor(amount) if limit.is_whole else float_below(amount)
             raise InputError(f'"budgets": {quoted(text)} takes away more than there is.')
     raise InputError(
@@ -110,6 +112,7 @@ def _typed(limit: VariedLimit[Any], text: str) -> Decimal | float:
 
 def _coarse_to_fine(rising: list[float]) -> list[float]:
     """Order amounts so that the first few span them evenly. The greatest leads, as its bound covers the others."""
+    # The lowest set bit of a place says how coarse a grid it lies on.
     inner = sorted(range(1, len(rising) - 1), key=lambda place: -(place & -place))
     return [rising[place] for place in dict.fromkeys([len(rising) - 1, 0, *inner])]
 
@@ -152,9 +155,8 @@ def _solved(
         if limit.has_time(until - 1.5 * allowed[amount]):
             again = _point(limit, given, amount, until)
             points[amount] = _with_bound_of(_with_plan_of(again, points[amount]), points[amount])
-            overrun = min(
-                overrun, time.monotonic() - started
-            )  # The first search may have loaded compiled code.
+            # The first search may have loaded compiled code.
+            overrun = min(overrun, time.monotonic() - started)
     return points
 
 

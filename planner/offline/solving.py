@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from planner.core import estimates, naming
-from planner.core.errors import InputError, quoted
 from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.kinds.sensitivity import seconds_until
 from planner.offline.attempts import Attempt, best_value, run_alone
 from planner.offline.limits import deadline_after, is_on
-from planner.offline.targets import least_spend
+from planner.offline.targets import least_spend, least_spend_by
 
 
 def solve(
@@ -32,6 +31,7 @@ def solve(
         time_limit: Seconds, or ``None`` for no limit. At the limit the best plan so far comes back as
             ``"feasible"``, with a bound.
         target: Find instead the plan of least spend that is worth this much or more, whatever the problem's budget.
+            With ``"truthful"``, it is the least that this mechanism pays for it.
         shrink: Plan for the means to expect given the problem's ``samples``, which discount lucky results. The
             plan's ``problem`` has those means, so its ``value`` is that of its ``estimate``.
         **options: The method's own. With a ``target``, ``resource`` says which budget to spend least of, while the
@@ -70,7 +70,8 @@ def solve(
         naming.check_options("exact", options, ["resource"])
         plan = least_spend(solved, target, time_limit, options.get("resource"))
     else:
-        raise InputError(f'Only method "exact" finds the least spend for a target, not {quoted(method)}.')
+        naming.check_options(str(method), options, [])
+        plan = least_spend_by(solved, method, target, time_limit)
     return _with_evidence(problem, plan, bool(shrink))
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any
 
@@ -13,6 +13,7 @@ from planner.core.exact_budget import as_budget
 from planner.core.plan import Plan
 from planner.core.problem import Problem
 from planner.core.wording import number
+from planner.kinds import kind_of
 from planner.kinds.sensitivity import GRACE, Probe, VariedBudget
 from planner.offline.limits import deadline_after, split_deadline, varied_limit
 from solvers.decimals import (
@@ -93,9 +94,12 @@ class _Bisection:
 
     def bisect(self, deadline: float, exactly: bool) -> None:
         """Bisect. A budget that cannot be decided is passed over, in search of a cheaper plan above it."""
-        low, turn = self.least, 0
+        low = self.least
+        turn = 0
         while self.limit.has_time(deadline):
-            low, high, turn = max(low, self.least), self.spend - self.unit, turn + 1
+            low = max(low, self.least)
+            high = self.spend - self.unit
+            turn += 1
             if high < low:
                 return
             # The plan in hand is often the answer, and one solve just below it then ends the search.
@@ -114,6 +118,29 @@ class _Bisection:
             if budget == undecided or not self._decide(budget, deadline):
                 undecided = budget
                 del margins[0]
+
+
+def least_spend_by(problem: Problem, method: Any, target: Any, time_limit: float | None) -> TargetPlan:
+    """Return a method's own plan at the least budget with which it reaches the target."""
+    goal = checks.to_finite("target", target)
+    methods = kind_of(problem).methods
+    name, _ = methods.find(method, {})
+    budgeted_for = methods.table[name].budgeted_for if name in methods.table else None
+    if budgeted_for is None:
+        able = ["exact", *(other for other, entry in methods.table.items() if entry.budgeted_for)]
+        raise InputError(f"A target is for method {' or '.join(map(quoted, able))}, not {quoted(method)}.")
+    plan = methods.solve(budgeted_for(problem, goal), name, time_limit)
+    at_cost = least_spend(problem, goal, time_limit, None).spend_bound
+    budget = f"{varied_limit(plan.problem).current:,}".removesuffix(".0")
+    note = (
+        f"The least budget with which {name} reaches {number(goal, 15)} is {budget}. "
+        f"If arms were paid only their cost, no plan would reach it for less than {number(at_cost, 15)}."
+    )
+    inherited = {one.name: getattr(plan, one.name) for one in fields(Plan)}
+    # Bids below cost can make the payments the lesser of the two.
+    return TargetPlan(
+        **inherited | {"notes": (note, *plan.notes)}, target=goal, spend_bound=min(at_cost, plan.spend)
+    )
 
 
 @reusing_scales()
@@ -205,8 +232,9 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
     # Users type this amount back, so it is not shortened to one that would miss the target.
     shown = number(least, 15)
     enough = shown if exact(shown.replace(",", "")) >= spend else f"{budget:,}"
+    precision = " to nine digits" if is_rounded else ""
     notes = [
-        f"The {question} is {enough}, and that is proven{' to nine digits' * is_rounded}."
+        f"The {question} is {enough}, and that is proven{precision}."
         if is_proven
         else f"Not proven: the search reached a limit. The {question} may be as low as {shown}."
     ]

@@ -16,9 +16,9 @@ def check_explainable(problem: Problem) -> Callable[[Any, float], Iterator[Thres
     """Return the function that finds the thresholds of this problem's kind, or refuse."""
     sensitivity = kind_of(problem).sensitivity
     if sensitivity is None or sensitivity.thresholds is None:
+        advice = "" if sensitivity is None else " Its frontier shows where each arm enters."
         raise InputError(
-            f"A problem of kind {quoted(problem.kind)} has no thresholds at which an arm comes in or drops out."
-            + " Its frontier shows where each arm enters." * (sensitivity is not None)
+            f"A problem of kind {quoted(problem.kind)} has no thresholds at which an arm comes in or drops out.{advice}"
         )
     return sensitivity.thresholds
 

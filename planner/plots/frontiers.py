@@ -1,6 +1,6 @@
 """The picture of a frontier."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ _MOST_ARMS = 16
 _MOST_MARKS = 40
 #: Single arms are all named if they are this few, and get a logarithmic axis if their spends differ this many times.
 _MOST_NAMED, _WIDE_RANGE = 8, 50
+#: The share of the axis that a letter of a small label takes.
+_LETTER_WIDTH = 0.011
 
 
 class Curve(NamedTuple):
@@ -41,14 +43,17 @@ def plot_frontier(
     load: str,
     single_arms: Sequence[tuple[str, float, float]] = (),
     infeasible: Sequence[float] = (),
+    choices: Mapping[str, Sequence[str | None]] | None = None,
 ) -> Figure:
     """Draw value against budget, above a row for each arm. ``loads`` has a row for each point.
 
     ``single_arms`` are further points to mark, each a name, a spend and a value. ``infeasible`` are the
-    budgets that allow no plan.
+    budgets that allow no plan. ``choices`` has each request's arm at each point, and takes the place of the loads.
     """
     arms = _by_entry(loads)
-    heights = [3.0, *[0.35 + 0.2 * len(arms)] * bool(len(arms))]
+    heights = [3.0]
+    if arms:
+        heights.append(0.35 + (0.3 * len(choices) if choices else 0.2 * len(arms)))
     figure, (top, *below) = panels(1, f"The best value against the {varies}", 7, 1.4 + sum(heights), heights)
     few = len(curve.budget) <= _MOST_MARKS
     top.plot(curve.budget, curve.value, "o-" if few else "-", color=colour(0), ms=6, lw=2, label="best plan")
@@ -78,7 +83,8 @@ def plot_frontier(
         frameon=False, fontsize=9, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1
     )
     plain_numbers(top.yaxis)
-    for axes in below:
+    if below and not choices:
+        (axes,) = below
         _draw_loads(axes, curve.budget, loads[:, arms], few)
         axes.set_yticks(range(len(arms)), [literal(names[arm], 24) for arm in arms], fontsize=9)
         used = np.count_nonzero(loads.any(axis=0))
@@ -96,7 +102,29 @@ def plot_frontier(
             MaxNLocator(7, integer=all(spend % 1 == 0 for spend in spends), steps=[1, 2, 5, 10])
         )
         plain_numbers(last.xaxis)
+    if below and choices:
+        _draw_choices(last, curve.budget, choices)
     return with_fonts(figure)
+
+
+def _draw_choices(axes: Any, budgets: Floats, choices: Mapping[str, Sequence[str | None]]) -> None:
+    """Give each request a row, with a dot wherever it has an arm, and that arm's name if there is room."""
+    axes.autoscale_view()
+    places = (axes.transScale + axes.transLimits).transform([(budget, 0) for budget in budgets])[:, 0]
+    for row, arms in enumerate(choices.values()):
+        served = [budget for budget, arm in zip(budgets, arms, strict=True) if arm is not None]
+        axes.plot(served, [row] * len(served), "o", color=colour(0), ms=3)
+        free_from = -np.inf
+        for budget, place, arm in zip(budgets, places, arms, strict=True):
+            if arm is None:
+                continue
+            half_width = _LETTER_WIDTH * (min(len(arm), 16) + 1) / 2
+            if place - half_width >= free_from:
+                axes.text(budget, row - 0.15, literal(arm, 16), fontsize=7, ha="center", va="bottom")
+                free_from = place + half_width
+    axes.set_yticks(range(len(choices)), [literal(request, 24) for request in choices], fontsize=9)
+    axes.set_ylim(len(choices) - 0.6, -0.8)
+    axes.set_title("The arm of each request", fontsize=9)
 
 
 def _draw_single_arms(axes: Any, arms: Sequence[tuple[str, float, float]]) -> None:

@@ -86,7 +86,9 @@ def _show_rows(plan: Plan) -> None:
     if used := [row for row, pulls in enumerate(columns.get("pulls", [1] * len(columns["arm"]))) if pulls]:
         _show_columns(columns, used, "--out writes them all.")
     else:
-        cause = ": the budget covers no round that would earn anything" * hasattr(plan.problem, "budget")
+        cause = (
+            ": the budget covers no round that would earn anything" if hasattr(plan.problem, "budget") else ""
+        )
         say("", f"No arm is pulled{cause}.", "")
 
 
@@ -97,7 +99,8 @@ def _duals(others: Mapping[str, Plan]) -> dict[str, Any] | None:
 def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
     """Show a plan, with other methods' results and what its minimums cost beside it."""
     problem = plan.problem
-    say(f"{problem!r}, method {plan.method}{', with shrunken means' * is_shrunken(plan)}")
+    means = ", with shrunken means" if is_shrunken(plan) else ""
+    say(f"{problem!r}, method {plan.method}{means}")
     summaries = display_of(problem).summaries(plan.choice)
     if not summaries or len(plan.choice) <= MOST_ROWS:
         _show_rows(plan)
@@ -106,7 +109,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
     duals = _duals(others)
     uses = _use_lines(display_of(problem).uses(plan.choice, duals))
-    premise = ", if the means are exact" * (problem.samples is not None)
+    premise = "" if problem.samples is None else ", if the means are exact"
     lines = [
         (
             "value",
@@ -146,7 +149,8 @@ def show_cheaper_tie(plan: Plan, others: Mapping[str, Plan], time_limit: float) 
     if best.status == "optimal" and plan.value == best.value and price == 0 and plan.spend:
         with contextlib.suppress(PlannerError):
             if (spend := solve(plan.problem, time_limit=time_limit, target=plan.value).spend) < plan.spend:
-                flags = f"{'--shrink ' * is_shrunken(plan)}--target {plan.value!r}".removesuffix(".0")
+                shrink = "--shrink " if is_shrunken(plan) else ""
+                flags = f"{shrink}--target {plan.value!r}".removesuffix(".0")
                 say(f"Another plan is worth as much, and spends only {number(spend, 15)}: see {flags}.")
 
 

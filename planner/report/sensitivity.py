@@ -14,9 +14,18 @@ _DIGITS = 10
 def show_frontier(frontier: Frontier) -> None:
     rows = frontier_rows(frontier)
     header = [key for key in rows[0] if any(row[key] not in (None, "") for row in rows)]
-    say(repr(frontier.problem))
+    # A table that was given no budget of its own was loaded with 0.
+    say(repr(frontier.problem).replace(", budget=0.0,", ","))
     cells = ([number(row[key], 15 if key == header[0] else _DIGITS) for key in header] for row in rows)
-    table(header, cells, len(rows), "--out writes them all.", 0, {"status", "enters"}, MOST_ANSWER_ROWS)
+    table(
+        header,
+        cells,
+        len(rows),
+        "--out writes them all.",
+        0,
+        {"status", "enters", "changes"},
+        MOST_ANSWER_ROWS,
+    )
     if frontier.single_arms:
         _show_single_arms(frontier)
     say(*_next_step_text(frontier))
@@ -30,7 +39,8 @@ def show_frontier(frontier: Frontier) -> None:
     lowest, highest = rows[0][frontier.varies], rows[-1][frontier.varies]
     if inside := sorted(entry for entry in entries if lowest <= entry[0] < highest):
         named = ", ".join(f"{name} past {number(budget, _DIGITS)}" for budget, name in inside[:8])
-        say(f"The LP takes in {named}{f' and {len(inside) - 8:,} more' * (len(inside) > 8)}.")
+        more = f" and {len(inside) - 8:,} more" if len(inside) > 8 else ""
+        say(f"The LP takes in {named}{more}.")
     if unproven := sum(row["status"] in ("feasible", "unknown") for row in rows):
         say(
             f"Not proven at {counted(unproven, 'point')}: the search reached a limit. The best lies up to the bound."

@@ -150,7 +150,8 @@ def _differ(stated: Fraction, actual: Fraction, spend: float) -> bool:
 def _misstated_uses(stated: Any, used: Mapping[str, float]) -> list[str]:
     if not isinstance(stated, Mapping):
         raise InputError(f'The plan\'s "used" is {quoted(stated)}. Give a number for each resource.')
-    for name in stated.keys() - used.keys():
+    if strangers := stated.keys() - used.keys():
+        name = min(strangers)
         raise InputError(f'"used": {unknown("resource", name, used)}')
     return [
         f"used: the plan states {stated[name]} of {quoted(name)}, but it is {used[name]:.15g}"

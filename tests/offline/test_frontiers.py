@@ -143,3 +143,33 @@ def test_the_command_prints_what_more_would_buy_and_writes_its_files(cli, exampl
         (600, low, low),
         (720, high, high),
     ]
+
+
+def test_a_frontier_of_channels_names_each_with_its_level():
+    problem = planner.RequestProblem(
+        means=[[3, 4], [2, 7]],
+        costs=[1, 2],
+        names=["low", "high"],
+        requests=["tv", "web"],
+        budget=2,
+        idle=True,
+    )
+    frontier = planner.frontier(problem, [1, 3])
+    assert "web: high" in frontier._repr_html_()
+    panel = frontier.plot().axes[1]
+    assert [label.get_text() for label in panel.get_yticklabels()] == ["tv", "web"]
+    assert [text.get_text() for text in panel.texts] == ["low", "low", "high"]
+
+
+def test_stated_budgets_need_no_budget_of_the_problem_but_shares_do(cli, examples):
+    command = "frontier", examples / "workers.csv", "--rounds", 500, "--json", "--budgets"
+    assert [point["value"] for point in cli(*command, "300,600").json["points"]] == [785, 1260.37]
+    assert "budget" in cli(*command, "80%").err
+
+
+def test_a_minimum_that_does_not_bind_has_a_price_of_exactly_zero():
+    problem = planner.ResourceProblem(
+        means=[0.1, 0.9], costs={"cost": [0.3, 0.1]}, budgets={"cost": 2}, rounds=10, minimums=[1, None]
+    )
+    duals = planner.solve(problem, "lp").duals
+    assert duals["minimums"] == {"0": 0}

@@ -152,3 +152,17 @@ def test_targets_without_a_meaning_are_refused(examples, refusal, cli):
 def test_a_users_function_still_gets_an_option_called_target(examples):
     problem = planner.load(examples / "budget.toml")
     assert planner.solve(problem, lambda problem, target: {"Bo": target}, target=3).plan["Bo"] == 3
+
+
+@pytest.mark.parametrize("kind", ["auction", "deadline"])
+@pytest.mark.parametrize("target", [0, 0.01, 100 / 3])
+def test_the_truthful_mechanism_reaches_a_target_with_no_less_budget(kind, target):
+    problem = planner.generate(kind, arms=5, budget=10, **{"winners" if kind == "auction" else "deadline": 2})
+    plan = planner.solve(problem, "truthful", target=target)
+    again = planner.solve(problem.replace(budget=plan.problem.budget), "truthful")
+    assert (again.plan, again.payments) == (plan.plan, plan.payments)
+    assert plan.value >= target
+    assert plan.spend_bound == planner.solve(problem, target=target).spend <= plan.spend
+    assert planner.solve(problem, "truthful", target=plan.value).spend == plan.spend
+    if target:
+        assert planner.solve(problem.replace(budget=plan.spend * (1 - 1e-12)), "truthful").value < target

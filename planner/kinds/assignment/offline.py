@@ -111,6 +111,11 @@ def _is_classical(problem: AssignmentProblem) -> bool:
 
 
 def _exact(problem: AssignmentProblem, deadline: float) -> Outcome:
+    """Place the plays by shortest augmenting paths, one for each play.
+
+    With one place at each arm this is Jonker and Volgenant's method. A negative mean makes gains increase, and needs
+    branching. If floats leave a gap, a network simplex in whole numbers closes it.
+    """
     deadline -= _HEURISTICS_SECONDS * problem.costs.size
     try:
         if _is_classical(problem):
@@ -167,6 +172,7 @@ def _isolated_if_slow(
 
 
 def _flow(problem: AssignmentProblem, deadline: float) -> Outcome:
+    """Solve a minimum-cost flow from plays to arms, in which an arm's places cost minus its marginal gains."""
     _refuse_increasing(problem)
     size = problem.costs.size / _PAIRS_A_SECOND
     return _solve_and_refine(
@@ -177,6 +183,7 @@ def _flow(problem: AssignmentProblem, deadline: float) -> Outcome:
 def _solve_as_matching(
     match: Callable[[Placement], Ints], edges_a_second: int, problem: AssignmentProblem, deadline: float
 ) -> Outcome:
+    """Algorithm 1 of Chen and Xie (2022): match the plays to each arm's places. The graph has plays² × arms edges."""
     _refuse_increasing(problem)
     size = problem.costs.size * len(problem.plays) / edges_a_second
 
@@ -227,6 +234,7 @@ def _heuristic(
 
 
 def _greedy(problem: AssignmentProblem, deadline: float) -> Outcome:
+    """Place the pair of greatest marginal gain less cost, until every play has an arm. It sorts each arm's costs."""
     arm_of, (loads, heads) = (
         np.empty(len(problem.plays), np.int64),
         np.empty((2, len(problem.names)), np.int64),
@@ -238,6 +246,7 @@ def _greedy(problem: AssignmentProblem, deadline: float) -> Outcome:
 
 
 def _nearest(problem: AssignmentProblem, deadline: float) -> Outcome:
+    """Send each play in turn to its cheapest arm with room, in one pass over the costs."""
     arm_of, loads = np.empty(len(problem.plays), np.int64), np.empty(len(problem.names), np.int64)
     return _heuristic(
         problem,

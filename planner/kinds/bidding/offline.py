@@ -13,6 +13,7 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.contract import rules_of
+from planner.core.errors import InfeasibleError, InputError
 from planner.core.method import Method, Methods, Outcome, packed, searched
 from planner.core.problem import known_means
 from planner.kinds.bidding.mechanism import critical_payment
@@ -41,6 +42,10 @@ def _blocks(problem: BiddingProblem) -> Blocks:
 
 
 def _exact(problem: BiddingProblem, deadline: float) -> Outcome:
+    """Blocks of one are an unbounded knapsack. Others go to a dynamic program, then CP-SAT, then a larger program.
+
+    The problem is NP-hard, so each has a limit on its states or its time.
+    """
     if block_size(problem) == 1:
         return packed(known_means(problem), problem.costs, problem.budget, None, deadline)
     blocks = _blocks(problem)
@@ -74,6 +79,7 @@ def _reduced_profits(problem: BiddingProblem, price: Fraction) -> list[Fraction]
 
 
 def _relax(problem: BiddingProblem, deadline: float) -> Outcome:
+    """Spend the whole budget on the block of greatest mean per cost, whose ratio is the budget's price."""
     blocks, pulls = _blocks(problem), np.zeros(len(problem.names))
     if blocks.price:
         pulls[blocks.best_set] = float_below(
@@ -112,6 +118,7 @@ def _repeat_block(problem: BiddingProblem, winners: list[int], prices: Floats) -
 
 
 def _greedy(problem: BiddingProblem, deadline: float) -> Outcome:
+    """Hire the top arms by mean per cost, block after block. One sort."""
     winners = by_ratio(known_means(problem), problem.costs)[: block_size(problem)]
     return Outcome(_repeat_block(problem, winners, problem.costs))
 
@@ -132,8 +139,29 @@ def critical_payments(problem: BiddingProblem) -> tuple[list[int], Floats]:
 
 
 def _truthful(problem: BiddingProblem, deadline: float) -> Outcome:
+    """Algorithm 1 of Biswas et al. (2015): pay each winner the highest bid with which it would still win. One sort."""
     winners, payments = critical_payments(problem)
     return Outcome(_repeat_block(problem, winners, payments), payments=payments)
+
+
+def _budgeted_for_truthful(problem: BiddingProblem, target: float) -> BiddingProblem:
+    """The winners and their payments do not depend on the budget, so a target takes a whole number of their blocks."""
+    winners, payments = critical_payments(problem)
+    block_value = exact_sum(known_means(problem)[winners].tolist())
+    if target <= 0:
+        return problem.replace(budget=0)
+    if block_value <= 0:
+        raise InfeasibleError(
+            f"No budget reaches {target:.15g}: the truthful mechanism's winners earn nothing."
+        )
+    blocks = math.ceil(exact(target) / block_value)
+    if float((blocks - 1) * block_value) >= target:  # A plan's value is a float, which a user may type back.
+        blocks -= 1
+    if blocks * len(winners) > checks.MOST_PULLS:
+        raise InputError(
+            f"A target of {target:.15g} takes more than {checks.MOST_PULLS:,} pulls, which is the limit."
+        )
+    return problem.replace(budget=float_above(blocks * exact_sum(payments[winners].tolist())))
 
 
 def program(problem: BiddingProblem) -> Program:
@@ -163,7 +191,11 @@ METHODS = Methods(
         **program_methods(functools.partial(solve_for_pulls, program)),
         "lp": Method(_relax, "the whole budget on the block with the best ratio"),
         "greedy": Method(_greedy, "the top arms by mean per cost, in whole blocks; not optimal"),
-        "truthful": Method(_truthful, "the top arms by mean per bid, at critical payments"),
+        "truthful": Method(
+            _truthful,
+            "the top arms by mean per bid, at critical payments",
+            budgeted_for=_budgeted_for_truthful,
+        ),
     },
     lambda problem: float(_blocks(problem).bound),
 )

@@ -36,10 +36,12 @@ def _affordable_pulls(problem: BudgetProblem) -> Ints:
 
 
 def _exact(problem: BudgetProblem, deadline: float) -> Outcome:
+    """Solve the bounded knapsack by Pisinger's expanding core, which is pseudo-polynomial at worst."""
     return packed(*linear.scaled(problem), problem.budget, most_pulls(problem), deadline)
 
 
 def _dynamic_program(problem: BudgetProblem, deadline: float) -> Outcome:
+    """Fill Bellman's table, in time and memory of the arms times the budget in whole units."""
     try:
         pulls = knapsack_table(
             known_means(problem), problem.costs, most_pulls(problem), problem.budget, deadline
@@ -50,14 +52,17 @@ def _dynamic_program(problem: BudgetProblem, deadline: float) -> Outcome:
 
 
 def _greedy(problem: BudgetProblem, deadline: float) -> Outcome:
+    """Give each arm all the pulls that fit, by falling mean per cost (Dantzig, 1957). One sort."""
     return Outcome(linear.ranked(problem).greedy())
 
 
 def _greedy_half(problem: BudgetProblem, deadline: float) -> Outcome:
+    """Take the better of greedy and the best single arm, which is worth half the optimum or more. One sort."""
     return Outcome(linear.ranked(problem).greedy_half())
 
 
 def _per_round(problem: BudgetProblem, deadline: float) -> Outcome:
+    """Solve a 0-1 knapsack on a round's share of the budget, again whenever an arm reaches its limit."""
     share, most = exact(problem.budget) / problem.rounds, most_pulls(problem)
     pulls, done, stopped = np.zeros_like(most), 0, None
     while done < problem.rounds:
@@ -74,6 +79,7 @@ def _per_round(problem: BudgetProblem, deadline: float) -> Outcome:
 
 
 def _fixed_k(problem: BudgetProblem, deadline: float, *, k: int | None = None) -> Outcome:
+    """Solve on HiGHS the integer program with a number of rounds played, each of exactly ``k`` distinct arms."""
     arms = np.arange(len(problem.names))
     size = min(2, len(arms)) if k is None else checks.whole("k", k, most=len(arms))
 

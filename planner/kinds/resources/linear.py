@@ -28,6 +28,8 @@ from solvers.resources.model import InfeasibleModelError
 from solvers.resources.tableau import Tableau
 
 _DUALS = ("budgets", "per_round", "groups", "arms", "least_per_round", "group_minimums", "minimums")
+#: The share of a mean below which a price is only the rounding of floats.
+_FLOAT_NOISE = 1e-14
 
 
 @derived
@@ -67,17 +69,31 @@ def _reduced_means(problem: ResourceProblem, rows: list[Fraction], groups: list[
 
 
 def _duals(problem: ResourceProblem, prices: linear.Prices) -> dict[str, Any]:
-    """Return the prices as floats, rounded so that they stay exactly feasible. Each is 0 or more."""
+    """Return the prices as floats, rounded so that they stay exactly feasible. Each is 0 or more.
+
+    The price of a pull is 0 where it is no more than the error of that rounding, or of a cost such as 0.1 * 3.
+    """
+    sizes = np.abs(known_means(problem))
+    noise = _FLOAT_NOISE * sizes.min(initial=sizes.max(), where=sizes > 0)
+
+    def denoised(price: float) -> float:
+        return price if abs(price) > noise else 0.0
+
     _, scales = model_of(problem)
     unit = Fraction(1, prices.denominator * scales.value)
     rows = [
         float_above(price * factor * unit) for price, factor in zip(prices.rows, scales.rows, strict=True)
     ]
-    groups = dict(
-        zip(limited_groups(problem), (float_above(one * unit) for one in prices.groups), strict=True)
-    )
+    rows[0] = denoised(rows[0])
+    groups = {
+        group: denoised(float_above(price * unit))
+        for group, price in zip(limited_groups(problem), prices.groups, strict=True)
+    }
     gains = _reduced_means(problem, list(map(exact, rows)), list(map(exact, groups.values())))
-    arms = list(zip(problem.names, gains, strict=True))
+    arms = [
+        (name, gain if abs(gain) > _FLOAT_NOISE * size else Fraction(0))
+        for name, gain, size in zip(problem.names, gains, sizes.tolist(), strict=True)
+    ]
     duals = {
         "budgets": dict(zip(problem.budgets, rows[1:], strict=True)),
         "per_round": max(0.0, rows[0]),
