@@ -24,6 +24,7 @@ from benchmarks import (
     requests,
     resources,
     routing,
+    worst_cases,
 )
 from benchmarks.measuring import use_one_core
 from planner.storage.atomic import replacing
@@ -82,7 +83,8 @@ _TABLES = {
     "strategic": changing.strategic,
     "coverage": estimates.coverage,
     "crowds": estimates.crowds,
-    "heuristics": regret.heuristics,
+    "heuristics": worst_cases.heuristics,
+    "worst-in-family": worst_cases.inside_families,
     "papers": papers.reproductions,
     "hard-knapsacks": knapsack.hard,
 }

@@ -177,29 +177,3 @@ def assignment(data: Path) -> str:
                 yield [f"{settings['family']}, {key} = {found['setting'][key]}", *regrets]
 
     return table(["setting", *(f"`{policy}`" for policy in policies)], rows())
-
-
-def heuristics(data: Path) -> str:
-    """Each built-in heuristic's typical and worst ratio."""
-    whole_blocks = {"budget": 1000}
-    cases: list[tuple[str, str, str, dict[str, Any]]] = [
-        ("budget", "greedy", "none", {}),
-        ("budget", "greedy-half", "1/2", {}),
-        ("budget", "per-round", "none", {}),
-        ("budget", "fixed-k", "none", {}),
-        *(
-            (kind, method, "none", whole_blocks)
-            for kind in ("auction", "deadline")
-            for method in ("greedy", "truthful")
-        ),
-        ("assignment", "greedy", "none", {}),
-        ("assignment", "nearest", "none", {}),
-    ]
-
-    def rows() -> Iterator[list[str]]:
-        for kind, method, guarantee, settings in cases:
-            found = planner.ratio(kind, method, worst=True, **settings).to_dict()
-            ratios = found["ratio"]["median"], found["ratio"]["min"], found["worst"]["ratio"]
-            yield [kind, f"`{method}`", guarantee, *(f"{ratio:.3f}" for ratio in ratios)]
-
-    return table(["kind", "method", "guarantee", "median ratio", "least of 200", "worst found"], rows())

@@ -10,6 +10,7 @@ from planner.core import checks, naming
 from planner.core.errors import InfeasibleError, InputError, PlannerError, listed, quoted
 from planner.core.notices import warn
 from planner.core.problem import Problem
+from planner.core.user_files import look_for_edits
 from planner.files.folders import load_all
 from planner.kinds import KINDS, kind_named, kind_of
 from planner.offline.attempts import release_user_methods
@@ -88,6 +89,7 @@ def ratio(
     >>> ratio("budget", "greedy-half", instances=20, claim=0.5, search_seconds=0.1).holds
     True
     """
+    look_for_edits()
     seed = checks.seed(seed)
     seconds = checks.number("search_seconds", search_seconds)
     claim = None if claim is None else checks.number("claim", claim)

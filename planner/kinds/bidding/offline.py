@@ -139,7 +139,7 @@ def critical_payments(problem: BiddingProblem) -> tuple[list[int], Floats]:
 
 
 def _truthful(problem: BiddingProblem, deadline: float) -> Outcome:
-    """Algorithm 1 of Biswas et al. (2015): pay each winner the highest bid with which it would still win. One sort."""
+    """Algorithm 1 of Biswas et al. (2015): pay each winner the highest bid with which it would still win."""
     winners, payments = critical_payments(problem)
     return Outcome(_repeat_block(problem, winners, payments), payments=payments)
 
