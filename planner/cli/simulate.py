@@ -70,7 +70,7 @@ def simulate(
         logged = {name: log.get(plain_name(name), ()) for name in problem.names}
         if unused := sorted(log.keys() - set(map(plain_name, problem.names))):
             warn(f"{replay}: left out the results of {listed(unused)}, as the problem has no such arm.")
-    with _tracing(trace) as write, progress_bar("Simulating") as progress:
+    with _tracing(trace) as write, progress_bar("Simulating", shows_compiling=True) as progress:
         result = planner.simulate(
             problem,
             policy or "auto",

@@ -18,6 +18,7 @@ from planner.learning.environment import AnyEnvironment, ArmEnvironment
 from planner.learning.policy import Policy
 from planner.learning.reward_checks import logged_rewards
 from planner.online.bidders import strategic_bids
+from planner.online.compiling_ahead import compiling_ahead
 from planner.online.conditions import SWEEPS, checked_conditions
 from planner.online.curves import LossCurves
 from planner.online.results import Simulation, Tally
@@ -95,8 +96,8 @@ def simulate(
     if logged is not None:
         problem = problem.replace(means=[average(rewards) for rewards in logged])
     environment = conditions.environment(problem, logged)
-    for policy in chosen:
-        start(problem, policy, environment, seed, 0)  # What cannot start is refused before any work.
+    # This also refuses, before any work, a policy that cannot start.
+    compiled = [policy for policy in chosen if is_compiled(start(problem, policy, environment, seed, 0)[0])]
     best = conditions.benchmark(problem, time_limit)
     if best.bound > best.value:
         logging.getLogger("planner").warning(
@@ -118,15 +119,16 @@ def simulate(
         return tally
 
     tallies = {}
-    for policy in chosen:
-        if not conditions.is_strategic:
-            tallies[policy.label] = tallied(problem, policy, trace)
-            continue
-        honest = average(tallied(problem, policy, None).runs["reward"])
-        bidding = strategic_bids(problem, policy, environment, seed, conditions.sweeps, tick)
-        stages_done += 1
-        tally = tallies[policy.label] = tallied(problem.replace(bids=bidding.bids), policy, trace)
-        tally.bidding, tally.honest_reward = bidding, honest
+    with compiling_ahead(problem, environment, chosen, [] if trace else compiled) as in_turn:
+        for policy in in_turn:
+            if not conditions.is_strategic:
+                tallies[policy.label] = tallied(problem, policy, trace)
+                continue
+            honest = average(tallied(problem, policy, None).runs["reward"])
+            bidding = strategic_bids(problem, policy, environment, seed, conditions.sweeps, tick)
+            stages_done += 1
+            tally = tallies[policy.label] = tallied(problem.replace(bids=bidding.bids), policy, trace)
+            tally.bidding, tally.honest_reward = bidding, honest
     horizon = kind.horizon
     return Simulation(problem, best.value, best.bound, runs, seed, horizon, tallies, best, conditions, labels)
 

@@ -84,7 +84,7 @@ def table(
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, *, shows_compiling: bool = False) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share done. The bar shows only in a terminal."""
     from rich import progress
 
@@ -92,7 +92,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: None
         return
     columns = (
-        label,
+        "{task.description}",
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
@@ -102,4 +102,14 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task(label, total=1000)
-        yield lambda share: bar.update(task, completed=int(1000 * share))
+        compiled = itertools.count(1)
+
+        def show_compiling() -> None:
+            bar.update(task, description=f"Compiling function {next(compiled)}")
+
+        with contextlib.ExitStack() as watching:
+            if shows_compiling:
+                from planner.online.compiling_ahead import while_compiling
+
+                watching.enter_context(while_compiling(show_compiling))
+            yield lambda share: bar.update(task, description=label, completed=int(1000 * share))
