@@ -2,43 +2,35 @@
 
 import contextlib
 import os
-import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 from planner.campaign.configuration import (
     Estimator,
-    agent_for,
-    check_able_to_decide,
     configuration_of,
     own_estimator,
 )
+from planner.campaign.handle import Handle
 from planner.campaign.ledger import check_cost_names, ledger_table, task_table
-from planner.campaign.status import status
+from planner.campaign.status import explanation, status
 from planner.campaign.store import FORMAT, CampaignStore
 from planner.campaign.totals import Totals
-from planner.campaign.transaction import Loaded, Transaction
 from planner.core import checks, naming
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.abilities import Compiled, form_of
-from planner.learning.agent import NO_CONTEXT
+from planner.learning.abilities import form_of
 from planner.learning.decisions import Decision
 from planner.learning.feedback_form import Report, cancelled
 from planner.online.changes import history_entries, read_change, read_history
-from planner.online.explanations import evidence_of, explained
 from planner.online.live_run import LiveRun
-from planner.storage.databases import Database
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.ignored import ignoring
 from planner.tables.writing import table_writer, write_table
 
 #: The most rounds that one call may ask for.
 _MOST_ASKED = 100_000
-#: Until a handle has had so many calls it may be a single command's, for which compiling would not pay.
-_FEW_CALLS = 4
 
 
 class Campaign:
@@ -53,21 +45,13 @@ class Campaign:
     """
 
     def __init__(self, path: FilePath, *, estimator: Estimator | str | None = None) -> None:
-        self.path, self._lock = Path(path_text(path)).absolute(), threading.Lock()
-        self._database = Database(FORMAT, self.path)
-        self._loaded: Loaded | None = None
-        self._calls = 0
-        with self._database.transaction(writing=False) as connection:
-            store = CampaignStore(connection, self.path, writing=False)
-            setup, self._identity = store.read("setup"), store.digests.get("setup")
-            self._version = store.digests.get("terms")
-            configuration = store.read("terms") if self._version else setup
-        self._own = naming.import_function(estimator) if isinstance(estimator, str) else estimator
-        self._agent, self.seed = agent_for(configuration, self._own), setup["seed"]
-        if own_estimator(self._agent) is not self._own:
+        self.path = Path(path_text(path)).absolute()
+        own = naming.import_function(estimator) if isinstance(estimator, str) else estimator
+        self._handle, self.seed = Handle.open(self.path, own)
+        if own_estimator(self._handle.agent) is not own:
             raise InputError(
                 f"{self.path}: its policy is {quoted(self.policy)}, which does not use the estimator "
-                f"{quoted(naming.function_name(self._own))}. To switch to that, change the policy."
+                f"{quoted(naming.function_name(own))}. To switch to that, change the policy."
             )
 
     @classmethod
@@ -91,17 +75,20 @@ class Campaign:
             history: A log, or each arm's past rewards by name. It informs the estimates, and costs nothing.
             ignore: Columns of the log that are left out on purpose.
         """
-        kind, seed, target = kind_of(problem), checks.seed(seed), Path(path_text(path))
+        kind = kind_of(problem)
+        seed = checks.seed(seed)
+        target = Path(path_text(path))
         run = LiveRun(kind.start(problem, kind.policy(policy), seed))
         configuration = configuration_of(run.agent)
         check_cost_names(run.form)
         with ignoring(ignore):
-            run.add_history(past := read_history(problem, history))
+            past = read_history(problem, history)
+            run.add_history(past)
 
         def fill(connection: Any) -> None:
             store = CampaignStore(connection, target, writing=True)
             store.write("setup", configuration | {"seed": seed})
-            store.write("state", run.to_dict() | Totals({}).to_dict())
+            store.write_state(run.to_dict() | Totals({}).to_dict(), [])
             store.set_roster(1, len(problem.names), run.form.pull_labels)
             store.add_changes(1, history_entries(problem, past))
 
@@ -111,12 +98,12 @@ class Campaign:
     @property
     def problem(self) -> Problem:
         """The problem as this handle last saw it. Retired arms stay in it, so that every arm keeps its index."""
-        return self._agent.problem
+        return self._handle.agent.problem
 
     @property
     def policy(self) -> str:
         """The policy's name."""
-        return self._agent.policy.label
+        return self._handle.agent.policy.label
 
     def __repr__(self) -> str:
         return f"Campaign({self.path.name}: {self.problem!r}, {self.policy})"
@@ -127,37 +114,12 @@ class Campaign:
         return status_html(self.path.name, self.status())
 
     def __getstate__(self) -> dict[str, Any]:
-        with self._lock:
-            plain = {key: getattr(self, key) for key in ("path", "seed", "_identity", "_version", "_own")}
-            return plain | {"_engine": configuration_of(self._agent)}
+        return {"path": self.path, "seed": self.seed} | self._handle.pickled()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            state, _lock=threading.Lock(), _loaded=None, _calls=0, _database=Database(FORMAT, state["path"])
-        )
-        if isinstance(self._identity, tuple):  # Version 0.1 pickled each checksum as a row.
-            self._identity, self._version = state["_identity"][0], (state["_version"] or [None])[0]
-        self._agent = agent_for(vars(self).pop("_engine"), self._own)
-
-    @contextlib.contextmanager
-    def _opened(self, *, writing: bool, check_all: bool = False) -> Iterator[Transaction]:
-        with self._lock:
-            loaded, self._loaded = self._loaded, None
-            with self._database.transaction(writing=writing, check_all=check_all) as connection:
-                store = CampaignStore(connection, self.path, writing=writing)
-                if store.digests.get("setup") != self._identity:
-                    raise InputError(f"{self.path}: the file now holds another campaign. Open it again.")
-                if (version := store.digests.get("terms")) != self._version:
-                    configuration = store.read("terms" if version else "setup")
-                    self._agent, self._version = agent_for(configuration, self._own), version
-                if isinstance(self._agent, Compiled):
-                    self._agent.is_short_lived = self._calls < _FEW_CALLS
-                self._calls += 1
-                transaction = Transaction(store, self._agent, loaded, writing=writing)
-                if store.last_round() != transaction.run.rounds:
-                    raise FORMAT.damaged(self.path, "its decisions and its state disagree")
-                yield transaction
-            self._loaded = transaction.loaded
+        self.path = state["path"]
+        self.seed = state["seed"]
+        self._handle = Handle.unpickled(state)
 
     def ask(
         self,
@@ -174,11 +136,12 @@ class Campaign:
             unavailable: The arms to leave out of this round.
             next: Make another round while earlier ones are open.
             key: Your own name for the round, such as a request's id. A new key makes a new round, and one that was
-                given before returns its round again, so the call is safe to repeat after a crash.
+                given before returns its round again, so the call is safe to repeat after a crash. If that round
+                was cancelled or refunded, the call is a retry, which gets a new round that is paid for.
             unavailable_plays: For assignment, the plays to leave out.
             **context: For a request, its ``type``, ``features``, ``costs`` and, for the policy ``pace``, ``means``.
         """
-        with self._opened(writing=True) as transaction:
+        with self._handle.transaction(writing=True) as transaction:
             run = transaction.run
             checked = run.context(unavailable, unavailable_plays=unavailable_plays, **context)
             if key is None:
@@ -186,6 +149,14 @@ class Campaign:
             else:
                 rounds = transaction.ask_once(checked, key)
         return rounds[0].decision(run.names) if rounds else None
+
+    def find(self, key: str | int) -> Decision:
+        """Return the decision that was last made under ``key``. This never makes one, so an unknown key is an error."""
+        with self._handle.transaction(writing=False) as transaction:
+            round = transaction.find(key)
+        if round is None:
+            raise InputError(f"{self.path}: no round has been asked for under the key {quoted(key)}.")
+        return round.decision(transaction.run.names)
 
     def ask_many(
         self,
@@ -210,7 +181,7 @@ class Campaign:
             **context: As for ``ask``, for every round.
         """
         count = checks.whole("count", count, 1, _MOST_ASKED)
-        with contextlib.ExitStack() as writing, self._opened(writing=True) as transaction:
+        with contextlib.ExitStack() as writing, self._handle.transaction(writing=True) as transaction:
             run = transaction.run
             checked = run.context(unavailable, unavailable_plays=unavailable_plays, **context)
             if out is not None and os.path.isfile(path_text(self._other(out))):
@@ -237,6 +208,7 @@ class Campaign:
         missing: Any = None,
         refund: Any = None,
         amend: bool = False,
+        overrun: bool = False,
     ) -> bool:
         """Record a round's results, and return whether anything changed.
 
@@ -250,9 +222,10 @@ class Campaign:
             missing: The pulls that are paid, and have no result.
             refund: The pulls that are not paid, and have no result.
             amend: Replace results that were told before. Without it, different ones are refused.
+            overrun: Record a cost that is above its most, even if it breaks a budget. ``status`` then warns of it.
         """
-        with self._opened(writing=True) as transaction:
-            report = Report(rewards, demand, costs, partial, missing, refund, amend)
+        with self._handle.transaction(writing=True) as transaction:
+            report = Report(rewards, demand, costs, partial, missing, refund, amend, overrun)
             if changed := transaction.tell(transaction.round(round), report):
                 transaction.save()
             return changed
@@ -267,6 +240,7 @@ class Campaign:
         missing: Sequence[str] | None = None,
         refund: Sequence[str] | None = None,
         amend: bool = False,
+        overrun: bool = False,
         ignore: Any = None,
     ) -> dict[int, bool]:
         """Record every round of a table, or none.
@@ -279,6 +253,7 @@ class Campaign:
             missing: With ``round``, further pulls that are paid, and have no result.
             refund: With ``round``, further pulls that are not paid, and have no result.
             amend: Replace results that were told before. Without it, different ones are refused.
+            overrun: Record a cost that is above its most, even if it breaks a budget. ``status`` then warns of it.
             ignore: Columns of the table that are left out on purpose.
 
         Returns:
@@ -290,11 +265,12 @@ class Campaign:
             raise InputError(
                 '"demand", "missing" and "refund" are for one round. Name it, or put them in the table.'
             )
-        changed, name = {}, table if isinstance(table, str | os.PathLike) else "The table"
+        changed = {}
+        name = table if isinstance(table, str | os.PathLike) else "The table"
         only = None if round is None else checks.whole("round", round)
         with ignoring(ignore):
             reports, payments = read_result_table(
-                table, form_of(self._agent), only, has_additions=bool(demand or missing or refund)
+                table, form_of(self._handle.agent), only, has_additions=bool(demand or missing or refund)
             )
 
         @contextlib.contextmanager
@@ -304,10 +280,11 @@ class Campaign:
             except InputError as error:
                 raise InputError(f"{name}, round {number}: {error} Nothing was recorded.") from None
 
-        with self._opened(writing=True) as transaction:
+        with self._handle.transaction(writing=True) as transaction:
             run = transaction.run
             for number, report in reports.items():
-                whole = added_to(report, demand, missing, refund)._replace(partial=partial, amend=amend)
+                whole = added_to(report, demand, missing, refund)
+                whole = whole._replace(partial=partial, amend=amend, overrun=overrun)
                 with naming_the_round(number):
                     found = transaction.round(number)
                 payments.check(number, found.labels(run.names), found.action.payments, run.form.paid(found))
@@ -323,12 +300,9 @@ class Campaign:
         Args:
             round: The round's number or its decision, or several of them.
         """
-        with self._opened(writing=True) as transaction:
-            rounds = map(
-                transaction.round,
-                round if isinstance(round, Iterable) and not isinstance(round, str) else [round],
-            )
-            changes = [transaction.settle(one, cancelled(one)) for one in rounds]
+        with self._handle.transaction(writing=True) as transaction:
+            several = round if isinstance(round, Iterable) and not isinstance(round, str) else [round]
+            changes = [transaction.settle(one, cancelled(one)) for one in map(transaction.round, several)]
             if any(changes):
                 transaction.save()
             return any(changes)
@@ -345,13 +319,14 @@ class Campaign:
         drop_plays: Any = None,
         policy: Any = None,
         history: Any = None,
+        add_budget: Any = None,
         ignore: Any = None,
         dry_run: bool = False,
         **settings: Any,
     ) -> list[dict[str, Any]]:
         """Change the problem or the policy from the next round on, and return what differs.
 
-        Making a change twice does no more than making it once.
+        Making a change twice does no more than making it once, except that ``add_budget`` adds each time.
 
         Args:
             add: New arms, with a problem file's keys, or the names of retired ones.
@@ -363,31 +338,32 @@ class Campaign:
             drop_plays: An assignment's plays that are gone.
             policy: The policy to go on with.
             history: Past results of the arms that are added.
+            add_budget: An amount to add to the budget, or amounts by resource.
             ignore: Columns of these tables that are left out on purpose.
             dry_run: Only say what would differ.
             **settings: New totals, such as ``budget`` and ``rounds``.
         """
         of_arms = {"add": add, "retire": retire, "prices": prices, "arms": arms, "columns": columns}
         others = {"costs": costs, "drop_plays": drop_plays, "policy": policy, "history": history}
-        with self._opened(writing=not dry_run) as transaction:
+        with self._handle.transaction(writing=not dry_run) as transaction:
             with ignoring(ignore):
-                change = read_change(transaction.run, **of_arms, **others, **settings)
-            if change.differences:
-                run, store = transaction.run.changed(change), transaction.store
-                configuration = configuration_of(run.agent)
-            if change.differences and not dry_run:
-                # Should the commit fail, the next call sees another version than this, and loads the file's.
-                self._agent, self._version = run.agent, store.write("terms", configuration)
-                self._own = own_estimator(run.agent) or self._own
-                store.set_roster(run.rounds + 1, len(run.names), run.form.pull_labels)
-                store.add_changes(run.rounds + 1, change.differences)
+                change = read_change(transaction.run, **of_arms, **others, add_budget=add_budget, **settings)
+            if not change.differences:
+                return []
+            # A dry run is refused for the same causes as a real one.
+            run = transaction.run.changed(change)
+            configuration = configuration_of(run.agent)
+            if not dry_run:
+                self._handle.adopt(run.agent, transaction.store.write("terms", configuration))
+                transaction.store.set_roster(run.rounds + 1, len(run.names), run.form.pull_labels)
+                transaction.store.add_changes(run.rounds + 1, change.differences)
                 transaction.run = run
                 transaction.save()
         return change.differences
 
     def status(self) -> dict[str, Any]:
         """Return the spend, the pace and each arm's estimate, as strict JSON. ``spend`` includes open rounds."""
-        with self._opened(writing=False) as transaction:
+        with self._handle.transaction(writing=False) as transaction:
             return status(transaction, self.seed)
 
     def explain(self, round: int | Decision | None = None, **context: Any) -> dict[str, Any]:
@@ -398,43 +374,28 @@ class Campaign:
                 and ``asked`` is false in the result.
             **context: For that round, as for ``ask``.
         """
-        with self._opened(writing=False) as transaction:
-            for given in transaction.store.open_rounds(most=1) if round is None else [round]:
-                if not (found := transaction.round(given)).results.is_open:
-                    raise InputError(
-                        f"Round {found.number} is closed. Only open rounds and the next are explained."
-                    )
-                return explained(transaction.run, found, transaction.store.evidence(found.number)) | {
-                    "asked": True
-                }
-            check_able_to_decide(transaction.run.agent)
-            if (
-                trial := transaction.trial(
-                    transaction.run.context(None, **context) if context else NO_CONTEXT
-                )
-            ) is None:
-                raise InputError(
-                    "No round is open, and no more can be played, so there is nothing to explain."
-                )
-            return explained(transaction.run, trial, evidence_of(transaction.run, trial)) | {"asked": False}
+        with self._handle.transaction(writing=False) as transaction:
+            return explanation(transaction, round, context)
 
     def export(self, path: FilePath) -> None:
         """Write the ledger to ``path``, as CSV or xlsx: a row for each pull, each amended result and each change."""
-        with self._opened(writing=False, check_all=True) as transaction:
+        with self._handle.private_copy() as transaction:
             write_table(self._other(path), *ledger_table(transaction))
 
     def report(self, path: FilePath) -> None:
         """Write to ``path`` one HTML page that needs no network: the spend, the reward, the arms and the changes."""
         from planner.report.campaign_page import write_campaign_page
 
-        with self._opened(writing=False) as transaction:
-            timeline, changes = vars(transaction.timeline()), transaction.store.changes()
-            paid, found = transaction.paid(), status(transaction, self.seed)
+        with self._handle.transaction(writing=False) as transaction:
+            timeline = vars(transaction.timeline())
+            changes = transaction.store.changes()
+            paid = transaction.paid()
+            found = status(transaction, self.seed)
         write_campaign_page(self._other(path), self.path.name, found, paid, timeline, changes)
 
     def backup(self, path: FilePath) -> None:
         """Copy the campaign to the new file ``path``. That is safe while others use it, which a plain copy is not."""
-        self._database.backup(Path(path_text(self._other(path))))
+        self._handle.database.backup(Path(path_text(self._other(path))))
 
     def _other(self, path: FilePath) -> FilePath:
         if os.path.realpath(path_text(path)) == os.path.realpath(self.path):

@@ -39,7 +39,9 @@ def configuration_of(agent: AnyAgent) -> dict[str, Any]:
 
 def agent_for(configuration: Mapping[str, Any], own: Estimator | None) -> AnyAgent:
     """Return an agent that a stored state can be restored into. ``own`` is the user's estimator, if it is at hand."""
-    kind, parts = kind_of(problem := load(configuration["problem"])), dict(configuration["policy"])
+    problem = load(configuration["problem"])
+    kind = kind_of(problem)
+    parts = dict(configuration["policy"])
     _refuse_code(parts["estimator"], parts["oracle"], parts["play"])
     if isinstance(parts["estimator"], dict):
         absent = AbsentEstimator(**parts["estimator"])

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from planner.campaign.store import Revision
+from planner.campaign.result_rows import Revision
 from planner.campaign.transaction import Transaction
 from planner.core.errors import InputError, quoted
 from planner.learning.decisions import OPEN, REFUNDED, STATES, Round
@@ -28,13 +28,16 @@ def _ledger_columns(form: FeedbackForm) -> list[str]:
 def check_cost_names(form: FeedbackForm) -> None:
     """Each random cost heads a column beside the campaign's own."""
     taken = set(map(header_key, _ledger_columns(form)))
-    for name in (name for name in form.cost_columns if header_key(name) in taken):
-        raise InputError(f"{quoted(name)} is like the name of a column of the ledger. Rename that resource.")
+    if clashes := [name for name in form.cost_columns if header_key(name) in taken]:
+        raise InputError(
+            f"{quoted(clashes[0])} is like the name of a column of the ledger. Rename that resource."
+        )
 
 
 def ledger_table(transaction: Transaction) -> tuple[list[str], Iterator[list[Any]]]:
     """Return the header, and a row for each change and for each pull in each revision of its round."""
-    columns, costs = _ledger_columns(transaction.run.form), transaction.run.form.cost_columns
+    columns = _ledger_columns(transaction.run.form)
+    costs = transaction.run.form.cost_columns
     rows = (
         [*map(row.get, columns), *row.get("costs", [None] * len(costs))] for row in _ledger_rows(transaction)
     )
@@ -42,7 +45,8 @@ def ledger_table(transaction: Transaction) -> tuple[list[str], Iterator[list[Any
 
 
 def _ledger_rows(transaction: Transaction) -> Iterator[Row]:
-    changes, run = collections.deque(transaction.store.changes()), transaction.run
+    run = transaction.run
+    changes = collections.deque(transaction.store.changes())
     for number in range(1, run.rounds + 2):
         while changes and changes[0]["round"] <= number:
             change = changes.popleft()
@@ -73,7 +77,9 @@ def _told(number: float, sort: type = float) -> Any:
 
 
 def _pulls(form: FeedbackForm, round: Round, revision: Revision) -> Iterator[Row]:
-    names, told, paid = form.problem.names, round.results, form.paid(round).tolist()
+    names = form.problem.names
+    told = round.results
+    paid = form.paid(round).tolist()
     demand = {arm: int(units) for arm, units in enumerate(told.demand.tolist()) if not math.isnan(units)}
     for place, (arm, play) in enumerate(zip(round.arms.tolist(), round.labels(names), strict=True)):
         yield {

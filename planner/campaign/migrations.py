@@ -10,9 +10,8 @@ from planner.online.migrations import from_format_2
 from solvers.decimals import exact
 
 
-def current_state(store: CampaignStore, run: LiveRun) -> dict[str, Any]:
-    """Return the stored state in today's format. That of format 1 has no ``timeline``."""
-    state = store.read("state")
+def current_state(state: dict[str, Any], store: CampaignStore, run: LiveRun) -> dict[str, Any]:
+    """Return the store's state in today's format. That of format 1 has no ``timeline``."""
     if store.version == 1:
         state = _from_format_1(state, store, run)
     if store.version <= 2:
@@ -23,7 +22,9 @@ def current_state(store: CampaignStore, run: LiveRun) -> dict[str, Any]:
 
 def _from_format_1(state: dict[str, Any], store: CampaignStore, run: LiveRun) -> dict[str, Any]:
     """That format had no changes, history or half-life, and did not count the results that were still out."""
-    arrays, kind, count = state["learner"]["arrays"], run.agent.problem.kind, len(run.names)
+    arrays = state["learner"]["arrays"]
+    kind = run.agent.problem.kind
+    count = len(run.names)
     store.set_roster(1, count, run.form.pull_labels)
     waiting = np.zeros(count, np.int64)
     for number in store.open_rounds():

@@ -25,7 +25,9 @@ class StatedPayments:
     """A table's column of payments. ``tell`` cannot change a payment, so an edited cell must not pass unseen."""
 
     def __init__(self, column: Column | None, names: list[str], rounds: Mapping[int, list[int]]) -> None:
-        self._column, self._names, self._rounds = column, names, rounds
+        self._column = column
+        self._names = names
+        self._rounds = rounds
         self._amounts = [] if column is None else column.numbers(optional=True).tolist()
 
     def check(self, number: int, labels: Sequence[str], reserved: Floats, paid: Floats) -> None:
@@ -34,7 +36,8 @@ class StatedPayments:
             return
         places = Places(labels)
         for row in self._rounds[number]:
-            place, stated = places.get(self._names[row]), self._amounts[row]
+            place = places.get(self._names[row])
+            stated = self._amounts[row]
             if place is None or math.isnan(stated):
                 continue
             if not any(_is_shown_as(float(amounts[place]), stated) for amounts in (reserved, paid)):
@@ -55,10 +58,9 @@ def typed_results(flag: str, texts: Mapping[str, str]) -> dict[str, float]:
     """Read numbers that were typed after names. An empty one is NaN."""
     found = {}
     for name, text in texts.items():
+        word = text.strip().lower()
         try:
-            found[name] = (
-                REWARD_WORDS[word] if (word := text.strip().lower()) in REWARD_WORDS else float(text)
-            )
+            found[name] = REWARD_WORDS[word] if word in REWARD_WORDS else float(text)
         except ValueError:
             raise InputError(
                 f"{flag} for {quoted(name)}: {quoted(text)} is not a number. Write it as in 0.75."
@@ -77,23 +79,28 @@ def read_result_table(
     """
     table = read_table(source)
     known = {plain_name(name): name for name in (*form.problem.names, *form.pull_labels)}
-    keys, column = table.column(form.pull_column), table.column("reward")
-    names, words = [known.get(name, name) for name in keys.texts(optional=True)], column.texts(optional=True)
+    keys = table.column(form.pull_column)
+    column = table.column("reward")
+    names = [known.get(name, name) for name in keys.texts(optional=True)]
+    words = column.texts(optional=True)
     rewards = column.numbers(words=REWARD_WORDS | dict.fromkeys(_ENDINGS, math.nan)).tolist()
     uses = {name: found for name in form.cost_columns if (found := table.called(name, form.cost_columns))}
     costs = {name: found.numbers(optional=True, money=True).tolist() for name, found in uses.items()}
     payments = table.find("payment", taken=uses.values())
     read = [keys, column, payments, *uses.values(), *table.headed({"round"})]
-    rounds, reports = _rows_by_round(table, number), {}
+    rounds = _rows_by_round(table, number)
+    reports = {}
     for round, rows in rounds.items():
         told: dict[str, float] = {}
         ended: dict[str, Any] = {}
         for row in rows:
-            name, ending = names[row], _ENDINGS.get(words[row].lower())
+            name = names[row]
+            ending = _ENDINGS.get(words[row].lower())
             if name in told or (not name and (ending or not math.isnan(rewards[row]))):
                 cause = f"{quoted(name)} is listed twice" if name else "this is empty"
                 raise keys.error(row, f"{cause}. Give one reward for each.")
-            told |= {name: rewards[row]} if name else {}
+            if name:
+                told[name] = rewards[row]
             if ending:
                 ended.setdefault(ending, []).append(name)
         used = {
@@ -148,7 +155,9 @@ def check_nothing_is_lost(path: FilePath, transaction: Transaction) -> None:
     filled = {
         (name_key(number), key) for number, key, result in zip(numbers, keys, results, strict=True) if result
     }
-    for round in map(transaction.round, transaction.store.open_rounds() if filled else ()):
+    if not filled:
+        return
+    for round in map(transaction.round, transaction.store.open_rounds()):
         for label, state in zip(round.labels(form.problem.names), round.results.states, strict=True):
             if state == OPEN and (str(round.number), plain_name(label)) in filled:
                 raise InputError(

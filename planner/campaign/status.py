@@ -1,29 +1,42 @@
-"""Where a campaign stands, and where it is heading."""
+"""Where a campaign stands, where it is heading, and why it chose as it did."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from planner.campaign.configuration import check_able_to_decide
 from planner.campaign.totals import Totals
 from planner.campaign.transaction import Transaction
 from planner.core.errors import InputError
-from planner.learning.abilities import ArmEstimates, Forecasts, UsesContext, retired_arms
+from planner.learning.abilities import ArmEstimates, Forecasts, LearnsFromPulls, UsesContext, retired_arms
 from planner.learning.agent import NO_CONTEXT
+from planner.learning.decisions import Decision
 from planner.learning.user_estimators import AbsentEstimator
+from planner.online.explanations import evidence_of, explained
 from planner.online.live_run import LiveRun
 from planner.online.statistics import student_interval, wilson_interval
+
+_MEANS_OF_A_ROUTER = (
+    "Each mean is of the requests that its arm was sent. Those may be easier or harder than the rest, so the means "
+    "do not compare the arms."
+)
 
 
 def status(transaction: Transaction, seed: int) -> dict[str, Any]:
     """Return the status as strict JSON. It ends with a trial decision, so the run must not be saved after it."""
-    run, totals, open_rounds = transaction.run, transaction.totals, transaction.store.open_rounds()
-    agent, names = run.agent, run.names
+    run = transaction.run
+    totals = transaction.totals
+    agent = run.agent
+    names = run.names
+    open_rounds = transaction.store.open_rounds()
     # An agent's own sums are the run's, unless they include a history or are discounted.
     is_plain = not (run.total_decay or run.history.any())
-    reward = float(
-        agent.beliefs.totals.sum() if is_plain and isinstance(agent, ArmEstimates) else totals.reward()
-    )
+    if is_plain and isinstance(agent, ArmEstimates):
+        reward = float(agent.beliefs.totals.sum())
+    else:
+        reward = float(totals.reward())
     found: dict[str, Any] = {
         "kind": agent.problem.kind,
         "policy": agent.policy.label,
@@ -39,23 +52,35 @@ def status(transaction: Transaction, seed: int) -> dict[str, Any]:
         "retired": [names[arm] for arm in np.flatnonzero(retired_arms(agent))],
         "waiting": {name: count for name, count in zip(names, totals.waiting, strict=True) if count},
         "history": {names[arm]: int(run.history[0, arm]) for arm in np.flatnonzero(run.history[0])},
-        "warnings": run.warnings(run.rounds),
+        "warnings": run.money_warnings() + run.warnings(run.rounds),
     }
+    if isinstance(agent, LearnsFromPulls):  # Its results depend on their context, by which it also chooses.
+        found["means_note"] = _MEANS_OF_A_ROUTER
     ahead = agent.forecast() if isinstance(agent, Forecasts) else None
-    rounds_left = max((getattr(agent.problem, "rounds", None) or math.inf) - run.rounds, 0)
     is_over = not open_rounds and _has_ended(transaction)
-    ahead = (0, 0.0) if is_over else ahead
-    pace = {
-        "spend_per_round": found["spend"] / found["rounds"] if found["rounds"] else None,
-        "affordable_per_round": None,
-        "rounds_left": int(ahead[0]) if ahead else rounds_left if math.isfinite(rounds_left) else None,
-    }
-    if found["budget"] is not None and 0 < rounds_left < math.inf:
-        pace["affordable_per_round"] = found["budget_left"] / rounds_left
+    if is_over:
+        ahead = 0, 0.0
     # A missing result adds nothing to the reward, and as many are expected to go missing as have so far.
     missing = totals.missing_share()
-    expected = ahead and reward + (1 - missing) * ahead[1]
-    return found | {"pace": pace, "missing_share": missing, "expected_reward": expected, "done": is_over}
+    return found | {
+        "pace": _pace(found, getattr(agent.problem, "rounds", None), ahead),
+        "missing_share": missing,
+        "expected_reward": None if ahead is None else reward + (1 - missing) * ahead[1],
+        "done": is_over,
+    }
+
+
+def _pace(found: Mapping[str, Any], horizon: int | None, ahead: tuple[float, float] | None) -> dict[str, Any]:
+    rounds = found["rounds"]
+    rounds_left = max(horizon - rounds, 0) if horizon else None
+    has_money_and_rounds = found["budget"] is not None and rounds_left
+    return {
+        "spend_per_round": found["spend"] / rounds if rounds else None,
+        "affordable_per_round": max(found["budget_left"], 0.0) / rounds_left
+        if has_money_and_rounds
+        else None,
+        "rounds_left": rounds_left if ahead is None else int(ahead[0]),
+    }
 
 
 def _has_ended(transaction: Transaction) -> bool:
@@ -69,18 +94,41 @@ def _has_ended(transaction: Transaction) -> bool:
 
 
 def _arm(run: LiveRun, totals: Totals, arm: int, is_plain: bool) -> dict[str, Any]:
-    results, (low, high), mean, interval = int(run.results[arm]), run.agent.problem.reward_range, None, None
+    results = int(run.results[arm])
+    found = {"pulls": totals.pulls[arm], "results": results, "mean": None, "interval": None}
     beliefs = run.agent.beliefs if isinstance(run.agent, ArmEstimates) else None
     sums: tuple[Any, ...] = (results, *totals.sums(arm))
     if beliefs is not None and not is_plain:
         sums = float(beliefs.seen[arm]), float(beliefs.totals[arm]), float(beliefs.squares[arm])
     count, total, squares = sums
-    if count:
-        mean = min(max(float(total if beliefs is None else beliefs.totals[arm]) / count, low), high)
-        if math.isfinite(low):
-            interval = [
-                low + (high - low) * end for end in wilson_interval((mean - low) / (high - low), count)
-            ]
-        elif count >= 2:
-            interval = list(student_interval(mean, float(squares - total**2 / count), count))
-    return {"pulls": totals.pulls[arm], "results": results, "mean": mean, "interval": interval}
+    if not count:
+        return found
+    low, high = run.agent.problem.reward_range
+    mean = float(total if beliefs is None else beliefs.totals[arm]) / count
+    mean = min(max(mean, low), high)
+    interval = None
+    if math.isfinite(low):
+        shares = wilson_interval((mean - low) / (high - low), count)
+        interval = [low + (high - low) * share for share in shares]
+    elif count >= 2:
+        interval = list(student_interval(mean, float(squares - total**2 / count), count))
+    return found | {"mean": mean, "interval": interval}
+
+
+def explanation(
+    transaction: Transaction, given: int | Decision | None, context: dict[str, Any]
+) -> dict[str, Any]:
+    """Explain an open round, by default the oldest, or else the round that would be made in this context."""
+    run = transaction.run
+    if given is None:
+        given = next(iter(transaction.store.open_rounds(most=1)), None)
+    if given is not None:
+        round = transaction.round(given)
+        if not round.results.is_open:
+            raise InputError(f"Round {round.number} is closed. Only open rounds and the next are explained.")
+        return explained(run, round, transaction.store.evidence(round.number)) | {"asked": True}
+    check_able_to_decide(run.agent)
+    trial = transaction.trial(run.context(None, **context) if context else NO_CONTEXT)
+    if trial is None:
+        raise InputError("No round is open, and no more can be played, so there is nothing to explain.")
+    return explained(run, trial, evidence_of(run, trial)) | {"asked": False}

@@ -4,28 +4,30 @@ Its documents are the ``setup``, which never changes, the ``terms``, which are t
 since the last change, and the ``state``.
 """
 
+import ast
+import contextlib
 import json
-import math
 import sqlite3
 import time
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from planner.campaign import documents
+from planner.campaign import documents, result_rows
+from planner.campaign.blocks import Blocks, LongArray
+from planner.campaign.result_rows import Revision
 from planner.learning.agent import Action, Context
-from planner.learning.decisions import LEFT_OUT, OPEN, STATES, TOLD, Round, RoundResults
+from planner.learning.decisions import LEFT_OUT, OPEN, TOLD, Round, RoundResults
 from planner.learning.feedback_form import FeedbackForm
 from planner.storage.databases import Format
-from solvers.arrays import Floats
 
 FORMAT = Format(
     "campaign",
     b"BPca",
-    3,
+    4,
     """
     CREATE TABLE documents (name TEXT PRIMARY KEY, sha256 TEXT NOT NULL, body TEXT NOT NULL);
     CREATE TABLE decisions (
@@ -52,25 +54,18 @@ FORMAT = Format(
         (3, "contexts (round INTEGER PRIMARY KEY, body TEXT NOT NULL)"),
         # The user's own name for a round, under which it can be asked for again.
         (3, "keys (key TEXT PRIMARY KEY, round INTEGER NOT NULL) WITHOUT ROWID"),
+        # The keys of rounds that were cancelled, and then asked for again.
+        (4, "former_keys (round INTEGER PRIMARY KEY, key TEXT NOT NULL)"),
+        # Each arm's chance, in a round that was drawn at random on purpose.
+        (4, "chances (round INTEGER PRIMARY KEY, body TEXT NOT NULL)"),
+        # The pieces of the state's long arrays.
+        (4, "blocks (checksum TEXT PRIMARY KEY, body BLOB NOT NULL)"),
     ),
 )
 
 #: Evidence up to this many characters is stored as it is. It shares a page, so compressing it saves no write.
 _SHORT_EVIDENCE = 3000
 _evidence_json = json.JSONEncoder(separators=(",", ":"), default=lambda array: array.tolist()).encode
-
-
-class Revision(NamedTuple):
-    """A round's results up to an amendment, or as they stand, with the time at which each pull's last changed."""
-
-    number: int
-    results: RoundResults
-    told_at: str | None
-    times: Sequence[str | None]
-
-
-def _plain(numbers: Floats, sort: type = float) -> list[Any]:
-    return [None if math.isnan(number) else sort(number) for number in numbers.ravel().tolist()]
 
 
 def _now() -> str:
@@ -81,48 +76,76 @@ class CampaignStore:
     """One transaction's view of the file. Every step reads or writes a few rows by key."""
 
     def __init__(self, connection: sqlite3.Connection, path: Path, *, writing: bool) -> None:
-        self._run, self._path = connection.execute, path
+        self._connection = connection
+        self._run = connection.execute
+        self.path = path
         self.version = FORMAT.upgrade(connection, writing=writing)
         #: Each document's checksum by its name, as the transaction found it.
-        self.digests: dict[str, str] = dict(self._run("SELECT name, sha256 FROM documents"))
+        self.checksums: dict[str, str] = dict(self._run("SELECT name, sha256 FROM documents"))
 
-    def write(self, name: str, document: Any) -> str:
+    def write(self, name: str, document: Any, blocks: Blocks | None = None) -> str:
         """Store a document, and return its checksum."""
-        body = documents.encoded(document)
+        body = documents.encoded(document, blocks)
+        checksum = documents.checksum(body)
         # An update leaves the index of names as it is, which is one page fewer to write.
-        query = "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT (name) DO UPDATE"
-        query += " SET sha256 = excluded.sha256, body = excluded.body"
-        self._run(query, (name, digest := documents.checksum(body), body))
-        return digest
+        query = """
+            INSERT INTO documents VALUES (?, ?, ?)
+            ON CONFLICT (name) DO UPDATE SET sha256 = excluded.sha256, body = excluded.body
+        """
+        self._run(query, (name, checksum, body))
+        return checksum
 
-    def read(self, name: str) -> Any:
-        digest, body = self._run("SELECT sha256, body FROM documents WHERE name = ?", (name,)).fetchone() or (
-            "",
-            "",
-        )
-        if not isinstance(body, str | bytes) or documents.checksum(body) != digest:
-            raise FORMAT.damaged(self._path, f"its {name} does not match its checksum")
-        return documents.decoded(body)
+    def read(self, name: str, blocks: Blocks | None = None) -> Any:
+        row = self._run("SELECT sha256, body FROM documents WHERE name = ?", (name,)).fetchone()
+        checksum, body = row or (None, None)
+        if isinstance(body, str | bytes) and documents.checksum(body) == checksum:
+            with contextlib.suppress(KeyError):  # From a block that is lost or damaged.
+                return documents.decoded(body, blocks)
+        raise FORMAT.damaged(self.path, f"its {name} does not match its checksum")
+
+    def write_state(self, state: Any, stored: Sequence[LongArray]) -> tuple[str, list[LongArray]]:
+        """Replace the state, whose long arrays are those ``stored``. Return the new one's checksum and long arrays."""
+        blocks = Blocks(self._connection, stored)
+        checksum = self.write("state", state, blocks)
+        blocks.delete_unused()
+        return checksum, blocks.arrays
+
+    def read_state(self, earlier: Sequence[LongArray]) -> tuple[Any, list[LongArray]]:
+        """Return the state and its long arrays. What those share with ``earlier`` ones is not read again."""
+        blocks = Blocks(self._connection, earlier)
+        return self.read("state", blocks), blocks.arrays
 
     def _parsed(self, *texts: Any) -> list[Any]:
         try:
             return [json.loads(text) for text in texts]
         except (ValueError, TypeError):
-            raise FORMAT.damaged(self._path, "a row cannot be read") from None
+            raise FORMAT.damaged(self.path, "a row cannot be read") from None
 
     def last_round(self) -> int:
         return self._run("SELECT coalesce(max(round), 0) FROM decisions").fetchone()[0]
 
     def open_rounds(self, most: int = -1) -> list[int]:
-        return [
-            number for (number,) in self._run("SELECT round FROM open_rounds ORDER BY round LIMIT ?", (most,))
-        ]
+        rows = self._run("SELECT round FROM open_rounds ORDER BY round LIMIT ?", (most,))
+        return [number for (number,) in rows]
+
+    # A key is stored as its Python literal in ASCII, as SQLite cannot store every string.
 
     def round_with_key(self, key: str) -> int | None:
-        return (self._run("SELECT round FROM keys WHERE key = ?", (key,)).fetchone() or (None,))[0]
+        row = self._run("SELECT round FROM keys WHERE key = ?", (ascii(key),)).fetchone()
+        return None if row is None else row[0]
 
     def set_key(self, key: str, number: int) -> None:
-        self._run("INSERT INTO keys VALUES (?, ?)", (key, number))
+        """Give a key to a round. One that had it before keeps it only for the ledger."""
+        self._run("INSERT INTO former_keys SELECT round, key FROM keys WHERE key = ?", (ascii(key),))
+        self._run("REPLACE INTO keys VALUES (?, ?)", (ascii(key), number))
+
+    def keys(self) -> dict[int, str]:
+        """Return the key of every round that was asked for under one."""
+        rows = self._run("SELECT round, key FROM keys UNION ALL SELECT round, key FROM former_keys")
+        try:
+            return {number: ast.literal_eval(key) for number, key in rows}
+        except (SyntaxError, ValueError):
+            raise FORMAT.damaged(self.path, "a row cannot be read") from None
 
     def set_roster(self, first_round: int, arms: int, plays: Sequence[str]) -> None:
         self._run("REPLACE INTO rosters VALUES (?, ?, ?)", (first_round, arms, json.dumps(plays)))
@@ -138,12 +161,15 @@ class CampaignStore:
         return [{"round": first, "made_at": made} | self._parsed(body)[0] for first, made, body in rows]
 
     def issue(self, round: Round, evidence: dict[str, Any] | None) -> None:
-        number, action = round.number, round.action
+        number = round.number
+        action = round.action
         lists = (json.dumps(one.tolist()) for one in (action.arms, action.payments, round.absent))
         self._run("INSERT INTO decisions VALUES (?, ?, ?, ?, ?)", (number, *lists, _now()))
         self._run("INSERT INTO open_rounds VALUES (?)", (number,))
         if action.charges is not None:
             self._run("INSERT INTO charges VALUES (?, ?)", (number, json.dumps(action.charges.tolist())))
+        if action.chances is not None:
+            self._run("INSERT INTO chances VALUES (?, ?)", (number, json.dumps(action.chances.tolist())))
         if action.context.details is not None:
             self._run("INSERT INTO contexts VALUES (?, ?)", (number, json.dumps(action.context.details)))
         if evidence is not None:
@@ -152,12 +178,14 @@ class CampaignStore:
             self._run("INSERT INTO evidence VALUES (?, ?)", (number, body))
 
     def evidence(self, number: int) -> dict[str, Any] | None:
-        for (body,) in self._run("SELECT body FROM evidence WHERE round = ?", (number,)):
-            try:
-                return json.loads(body if isinstance(body, str) else zlib.decompress(body))
-            except (zlib.error, ValueError, TypeError):
-                raise FORMAT.damaged(self._path, "a row cannot be read") from None
-        return None
+        row = self._run("SELECT body FROM evidence WHERE round = ?", (number,)).fetchone()
+        if row is None:
+            return None
+        (body,) = row
+        try:
+            return json.loads(body if isinstance(body, str) else zlib.decompress(body))
+        except (zlib.error, ValueError, TypeError):
+            raise FORMAT.damaged(self.path, "a row cannot be read") from None
 
     def round(self, number: int, form: FeedbackForm) -> Round:
         """Return a round as it stands."""
@@ -167,89 +195,70 @@ class CampaignStore:
         """Return a round, the time when it was asked, and each of its revisions. The last is the current one."""
         query = """
             SELECT asked_at, arms, payments, unavailable,
-            coalesce(charges.body, 'null'), coalesce(contexts.body, 'null')
-            FROM decisions LEFT JOIN charges USING (round) LEFT JOIN contexts USING (round) WHERE round = ?
+            coalesce(charges.body, 'null'), coalesce(chances.body, 'null'), coalesce(contexts.body, 'null')
+            FROM decisions LEFT JOIN charges USING (round) LEFT JOIN chances USING (round)
+            LEFT JOIN contexts USING (round) WHERE round = ?
         """
         row = self._run(query, (number,)).fetchone()
         query = "SELECT arms, plays FROM rosters WHERE first_round <= ? ORDER BY first_round DESC LIMIT 1"
-        if row is None or (roster := self._run(query, (number,)).fetchone()) is None:
-            raise FORMAT.damaged(self._path, f"round {number} is missing")
-        arms, payments, absent, charges, details, labels = self._parsed(*row[1:], roster[1])
+        roster = self._run(query, (number,)).fetchone()
+        if row is None or roster is None:
+            raise FORMAT.damaged(self.path, f"round {number} is missing")
+        asked_at, *texts = row
+        arm_count, plays = roster
+        arms, payments, absent, charges, chances, details, labels = self._parsed(*texts, plays)
         try:
-            arms, absent = np.array(arms, np.int64), np.array(absent, np.int64)
-            if len(absent) and absent.max() >= roster[0]:
+            arms = np.array(arms, np.int64)
+            absent = np.array(absent, np.int64)
+            if len(absent) and absent.max() >= arm_count:
                 raise IndexError
-            nothing = form.empty(arms, roster[0])
-            revisions = self._revisions(number, nothing) or [Revision(0, nothing, None, [None] * len(arms))]
-            payments = np.array(payments, np.float64).reshape(arms.shape)
-            charges = None if charges is None else np.array(charges, np.float64)
+            revisions = self._revisions(number, form.empty(arms, arm_count))
+            action = Action(
+                arms,
+                np.array(payments, np.float64).reshape(arms.shape),
+                tuple(labels),
+                charges=None if charges is None else np.array(charges, np.float64),
+                context=Context(absent, details),
+                chances=None if chances is None else np.array(chances, np.float64),
+            )
         except (ValueError, TypeError, IndexError, KeyError):
-            raise FORMAT.damaged(self._path, f"round {number} cannot be read") from None
-        action = Action(arms, payments, tuple(labels), charges, Context(absent, details))
-        return Round(number, action, roster[0], absent, revisions[-1].results), row[0], revisions
+            raise FORMAT.damaged(self.path, f"round {number} cannot be read") from None
+        return Round(number, action, arm_count, absent, revisions[-1].results), asked_at, revisions
 
     def _revisions(self, number: int, nothing: RoundResults) -> list[Revision]:
+        """A round of which nothing is told has one revision, numbered 0."""
         query = """
             SELECT revision, told_at, rewards, demand, coalesce(body, '{}') FROM results
             LEFT JOIN outcomes USING (round, revision) WHERE round = ? ORDER BY revision
         """
-        found = []
-        for revision, told_at, *texts in self._run(query, (number,)).fetchall():
-            rewards, demand, rest = map(json.loads, texts)
-            numbers = rest | {"rewards": rewards, "demand": demand or []}
-            arrays: dict[str, Any] = {
-                key: np.array(numbers[key], np.float64).reshape(getattr(nothing, key).shape)
-                for key in numbers.keys() & {"rewards", "demand", "costs", "ages", "demand_ages"}
-            }
-            states = np.array(
-                [STATES.index(state) for state in rest.get("states", ["told"] * len(rewards))], np.int64
-            )
-            told = nothing._replace(
-                states=states,
-                is_open=rest.get("is_open", False),
-                in_parts=rest.get("in_parts", False),
-                **arrays,
-            )
-            found.append(Revision(revision, told, told_at, rest.get("times", [told_at] * len(rewards))))
-        return found
+        rows = self._run(query, (number,)).fetchall()
+        found = [
+            result_rows.from_texts(revision, told_at, texts, nothing) for revision, told_at, *texts in rows
+        ]
+        return found or [Revision(0, nothing, None, [None] * len(nothing.states))]
 
     def record(self, round: Round, form: FeedbackForm, *, is_first: bool = False) -> None:
-        """Store a round's results. If they only add to the last they take its place, and an amendment follows it."""
-        told, now, key = round.results, _now(), (round.number, 1)
+        """Store a round's results. If they only add to the last they take its place, and an amendment follows it.
+
+        A caller that knows them to be the round's first saves reading the last.
+        """
+        told = round.results
+        now = _now()
         if is_first:
+            number = 1
             is_news = (told.informative | (told.states != OPEN)) & (told.states != LEFT_OUT)
             times = [now if new else None for new in is_news.tolist()]
         else:
             last = self.revisions(round.number, form)[2][-1]
             amends = told.replaces(last.results)
+            number = last.number + 1 if amends else max(last.number, 1)
             is_news = told.differences(last.results)[0] | (amends & (told.states == TOLD))
             times = [now if new else then for new, then in zip(is_news.tolist(), last.times, strict=True)]
-            key = round.number, max(last.number + amends, 1)
-            self._run("DELETE FROM outcomes WHERE round = ? AND revision = ?", key)
-        lists = json.dumps(_plain(told.rewards)), json.dumps(_plain(told.demand, int) or None)
-        self._run("REPLACE INTO results VALUES (?, ?, ?, ?, ?)", (*key, *lists, now))
-        usual = {
-            "states": ["told"] * len(times),
-            "times": [now] * len(times),
-            "is_open": False,
-            "in_parts": False,
-        }
-        states = [STATES[state] for state in told.states.tolist()]
-        rest = {
-            "states": states,
-            "times": times,
-            "is_open": bool(told.is_open),
-            "in_parts": bool(told.in_parts),
-        }
-        unusual: dict[str, Any] = {name: value for name, value in rest.items() if value != usual[name]}
-        unusual |= {
-            name: _plain(getattr(told, name))
-            for name in ("ages", "demand_ages")
-            if np.count_nonzero(getattr(told, name))
-        }
-        unusual |= {"costs": _plain(told.costs)} if told.costs.size else {}
-        if unusual:
-            self._run("INSERT INTO outcomes VALUES (?, ?, ?)", (*key, json.dumps(unusual)))
+            self._run("DELETE FROM outcomes WHERE round = ? AND revision = ?", (round.number, number))
+        rewards, demand, rest = result_rows.as_texts(Revision(number, told, now, times))
+        self._run("REPLACE INTO results VALUES (?, ?, ?, ?, ?)", (round.number, number, rewards, demand, now))
+        if rest is not None:
+            self._run("INSERT INTO outcomes VALUES (?, ?, ?)", (round.number, number, rest))
         if not told.is_open:
             self._run("DELETE FROM open_rounds WHERE round = ?", (round.number,))
             self._run("DELETE FROM evidence WHERE round = ?", (round.number,))

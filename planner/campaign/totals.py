@@ -16,12 +16,18 @@ from solvers.decimals import UNROUNDED, exact
 _INTERVALS = 128
 
 
+def _in_pairs(sums: "array[float]") -> "array[float]":
+    return array("d", (sum(sums[at : at + 2]) for at in range(0, len(sums), 2)))
+
+
 class Timeline:
     """The spend and the reward of each interval of ``width`` rounds. The intervals widen as the rounds add up."""
 
     def __init__(self, width: int = 1, spend: Any = (), reward: Any = ()) -> None:
         """The sums are the bytes of ``to_dict``, or the lists that format 2 stored."""
-        self.width, self.spend, self.reward = width, array("d", spend), array("d", reward)
+        self.width = width
+        self.spend = array("d", spend)
+        self.reward = array("d", reward)
 
     def to_dict(self) -> dict[str, Any]:
         return {"width": self.width, "spend": self.spend.tobytes(), "reward": self.reward.tobytes()}
@@ -29,10 +35,8 @@ class Timeline:
     def add(self, number: int, spend: float, reward: float) -> None:
         while number > self.width * _INTERVALS:
             self.width *= 2
-            self.spend, self.reward = (
-                array("d", (sum(sums[at : at + 2]) for at in range(0, len(sums), 2)))
-                for sums in (self.spend, self.reward)
-            )
+            self.spend = _in_pairs(self.spend)
+            self.reward = _in_pairs(self.reward)
         interval = (number - 1) // self.width
         for sums, more in ((self.spend, spend), (self.reward, reward)):
             sums.extend([0.0] * (interval + 1 - len(sums)))
@@ -98,15 +102,26 @@ class Totals:
 
     def count(self, run: LiveRun, round: Round, sign: int = 1) -> None:
         """Add a round's pulls and spend as they stand, or take them out."""
-        self.timeline.count(round, paid := run.form.paid(round).tolist(), sign)
+        paid = run.form.paid(round).tolist()
+        self.timeline.count(round, paid, sign)
         if self.paid is not None:
             add_payments(self.paid, round, paid, sign)
         for arm, state in zip(round.arms.tolist(), round.results.states.tolist(), strict=True):
-            if arm >= 0:
-                self.pulls[arm] += sign * (state != REFUNDED)
-                self.waiting[arm] += sign * (state == OPEN)
-                self.told += sign * (state == TOLD)
-                self.missing += sign * (state == MISSING)
+            if arm < 0 or state == REFUNDED:
+                continue
+            self.pulls[arm] += sign
+            if state == OPEN:
+                self.waiting[arm] += sign
+            elif state == TOLD:
+                self.told += sign
+            elif state == MISSING:
+                self.missing += sign
+
+    def _add_reward(self, arm: int, reward: float, sign: int) -> None:
+        total, squares = map(Decimal, self._sums[arm])
+        amount = Decimal(repr(reward))
+        signed = amount if sign > 0 else amount.copy_negate()
+        self._sums[arm] = [f"{UNROUNDED.add(total, signed):f}", f"{UNROUNDED.fma(signed, amount, squares):f}"]
 
     def update(self, run: LiveRun, before: Round, after: Round) -> None:
         """Count what the run has just been told of a round."""
@@ -116,17 +131,16 @@ class Totals:
         for arm, old, new in zip(
             after.arms.tolist(), before.results.rewards.tolist(), after.results.rewards.tolist(), strict=True
         ):
-            for sign, reward in ((-1, old), (1, new)):
-                if old != new and not math.isnan(reward):
-                    (total, squares), amount = map(Decimal, self._sums[arm]), Decimal(repr(reward))
-                    signed = amount if sign > 0 else amount.copy_negate()
-                    self._sums[arm] = [
-                        f"{UNROUNDED.add(total, signed):f}",
-                        f"{UNROUNDED.fma(signed, amount, squares):f}",
-                    ]
-                    amended |= {arm} if sign < 0 else set()
+            if old == new:
+                continue
+            if not math.isnan(old):
+                self._add_reward(arm, old, -1)
+                amended.add(arm)
+            if not math.isnan(new):
+                self._add_reward(arm, new, 1)
         if isinstance(run.agent, ArmEstimates) and not run.total_decay:
             # Subtracting a huge typo from a float would not bring back the digits that it took.
+            beliefs = run.agent.beliefs
             for arm in amended:
-                beliefs, sums = run.agent.beliefs, list(map(float, self._sums[arm]))
+                sums = list(map(float, self._sums[arm]))
                 beliefs.totals[arm], beliefs.squares[arm] = run.history[1:, arm] + sums

@@ -1,31 +1,45 @@
 """One transaction on a campaign: its run as the file has it, and the steps that change both."""
 
-import numbers
-import uuid
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from planner.campaign.blocks import LongArray
 from planner.campaign.configuration import check_able_to_decide
 from planner.campaign.migrations import current_state
 from planner.campaign.store import FORMAT, CampaignStore
 from planner.campaign.totals import Timeline, Totals, add_payments
 from planner.core import checks
-from planner.core.errors import InputError, PlannerError, quoted
+from planner.core.errors import InputError, PlannerError
 from planner.core.notices import warn
 from planner.learning.agent import AnyAgent, Context
-from planner.learning.decisions import Decision, Round, RoundResults
+from planner.learning.decisions import REFUNDED, Decision, Round, RoundResults
 from planner.learning.feedback_form import Report
 from planner.online.explanations import evidence_of
+from planner.online.keys import answers_again, key_text
 from planner.online.live_run import LiveRun
 
 
 class Loaded(NamedTuple):
     """A run and its totals, which equal the stored state that has this checksum."""
 
-    digest: str
+    checksum: str
     run: LiveRun
     totals: Totals
+    long_arrays: list[LongArray]
     #: The last round that this handle made, while nothing has been told of it.
     untold: Round | None = None
+
+
+def _load(store: CampaignStore, agent: AnyAgent, earlier: list[LongArray]) -> Loaded:
+    run = LiveRun(agent)
+    stored, long_arrays = store.read_state(earlier)
+    state = current_state(stored, store, run)
+    run.restore(state)
+    totals = Totals(state)
+    totals.extend(len(run.names))
+    return Loaded(store.checksums["state"], run, totals, long_arrays)
 
 
 class Transaction:
@@ -34,26 +48,34 @@ class Transaction:
     def __init__(
         self, store: CampaignStore, agent: AnyAgent, loaded: Loaded | None, *, writing: bool
     ) -> None:
-        self.store, self._has_timeline, digest = store, store.version > 1, store.digests.get("state", "")
-        if loaded is not None and loaded.digest == digest and loaded.run.agent is agent:
-            self.run, self.totals, self._untold = loaded.run, loaded.totals, loaded.untold
-        else:
-            self.run, self._untold = LiveRun(agent), None
-            self.run.restore(state := current_state(store, self.run))
-            self.totals = Totals(state)
-            self.totals.extend(len(self.run.names))
+        self.store = store
+        checksum = store.checksums.get("state", "")
+        if loaded is None or loaded.checksum != checksum or loaded.run.agent is not agent:
+            loaded = _load(store, agent, [] if loaded is None else loaded.long_arrays)
+        self.run = loaded.run
+        self.totals = loaded.totals
+        self._long_arrays = loaded.long_arrays
+        self._untold = loaded.untold
+        self._has_timeline = store.version > 1
         #: What the next transaction may start from, or ``None`` while the run differs from the stored one.
-        self.loaded = (
-            Loaded(digest, self.run, self.totals, self._untold) if store.version == FORMAT.version else None
-        )
+        self.loaded = loaded if store.version == FORMAT.version else None
+        if store.last_round() != self.run.rounds:
+            raise FORMAT.damaged(store.path, "its decisions and its state disagree")
         if writing and store.version < FORMAT.version:
             self.timeline()
             self.save()
 
+    def _rounds_and_payments(self) -> Iterator[tuple[Round, list[float]]]:
+        for number in range(1, self.run.rounds + 1):
+            round = self.round(number)
+            yield round, self.run.form.paid(round).tolist()
+
     def timeline(self) -> Timeline:
-        for number in () if self._has_timeline else range(1, self.run.rounds + 1):
-            self.totals.timeline.count(round := self.round(number), self.run.form.paid(round).tolist())
-        self._has_timeline = True
+        """Return the timeline, from the rounds themselves if the totals lack it."""
+        if not self._has_timeline:
+            for round, payments in self._rounds_and_payments():
+                self.totals.timeline.count(round, payments)
+            self._has_timeline = True
         return self.totals.timeline
 
     def paid(self) -> list[float]:
@@ -61,14 +83,15 @@ class Transaction:
         if self.totals.paid is not None:
             return self.totals.paid
         paid = [0.0] * len(self.run.names)
-        for number in range(1, self.run.rounds + 1):
-            add_payments(paid, round := self.round(number), self.run.form.paid(round).tolist())
+        for round, payments in self._rounds_and_payments():
+            add_payments(paid, round, payments)
         return paid
 
     def save(self) -> None:
         self.totals.extend(len(self.run.names))
-        digest = self.store.write("state", self.run.to_dict() | self.totals.to_dict())
-        self.loaded = Loaded(digest, self.run, self.totals, self._untold)
+        state = self.run.to_dict() | self.totals.to_dict()
+        checksum, self._long_arrays = self.store.write_state(state, self._long_arrays)
+        self.loaded = Loaded(checksum, self.run, self.totals, self._long_arrays, self._untold)
 
     def round(self, given: int | Decision) -> Round:
         """Look a round up, by its number or its decision."""
@@ -108,21 +131,20 @@ class Transaction:
             self.save()
         return rounds
 
+    def find(self, key: str | int) -> Round | None:
+        """Return the round that was last made under this key."""
+        number = self.store.round_with_key(key_text(key))
+        return None if number is None else self.round(number)
+
     def ask_once(self, context: Context, key: str | int) -> list[Round]:
-        """Return the round that was made under this key, open or closed, or else make it."""
-        if isinstance(key, bool) or not isinstance(key, str | numbers.Integral | uuid.UUID) or key == "":
-            raise InputError(
-                f'"key" is {quoted(key)}. Give text or a whole number that names this round alone.'
-            )
-        text = ascii(str(key))  # SQLite cannot store every string.
-        if (number := self.store.round_with_key(text)) is None:
-            for round in (rounds := self.ask(context, 1, only_new=True, first=None)):
-                self.store.set_key(text, round.number)
-            return rounds
-        round = self.round(number)
-        if context.details not in (None, round.action.context.details):
-            raise InputError(f"The key {quoted(key)} is that of round {number}, which had another context.")
-        return [self.run.repeated(round, context)]
+        """Return the round that stands under this key, open or closed, or else make one."""
+        earlier = self.find(key)
+        if earlier is not None and answers_again(key, earlier, context):
+            return [self.run.repeated(earlier, context)]
+        rounds = self.ask(context, 1, only_new=True, first=None)
+        if rounds:
+            self.store.set_key(key_text(key), rounds[0].number)
+        return rounds
 
     def trial(self, context: Context) -> Round | None:
         """Make the next round, and do not store it."""
@@ -132,7 +154,8 @@ class Transaction:
     def _issue(self, context: Context, *, will_save: bool) -> Round | None:
         """Make the next round. An attempt that fails leaves no trace in the file, as later results may allow one."""
         check_able_to_decide(self.run.agent)
-        before, round = self.run.agent.snapshot() if will_save else None, None
+        before = self.run.agent.snapshot() if will_save else None
+        round = None
         try:
             round = self.trial(context)
         finally:
@@ -150,18 +173,32 @@ class Transaction:
         is_plain = self.run.form.is_plain(round.results, results)
         if not (is_plain or report.amend) and results.replaces(round.results):
             raise InputError(f"Round {round.number} already has other results. To replace them, add --amend.")
-        return self.settle(round, results)
+        raises_a_bill = report.amend and self._raises_a_bill(round, results)
+        has_changed = self.settle(round, results)
+        if raises_a_bill and not report.overrun and (causes := self.run.overspent()):
+            raise InputError(
+                f"With these costs {causes[0]}. Raise it first, cancel open rounds, or record them with --overrun."
+            )
+        return has_changed
+
+    def _raises_a_bill(self, round: Round, results: RoundResults) -> bool:
+        """Say whether new results take back money that an earlier bill had released."""
+        old = round.results.costs
+        if not old.size:
+            return False
+        new = np.where(np.isnan(results.costs), self.run.form.reserved(round), results.costs)
+        return bool((new > old)[results.states != REFUNDED].any())
 
     def settle(self, round: Round, results: RoundResults) -> bool:
-        if results.is_open == round.results.is_open and not any(
-            one.any() for one in results.differences(round.results)
-        ):
+        """Give a round new results, and return whether they differ from its last."""
+        differs = any(one.any() for one in results.differences(round.results))
+        if not differs and results.is_open == round.results.is_open:
             return False
-        self.loaded, is_first = None, round is self._untold
-        self._untold = None if self._untold and self._untold.number == round.number else self._untold
+        self.loaded = None
+        is_first = round is self._untold
+        if self._untold is not None and self._untold.number == round.number:
+            self._untold = None
         settled = self.run.settle(round, results)
-        if self.run.form.cost_columns and (cause := self.run.overspent()):
-            raise InputError(f"With these costs {cause}. Raise it first, or cancel open rounds.")
         self.totals.update(self.run, round, settled)
         self.store.record(settled, self.run.form, is_first=is_first)
         return True

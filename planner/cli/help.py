@@ -82,6 +82,7 @@ EXAMPLES = {
     "list": ["budget"],
     "campaign new": ["crew.db --problem examples/workers.csv --budget 300 --rounds 400"],
     "campaign ask": ["crew.db", "crew.db --count 20 --out tasks.csv"],
+    "campaign find": ["month.db prompt-1"],
     "campaign tell": ["crew.db --round 1 --reward Bo=1 --missing Dara", "crew.db marked.csv"],
     "campaign cancel": ["crew.db --round 21"],
     "campaign change": ["crew.db --add Di=0.30 --retire Bo --budget 450"],

@@ -23,7 +23,13 @@ class RandomCostForm(FeedbackForm):
 
     def __init__(self, problem: Problem, resources: tuple[str, ...], random: tuple[str, ...]) -> None:
         super().__init__(problem)
-        self._resources, self.cost_columns = resources, random
+        self._resources = resources
+        self.cost_columns = random
+
+    def reserved(self, round: Round) -> Floats:
+        assert round.action.charges is not None
+        columns = [self._resources.index(name) for name in self.cost_columns]
+        return round.action.charges.reshape(-1, len(self._resources))[:, columns]
 
     def final_payments(self, payments: Floats, costs: Floats) -> Floats:
         if self._resources[0] not in self.cost_columns:
@@ -34,7 +40,8 @@ class RandomCostForm(FeedbackForm):
     def _costs(self, round: Round, report: Report, is_told: Flags, ends: Ints) -> Floats:
         if not self.cost_columns and report.costs is None:
             return round.results.costs
-        old, labels = round.results, round.labels(self.problem.names)
+        old = round.results
+        labels = round.labels(self.problem.names)
         has_cost = _with_a_cost(labels, report.costs)
         # A bill may come before the reward, and is then not asked for again.
         is_billed = ~np.isnan(old.costs).all(axis=1) & ((old.states != TOLD) | (ends == OPEN))
@@ -47,14 +54,29 @@ class RandomCostForm(FeedbackForm):
         costs = old.costs.copy()
         costs[(ends == REFUNDED) | ((ends == MISSING) & ~is_billed)] = np.nan
         costs[costed] = self._read(round, costed, report.costs)
+        if not report.overrun:
+            self._refuse_overruns(round, costs)
         return costs
+
+    def _refuse_overruns(self, round: Round, costs: Floats) -> None:
+        """A bill above its most is more often a slip than real. One that is already recorded may be told again."""
+        most = self.reserved(round)
+        overruns = np.argwhere((costs > most) & (costs != round.results.costs))
+        if len(overruns):
+            pull, column = overruns[0]
+            raise InputError(
+                f"What {quoted(self.problem.names[round.arms[pull]])} used of {quoted(self.cost_columns[column])}: "
+                f"it is {_shown(costs[pull, column])}, but must be at most {_shown(most[pull, column])}, as "
+                '"random_costs" states. If the bill is real, record it with --overrun (overrun=True).'
+            )
 
     def _read(self, round: Round, costed: Flags, costs: Any) -> Floats:
         """Return a row for each of the ``costed`` pulls."""
         if costs is not None and not (isinstance(costs, Mapping) or is_pandas(costs)):
             raise InputError('"costs" must have a list under each resource, as in {"hours": [1.5, 0.2]}.')
         columns = {} if costs is None else {name_key(name): column for name, column in costs.items()}
-        for name in columns.keys() - set(self.cost_columns):
+        if strangers := [name for name in columns if name not in self.cost_columns]:
+            name = strangers[0]
             if name not in self._resources:
                 raise InputError(f'"costs": {unknown("resource", name, self.cost_columns)}')
             raise InputError(
@@ -79,17 +101,20 @@ class RandomCostForm(FeedbackForm):
                 f"There are results for {counted(len(pulled), 'pull')}, but {counted(len(given), 'cost')} in "
                 f"{quoted(name)}. Give one for each."
             )
-        assert round.action.charges is not None
         amounts = checks.floats(given, fail, money=True)
-        most = round.action.charges.reshape(-1, len(self._resources))[costed, self._resources.index(name)]
-        for pull in np.flatnonzero(~((amounts >= 0) & (amounts <= most))).tolist():
+        wrong = np.flatnonzero(~((amounts >= 0) & (amounts <= checks.LARGEST)))
+        if len(wrong):
+            pull = int(wrong[0])
             if np.isnan(amounts[pull]):
                 raise fail(pull, "it is missing. Give a number.")
-            shown, limit = (repr(float(amount)).removesuffix(".0") for amount in (amounts[pull], most[pull]))
             raise fail(
-                pull, f'it is {shown}, but must be 0 or more, and at most {limit}, as "random_costs" states.'
+                pull, f"it is {_shown(amounts[pull])}, but must be 0 or more, and at most {checks.LARGEST:g}."
             )
         return amounts + 0.0
+
+
+def _shown(amount: float) -> str:
+    return repr(float(amount)).removesuffix(".0")
 
 
 def _with_a_cost(labels: tuple[str, ...], costs: Any) -> Flags:

@@ -50,6 +50,7 @@ class RoundResults(NamedTuple):
     demand_ages: Floats
     is_open: bool = True
     in_parts: bool = False
+    is_cancelled: bool = False
 
     @property
     def informative(self) -> Flags:

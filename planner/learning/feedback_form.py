@@ -28,13 +28,14 @@ class Report(NamedTuple):
     missing: Any = None
     refund: Any = None
     amend: bool = False
+    overrun: bool = False
 
 
 def cancelled(round: Round) -> RoundResults:
     """Return the round's results with every open pull refunded. One whose bill has come stays paid, as missing."""
     old = round.results
     states = np.where(old.states != OPEN, old.states, np.where(old.informative, MISSING, REFUNDED))
-    return old._replace(states=states, is_open=False)
+    return old._replace(states=states, is_open=False, is_cancelled=old.is_cancelled or old.is_open)
 
 
 def refuse_any(labels: tuple[str, ...], wrong: Flags, cause: str) -> None:
@@ -97,6 +98,10 @@ class FeedbackForm:
     def final_payments(self, payments: Floats, costs: Floats) -> Floats:
         """Return what pulls are paid, given a row for each of the ``costs`` reported, with NaN where none are."""
         return payments
+
+    def reserved(self, round: Round) -> Floats:
+        """Return what each of a round's pulls reserved of each random cost."""
+        return np.zeros((len(round.arms), 0))
 
     def paid(self, round: Round) -> Floats:
         """Return what each of a round's pulls has cost, as its results stand."""

@@ -31,7 +31,9 @@ class ArmList:
         keys = keys_of(problem)
         if not isinstance(headers, Mapping | None):
             raise InputError('"columns" must map arm columns to headers, as in {"cost": "Rate"}.')
-        self.entries, self.retired, self._headers = entries, retired, dict(headers or {})
+        self.entries = entries
+        self.retired = retired
+        self._headers = dict(headers or {})
         self._named = named
         self.resources = list(self._named)
         self._known = [*keys.columns, *self.resources]
@@ -56,7 +58,9 @@ class ArmList:
         self.retired[:] = [arm not in self._added for arm in range(len(self.entries))]
 
     def add(self, arms: Any) -> None:
-        for entry in () if arms is None else self._read("add", arms):
+        if arms is None:
+            return
+        for entry in self._read("add", arms):
             self._put(entry, may_alter=False)
 
     def retire(self, arms: Any) -> None:
@@ -71,8 +75,10 @@ class ArmList:
         if is_table(prices):
             rows = self._read("prices", prices)
             prices = Labelled(rows, [row.pop("name") for row in rows], are_keys=True)
-        names, passed_over = self.names, object()
-        if not (given := Labelled.read("prices", prices)).has_labels and len(given.values) != len(names):
+        names = self.names
+        passed_over = object()
+        given = Labelled.read("prices", prices)
+        if not given.has_labels and len(given.values) != len(names):
             raise InputError('"prices" must go by name, as in {"ann": 0.5}, or have one for every arm.')
         if given.has_labels and not given.are_numbers:
             given = Labelled(given.values, given.labels, are_keys=True)
@@ -108,8 +114,8 @@ class ArmList:
 
     def _read_table(self, table: Any) -> list[dict[str, Any]]:
         known = [key for key in self._known if key not in self._unknowable]
-        for column in self._headers.keys() - set(self._known):
-            raise unknown("arm column", column, known)
+        if strangers := [column for column in self._headers if column not in self._known]:
+            raise unknown("arm column", strangers[0], known)
         required = ["name"] if self._price == "bid" else ["name", *self._needed]
         values = arms_from_table(table, known, required, self._headers, self.resources).values
         if self._price == "bid" and not values.keys() & {"bid", "cost"}:

@@ -1,14 +1,17 @@
-"""Read a change to a live run, and work out the problem that it leads to. Making one twice is making it once."""
+"""Read a change to a live run, and work out the problem that it leads to."""
 
 import os
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 import planner
-from planner.core.containers import as_pandas
+from planner.core import checks
+from planner.core.containers import as_pandas, is_pandas
 from planner.core.errors import InputError, counted, listed, unknown
+from planner.core.file_keys import Entries
 from planner.core.labels import Places
 from planner.core.notices import warn
 from planner.core.problem import Problem, keys_of
@@ -23,6 +26,7 @@ from planner.online.arm_changes import ArmList
 from planner.online.live_run import LiveRun, RunChange
 from planner.tables.frames import is_frame
 from solvers.arrays import Floats
+from solvers.decimals import decimal_sum
 
 #: What was told so far would mean something else under other values of these.
 _FIXED = ("reward_range", "random_costs", "plays")
@@ -37,12 +41,10 @@ def read_history(problem: Problem, history: Any) -> list[Floats]:
             return read_with_context(problem, history)
         history = planner.read_log(history)
     past = logged_rewards(problem, "history", {} if history is None else history, every_arm=False)
+    if history is None:
+        return past
     places = Places(problem.names)
-    if (
-        strangers := []
-        if history is None
-        else [name for name, _ in history.items() if places.get(name) is None]
-    ):
+    if strangers := [name for name, _ in history.items() if places.get(name) is None]:
         warn(f'"history": left out the results of {listed(strangers)}, as there is no such arm.')
     return past
 
@@ -67,14 +69,16 @@ def read_change(
     drop_plays: Any = None,
     policy: Any = None,
     history: Any = None,
+    add_budget: Any = None,
     **settings: Any,
 ) -> RunChange:
     """Check the arguments of ``change``."""
-    agent, before, earlier = (
-        required(run.agent, Changes, "cannot be changed"),
-        run.agent.problem,
-        run.agent.policy,
-    )
+    agent = required(run.agent, Changes, "cannot be changed")
+    before = run.agent.problem
+    if add_budget is not None:
+        if settings.get("budget") is not None or settings.get("budgets") is not None:
+            raise InputError('Give the new total as "budget", or what to add as "add_budget", but not both.')
+        settings["budget"] = _topped_up(before, add_budget)
     document, named = agent.arm_document(before)
     roster = ArmList(before, document["arms"], named, agent.retired.tolist(), columns)
     if arms is not None:
@@ -104,26 +108,53 @@ def read_change(
     problem = load(document, **_checked_settings(before, settings))
     if problem.kind != before.kind:
         raise _other_resources(before)
-    chosen = earlier if policy is None else kind_of(problem).policy(policy)
     found = differences(agent, problem, roster.retired) + agent.own_differences(problem)
-    if _parts(chosen) != _parts(earlier):
-        old, new = earlier.label, chosen.label
-        if old == new:  # The name has come to stand for other parts since the run began.
-            old = Policy(*_parts(earlier)[:3], **earlier.options).label
-        found.append(difference("policy", f"Change the policy from {old} to {new}.", old=old, new=new))
-    else:
-        chosen = earlier
+    chosen = run.agent.policy
+    if policy is not None and _parts(wanted := kind_of(problem).policy(policy)) != _parts(chosen):
+        found.append(_policy_difference(chosen, wanted))
+        chosen = wanted
     if history is not None and add is None and arms is None:
         raise InputError('"history" is for the arms that a change adds. Give "add" or "arms" too.')
-    # Only for new arms, as a log that counted for the others would count again each time that it was given.
-    past = read_history(problem, history)
-    if unused := [
-        name for arm, name in enumerate(before.names) if len(past[arm]) and not run.history[0, arm]
-    ]:
-        warn(f'"history": left out the results of {listed(unused)}, as it serves only arms that are new.')
-    past[: len(before.names)] = [np.zeros(0)] * len(before.names)
+    past = _history_of_new_arms(run, problem, history)
     found += history_entries(problem, past)
     return RunChange(problem, chosen, np.array(roster.retired), past, found)
+
+
+def _topped_up(problem: Problem, amounts: Any) -> Decimal | Entries:
+    """Return the new totals, given one amount to add to the main budget, or amounts by resource."""
+    main = getattr(problem, "budget", None)
+    budgets = dict(getattr(problem, "budgets", None) or ({} if main is None else {"cost": main}))
+    if not budgets:
+        raise InputError("This problem has no budget to add to.")
+
+    def total(budget: float, amount: Any) -> Decimal:
+        return decimal_sum(Decimal(0), [budget, checks.number("add_budget", amount)])
+
+    amounts = as_pandas(amounts)
+    if not (isinstance(amounts, Mapping) or is_pandas(amounts)):
+        if main is None:
+            raise InputError(f'"add_budget" must go by resource: {listed(budgets)}.')
+        return total(main, amounts)
+    if strangers := [name for name, _ in amounts.items() if name not in budgets]:
+        raise unknown("budget", strangers[0], list(budgets))
+    return Entries({name: total(budgets[name], amount) for name, amount in amounts.items()})
+
+
+def _history_of_new_arms(run: LiveRun, problem: Problem, history: Any) -> list[Floats]:
+    """A log that counted for the other arms too would count again each time that it was given."""
+    past = read_history(problem, history)
+    unused = [name for arm, name in enumerate(run.names) if len(past[arm]) and not run.history[0, arm]]
+    if unused:
+        warn(f'"history": left out the results of {listed(unused)}, as it serves only arms that are new.')
+    past[: len(run.names)] = [np.zeros(0)] * len(run.names)
+    return past
+
+
+def _policy_difference(earlier: Policy, chosen: Policy) -> dict[str, Any]:
+    old, new = earlier.label, chosen.label
+    if old == new:  # The name has come to stand for other parts since the run began.
+        old = Policy(earlier.estimator, earlier.oracle, earlier.play, **earlier.options).label
+    return difference("policy", f"Change the policy from {old} to {new}.", old=old, new=new)
 
 
 def _parts(policy: Policy) -> tuple[Any, ...]:

@@ -10,11 +10,13 @@ from planner.core.errors import InputError
 from planner.core.notices import warn
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.abilities import SlowResults, UsesContext
+from planner.learning.abilities import SlowResults
+from planner.learning.agent import Context
 from planner.learning.decisions import Decision, Round, RoundResults
 from planner.learning.feedback_form import Report, cancelled
 from planner.online.changes import read_change, read_history
 from planner.online.explanations import OpenEvidence, evidence_of, explained
+from planner.online.keys import answers_again, key_text
 from planner.online.live_run import LiveRun
 from planner.online.migrations import opened_learner
 from planner.tables.ignored import ignoring
@@ -56,19 +58,23 @@ def learner(
     run = LiveRun(kind.start(problem, kind.policy(policy, **options), checks.seed(seed)))
     with ignoring(ignore):
         run.add_history(read_history(problem, history))
-    return (ContextualLearner if isinstance(run.agent, UsesContext) else Learner)(run)
+    return Learner(run)
 
 
 class Learner:
     """Plans round by round. Money is spent when a decision is made. Threads may share one."""
 
     def __init__(self, run: LiveRun) -> None:
-        self._run, self._lock = run, threading.RLock()
+        self._run = run
+        self._lock = threading.RLock()
         self._open: dict[int, Round] = {}
         self._evidence = OpenEvidence()
         #: The last round, until its evidence is taken. Most rounds are closed before anything else happens.
         self._unexplained: Round | None = None
         self._warnings: list[str] = []
+        #: The round that was last made under each key, and each round that was made under one, as it stands.
+        self._keys: dict[str, int] = {}
+        self._keyed: dict[int, Round] = {}
 
     def __repr__(self) -> str:
         return f"Learner({self.policy}, {self.rounds:,} rounds, spend={self.spend:.10g})"
@@ -93,6 +99,7 @@ class Learner:
         unavailable: Iterable[int | str] | None = None,
         *,
         next: bool = False,
+        key: str | int | None = None,
         unavailable_plays: Any = None,
         **context: Any,
     ) -> Decision | None:
@@ -103,35 +110,55 @@ class Learner:
         Args:
             unavailable: The arms to leave out of this round.
             next: Make another round while earlier ones are open.
+            key: Your own name for the round, as for ``Campaign.ask``. The learner remembers every such round.
             unavailable_plays: For assignment, the plays to leave out.
             **context: What else is known of the round, in a kind that takes it.
         """
         with self._lock:
             run = self._run
             checked = run.context(unavailable, unavailable_plays=unavailable_plays, **context)
-            if self._open and not (next or isinstance(run.agent, SlowResults)):
-                return run.repeated(self._open[min(self._open)], checked).decision(run.names)
-            self._take_evidence()
-            self._unexplained = round = run.ask(checked)
-            earlier, self._warnings = self._warnings, run.warnings(run.rounds)
-            for text in self._warnings:
-                if text not in earlier:
-                    warn(text)
-            if round is None:
-                return None
+            if key is not None:
+                round = self._ask_once(checked, key)
+            elif self._open and not (next or isinstance(run.agent, SlowResults)):
+                round = run.repeated(self._open[min(self._open)], checked)
+            else:
+                round = self._issue(checked)
+            return None if round is None else round.decision(run.names)
+
+    def _ask_once(self, context: Context, key: str | int) -> Round | None:
+        text = key_text(key)
+        earlier = self._keyed.get(self._keys.get(text, 0))
+        if earlier is not None and answers_again(key, earlier, context):
+            return self._run.repeated(earlier, context)
+        round = self._issue(context)
+        if round is not None:
+            self._keys[text] = round.number
+            self._keyed[round.number] = round
+        return round
+
+    def _issue(self, context: Context) -> Round | None:
+        self._take_evidence()
+        round = self._unexplained = self._run.ask(context)
+        earlier = self._warnings
+        self._warnings = self._run.warnings(self._run.rounds)
+        for text in self._warnings:
+            if text not in earlier:
+                warn(text)
+        if round is not None:
             self._open[round.number] = round
-            return round.decision(run.names)
+        return round
 
     def tell(
         self,
         decision: Decision,
-        rewards: Any,
+        rewards: Any = (),
         demand: Any = None,
         *,
         costs: Any = None,
         partial: bool = False,
         missing: Any = None,
         refund: Any = None,
+        overrun: bool = False,
     ) -> None:
         """Report a decision's results. A report that is refused changes nothing.
 
@@ -143,18 +170,23 @@ class Learner:
             partial: Leave the round open for the results that are not given.
             missing: The pulls that are paid, and have no result.
             refund: The pulls that are not paid, and have no result.
+            overrun: Record a cost that is above its most, even if it breaks a budget.
         """
         with self._lock:
             round = self._round(decision)
-            results = self._run.form.merged(round, Report(rewards, demand, costs, partial, missing, refund))
+            report = Report(rewards, demand, costs, partial, missing, refund, overrun=overrun)
+            results = self._run.form.merged(round, report)
             if not self._run.form.is_plain(round.results, results) and results.replaces(round.results):
                 raise InputError(f"Round {round.number} already has other results.")
             self._settle(round, results)
+            if overrun and (results.costs > self._run.form.reserved(round)).any():
+                warn(" ".join(self._run.money_warnings()))
 
     def cancel(self, decision: Decision) -> None:
         """Close the round of ``decision``, and refund every pull of it that is still out."""
         with self._lock:
-            self._settle(round := self._round(decision), cancelled(round))
+            round = self._round(decision)
+            self._settle(round, cancelled(round))
 
     def change(self, *, dry_run: bool = False, ignore: Any = None, **changes: Any) -> list[dict[str, Any]]:
         """Change the problem or the policy from the next round on, and return what differs.
@@ -170,7 +202,8 @@ class Learner:
             if change.differences:
                 self._take_evidence()
                 run = self._run.changed(change)
-                self._run = self._run if dry_run else run
+                if not dry_run:
+                    self._run = run
             return change.differences
 
     def explain(self, decision: Decision | None = None) -> dict[str, Any]:
@@ -196,8 +229,13 @@ class Learner:
     def _settle(self, round: Round, results: RoundResults) -> None:
         if results.is_open or round is not self._unexplained:
             self._take_evidence()
-        self._open[round.number], self._unexplained = self._run.settle(round, results), None
-        if not results.is_open:
+        settled = self._run.settle(round, results)
+        self._unexplained = None
+        if round.number in self._keyed:
+            self._keyed[round.number] = settled
+        if results.is_open:
+            self._open[round.number] = settled
+        else:
             del self._open[round.number]
             self._evidence.discard(round.number)
 
@@ -216,16 +254,13 @@ class Learner:
         elif state.pop("version") > 2:
             raise InputError("This learner was pickled by a later release. Upgrade bandit-planner.")
         else:
-            vars(self).update(state, _lock=threading.RLock())
+            # Version 0.2 had no keys.
+            vars(self).update({"_keys": {}, "_keyed": {}} | state, _lock=threading.RLock())
 
     def __copy__(self) -> "Learner":
         # Two learners that shared their state would each spend the other's money.
         return copy.deepcopy(self)
 
 
-class ContextualLearner(Learner):
-    """A learner whose rounds have a context. As in a campaign, a bill or an empty round is told without rewards."""
-
-    def tell(self, decision: Decision, rewards: Any = (), demand: Any = None, **details: Any) -> None:
-        """As ``Learner.tell``, but ``rewards`` may be left out."""
-        super().tell(decision, rewards, demand, **details)
+#: The name under which version 0.2 pickled the learners of some kinds.
+ContextualLearner = Learner

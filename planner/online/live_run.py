@@ -27,6 +27,7 @@ from planner.learning.agent import NO_CONTEXT, AnyAgent, Context, Feedback
 from planner.learning.decisions import OPEN, REFUNDED, Round, RoundResults
 from planner.learning.history import History
 from planner.learning.policy import Policy, decay_of
+from planner.online.overruns import Overruns
 from solvers.arrays import Flags, Floats
 from solvers.decimals import decimal_sum, decimal_text, exact, float_below
 
@@ -49,7 +50,10 @@ class LiveRun:
     def __init__(self, agent: AnyAgent) -> None:
         self._take(agent)
         arms = len(agent.problem.names)
-        self.rounds, self._spend, self.results = 0, Decimal(0), np.zeros(arms, np.int64)
+        self.rounds = 0
+        self._spend = Decimal(0)
+        self.results = np.zeros(arms, np.int64)
+        self.overruns = Overruns()
         #: The number, the sum and the sum of squares of each arm's results from before the run.
         self.history = np.zeros((3, arms))
         #: Under a half-life, a result weighs exp(-x) once this has grown by x since its round.
@@ -58,7 +62,9 @@ class LiveRun:
         self._earlier_decay: list[list[float]] = []
 
     def _take(self, agent: AnyAgent) -> None:
-        self.agent, self.form, self.names = agent, form_of(agent), agent.problem.names
+        self.agent = agent
+        self.form = form_of(agent)
+        self.names = agent.problem.names
         self.budget: float | None = getattr(agent.problem, "budget", None)
         self._exact_budget = None if self.budget is None else Decimal(decimal_text(exact(self.budget)))
         self._decay_rate = -math.log(decay_of(agent.policy))
@@ -73,17 +79,19 @@ class LiveRun:
             "history": self.history.tolist(),
             "faded": self.total_decay,
             "earlier_decay": self._earlier_decay,
+            "overruns": self.overruns.to_dict(),
         }
 
     def restore(self, stored: Mapping[str, Any]) -> None:
         self.agent.restore(stored["learner"])
         self._take(self.agent)
-        self.rounds, self._spend = stored["rounds"], Decimal(stored["spend"])
-        self.results, self.history = (
-            np.array(stored["results"], np.int64),
-            np.array(stored["history"], np.float64),
-        )
-        self.total_decay, self._earlier_decay = stored["faded"], stored["earlier_decay"]
+        self.rounds = stored["rounds"]
+        self._spend = Decimal(stored["spend"])
+        self.results = np.array(stored["results"], np.int64)
+        self.history = np.array(stored["history"], np.float64)
+        self.total_decay = stored["faded"]
+        self._earlier_decay = stored["earlier_decay"]
+        self.overruns = Overruns(stored.get("overruns"))
 
     def __getstate__(self) -> dict[str, Any]:
         return self.to_dict() | {"agent": self.agent, "learner": None}
@@ -103,6 +111,13 @@ class LiveRun:
     def warnings(self, since: int) -> list[str]:
         return self.agent.warnings(since) if isinstance(self.agent, Warns) else []
 
+    def money_warnings(self) -> list[str]:
+        """Return what to say of bills above their most, and of the budgets that they have broken."""
+        found = self.overruns.warnings()
+        if found:
+            found += [f"Overspent: {cause}." for cause in self.overspent()]
+        return found
+
     def add_history(self, history: Sequence[Floats]) -> None:
         """Learn from each arm's past rewards, which are no part of the spend or the reward."""
         if not any(map(len, history)):
@@ -121,13 +136,13 @@ class LiveRun:
         details = {key: value for key, value in details.items() if value is not None}
         if isinstance(self.agent, UsesContext):
             return self.agent.read_context(unavailable, details)
-        for key, value in details.items():
-            if not isinstance(value, list | tuple | set) or value:
-                lacking = "plays" if key == "unavailable_plays" else "context"
-                raise InputError(f"This problem has no {lacking}. Leave out {quoted(key)}.")
-        return (
-            NO_CONTEXT if unavailable is None else Context(some_arms(self.names, "unavailable", unavailable))
-        )
+        given = [key for key, value in details.items() if not isinstance(value, list | tuple | set) or value]
+        if given:
+            lacking = "plays" if given[0] == "unavailable_plays" else "context"
+            raise InputError(f"This problem has no {lacking}. Leave out {quoted(given[0])}.")
+        if unavailable is None:
+            return NO_CONTEXT
+        return Context(some_arms(self.names, "unavailable", unavailable))
 
     def ask(self, context: Context) -> Round | None:
         """Make and pay for the next round, or return ``None`` at the end."""
@@ -135,7 +150,8 @@ class LiveRun:
             return None
         self.rounds += 1
         self._spend = decimal_sum(self._spend, action.payments.tolist())
-        if self._exact_budget is not None and self._spend > self._exact_budget:
+        # After a bill above its most the spend may be over the budget, and only free rounds can follow.
+        if self._exact_budget is not None and self._spend > self._exact_budget and action.payments.any():
             raise AssertionError("The learner's decision would overspend the budget, and was not stored.")
         self.total_decay += self._decay_rate
         absent = self._retired
@@ -162,10 +178,8 @@ class LiveRun:
         """Go from a round's results to new ones: take back what no longer holds, and learn the rest."""
         old = round.results
         if self.form.is_plain(old, new):
-            self.agent.observe(
-                round.action,
-                Feedback(new.rewards, weight=self._weight(age := self._decay_after(round.number))),
-            )
+            age = self._decay_after(round.number)
+            self.agent.observe(round.action, Feedback(new.rewards, weight=self._weight(age)))
             np.add.at(self.results, round.arms, 1)
             return round.with_results(new._replace(ages=np.full(len(round.arms), age)) if age else new)
         refunded = ((new.states == REFUNDED) & (old.states != REFUNDED)).nonzero()[0].tolist()
@@ -173,6 +187,8 @@ class LiveRun:
             required(self.agent, Refunds, 'cannot refund a pull. Tell it as "missing"')
         self._take_back(round, new)
         settled = round.with_results(self._learn(round, new))
+        if self.form.cost_columns:
+            self.overruns.update(self.form.cost_columns, self.form.reserved(round), old.costs, new.costs)
         if refunded or self.form.cost_columns:
             self._spend = decimal_sum(
                 self._spend, [*self.form.paid(settled).tolist(), *(-self.form.paid(round)).tolist()]
@@ -186,7 +202,8 @@ class LiveRun:
     def _take_back(self, round: Round, new: RoundResults) -> None:
         old = round.results
         rewards, costs, demand = _only_in(old, new)
-        has_pull, has_demand = ~(np.isnan(rewards) & np.isnan(costs).all(axis=1)), ~np.isnan(demand)
+        has_pull = ~(np.isnan(rewards) & np.isnan(costs).all(axis=1))
+        has_demand = ~np.isnan(demand)
         for age in sorted({*old.ages[has_pull].tolist(), *old.demand_ages[has_demand].tolist()}):
             pulls = np.where(old.ages == age, 1.0, np.nan)
             numbers = (
@@ -198,7 +215,8 @@ class LiveRun:
             self._observe(round, *numbers, none, none, -self._weight(age))
 
     def _learn(self, round: Round, new: RoundResults) -> RoundResults:
-        old, age = round.results, self._decay_after(round.number)
+        old = round.results
+        age = self._decay_after(round.number)
         rewards, costs, demand = _only_in(new, old)
         closed = billed = (old.states == OPEN) & (new.states != OPEN)
         if costs.size:
@@ -237,16 +255,26 @@ class LiveRun:
     def _weight(self, age: float) -> float:
         return max(math.exp(age - self.total_decay), 1e-300)
 
-    def overspent(self) -> str | None:
-        """Say which budget is less than what was used of it, if one is."""
-        if self.budget is not None and exact(self.budget) < self.spend:
-            return f"the budget would be {decimal_text(exact(self.budget))}, but {decimal_text(self.spend)} is spent"
+    def overspent(self) -> list[str]:
+        """Describe each budget that is less than what was used of it."""
+        causes = []
         accounts = self.accounts()
-        for name in (name for name, left in accounts.get("left", {}).items() if left < 0):
-            return f"the budget for {quoted(name)} would be less than the {accounts['used'][name]:.15g} that is used"
-        if isinstance(self.agent, SeveralBudgets) and (arms := self.agent.overdrawn_arms()):
-            return f'the "arm_budget" of {listed(arms)} would be less than what is used of it'
-        return None
+        short = [name for name, left in accounts.get("left", {}).items() if left < 0]
+        if len(accounts.get("left", ())) > 1 or self.budget is None:
+            for name in short:
+                used = accounts["used"][name]
+                budget = used + accounts["left"][name]
+                causes.append(f"the budget for {quoted(name)} is {budget:.12g}, but {used:.15g} is used")
+        elif exact(self.budget) < self.spend:
+            causes.append(
+                f"the budget is {decimal_text(exact(self.budget))}, but {decimal_text(self.spend)} is spent"
+            )
+        if isinstance(self.agent, SeveralBudgets):
+            causes += [
+                f'the "arm_budget" of {quoted(arm)} is less than what is used of it'
+                for arm in self.agent.overdrawn_arms()
+            ]
+        return causes
 
     def accounts(self) -> dict[str, dict[str, float]]:
         return self.agent.accounts() if isinstance(self.agent, SeveralBudgets) else {}
@@ -262,16 +290,22 @@ class LiveRun:
             )
         agent: Any = before.changed(change.problem, change.policy, change.retired, self.spend)
         new = LiveRun(agent)
-        new.rounds, new._spend = self.rounds, self._spend
-        new.total_decay, new._earlier_decay = self.total_decay, self._earlier_decay
-        if cause := new.overspent():
+        new.rounds = self.rounds
+        new._spend = self._spend
+        new.total_decay = self.total_decay
+        new._earlier_decay = self._earlier_decay
+        new.overruns = Overruns(self.overruns.to_dict())
+        # A budget that a bill has broken may stay as it is.
+        broken = self.overspent()
+        if causes := [cause for cause in new.overspent() if cause not in broken]:
             raise InputError(
-                f'"budget" is the new total, and {cause}. Open rounds count, until they are cancelled.'
+                f'"budget" is the new total, and then {causes[0]}. Open rounds count, until they are cancelled.'
             )
         if new._decay_rate != self._decay_rate:
             new._earlier_decay = [*self._earlier_decay, [self.rounds, self.total_decay, self._decay_rate]]
         more = len(change.retired) - len(self.results)
-        new.results, new.history = np.pad(self.results, (0, more)), np.pad(self.history, ((0, 0), (0, more)))
+        new.results = np.pad(self.results, (0, more))
+        new.history = np.pad(self.history, ((0, 0), (0, more)))
         new.add_history(change.history)
         return new
 

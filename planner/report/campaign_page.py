@@ -74,7 +74,8 @@ def _charts(
         totals = enumerate(itertools.accumulate(timeline[key], initial=0.0))
         return [(min(stretch * timeline["width"], made), total) for stretch, total in totals]
 
-    spend, reward = [Line("spent", "main", running("spend"))], [Line("told", "main", running("reward"))]
+    spend = [Line("spent", "main", running("spend"))]
+    reward = [Line("told", "main", running("reward"))]
     if status["budget"] is not None:
         spend.append(Line("budget", "limit", _budgets(status, changes, end)))
     if status["expected_reward"] is not None and not status["done"]:

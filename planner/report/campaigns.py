@@ -24,7 +24,8 @@ def rounds_text(numbers: Sequence[int]) -> str:
     ]
     named = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_MOST_RUNS])
     rest = sum(map(len, runs[_MOST_RUNS:]))
-    return f"round{'s' * (len(numbers) > 1)} {named}{f' and {rest:,} more' if rest else ''}"
+    noun = "rounds" if len(numbers) > 1 else "round"
+    return f"{noun} {named} and {rest:,} more" if rest else f"{noun} {named}"
 
 
 def show_decision(decision: dict[str, Any]) -> None:
@@ -38,17 +39,18 @@ def show_decision(decision: dict[str, Any]) -> None:
         columns = {"play": decision["plays"]} if "plays" in decision else {}
         columns["arm"] = ["(left out)" if name is None else name for name in decision["arms"]]
         columns["payment"] = [repr(payment) for payment in decision["payments"]]
-        rows, rest = zip(*columns.values(), strict=True), "Ask again with --out to write them all."
+        rows = zip(*columns.values(), strict=True)
+        rest = "Ask again with --out to write them all."
         table(list(columns), rows, len(columns["arm"]), rest, len(columns) - 1, most=MOST_ANSWER_ROWS)
 
 
 def show_decisions(decisions: list[dict[str, Any]], wanted: int, *, in_full: bool) -> None:
-    for decision in decisions[:MOST_ROWS] if in_full else ():
-        show_decision(decision)
-    if in_full and len(decisions) > MOST_ROWS:
-        say(
-            f"… and {counted(len(decisions) - MOST_ROWS, 'more round')}. Ask again with --out to write them all."
-        )
+    if in_full:
+        for decision in decisions[:MOST_ROWS]:
+            show_decision(decision)
+        if len(decisions) > MOST_ROWS:
+            rest = counted(len(decisions) - MOST_ROWS, "more round")
+            say(f"… and {rest}. Ask again with --out to write them all.")
     if decisions:
         pulls = sum(name is not None for one in decisions for name in one["arms"])
         paid = float(exact_sum([payment for one in decisions for payment in one["payments"]]))
@@ -59,12 +61,16 @@ def show_decisions(decisions: list[dict[str, Any]], wanted: int, *, in_full: boo
 
 
 def show_told(changed: Mapping[int, bool], amend: bool) -> None:
-    if new := [round for round, is_new in changed.items() if is_new]:
+    new = [round for round, is_new in changed.items() if is_new]
+    old = [round for round, is_new in changed.items() if not is_new]
+    if new:
         say(f"{'Amended' if amend else 'Recorded'} {rounds_text(new)}.")
-    if len(old := [round for round, is_new in changed.items() if not is_new]) == 1 and not new:
+    if len(old) == 1 and not new:
         say(f"Round {old[0]} already has these results.")
-    elif old or not new:
-        say(f"There was nothing new{f' for {rounds_text(old)}' if old else ''}.")
+    elif old:
+        say(f"There was nothing new for {rounds_text(old)}.")
+    elif not new:
+        say("There was nothing new.")
 
 
 def show_changes(changes: Sequence[Mapping[str, Any]], dry_run: bool) -> None:
@@ -78,7 +84,9 @@ def show_changes(changes: Sequence[Mapping[str, Any]], dry_run: bool) -> None:
 
 def status_facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return the labelled lines that sum a campaign up."""
-    budget, pace, expected = status["budget"], status["pace"], status["expected_reward"]
+    budget = status["budget"]
+    pace = status["pace"]
+    expected = status["expected_reward"]
     left = "" if budget is None else f" of {number(budget, 15)}, leaving {number(status['budget_left'], 15)}"
     ahead = f", and up to about {pace['rounds_left']:,} to come" if pace["rounds_left"] else ""
     lines = [
@@ -109,7 +117,8 @@ def _about(value: float) -> str:
 
 def arm_rows(status: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Return a row for each arm, the most pulled first if they are too many to show. Unused columns are left out."""
-    retired, arms = set(status["retired"]), list(status["arms"].items())
+    retired = set(status["retired"])
+    arms = list(status["arms"].items())
     if len(arms) > MOST_ROWS:
         arms.sort(key=lambda pair: -pair[1]["pulls"])
     return [
@@ -129,18 +138,25 @@ def show_status(status: dict[str, Any]) -> None:
     facts(status_facts(status))
     rows = arm_rows(status)
     table(list(rows[0]), (list(row.values()) for row in rows), len(rows), "--json has them all.")
+    if "means_note" in status:
+        say(status["means_note"])
 
 
 def status_html(name: str, status: Mapping[str, Any]) -> str:
     from planner.core.notebook import html_table
 
-    return html_table(name, arm_rows(status), [f"{label}: {text}" for label, text in status_facts(status)])
+    lines = [f"{label}: {text}" for label, text in status_facts(status)]
+    if "means_note" in status:
+        lines.append(status["means_note"])
+    return html_table(name, arm_rows(status), lines)
 
 
 def show_explanation(found: Mapping[str, Any]) -> None:
     arms = sorted(found["arms"].items(), key=lambda pair: not pair[1]["chosen"])
     counts = ["results", *(key for key in ("history", "waiting") if any(arm[key] for _, arm in arms))]
-    money = ["price", *["payment"] * any(arm["payment"] not in (None, arm["price"]) for _, arm in arms)]
+    money = ["price"]
+    if any(arm["payment"] not in (None, arm["price"]) for _, arm in arms):
+        money.append("payment")
     say(f"Round {found['round']}{'' if found['asked'] else ', as it would be if it were asked for now'}")
     rows = (
         [

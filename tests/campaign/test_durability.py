@@ -16,7 +16,7 @@ from planner import Campaign
 def die_at(line):
     lines = itertools.count()
     def trace(frame, event, argument):
-        if frame.f_code.co_filename.endswith(("store.py", "databases.py", "campaign.py")):
+        if frame.f_code.co_filename.endswith(("store.py", "databases.py", "campaign.py", "handle.py")):
             if next(lines) == line:
                 os.kill(os.getpid(), signal.SIGKILL)
             return trace
@@ -128,7 +128,7 @@ def run_sql(statement):
         (lambda path: path.write_bytes(b""), "not a bandit-planner campaign"),
         (lambda path: path.write_text("name,cost\n" * 500), "not a bandit-planner campaign"),
         (run_sql("PRAGMA application_id = 0"), "not a bandit-planner campaign"),
-        (run_sql("PRAGMA user_version = 4"), "format version 4"),
+        (run_sql("PRAGMA user_version = 5"), "format version 5"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:-4096] + b"\xff" * 4096), "damaged"),
         (

@@ -14,6 +14,7 @@ app = typer.Typer(
 for _command in (
     configuration.new,
     rounds.ask,
+    rounds.find,
     rounds.tell,
     rounds.cancel,
     configuration.change,

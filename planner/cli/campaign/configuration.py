@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import planner
 from planner.cli.campaign import flags
 from planner.cli.campaign.flags import Database
-from planner.cli.shared import OnePolicy, Reply, Seed, command, load_problem, option, pairs
+from planner.cli.shared import OnePolicy, Reply, Seed, command, load_problem, named_numbers, option, pairs
 from planner.core.errors import InputError
 
 
@@ -66,6 +66,10 @@ def change(
         list[str] | None, option("An old or a new play's cost on an arm. Repeat it.", "PLAY:ARM=X")
     ] = None,
     drop_play: Annotated[list[str] | None, option("Send this play no more. Repeat it.", "NAME")] = None,
+    add_budget: Annotated[
+        list[str] | None,
+        option("Add this to the budget, or to one of several, as in hours=20.", "[RESOURCE=]X"),
+    ] = None,
     policy: Annotated[str | None, option("Another policy, which keeps what was learnt.", "P")] = None,
     history: Annotated[
         str | None, option("A log of the past results of the arms that are added.", "LOG")
@@ -79,7 +83,7 @@ def change(
 
     if costs and cost:
         raise InputError("Give the costs in a table or with --cost, not both.")
-    if not any((settings, add, retire, prices, arms, costs, cost, drop_play, policy, history)):
+    if not any((settings, add, retire, prices, arms, costs, cost, drop_play, add_budget, policy, history)):
         raise InputError("Say what to change, as in --add, --retire, --prices, --arms, --budget or --rounds.")
     campaign = planner.Campaign(database)
     names = campaign.problem.names
@@ -93,6 +97,7 @@ def change(
         drop_plays=drop_play or None,
         policy=policy,
         history=_history(history, log_shape),
+        add_budget=named_numbers("--add-budget", add_budget) if add_budget else None,
         dry_run=dry_run,
         **settings,
     )

@@ -1,4 +1,4 @@
-"""``campaign ask``, ``tell`` and ``cancel``: open rounds and record their results."""
+"""``campaign ask``, ``find``, ``tell`` and ``cancel``: open rounds and record their results."""
 
 import itertools
 from typing import Annotated, Any
@@ -17,6 +17,10 @@ from planner.cli.shared import Ignore, Reply, argument, check_output, command, o
 from planner.core.errors import InputError, counted
 
 
+def _document(decision: "planner.Decision") -> dict[str, Any]:
+    return decision.to_dict() | ({"plays": decision.plays} if decision.plays else {})
+
+
 @command
 def ask(
     database: Database,
@@ -27,6 +31,10 @@ def ask(
     first: Annotated[
         int | None,
         option("Begin at this round, and make it if it is the next. Safe to repeat.", "N", "--round"),
+    ] = None,
+    key: Annotated[
+        str | None,
+        option("Your own name for a new round, such as a request's id. Safe to repeat.", "KEY", "--key"),
     ] = None,
     unavailable: Annotated[
         list[str] | None, option("Leave this arm, or this play, out of the round. Repeat it.", "NAME")
@@ -46,22 +54,33 @@ def ask(
     from planner.tables.writing import TABLE_SUFFIXES
 
     check_output(out, TABLE_SUFFIXES, database)
+    if key is not None and (count, first, out) != (None, None, None):
+        raise InputError("--key names one round. Leave out --count, --round and --out.")
     campaign = planner.Campaign(database, estimator=estimator)
-    decisions = campaign.ask_many(
-        1 if count is None else count,
-        unavailable or None,
-        next=another,
-        first=first,
-        unavailable_plays=unavailable_play or None,
-        out=out,
-        **flags.context(campaign.problem.names, type, features, cost, mean),
-    )
-    found = [one.to_dict() | ({"plays": one.plays} if one.plays else {}) for one in decisions]
+    context = flags.context(campaign.problem.names, type, features, cost, mean)
+    context |= {"unavailable": unavailable or None, "unavailable_plays": unavailable_play or None}
+    if key is None:
+        decisions = campaign.ask_many(
+            1 if count is None else count, next=another, first=first, out=out, **context
+        )
+    else:
+        decision = campaign.ask(key=key, **context)
+        decisions = [] if decision is None else [decision]
+    found = list(map(_document, decisions))
     if count is None:
         document = found[0] if found else {"done": True}
         return Reply(lambda: document, lambda: show_decision(document), wrote=[out])
     many = {"rounds": found, "done": len(found) < count}
     return Reply(lambda: many, lambda: show_decisions(found, count, in_full=out is None), wrote=[out])
+
+
+@command
+def find(database: Database, key: Annotated[str, argument("The name that 'ask' was given.", "KEY")]) -> Reply:
+    """Print the decision that was last made under a key. This never makes one."""
+    from planner.report.campaigns import show_decision
+
+    document = _document(planner.Campaign(database).find(key))
+    return Reply(lambda: document, lambda: show_decision(document))
 
 
 @command
@@ -92,6 +111,9 @@ def tell(
     amend: Annotated[
         bool, option("Replace results told before. The ledger keeps both.", None, "--amend")
     ] = False,
+    overrun: Annotated[
+        bool, option("Record a cost above its most, even if it breaks a budget.", None, "--overrun")
+    ] = False,
     ignore: Ignore = None,
 ) -> Reply:
     """Record the results of a round, or those of a table of many: all of them or none."""
@@ -104,19 +126,18 @@ def tell(
     if ignore and not table:
         raise InputError("--ignore leaves out a column of a table. Name the table, or leave out --ignore.")
     campaign = planner.Campaign(database)
-    rewards, units = (
-        typed_results(flag, pairs(flag, texts, str.rpartition))
-        for flag, texts in (("--reward", reward), ("--demand", demand))
-    )
+    rewards = typed_results("--reward", pairs("--reward", reward, str.rpartition))
+    units = typed_results("--demand", pairs("--demand", demand, str.rpartition))
     told: dict[str, Any] = {"demand": units or None, "missing": missing or None, "refund": refund or None}
+    told |= {"partial": partial, "amend": amend, "overrun": overrun}
     if table:
         with ignoring(ignore):
-            changed = campaign.tell_table(table, number, partial=partial, amend=amend, **told)
+            changed = campaign.tell_table(table, number, **told)
     elif number is None:
         raise InputError("Say which round these results are for, as in --round 1.")
     else:
         costs = flags.amounts("--cost", flags.nested("--cost", cost, campaign.problem.names)) or None
-        changed = {number: campaign.tell(number, rewards, costs=costs, partial=partial, amend=amend, **told)}
+        changed = {number: campaign.tell(number, rewards, costs=costs, **told)}
     which = {"rounds": list(changed)} if number is None else {"round": number}
     return Reply(lambda: which | {"changed": any(changed.values())}, lambda: show_told(changed, amend))
 

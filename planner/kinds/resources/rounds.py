@@ -142,7 +142,8 @@ def _learn(run: ResourceRun, arms: Ints, rewards: Floats, details: Floats, weigh
         arm, place = arms[told // random], told % random
         if not math.isnan(details[told]):
             costs.costs_seen[arm * random + place] += weight
-            costs.saved[arm * random + place] += weight * (1.0 - details[told] / costs.most[place])
+            # The estimators need a share from 0 to 1, so a bill above its most counts as its most.
+            costs.saved[arm * random + place] += weight * max(1.0 - details[told] / costs.most[place], 0.0)
         if details[told] == 0.0:
             resource, times = costs.resources[place], int(math.copysign(1.0, weight))
             run.remaining.spared[resource] += times

@@ -68,7 +68,7 @@ def test_a_bad_context_is_refused_and_changes_nothing(context, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         campaign.ask(next=True, **{"type": "new"} | context)
     assert campaign.ask(next=True) == twin.ask(next=True)
-    assert campaign._agent.snapshot() == twin._run.agent.snapshot()
+    assert campaign._handle.agent.snapshot() == twin._run.agent.snapshot()
 
 
 def test_labels_win_over_positions():
@@ -192,7 +192,7 @@ def test_an_amended_bill_cannot_pass_its_arms_own_budget(tmp_path):
     for _ in range(2):
         campaign.tell(campaign.ask(["small"]), [1], costs={"cost": [0.25]})
     campaign.tell(1, [1], costs={"cost": [1]}, amend=True)
-    with pytest.raises(InputError, match='the "arm_budget" of "large" would be less'):
+    with pytest.raises(InputError, match='the "arm_budget" of "large" is less'):
         campaign.tell(2, [1], costs={"cost": [0.26]}, amend=True)
     assert campaign.status()["spend"] == 1.25
 
