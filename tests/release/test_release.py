@@ -69,9 +69,11 @@ def test_a_parameter_may_gain_a_default_but_not_lose_one():
 def test_python_names_and_arguments_remain(tmp_path):
     now = recording.python_surface(tmp_path)
     assert not [name for _, name, _ in pinned("python") if name not in now]
-    assert not [
-        name for _, name, then in pinned("python") if then and not takes_the_same_calls(then, now[name])
-    ]
+    signatures = {(release, name): then for release, name, then in pinned("python") if then}
+    # The router's ``**details`` only passed the learner's keywords on. Those are now spelt out.
+    keywords = [one for one in signatures["db5b5cb", "learner.tell"] if "KEYWORD_ONLY" in one]
+    signatures["db5b5cb", "router.tell"][-1:] = keywords
+    assert not [name for (_, name), then in signatures.items() if not takes_the_same_calls(then, now[name])]
 
 
 @each_pinned("flags")
