@@ -8,11 +8,12 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks import datasets
-from benchmarks.measuring import duration, figure, table
+from benchmarks.measuring import ALL_CORES, duration, figure, table
 
 RELEASE = "51c1da6"
 _ROOT = Path(__file__).resolve().parents[1]
@@ -43,18 +44,18 @@ _RUNS = {
 
 
 @contextlib.contextmanager
-def _release_and_checkout() -> Iterator[tuple[Path, Path]]:
+def release_and_checkout(release: str = RELEASE) -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True, check=True)
+        archive = subprocess.run(["git", "archive", release], cwd=_ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         yield Path(folder), _ROOT
 
 
-def _environment(tree: Path, **more: str) -> dict[str, str]:
+def environment_of(tree: Path, **more: str) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(tree), **more}
 
 
-def _row(label: str, timers: list[Callable[[], float]], turns: int) -> list[str]:
+def side_by_side_row(label: str, timers: list[Callable[[], float]], turns: int) -> list[str]:
     pairs = [[timer() for timer in timers] for _ in range(turns)]
     then, now = map(statistics.median, zip(*pairs, strict=True))
     return [label, duration(then), duration(now), f"{figure(statistics.median(b / a for a, b in pairs))}×"]
@@ -77,13 +78,13 @@ def _calls(data: Path) -> Iterator[tuple[str, str]]:
 
 def warm_calls(data: Path) -> str:
     """The processor time of calls that need no compiling."""
-    with _release_and_checkout() as trees, contextlib.ExitStack() as stack:
+    with release_and_checkout() as trees, contextlib.ExitStack() as stack:
         workers = [
             stack.enter_context(
                 subprocess.Popen(
                     [sys.executable, "-c", _WORKER],
                     cwd=tree,
-                    env=_environment(tree),
+                    env=environment_of(tree),
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     text=True,
@@ -101,7 +102,10 @@ def warm_calls(data: Path) -> str:
 
             return seconds
 
-        rows = (_row(label, [timing(one, call) for one in workers], _TURNS) for label, call in _calls(data))
+        rows = (
+            side_by_side_row(label, [timing(one, call) for one in workers], _TURNS)
+            for label, call in _calls(data)
+        )
         return table(["call", RELEASE, "now", "ratio"], rows)
 
 
@@ -112,7 +116,7 @@ def _command(tree: Path, arguments: str, *, cold: bool) -> Callable[[], float]:
             subprocess.run(
                 [sys.executable, "-m", "planner", *arguments.format(examples=tree / "examples").split()],
                 cwd=folder,
-                env=_environment(tree, **({"NUMBA_CACHE_DIR": folder} if cold else {})),
+                env=environment_of(tree, **({"NUMBA_CACHE_DIR": folder} if cold else {})),
                 capture_output=True,
                 check=True,
             )
@@ -123,12 +127,51 @@ def _command(tree: Path, arguments: str, *, cold: bool) -> Callable[[], float]:
 
 def first_simulations(data: Path) -> str:
     """The processor time of the whole command, with an empty cache."""
-    with _release_and_checkout() as trees:
+    with release_and_checkout() as trees:
         rows = (
-            _row(kind, [_command(tree, f"simulate {{examples}}/{kind}.toml", cold=True) for tree in trees], 1)
+            side_by_side_row(
+                kind, [_command(tree, f"simulate {{examples}}/{kind}.toml", cold=True) for tree in trees], 1
+            )
             for kind in ("budget", "resources", "auction", "deadline", "assignment")
         )
         return table(["first `simulate`", RELEASE, "now", "ratio"], rows)
+
+
+def first_demo(data: Path) -> str:
+    """The time on the clock of the demo's ``simulate``, of three policies, on two cores with an empty cache."""
+    arguments = [
+        "simulate",
+        "examples/budget.toml",
+        "--policy",
+        "exact-ucb",
+        "--policy",
+        "greedy-ucb",
+        "--policy",
+        "auto",
+        "--plot",
+    ]
+
+    def timer(tree: Path) -> Callable[[], float]:
+        subprocess.run([sys.executable, "-m", "compileall", "-q", "planner", "solvers"], cwd=tree, check=True)
+
+        def seconds() -> float:
+            with tempfile.TemporaryDirectory() as folder:
+                started = time.perf_counter()
+                subprocess.run(
+                    [sys.executable, "-m", "planner", *arguments, Path(folder, "regret.png")],
+                    cwd=tree,
+                    env=environment_of(tree, NUMBA_CACHE_DIR=folder),
+                    preexec_fn=lambda: os.sched_setaffinity(0, sorted(ALL_CORES)[:2]),
+                    capture_output=True,
+                    check=True,
+                )
+                return time.perf_counter() - started
+
+        return seconds
+
+    with release_and_checkout("db5b5cb") as trees:
+        row = side_by_side_row("the demo's first `simulate`", [timer(tree) for tree in trees], 3)
+        return table(["on two cores", "db5b5cb", "now", "ratio"], [row])
 
 
 def presets(data: Path) -> str:
@@ -137,8 +180,10 @@ def presets(data: Path) -> str:
     def row(name: str, trees: tuple[Path, Path]) -> list[str]:
         for tree in trees:
             _command(tree, f"study {name} --jobs 1 --quick", cold=False)()
-        return _row(name, [_command(tree, f"study {name} --jobs 1", cold=False) for tree in trees], 1)
+        return side_by_side_row(
+            name, [_command(tree, f"study {name} --jobs 1", cold=False) for tree in trees], 1
+        )
 
-    with _release_and_checkout() as trees:
+    with release_and_checkout() as trees:
         names = "gao2021", "das2022", "biswas2015", "chen2022"
         return table(["preset", RELEASE, "now", "ratio"], (row(name, trees) for name in names))
