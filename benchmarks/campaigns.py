@@ -14,10 +14,8 @@ import numpy as np
 
 import planner
 from benchmarks.measuring import ALL_CORES, duration, figure, table
-from benchmarks.release import environment_of, release_and_checkout, side_by_side_row
+from benchmarks.release import RELEASE, environment_of, release_and_checkout, side_by_side_row
 
-#: The last release that used a write-ahead log.
-_RELEASE = "db5b5cb"
 _ROUNDS = 100
 _TURNS = 9
 _PROBLEMS = {
@@ -73,8 +71,8 @@ def beside_the_release(data: Path) -> str:
                     timers = [stack.enter_context(_timer(tree, problem, processes)) for tree in trees]
                     yield side_by_side_row(f"`{kind}`, {label}", timers, _TURNS)
 
-    with release_and_checkout(_RELEASE) as trees:
-        return table(["`ask` and `tell`", _RELEASE, "now", "ratio"], rows(trees))
+    with release_and_checkout() as trees:
+        return table(["`ask` and `tell`", RELEASE, "now", "ratio"], rows(trees))
 
 
 class _Traffic:

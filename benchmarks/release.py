@@ -15,13 +15,18 @@ from pathlib import Path
 from benchmarks import datasets
 from benchmarks.measuring import ALL_CORES, duration, figure, table
 
-RELEASE = "51c1da6"
+RELEASE = "db5b5cb"
 _ROOT = Path(__file__).resolve().parents[1]
 _TURNS = 15
 #: Reads a line that makes a call, and answers with the processor time of that call, repeated for a moment.
 _WORKER = """
 import sys, time, numpy, planner, solvers
 calls = {}
+def play(problem):
+    learner = planner.learner(problem)
+    for number in range(500):
+        decision = learner.ask()
+        learner.tell(decision, [float(number % 3 > 0)] * len(decision.arms))
 for line in sys.stdin:
     if line not in calls:
         calls[line] = eval(line)
@@ -40,13 +45,30 @@ _RUNS = {
     "paced-kl": '"resources"',
     "separated": '"deadline"',
     "matching-ucb": '"assignment"',
+    "contextual": '"requests", requests=5000',
+    "cucb": '"model", rounds=100',
+}
+_SOLVES = {
+    "budget": "arms=1000",
+    "resources": "arms=30",
+    "requests": "requests=5000",
+    "auction": "arms=100",
+    "deadline": "arms=20",
+    "assignment": "plays=200, arms=30",
+    "model": "arms=25",
+}
+_LEARNERS = {
+    "budget": 'planner.generate("budget")',
+    "resources": 'planner.generate("resources")',
+    "auction": 'planner.generate("auction")',
+    "requests": "planner.RequestProblem(costs=[0.1, 0.2, 0.7], budget=300, rounds=1000)",
 }
 
 
 @contextlib.contextmanager
-def release_and_checkout(release: str = RELEASE) -> Iterator[tuple[Path, Path]]:
+def release_and_checkout() -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", release], cwd=_ROOT, capture_output=True, check=True)
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         yield Path(folder), _ROOT
 
@@ -65,6 +87,13 @@ def _calls(data: Path) -> Iterator[tuple[str, str]]:
     for policy, settings in _RUNS.items():
         call = f"lambda problem=planner.generate({settings}): planner.simulate(problem, {policy!r}, runs=1)"
         yield f"a run of `{policy}`, {settings.split(',')[0].strip(chr(34))}", call
+    for kind, settings in _SOLVES.items():
+        yield (
+            f"`solve`, {kind}",
+            f"lambda problem=planner.generate({kind!r}, {settings}): planner.solve(problem)",
+        )
+    for kind, problem in _LEARNERS.items():
+        yield f"a learner's rounds, {kind}", f"lambda problem={problem}: play(problem)"
     groups = collections.defaultdict(list)
     for one in (*datasets.pisinger(data), *datasets.pisinger_hard(data, per_file=5)):
         if len(one.values) >= 1000:
@@ -139,17 +168,7 @@ def first_simulations(data: Path) -> str:
 
 def first_demo(data: Path) -> str:
     """The time on the clock of the demo's ``simulate``, of three policies, on two cores with an empty cache."""
-    arguments = [
-        "simulate",
-        "examples/budget.toml",
-        "--policy",
-        "exact-ucb",
-        "--policy",
-        "greedy-ucb",
-        "--policy",
-        "auto",
-        "--plot",
-    ]
+    command = "simulate examples/budget.toml --policy exact-ucb --policy greedy-ucb --policy auto --plot"
 
     def timer(tree: Path) -> Callable[[], float]:
         subprocess.run([sys.executable, "-m", "compileall", "-q", "planner", "solvers"], cwd=tree, check=True)
@@ -158,7 +177,7 @@ def first_demo(data: Path) -> str:
             with tempfile.TemporaryDirectory() as folder:
                 started = time.perf_counter()
                 subprocess.run(
-                    [sys.executable, "-m", "planner", *arguments, Path(folder, "regret.png")],
+                    [sys.executable, "-m", "planner", *command.split(), Path(folder, "regret.png")],
                     cwd=tree,
                     env=environment_of(tree, NUMBA_CACHE_DIR=folder),
                     preexec_fn=lambda: os.sched_setaffinity(0, sorted(ALL_CORES)[:2]),
@@ -169,9 +188,9 @@ def first_demo(data: Path) -> str:
 
         return seconds
 
-    with release_and_checkout("db5b5cb") as trees:
+    with release_and_checkout() as trees:
         row = side_by_side_row("the demo's first `simulate`", [timer(tree) for tree in trees], 3)
-        return table(["on two cores", "db5b5cb", "now", "ratio"], [row])
+        return table(["on two cores", RELEASE, "now", "ratio"], [row])
 
 
 def presets(data: Path) -> str:
