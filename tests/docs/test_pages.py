@@ -42,6 +42,15 @@ def test_the_page_of_parts_says_what_the_code_does():
     assert parts.PAGE.read_text(encoding="utf-8") == parts.text(), "Run python -m tests.docs.parts."
 
 
+def test_the_page_for_developers_names_every_file_that_uses_numbas_private_interface():
+    private = re.compile(r"_numba_type_|numba\.core(?! import event)")
+    sources = [*ROOT.glob("planner/**/*.py"), *ROOT.glob("solvers/**/*.py")]
+    users = [path.relative_to(ROOT).as_posix() for path in sources if private.search(path.read_text("utf-8"))]
+    page = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    assert users
+    assert [name for name in users if f"`{name}`" not in page] == []
+
+
 def test_every_link_leads_to_a_file_and_a_heading():
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
