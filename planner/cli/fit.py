@@ -23,6 +23,7 @@ def fit(
     costs: Annotated[
         str | None, option("A table of prices by arm, or for assignment the cost matrix.", "FILE")
     ] = None,
+    model: Annotated[str | None, option("An MPS file, whose binary variables the arms are.", "FILE")] = None,
     price: Annotated[str | None, option("One cost for every arm.", "N")] = None,
     means: Annotated[
         str | None, option("A table of means by arm, for a log of demand alone.", "FILE")
@@ -43,7 +44,7 @@ def fit(
     """Estimate a problem from an event log."""
     from planner.files.documents import SUFFIXES
 
-    check_output(out, SUFFIXES, log, costs, means)
+    check_output(out, SUFFIXES, log, costs, means, model)
     options: dict[str, Any] = {
         "cost": _cost_headers(cost or [], settings.get("budget")),
         "costs": costs,
@@ -51,7 +52,7 @@ def fit(
         "demand": demand,
         "time": time,
     }
-    options |= {"slot": slot, "plays": plays, "top": top, "day_first": day_first}
+    options |= {"slot": slot, "plays": plays, "top": top, "day_first": day_first, "model": model}
     amount = None if price is None else plain_number("price", price)
     fitted = planner.fit(kind, log, price=amount, **log_shape, **options, **settings)
     planner.save(fitted.problem, out)

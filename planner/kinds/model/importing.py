@@ -1,30 +1,34 @@
 """Copy a PuLP problem, an MPS file or a NetworkX graph into plain numbers."""
 
 import os
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from planner.core.errors import InputError, listed, quoted
+from planner.core.errors import InputError, quoted, unknown
 from planner.core.notices import warn_in_result
 from planner.kinds.model.base import Model
+from planner.kinds.model.cancellation import as_typed
 from planner.kinds.model.graphs import GraphModel
 from planner.kinds.model.linear import LinearModel
-from planner.tables.decoding import decode, path_text, read_bytes
+from planner.tables.decoding import path_text
 
-_MOST_BYTES = 200 * 10**6
 #: PuLP adds a variable of this name, fixed at 0, to a problem with no objective.
 _PLACEHOLDER = "__dummy"
 
 
-def read_model(given: Any) -> Model:
-    """Return the model in a PuLP problem, an MPS file, or the ``model`` of a problem file."""
+def read_model(given: Any, arms: Iterable[Any] = ()) -> Model:
+    """Return the model in a PuLP problem, an MPS file, or the ``model`` of a problem file.
+
+    Any PuLP variables among ``arms`` belong to it, even if they stand in no constraint.
+    """
     if isinstance(given, Model):
         return given
     if isinstance(given, Mapping):
         return GraphModel(given) if "structure" in given else LinearModel(given)
     if isinstance(given, str | os.PathLike):
-        return _from_mps(path_text(given))
+        from planner.kinds.model.mps import read_mps
+
+        return _without_placeholder(read_mps(path_text(given)))
     import pulp
 
     if not isinstance(given, pulp.LpProblem):
@@ -36,105 +40,72 @@ def read_model(given: Any) -> Model:
         raise InputError("The model's objective is a bare variable. Set it with model += variable.")
     if given.has_sos() if hasattr(given, "has_sos") else given.sos1 or given.sos2:
         raise InputError("The model has special ordered sets. Write them as constraints on binary variables.")
-    return _from_pulp(
-        given.copy(), given.sense == pulp.LpMaximize
-    )  # Even listing its variables changes a problem.
+    # Even listing its variables changes a problem, so a copy is read.
+    document = _from_pulp(given.copy(), [arm for arm in arms if isinstance(arm, pulp.LpVariable)])
+    return _without_placeholder(document | {"sense": "max" if given.sense == pulp.LpMaximize else "min"})
 
 
-def _from_pulp(program: Any, maximise: bool) -> LinearModel:
-    def terms(expression: Any) -> dict[str, float]:
-        return {
-            variable.name: factor for variable, factor in expression.items() if variable.name != _PLACEHOLDER
-        }
+def _without_placeholder(document: dict[str, Any]) -> LinearModel:
+    for constraint in document["constraints"]:
+        constraint["terms"].pop(_PLACEHOLDER, None)
+    variables = [variable for variable in document["variables"] if variable["name"] != _PLACEHOLDER]
+    return LinearModel(document | {"variables": variables})
 
-    objective = {} if program.objective is None else terms(program.objective)
-    variables = [
-        {"name": one.name, "lower": one.lowBound, "upper": one.upBound, "integer": one.cat != "Continuous"}
-        | {"objective": objective.get(one.name, 0)}
-        for one in sorted(program.variables(), key=lambda one: one.name)
-        if one.name != _PLACEHOLDER
-    ]
-    constraints = [
-        {"name": one.name or f"_C{number}", "terms": terms(one)}
-        | {
-            "lower": -one.constant if one.sense >= 0 else None,
-            "upper": -one.constant if one.sense <= 0 else None,
-        }
-        for number, one in enumerate(program.constraints(), 1)
-    ]
-    sense, constant = "max" if maximise else "min", getattr(program.objective, "constant", 0)
-    return LinearModel(
-        {"sense": sense, "constant": constant, "variables": variables, "constraints": constraints}
+
+def variable_name(variable: Any) -> Any:
+    """Return the name of a PuLP variable, and anything else as it is."""
+    try:
+        return variable.name if hasattr(variable, "lowBound") else variable
+    except ValueError as error:  # PuLP 4's variables die with their problem.
+        raise InputError(f"An arm is not a variable of the model: {error}") from None
+
+
+def _is_integer(variable: Any) -> bool:
+    """PuLP 3 takes any category, and solves all that it does not know as continuous."""
+    if variable.cat in ("Integer", "Binary"):
+        return True
+    if variable.cat is None or str(variable.cat).lower() == "continuous":
+        return False
+    raise InputError(
+        f"Variable {quoted(variable.name)} has the category {quoted(variable.cat)}, which PuLP solves as "
+        'continuous. Write "Binary", "Integer" or "Continuous".'
     )
 
 
-def _from_mps(path: str) -> LinearModel:
-    """OR-Tools reads the file, as PuLP's reader drops the sense and ranges, and misreads some bounds."""
-    from ortools.linear_solver.python import model_builder_helper as helper
+def _terms(expression: Any) -> dict[str, float]:
+    return {variable.name: factor for variable, factor in expression.items()}
 
-    text, reader = decode(read_bytes(path, _MOST_BYTES), path), helper.ModelBuilderHelper()
-    # OR-Tools takes the sense only from a line of its own.
-    text = re.sub(r"(?m)^OBJSENSE\s+(MAX|MIN)\w*", r"OBJSENSE\n \1", text)
-    is_read = re.search(r"(?m)^ENDATA", text) and reader.import_from_mps_string(text)
-    if not is_read or (program := helper.to_mpmodel_proto(reader)).general_constraint:
-        raise InputError(
-            f"{path}: this is not a whole MPS file of linear constraints, with no special ordered sets, indicators "
-            "or quadratic terms. In PuLP, write one with model.writeMPS()."
-        )
-    _check_declared(path, text, program)
-    # PuLP states the sense in a comment, which the section outranks.
-    senses = re.findall(r"(?m)^OBJSENSE\n (MAX|MIN)", text) or re.findall(r"(?m)^\*SENSE:(Max|Min)", text)
-    # Under that comment PuLP 4 negates an objective to maximise, and PuLP 3 does not. Only 4 writes e0 for e+00.
-    sign = -1 if senses[:1] == ["Max"] and re.search(r"\.\d{12}e(\d+|-\d)\s", text) else 1
-    if not senses:
-        warn_in_result(f"{path} has no OBJSENSE section, so it minimises, and the means are losses.")
-    names = [one.name or f"_X{number}" for number, one in enumerate(program.variable, 1)]
+
+def _constraint(name: str, constraint: Any) -> dict[str, Any]:
+    terms, limit = as_typed(name, _terms(constraint), -constraint.constant)
+    lower = limit if constraint.sense >= 0 else None
+    upper = limit if constraint.sense <= 0 else None
+    return {"name": name, "terms": terms, "lower": lower, "upper": upper}
+
+
+def _from_pulp(program: Any, arms: list[Any]) -> dict[str, Any]:
+    objective = {} if program.objective is None else _terms(program.objective)
+    own = program.variables()
+    own_names = {variable.name for variable in own}
+    free = {variable_name(arm): arm for arm in arms if variable_name(arm) not in own_names}
+    if free and len(free) == len(arms) and program.constraints():
+        warn_in_result("No arm stands in any constraint. Check that the arms are this model's variables.")
     variables = [
-        {"name": name, "lower": one.lower_bound, "upper": one.upper_bound, "integer": one.is_integer}
-        | {"objective": sign * one.objective_coefficient}
-        for name, one in zip(names, program.variable, strict=True)
-        if name != _PLACEHOLDER
-    ]
-    constraints = []
-    for number, one in enumerate(program.constraint, 1):
-        terms = {names[place]: factor for place, factor in zip(one.var_index, one.coefficient, strict=True)}
-        if len(terms) < len(one.var_index):
-            raise InputError(f"{path}: row {quoted(one.name)} has two entries for one column. Keep one.")
-        terms.pop(_PLACEHOLDER, None)
-        name = one.name or f"_C{number}"
-        constraints.append({"name": name, "terms": terms, "lower": one.lower_bound, "upper": one.upper_bound})
-    document = {"sense": (senses or ["min"])[0].lower(), "constant": sign * program.objective_offset}
-    return LinearModel(document | {"variables": variables, "constraints": constraints})
-
-
-def _check_declared(path: str, text: str, program: Any) -> None:
-    """OR-Tools makes up a row or a column for a name that is misspelt, which would give another model."""
-    sections: dict[str, list[str]] = {"ROWS": [], "COLUMNS": []}
-    lines: list[str] = []
-    for line in text.splitlines():
-        if line[:1] in (" ", "\t"):
-            lines.append(line)
-        elif line.strip() and not line.startswith("*"):
-            # Lazy constraints are rows too.
-            lines = sections.setdefault(line.split()[0].replace("LAZYCONS", "ROWS"), [])
-
-    def undeclared(entries: Any, section: str, field: int) -> list[str]:
-        # The fixed format finds a name by its place in the line, and allows spaces in it.
-        names = {
-            name for line in sections[section] for name in (*line.split()[field:][:1], line[4:12].strip())
+        {
+            "name": variable.name,
+            "lower": variable.lowBound,
+            "upper": variable.upBound,
+            "integer": _is_integer(variable),
+            "objective": objective.get(variable.name, 0),
         }
-        return [one.name for one in entries if one.name and one.name not in names]
-
-    if rows := undeclared(program.constraint, "ROWS", 1):
-        raise InputError(
-            f"{path}: the section ROWS lacks {listed(rows)}. Check the spelling, or add the row."
-        )
-    # That is no error, as PuLP 3 writes the bounds of a variable that nothing uses.
-    if columns := undeclared(program.variable, "COLUMNS", 0):
-        warn_in_result(
-            f"{path}: the section COLUMNS lacks {listed(columns)}, whose bounds therefore limit nothing. "
-            "Check the spelling."
-        )
+        for variable in sorted([*own, *free.values()], key=lambda variable: variable.name)
+    ]
+    constraints = [
+        _constraint(constraint.name or f"_C{number}", constraint)
+        for number, constraint in enumerate(program.constraints(), 1)
+    ]
+    constant = getattr(program.objective, "constant", 0)
+    return {"constant": constant, "variables": variables, "constraints": constraints}
 
 
 def plain_label(label: Any) -> Any:
@@ -148,6 +119,8 @@ def read_graph(graph: Any, settings: Mapping[str, Any]) -> tuple[GraphModel, lis
 
     if not isinstance(graph, nx.Graph):
         raise InputError(f'"graph" is a {type(graph).__name__}. Give a NetworkX graph.')
+    if not graph.number_of_edges():
+        raise InputError("The graph has no edges, so there are no arms.")
     edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
     # Equal nodes may be written differently, as 1 and 1.0 are.
     names = {node: str(node) for node in graph}
@@ -158,3 +131,19 @@ def read_graph(graph: Any, settings: Mapping[str, Any]) -> tuple[GraphModel, lis
     document = {"directed": graph.is_directed(), "nodes": list(names.values()), "edges": named}
     document |= {end: names[settings[end]] for end in ("source", "target") if settings[end] in graph}
     return GraphModel({**settings, **document}), [edge[-1] for edge in edges]
+
+
+def edge_values(
+    model: GraphModel, edges: list[Mapping[str, Any]], argument: str, attribute: Any
+) -> list[Any]:
+    """Return each edge's value of the attribute that an argument names, with ``None`` where it has none."""
+    if not isinstance(attribute, str | int) or isinstance(attribute, bool):
+        raise InputError(
+            f'"{argument}" is {quoted(attribute)}. Give the name of an attribute of the edges, such as "weight".'
+        )
+    values = [edge.get(attribute) for edge in edges]
+    lacking = [place for place, edge in enumerate(edges) if attribute not in edge]
+    if lacking and (argument == "mean" or len(lacking) == len(edges)):
+        cause = unknown("attribute", attribute, map(str, edges[lacking[0]]))
+        raise InputError(f"edge {quoted(model.variables[lacking[0]])}: {cause}")
+    return values

@@ -59,7 +59,7 @@ class LinearModel(Model):
         for ends, outward in ((self.lower, -1), (self.upper, 1)):
             # A bound such as 0.3 / 0.1 has the tolerance that a constraint with that number has.
             given = outward * ends[self.is_integer]
-            slack = _COMPUTED_TOLERANCE * np.where(_is_computed(given), np.abs(given), 0)
+            slack = _COMPUTED_TOLERANCE * np.where(_are_computed(given), np.abs(given), 0)
             ends[self.is_integer] = outward * np.floor(given + slack) + 0.0
         self.is_binary = self.is_integer & (self.lower >= 0) & (self.upper <= 1)
 
@@ -68,12 +68,11 @@ class LinearModel(Model):
         self.rows = np.repeat(np.arange(len(terms)), np.diff(self.starts))
         self.columns = np.array([places[name] for row in terms for name in row], np.int64)
         self.factors = np.array([factor for row in terms for factor in row.values()])
-        is_computed = (
-            self.by_row(_is_computed(self.factors)) + _is_computed(self.least) + _is_computed(self.most)
-        )
+        has_computed = self.by_row(_are_computed(self.factors)) > 0
+        has_computed |= _are_computed(self.least) | _are_computed(self.most)
         self.has_continuous = self.by_row(~self.is_integer[self.columns]) > 0
         self.tolerances = np.select(
-            [self.has_continuous, is_computed > 0], [_CONTINUOUS_TOLERANCE, _COMPUTED_TOLERANCE]
+            [self.has_continuous, has_computed], [_CONTINUOUS_TOLERANCE, _COMPUTED_TOLERANCE]
         )
         self._has_decimals = self.by_row(self.factors % 1 != 0) > 0
 
@@ -157,10 +156,14 @@ def _without_defaults(entry: dict[str, Any], defaults: Mapping[str, Any]) -> dic
     return {"name": entry["name"]} | changed
 
 
-def _is_computed(numbers: Floats) -> Any:
+def is_computed(number: float) -> bool:
+    """Say whether a number has more digits than people type."""
+    return math.isfinite(number) and number % 1 != 0 and float(f"{number:.{_TYPED_DIGITS}g}") != number
+
+
+def _are_computed(numbers: Floats) -> Any:
     distinct, places = np.unique(numbers, return_inverse=True)
-    is_long = [not one.is_integer() and float(f"{one:.{_TYPED_DIGITS}g}") != one for one in distinct.tolist()]
-    return np.array(is_long, bool)[places]
+    return np.array(list(map(is_computed, distinct.tolist())), bool)[places]
 
 
 def _range(least: float, most: float) -> str:

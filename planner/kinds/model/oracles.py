@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from planner.core.errors import PlannerError
 from planner.core.method import Outcome
 from planner.kinds.model.base import Model
 from planner.kinds.model.coverage import MOST_ENUMERATED, Coverage, as_coverage
@@ -18,6 +19,7 @@ from planner.kinds.model.programs import has_long_factors, suits_cp_sat
 from planner.kinds.model.search import TOLERANCE, check_bounded, is_negligible, search
 from solvers.arrays import Flags, Floats, Ints
 from solvers.decimals import exact_dot
+from solvers.errors import NoPlanError
 from solvers.programs.cpsat import load_cpsat, solve_cpsat
 from solvers.programs.highs import HIGHS_VARIANTS
 from solvers.programs.isolation import run_isolated
@@ -138,6 +140,14 @@ def completed(model: Model, partial: Floats, deadline: float = math.inf) -> Floa
     return partial if found is None else found.choice
 
 
+def completed_for_user(model: Model, partial: Floats) -> Floats:
+    """Do as ``completed`` does, outside a method, where nothing else would explain a solver's failure."""
+    try:
+        return completed(model, partial)
+    except NoPlanError as error:
+        raise PlannerError(f"The variables that are not arms could not be solved for. {error}") from None
+
+
 def greedy(model: Model, gains: Floats, allowed: Flags, deadline: float) -> Floats | None:
     """Take the arms that gain, best first, and then drop the others, worst first, while a solution remains."""
     arms = len(allowed)
@@ -200,4 +210,4 @@ def known_value(model: Model, count: int, arms: Ints, best_solution: Floats | No
 def with_arms(model: Model, count: int, arms: Ints) -> Floats:
     """Return the best solution that has just these of the ``count`` arms at 1, as ``completed`` does."""
     others = np.full(len(model.variables) - count, np.nan)
-    return completed(model, np.append(np.bincount(arms, minlength=count), others))
+    return completed_for_user(model, np.append(np.bincount(arms, minlength=count), others))

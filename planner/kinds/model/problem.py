@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -17,9 +17,9 @@ from planner.core.file_keys import ARM_COLUMNS, FileKeys
 from planner.core.labels import Labelled, Places, some_arms
 from planner.core.notices import collecting_notes, warn_in_result
 from planner.core.problem import Problem, with_notes
-from planner.kinds.model.base import Model
-from planner.kinds.model.graphs import GraphModel
-from planner.kinds.model.importing import plain_label, read_graph, read_model
+from planner.kinds.model.base import Model, one_of
+from planner.kinds.model.graphs import STRUCTURES, GraphModel
+from planner.kinds.model.importing import edge_values, plain_label, read_graph, read_model, variable_name
 
 _KEYS = FileKeys(
     columns=ARM_COLUMNS | {"variable": "arms"},
@@ -79,8 +79,9 @@ class ModelProblem(Problem):
         samples: PerArm | None = None,
         reward_range: Range | None = None,
     ) -> None:
+        arms = list(arms) if isinstance(arms, Iterator) else arms
         with collecting_notes() as notes:
-            model = read_model(model)
+            model = read_model(model, _variables_in(arms, means))
         arms, means, stds, samples = map(_with_plain_keys, (arms, means, stds, samples))
         names = None if type(names) is list and not any(name is not None for name in names) else names
         if arms is None and (arms := names) is None:
@@ -88,7 +89,7 @@ class ModelProblem(Problem):
                 raise InputError('Say which variables are the arms: give "arms", or the arms\' names.')
             arms = labelled.labels
         if names is None and not (variables := Labelled.read("arms", arms)).has_labels:
-            names = [_name_of(variable) for variable in variables.values]
+            names = [variable_name(variable) for variable in variables.values]
         given = {"variable": arms, "mean": means, "std": stds}
         columns, ordered = self._set_arms(names, given, reward_range, ("variable", "mean"), samples)
         self.arms = _arm_variables(model, columns, columns.aligned("arms", ordered["variable"]))
@@ -96,6 +97,7 @@ class ModelProblem(Problem):
         self.rounds = None if rounds is None else checks.whole("rounds", rounds)
         with collecting_notes() as later_notes:
             self._warn_if_counted_twice()
+            self._warn_if_nothing_is_matched()
         with_notes(self, [*notes, *later_notes])
         if isinstance(model, GraphModel):
             if len(self.arms) < len(model.variables):
@@ -112,6 +114,14 @@ class ModelProblem(Problem):
             warn_in_result(
                 "The objective gives each arm its mean, and the means are added to the objective, so they count "
                 "twice. Take the arms' means out of the objective, and leave only the part that is known."
+            )
+
+    def _warn_if_nothing_is_matched(self) -> None:
+        is_matching = self.model.document.get("structure") == "matching"
+        if is_matching and self.model.sign < 0 and (self.means is None or (self.means >= 0).all()):
+            warn_in_result(
+                "A matching may leave nodes out, so the one of least loss has no edges. To match as many as can be "
+                'at the least loss, use sense="max" with a large number less each loss as its mean.'
             )
 
     @classmethod
@@ -151,15 +161,13 @@ class ModelProblem(Problem):
         >>> ModelProblem.from_graph(nx.path_graph(4), "path", mean=None, source=0, target=3)
         ModelProblem(3 arms, path, minimising)
         """
-        sense = sense or ("min" if structure == "path" else "max")
+        structure = one_of("structure", structure, STRUCTURES)
+        if sense is None:
+            sense = "min" if structure == "path" else "max"
         settings = {"structure": structure, "sense": sense, "source": source, "target": target}
         model, attributes = read_graph(graph, settings)
-        for name, edge in zip(model.variables, attributes, strict=True):
-            if mean is not None and mean not in edge:
-                raise InputError(f"edge {quoted(name)}: {unknown('attribute', mean, map(str, edge))}")
-        means, stds = (None if key is None else [edge.get(key) for edge in attributes] for key in (mean, std))
-        if stds and all(one is None for one in stds):
-            raise InputError(f"No edge has the attribute {quoted(std)}.")
+        means = None if mean is None else edge_values(model, attributes, "mean", mean)
+        stds = None if std is None else edge_values(model, attributes, "std", std)
         problem = cls(
             model, model.variables, means=means, stds=stds, rounds=rounds, reward_range=reward_range
         )
@@ -203,24 +211,24 @@ def _with_plain_keys(column: Any) -> Any:
         or not (given := Labelled.read("arms", column)).has_labels
     ):
         return column
-    return dataclasses.replace(given, labels=[_name_of(plain_label(key)) for key in given.labels or ()])
+    return dataclasses.replace(given, labels=[variable_name(plain_label(key)) for key in given.labels or ()])
 
 
-def _name_of(variable: Any) -> Any:
-    try:
-        return variable.name if hasattr(variable, "lowBound") else variable
-    except ValueError as error:  # PuLP 4's variables die with their problem.
-        raise InputError(f"An arm is not a variable of the model: {error}") from None
+def _variables_in(arms: Any, means: Any) -> Iterable[Any]:
+    """Return what may be the arms' variables: the entries of ``arms``, or else the keys of ``means``."""
+    if arms is not None:
+        return Labelled.read("arms", arms).values
+    return means if isinstance(means, Mapping) else ()
 
 
 def _arm_variables(model: Model, columns: checks.ArmColumns, given: Any) -> tuple[str, ...]:
     places, found = Places(model.variables), dict[str, None]()
     for arm, variable in enumerate(given):
-        name = columns.names[arm] if variable is None else _name_of(variable)
+        name = columns.names[arm] if variable is None else variable_name(variable)
         if not isinstance(name, str | int | np.integer):
             cause = f"{quoted(name)} is not a variable. Give a binary variable of the model."
         elif (place := places.get(name)) is None:
-            cause = f"it is in no constraint of the model. {unknown('variable', name, model.variables)}"
+            cause = str(unknown("variable", name, model.variables))
         elif not model.is_binary[place]:
             cause = (
                 f'variable {quoted(name)} is not binary. An arm is an integer from 0 to 1: use cat="Binary".'

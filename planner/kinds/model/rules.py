@@ -43,7 +43,7 @@ class ModelRules(Rules[ModelProblem]):
 
     def read(self, plan: Any, variables: Any = None) -> Choice:
         """Read the arms. Any other variable that is not given gets its best value, which takes a solver."""
-        from planner.kinds.model.oracles import completed
+        from planner.kinds.model.oracles import completed_for_user
 
         model, arms = self.problem.model, per_arm(self.problem.names, "pulls", plan)
         if not (others := model.variables[len(arms) :]):
@@ -51,7 +51,7 @@ class ModelRules(Rules[ModelProblem]):
         given = in_order(
             others, "variables", {} if variables is None else variables, what="variable", absent=None
         )
-        return completed(
+        return completed_for_user(
             model, np.append(arms, checks.ArmColumns(others).numbers("variables", given, optional=True))
         )
 

@@ -125,7 +125,7 @@ def search(
             break
         lower, upper, ceiling = boxes[-1]
         try:
-            claim = ask(backend, model, gains, lower, upper, deadline)
+            claim = _ask_twice(backend, model, gains, lower, upper, deadline)
             if (point := None if claim.point is None else claim.point.astype(float)) is not None:
                 solution, is_polished = _rounded(model, gains, point, lower, upper, deadline)
         except LimitError as error:
@@ -166,6 +166,16 @@ def search(
         return Outcome(best, "optimal")
     known = value + model.constant + gap if math.isfinite(bound) else None
     return Outcome(best, "feasible", known, stopped=stopped or "rounding")
+
+
+def _ask_twice(
+    backend: Backend, model: LinearModel, gains: Floats, lower: Floats, upper: Floats, deadline: float
+) -> Claim:
+    """HiGHS gives up if the answer of its presolve fails its own check, so it is then asked without that."""
+    claim = ask(backend, model, gains, lower, upper, deadline)
+    if backend is solve_highs and claim.point is None and not claim.finished and time.monotonic() < deadline:
+        return ask(solve_highs_strictly, model, gains, lower, upper, deadline)
+    return claim
 
 
 def _size(gains: Floats, point: Floats) -> float:

@@ -82,7 +82,7 @@ def test_each_pulp_writes_a_maximum_in_its_own_way(cost, tmp_path):
 @pytest.mark.parametrize("ending", ["", "QUADOBJ\n a a 2\nENDATA\n", "INDICATORS\n IF both a 1\nENDATA\n"])
 def test_an_mps_file_that_is_cut_short_or_not_linear_is_refused(ending, tmp_path):
     (path := tmp_path / "model.mps").write_text(_MPS.format(sense="", cost=1).replace("ENDATA\n", ending))
-    with pytest.raises(planner.InputError, match="not a whole MPS file"):
+    with pytest.raises(planner.InputError, match=r"not a whole MPS file|line 18: the section"):
         planner.ModelProblem(path, means={"a": 0.5})
 
 
@@ -135,3 +135,68 @@ def test_a_misspelt_row_in_an_mps_file_is_refused(write, refusal, place):
 def test_the_bound_of_an_undeclared_column_is_named_in_the_notes(write):
     path = write(_MPS.format(sense="", cost=1).replace("bound b", "bound c"), "team.mps")
     assert 'COLUMNS lacks "c"' in " ".join(planner.solve(planner.ModelProblem(path, ["a"], means=[1])).notes)
+
+
+_PLAIN = _MPS.format(sense="OBJSENSE\n MAX\n", cost=-1)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("ENDATA\n", "ENDATA\nWritten on Monday\n"),
+        ("NAME ranges", "NAME          a name of several words"),
+        (" a both 1 floor -1", "\ta\tboth\t1\tfloor\t-1"),
+        (" MAX", "* a comment\n max"),
+        (" BV bound a", " BV a"),
+        (" BV bound b", " bv bound b 1"),
+        (" rhs both", " both"),
+        ("\n", "\r\n"),
+        ("\n ", "\n"),
+    ],
+)
+def test_each_dialect_of_mps_gives_the_same_model(write, old, new):
+    plain, other = write(_PLAIN, "plain.mps"), write(_PLAIN.replace(old, new), "other.mps")
+    assert planner.ModelProblem(other, ["a"]) == planner.ModelProblem(plain, ["a"])
+
+
+def test_names_in_the_fixed_format_may_hold_spaces(write):
+    lines = ["NAME", "ROWS", " N  loss", " G  row 1", "COLUMNS", "    x 1       row 1     2", "RHS"]
+    lines += ["              row 1     1", "BOUNDS", " BV           x 1", "ENDATA"]
+    problem = planner.ModelProblem(write("\n".join(lines), "fixed.mps"), means={"x 1": 0.5})
+    assert planner.solve(problem).plan == {"x 1": 1}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (" b both 1", " S1 set 'MARKER' 'SOSORG'", 'line 10: the marker "SOSORG"'),
+        (" MI bound y", " SC bound y 4", 'line 19: the bound "SC"'),
+        (" G floor", " G floor\n L floor", 'line 8: row "floor" is declared twice'),
+        (" floor -3", "\n other floor -3", 'line 14: RHS has a second set, "other"'),
+        (" MI bound y", " MI other y", 'line 19: BOUNDS has a second set, "other"'),
+        (" y cost -1", " y cost -1\n y cost 2", 'line 12: column "y" has two entries'),
+        (" b both 1", " b both 1,5", "line 10: "),
+    ],
+)
+def test_what_an_mps_file_leaves_in_doubt_is_refused_with_its_line(write, refusal, old, new, cause):
+    assert cause in refusal(planner.ModelProblem, write(_PLAIN.replace(old, new), "team.mps"), ["a"])
+
+
+def test_a_negative_upper_bound_frees_the_lower_one_with_a_warning(write):
+    path = write(_PLAIN.replace(" MI bound y", " UP bound y -1"), "team.mps")
+    plan = planner.solve(planner.ModelProblem(path, means={"a": 0.5, "b": 0.25}))
+    assert plan.value == 3.25
+    assert "negative UP" in " ".join(plan.notes)
+
+
+@pytest.mark.parametrize(("row", "limit", "width"), [("G", -9999.7, 10000), ("E", 10000, -9999.7)])
+def test_a_range_is_added_in_decimals(write, row, limit, width):
+    text = f"ROWS\n N loss\n {row} r\nCOLUMNS\n a r 0.3\nRHS\n r {limit}\nRANGES\n r {width}\nBOUNDS\n BV a\nENDATA"
+    assert planner.solve(planner.ModelProblem(write(text, "range.mps"), means={"a": -1})).plan == {"a": 1}
+
+
+def test_a_model_is_fitted_from_a_log(cli, write):
+    write(_PLAIN, "team.mps")
+    write("arm,reward\na,1\na,0\nb,1\n", "log.csv")
+    cli("fit", "model", "log.csv", "--model", "team.mps", "--out", "fitted.toml")
+    assert cli("solve", "fitted.toml", "--json").json["value"] == 4

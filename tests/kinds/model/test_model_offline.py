@@ -189,9 +189,7 @@ def test_bad_models_get_errors_that_name_the_cause():
     model, hire, _ = team()
     hours = model.add_variable("hours", 0)
     model += hours >= hire["ann"]
-    other = pulp.LpProblem("other")
-    stranger = other.add_variable("eve", cat="Binary")
-    cases = [(hours, "not binary"), (stranger, "in no constraint"), (2 * hire["bo"], "not a variable")]
+    cases = [(hours, "not binary"), ("eve", "Unknown variable"), (2 * hire["bo"], "not a variable")]
     for variable, cause in [*cases, (hire["ann"], "another arm's")]:
         with pytest.raises(planner.InputError, match=f'arm "x".*{cause}'):
             ModelProblem(model, {"ann": hire["ann"], "x": variable}, means=[1, 1])
@@ -213,6 +211,11 @@ def test_bad_graphs_get_errors_that_name_the_cause():
         ("path", {"source": "a", "target": "b"}, "is negative"),
         ("path", {}, 'needs a "source"'),
         ("matching", {"mean": "wieght"}, 'Did you mean "weight"'),
+        ("matching", {"mean": ["weight"]}, "Give the name of an attribute"),
+        ("matching", {"std": {"a-b": 1}}, "Give the name of an attribute"),
+        ("matching", {"sense": np.array([1, 2])}, '"sense" is'),
+        ("path", {"source": ["a"], "target": "b"}, "Unknown node"),
+        (np.array(["path", "tree"]), {}, 'Choose from "matching"'),
         ("tour", {}, 'Choose from "matching"'),
     ]:
         with pytest.raises(planner.PlannerError, match=cause):
