@@ -16,8 +16,8 @@ from planner.core.notices import warn, warn_in_result
 from planner.tables.columns import Column, cell_text
 from planner.tables.headers import header_key, speaks_of_an_id, speaks_of_demand, unit_of
 from planner.tables.numerals import is_number, split_numeral
-from planner.tables.percentages import as_shares
 from planner.tables.reading import Table, read_table
+from planner.tables.rewards import as_shares, read_rewards
 from planner.tables.unread import has_numbers, likely_meaning, most_alike, report_unread
 
 _TEXTS = ("name", "group", "variable")
@@ -117,6 +117,8 @@ def arms_from_table(
             values[name] = column.texts(optional=name != "name")
         elif name == "demand":
             values[name] = _probabilities(column)
+        elif name == "mean":
+            values[name] = read_rewards(column, optional=name not in required)
         else:
             if name in _COUNTS and name not in headers:
                 _check_counts_pulls(name, column, known)
@@ -125,7 +127,7 @@ def arms_from_table(
             values[name] = column.numbers(
                 optional=name not in required, money=name in _MONEY or name in named
             )
-            if name in ("mean", "std"):
+            if name == "std":
                 values[name] = as_shares(column, values[name])
     for name in ("mean", *named):
         if name in values and np.isnan(values[name]).all():

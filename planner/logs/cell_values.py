@@ -8,12 +8,13 @@ from typing import Any
 
 from planner.core.labels import name_key
 from planner.tables.columns import Column, cell_text
+from planner.tables.rewards import YES_OR_NO
 
 #: What exports put where a number or a time is missing. An arm may be called any of these.
 BLANKS = dict.fromkeys(
     ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "\\n"), math.nan
 )
-REWARD_WORDS = BLANKS | {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+REWARD_WORDS = BLANKS | YES_OR_NO
 #: "None" may well be an answer or an outcome.
 _NO_WORD = BLANKS.keys() - {"none"}
 _ALIKE = {"true": "1", "yes": "1", "false": "0", "no": "0"}

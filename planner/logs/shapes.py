@@ -16,9 +16,9 @@ from planner.logs.roles import Roles, may_be_pay
 from planner.logs.weights import Weights, read_counts
 from planner.logs.wide import arm_columns, without_text_columns
 from planner.tables.columns import Column
-from planner.tables.headers import header_key, speaks_of_demand, spellings
+from planner.tables.headers import header_key, is_header_of, speaks_of_demand
 from planner.tables.numerals import is_number
-from planner.tables.percentages import as_shares
+from planner.tables.rewards import as_shares
 from planner.tables.unread import has_numbers
 from solvers.arrays import Flags, Floats, Ints
 
@@ -216,9 +216,7 @@ def _flag_hints(roles: Roles) -> str:
     table, hints = roles.table, []
     answers = table.has("answer") or [one for one in roles.spare if one.header.startswith("Answer.")]
     truths = table.has("truth") or [
-        one
-        for one in roles.spare
-        if any(header_key(one.header.removeprefix("Input.")) in keys for keys in spellings("truth"))
+        one for one in roles.spare if is_header_of(one.header.removeprefix("Input."), "truth")
     ]
     if answers and truths:
         hints.append(f"--answer {quoted(answers[0].header)} --truth {quoted(truths[0].header)}")

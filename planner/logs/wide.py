@@ -9,7 +9,7 @@ from planner.core.notices import warn
 from planner.logs.cell_values import BLANKS, word_of, words_of
 from planner.logs.roles import Roles
 from planner.tables.columns import Column
-from planner.tables.headers import header_key, speaks_of_an_id, spellings
+from planner.tables.headers import header_key, is_header_of, speaks_of_an_id
 from planner.tables.numerals import is_number
 from planner.tables.reading import is_total
 
@@ -28,12 +28,11 @@ def arm_columns(roles: Roles) -> list[Column]:
             "takes them from the header. Leave out --wide, or transpose the table."
         )
     table.refuse_totals(None)
-    keys = {key for role in ("row", "time", "cost") for group in spellings(role) for key in group}
     columns = [
         column
         for column in roles.spare
         if column.header
-        and header_key(column.header) not in keys
+        and not is_header_of(column.header, "row", "time", "cost")
         and not is_total(column.header)
         and column.index >= table.columns[0].grid.index_columns
         and not (column.index == 0 and _is_row_index(column, table.columns[1:]))

@@ -38,11 +38,16 @@ def read_frame(frame: Any, source: str = "DataFrame", first_row: int = 0) -> gri
         cells[missing, at] = ""
         filled |= ~missing
     rows = np.flatnonzero(filled)
-    labels, index_columns = [label for label, _ in columns], len(columns) - frame.shape[1]
+    labels = [label for label, _ in columns]
+    index_columns = len(columns) - frame.shape[1]
     return grids.Grid(source, cells[rows], rows + first_row, labels=labels, index_columns=index_columns)
 
 
 def _values(column: Any) -> list[Any]:
+    if "_view" in str(column.dtype):  # pandas holds Arrow's string_view and its like, but cannot read them.
+        import pyarrow
+
+        return pyarrow.array(column.array).to_pylist()
     values = None if column.dtype.kind in "iubMm" else as_array(column)
     if values is not None and values.dtype.kind == "f" and values.dtype.itemsize < 8:
         return widened(values).tolist()

@@ -6,8 +6,6 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, Self
 
-import numpy as np
-
 from planner.core.errors import InputError, counted, listed, quoted, unknown
 from planner.core.notices import warn
 from planner.tables import frames, grids, numerals
@@ -37,7 +35,8 @@ class Table:
     """The rows below a header. Find a column by its name or a synonym, then read it as texts or numbers."""
 
     def __init__(self, grid: grids.Grid, header: Iterable[Any]) -> None:
-        self.grid, self.source = grid, grid.source
+        self.grid = grid
+        self.source = grid.source
         self.header = tuple(map(cell_text, header))
         marks = functools.cache(lambda: set(filter(None, map(numerals.proven_mark, grid.cells.T))))
         self.columns = [Column(grid, index, text, marks) for index, text in enumerate(self.header)]
@@ -80,6 +79,15 @@ class Table:
             if found := [column for column in self.headed(keys) if column not in taken]:
                 return self._single(name, found)
         return None
+
+    def first(
+        self, name: str, header: str | None = None, *, taken: Collection[Column | None] = ()
+    ) -> Column | None:
+        """Return a column as ``find`` does, but the leftmost where two fit, as "prompt id" and "prompt name" do."""
+        if header is not None:
+            return self.column(name, header)
+        found = [column for column in self.has(name) if column not in taken]
+        return self._single(name, found[:1]) if found else None
 
     def column(self, name: str, header: str | None = None, *, remedy: str = "Add one.") -> Column:
         """Return a column as ``find`` does, refusing a table that has none."""
@@ -191,7 +199,8 @@ def _header_row(grid: grids.Grid, relevance: Callable[[Any], int]) -> int:
     usual = sorted(map(len, top))[len(top) // 2]
 
     def score(at: int) -> tuple[int, int]:
-        known, row = relevance(top[at]), top[at]
+        row = top[at]
+        known = relevance(row)
         # One known word may be a title, or a name in a row of data.
         if known == 1 and (2 * len(row) < usual or any(map(numerals.is_number, row))):
             known = 0
@@ -213,7 +222,8 @@ def table_below(grid: grids.Grid, at: int) -> Table:
         wrong = (body.cells[:, width:] != "").any(axis=1)
         if (body.widths <= width).any():
             wrong |= body.widths > width
-        for row in np.flatnonzero(wrong)[:1]:
+        if wrong.any():
+            row = int(wrong.argmax())
             raise body.error(
                 row,
                 f"there are {body.widths[row]} cells, but the header has {width}. "

@@ -29,6 +29,9 @@ def test_unread_columns_are_named_in_one_line(load_arms, caplog):
         ("FixedCost", "fee"),
         ("Guaranteed hours", "minimum"),
         ("minunits", "minimum"),
+        ("Week 1 min", "minimum"),
+        ("2025 min", "minimum"),
+        ("Cap per 5min", "limit"),
         ("Daily cap", "limit"),
         ("capacity", "limit"),
         ("Qty", "count"),
@@ -47,7 +50,21 @@ def test_an_unread_limit_minimum_fee_or_count_is_in_the_notes_of_every_plan(load
     assert problem == load_arms("name,mean,cost\na,0.5,1\n")
 
 
-@pytest.mark.parametrize("header", ["Duration (min)", "Account", "Country", "Order No.", "admin", "coffee"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Duration (min)",
+        "Account",
+        "Country",
+        "Order No.",
+        "admin",
+        "coffee",
+        "5min",
+        "load_5min",
+        "Rides (15 mins)",
+        "avg30Min",
+    ],
+)
 def test_a_harmless_column_stays_out_of_the_notes(load_arms, header):
     assert planner.solve(load_arms(f"name,mean,cost,{header}\na,0.5,1,2\n")).notes == ()
 

@@ -63,7 +63,7 @@ def test_an_error_names_the_file_row_and_header(load_arms, refusal, rows, start)
         ("mean;cost\n1;1.234\n", "ambiguous"),
         ('skills,cost\n"1,2",1.250\n', "ambiguous"),
         ("sep=;\nname;cost\na;x\n", "row 2,"),
-        ("name,cost\nZoë,1\n".encode() + b"Ren\xe9,1\n", "line 3: the text is damaged"),
+        (b"name,cost\nAnn,\x001\n", "this is not text"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old xls"),
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
     ],
@@ -81,6 +81,7 @@ def test_a_table_that_cannot_be_used_says_why(load_arms, refusal, content, cause
         ("mean,cost (%)\n1,85\n", "read as it stands"),
         ("a,1,2\nname,mean,cost\nb,1,2\n", "row 1: left out"),
         ("name,cost\nZoë,1\n".encode("cp1252"), 'which gives "Zoë"'),
+        ("name,cost\nZoë,1\n".encode() + b"Ren\xe9,1\n", 'which gives "ZoÃ«"'),
     ],
 )
 def test_a_doubtful_reading_is_not_silent(load_arms, caplog, content, warning):

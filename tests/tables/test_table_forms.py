@@ -122,11 +122,38 @@ def test_an_odd_workbook_cell_does_not_pass_for_an_empty_one(refusal, cell, caus
     ("page", "name"),
     [("cp1250", "Paweł"), ("cp1251", "Иван"), ("cp1254", "Ayşe"), ("gbk", "张伟"), ("cp932", "田中太郎")],
 )
-def test_another_code_page_is_named_and_never_guessed(load_arms, refusal, monkeypatch, page, name):
+def test_another_code_page_is_never_misread_in_silence(load_arms, caplog, monkeypatch, page, name):
     content = f"name,cost\n{name},1\n".encode(page)
-    assert "PLANNER_ENCODING" in refusal(load_arms, content)
+    try:
+        load_arms(content)
+        said = caplog.text
+    except planner.InputError as error:
+        said = str(error)
+    assert "PLANNER_ENCODING" in said
     monkeypatch.setenv("PLANNER_ENCODING", page)
-    assert load_arms(content).names == (name,)
+    for encoding in (page, "utf-8", "utf-16-le"):
+        assert load_arms(content.decode(page).encode(encoding)).names == (name,)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_few_odd_letters_do_not_change_the_encoding(load_arms, encoding):
+    western = ["é", "Þór", "£5", "“x”", "Ærø", "½"]
+    for name in western if encoding == "cp1252" else [*western, "Иван", "→★", "张伟", "😀😀"]:
+        for cost in (1, 10):  # Any even number of bytes is also UTF-16.
+            assert load_arms(f"name,cost\n{name},{cost}\n".encode(encoding)).names == (name,)
+
+
+def test_arrows_views_are_read_from_parquet_and_from_frames():
+    arrow = pytest.importorskip("pyarrow")
+    from pyarrow import parquet
+
+    tags = arrow.array([["a"], None, []], arrow.list_(arrow.string_view()))
+    table = arrow.table(
+        {"name": arrow.array(NAMES, arrow.string_view()), "mean": MEANS, "cost": COSTS, "tags": tags}
+    )
+    parquet.write_table(table, "t.parquet")
+    for source in ("t.parquet", table, table.to_pandas(types_mapper=pd.ArrowDtype)):
+        assert_expected(planner.load(source, budget=3000, rounds=2, ignore="tags"))
 
 
 def test_any_header_can_be_mapped_and_is_then_not_used_twice(load_arms):

@@ -13,27 +13,11 @@ from planner.kinds.named_budgets import MONEY
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, speaks_of_an_id, spellings, unit_of
 from planner.tables.numerals import is_number
-from planner.tables.percentages import as_shares
 from planner.tables.reading import Table, is_total, read_table
+from planner.tables.rewards import read_rewards
 from planner.tables.unread import report_unread
 from solvers.arrays import Floats, Ints
 
-#: The usual headers of a table of pairs, in groups. A header of an earlier group wins.
-_HEADERS = {
-    "request": (
-        "request",
-        "prompt, query, customer, case, ticket, question",
-        "job, task, user, item",
-        "channel",
-    ),
-    "arm": (
-        "arm",
-        "model, coupon, offer, treatment, option, action",
-        "server, worker, agent, machine",
-        "level",
-    ),
-    "type": ("type, request type", "segment, category"),
-}
 #: The columns that describe an arm, and so are the same in all its rows.
 ARM_COLUMNS = {"limit": "limits", "arm_budget": "arm_budgets"}
 _INFINITE = dict.fromkeys(("inf", "+inf", "infinity", "∞"), math.inf)
@@ -59,13 +43,7 @@ def find(
     table: Table, name: str, headers: Mapping[str, str], taken: Sequence[Column | None] = ()
 ) -> Column | None:
     """Return the column of requests, arms or types, by the user's header for it or a usual one."""
-    if name in headers:
-        return table.column(name, headers[name])
-    for group in _HEADERS[name]:
-        keys = {header_key(word + ending) for word in group.split(",") for ending in ("", "id", "name")}
-        if found := [column for column in table.headed(keys) if column not in taken]:
-            return min(found, key=lambda column: header_key(column.header) != name)
-    return None
+    return table.first("arm of a request" if name == "arm" else name, headers.get(name), taken=taken)
 
 
 def has_pairs(table: Table, headers: Mapping[str, str]) -> bool:
@@ -161,7 +139,7 @@ def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str
 
     rewards = columns["reward"]
     read: dict[str, Any] = {
-        "means": cells(rewards, as_shares(rewards, rewards.numbers()), -math.inf),
+        "means": cells(rewards, read_rewards(rewards), -math.inf),
         "costs": {},
     }
     for name in (name for name in resources if name in columns):

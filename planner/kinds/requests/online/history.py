@@ -15,8 +15,8 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.learning.history import History, PastPull
 from planner.learning.reward_checks import checked_rewards
 from planner.tables.columns import Column
-from planner.tables.percentages import as_shares
 from planner.tables.reading import Table
+from planner.tables.rewards import read_rewards
 from planner.tables.unread import has_numbers, report_unread
 from solvers.arrays import Floats
 
@@ -24,9 +24,10 @@ from solvers.arrays import Floats
 def read_history(problem: RequestProblem, source: Any) -> History:
     """The features are the columns that the problem's ``feature_names`` name."""
     table = tables.as_table(source)
-    request = tables.find(table, "request", {})
-    arm = tables.find(table, "arm", {}, [request]) or table.column("arm")
-    reward, types = table.column("reward"), tables.find(table, "type", {}, [request, arm])
+    request = table.first("request")
+    arm = table.first("arm of a request", taken=[request]) or table.column("arm")
+    reward = table.column("reward")
+    types = table.first("type", taken=[request, arm])
     bills = [
         table.find(name) if name == MONEY else table.called(name, problem.costs)
         for name in problem.random_costs
@@ -46,9 +47,7 @@ def read_history(problem: RequestProblem, source: Any) -> History:
         warn(f'{table.source}: to read columns as features, list them in the problem\'s "feature_names".')
     report_unread(table, read)
 
-    rewards = checked_rewards(
-        problem, as_shares(reward, reward.numbers(optional=True)), reward.error, optional=True
-    )
+    rewards = checked_rewards(problem, read_rewards(reward, optional=True), reward.error, optional=True)
     names, places = arm.texts(), Places(problem.names)
     arms = np.array([-1 if (place := places.get(name)) is None else place for name in names], np.int64)
     usable = (arms >= 0) & ~np.isnan(rewards)

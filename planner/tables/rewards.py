@@ -1,4 +1,4 @@
-"""Read a column whose header says that it is in per cent."""
+"""Read a column of rewards, which may be true or false, or in per cent."""
 
 from decimal import Decimal
 
@@ -9,6 +9,13 @@ from planner.core.notices import warn, warn_in_result
 from planner.tables.columns import Column
 from planner.tables.headers import header_words
 from solvers.arrays import Floats
+
+YES_OR_NO = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+
+def read_rewards(column: Column, *, optional: bool = False) -> Floats:
+    """Return a column's rewards. An empty cell is an error, or NaN if ``optional``."""
+    return as_shares(column, column.numbers(optional=optional, words=YES_OR_NO))
 
 
 def as_shares(column: Column, numbers: Floats) -> Floats:
@@ -21,7 +28,9 @@ def as_shares(column: Column, numbers: Floats) -> Floats:
         return numbers
     place = f"{column.grid.source}: {quoted(column.header)}"
     if not (numbers > 1).any():
-        for number in numbers[(numbers > 0) & (numbers < 1)][:1]:
+        doubtful = numbers[(numbers > 0) & (numbers < 1)]
+        if len(doubtful):
+            number = doubtful[0]
             warn_in_result(
                 f"{place} has no number above 1, so {number:g} was read as a share, which is {100 * number:g}%. "
                 f"If it means {number:g}%, write the % sign in the cells."
