@@ -24,7 +24,7 @@ def study(
     ] = False,
     ignore: Ignore = None,
 ) -> Reply:
-    """Run a grid of settings, policies and runs. The same command resumes it."""
+    """Compare policies over a grid, or solvers on instances. The same command resumes it."""
     from planner.report.studies import show_study
     from planner.report.terminal import progress_bar
     from planner.tables.ignored import ignoring

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-#: The modules that were loaded for a user's ``module:function``, and those of the user's that they import.
+#: The user's modules that a named or studied function needs. Other processes are sent their code.
 USERS_MODULES: set[ModuleType] = set()
 
 _OUR_PACKAGES = ("planner", "solvers")

@@ -1,8 +1,9 @@
 """Load every problem in a folder, or in a benchmark file that holds several."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from planner.core.errors import InputError, listed, unknown
 from planner.core.notices import warn_in_result
@@ -14,6 +15,16 @@ from planner.tables.decoding import FilePath, path_text
 
 #: The most files that are read again to suggest a format.
 _MOST_GUESSED = 5
+
+
+class Loaded(NamedTuple):
+    """A problem, with what its file says of it."""
+
+    problem: Problem
+    #: The file's path below the folder that holds all the files.
+    file: str
+    own_name: str | None = None
+    optimum: float | None = None
 
 
 def files_in(place: FilePath) -> list[Path]:
@@ -33,39 +44,53 @@ def load_all(place: FilePath, format: str | None = None, **overrides: Any) -> di
     Without a format, a folder's TOML and JSON files are read. With one, all its files are, and a warning names those
     that are not in the format, since such folders also hold licences and lists of optima.
     """
+    files = files_in(place)
+    if format is None and Path(place).is_dir():
+        if not any(map(is_document, files)):
+            formats = next(filter(None, (fitting_formats(str(file)) for file in files[:_MOST_GUESSED])), [])
+            hint = f" For its benchmark files, pass --format {' or '.join(formats)}." if formats else ""
+            raise InputError(f"{place}: the folder has no .toml or .json problem files.{hint}")
+        files = list(filter(is_document, files))
+    if not files:
+        raise InputError(f"{place}: the folder has no files.")
+    return {name: one.problem for name, one in load_files(files, format, overrides).items()}
+
+
+def load_files(files: Sequence[Path], format: str | None, overrides: Mapping[str, Any]) -> dict[str, Loaded]:
+    """Return the problems in some files. Each has its file's name, with ``#`` and a number if that holds several."""
     if format not in (None, "matrix", *FORMATS):
         raise unknown("format", format, [*FORMATS, "matrix"])
-    files, is_folder = files_in(place), Path(place).is_dir()
-    if format is None:
-        documents = [file for file in files if is_document(file) or not is_folder]
-        if not documents:
-            formats = next(filter(None, (fitting_formats(str(file)) for file in files[:_MOST_GUESSED])), [])
-            hint = f" For its benchmark files, pass --format {' or '.join(formats)}." * bool(formats)
-            raise InputError(f"{place}: the folder has no .toml or .json problem files.{hint}")
-        return {file.name: load(file, **overrides) for file in documents}
-    problems: dict[str, Problem] = {}
+    root = os.path.commonpath([os.path.abspath(file.parent) for file in files])
+    loaded: dict[str, Loaded] = {}
     refused: dict[str, InputError] = {}
     for file in files:
+        name = Path(os.path.relpath(file, root)).as_posix()
         try:
-            problems.update(list(_instances(file, format, overrides)))
+            loaded.update(list(_instances(file, name, format, overrides)))
         except InputError as error:
-            refused[file.name] = error
-    cause = next(iter(refused.values()), InputError(f"{place}: the folder has no files."))
-    if not problems:
-        raise cause
+            if format is None:
+                raise
+            refused[name] = error
     if refused:
+        cause = next(iter(refused.values()))
+        if not loaded:
+            raise cause
         warn_in_result(f"Left out {listed(refused)}. {cause}")
-    return problems
+    return loaded
 
 
-def _instances(file: Path, format: str, overrides: dict[str, Any]) -> Iterator[tuple[str, Problem]]:
-    if format == "matrix":
-        yield file.name, load(file, format=format, **overrides)
+def _instances(
+    file: Path, name: str, format: str | None, overrides: Mapping[str, Any]
+) -> Iterator[tuple[str, Loaded]]:
+    if format is None or format == "matrix":
+        yield name, Loaded(load(file, format=format, **overrides), name)
         return
     instances = read_instances(file, format)
     for number, instance in enumerate(instances, start=1):
-        name = file.name if len(instances) == 1 else f"{file.name}#{number}"
+        ending = f"#{number}" if len(instances) > 1 else ""
         try:
-            yield name, load(FORMATS[format][1](instance), **overrides)
+            problem = load(FORMATS[format][1](instance), **overrides)
         except InputError as error:
-            raise InputError(f"{file.with_name(name)}: {error}") from None
+            raise InputError(f"{file}{ending}: {error}") from None
+        stated = getattr(instance, "name", None), getattr(instance, "optimum", None)
+        yield name + ending, Loaded(problem, name, *stated)

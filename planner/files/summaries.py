@@ -26,7 +26,9 @@ class SummaryColumn(NamedTuple):
     heading: str
     #: An ``interval`` is a row's ``KEY_ci``, with the decimals of ``KEY``. CSV has ``KEY_low`` and ``KEY_high``.
     #: It has those of an ``estimate`` too, whose cells are ``Estimate``.
-    style: Literal["text", "number", "ratio", "share", "interval", "estimate"] = "number"
+    style: Literal["text", "number", "ratio", "share", "interval", "estimate", "significant", "percent"] = (
+        "number"
+    )
 
 
 class Estimate(NamedTuple):
@@ -123,6 +125,20 @@ def share_text(share: float) -> str:
     return f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"
 
 
+def significant_text(value: float) -> str:
+    """Write three significant digits, for a column whose numbers differ by orders of magnitude.
+
+    >>> significant_text(1234.5), significant_text(0.012345), significant_text(2.5e-7), significant_text(0)
+    ('1,234', '0.0123', '2.5e-7', '0')
+    """
+    if value == 0:
+        return "0"
+    exponent = math.floor(math.log10(abs(float(f"{value:.3g}"))))
+    if exponent < -3:
+        return f"{value:.1e}".replace("e-0", "e-")
+    return f"{value:,.{max(2 - exponent, 0)}f}"
+
+
 def _places(values: Sequence[float | None]) -> int:
     """Return the decimals that give a column's largest number four digits, and its smallest two."""
     sizes = [abs(value) for value in values if value]
@@ -166,9 +182,17 @@ def _texts(column: SummaryColumn, cells: list[Any], places: int, is_latex: bool)
         "estimate": estimate,
         "ratio": ratio_text,
         "share": share_text,
+        "significant": significant_text,
+        "percent": lambda share: significant_text(100 * share),
     }
     texts = ["" if cell is None else styles[column.style](cell) for cell in cells]
-    return [text.translate(_SIGNS_IN_LATEX) for text in texts] if is_latex else texts
+    return list(map(_latex_numbers, texts)) if is_latex else texts
+
+
+def _latex_numbers(text: str) -> str:
+    if power := re.fullmatch(r"(.*)e(-\d+)", text):
+        return rf"${power[1]}{{\cdot}}10^{{{power[2]}}}$"
+    return text.translate(_SIGNS_IN_LATEX)
 
 
 def _markdown_text(text: str) -> str:

@@ -1,6 +1,5 @@
 """Regret over a run, and results over a sweep."""
 
-import math
 import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +10,16 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from planner.plots.fonts import with_fonts
-from planner.plots.style import colour, legend_below, literal, marker, panels, plain_numbers, shade_rows
+from planner.plots.style import (
+    colour,
+    legend_below,
+    literal,
+    marker,
+    panel_grid,
+    panels,
+    plain_numbers,
+    shade_rows,
+)
 from solvers.arrays import Floats
 
 #: A mean, with the ends of its interval.
@@ -74,23 +82,13 @@ def plot_regret_panels(
     label: str = LOSS,
 ) -> Figure:
     """Draw how regret built up, in a panel for each setting. A policy's place in ``names`` gives it its colour."""
-    columns = 2 if len(settings) in (1, 2, 4) else 3
-    rows = math.ceil(len(settings) / columns)
-    figure, grid = panels(columns, title, 7.5 / columns, 1.0 + 2.0 * rows, [1] * rows, shared=False)
-    letters = 84 // columns
-    is_long = any(len(setting) > letters for setting, _ in settings)
+    figure, grid = panel_grid(
+        [setting for setting, _ in settings], title, f"share of the {horizon} used", label
+    )
     lines: dict[str, Any] = {}
-    for axes, (setting, bands) in zip(grid, settings, strict=False):
+    for axes, (_, bands) in zip(grid, settings, strict=True):
         lines |= _draw_bands(axes, progress, bands, names)
-        texts = setting.split(", ") if is_long else [setting]
-        axes.set_title("\n".join(literal(text, letters) for text in texts), fontsize=9)
         axes.set_xticks([0, 0.5, 1])
-        axes.tick_params(labelsize=8)
-    for axes in grid[len(settings) :]:
-        axes.remove()
-    for axes in grid[: len(settings)][-columns:]:
-        axes.set_xlabel(f"share of the {horizon} used", fontsize=9)
-    figure.supylabel(label, fontsize=10)
     legend_below(figure, list(lines.values()), lines)
     return with_fonts(figure)
 

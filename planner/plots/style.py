@@ -1,5 +1,6 @@
 """What every figure shares: its frame, its colours, and users' text kept as text."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -56,6 +57,30 @@ def panels(
         axes.grid(alpha=0.25)
         axes.set_axisbelow(True)
     return figure, row
+
+
+def panel_grid(names: Sequence[str], title: str, x_label: str, y_label: str) -> tuple[Figure, list[Any]]:
+    """Return a figure as wide as a page, with a panel for each name. One name alone gets a plain figure."""
+    if len(names) == 1:
+        figure, grid = panels(1, title, width=5.2, height=4.0)
+        grid[0].set(xlabel=x_label, ylabel=y_label, title=literal(names[0]))
+        return figure, grid
+    columns = 2 if len(names) in (2, 4) else 3
+    rows = math.ceil(len(names) / columns)
+    figure, grid = panels(columns, title, 7.5 / columns, 1.0 + 2.0 * rows, [1] * rows, shared=False)
+    for axes in grid[len(names) :]:
+        axes.remove()
+    grid = grid[: len(names)]
+    letters = 84 // columns
+    is_long = any(len(name) > letters for name in names)
+    for axes, name in zip(grid, names, strict=True):
+        lines = name.split(", ") if is_long else [name]
+        axes.set_title("\n".join(literal(line, letters) for line in lines), fontsize=9)
+        axes.tick_params(labelsize=8)
+    for axes in grid[-columns:]:
+        axes.set_xlabel(x_label, fontsize=9)
+    figure.supylabel(y_label, fontsize=10)
+    return figure, grid
 
 
 def plain_numbers(axis: Any) -> None:

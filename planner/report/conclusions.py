@@ -72,18 +72,47 @@ def verdict_on(experiment: Mapping[str, Any], setting: Mapping[str, Any]) -> Ver
     return Verdict(setting["setting"], summaries, leaders, outcome)
 
 
-def _joined(words: Sequence[str]) -> str:
-    if len(words) > _MOST_PLACES + 1:
-        words = [*words[:_MOST_PLACES], f"{len(words) - _MOST_PLACES:,} more"]
+def joined(words: Sequence[str], most: int | None = _MOST_PLACES) -> str:
+    """Write a list as in "a, b and c". Past the ``most``, the rest are counted."""
+    if most is not None and len(words) > most + 1:
+        words = [*words[:most], f"{len(words) - most:,} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def never_loses(first: str, second: str, counts: Mapping[str, int], unit: str) -> str | None:
+    """Say so if one of two sometimes wins and never loses. ``counts`` are the first's wins, ties and losses."""
+    wins, losses = counts["wins"], counts["losses"]
+    if bool(wins) == bool(losses):
+        return None
+    winner, loser = (first, second) if wins else (second, first)
+    return (
+        f"{winner} never loses to {loser}: it earns more in {wins or losses:,} of "
+        f"{counted(wins + losses + counts['ties'], unit)}, and the same in {counts['ties']:,}."
+    )
+
+
+def _one_sided_pairs(experiment: Mapping[str, Any]) -> list[str]:
+    """Name each method that never loses to another, over all settings. A few wins may not move an interval."""
+    totals: dict[tuple[str, str], collections.Counter[str]] = collections.defaultdict(collections.Counter)
+    for setting in experiment["settings"]:
+        methods = [
+            name for name in _comparable(setting["policies"]) if "rounds" not in setting["policies"][name]
+        ]
+        for pair in setting["differences"]:
+            if pair["policy"] in methods and pair["other"] in methods:
+                totals[pair["policy"], pair["other"]].update(
+                    {key: pair[key] for key in ("wins", "ties", "losses")}
+                )
+    lines = (never_loses(*pair, counts, "run") for pair, counts in totals.items() if counts.total() > 1)
+    return list(filter(None, lines))[:_MOST_FINDINGS]
 
 
 def _where(group: Sequence[Verdict], total: int) -> str:
     if len(group) == total:
         return {1: "", 2: " at both settings"}.get(total, f" at all {total:,} settings")
     if len(keys := list(group[0].setting)) == 1:
-        return f" at {keys[0]} = " + _joined([number(one.setting[keys[0]], 12) for one in group])
-    return " at " + _joined([f"({setting_text(one.setting)})" for one in group])
+        return f" at {keys[0]} = " + joined([number(one.setting[keys[0]], 12) for one in group])
+    return " at " + joined([f"({setting_text(one.setting)})" for one in group])
 
 
 def _range(values: Sequence[float], digits: int, unit: str = "") -> str:
@@ -110,7 +139,7 @@ def findings(experiment: Mapping[str, Any]) -> list[str]:
         groups[verdict.outcome, verdict.leaders].append(verdict)
     lines = []
     for (outcome, leaders), group in groups.items():
-        who, where = _joined(leaders), _where(group, len(experiment["settings"]))
+        who, where = joined(leaders), _where(group, len(experiment["settings"]))
         regret = _range([one.ranked[leaders[0]]["regret"] for one in group], 3)
         if outcome == "best":
             # A label such as "Das et al." brings its own full stop.
@@ -132,6 +161,14 @@ def findings(experiment: Mapping[str, Any]) -> list[str]:
 def conclusion(summary: Mapping[str, Any]) -> list[str]:
     """Return a headline, and then the findings behind it."""
     experiments = summary["experiments"]
+    lines = _who_is_best(experiments)
+    for experiment in experiments:
+        prefix = f"{experiment['name']}: " if len(experiments) > 1 else ""
+        lines += [prefix + line for line in _one_sided_pairs(experiment)]
+    return lines
+
+
+def _who_is_best(experiments: Sequence[Mapping[str, Any]]) -> list[str]:
     judged = [verdict for experiment in experiments for verdict in verdicts(experiment)]
     details = findings(experiments[0]) if len(experiments) == 1 else []
     if not judged and any(setting["policies"] for one in experiments for setting in one["settings"]):
@@ -146,7 +183,7 @@ def conclusion(summary: Mapping[str, Any]) -> list[str]:
         f"{name} {'in' if place else 'is best in'} {count:,}"
         for place, (name, count) in enumerate(wins.most_common())
     ]
-    clauses = [_joined(winners)] if winners else []
+    clauses = [joined(winners)] if winners else []
     for outcome, words in (
         ("tie", "the leaders tie"),
         ("unclear", "more runs are needed to tell the best"),

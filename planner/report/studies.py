@@ -1,20 +1,21 @@
 """A study's summary as tables, for the terminal and for the page."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from planner.core.errors import counted
 from planner.core.wording import interval_text
 from planner.files.summaries import ratio_text
 from planner.report.conclusions import conclusion, setting_text
+from planner.report.solver_studies import (
+    disputes,
+    explanation,
+    groups_table,
+    is_of_solvers,
+    solver_cautions,
+    solver_conclusion,
+)
 from planner.report.terminal import number, say, say_first, table
-
-
-class TextTable(NamedTuple):
-    """A table of text, whose first ``texts`` columns are labels."""
-
-    header: list[str]
-    rows: list[list[str]]
-    texts: int
+from planner.report.text_tables import TextTable, filled
 
 
 def _rows(experiment: dict[str, Any], labels: list[str], columns: list[str], cells: Any) -> TextTable:
@@ -24,13 +25,7 @@ def _rows(experiment: dict[str, Any], labels: list[str], columns: list[str], cel
         for setting in experiment["settings"]
         for row in cells(setting)
     ]
-    header, texts = [*swept, *labels, *columns], len(swept) + len(labels)
-    filled = [
-        place for place in range(len(header)) if place < texts or not rows or any(row[place] for row in rows)
-    ]
-    return TextTable(
-        [header[place] for place in filled], [[row[place] for place in filled] for row in rows], texts
-    )
+    return filled([*swept, *labels, *columns], rows, len(swept) + len(labels))
 
 
 def means_table(experiment: dict[str, Any]) -> TextTable:
@@ -74,16 +69,22 @@ def differences_table(experiment: dict[str, Any]) -> TextTable:
     def cells(setting: dict[str, Any]) -> Any:
         for pair in setting["differences"]:
             low, high = pair["extra_reward_ci"]
-            clear = "" if pair["runs"] == 1 else "yes" if low > 0 or high < 0 else "no"
+            clear = "yes" if low > 0 or high < 0 else "no"
             yield [
                 pair["policy"],
                 pair["other"],
                 number(pair["extra_reward"], 4),
                 interval_text(pair["extra_reward_ci"]),
-                clear,
+                clear if pair["runs"] > 1 else "",
+                *(pair[key] for key in ("wins", "ties", "losses")),
             ]
 
-    return _rows(experiment, ["policy", "against"], ["extra reward", "95% interval", "excludes 0"], cells)
+    return _rows(
+        experiment,
+        ["policy", "against"],
+        ["extra reward", "95% interval", "excludes 0", "wins", "ties", "losses"],
+        cells,
+    )
 
 
 def arms_table(experiment: dict[str, Any]) -> TextTable:
@@ -122,8 +123,17 @@ def cautions(summary: dict[str, Any]) -> list[str]:
             f"{failure['policy']} failed in {failure['cells']:,} of its runs{_at(failure['setting'])}. "
             f"Run {failure['run']}: {failure['error']}"
         )
-    settings = [setting for experiment in summary["experiments"] for setting in experiment["settings"]]
+    settings = []
+    for experiment in summary["experiments"]:
+        if not is_of_solvers(experiment):
+            settings += experiment["settings"]
+        else:
+            lines += [line for line in solver_cautions(experiment["solvers"]) if line not in lines]
     for setting in settings:
+        lines += [
+            f"{name} had no plan in {count:,} of its runs{_at(setting['setting'])}, which its means leave out."
+            for name, count in setting.get("runs_without_plan", {}).items()
+        ]
         lines += [
             f"{name} broke a rule in {found['breached_runs']:,} of its runs{_at(setting['setting'])}, and is "
             f"not ranked. {found['breach']}"
@@ -137,20 +147,40 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
+def whole_conclusion(summary: dict[str, Any]) -> list[str]:
+    """Return what the studies of solvers show, and then what the other experiments do."""
+    experiments = summary["experiments"]
+    lines = []
+    for experiment in filter(is_of_solvers, experiments):
+        prefix = f"{experiment['name']}: " if len(experiments) > 1 else ""
+        lines += [prefix + line for line in solver_conclusion(experiment["solvers"])]
+    if others := [experiment for experiment in experiments if not is_of_solvers(experiment)]:
+        lines += conclusion({"experiments": others})
+    return lines
+
+
 def _at(setting: dict[str, Any]) -> str:
     return f" at {setting_text(setting)}" if setting else ""
 
 
 def show_study(summary: dict[str, Any]) -> None:
+    if disputed := disputes(summary):
+        say_first(disputed, "See summary.json.")
+        say("")
     for experiment in summary["experiments"]:
         say(experiment["name"] or summary["title"], *conditions(experiment))
-        header, rows, texts = means_table(experiment)
-        table(header, rows, len(rows), "See summary.csv.", texts)
+        if is_of_solvers(experiment):
+            header, rows, texts = groups_table(experiment)
+            table(header, rows, len(rows), "See solvers.csv.", texts)
+            say(explanation(experiment["solvers"]), "")
+        else:
+            header, rows, texts = means_table(experiment)
+            table(header, rows, len(rows), "See summary.csv.", texts)
     for claim in summary["claims"]:
         say(
             f"{'reproduces' if claim['reproduces'] else 'DOES NOT  '}  {claim['published']}: {claim['measured']}"
         )
-    say(*conclusion(summary))
+    say(*whole_conclusion(summary))
     say_first(cautions(summary), "See summary.json.")
     say(
         f"{summary['computed']:,} rows computed, {summary['reused']:,} reused. Open {summary['folder']}/report.html.",

@@ -1,4 +1,4 @@
-"""The figures of a study of policies, each with its caption. They are drawn only as they are asked for."""
+"""The figures of a study, each with its caption. They are drawn only as they are asked for."""
 
 import collections
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ from planner.plots.regret import (
     plot_standings,
     plot_sweep,
 )
+from planner.plots.solvers import Group, plot_cactus, plot_profiles
 from planner.report.conclusions import setting_text, verdicts
 from solvers.arrays import Floats
 
@@ -29,9 +30,8 @@ _PANELS_IN_A_FIGURE = 12
 _PROGRESS = np.append(0.0, CHECKPOINTS)
 
 
-def overview(summary: dict[str, Any]) -> Figures:
+def overview(experiments: list[dict[str, Any]]) -> Figures:
     """Draw who leads at each setting, if there are several settings with something to compare."""
-    experiments = summary["experiments"]
     rows = []
     for experiment in experiments:
         name = experiment["name"] if len(experiments) > 1 else ""
@@ -85,6 +85,28 @@ def curves(experiment: dict[str, Any]) -> Figures:
             caption += f" (settings {first + 1} to {first + len(page)} of {len(settings):,})"
         bands = [(setting_text(setting["setting"]), _bands(setting)) for setting in page]
         yield caption, plot_regret_panels(_PROGRESS, bands, names, horizon, caption, _curve_label(page))
+
+
+def proofs(solvers: dict[str, Any], *, by_group: bool) -> Iterator[tuple[str, str, Figure]]:
+    """Draw the performance profile and the cactus plot, each with the name of its file."""
+    everything, *groups = solvers["groups"]
+    if by_group and not 0 < len(groups) <= _PANELS_IN_A_FIGURE:
+        return
+    drawn = groups if by_group else [everything | {"group": ""}]
+    ending, words = ("-by-group", ", by group") if by_group else ("", "")
+
+    def curves_of(key: str) -> list[Group]:
+        return [
+            Group(
+                one["group"], one["instances"], {name: found[key] for name, found in one["methods"].items()}
+            )
+            for one in drawn
+        ]
+
+    caption = f"Performance profile{words}"
+    yield f"profile{ending}", caption, plot_profiles(curves_of("profile"), caption)
+    caption = f"Cactus plot{words}"
+    yield f"cactus{ending}", caption, plot_cactus(curves_of("cactus"), solvers["time_limit"], caption)
 
 
 def _drawn_settings(experiment: dict[str, Any]) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from planner.files.summaries import POLICY_COLUMNS, Estimate, SummaryColumn, write_summary
 from planner.report.conclusions import verdict_on
+from planner.report.solver_studies import is_of_solvers, write_solver_table
 from planner.tables.decoding import FilePath
 
 _BREACH_NOTE = "† broke a rule in some run, and is not ranked."
@@ -13,6 +14,9 @@ _BREACH_NOTE = "† broke a rule in some run, and is not ranked."
 def write_study_table(path: FilePath, summary: dict[str, Any], wide: bool = False) -> None:
     """Write a row for each setting and policy or method. If ``wide``, the policies are columns of mean regret."""
     experiments = summary["experiments"]
+    if all(map(is_of_solvers, experiments)):
+        write_solver_table(path, experiments, wide)
+        return
     swept = dict.fromkeys(key for one in experiments for key in one["settings"][0]["setting"])
     columns = [SummaryColumn("experiment", "Experiment", "text")]
     columns += [SummaryColumn(key, _heading(key), "text") for key in swept]

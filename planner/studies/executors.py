@@ -7,7 +7,6 @@ import logging
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +15,7 @@ from typing import Any, Self
 
 from planner.core import naming
 from planner.core.errors import InputError, PlannerError, quoted
+from planner.offline.attempts import release_user_methods
 from planner.studies.cells import Task, TaskResult, failed_result, run_task
 
 _CONNECT_SECONDS = 10
@@ -24,8 +24,11 @@ _HANDOVER_SECONDS = 2.0
 
 
 def in_this_process(tasks: Iterator[Task]) -> Iterator[TaskResult]:
-    for task in tasks:
-        yield run_task(task)._replace(task=task)
+    try:
+        for task in tasks:
+            yield run_task(task)._replace(task=task)
+    finally:
+        release_user_methods()
 
 
 def _exit_with_parent(parent: int) -> None:
@@ -79,14 +82,6 @@ def _start_worker(parent: int) -> None:
     _exit_with_parent(parent)
 
 
-def _pickled(task: Task) -> bytes:
-    """Pickle a task with the user's code as it is in this process, whatever files a worker has."""
-    names = set(task.setting.modules or ())
-    for _, subjects in task.runs:
-        names.update(name for subject in subjects for name in subject.modules or ())
-    return naming.pickled(task, *(sys.modules[name] for name in names if name in sys.modules))
-
-
 def _run_pickled(task: bytes) -> TaskResult:
     return run_task(pickle.loads(task))
 
@@ -98,7 +93,7 @@ def _as_completed(
     while True:
         while len(pending) < most_pending() and (task := next(tasks, None)):
             pending[object()] = task  # So that it is not lost if the pool is broken already.
-            future = pool.submit(_run_pickled, _pickled(task))
+            future = pool.submit(_run_pickled, naming.pickled(task))
             pending[future] = pending.popitem()[1]
         if not pending:
             return
@@ -118,7 +113,7 @@ def on_local_cores(tasks: Iterator[Task], jobs: int) -> Iterator[TaskResult]:
         try:
             with _LocalPool(1 if is_retry else jobs) as pool:
                 for task, future in _as_completed(pool, source, pending, most_pending):
-                    yield future.result()._replace(task=task)
+                    yield future.result()._replace(task=task, jobs=1 if is_retry else jobs)
         except futures.BrokenExecutor:
             if is_retry:
                 yield from (
@@ -143,11 +138,17 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[TaskResult]:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {quoted(address)}: {error}") from None
 
+    threads: collections.Counter[str] = collections.Counter()
+
     def most_pending() -> int:
-        if (threads := sum(client.nthreads().values())) == 0 and not waiting.is_set():
+        """Count each machine's threads anew, as workers come and go."""
+        threads.clear()
+        for worker, count in client.nthreads().items():
+            threads[worker.rpartition(":")[0]] += count
+        if not threads and not waiting.is_set():
             logging.getLogger("planner").warning("The cluster has no workers. Waiting for one.")
             waiting.set()
-        return 2 * max(threads, 1)
+        return 2 * max(threads.total(), 1)
 
     waiting = threading.Event()
     retries: list[Task] = []
@@ -156,7 +157,7 @@ def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[TaskResult]:
             for source in (tasks, iter(retries)):
                 for task, future in _as_completed(client.get_executor(pure=False), source, {}, most_pending):
                     try:
-                        yield future.result()._replace(task=task)
+                        yield future.result()._replace(task=task, jobs=max(threads.values(), default=1))
                     except distributed.KilledWorker:
                         if task.size == 1:
                             yield failed_result(task, "it killed the workers that tried it.")

@@ -17,7 +17,7 @@ import numpy as np
 
 from planner.core.containers import is_pandas
 from planner.core.problem import Problem
-from planner.core.user_files import is_library
+from planner.core.user_files import USERS_MODULES, is_library
 
 _DIGITS = 24
 #: A function that uses one of these may read any name of its module.
@@ -59,13 +59,13 @@ class Reach:
     leads to all of its members, and any other object to what a pickle of it would hold. A library's code counts by
     its name alone. Comments and line numbers do not count.
 
+    The modules that it meets join ``USERS_MODULES``, so that other processes are sent the same code.
+
     Attributes:
         digest: It is the same in every process for the same code and values.
-        modules: The names of the user's modules that were met.
     """
 
     def __init__(self, start: Any) -> None:
-        self.modules: frozenset[str] = frozenset()
         # The user may have installed the package that holds the function.
         module = getattr(getattr(start, "func", start), "__module__", None) or ""
         self._package = module.partition(".")[0] if callable(start) else ""
@@ -120,7 +120,7 @@ class Reach:
         if place is None:
             return name not in sys.stdlib_module_names and name not in sys.builtin_module_names
         if not is_library(place):
-            self.modules |= {name}
+            USERS_MODULES.add(module)
             return True
         package = name.partition(".")[0]
         return package == self._package and package not in ("planner", *sys.stdlib_module_names)

@@ -10,10 +10,15 @@ from typing import Any
 from planner.kinds import kind_named
 from planner.kinds.kind import Kind
 from planner.learning.policy import Policy
+from planner.report.conclusions import setting_text
+from planner.report.solver_studies import write_solver_results
 from planner.studies.cells import Cell
+from planner.studies.claims import judged
+from planner.studies.solver_summaries import SolverTotals
 from planner.studies.spec import Experiment, Setting
 from planner.studies.store import StudyStore
 from planner.studies.summaries import measures, summarise
+from planner.studies.sweeps import is_option
 from planner.tables.writing import table_writer, write_table
 
 _RESULTS = (
@@ -33,7 +38,7 @@ _SUMMARY = (
     "regret_p95",
 )
 _BIDS = ("run", "arm", "cost", "bid")
-_DIFFERENCES = ("other", "runs", "extra_reward", "extra_reward_ci")
+_DIFFERENCES = ("other", "runs", "extra_reward", "extra_reward_ci", "wins", "ties", "losses")
 
 
 class _Layout:
@@ -63,21 +68,8 @@ class _Layout:
 def write_tables(folder: Path, experiments: list[Experiment], store: StudyStore) -> list[dict[str, Any]]:
     """Write the CSV files, and return each experiment's summary."""
     layout = _Layout(experiments)
-    summaries = []
-    means = []
-    differences = []
-    columns = list(_RESULTS)
-    averaged = list(_SUMMARY)
-    if store.has("benchmark_is_bound"):
-        columns.append("benchmark_is_bound")
-    if has_bids := store.has("bids"):
-        columns += ["honest_reward", "settled", "sweeps"]
-        averaged += ["honest_reward", "settled_share"]
-    if store.has("breach"):
-        columns.append("breach")
-        averaged.append("breached_runs")
-    if not all(subject.is_policy for experiment in experiments for subject in experiment.subjects):
-        averaged += ["ratio", "ratio_min", "ratio_median"]
+    columns, averaged = _columns(experiments, store)
+    has_bids = store.has("bids")
     with contextlib.ExitStack() as files:
         write = files.enter_context(table_writer(folder / "results.csv", layout.header(columns)))
         if has_bids:
@@ -85,38 +77,101 @@ def write_tables(folder: Path, experiments: list[Experiment], store: StudyStore)
 
         def write_cell(experiment: Experiment, setting: Setting, label: str, cell: Cell) -> None:
             write(layout.row(experiment, setting, label, map(measures(cell).get, columns)))
-            for bid in json.loads(cell.bids) if cell.bids and has_bids else ():
+            for bid in json.loads(cell.bids or "[]"):
                 write_bid(layout.row(experiment, setting, label, [cell.run, *bid]))
 
-        for experiment in experiments:
-            labels = [subject.label for subject in experiment.subjects]
-            settings = []
-            for setting in experiment.settings:
-                runs = _write_and_yield_runs(experiment, setting, store, write_cell)
-                summary = summarise(labels, runs, functools.partial(_minimises, setting))
-                settings.append({"setting": setting.swept} | summary)
-                means += [
-                    layout.row(experiment, setting, label, map(found.get, averaged))
-                    for label, found in summary["policies"].items()
-                ]
-                differences += [
+        summaries = [_summary(experiment, store, write_cell) for experiment in experiments]
+    means = []
+    differences = []
+    for experiment, summary in zip(experiments, summaries, strict=True):
+        for setting, found in zip(experiment.settings, summary["settings"], strict=True):
+            for label, own in found["policies"].items():
+                means.append(layout.row(experiment, setting, label, map(own.get, averaged)))
+            for pair in found["differences"]:
+                differences.append(
                     layout.row(experiment, setting, pair["policy"], map(pair.get, _DIFFERENCES))
-                    for pair in summary["differences"]
-                ]
-            summaries.append(_described(experiment) | {"settings": settings})
+                )
     write_table(folder / "summary.csv", layout.header(averaged), means)
     write_table(folder / "differences.csv", layout.header(_DIFFERENCES), differences)
+    if any(summary["solvers"] for summary in summaries):
+        write_solver_results(folder / "solvers.csv", summaries)
     return summaries
 
 
+def _columns(experiments: list[Experiment], store: StudyStore) -> tuple[list[str], list[str]]:
+    """Return the columns of ``results.csv`` and of ``summary.csv``."""
+    columns = list(_RESULTS)
+    averaged = list(_SUMMARY)
+    if store.has("benchmark_is_bound"):
+        columns.append("benchmark_is_bound")
+    if store.has("bids"):
+        columns += ["honest_reward", "settled", "sweeps"]
+        averaged += ["honest_reward", "settled_share"]
+    if not all(subject.is_policy for experiment in experiments for subject in experiment.subjects):
+        averaged += ["ratio", "ratio_min", "ratio_median"]
+        if store.has("own_status"):
+            columns += ["seconds", "own_value", "own_status", "own_bound", "failure"]
+    if store.has("breach"):
+        columns.append("breach")
+        averaged.append("breached_runs")
+    return columns, averaged
+
+
+def _summary(
+    experiment: Experiment, store: StudyStore, write: Callable[[Experiment, Setting, str, Cell], None]
+) -> dict[str, Any]:
+    """Sum up an experiment in one pass over the store, which also writes its rows."""
+    labels = [subject.label for subject in experiment.subjects]
+    methods = [subject.label for subject in experiment.subjects if not subject.is_policy]
+    solvers = SolverTotals(methods, experiment.identity["time_limit"])
+    # Methods are the same at every value of a policy's option, and must count once.
+    compared: set[tuple[str, str]] = set()
+
+    def runs_of(setting: Setting) -> Iterator[dict[str, Cell]]:
+        known = setting.instance.known if setting.instance else None
+        group, name = _group_and_name(setting)
+        is_new = (setting.key, name) not in compared
+        compared.add((setting.key, name))
+        for run, stored in store.runs(setting.key, experiment.runs):
+            cells = judged(
+                {one.label: stored[one.key] for one in setting.subjects if one.key in stored}, known
+            )
+            for label, cell in cells.items():
+                write(experiment, setting, label, cell)
+            if methods and is_new:
+                place = [name, f"run {run}"] if experiment.runs > 1 or not name else [name]
+                solvers.add(", ".join(filter(None, place)), group, cells, known)
+            yield cells
+
+    settings = [
+        {"setting": setting.swept}
+        | summarise(labels, runs_of(setting), functools.partial(_minimises, setting))
+        for setting in experiment.settings
+    ]
+    return _described(experiment) | {"settings": settings, "solvers": solvers.to_dict()}
+
+
+def _group_and_name(setting: Setting) -> tuple[str, str]:
+    """Name a setting's group of instances, and its problem, for a comparison of methods."""
+    swept = {key: value for key, value in setting.swept.items() if key != "instance" and not is_option(key)}
+    where = setting_text(swept)
+    if setting.instance is None:
+        return where, where
+    group, name = (
+        ", ".join(filter(None, [own, where])) for own in (setting.instance.group, setting.instance.name)
+    )
+    return group, name
+
+
 def _described(experiment: Experiment) -> dict[str, Any]:
-    base = experiment.settings[0].base
+    first = experiment.settings[0]
     return {
         "name": experiment.name,
         "kind": experiment.identity["kind"],
         "runs": experiment.runs,
         "x": experiment.x,
-        "problem": None if base is None else base.to_dict(),
+        "problem": None if first.base is None or first.instance else first.base.to_dict(),
+        "compares_solvers": experiment.compares_solvers,
         "conditions": _conditions(experiment),
         "former_rules": {one.label: _parts(one.algorithm) for one in experiment.subjects if one.is_former},
     }
@@ -137,17 +192,3 @@ def _conditions(experiment: Experiment) -> dict[str, Any]:
 
 def _parts(policy: Policy) -> str:
     return Policy(policy.estimator, policy.oracle, policy.play).label
-
-
-def _write_and_yield_runs(
-    experiment: Experiment,
-    setting: Setting,
-    store: StudyStore,
-    write: Callable[[Experiment, Setting, str, Cell], None],
-) -> Iterator[dict[str, Cell]]:
-    """Yield each run's cells by label, writing their rows on the way."""
-    for _, stored in store.runs(setting.key, experiment.runs):
-        cells = {subject.label: stored[subject.key] for subject in setting.subjects if subject.key in stored}
-        for label, cell in cells.items():
-            write(experiment, setting, label, cell)
-        yield cells

@@ -5,7 +5,7 @@ import csv
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _QUICK_RUNS = 3
+_TEXT_COLUMNS = ("experiment", "policy", "instance", "failure", "breach")
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,7 +82,7 @@ class Study:
             rows = csv.DictReader(file)
             typed = (
                 {
-                    key: unguarded(text) if key in ("experiment", "policy") else naming.typed_value(text)
+                    key: unguarded(text) if key in _TEXT_COLUMNS else naming.typed_value(text)
                     for key, text in row.items()
                     if text
                 }
@@ -99,14 +100,14 @@ def study(
     quick: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Study:
-    """Run a grid of settings, policies and runs, and write its tables, figures and report.
+    """Compare policies over a grid of settings, or methods on instances, and write the tables, figures and report.
 
     Args:
         spec: A study file, a mapping with its keys, or the name of a preset.
         out: The folder to write, by default named after the study. Results that it already holds are reused.
         jobs: The number of processes, by default one for each core.
         scheduler: The address of a Dask scheduler, to run there instead.
-        quick: Make at most three runs, to see that the study works.
+        quick: Make at most three runs, of at most three instances, to see that the study works.
         progress: A function that is called with the share done.
 
     Returns:
@@ -118,13 +119,16 @@ def study(
     name, document, source = _read(spec, quick)
     jobs = None if jobs is None else checks.whole("jobs", jobs, most=MOST_JOBS)
     try:
-        experiments = read_experiments(document, source.parent if source else Path())
+        with collecting_notes() as notes:
+            experiments = read_experiments(document, source)
+        if quick:
+            experiments = list(map(_with_few_instances, experiments))
         for experiment in experiments:
             _check_some_problem(experiment)
     except InputError as error:
         raise InputError(f"{source}: {error}" if source else str(error)) from error.__cause__
     folder = Path(f"{name}-quick" if quick else name) if out is None else Path(path_text(out))
-    with collecting_notes() as notes:
+    with collecting_notes() as upgrade_notes:
         store = StudyStore(folder, experiments)
     experiments = store.as_begun(experiments)
     schedule = Schedule(experiments, store)
@@ -141,7 +145,7 @@ def study(
         "seeds": sorted({experiment.identity["seed"] for experiment in experiments}),
         "versions": store.environments(),
         "failures": schedule.failures,
-        "notes": notes,
+        "notes": notes + upgrade_notes,
         "claims": PRESETS[name].claims({found["name"]: found["settings"] for found in summaries})
         if has_claims
         else [],
@@ -164,8 +168,17 @@ def _read(spec: Any, quick: bool) -> tuple[str, dict[str, Any], Path | None]:
     else:
         raise unknown("study file or preset", spec, PRESETS)
     if quick:
-        document["runs"] = min(checks.whole("runs", document.get("runs", _QUICK_RUNS)), _QUICK_RUNS)
+        usual = 1 if "instances" in document and not document.get("policies") else _QUICK_RUNS
+        document["runs"] = min(checks.whole("runs", document.get("runs", usual)), _QUICK_RUNS)
     return name, document, source
+
+
+def _with_few_instances(experiment: Experiment) -> Experiment:
+    names = list(dict.fromkeys(one.instance.name for one in experiment.settings if one.instance))[
+        :_QUICK_RUNS
+    ]
+    kept = tuple(one for one in experiment.settings if one.instance is None or one.instance.name in names)
+    return replace(experiment, settings=kept)
 
 
 def _describe(value: Any) -> Any:

@@ -64,7 +64,9 @@ class Schedule:
         for key, setting in self._settings.items():
             missing = self._missing(key)
             while runs := tuple(itertools.islice(missing, self._runs_in_a_task(key))):
-                yield Task(setting, runs)
+                task = Task(setting, runs)
+                # A solver may take minutes on an instance, and a kill should lose little.
+                yield from task.one_task_per_cell() if setting.instance else [task]
 
     def _runs_in_a_task(self, key: str) -> int:
         seconds = max(self._seconds_per_run.get(key, _SECONDS), _SECONDS / _MOST_RUNS_IN_A_TASK)
@@ -100,7 +102,11 @@ class Schedule:
         entry["cells"] += 1
 
     def _flush(self, waiting: list[tuple[str, TaskResult]]) -> None:
-        cells = [(key, cell) for key, result in waiting for cell in result.cells]
+        cells = [
+            (key, cell._replace(jobs=result.jobs) if cell.own_status else cell)
+            for key, result in waiting
+            for cell in result.cells
+        ]
         self._store.add(cells, [result.versions for _, result in waiting])
         self.computed += len(cells)
         waiting.clear()

@@ -1,8 +1,7 @@
 """Read and check what a study is to run."""
 
-import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,10 @@ from planner.offline.instances import checked_family, generate
 from planner.online.conditions import Conditions, checked_conditions
 from planner.online.simulation import MOST_RUNS
 from planner.studies.fingerprints import Reach, fingerprint
+from planner.studies.instances import INSTANCE_KEYS, Instance, read_instances
 from planner.studies.subjects import Subject, read_subjects, with_options
 from planner.studies.sweeps import (
+    MOST_SETTINGS,
     OPTION_PREFIX,
     SWEPT_CONDITIONS,
     is_option,
@@ -41,6 +42,7 @@ _KEYS = (
         "sweep",
         "x",
     ),
+    *INSTANCE_KEYS,
     *Conditions._fields,
 )
 
@@ -63,8 +65,8 @@ class Setting:
     conditions: Conditions
     #: The policies, with the options that are swept here, and the methods.
     subjects: tuple[Subject, ...]
-    #: The names of the user's modules that its family reaches. ``None`` if that is not the user's.
-    modules: frozenset[str] | None = None
+    #: The benchmark instance that ``base`` is, if the study has ``instances``.
+    instance: Instance | None = None
 
     def value(self, key: str) -> Any:
         """Return what a key that some experiment sweeps is here, as a table shows it."""
@@ -95,9 +97,14 @@ class Experiment:
         """Those of the first setting. The others have the same labels, and differ only in swept options."""
         return self.settings[0].subjects
 
+    @property
+    def compares_solvers(self) -> bool:
+        """Whether it runs methods alone, on benchmark instances."""
+        return self.settings[0].instance is not None and not self.subjects[0].is_policy
 
-def read_experiments(document: Mapping[str, Any], folder: Path) -> list[Experiment]:
-    """Return a study's experiments. Each takes the top-level keys that it does not give itself."""
+
+def read_experiments(document: Mapping[str, Any], file: Path | None) -> list[Experiment]:
+    """Return the experiments of a study, which may have a file. Each takes the top-level keys that it lacks."""
     version = checks.whole("version", document.get("version", VERSION))
     if version > VERSION:
         raise InputError(
@@ -111,7 +118,7 @@ def read_experiments(document: Mapping[str, Any], folder: Path) -> list[Experime
     for own in checks.sequence("experiments", document.get("experiments", [{}])):
         naming.check_options("experiment", table_of_keys("experiments", own), _KEYS)
         settings = shared_settings | table_of_keys("generate", own.get("generate", {}))
-        experiments.append(_experiment({**shared, **own, "generate": settings}, folder))
+        experiments.append(_experiment({**shared, **own, "generate": settings}, file))
         _check_x(own, experiments[-1:])
     if not experiments or len({experiment.name for experiment in experiments}) < len(experiments):
         raise InputError('Give at least one experiment, and each its own "name".')
@@ -128,15 +135,15 @@ def _check_x(keys: Mapping[str, Any], experiments: list[Experiment]) -> None:
         raise unknown('swept key for "x"', keys["x"], swept)
 
 
-def _experiment(keys: dict[str, Any], folder: Path) -> Experiment:
+def _experiment(keys: dict[str, Any], file: Path | None) -> Experiment:
+    folder = file.parent if file else Path()
+    _check_one_source(keys)
     base = _base_problem(keys, folder)
+    instances = read_instances(keys, file) if "instances" in keys else []
+    given = instances[0].problem if instances else base
     fixed = {key: plain_value(key, value) for key, value in keys["generate"].items()}
-    if base is not None and fixed:
-        raise InputError('Give "problem" or [generate], not both.')
-    if base is None and "kind" not in keys:
-        raise InputError('"kind" is missing. Add it, or name a "problem".')
     identity: dict[str, Any] = {
-        "kind": keys["kind"] if base is None else base.kind,
+        "kind": keys["kind"] if given is None else given.kind,
         "seed": checks.seed(keys.get("seed", 0)),
         "time_limit": checks.number("time_limit", keys.get("time_limit", 60)),
         "problem": None if base is None else _problem_fingerprint(base),
@@ -145,55 +152,105 @@ def _experiment(keys: dict[str, Any], folder: Path) -> Experiment:
     subjects = read_subjects(identity["kind"], keys)
     if conditions.changes and not all(subject.is_policy for subject in subjects):
         raise InputError('An offline method plans for steady means. Give "methods" or "changes", not both.')
-    grid = read_grid(keys.get("sweep", {}))
-    settings = tuple(_settings(identity, base, fixed, conditions, subjects, grid))
-    is_random = base is None or subjects[0].is_policy
-    runs = checks.whole("runs", keys.get("runs", 100 if is_random else 1), most=MOST_RUNS)
-    identity |= conditions.to_dict()
-    identity["generate"] = {key: shown(value) for key, value in fixed.items()}
-    identity["sweep"] = sorted(key for key in grid[0] if not is_option(key))
-    x = keys["x"] if keys.get("x") in list(grid[0]) else None
-    return Experiment(str(plain_value("name", keys.get("name", ""))), runs, settings, identity, x)
-
-
-def _settings(
-    identity: dict[str, Any],
-    base: Problem | None,
-    fixed: dict[str, Any],
-    conditions: Conditions,
-    subjects: tuple[Subject, ...],
-    grid: list[dict[str, Any]],
-) -> Iterator[Setting]:
-    """Yield a setting for each point of the grid. A swept key is a condition, an option, or the problem's own."""
-    kind = identity["kind"]
-    reaches: dict[int, Reach] = {}
-    subjects_with = functools.cache(lambda options: with_options(kind, subjects, dict(options)))
-    for swept in grid:
-        varied = {key: swept[key] for key in SWEPT_CONDITIONS if key in swept}
-        options = tuple((key.removeprefix(OPTION_PREFIX), swept[key]) for key in swept if is_option(key))
-        arguments = fixed | {key: swept[key] for key in swept if key not in varied and not is_option(key)}
-        if base is None:
-            arguments["family"] = _family(kind, arguments)
-        else:
-            check_known("key to sweep", arguments, [*keys_of(base).settings, *SWEPT_CONDITIONS])
-        family = arguments.get("family")
-        if callable(family) and id(family) not in reaches:
-            reaches[id(family)] = Reach(family)
-        reach = reaches.get(id(family))
-        keyed = arguments | {"family": reach.digest} if reach else arguments
-        own_conditions = conditions.varied(**varied)
-        yield Setting(
-            swept={key: shown(value) for key, value in swept.items()},
-            key=fingerprint(identity | own_conditions.to_dict() | {"generate": keyed}),
-            kind=kind,
-            seed=identity["seed"],
-            time_limit=identity["time_limit"],
-            base=base,
-            arguments=arguments,
-            conditions=own_conditions,
-            subjects=subjects_with(options),
-            modules=reach.modules if reach else None,
+    grid = _Grid(read_grid(keys.get("sweep", {})), fixed, conditions, subjects, identity)
+    settings = list(grid.over_instances(instances) if instances else grid.settings(base))
+    if "known" in keys and settings[0].arguments:
+        raise InputError(
+            'The "known" values are those of the instances as they are. Sweep nothing that changes them.'
         )
+    is_random = given is None or subjects[0].is_policy
+    runs = checks.whole("runs", keys.get("runs", 100 if is_random else 1), most=MOST_RUNS)
+    swept = list(settings[0].swept)
+    identity = identity | conditions.to_dict()
+    identity["generate"] = {key: shown(value) for key, value in fixed.items()}
+    identity["sweep"] = sorted(key for key in swept if not is_option(key))
+    x = keys["x"] if keys.get("x") in swept else None
+    return Experiment(str(plain_value("name", keys.get("name", ""))), runs, tuple(settings), identity, x)
+
+
+def _check_one_source(keys: dict[str, Any]) -> None:
+    """Problems come from one of ``instances``, ``problem`` and ``[generate]``."""
+    has_problem = keys.get("problem") is not None
+    if has_problem and keys["generate"]:
+        raise InputError('Give "problem" or [generate], not both.')
+    if "instances" in keys:
+        if has_problem or keys["generate"]:
+            raise InputError('"instances" takes the place of "problem" and [generate]. Give one of them.')
+    elif stray := [key for key in INSTANCE_KEYS if key in keys]:
+        raise InputError(
+            f'"{stray[0]}" describes "instances", which are missing. Name a folder, a file or a pattern.'
+        )
+    elif not has_problem and "kind" not in keys:
+        raise InputError('"kind" is missing. Add it, or name a "problem" or "instances".')
+
+
+@dataclass
+class _Grid:
+    """Makes a setting of each combination of swept values. A swept key is a condition, an option or the problem's."""
+
+    points: list[dict[str, Any]]
+    #: The keys of ``[generate]``.
+    fixed: dict[str, Any]
+    conditions: Conditions
+    subjects: tuple[Subject, ...]
+    identity: dict[str, Any]
+    _varied_subjects: dict[Any, tuple[Subject, ...]] = field(default_factory=dict)
+    _family_digests: dict[int, str] = field(default_factory=dict)
+
+    def over_instances(self, instances: list[Instance]) -> Iterator[Setting]:
+        if len(instances) * len(self.points) > MOST_SETTINGS:
+            raise InputError(
+                f"The instances and [sweep] make more than {MOST_SETTINGS:,} settings. Give fewer."
+            )
+        for instance in instances:
+            # By content, so that a renamed file keeps its rows, and an edited one does not.
+            content = _problem_fingerprint(instance.problem)
+            for setting in self.settings(instance.problem):
+                yield replace(
+                    setting,
+                    swept={"instance": instance.name} | setting.swept,
+                    key=fingerprint([setting.key, content]),
+                    instance=instance._replace(known=None) if setting.arguments else instance,
+                )
+
+    def settings(self, base: Problem | None) -> Iterator[Setting]:
+        kind = self.identity["kind"]
+        for point in self.points:
+            varied = {key: point[key] for key in SWEPT_CONDITIONS if key in point}
+            conditions = self.conditions.varied(**varied)
+            arguments = self.fixed | {
+                key: point[key] for key in point if key not in varied and not is_option(key)
+            }
+            if base is None:
+                arguments["family"] = _family(kind, arguments)
+            else:
+                check_known("key to sweep", arguments, [*keys_of(base).settings, *SWEPT_CONDITIONS])
+            yield Setting(
+                swept={key: shown(value) for key, value in point.items()},
+                key=fingerprint(self.identity | conditions.to_dict() | {"generate": self._keyed(arguments)}),
+                kind=kind,
+                seed=self.identity["seed"],
+                time_limit=self.identity["time_limit"],
+                base=base,
+                arguments=arguments,
+                conditions=conditions,
+                subjects=self._subjects_at(point),
+            )
+
+    def _keyed(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Return the arguments with a digest in place of a user's family."""
+        family = arguments.get("family")
+        if not callable(family):
+            return arguments
+        if id(family) not in self._family_digests:
+            self._family_digests[id(family)] = Reach(family).digest
+        return arguments | {"family": self._family_digests[id(family)]}
+
+    def _subjects_at(self, point: dict[str, Any]) -> tuple[Subject, ...]:
+        options = tuple((key.removeprefix(OPTION_PREFIX), point[key]) for key in point if is_option(key))
+        if options not in self._varied_subjects:
+            self._varied_subjects[options] = with_options(self.identity["kind"], self.subjects, dict(options))
+        return self._varied_subjects[options]
 
 
 def _problem_fingerprint(problem: Problem) -> str:

@@ -47,6 +47,15 @@ FORMAT = Format(
             4,
             "breaches (setting TEXT, run INTEGER, subject TEXT, breach TEXT, PRIMARY KEY (setting, run, subject))",
         ),
+        (
+            4,
+            """
+            attempts (
+                setting TEXT, run INTEGER, subject TEXT, own_status TEXT, own_bound REAL, is_exact INTEGER,
+                is_rival INTEGER, seconds REAL, failure TEXT, jobs INTEGER, PRIMARY KEY (setting, run, subject)
+            )
+            """,
+        ),
     ],
 )
 
@@ -61,6 +70,7 @@ _TABLES = {
     "particulars": _fields("benchmark_is_bound", "honest_reward"),
     "losses": _fields("loss", "loss"),
     "breaches": _fields("breach", "breach"),
+    "attempts": _fields("own_status", "jobs"),
 }
 _JOINED = "cells " + " ".join(
     f"LEFT JOIN {table} USING (setting, run, subject)" for table in list(_TABLES)[1:]
@@ -165,8 +175,8 @@ def _with_former_rules(setting: Setting) -> Setting:
 
 
 def _has_users_code(experiment: Experiment) -> bool:
-    subjects = any(subject.modules is not None for subject in experiment.subjects)
-    return subjects or any(setting.modules is not None for setting in experiment.settings)
+    subjects = any(subject.has_users_code for subject in experiment.subjects)
+    return subjects or any(callable(setting.arguments.get("family")) for setting in experiment.settings)
 
 
 def _insert(connection: sqlite3.Connection, table: str, row: tuple[Any, ...]) -> None:

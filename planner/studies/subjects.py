@@ -42,8 +42,7 @@ class Subject:
     #: What the same name used to stand for. A study that has results of that goes on with it.
     former: "Subject | None" = None
     is_former: bool = False
-    #: The names of the user's modules that its code reaches, which workers are sent. ``None`` if it is built in.
-    modules: frozenset[str] | None = None
+    has_users_code: bool = False
     #: The options that the user gave this policy itself, which a sweep leaves as they are.
     own_options: frozenset[str] = frozenset()
     #: A random id that survives pickling, by which a worker caches what it computed for this subject.
@@ -137,25 +136,18 @@ def _method(kind: Kind, method: Any, label: str | None) -> Subject:
     function = users_function(method, {})
     if function is None:
         return Subject(label or name, False, method, fingerprint([name, method]))
-    reach = Reach(function)
-    return Subject(label or name, False, function, fingerprint([name, reach.digest]), modules=reach.modules)
+    key = fingerprint([name, Reach(function).digest])
+    return Subject(label or name, False, function, key, has_users_code=True)
 
 
 def _policy(kind: str, policy: Policy, label: str) -> Subject:
     # An oracle of the user's is loaded here, as a method is.
     oracle = users_function(policy.oracle, {}) or policy.oracle
     policy = Policy(policy.estimator, oracle, policy.play, name=policy.name, **policy.options)
-    parts: list[Any] = []
-    modules: frozenset[str] | None = None
-    for part in (policy.estimator, oracle, policy.play):
-        if callable(part):
-            reach = Reach(part)
-            parts.append(reach.digest)
-            modules = reach.modules.union(modules or ())
-        else:
-            parts.append(part)
-    key = fingerprint([policy.label, *parts, _KEYED_OPTIONS.get(kind, {}) | policy.options])
-    return Subject(label, True, policy, key, modules=modules)
+    parts = policy.estimator, oracle, policy.play
+    keyed = [Reach(part).digest if callable(part) else part for part in parts]
+    key = fingerprint([policy.label, *keyed, _KEYED_OPTIONS.get(kind, {}) | policy.options])
+    return Subject(label, True, policy, key, has_users_code=any(map(callable, parts)))
 
 
 def _released_default(kind: str, given: Any) -> Subject | None:

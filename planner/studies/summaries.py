@@ -3,11 +3,13 @@
 import array
 import collections
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
+from planner.offline.attempts import is_beaten
 from planner.online.runs import CHECKPOINTS
 from planner.online.statistics import (
     RunningCurve,
@@ -17,21 +19,49 @@ from planner.online.statistics import (
     percentile_95,
     regret_interval,
 )
-from planner.studies.cells import Cell
+from planner.studies.cells import NO_PLAN, Cell
 from planner.validation.trials import Trial
 from solvers.arrays import Floats
 
-_NOT_AVERAGED = ("run", "benchmark_bound", "benchmark_is_bound")
+_AVERAGED = (
+    *("reward", "spend", "benchmark", "rounds", "capped_rounds", "paper_benchmark", "paper_regret_bound"),
+    *("settled", "sweeps", "honest_reward", "regret", "paper_regret", "seconds"),
+)
 
 
 def measures(cell: Cell) -> dict[str, Any]:
-    """Return a cell's columns."""
-    paper_regret = None if cell.paper_benchmark is None else cell.paper_benchmark - cell.reward
-    return cell._asdict() | {
+    """Return a cell's columns. Those that need a plan, or a bound, are ``None`` without one."""
+    columns: dict[str, Any] = cell._asdict() | {
         "regret": cell.benchmark - cell.reward,
-        "paper_regret": paper_regret,
+        "paper_regret": None if cell.paper_benchmark is None else cell.paper_benchmark - cell.reward,
         "benchmark_is_bound": int(bool(cell.benchmark_is_bound)),
     }
+    if cell.own_status:
+        columns["own_value"] = cell.reward
+        columns["spend"] = cell.spend if cell.has_plan else None
+        for name in ("reward", "regret", "benchmark", "benchmark_bound", "own_value", "own_bound"):
+            if columns[name] is not None and not math.isfinite(columns[name]):
+                columns[name] = None
+    return columns
+
+
+class PairedCounts:
+    """How often the first of two values is better, the same but for rounding, or worse."""
+
+    def __init__(self) -> None:
+        self.wins = 0
+        self.losses = 0
+        self.total = 0
+
+    def add(self, first: float, second: float) -> None:
+        self.total += 1
+        if first > second and is_beaten(second, first):
+            self.wins += 1
+        elif second > first and is_beaten(first, second):
+            self.losses += 1
+
+    def to_dict(self) -> dict[str, int]:
+        return {"wins": self.wins, "ties": self.total - self.wins - self.losses, "losses": self.losses}
 
 
 def _ratio(cell: Cell, minimises: Callable[[int], bool]) -> float | None:
@@ -39,7 +69,9 @@ def _ratio(cell: Cell, minimises: Callable[[int], bool]) -> float | None:
     if cell.rounds is not None:
         return None
     is_loss = cell.benchmark <= 0 and minimises(cell.run)
-    return Trial(cell.reward, cell.benchmark, cell.benchmark_bound, 0.0, 0.0, is_loss=is_loss).least_ratio
+    # An instance may have no proven bound. The ratio is then to its best known value.
+    bound = cell.benchmark_bound if math.isfinite(cell.benchmark_bound) else cell.benchmark
+    return Trial(cell.reward, cell.benchmark, bound, 0.0, 0.0, is_loss=is_loss).least_ratio
 
 
 class _Totals:
@@ -55,8 +87,9 @@ class _Totals:
         self.breached_runs = 0
 
     def add(self, cell: Cell, ratio: float | None) -> None:
-        for name, value in measures(cell).items():
-            if isinstance(value, int | float) and name not in _NOT_AVERAGED:
+        columns = measures(cell)
+        for name in _AVERAGED:
+            if (value := columns[name]) is not None:
                 self.means["settled_share" if name == "settled" else name].add(value)
         self.regrets.append(cell.benchmark - cell.reward)
         if ratio is not None:
@@ -99,8 +132,12 @@ def summarise(
     """
     totals = {label: _Totals() for label in labels}
     pairs = {pair: RunningMean() for pair in itertools.combinations(labels, 2)}
+    counts = {pair: PairedCounts() for pair in pairs}
+    without_plan: collections.Counter[str] = collections.Counter()
     summary: dict[str, Any] = {"unproven_benchmarks": 0, "benchmark_is_bound": False}
-    for cells in runs:
+    for stored in runs:
+        without_plan.update(label for label, cell in stored.items() if not cell.has_plan)
+        cells = {label: cell for label, cell in stored.items() if cell.has_plan and cell.benchmark != NO_PLAN}
         if any(cell.benchmark_bound > cell.benchmark for cell in cells.values()):
             summary["unproven_benchmarks"] += 1
         for label, cell in cells.items():
@@ -112,6 +149,9 @@ def summarise(
         for (first, second), difference in pairs.items():
             if first in cells and second in cells:
                 difference.add(cells[first].reward - cells[second].reward)
+                counts[first, second].add(cells[first].reward, cells[second].reward)
+    if without_plan:
+        summary["runs_without_plan"] = dict(without_plan)
     summary["policies"] = {label: found.to_dict() for label, found in totals.items() if found.regrets}
     # A lead that was gained by breaking a rule is no lead.
     summary["differences"] = [
@@ -121,6 +161,7 @@ def summarise(
             "runs": found.count,
             "extra_reward": found.mean,
             "extra_reward_ci": list(found.interval),
+            **counts[first, second].to_dict(),
         }
         for (first, second), found in pairs.items()
         if found.count and not (totals[first].breached_runs or totals[second].breached_runs)

@@ -106,7 +106,7 @@ def test_an_older_store_says_why_it_computes_such_rows_again(write):
     spec = {"problem": PROBLEM, "policies": ["greedy-ucb"], "runs": 1}
     planner.study(spec, "out", 1)
     with contextlib.closing(sqlite3.connect("out/study.sqlite")) as connection:
-        connection.executescript("DROP TABLE breaches; PRAGMA user_version = 3")
+        connection.executescript("DROP TABLE breaches; DROP TABLE attempts; PRAGMA user_version = 3")
     spec["policies"].append(f"{write('helper', 0)}:policy")
     first = planner.study(spec, "out", 1)
     assert (first.computed, first.reused) == (1, 1)
