@@ -31,9 +31,9 @@ def frontier(
     check_output(out, (".json", *TABLE_SUFFIXES), file, loading.get("costs"))
     draw = plotter(plot)
     asked = ",".join(budgets).split(",") if budgets else None
-    # A share, such as 80%, is of the problem's own budget, and the budget of another resource must hold.
-    needs_budget = asked is None or resource is not None or any("%" in amount for amount in asked)
-    problem = load_to_plan(file, loading) if needs_budget else load_without_budget(file, loading)
+    # A share, such as 80%, is of the problem's own budget.
+    needs_budget = asked is None or any("%" in amount for amount in asked)
+    problem = load_to_plan(file, loading) if needs_budget else load_without_budget(file, loading, resource)
     with progress_bar("Solving") as progress:
         result = find(
             problem, asked, resource=resource, shrink=shrink, time_limit=time_limit, progress=progress

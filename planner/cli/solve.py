@@ -59,7 +59,9 @@ def solve(
     check_output(schedule, TABLE_SUFFIXES, file, loading.get("costs"), out)
     _check_question(method, solver, target, resource)
     draw = plotter(plot)
-    problem: Any = load_to_plan(file, loading) if target is None else load_without_budget(file, loading)
+    problem: Any = (
+        load_to_plan(file, loading) if target is None else load_without_budget(file, loading, resource)
+    )
     if method == "all":
         if out or schedule or plot or solver or explain:
             flags = "--explain needs" if explain else "--out, --schedule, --plot and --solver need"
@@ -123,14 +125,27 @@ def _check_question(method: str, solver: str | None, target: str | None, resourc
             )
 
 
-def load_without_budget(file: str, loading: dict[str, Any]) -> Any:
-    """Load a problem for a question that does not need its budget, so that a table can do without one."""
+def load_without_budget(file: str, loading: dict[str, Any], resource: str | None) -> Any:
+    """Load a problem for a question that varies a resource's budget, so that it need not state that one."""
     from planner.files.documents import is_document
 
+    budget = loading.get("budget", 0)
+    if resource is not None and isinstance(budget, dict):
+        budget = budget | {resource: budget.get(resource, 0)}
+    elif resource not in (None, "cost"):
+        budget = {"cost": budget, resource: 0} if "budget" in loading else {resource: 0}
+    if is_document(file):
+        try:
+            return load_to_plan(file, loading)
+        except InputError:
+            with contextlib.suppress(InputError):
+                return load_to_plan(file, loading | {"budget": budget})
+            raise
     # A table of costs is an assignment's, which has no budget, unless the kind says otherwise.
     is_assignment = "costs" in loading and loading.get("kind", "assignment") == "assignment"
-    is_bare = not (is_document(file) or is_assignment or loading.keys() & {"budget", "format"})
-    return load_to_plan(file, loading | ({"budget": 0} if is_bare else {}))
+    if is_assignment or "format" in loading:
+        return load_to_plan(file, loading)
+    return load_to_plan(file, loading | {"budget": budget})
 
 
 def _context(plan: Any, time_limit: float) -> dict[str, Any]:

@@ -58,7 +58,8 @@ def frontier(
     limit = varied_limit(estimates.shrunken(problem) if is_on("shrink", shrink) else problem, resource)
     with reusing_scales():
         amounts = limit.default_amounts() if budgets is None else _amounts(limit, budgets)
-        lp_entries, rising = limit.lp_entries(), sorted(set(amounts))
+        lp_entries = limit.lp_entries()
+        rising = sorted(set(amounts))
         points = _solved(limit, problem, rising, deadline, progress or (lambda share: None))
     if limit.is_nested:
         for smaller, larger in itertools.pairwise(rising):
@@ -81,7 +82,8 @@ def frontier(
 def _amounts(limit: VariedLimit[Any], budgets: Any) -> list[float]:
     size = len(limit.problem.names) + (int(limit.current) if limit.is_whole else 0)
     most = min(MOST_POINTS, max(_MOST_ENTRIES // size, 1))
-    if not 1 <= len(given := checks.sequence("budgets", budgets)) <= most:
+    given = checks.sequence("budgets", budgets)
+    if not 1 <= len(given) <= most:
         raise InputError(f'"budgets" has {len(given):,} entries. Give from 1 to {most:,}.')
     return [limit.checked(_typed(limit, entry) if isinstance(entry, str) else entry) for entry in given]
 
@@ -89,7 +91,8 @@ def _amounts(limit: VariedLimit[Any], budgets: Any) -> list[float]:
 def _typed(limit: VariedLimit[Any], text: str) -> Decimal | float:
     """Read a number or a percentage, with the digits that were typed."""
     digits = text.strip().removesuffix("%")
-    is_share, is_change = digits != text.strip(), digits.startswith(("+", "-"))
+    is_share = digits != text.strip()
+    is_change = digits.startswith(("+", "-"))
     with contextlib.suppress(InvalidOperation):
         number = Decimal(digits)
         # Neither +100 nor the end of 1,000 is likely to mean what it would be read as.
@@ -129,29 +132,33 @@ def _solved(
     A search takes some time even if it is stopped at once. Where the shares are less than that, the first pass is
     greedy, and the second searches at fewer amounts.
     """
-    amounts, points = _coarse_to_fine(rising), {amount: Point(amount, "unknown") for amount in rising}
-    allowed, overrun = dict.fromkeys(amounts, 0.0), 0.0
+    amounts = _coarse_to_fine(rising)
+    points = {amount: Point(amount, "unknown") for amount in rising}
+    # The seconds that each amount's search was given, and those by which the last search passed its share.
+    allowed = dict.fromkeys(amounts, 0.0)
+    overrun = 0.0
     always_solved = 2 if len(given.names) <= _FEW_ARMS else 1
     for done, amount in enumerate(amounts):
         if done >= always_solved and not limit.has_time(deadline + GRACE):
             progress(1.0)
             break
         until = split_deadline(deadline, len(amounts) - done)
-        if overrun > max(share := seconds_until(until), _A_MOMENT):
+        share = seconds_until(until)
+        if overrun > max(share, _A_MOMENT):
             points[amount] = _point(limit, given, amount, -math.inf)
         else:
             points[amount] = _point(limit, given, amount, until)
-            allowed[amount], overrun = share, time.monotonic() - until
+            allowed[amount] = share
+            overrun = time.monotonic() - until
         progress((done + 1) / len(amounts))
     unproven = [amount for amount in amounts if points[amount].status in ("feasible", "unknown")]
     for done, amount in enumerate(unproven):
-        started, least = time.monotonic(), max(overrun, _A_MOMENT)
+        started = time.monotonic()
+        least = max(overrun, _A_MOMENT)
         if not limit.has_time(deadline - least):
             break
-        until = min(
-            max(split_deadline(deadline, len(unproven) - done), started + 4 * least + limit.setup_seconds),
-            deadline,
-        )
+        worthwhile = started + 4 * least + limit.setup_seconds
+        until = min(max(split_deadline(deadline, len(unproven) - done), worthwhile), deadline)
         if limit.has_time(until - 1.5 * allowed[amount]):
             again = _point(limit, given, amount, until)
             points[amount] = _with_bound_of(_with_plan_of(again, points[amount]), points[amount])

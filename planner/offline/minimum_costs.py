@@ -27,7 +27,9 @@ def minimum_costs(plan: Plan, others: Mapping[str, Plan], time_limit: float) -> 
 
     ``others`` has plans for the same problem by method, which give the optimum and the prices.
     """
-    problem, best, deadline = plan.problem, others.get("exact", plan), time.monotonic() + time_limit
+    problem = plan.problem
+    best = others.get("exact", plan)
+    deadline = time.monotonic() + time_limit
     display = display_of(problem)
     every = display.minimums(plan.choice, next((one.duals for one in others.values() if one.duals), None))
     if not every or best.status == "relaxed":
@@ -44,6 +46,7 @@ def minimum_costs(plan: Plan, others: Mapping[str, Plan], time_limit: float) -> 
             free = kind_of(problem).methods.solve(relaxed, "exact", seconds)
         except PlannerError:
             continue
-        low, high = exact(free.value) - exact(best.bound), exact(free.bound) - exact(best.value)
+        low = exact(free.value) - exact(best.bound)
+        high = exact(free.bound) - exact(best.value)
         costs.append(MinimumCost(minimum, max(0.0, float(low)), max(0.0, float(high))))
     return sorted(costs, key=lambda cost: cost.minimum is None)

@@ -1,4 +1,9 @@
-"""The plan of least spend that reaches a target."""
+"""The plan of least spend that reaches a target.
+
+The best value rises with the budget, so the budget is bisected, in whole multiples of the costs' common unit. A first
+bisection asks only the relaxation and greedy, a second solves exactly, and the time left goes to refuting the budget
+just below the answer. Each takes about log2(spend / unit) solves.
+"""
 
 import math
 import time
@@ -44,10 +49,13 @@ class TargetPlan(Plan):
 
 
 class _Bisection:
-    """The best value rises with the budget, so bisect the budget, in whole multiples of the costs' common unit."""
+    """What is known so far: a budget that is too small, and a plan that reaches the target."""
 
     def __init__(self, limit: VariedBudget[Any], target: float, deadline: float) -> None:
-        self.limit, self.target, self.deadline, self.unit = limit, target, deadline, limit.spend_unit
+        self.limit = limit
+        self.target = target
+        self.deadline = deadline
+        self.unit = limit.spend_unit
         #: No plan that spends less reaches the target.
         self.least = Fraction(0)
         #: The same, if the rounding that "optimal" allows is forgiven.
@@ -60,11 +68,13 @@ class _Bisection:
 
     def consider(self, choice: Choice) -> bool:
         """Keep a plan if it is the cheapest so far to reach the target, and say whether it reaches it."""
-        if reaches := rules_of(self.limit.problem).value(choice) >= self.target:
-            spend = self.limit.spend(choice)
-            if self.choice is None or spend < self.spend:
-                self.choice, self.spend = choice, spend
-        return reaches
+        if rules_of(self.limit.problem).value(choice) < self.target:
+            return False
+        spend = self.limit.spend(choice)
+        if self.choice is None or spend < self.spend:
+            self.choice = choice
+            self.spend = spend
+        return True
 
     def reaches(self, probe: Probe, budget: Fraction) -> bool:
         """Consider a probe's plan, keep its bound, and say whether the budget is now known to be enough."""
@@ -146,7 +156,8 @@ def least_spend_by(problem: Problem, method: Any, target: Any, time_limit: float
 @reusing_scales()
 def least_spend(problem: Problem, target: Any, time_limit: float | None, resource: str | None) -> TargetPlan:
     """Return the plan of least spend that is worth ``target`` or more, and of those the one worth most."""
-    goal, deadline = checks.to_finite("target", target), deadline_after(time_limit)
+    goal = checks.to_finite("target", target)
+    deadline = deadline_after(time_limit)
     limit = varied_limit(problem, resource)
     if not isinstance(limit, VariedBudget):
         raise InputError(
@@ -167,7 +178,8 @@ def least_spend(problem: Problem, target: Any, time_limit: float | None, resourc
 
 def _find_first_plan(search: _Bisection, deadline: float) -> None:
     """Find a plan that reaches the target at any spend, or say how much can be had."""
-    limit, target = search.limit, search.target
+    limit = search.limit
+    target = search.target
     enough = limit.sufficient_budget(target) or Fraction(0)
     budget = float_above(min(enough, exact(limit.max_budget)))
     probe = limit.try_greedy(budget, deadline)
@@ -208,7 +220,9 @@ def _best_at(limit: VariedBudget[Any], budget: float, deadline: float) -> Probe:
 
 def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
     """Take the most valuable plan at the spend that was found, and say what is proven of it."""
-    limit, choice, budget = search.limit, search.choice, float_above(search.spend)
+    limit = search.limit
+    choice = search.choice
+    budget = float_above(search.spend)
     assert choice is not None
     if limit.has_time(deadline + GRACE) or search.value_bound == math.inf:
         best = tied = _best_at(limit, budget, deadline)
@@ -222,10 +236,10 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
         choice = tied.plan.choice
     if broken := rules.violations(choice):
         raise AssertionError(f"The search for a target gave a plan that is not feasible: {broken[0]}.")
-    value, spend = rules.value(choice), limit.spend(choice)
-    is_rounded = search.least < spend <= search.rounded_least and survives_rounding(
-        spend - search.least, spend
-    )
+    value = rules.value(choice)
+    spend = limit.spend(choice)
+    gap = spend - search.least
+    is_rounded = gap > 0 and spend <= search.rounded_least and survives_rounding(gap, spend)
     is_proven = spend <= search.least or is_rounded
     least = float(spend) if is_proven else float_below(search.least)
     question = f"least {limit.label} that reaches {number(search.target, 15)}"
@@ -251,7 +265,13 @@ def _finished_plan(search: _Bisection, deadline: float) -> TargetPlan:
     ]
     status = "optimal" if is_proven else "feasible"
     return TargetPlan(
-        *(best.problem, "exact", status, value, max(_bound(best), value), rules.spend(choice), choice),
+        problem=best.problem,
+        method="exact",
+        status=status,
+        value=value,
+        bound=max(_bound(best), value),
+        spend=rules.spend(choice),
+        choice=choice,
         notes=tuple(notes),
         target=search.target,
         spend_bound=least,

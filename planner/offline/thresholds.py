@@ -35,19 +35,17 @@ def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[s
     {'lp_pulls': 0.0, 'mean': 0.3, 'threshold_mean': 0.9, 'cost': 0.5, 'threshold_cost': 0.16666666666666666}
     """
     thresholds = check_explainable(problem)
-    kind, deadline = kind_of(problem), max(deadline_after(time_limit), time.monotonic() + GRACE)
+    deadline = max(deadline_after(time_limit), time.monotonic() + GRACE)
     limit = varied_limit(problem)
     assert isinstance(limit, VariedBudget)
-    pulls = kind.methods.solve(problem, "lp", seconds_until(deadline)).choice.tolist()
+    pulls = kind_of(problem).methods.solve(problem, "lp", seconds_until(deadline)).choice.tolist()
     rows = zip(problem.names, pulls, known_means(problem).tolist(), limit.costs.tolist(), strict=True)
     arms = {}
     for (name, lp_pulls, mean, cost), threshold in zip(rows, thresholds(problem, deadline), strict=False):
         arms[name] = {
             "lp_pulls": lp_pulls,
             "mean": mean,
-            "threshold_mean": float(threshold.mean)
-            if -sys.float_info.max < threshold.mean < sys.float_info.max
-            else None,
+            "threshold_mean": float(threshold.mean) if abs(threshold.mean) < sys.float_info.max else None,
             "cost": cost,
             "threshold_cost": float(threshold.cost) if 0 < threshold.cost < sys.float_info.max else None,
         }

@@ -46,9 +46,11 @@ def timed_call(name: str, run: Callable[[], Outcome]) -> Call:
         try:
             found = run()
         except (LimitError, EmptyHandedError) as error:
-            found, stopped = limit_error(name, error.limit), error.limit
+            stopped = error.limit
+            found = limit_error(name, stopped)
         except MemoryError:
-            found, stopped = limit_error(name, "memory"), "memory"
+            stopped = "memory"
+            found = limit_error(name, stopped)
         except (RefusedError, NoPlanError) as error:
             found = restated(name, error)
         except PlannerError as error:

@@ -120,7 +120,8 @@ def _draw_choices(axes: Any, budgets: Floats, choices: Mapping[str, Sequence[str
                 continue
             half_width = _LETTER_WIDTH * (min(len(arm), 16) + 1) / 2
             if place - half_width >= free_from:
-                axes.text(budget, row - 0.15, literal(arm, 16), fontsize=7, ha="center", va="bottom")
+                label = axes.text(budget, row - 0.2, literal(arm, 16), fontsize=7, ha="center", va="bottom")
+                label.set_bbox({"facecolor": "white", "linewidth": 0, "pad": 0.5})
                 free_from = place + half_width
     axes.set_yticks(range(len(choices)), [literal(request, 24) for request in choices], fontsize=9)
     axes.set_ylim(len(choices) - 0.6, -0.8)

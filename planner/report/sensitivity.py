@@ -1,5 +1,6 @@
 """Show a frontier, and a plan's thresholds, in the terminal."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,8 +15,9 @@ _DIGITS = 10
 def show_frontier(frontier: Frontier) -> None:
     rows = frontier_rows(frontier)
     header = [key for key in rows[0] if any(row[key] not in (None, "") for row in rows)]
-    # A table that was given no budget of its own was loaded with 0.
-    say(repr(frontier.problem).replace(", budget=0.0,", ","))
+    # A problem that was given no budget of its own was loaded with 0.
+    name = re.escape(frontier.varies.removesuffix(" budget"))
+    say(re.sub(rf", {name}=0\.0\b", "", repr(frontier.problem)))
     cells = ([number(row[key], 15 if key == header[0] else _DIGITS) for key in header] for row in rows)
     table(
         header,

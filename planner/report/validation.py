@@ -52,7 +52,7 @@ def _show_table(ratios: RatioTable) -> None:
             _show_failures(one.to_dict())
         worst = min(own, key=lambda one: one._worst_trial.worst_first)
         _show_worst(worst, sum(map(_problems_judged, own)), f" for {method}")
-    _show_scope(first.search, "each row's family")
+    _show_scope(first, "each row's family")
 
 
 def _problems_judged(ratios: Ratios) -> int:
@@ -65,7 +65,7 @@ def _show_left_out(found: dict[str, Any]) -> None:
         first = left_out[0]
         source = f" of {found['family']}" if found["family"] else ""
         say(
-            f"Left out {counted(len(left_out), 'instance')}{source} with no plan to measure against. "
+            f"Left out {counted(len(left_out), 'instance')}{source} that could not be measured. "
             f"Instance {first['instance']}: {first['cause']}"
         )
 
@@ -81,11 +81,13 @@ def _show_failures(found: dict[str, Any]) -> None:
             )
 
 
-def _show_scope(search: str | None, family: str) -> None:
-    if search == "family":
+def _show_scope(ratios: Ratios, family: str) -> None:
+    if ratios.search == "family":
         say(f"The search stayed inside {family}: every problem that it tried is a member.")
-    elif search == "kind":
+    elif ratios.search == "kind" and ratios.family:
         say("The search ranged over problems of every family. Name one with --family to stay inside it.")
+    elif ratios.search == "kind":
+        say("The search ranged over all problems with the same keys, so the worst need not be like yours.")
 
 
 def _show_distribution(ratios: Ratios) -> None:
@@ -122,7 +124,7 @@ def _show_distribution(ratios: Ratios) -> None:
     _show_left_out(found)
     _show_failures(found)
     _show_worst(ratios, _problems_judged(ratios))
-    _show_scope(ratios.search, f"the family {ratios.family}")
+    _show_scope(ratios, f"the family {ratios.family}")
 
 
 def _show_histogram(histogram: dict[str, Any]) -> None:

@@ -1,4 +1,8 @@
-"""Search for a method's worst case among all problems of a kind, by hill climbing on their numbers."""
+"""Search for a method's worst case among all problems of a kind, by hill climbing on their numbers.
+
+Short climbs from tiny problems of each family are followed by two long ones from the worst. After each of those, arms
+are dropped and numbers rounded. A step costs one call of the method and one exact solve.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -15,6 +19,9 @@ from planner.validation.trials import Referee
 _RESTARTS = 16
 _STEPS = 300
 _FINAL_STEPS = 1000
+#: The shares of the time by which the restarts, and then each long climb, must end.
+_RESTARTS_SHARE = 0.7
+_CLIMB_SHARES = 0.8, 0.9
 #: Numbers stay within these sizes and digits, so that the answer can be read and checked by hand.
 _LEAST = 1e-3
 _MOST = 1e3
@@ -50,12 +57,13 @@ class Adversary(Search):
             self._needed_keys = _keys(known.problem)
         worst = known
         for restart in range(_RESTARTS):
-            if (worst.score > 0 or worst is known) and self._has_time(0.7):
+            if (worst.score > 0 or worst is known) and self._has_time(_RESTARTS_SHARE):
                 start = self._start(restart, known.problem) or known
-                found = self._climb(start, self._neighbour, _STEPS, 0.7)
-                worst = found if found.score <= worst.score else worst
+                found = self._climb(start, self._neighbour, _STEPS, _RESTARTS_SHARE)
+                if found.score <= worst.score:
+                    worst = found
             progress(restart / _RESTARTS)
-        for share in (0.8, 0.9):
+        for share in _CLIMB_SHARES:
             worst = self._climb(worst, self._neighbour, _FINAL_STEPS, share)
             worst = self._simplify(worst, claim, self._simpler)
         return worst

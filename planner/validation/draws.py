@@ -47,7 +47,6 @@ class DictatedBits:
 
     def __init__(self, draws: Iterable[int], rest: np.random.Generator) -> None:
         self.lock = threading.RLock()
-        self.spawn = rest.bit_generator.spawn
         fresh = iter(rest.bit_generator.random_raw, None)
         stream, self._record = itertools.tee(itertools.chain(draws, fresh))
         self._count = itertools.count()
@@ -60,6 +59,10 @@ class DictatedBits:
             None, whole, _Next32(partial(next, high_halves)), _NextFloat(partial(next, shares)), whole
         )
         self.capsule = _new_capsule(ctypes.addressof(self._functions), _CAPSULE_NAME, None)
+
+    def spawn(self, children: int) -> list["DictatedBits"]:
+        """Serve ``Generator.spawn``. The children take their draws from this same stream, so those are recorded too."""
+        return [self] * children
 
     def used(self) -> list[int]:
         """Return the draws that were taken. Call it once, at the end."""

@@ -1,6 +1,8 @@
 """Search for a method's worst case inside a family, by hill climbing on the family's random draws.
 
-Each candidate comes from a call of the family itself, so it is a member, whatever the family's rule.
+Each candidate comes from a call of the family itself, so it is a member, whatever the family's rule. Short climbs
+from several starts are followed by a long one from the worst, whose draws are then rounded. A step costs one call of
+the family, one of the method and one exact solve.
 """
 
 import json
@@ -9,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.errors import PlannerError
+from planner.core.errors import PlannerError, quoted
+from planner.core.notices import warn
 from planner.core.problem import Problem
 from planner.kinds import kind_named
 from planner.kinds.families import HARD_STARTS
-from planner.offline.instances import Family, is_built_in, problem_maker
+from planner.offline.instances import Family, family_name, is_built_in, problem_maker
 from planner.validation.draws import DRAW_RANGE, DictatedBits
 from planner.validation.searching import Case, Search
 from planner.validation.trials import Referee
@@ -48,6 +51,7 @@ class FamilySearch(Search):
     ) -> None:
         super().__init__(referee, seconds)
         self._kind = kind_named(referee.kind)
+        self._name = family_name(family)
         self._built_in = str(family) if is_built_in(referee.kind, family) else None
         self._make = problem_maker(referee.kind, family)
         self._usual = usual
@@ -63,10 +67,16 @@ class FamilySearch(Search):
                 break
             if start := self._try(*self._start(restart)):
                 found = self._climb(start, self._neighbour, _STEPS, _RESTARTS_SHARE)
-                worst = found if worst is None or found.score < worst.score else worst
+                if worst is None or found.score < worst.score:
+                    worst = found
             progress(_RESTARTS_SHARE * restart / restarts)
         if worst is None:
             return known
+        if not worst.draws:
+            warn(
+                f"Family {quoted(self._name)} takes no draws from the generator that it is given, so the search could "
+                "only sample it, and the seed does not decide its problems."
+            )
         steps = _FINAL_STEPS_PER_DRAW * max(len(worst.draws), 10)
         worst = self._climb(worst, self._neighbour, steps, _CLIMB_SHARE)
         if worst.score > known.score:
@@ -106,8 +116,8 @@ class FamilySearch(Search):
 
     def _neighbour(self, case: Case) -> Case | None:
         """Repeat the last move, further, if it lowered the ratio (Hooke and Jeeves, 1961). Otherwise move at random."""
-        if not case.draws:
-            return None
+        if not case.draws:  # The family's randomness comes from elsewhere, so it can only be sampled.
+            return self._try(case.settings or {}, ())
         before, after = self._last_move
         if before and case is after and case.score < before.score and len(before.draws) == len(case.draws):
             draws = [
@@ -146,8 +156,10 @@ class FamilySearch(Search):
             for share in _rounder(case.draws[place] / DRAW_RANGE):
                 draws = [*case.draws[:place], _draw(share), *case.draws[place + 1 :]]
                 member = self._member(settings, draws)
-                is_shorter = member is not None and _length(member[0]) < length
-                yield self._case(settings, *member) if member and is_shorter else None
+                if member and _length(member[0]) < length:
+                    yield self._case(settings, *member)
+                else:
+                    yield None  # So that the caller can look at the clock.
 
 
 def _draw(share: float) -> int:

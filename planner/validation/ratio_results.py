@@ -65,7 +65,7 @@ class Ratios:
     _worst_trial: Trial
     _trials: dict[str, Trial]
     search: str | None = None
-    #: The instances that had no plan to measure against, each with the cause.
+    #: The instances that could not be made, or had no plan to measure against, each with the cause.
     _left_out: tuple[tuple[str, str], ...] = ()
 
     def __repr__(self) -> str:
@@ -106,9 +106,9 @@ class Ratios:
         low = min(values, default=0.0)
         high = max(values, default=0.0)
         least_width = 1e-6 * max(abs(high), 1.0)
-        counts, edges = np.histogram(
-            values, _BINS, (low if high - low > least_width else high - 1e4 * least_width, high)
-        )
+        if high - low <= least_width:
+            low = high - 1e4 * least_width
+        counts, edges = np.histogram(values, _BINS, (low, high))
         return {"of": measure, "edges": edges.tolist(), "counts": counts.tolist()}
 
     def to_dict(self) -> dict[str, Any]:

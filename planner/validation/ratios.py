@@ -113,9 +113,9 @@ def ratio(
     report = progress or (lambda share: None)
     sampling = _SAMPLING_SHARE if worst else 1.0
 
-    def search_for(sample: _Sample, label: str) -> Search:
+    def search_for(sample: _Sample, found: Ratios) -> Search:
         limit = None if time_limit in (None, math.inf) else _TRIAL_SECONDS
-        referee = Referee(kind, [methods[label]], limit, _TRIAL_SECONDS, sample.problem(0))
+        referee = Referee(kind, [methods[found.method]], limit, _TRIAL_SECONDS, found.worst)
         if family is None or sample.source is None:
             return Adversary(referee, seconds, settings, seed, keeps_keys=sample.source is None)
         return FamilySearch(referee, seconds / len(samples), sample.source, sample.settings, settings, seed)
@@ -129,7 +129,7 @@ def ratio(
         _raise_if_never_run(results)
         share = (1 - sampling) / len(results)
         for place, found in enumerate(results if worst else ()):
-            search = search_for(samples[place // len(methods)], found.method)
+            search = search_for(samples[place // len(methods)], found)
             results[place] = _searched(found, search, _part(report, sampling + place * share, share))
     finally:
         release_user_methods()
@@ -196,14 +196,14 @@ def _measure(
     claim: float | None,
     report: Callable[[float], None],
 ) -> list[Ratios]:
-    """Run every method on a sample. An instance with no plan to measure against is left out, and named."""
+    """Run every method on a sample. An instance that cannot be made, or has no plan, is left out and named."""
     trials: dict[str, dict[str, Trial]] = {label: {} for label in labels}
     worst: dict[str, Case] = {}
     left_out: dict[str, PlannerError] = {}
     for place, name in enumerate(sample.names):
         report(place / len(sample.names))
-        problem = sample.problem(place)
         try:
+            problem = sample.problem(place)
             found = referee.trials(problem)
         except PlannerError as error:
             left_out[name] = error.with_traceback(None)
@@ -218,17 +218,16 @@ def _measure(
     causes = tuple((name, str(error)) for name, error in left_out.items())
     return [
         Ratios(
-            referee.kind,
-            label,
-            sample.family,
-            seed,
-            claim,
-            case.problem,
-            0,
-            case.trial,
-            trials[label],
-            None,
-            causes,
+            kind=referee.kind,
+            method=label,
+            family=sample.family,
+            seed=seed,
+            claim=claim,
+            worst=case.problem,
+            searched=0,
+            _worst_trial=case.trial,
+            _trials=trials[label],
+            _left_out=causes,
         )
         for label, case in worst.items()
     ]

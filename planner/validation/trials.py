@@ -142,9 +142,8 @@ def _optimum_interval(problem: Problem, attempts: list[Attempt]) -> tuple[float,
         one.bound for one in attempts if one.outcome and not one.outcome.unconfirmed and one.bound is not None
     ]
     with contextlib.suppress(PlannerError):
-        quick = solve(
-            problem, "exact", 0
-        )  # With no time, this is the heuristics' plan and the relaxation's bound.
+        # With no time, this is the heuristics' plan and the relaxation's bound.
+        quick = solve(problem, "exact", 0)
         values.append(quick.value)
         bounds.append(quick.bound)
     if not values:

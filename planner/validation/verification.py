@@ -62,10 +62,6 @@ class Verification:
         return {"holds": self.holds} | dataclasses.asdict(self)
 
 
-def _from_pandas(given: Any, problem: Problem) -> dict[str, Any]:
-    return read_plan(given, problem) if given.ndim == 2 else {"plan": given}
-
-
 def verify(
     problem: Problem,
     plan: "Plan | Mapping[str, Any] | pd.DataFrame | pd.Series",
@@ -89,53 +85,94 @@ def verify(
     >>> verify(problem, {"plan": {"0": 4}}).violations
     ['budget: the plan spends 0.4, but the budget is 0.3']
     """
-    kind, stated = kind_of(problem), plan.to_dict() if isinstance(plan, Plan) else plan
+    kind_of(problem)  # Refuses what is not a problem.
+    stated = _statements(problem, plan)
+    if stated.get("shrink") is True and problem.samples is not None:
+        problem = estimates.shrunken(problem)  # Its value and its claim to be optimal are about these means.
+    rules = rules_of(problem)
+    choice = rules.read_stated(stated)
+    relaxed = _status(stated) == "relaxed"
+    payments, underpaid = _payments(problem, choice, stated.get("payments"))
+    if broken := rules.violations(choice, payments, relaxed) + underpaid:
+        return Verification(False, broken, relaxed)
+
+    value = rules.exact_value(choice)
+    spend = rules.spend(choice, payments)
+    violations = _misstated_totals(problem, stated, value, spend)
+    if stated.get("used") is not None:
+        violations += _misstated_uses(stated["used"], rules.used(choice) or {})
+    unmet, dual_bound = _checked_duals(problem, stated.get("duals"))
+    violations += unmet
+    found = Verification(True, violations, relaxed, float(value), spend, dual_bound)
+    if not optimum:
+        return found
+
+    best = solve(problem, "exact", time_limit)
+    known = best.value
+    if not relaxed and payments is None:
+        known = max(known, rules.value(choice))
+    bound = max(best.bound, known)
+    return dataclasses.replace(
+        found,
+        violations=violations + _refuted_claims(stated, value, known),
+        optimum=known,
+        bound=bound,
+        gap=bound - rules.value(choice),
+    )
+
+
+def _statements(problem: Problem, plan: Any) -> Mapping[str, Any]:
+    """Return all that a plan states, in the form of a plan's JSON."""
+    stated = plan.to_dict() if isinstance(plan, Plan) else plan
     if is_pandas(table := as_pandas(plan)):
-        stated = _from_pandas(table, problem)
+        stated = read_plan(table, problem) if table.ndim == 2 else {"plan": table}
     if not isinstance(stated, Mapping) or stated.get("plan") is None:
         raise InputError('The plan has no "plan" key. Write it as {"plan": {"ann": 50, "bo": 12}}.')
     if stated.get("kind", problem.kind) != problem.kind:
         raise InputError(
             f"The plan is of kind {quoted(stated['kind'])}, but the problem is of kind {quoted(problem.kind)}."
         )
-    if stated.get("shrink") is True and problem.samples is not None:
-        problem = estimates.shrunken(problem)  # Its value and its claim to be optimal are about these means.
-    status = str(stated.get("status")).strip().lower()
-    choice, relaxed = rules_of(problem).read_stated(stated), status == "relaxed"
-    payments, underpaid = _payments(problem, choice, stated.get("payments"))
-    if broken := rules_of(problem).violations(choice, payments, relaxed) + underpaid:
-        return Verification(False, broken, relaxed)
+    return stated
 
-    value, spend = rules_of(problem).exact_value(choice), rules_of(problem).spend(choice, payments)
+
+def _status(stated: Mapping[str, Any]) -> str:
+    return str(stated.get("status")).strip().lower()
+
+
+def _misstated_totals(
+    problem: Problem, stated: Mapping[str, Any], value: Fraction, spend: float
+) -> list[str]:
     cancelling = 0.0 if isinstance(rules_of(problem), PullRules) else spend
-    false = [
+    return [
         f"{key}: the plan states {stated[key]}, but it is {float(actual):.15g}"
         for key, actual in {"value": value, "spend": exact(spend)}.items()
         if stated.get(key) is not None and _differ(_number(stated, key), actual, cancelling)
     ]
-    if stated.get("used") is not None:
-        false += _misstated_uses(stated["used"], rules_of(problem).used(choice) or {})
-    found: dict[str, Any] = {"value": float(value), "spend": spend}
-    if (duals := stated.get("duals")) is not None:
-        if kind.check_duals is None or not isinstance(duals, Mapping):
-            raise InputError(
-                f'The plan\'s "duals" are not those of a {problem.kind} problem. Leave them out.'
-            )
-        unmet, dual_bound = kind.check_duals(problem, duals)
-        false, found["dual_bound"] = false + unmet, None if unmet else float(dual_bound)
-    if optimum:
-        best = solve(problem, "exact", time_limit)
-        own = rules_of(problem).value(choice) if not relaxed and payments is None else best.value
-        known, bound = max(best.value, own), max(best.bound, own)
-        found |= {"optimum": known, "bound": bound, "gap": bound - rules_of(problem).value(choice)}
-        ceilings = {"status": value} if status == "optimal" else {}
-        ceilings |= {} if stated.get("bound") is None else {"bound": _number(stated, "bound")}
-        false += [
-            f"{key}: the plan states {quoted(stated[key])}, but another plan is worth {known:.15g}"
-            for key, ceiling in ceilings.items()
-            if ceiling < known and _differ(ceiling, exact(known), 0.0)
-        ]
-    return Verification(True, false, relaxed, **found)
+
+
+def _checked_duals(problem: Problem, duals: Any) -> tuple[list[str], float | None]:
+    """Return the dual constraints that are broken or, if none is, the bound that the duals prove."""
+    if duals is None:
+        return [], None
+    check_duals = kind_of(problem).check_duals
+    if check_duals is None or not isinstance(duals, Mapping):
+        raise InputError(f'The plan\'s "duals" are not those of a {problem.kind} problem. Leave them out.')
+    unmet, bound = check_duals(problem, duals)
+    return unmet, None if unmet else float(bound)
+
+
+def _refuted_claims(stated: Mapping[str, Any], value: Fraction, known: float) -> list[str]:
+    """Name the plan's claim to be optimal, and its bound, if a plan worth ``known`` refutes them."""
+    ceilings = {}
+    if _status(stated) == "optimal":
+        ceilings["status"] = value
+    if stated.get("bound") is not None:
+        ceilings["bound"] = _number(stated, "bound")
+    return [
+        f"{key}: the plan states {quoted(stated[key])}, but another plan is worth {known:.15g}"
+        for key, ceiling in ceilings.items()
+        if ceiling < known and _differ(ceiling, exact(known), 0.0)
+    ]
 
 
 def _number(stated: Mapping[str, Any], key: str) -> Fraction:
@@ -166,7 +203,8 @@ def _payments(problem: Problem, choice: Choice, stated: Any) -> tuple[Floats | N
         return None, []
     if not isinstance(rules := rules_of(problem), OneBudgetRules):
         raise InputError(f'A plan for this kind, {quoted(problem.kind)}, has no "payments". Leave them out.')
-    payments, least = per_arm(problem.names, "payment", stated), rules.least_payments
+    payments = per_arm(problem.names, "payment", stated)
+    least = rules.least_payments
     return payments, [
         f"payments: arm {quoted(problem.names[arm])} is paid {payments[arm]}, but asks {least[arm]}"
         for arm in np.flatnonzero((choice > 0) & (payments < least))

@@ -173,3 +173,12 @@ def test_a_minimum_that_does_not_bind_has_a_price_of_exactly_zero():
     )
     duals = planner.solve(problem, "lp").duals
     assert duals["minimums"] == {"0": 0}
+
+
+def test_the_budget_that_varies_may_be_missing_from_a_file_or_beside_another(cli, tmp_path):
+    (tmp_path / "arms.csv").write_text("arm,mean,cost,hours\na,0.9,1,2\nb,0.5,1,1\n")
+    (tmp_path / "p.toml").write_text('rounds = 5\narms = [{ name = "a", mean = 0.5, cost = 1 }]\n')
+    table = tmp_path / "arms.csv", "--rounds", 5, "--budget", 2, "--resource", "hours"
+    for source, values in {table: [1.4, 1.8], (tmp_path / "p.toml",): [1.5, 2.5]}.items():
+        points = cli("frontier", *source, "--budgets", "3,9", "--json").json["points"]
+        assert [point["value"] for point in points] == values

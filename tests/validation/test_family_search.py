@@ -60,3 +60,35 @@ def test_a_built_in_family_keeps_its_rule_and_the_settings_given():
 def test_a_table_says_when_the_worst_case_is_from_outside_its_family(tmp_path):
     planner.ratio("budget", instances=1, worst=True, search_seconds=0.1).save_table(tmp_path / "t.md")
     assert "Worst of any family" in (tmp_path / "t.md").read_text()
+
+
+def test_the_draws_of_spawned_generators_are_recorded_too():
+    def spawning(bits):
+        return [child.random() for child in np.random.Generator(bits).spawn(2)]
+
+    first = DictatedBits([], np.random.default_rng(1))
+    values = spawning(first)
+    assert spawning(DictatedBits(first.used(), np.random.default_rng(2))) == values
+    assert values[0] != values[1]
+
+
+def test_a_family_that_ignores_its_generator_is_sampled_with_a_warning(caplog):
+    own = np.random.default_rng(0)
+    found = planner.ratio(
+        "budget", family=lambda rng: third_at_most(own), instances=1, worst=True, search_seconds=0.2
+    )
+    assert found.searched > 4
+    assert "takes no draws" in caplog.text
+
+
+def test_a_family_that_fails_now_and_then_loses_only_those_instances():
+    calls = iter(range(9))
+
+    def unlucky(rng):
+        if next(calls) == 3:
+            raise ValueError("no luck")
+        return third_at_most(rng)
+
+    found = planner.ratio("budget", family=unlucky, instances=5).to_dict()
+    assert found["instances"] == 4
+    assert "no luck" in found["left_out"][0]["cause"]
