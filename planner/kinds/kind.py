@@ -31,6 +31,7 @@ class Kind:
     sensitivity: Sensitivity | None = None
     #: The methods that ``planner solve`` sets beside a plan.
     context: tuple[str, ...] = ()
+    #: The agent of the built-in policies. Its ``for_policy`` gives that of any policy.
     agent: Any = None
     environment: type[AnyEnvironment] = ArmEnvironment
     #: What a run's progress is a share of: its ``rounds``, or its ``budget``.
@@ -69,6 +70,6 @@ class Kind:
 
     def start(self, problem: Problem, policy: Policy, seed: int, run: int = 0) -> AnyAgent:
         """Return a run before its first round."""
-        agent = self.agent(problem, policy, policy_rng(seed, run))
+        agent = self.agent.for_policy(policy)(problem, policy, policy_rng(seed, run))
         agent.check_start()
         return agent

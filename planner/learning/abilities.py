@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -139,7 +139,7 @@ class Changes(ABC):
     def retired(self) -> Flags: ...
 
     @abstractmethod
-    def changed(self, problem: Any, policy: Policy, retired: Flags, spend: Fraction) -> Self:
+    def changed(self, problem: Any, policy: Policy, retired: Flags, spend: Fraction) -> AnyAgent:
         """Return the run after a change, or refuse the change. This agent stays as it is."""
 
     def arm_document(self, problem: Any) -> ArmDocument:
@@ -205,11 +205,20 @@ class Summary(NamedTuple):
     per_arm: dict[str, NDArray[Any]]
 
 
-class Compiled(ABC):
-    """Can play simulated rounds in compiled code, where no driver sees them, and so counts them itself."""
+class CountsRounds(ABC):
+    """Counts its own rounds, pulls and spend, so that a simulation need not."""
 
-    #: A driver sets this while its process may make only a few decisions, for which compiling would not pay.
-    is_short_lived = False
+    @property
+    @abstractmethod
+    def progress(self) -> float:
+        """The share of the horizon that is used."""
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+
+class Compiled(CountsRounds):
+    """Can play simulated rounds in compiled code, where no driver sees them."""
 
     @property
     @abstractmethod
@@ -219,11 +228,3 @@ class Compiled(ABC):
     @abstractmethod
     def run(self, environment: Any, most: int) -> int:
         """Play at most this many rounds in the kind's own environment. Return how many, or 0 if the run has ended."""
-
-    @property
-    @abstractmethod
-    def progress(self) -> float:
-        """The share of the horizon that is used."""
-
-    @abstractmethod
-    def summary(self) -> Summary: ...

@@ -43,6 +43,13 @@ class Action(NamedTuple):
     context: Context = NO_CONTEXT
     #: For a round drawn at random on purpose, each arm's chance of being drawn.
     chances: Floats | None = None
+    #: The round's number, where the agent needs it back with the results.
+    round: int = 0
+
+    @property
+    def all_charges(self) -> Floats:
+        """A row for each pull, with what it was charged of each resource. The main one comes first."""
+        return self.payments[:, None] if self.charges is None else self.charges
 
 
 class Feedback(NamedTuple):
@@ -70,8 +77,18 @@ class Agent(ABC, Generic[OfKind]):
     #: Offline methods that may serve as further oracles.
     methods: ClassVar[Methods | None] = None
 
+    #: A driver sets this while its process may make only a few decisions, for which compiling would not pay.
+    is_short_lived = False
+
     def __init__(self, problem: OfKind, policy: Policy, rng: np.random.Generator) -> None:
-        self.problem, self.policy, self.rng = problem, policy, rng
+        self.problem = problem
+        self.policy = policy
+        self.rng = rng
+
+    @classmethod
+    def for_policy(cls, policy: Policy) -> "type[AnyAgent]":
+        """Return the agent that runs this policy, on the same kind of problem."""
+        return cls
 
     def check_start(self) -> None:
         """Refuse a new run that could not begin."""
@@ -84,6 +101,10 @@ class Agent(ABC, Generic[OfKind]):
     @abstractmethod
     def observe(self, action: Action, feedback: Feedback) -> None:
         """Learn from results. They may come late, in any order, and in several parts."""
+
+    def breach(self) -> str | None:
+        """Say which rule a finished run has broken, such as a minimum that it missed. Such a run is not ranked."""
+        return None
 
     @abstractmethod
     def snapshot(self) -> dict[str, Any]:
@@ -105,6 +126,6 @@ AnyAgent = Agent[Any]
 def from_snapshot(
     agent_class: type[AnyAgent], problem: Problem, policy: Policy, snapshot: Mapping[str, Any]
 ) -> AnyAgent:
-    agent = agent_class(problem, policy, policy_rng(0, 0))
+    agent = agent_class.for_policy(policy)(problem, policy, policy_rng(0, 0))
     agent.restore(snapshot)
     return agent

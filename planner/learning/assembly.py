@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from planner.learning.loop import Choose, Settings
 from planner.learning.parts import Part, Parts
 from planner.learning.policy import Policy
-from planner.learning.state import Beliefs
-from planner.learning.user_estimators import UserEstimator, options_of
+from planner.learning.user_estimators import UserEstimator
 from solvers.compiling import is_kernel, specialised
 
 #: Takes the estimator, the oracle (``None`` for an offline method) and the play rule. Returns the kind's factory of
@@ -19,8 +16,7 @@ Recipe = Callable[[Any, Any, Any], tuple[Any, ...]]
 
 class Assembly(NamedTuple):
     choose: Choose
-    settings: Settings = ((), (), ())
-    user_estimator: UserEstimator | None = None
+    settings: Settings
 
 
 def built_in_parts(offered: Parts, policy: Policy) -> list[Part | None]:
@@ -37,17 +33,16 @@ def traits_of(offered: Parts, policy: Policy) -> frozenset[str]:
 
 
 def assemble(
-    offered: Parts, policy: Policy, recipe: Recipe, beliefs: Beliefs, rng: np.random.Generator
+    offered: Parts, policy: Policy, recipe: Recipe, user_estimator: UserEstimator | None
 ) -> Assembly:
     """The result is compiled if all of its parts are."""
-    parts, user_estimator = built_in_parts(offered, policy), None
+    parts = built_in_parts(offered, policy)
     functions: list[Any] = [part and part.function for part in parts]
     settings = [part.settings(policy.options) if part else () for part in parts]
-    if callable(policy.estimator):
-        options = {key: policy.options[key] for key in options_of(policy.estimator) if key in policy.options}
-        user_estimator = UserEstimator(policy.estimator, options, beliefs, rng)
-        functions[0], settings[0] = user_estimator.function, user_estimator.settings
+    if user_estimator is not None:
+        functions[0] = user_estimator.function
+        settings[0] = user_estimator.settings
     factory, *pieces = recipe(*functions)
     compiles = all(is_kernel(piece) or isinstance(piece, bool) for piece in pieces)
     choose = specialised(factory, *pieces) if compiles else factory(*pieces)
-    return Assembly(choose, (settings[0], settings[1], settings[2]), user_estimator)
+    return Assembly(choose, (settings[0], settings[1], settings[2]))

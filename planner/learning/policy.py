@@ -5,11 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from planner.core.naming import function_name
-from planner.core.problem import Problem
-from solvers.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, init=False)
@@ -21,8 +17,9 @@ class Policy:
             ``variance``, ``std``, ``cost``, ``round``, ``rounds_left`` and ``rng``, and returns one arm's index.
             Its parameters with defaults are options.
         oracle: What plans on the indices. It may also be any offline method, or a function from a problem to a plan.
-        play: What takes a round's pulls from that plan. A function of your own goes from a ``View`` to this round's
-            arms, and needs neither of the other parts.
+        play: What takes a round's pulls from that plan. It may instead be a whole policy of your own, which needs
+            neither of the other parts: a function from a view to this round's arms, or a class with ``decide`` and
+            perhaps ``observe``. Its parameters with defaults are options.
         name: The label of the policy's results. By default, its parts and options.
         **options: The parts' options, such as ``half_life``.
 
@@ -63,28 +60,3 @@ def decay_of(policy: Policy) -> float:
 def option_suffix(options: dict[str, Any]) -> str:
     """Write options as they are typed after a name."""
     return "@" + ",".join(f"{key}={value}" for key, value in options.items()) if options else ""
-
-
-@dataclass(frozen=True)
-class View:
-    """All that a user's own policy may know when it decides a round.
-
-    Attributes:
-        problem: The problem without its means. In an auction its costs are the bids.
-        round: The round's number, from 1.
-        pulls: Each arm's number of results so far.
-        means: The mean of each arm's results, or NaN if it has none.
-        budget_left: The money that is not yet spent.
-        available: Whether each arm may be used now.
-        rng: The run's random generator.
-        memory: The policy's own notes, kept from round to round of one run.
-    """
-
-    problem: Problem
-    round: int
-    pulls: Ints
-    means: Floats
-    budget_left: float
-    available: Flags
-    rng: np.random.Generator
-    memory: dict[str, Any]

@@ -11,7 +11,9 @@ from planner.learning.abilities import ArmEstimates
 from planner.learning.agent import AnyAgent
 from planner.learning.parts import Parts
 from planner.learning.policy import Policy, option_suffix
+from planner.learning.round_rules import RoundRules
 from planner.learning.user_estimators import INPUTS, options_of
+from planner.learning.user_policies import check_policy_class, policy_options
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ def resolve_policy(
     given: object,
     options: Mapping[str, Any],
 ) -> Policy:
-    """Read a name, a ``Policy`` or a function, and check it against what the agent offers."""
+    """Read a name, a ``Policy``, a function or a class, and check it against what the agent offers."""
     base, options = _read(named, default, given, dict(options))
     label, options = base.label + option_suffix(options), base.options | options
     parts = {sort: _part(agent, sort, options.pop(sort, getattr(base, sort))) for sort in Parts._fields}
@@ -45,8 +47,14 @@ def _read(
         return given, options
     if callable(given):
         return _of_a_function(given, None), options
+    if hasattr(given, "decide"):
+        name = type(given).__name__
+        raise InputError(
+            f"Give the class {quoted(name)} itself, as each run makes its own instance. For options, use "
+            f"Policy(play={name}, …)."
+        )
     if not isinstance(given, str):
-        raise InputError(f"{quoted(given)} is not a policy. Give a name, a Policy or a function.")
+        raise InputError(f"{quoted(given)} is not a policy. Give a name, a Policy, a function or a class.")
     name, typed = naming.split_options(given)
     name, options = default if name == "auto" else name, typed | options
     if name in named:
@@ -62,7 +70,7 @@ def _read(
 def _of_a_function(function: Callable[..., Any], name: str | None) -> Policy:
     """A function of an arm's mean is an estimator, which gets the first oracle and play rule. Any other plays."""
     takes = list(naming.parameters(function))
-    is_estimator = {"mean", "seen"} & set(takes) and takes[0] in INPUTS
+    is_estimator = {"mean", "seen"} & set(takes) and takes[0] in INPUTS and not inspect.isclass(function)
     return Policy(function, name=name) if is_estimator else Policy(play=function, name=name)
 
 
@@ -70,7 +78,8 @@ def _part(agent: type[AnyAgent], sort: str, chosen: Any) -> Any:
     registry = getattr(agent.parts, sort)
     if chosen is None:
         return next(iter(registry), None)
-    if not registry:
+    is_own = callable(chosen) or (isinstance(chosen, str) and naming.names_a_function(chosen))
+    if not (registry or (is_own and sort == "play" and issubclass(agent, RoundRules))):
         raise InputError(f"The policies of this kind have no {sort} to choose. Name one of its policies.")
     if isinstance(chosen, str) and chosen in registry:
         return chosen
@@ -83,10 +92,12 @@ def _part(agent: type[AnyAgent], sort: str, chosen: Any) -> Any:
         chosen = naming.import_function(chosen)
     if not callable(chosen):
         raise unknown(sort, chosen, registry)
-    if inspect.isclass(chosen):
+    if inspect.isclass(chosen) and sort == "play":
+        check_policy_class(chosen)
+    elif inspect.isclass(chosen):
         raise InputError(
-            f"{quoted(chosen.__name__)} ({naming.place_of(chosen)}) is a class. Give a function, or an object that "
-            "can be called. A policy can keep notes in view.memory."
+            f"{quoted(chosen.__name__)} ({naming.place_of(chosen)}) is a class. An estimator is a function, "
+            "or an object that can be called."
         )
     return chosen
 
@@ -99,7 +110,7 @@ def _options(
     for registry, name in zip(offered, parts.values(), strict=True):
         ours |= registry[name].options if isinstance(name, str) and name in registry else {}
     users = options_of(parts["estimator"]) if callable(parts["estimator"]) else {}
-    users |= naming.defaults(parts["play"]) if callable(parts["play"]) else {}
+    users |= policy_options(parts["play"]) if callable(parts["play"]) else {}
     naming.check_options("policy", given, [*users, *offered.options, "half_life"])
     options: dict[str, Any] = {key: value for key, value in ours.items() if key not in users}
     for key, value in given.items():

@@ -156,7 +156,9 @@ class UserEstimator:
         return True
 
     def _snapshot(self) -> object:
-        return snapshot(self._function), *((name, snapshot(value)) for name, value in self._options.items())
+        # Only a plain function is compiled, so all copies of a callable object can share a key.
+        code = self._function if inspect.isfunction(self._function) else type(self._function)
+        return snapshot(code), *((name, snapshot(value)) for name, value in self._options.items())
 
     def _cached_or_compiled(self, beliefs: Beliefs) -> CompiledEstimator | None:
         with contextlib.suppress(KeyError):

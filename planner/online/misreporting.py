@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.core.errors import InputError
-from planner.kinds.bidding.engine import MechanismEngine
+from planner.kinds.bidding.base_agent import BiddingBase
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.learning.environment import AnyEnvironment
 from planner.learning.policy import Policy
@@ -45,15 +45,15 @@ class Counterfactual(NamedTuple):
         cost, most = self.problem.costs[arm], self.problem.max_bid
         return np.unique(np.minimum([cost, (cost + most) / 2, most, *(cost * np.array(factors))], most))
 
-    def begin(self, run: int) -> tuple[MechanismEngine, AnyEnvironment]:
-        engine, environment = start(self.problem, self.policy, self.environment, self.seed, run)
-        assert isinstance(engine, MechanismEngine)
-        return engine, environment
+    def begin(self, run: int) -> tuple[BiddingBase, AnyEnvironment]:
+        agent, environment = start(self.problem, self.policy, self.environment, self.seed, run)
+        assert isinstance(agent, BiddingBase)
+        return agent, environment
 
     def whole_run(self, run: int, bids: Floats) -> RunResult:
-        engine, environment = self.begin(run)
-        engine.set_bids(bids)
-        return play_run(engine, environment)
+        agent, environment = self.begin(run)
+        agent.set_bids(bids)
+        return play_run(agent, environment)
 
     def run_payoffs(self, arm: int, bid: float, runs: Sequence[int]) -> Floats:
         """Return the arm's pay less its true costs in each of these runs, if it bids this throughout."""
@@ -67,16 +67,14 @@ class Counterfactual(NamedTuple):
         low, high = interval(gains, 1 - (1 - _CONFIDENCE) / finalists)
         return Gain(average(gains), low, high, not survives_rounding(low, self.problem.budget))
 
-    def round_payoffs(
-        self, engine: MechanismEngine, moment: dict[str, Any], arm: int, bids: Floats
-    ) -> Floats:
+    def round_payoffs(self, agent: BiddingBase, moment: dict[str, Any], arm: int, bids: Floats) -> Floats:
         """Return the arm's payoff at each bid, in the one round that follows a snapshot."""
         payoffs = np.zeros(len(bids))
         for place, bid in enumerate(bids):
-            engine.restore(moment)
-            engine.set_bids(self.bids_with(arm, bid))
+            agent.restore(moment)
+            agent.set_bids(self.bids_with(arm, bid))
             try:
-                action = engine.decide()
+                action = agent.decide()
             except InputError:
                 if callable(self.policy.play):
                     raise

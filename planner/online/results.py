@@ -39,6 +39,9 @@ class Tally:
     #: Where strategic bidders took their bids, and the mean reward at the bids that they began with.
     bidding: Bidding | None = None
     honest_reward: float = 0.0
+    #: The first rule that a run broke, and the number of runs that broke one.
+    breach: str | None = None
+    breached_runs: int = 0
 
     def add(self, result: RunResult) -> None:
         for name in _RUN_FIGURES:
@@ -47,6 +50,9 @@ class Tally:
             self.runs.setdefault(name, []).append(figure)
         for name, amounts in result.per_arm.items():
             self.per_arm[name] = self.per_arm.get(name, 0.0) + amounts
+        if result.breach:
+            self.breach = self.breach or result.breach
+            self.breached_runs += 1
         if self.losses:
             self.losses.add(result)
 
@@ -142,6 +148,8 @@ class Simulation:
             "capped_rounds": sum(tally.runs["capped"]),
         }
         summary |= {name: average(values) for name, values in tally.runs.items() if name not in _RUN_FIGURES}
+        if tally.breach:
+            summary |= {"breach": tally.breach, "breached_runs": tally.breached_runs}
         if tally.paper:
             summary["paper"] = tally.paper | {"regret": tally.paper["benchmark"] - reward}
         if tally.bidding:

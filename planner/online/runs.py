@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.abilities import Compiled, Summary, form_of, lag_of
+from planner.learning.abilities import Compiled, CountsRounds, Summary, form_of, lag_of
 from planner.learning.agent import Action, AnyAgent, Feedback
 from planner.learning.environment import AnyEnvironment, Record
 from planner.learning.ground_truth import CURVE_POINTS, add_to_curve
 from planner.learning.policy import Policy, decay_of
+from planner.learning.user_copies import fresh_policy
 from solvers.arrays import Floats
 from solvers.compiling import interpreted
 from solvers.decimals import exact_sum
@@ -42,6 +43,8 @@ class RunResult(NamedTuple):
     record: Record | None = None
     #: Figures that only this kind has, such as the requests that went ``unserved``.
     figures: Mapping[str, float] = {}
+    #: The rule that the run broke, if any.
+    breach: str | None = None
 
 
 class SimulatedRound(NamedTuple):
@@ -60,7 +63,7 @@ def start(
     problem: Problem, policy: Policy, environment: AnyEnvironment, seed: int, run: int
 ) -> tuple[AnyAgent, AnyEnvironment]:
     """Return the two sides of one run, which depend on nothing but the arguments."""
-    return kind_of(problem).start(problem, policy, seed, run), environment.for_run(seed, run)
+    return kind_of(problem).start(problem, fresh_policy(policy), seed, run), environment.for_run(seed, run)
 
 
 def round_by_round(agent: AnyAgent, environment: AnyEnvironment) -> Iterator[SimulatedRound]:
@@ -125,7 +128,7 @@ def play_run(
     tick: Callable[[float], None] = lambda progress: None,
 ) -> RunResult:
     """Play to the end. ``watch`` sees every round, and ``tick`` hears of progress now and then."""
-    usage = agent if isinstance(agent, Compiled) else _Usage(agent)
+    usage = agent if isinstance(agent, CountsRounds) else _Usage(agent)
     if isinstance(usage, Compiled) and usage.is_compiled and watch is None:
         for _ in _in_chunks(usage, environment):
             tick(usage.progress)
@@ -142,4 +145,6 @@ def play_run(
     pulls, curve = found.per_arm["pulls"], np.cumsum(environment.earned)
     figures = environment.figures()
     found = found._replace(spend=figures.pop("spend", found.spend))
-    return RunResult(environment.total_reward(pulls), *found, curve, environment.record(pulls), figures)
+    return RunResult(
+        environment.total_reward(pulls), *found, curve, environment.record(pulls), figures, agent.breach()
+    )

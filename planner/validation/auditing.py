@@ -15,7 +15,7 @@ from planner.kinds import kind_of
 from planner.kinds.bidding.problem import BiddingProblem
 from planner.online.conditions import Conditions
 from planner.online.misreporting import Counterfactual
-from planner.online.runs import round_by_round
+from planner.online.runs import is_compiled, round_by_round
 from planner.online.statistics import average
 from solvers.arrays import Floats
 from solvers.decimals import exact, exact_sum, survives_rounding
@@ -89,7 +89,7 @@ def audit(
 
     Args:
         problem: An auction or a deadline problem, with its means.
-        policy: The mechanism: a policy's name, a ``Policy`` or a function.
+        policy: The mechanism: a policy's name, a ``Policy``, a function or a class.
         runs: The number of runs on which the best lies are measured, 2 or more.
         seed: The seed of the rewards.
         arms: The arms that may lie. By default all, or on a large problem a sample.
@@ -116,8 +116,8 @@ def audit(
     count = int(np.clip(_ROUND_WORK / len(workers) / len(_ROUND_LIES), 6, 200))
     holds, snapshots = _check_payments(replay, _sample_rounds(as_bid.rounds, count))
     round_lie = _best_round_lie(replay, snapshots, workers, lambda share: report(0.3 * share))
-    is_compiled = replay.begin(0)[0].is_compiled
-    run_cost = (as_bid.rounds + 200) * (len(problem.names) + 20 if is_compiled else _PYTHON_ROUND)
+    round_cost = len(problem.names) + 20 if is_compiled(replay.begin(0)[0]) else _PYTHON_ROUND
+    run_cost = (as_bid.rounds + 200) * round_cost
     affordable = _RUN_WORK / run_cost / (len(_RUN_LIES) + 3)
     screened = (
         workers if arms is not None else _sample_workers(workers, max(int(affordable), _FEWEST_WORKERS))
@@ -158,26 +158,26 @@ def _sample_workers(workers: list[int], count: int) -> list[int]:
 def _check_payments(
     replay: Counterfactual, rounds: set[int]
 ) -> tuple[dict[str, bool], dict[int, dict[str, Any]]]:
-    """Add up a run's payments apart from the engine's own count, and take snapshots after these rounds."""
-    engine, environment = replay.begin(0)
-    snapshots, spend, rational = {1: engine.snapshot()}, Fraction(0), True
-    for round in round_by_round(engine, environment):
+    """Add up a run's payments apart from the agent's own count, and take snapshots after these rounds."""
+    agent, environment = replay.begin(0)
+    snapshots, spend, rational = {1: agent.snapshot()}, Fraction(0), True
+    for round in round_by_round(agent, environment):
         arms, payments = round.action.arms, round.action.payments
         spend += exact_sum(payments.tolist())
         rational &= bool((payments >= replay.problem.bids[arms]).all())
-        if engine.rounds in rounds:
-            snapshots[engine.rounds + 1] = engine.snapshot()
+        if agent.rounds in rounds:
+            snapshots[agent.rounds + 1] = agent.snapshot()
     return {"budget": spend <= exact(replay.problem.budget), "rational": rational}, snapshots
 
 
 def _best_round_lie(
     replay: Counterfactual, snapshots: dict[int, Any], workers: list[int], report: Callable[[float], None]
 ) -> dict[str, Any] | None:
-    problem, (engine, _), best = replay.problem, replay.begin(0), None
+    problem, (agent, _), best = replay.problem, replay.begin(0), None
     for done, arm in enumerate(workers):
         bids = replay.lies(arm, _ROUND_LIES)
         for number, snapshot in snapshots.items():
-            payoffs = replay.round_payoffs(engine, snapshot, arm, bids)
+            payoffs = replay.round_payoffs(agent, snapshot, arm, bids)
             gain = float(payoffs.max() - payoffs[bids == problem.costs[arm]][0])
             pay = problem.costs[arm] + np.abs(payoffs).max()
             if not survives_rounding(gain, pay) and (best is None or gain > best["gain"]):
@@ -220,12 +220,12 @@ def _round_curves(
     replay: Counterfactual, snapshots: dict[int, Any], workers: list[int], lie: dict[str, Any] | None
 ) -> dict[str, tuple[float, Floats, Floats]]:
     """Draw the liar, or else a late round's best paid winner, and the worker who would lose most by winning."""
-    problem, (engine, _), numbers = replay.problem, replay.begin(0), sorted(snapshots)
+    problem, (agent, _), numbers = replay.problem, replay.begin(0), sorted(snapshots)
     snapshot = snapshots[lie["round"] if lie else numbers[max(len(numbers) - 2, 0)]]
     bids = np.linspace(0, problem.max_bid, 201)[1:]
-    ranked = sorted(workers, key=lambda arm: replay.round_payoffs(engine, snapshot, arm, bids[:1])[0])
+    ranked = sorted(workers, key=lambda arm: replay.round_payoffs(agent, snapshot, arm, bids[:1])[0])
     first = problem.names.index(lie["arm"]) if lie else ranked[-1]
     return {
-        problem.names[arm]: (problem.costs[arm], bids, replay.round_payoffs(engine, snapshot, arm, bids))
+        problem.names[arm]: (problem.costs[arm], bids, replay.round_payoffs(agent, snapshot, arm, bids))
         for arm in (first, ranked[0])
     }

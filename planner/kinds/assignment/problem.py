@@ -12,7 +12,8 @@ from planner.core.alignment import align_columns
 from planner.core.containers import Names, PerArm, Range
 from planner.core.errors import InputError, counted, quoted
 from planner.core.file_keys import ARM_COLUMNS, FileKeys
-from planner.core.problem import Problem
+from planner.core.notices import warn
+from planner.core.problem import Problem, derived
 from planner.kinds.assignment.costs import CostTable
 from planner.kinds.assignment.demand import by_arm, distributions
 from solvers.arrays import Floats
@@ -56,7 +57,7 @@ class AssignmentProblem(Problem):
     plays: tuple[str, ...]
     #: A row for each play, with ``inf`` for a forbidden pair.
     costs: Floats
-    #: Every arm's probabilities, also where they come from ``mean_demand``.
+    #: Every arm's probabilities, also where they come from ``mean_demand``. In a policy's view it is ``None``.
     demand: tuple[Floats, ...]
     #: These two are NaN for an arm that has none.
     mean_demand: Floats
@@ -103,6 +104,8 @@ class AssignmentProblem(Problem):
         return shown.replace("(", f"({counted(len(self.plays), 'play')}, ", 1)
 
     def _arguments(self) -> dict[str, Any]:
+        if self.demand is None:
+            return super()._arguments() | {"idle": self.idle or None}
         pairs = zip(self.demand, self.mean_demand.tolist(), strict=True)
         stated = tuple(chances if math.isnan(mean) else None for chances, mean in pairs)
         return super()._arguments() | {"demand": stated, "idle": self.idle or None}
@@ -114,4 +117,24 @@ class AssignmentProblem(Problem):
             **changes: The new arguments. Giving ``demand`` or ``mean_demand`` drops the other.
         """
         both = {"demand": None, "mean_demand": None}
-        return super().replace(**(both | changes if both.keys() & changes.keys() else changes))
+        if both.keys() & changes.keys():
+            return super().replace(**(both | changes))
+        if self.demand is None:
+            _warn_of_hidden_demand(self)
+        return super().replace(**changes)
+
+
+@derived
+def with_hidden_facts(problem: AssignmentProblem) -> AssignmentProblem:
+    """Return the problem as a policy sees it: its means and its demand are ``None``."""
+    hidden = problem.replace(means=None, demand=None)
+    vars(hidden).update(demand=None, mean_demand=None)
+    return hidden
+
+
+@derived
+def _warn_of_hidden_demand(problem: AssignmentProblem) -> None:
+    warn(
+        'A policy cannot see the demand, so its copy of view.problem has one sure unit on each arm. Give "demand" to '
+        "replace(), or use view.solve(means), which takes the demand seen so far."
+    )

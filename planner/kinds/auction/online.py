@@ -6,6 +6,7 @@ import numpy as np
 
 from planner.core.errors import InputError
 from planner.kinds.auction.problem import AuctionProblem
+from planner.kinds.bidding.base_agent import BiddingBase
 from planner.kinds.bidding.engine import MechanismEngine
 from planner.kinds.bidding.parts import (
     ESTIMATORS,
@@ -90,14 +91,9 @@ def hire_the_winners(run: MechanismRun, count: int) -> int:
 class AuctionEngine(MechanismEngine):
     """Runs an auction policy."""
 
+    base = BiddingBase
     parts = PARTS
     _hire: Any = hire_the_winners
-
-    def _check_user_count(self, count: int) -> None:
-        # A first round may try more arms, as AUCB's does.
-        winners = self.state.config.block
-        if count < winners or (count > winners and self.rounds > 0):
-            raise self._user_rule.error(f'it chose {count} arms, but "winners" is {winners}.')
 
 
 POLICIES = {

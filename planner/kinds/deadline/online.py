@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from planner.core.errors import InputError
+from planner.kinds.bidding.base_agent import BiddingBase
 from planner.kinds.bidding.engine import MechanismEngine
 from planner.kinds.bidding.mechanism import left_after
 from planner.kinds.bidding.parts import (
@@ -19,7 +21,7 @@ from planner.kinds.bidding.parts import (
 from planner.kinds.bidding.state import MechanismRun
 from planner.kinds.deadline.problem import DeadlineProblem
 from planner.learning.abilities import SlowResults
-from planner.learning.agent import Action
+from planner.learning.agent import Action, Context
 from planner.learning.parts import Parts, Registry
 from planner.learning.policy import Policy
 from planner.learning.policy_names import NamedPolicy
@@ -76,23 +78,34 @@ def hire_the_next(run: MechanismRun, count: int) -> int:
     return 1
 
 
-class DeadlineEngine(MechanismEngine, SlowResults):
-    """Runs a deadline policy."""
-
-    parts = PARTS
-    _hire: Any = hire_the_next
-    #: A campaign of format 1 goes on deciding as if no result were still out, until it is changed.
-    _ignores_waiting = False
+class DeadlineBase(BiddingBase, SlowResults):
+    """A round gives one task to a free worker, whose result comes at the deadline."""
 
     @property
     def lag(self) -> int:
         return self.state.config.block - 1
 
-    def _decide(self) -> Action | None:
-        ignored = self.roster.waiting * self._ignores_waiting
-        self.roster.waiting[:] -= ignored
+    def _check_count(self, count: int) -> None:
+        if count != 1:
+            raise InputError(f"it chose {count} workers, but each step has one task.")
+
+
+class DeadlineEngine(MechanismEngine, DeadlineBase):
+    """Runs a deadline policy."""
+
+    base = DeadlineBase
+    parts = PARTS
+    _hire: Any = hire_the_next
+    #: A campaign of format 1 goes on deciding as if no result were still out, until it is changed.
+    _ignores_waiting = False
+
+    def _decide(self, context: Context) -> Action | None:
+        if not self._ignores_waiting:
+            return super()._decide(context)
+        ignored = self.roster.waiting.copy()
+        self.roster.waiting[:] = 0
         try:
-            return super()._decide()
+            return super()._decide(context)
         finally:
             self.roster.waiting[:] += ignored
 
@@ -105,10 +118,6 @@ class DeadlineEngine(MechanismEngine, SlowResults):
 
     def _widest_round(self) -> int:
         return 1
-
-    def _check_user_count(self, count: int) -> None:
-        if count != 1:
-            raise self._user_rule.error(f"it chose {count} workers, but each step has one task.")
 
 
 POLICIES = {

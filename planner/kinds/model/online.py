@@ -2,120 +2,73 @@
 
 import collections
 import copy
-import math
 from collections.abc import Mapping
-from fractions import Fraction
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
-from planner.core.contract import rules_of
-from planner.core.errors import InputError, PlannerError, listed, quoted
+from planner.core.errors import InputError, listed, quoted
 from planner.core.method import Outcome
 from planner.kinds.model import oracles
+from planner.kinds.model.base_agent import ModelBase, ModelRun
 from planner.kinds.model.environment import ModelEnvironment
 from planner.kinds.model.offline import METHODS
 from planner.kinds.model.parts import PARTS
 from planner.kinds.model.problem import ModelProblem
-from planner.learning.abilities import ArmEstimates, Changes, Compiled, Explains, Refunds, Summary
-from planner.learning.agent import NO_CONTEXT, Action, Agent, Context, Feedback
-from planner.learning.assembly import built_in_parts, traits_of
-from planner.learning.beliefs import discount, impute_pending, initial_beliefs
+from planner.learning.abilities import Compiled
+from planner.learning.agent import Action, Context, Feedback
+from planner.learning.assembly import built_in_parts
+from planner.learning.beliefs import impute_pending
 from planner.learning.ground_truth import add_to_curve
-from planner.learning.kernel_calls import KernelCalls
+from planner.learning.parts_agent import PartsAgent
 from planner.learning.policy import Policy
-from planner.learning.problem_diff import difference
-from planner.learning.reasons import Facts, common_evidence
-from planner.learning.seeds import policy_rng
-from planner.learning.state import Beliefs, Counters, Roster, counters_type, initial_roster, persistent_arrays
-from planner.learning.user_estimators import EstimatorError, UserEstimator, options_of
-from planner.learning.user_rules import UserRule
+from planner.learning.reasons import Facts
+from planner.learning.state import Beliefs
+from planner.learning.user_estimators import EstimatorError
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import interpreted, interpreted_throughout
-from solvers.errors import NoPlanError
 
 #: The solutions that a lazy policy keeps, and the growth in results for which it stays with one of them.
 _MOST_KEPT, _STAY = 50, 0.1
 
 
-class ModelRun(NamedTuple):
-    #: ``staying`` counts the further rounds that repeat the last one, and ``calls`` those of the oracle.
-    counters: Counters
-    beliefs: Beliefs
-    roster: Roster
-    current: int = 0
+class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
+    """Plays the oracle's solution for the indices or, if it is lazy, the best of the oracle's earlier solutions."""
 
-
-class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, Compiled):
-    """Every round is a solution that has passed the model's own check."""
-
-    parts, methods = PARTS, METHODS
+    base = ModelBase
+    parts = PARTS
+    methods = METHODS
 
     def __init__(self, problem: ModelProblem, policy: Policy, rng: np.random.Generator) -> None:
         super().__init__(problem, policy, rng)
-        if problem.rounds is None:
-            raise InputError('An online run needs "rounds". Set that in the problem, or pass --rounds.')
-        self._horizon, self._count = problem.rounds, len(problem.names)
-        self.beliefs, self.roster = initial_beliefs(problem, policy), initial_roster(self._count)
-        self.counters = np.zeros(1, counters_type("staying", "calls"))
-        self.state = ModelRun(self.counters, self.beliefs, self.roster)
         #: The arms of the oracle's solutions, with the one that was played last at the end.
         self._kept: list[Ints] = []
         #: The arms that the last call could use, and the total pulls of each at which the next call is due.
-        self._allowed, self._due = np.zeros(self._count, bool), np.zeros(self._count)
-        #: What a user's play rule keeps in ``view.memory``.
-        self.notes: dict[str, Any] = {}
-        self._estimator, self._oracle, self._play = built_in_parts(PARTS, policy)
-        self._calls = KernelCalls(self.state, rng)
-        self._is_lazy = "lazy" in traits_of(PARTS, policy)
+        self._allowed = np.zeros(self._count, bool)
+        self._due = np.zeros(self._count)
+        self._is_lazy = "lazy" in self.traits
         self._delayed: collections.deque[tuple[Action, Feedback]] = collections.deque()
-        if callable(policy.play):
-            self._user_rule = UserRule(policy, problem.replace(means=None), self.state, rng)
-        elif callable(policy.estimator):
-            options = {
-                key: policy.options[key] for key in options_of(policy.estimator) if key in policy.options
-            }
-            self._user_estimator = UserEstimator(policy.estimator, options, self.beliefs, rng)
 
-    def check_start(self) -> None:
-        model = self.problem.model
-        if "is_feasible" not in model.memo:
-            if self._call(PARTS.oracle["exact"].function, model, 0 * model.objective, ~self.retired) is None:
-                raise model.infeasible()
-            model.memo["is_feasible"] = True
+    def _assemble(self) -> None:
+        self._estimator, self._oracle, self._play = built_in_parts(PARTS, self.policy)
+        self.counters["staying"] = 0
 
-    @property
-    def rounds(self) -> int:
-        return int(self.counters["round"][0])
-
-    def decide(self, context: Context = NO_CONTEXT) -> Action | None:
-        if self.rounds >= self._horizon:
+    def _decide(self, context: Context) -> Action | None:
+        if self._rounds_left() <= 0:
             return None
-        allowed, random_state = ~self.retired, self.rng.bit_generator.state
-        allowed[context.unavailable] = False
-        self.counters["rounds_left"] = self._horizon - self.rounds
-        if self._play is None:
-            arms = self._choose_by_user_policy(allowed)
-        elif self.counters["staying"][0] and np.array_equal(allowed, self._allowed):
-            arms = self._kept[-1]
+        allowed = self.roster.present.copy()
+        self.counters["rounds_left"] = self._rounds_left()
+        if self.counters["staying"][0] and np.array_equal(allowed, self._allowed):
             self.counters["staying"] -= 1
-        elif (chosen := self._choose(allowed)) is None:
+            return self._play_round(self._kept[-1])
+        random_state = self.rng.bit_generator.state
+        if (arms := self._choose(allowed)) is None:
             self.rng.bit_generator.state = random_state
             absent = listed(self.problem.names[arm] for arm in np.flatnonzero(~allowed))
             raise InputError(
                 f"The model has no solution without {absent}. Wait until more arms are available."
             )
-        else:
-            arms = chosen
-        if self.beliefs.decay < 1:
-            discount(self.beliefs, self.roster.waiting, self.beliefs.decay)
-        return self._made(arms, 1)
-
-    def _made(self, arms: Ints, rounds: int) -> Action:
-        self.counters["round"] += rounds
-        self.roster.pulls[arms] += rounds
-        self.roster.waiting[arms] += rounds
-        return Action(np.tile(arms, rounds), np.zeros(len(arms) * rounds))
+        return self._play_round(arms)
 
     def _choose(self, allowed: Flags) -> Ints | None:
         assert self._play is not None
@@ -154,9 +107,11 @@ class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, 
             beliefs.squares[:] += ends * (ends * beliefs.seen - 2 * beliefs.totals)
             beliefs.totals[:] = ends * beliefs.seen - beliefs.totals
         if self._estimator is not None:
-            call = self._calls.without_compiling if self.is_short_lived else self._calls.compiled
-            call(self._estimator.function, run, self.rng, *self._estimator.settings(self.policy.options))
+            self._step(
+                self._estimator.function, run, self.rng, *self._estimator.settings(self.policy.options)
+            )
         else:
+            assert self._user_estimator is not None
             try:
                 self._user_estimator.function(run, self.rng, *self._user_estimator.settings)
             except EstimatorError:
@@ -178,31 +133,6 @@ class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, 
             raise InputError(f"Oracle {quoted(plan.method)} gives fractions, which a round cannot play.")
         return Outcome(oracles.with_arms(model, self._count, np.flatnonzero(plan.choice[: self._count])))
 
-    def _call(self, oracle: Any, *arguments: Any) -> Outcome | None:
-        try:
-            return oracle(*arguments)
-        except NoPlanError as error:
-            raise PlannerError(f"Round {self.rounds + 1}: {error}") from None
-
-    def _choose_by_user_policy(self, allowed: Flags) -> Ints:
-        rule, model = self._user_rule, self.problem.model
-        arms = np.sort(rule.checked_arms(rule.ask(math.inf, allowed, self.notes), allowed))
-        if oracles.known_value(model, self._count, arms) is None:
-            broken = rules_of(self.problem).violations(oracles.with_arms(model, self._count, arms))
-            raise rule.error(f"{broken[0]}.")
-        return arms
-
-    def observe(self, action: Action, feedback: Feedback) -> None:
-        np.subtract.at(
-            self.roster.waiting, action.arms[slice(None) if feedback.closed is None else feedback.closed], 1
-        )
-        is_known = ~np.isnan(feedback.rewards)
-        arms, rewards, beliefs = action.arms[is_known], feedback.rewards[is_known], self.beliefs
-        for power, sums in enumerate((beliefs.seen, beliefs.totals, beliefs.squares)):
-            np.add.at(sums, arms, feedback.weight * rewards**power)
-        if feedback.weight < 0:
-            interpreted_throughout(discount)(beliefs, self.roster.waiting, 1.0)
-
     # Simulating the rounds that repeat a solution together
 
     @property
@@ -215,7 +145,7 @@ class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, 
         while (left := first + most - self.rounds) and (action := self.decide()) is not None:
             began, more = self.rounds - 1, 0 if delay else min(int(self.counters["staying"][0]), left - 1)
             self.counters["staying"] -= more
-            self._made(action.arms, more)
+            self._count_rounds(action.arms, more)
             action = Action(np.tile(action.arms, more + 1), action.payments)
             feedback, value = environment.draw(action, more + 1)
             self._delayed.append((action, feedback))
@@ -226,60 +156,21 @@ class ModelAgent(Agent[ModelProblem], ArmEstimates, Changes, Refunds, Explains, 
                 add(environment.earned, made / self._horizon, (made + 1) / self._horizon, value)
         return most
 
-    @property
-    def progress(self) -> float:
-        return self.rounds / self._horizon
-
-    def summary(self) -> Summary:
-        return Summary(0.0, self.rounds, int(self.counters["capped"][0]), {"pulls": self.roster.pulls})
-
     # Snapshots, changes and explanations
 
-    def _arrays(self) -> dict[str, Any]:
-        return persistent_arrays(self.state) | {"allowed": self._allowed, "due": self._due}
+    def _persistent(self) -> dict[str, Any]:
+        return super()._persistent() | {"allowed": self._allowed, "due": self._due}
 
     def snapshot(self) -> dict[str, Any]:
-        return {
-            "arrays": {name: array.tolist() for name, array in self._arrays().items()},
-            "kept": [arms.tolist() for arms in self._kept],
-            "rng": self.rng.bit_generator.state,
-            "notes": copy.deepcopy(self.notes),
-        }
+        return super().snapshot() | {"kept": [arms.tolist() for arms in self._kept]}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        for name, array in self._arrays().items():
-            array[: len(snapshot["arrays"][name])] = snapshot["arrays"][name]
+        super().restore(snapshot)
         self._kept = [np.array(arms, np.int64) for arms in snapshot["kept"]]
-        self.rng.bit_generator.state, self.notes = snapshot["rng"], copy.deepcopy(snapshot["notes"])
 
-    @property
-    def retired(self) -> Flags:
-        return self.roster.retired
-
-    def changed(self, problem: ModelProblem, policy: Policy, retired: Flags, spend: Fraction) -> Self:
-        if problem.model.sign != self.problem.model.sign:
-            raise InputError("A run keeps its model's sense, as its results so far are rewards or losses.")
-        new = type(self)(problem, policy, policy_rng(0, 0))
-        new.restore(self.snapshot() | {"kept": []})
-        new.roster.retired[:], new._allowed[:], new.counters["staying"], new._due[:] = retired, False, 0, -1
-        if (
-            new._call(PARTS.oracle["exact"].function, problem.model, 0 * problem.model.objective, ~retired)
-            is None
-        ):
-            raise InputError("After that change the model would have no solution. Keep more arms.")
-        return new
-
-    def own_differences(self, after: Any) -> list[dict[str, Any]]:
-        return [] if after.model == self.problem.model else [difference("model", "Change the model.")]
-
-    def refund(self, action: Action, pull: int, round: int) -> None:
-        self.roster.pulls[action.arms[pull]] -= 1
-
-    def set_spend(self, spend: Fraction) -> None:
-        """No money carries over from round to round."""
-
-    def evidence(self, action: Action) -> dict[str, Any]:
-        return common_evidence(self.state, action.arms)
+    def _carry_over(self, earlier: Any, joined: Flags) -> None:
+        super()._carry_over(earlier, joined)
+        self.counters["staying"] = 0
 
     def reason(self, facts: Facts) -> str:
         return f"It is {'in' if facts['chosen'] else 'not in'} the solution that promises most."

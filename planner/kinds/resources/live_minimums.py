@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InfeasibleError, InputError, listed, quoted
+from planner.core.errors import InfeasibleError, InputError, counted, listed, quoted
 from planner.core.exact_budget import as_budget
 from planner.core.problem import derived
-from planner.kinds.accounts import Accounts
 from planner.kinds.resources.conflicts import budget_conflicts, conflict_error, count_conflicts
 from planner.kinds.resources.formulation import model_of
 from planner.kinds.resources.initial_state import charges
 from planner.kinds.resources.linear import relax
 from planner.kinds.resources.minimum_state import cheapest_relaxation, initial_minimums
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import min_pulls
+from planner.kinds.resources.rules import group_pulls, min_pulls
 from planner.kinds.resources.state import ResourceRun
+from planner.learning.accounts import Accounts
 from planner.learning.policy import Policy
 from solvers.arrays import Floats, Ints
 from solvers.errors import RefusedError
@@ -162,6 +162,25 @@ class LiveMinimums:
         """Name each minimum that was missed, or that will be."""
         rest = self._unsolved_rest(accounts)
         return [*self._missed_rounds(), *self._arms_out_of_reach(), *(self._conflicts(rest) if rest else ())]
+
+    def missed(self) -> str | None:
+        """Name a minimum that a finished run has missed. Rounds that it did not play count as empty."""
+        problem = self._problem
+        pulls = self.arrays.pulls
+        if (first := next(self._missed_rounds(), None)) is not None:
+            return first
+        if len(short := np.flatnonzero(pulls < self.arrays.least_pulls)):
+            arm = short[0]
+            had = counted(int(pulls[arm]), "pull")
+            return f"{quoted(problem.names[arm])} had {had}, short of its minimum of {self.arrays.least_pulls[arm]:,}."
+        # The compiled loop records no rounds, but its totals show whether they fell short.
+        if pulls.sum() < (problem.least_per_round or 0) * problem.rounds:
+            return '"least_per_round" was not met in every round.'
+        totals = group_pulls(problem, pulls)
+        for group, least in problem.group_minimums.items():
+            if totals[group] < least * problem.rounds:
+                return f'The "group_minimums" of {quoted(group)} was not met in every round.'
+        return None
 
     def _missed_rounds(self) -> Iterator[str]:
         for group, (count, last) in self._short_rounds.items():
