@@ -112,12 +112,13 @@ def _options(
     users = options_of(parts["estimator"]) if callable(parts["estimator"]) else {}
     users |= policy_options(parts["play"]) if callable(parts["play"]) else {}
     naming.check_options("policy", given, [*users, *offered.options, "half_life"])
-    options: dict[str, Any] = {key: value for key, value in ours.items() if key not in users}
+    # An option whose default is 0 is off, and is left out unless it is given.
+    options: dict[str, Any] = {key: value for key, value in ours.items() if value and key not in users}
     for key, value in given.items():
         if key in users and (key not in ours or callable(parts["play"])):
             options[key] = value
         elif key in ours or key == "half_life":
-            options[key] = checks.number(key, value, positive=True)
+            options[key] = checks.number(key, value, positive=ours.get(key) != 0)
         elif checks.number(key, value, positive=True) != offered.options[key]:
             raise InputError(
                 f"Policy {quoted(label)}: {quoted(key)} would have no effect. It is an option of these parts: "
