@@ -130,10 +130,10 @@ def load_without_budget(file: str, loading: dict[str, Any], resource: str | None
     from planner.files.documents import is_document
 
     budget = loading.get("budget", 0)
-    if resource is not None and isinstance(budget, dict):
+    if resource is not None:
+        if not isinstance(budget, dict):
+            budget = {"cost": budget} if "budget" in loading else {}
         budget = budget | {resource: budget.get(resource, 0)}
-    elif resource not in (None, "cost"):
-        budget = {"cost": budget, resource: 0} if "budget" in loading else {resource: 0}
     if is_document(file):
         try:
             return load_to_plan(file, loading)

@@ -92,3 +92,10 @@ def test_a_family_that_fails_now_and_then_loses_only_those_instances():
     found = planner.ratio("budget", family=unlucky, instances=5).to_dict()
     assert found["instances"] == 4
     assert "no luck" in found["left_out"][0]["cause"]
+
+
+@pytest.mark.slow
+def test_the_search_inside_coverage_comes_near_greedys_guarantee():
+    found = planner.ratio("model", family="coverage", instances=1, claim=1 - 1 / np.e, search_seconds=1)
+    assert found.holds
+    assert found.to_dict()["worst"]["ratio"] < 0.78

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
-from planner.kinds.families import without_each_arm
+from planner.kinds.families import HARD_STARTS, without_each_arm
 from planner.kinds.model.graphs import GraphModel
 from planner.kinds.model.oracles import coverage_of
 from planner.kinds.model.problem import ModelProblem
-from solvers.arrays import Flags
+from solvers.arrays import Flags, Floats
 
 _MOST_ARMS = 10**5
 _BINARY = {"upper": 1, "integer": True}
@@ -99,6 +99,30 @@ FAMILIES: dict[str, Callable[..., ModelProblem]] = {
 }
 
 
+def _grid(rng: np.random.Generator) -> tuple[Flags, Floats]:
+    """Return sets that are hard for greedy rules when half of them are chosen, and their elements' means.
+
+    The sets are the rows and the columns of a grid. Heavy first columns draw a method away from the rows, which cover
+    everything.
+    """
+    side = int(rng.integers(2, 7))
+    rows, columns = np.divmod(np.arange(side * (side + 1)), side + 1)
+    holds = np.vstack([columns == np.arange(side)[:, None], rows == np.arange(side)[:, None]])
+    decay = 1 - rng.uniform(0.9, 1.2) / side
+    return holds, decay**columns / np.where(columns < side, side, 1)
+
+
+def _draws_of_grid(rng: np.random.Generator) -> tuple[dict[str, Any], Floats]:
+    """Return the settings and the draws with which ``_coverage`` makes a grid."""
+    holds, means = _grid(rng)
+    sets, arms = holds.shape
+    draws = np.append(np.where(holds, 0.0, 1.0), means)
+    return {"arms": arms, "sets": sets, "chosen": sets // 2}, draws
+
+
+HARD_STARTS[_coverage] = _draws_of_grid
+
+
 def search_start(known: ModelProblem, rng: np.random.Generator, is_held: bool) -> ModelProblem:
     """Return a small problem of the same structure or, failing that, the same model with other means."""
     rounds = known.rounds or 1
@@ -110,13 +134,8 @@ def search_start(known: ModelProblem, rng: np.random.Generator, is_held: bool) -
         return FAMILIES[known.model.structure](rng, arms=int(rng.integers(3, 9)), rounds=rounds)
     coverage = coverage_of(known.model, len(known.names))
     if coverage and not is_held and np.ptp(coverage.costs) == 0:
-        # The sets are the rows and the columns of a grid. Heavy first columns draw a method away from the rows,
-        # which cover everything.
-        side = int(rng.integers(2, 7))
-        rows, columns = np.divmod(np.arange(side * (side + 1)), side + 1)
-        holds = np.vstack([columns == np.arange(side)[:, None], rows == np.arange(side)[:, None]])
-        decay = 1 - rng.uniform(0.9, 1.2) / side
-        return _covering(holds, side, decay**columns / np.where(columns < side, side, 1), rounds)
+        holds, means = _grid(rng)
+        return _covering(holds, len(holds) // 2, means, rounds)
     return known.replace(means=np.round(rng.random(len(known.names)), 3))
 
 
