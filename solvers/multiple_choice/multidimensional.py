@@ -1,7 +1,14 @@
 """The exact search with several capacities: the multidimensional multiple-choice knapsack problem (MMKP).
 
-The relaxation's prices give a bound, and rule out the pairs that lose too much. One of this package's searches then
-takes turns with CP-SAT on the rest, sharing the best plan and the best bound, until those meet.
+``rounding.py`` solves the relaxation, whose prices give a bound and a first plan. Three searches then take turns,
+sharing the best plan and the best bound, until those meet:
+
+- The exact search that suits the rows. That is ``load_branching.py`` if an arm weighs the same for every request,
+  ``lagrangian.py`` if each arm has a row of its own, and otherwise ``enumeration.py``.
+- ``ejection_chains.py``, which only finds plans. It joins the last two if they do not end at once.
+- ``cpsat.py``, on ever more of the pairs.
+
+The problem is strongly NP-hard, so the time is exponential at worst.
 """
 
 import math
@@ -14,6 +21,7 @@ from solvers.box_branching import Limit
 from solvers.decimals import ROUNDING_TOLERANCE
 from solvers.multiple_choice import lagrangian, load_branching
 from solvers.multiple_choice.cpsat import search_open_pairs
+from solvers.multiple_choice.ejection_chains import search_chains
 from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.incumbent import CheckedIncumbent
 from solvers.multiple_choice.model import NO_PLAN, ChoiceModel, Found, Pricing, Row
@@ -29,6 +37,16 @@ _MOST_EXACT = 2**45
 _FIRST_TURN = 0.5
 #: A search that suits the problem has this many times as long as CP-SAT.
 _OWN_SHARE = 6
+#: The seconds that an exact search has alone, in which most problems end.
+_HEAD_START = 0.5
+#: Ejection chains have this many times as long as the exact search, and so many once they have stalled.
+_CHAIN_SHARE = 2.0
+_STALLED_CHAIN_SHARE = 0.25
+#: They have stalled after these seconds, plus this many times as long as their best plan took to find.
+_LEAST_PATIENCE = 0.2
+_PATIENCE_GROWTH = 4
+#: A step counts for no more seconds than this, as the time of compiling says nothing about the problem.
+_LONGEST_STEP = 0.1
 #: The pairs that are open in CP-SAT's first turn, for each row.
 _PAIRS_PER_ROW = 30
 #: The passes over the tables that a turn may make before it looks at the clock.
@@ -91,14 +109,7 @@ def _take_turns(
     """Search until the best plan is proven. Return the limit that came first, if one did."""
     if best.is_proven:
         return None
-    share = _OWN_SHARE
-    if load_branching.suits(model):
-        own = load_branching.branch_on_loads(model, pricing, best, deadline)
-    elif lagrangian.suits(model):
-        own = lagrangian.branch_on_requests(model, pricing, best)
-    else:
-        own = enumerate_moves(model, pricing, best)
-        share = 1
+    own, share = _own_search(model, pricing, best, deadline)
     seconds = _FIRST_TURN
     pairs = _PAIRS_PER_ROW * len(model.rows)
     while not best.is_proven:
@@ -118,3 +129,44 @@ def _take_turns(
             return "time"
         seconds *= 3
     return None
+
+
+def _own_search(
+    model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent, deadline: float
+) -> tuple[Iterator[None], int]:
+    """Return this package's search for these rows, and how many times as long as CP-SAT's its turns are."""
+    if load_branching.suits(model):
+        return load_branching.branch_on_loads(model, pricing, best, deadline), _OWN_SHARE
+    chains = search_chains(model, pricing, best)
+    head_start = min(_HEAD_START, (deadline - time.monotonic()) / 4)
+    if lagrangian.suits(model):
+        proof = lagrangian.branch_on_requests(model, pricing, best)
+        return _with_chains(proof, chains, best, head_start), _OWN_SHARE
+    return _with_chains(enumerate_moves(model, pricing, best), chains, best, head_start), 1
+
+
+def _with_chains(
+    proof: Iterator[None], chains: Iterator[None], best: CheckedIncumbent, head_start: float
+) -> Iterator[None]:
+    """Take the steps of an exact search until it ends, with those of ejection chains between them.
+
+    After the ``head_start``, the chains have most of the time for as long as they keep finding better plans.
+    """
+    proof_seconds = chain_seconds = 0.0
+    patience = _LEAST_PATIENCE
+    while True:
+        started = time.monotonic()
+        share = _CHAIN_SHARE if chain_seconds < patience else _STALLED_CHAIN_SHARE
+        if chain_seconds < share * (proof_seconds - head_start):
+            before = best.value
+            next(chains)
+            chain_seconds += min(time.monotonic() - started, _LONGEST_STEP)
+            if best.value > before:
+                patience = _LEAST_PATIENCE + _PATIENCE_GROWTH * chain_seconds
+        else:
+            try:
+                next(proof)
+            except StopIteration:
+                return
+            proof_seconds += min(time.monotonic() - started, _LONGEST_STEP)
+        yield

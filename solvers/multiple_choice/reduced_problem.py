@@ -117,3 +117,14 @@ def least_losing(losses: Floats, count: int) -> Flags:
     rank = min(len(losses) + count - (losses.size - len(positive)), len(positive)) - 1
     most = np.partition(positive, rank)[rank] if rank >= 0 else 0.0
     return losses <= min(most, np.finfo(np.float64).max)
+
+
+def cheapest_to_move(losses: Floats, choice: Ints, count: int) -> Ints:
+    """Return the ``count`` requests that add least to a plan's losses by leaving their arms, in that order."""
+    requests = np.arange(len(losses))
+    others = losses.copy()
+    others[requests, choice] = np.inf
+    added = others[requests, others.argmin(axis=1)] - losses[requests, choice]
+    last = min(count, len(added)) - 1
+    near = np.flatnonzero(added <= np.partition(added, last)[last])
+    return near[np.argsort(added[near], kind="stable")[:count]]

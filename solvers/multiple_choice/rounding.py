@@ -13,6 +13,7 @@ from solvers.arrays import Flags, Floats, Ints
 from solvers.box_branching import Limit
 from solvers.multiple_choice import lp_relaxation
 from solvers.multiple_choice.model import ChoiceModel, Pricing
+from solvers.multiple_choice.reduced_problem import cheapest_to_move
 
 #: The most single moves that repair or improve a plan, for each row.
 _MOVES_PER_ROW = 25
@@ -149,22 +150,12 @@ def _cheapest_moves(losses: Floats, choice: Ints, count: int) -> tuple[Ints, Int
     return np.divmod(pairs, arms)
 
 
-def _movable(pricing: Pricing) -> Ints:
-    """Return the requests that lose least on their second best arm, in that order."""
-    losses = pricing.losses.copy()
-    losses[np.arange(len(losses)), pricing.best_arms] = np.inf
-    second = losses[np.arange(len(losses)), losses.argmin(axis=1)]
-    last = min(_MOST_MOVABLE, len(second)) - 1
-    near = np.flatnonzero(second <= np.partition(second, last)[last])
-    return near[np.argsort(second[near], kind="stable")[:_MOST_MOVABLE]]
-
-
 def _by_single_moves(model: ChoiceModel, pricing: Pricing, choice: Ints, deadline: float) -> Ints | None:
     """Move requests until the plan fits, and then for as long as a move that fits gains.
 
     Each repair is the move that loses least for the excess that it removes. Return ``None`` if none removes any.
     """
-    movable = _movable(pricing)
+    movable = cheapest_to_move(pricing.losses, pricing.best_arms, _MOST_MOVABLE)
     room = model.room(choice)
     part = model.part(movable, room)
     losses = pricing.losses[movable]

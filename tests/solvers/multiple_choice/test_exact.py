@@ -1,5 +1,6 @@
 """Each search against a table over the capacity, or against HiGHS, at sizes that enumeration cannot reach."""
 
+import itertools
 import math
 
 import numpy as np
@@ -9,13 +10,15 @@ from scipy import optimize
 import planner
 from planner.kinds.requests.generate import FAMILIES
 from planner.kinds.requests.linear import model_of
-from solvers.multiple_choice import lp_relaxation, one_capacity
+from solvers.multiple_choice import lp_relaxation, multidimensional, one_capacity
 from solvers.multiple_choice.cpsat import search_open_pairs
+from solvers.multiple_choice.ejection_chains import search_chains
 from solvers.multiple_choice.enumeration import enumerate_moves
 from solvers.multiple_choice.incumbent import CheckedIncumbent
 from solvers.multiple_choice.lagrangian import branch_on_requests
 from solvers.multiple_choice.load_branching import branch_on_loads
 from solvers.multiple_choice.model import ChoiceModel, Row, whole_model
+from solvers.multiple_choice.rounding import first_plan
 
 pytestmark = pytest.mark.slow
 
@@ -119,3 +122,52 @@ def test_a_sifted_relaxation_is_the_whole_one(monkeypatch):
     assert [(shares * model.values).sum(), model.priced(prices).bound] == pytest.approx(
         [best, best], rel=1e-9
     )
+
+
+def small_model(rng, shared_rows, rows_per_arm, scale):
+    shape = 7, 3
+    allowed = rng.random(shape) < [1, 0.8, 0.8]
+
+    def numbers(low, high, size):
+        return rng.integers(low, high, size).astype(object if scale > 2**60 else np.int64) * scale
+
+    rows = [Row(numbers(0, 20, shape), 65 * scale) for _ in range(shared_rows)]
+    rows += [Row(numbers(1, 20, 7), 30 * scale, arm) for arm in range(3) for _ in range(rows_per_arm)]
+    return ChoiceModel(numbers(-30, 30, shape), allowed, tuple(rows))
+
+
+def best_by_enumeration(model):
+    plans = map(np.array, itertools.product(*map(np.flatnonzero, model.allowed)))
+    return max((model.value(plan) for plan in plans if min(model.room(plan)) >= 0), default=None)
+
+
+@pytest.mark.parametrize(
+    ("shared_rows", "rows_per_arm", "scale"), [(0, 1, 1), (0, 2, 1), (3, 0, 1), (1, 1, 1), (1, 1, 2**70)]
+)
+def test_ejection_chains_alone_find_most_optima_of_small_problems(shared_rows, rows_per_arm, scale):
+    misses = 0
+    for seed in range(5):
+        model = small_model(np.random.default_rng(seed), shared_rows, rows_per_arm, scale)
+        best = CheckedIncumbent(model)
+        chains = search_chains(model, model.priced(lp_relaxation.prices_of(model, math.inf)), best)
+        list(itertools.islice(chains, 8))
+        misses += (None if best.plan is None else best.value) != best_by_enumeration(model)
+    assert misses <= 1
+
+
+def test_ejection_chains_come_near_a_published_optimum_of_type_d(shared):
+    model = whole_model(model_of(planner.load(shared / "data" / "gap" / "d10200", format="gap"))).model
+    best = CheckedIncumbent(model)
+    list(itertools.islice(search_chains(model, first_plan(model, math.inf).pricing, best), 100))
+    assert 12430 <= -best.value <= 12430 * 1.002
+
+
+def test_a_proof_that_shares_its_time_with_ejection_chains_agrees_with_enumeration(monkeypatch):
+    monkeypatch.setattr(multidimensional, "_FEW_PLANS", 1)
+    monkeypatch.setattr(multidimensional, "_HEAD_START", -1)
+    for seed in range(10):
+        model = small_model(np.random.default_rng(seed), seed % 2, 1, 1)
+        found = multidimensional.best_of_several(model, math.inf)
+        assert found.stopped is None
+        assert (None if found.choice is None else found.bound) == best_by_enumeration(model), seed
+        assert found.choice is None or model.value(found.choice) == found.bound
