@@ -96,6 +96,9 @@ class RoutingAgent(
                 'A requests problem takes no estimator of your own. Use policy "pace", and give your predictions '
                 'to "ask" as "means".'
             )
+        self._holdout = policy.options.get("holdout", 0.0)
+        if self._holdout > 1:
+            raise InputError(f'"holdout" is {self._holdout:g}. It is a share of the requests, such as 0.05.')
         self._accounts, self._stated = RouterAccounts(problem), stated(problem)
         self._usual_charges = self._accounts.charges(self._stated.offers)
         self._usual_actions = [_action(self._stated.offers, arm) for arm in range(len(problem.names))]
@@ -227,10 +230,11 @@ class RoutingAgent(
         while (arm := self._step(choice.choose)) == choice.STALE:
             self._step(prices.refresh, self._work)
         if arm == state.NO_ARM:
-            return Action(np.zeros(0, np.int64), np.zeros(0), charges=offers[:0])
-        action = self._usual_actions[arm] if offers is self._stated.offers else _action(offers, arm)
-        self._accounts.add(arm, offers[arm].tolist(), 1)
-        return action
+            action = Action(np.zeros(0, np.int64), np.zeros(0), charges=offers[:0])
+        else:
+            action = self._usual_actions[arm] if offers is self._stated.offers else _action(offers, arm)
+            self._accounts.add(arm, offers[arm].tolist(), 1)
+        return action._replace(chances=router.arms["chance"].copy()) if self._holdout else action
 
     def observe(self, action: Action, feedback: Feedback) -> None:
         if not len(action.arms):

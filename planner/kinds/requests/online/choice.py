@@ -3,6 +3,7 @@
 import math
 
 from planner.kinds.requests.online.estimates import expected_cost, learn_cost, learn_reward, reward_index
+from planner.kinds.requests.online.holdout import hold_out
 from planner.kinds.requests.online.linucb import linucb_estimate
 from planner.kinds.requests.online.prices import held_back, requests_left
 from planner.kinds.requests.online.regression import discount
@@ -131,6 +132,8 @@ def choose(router: Router) -> int:
             arms[arm]["verdict"] = HELD_BACK
         elif arms[arm]["score"] > (arms[best]["score"] if best >= 0 else 0.0):
             best = arm
+    if counters["holdout"] > 0:
+        best = hold_out(router, best, NO_ARM if counters["idle"] else cheapest)
     if counters["oracle"] == GRADIENT:
         _step_prices(router, best)
     if counters["decay"] < 1:

@@ -43,21 +43,21 @@ def _table(explore: float = 0.7) -> Settings:
 
 
 @ORACLES.add("lp")
-def _lp() -> Settings:
+def _lp(holdout: float = 0.0) -> Settings:
     """The best index less priced costs. The prices solve the LP on recent requests, with the money that is left."""
-    return {"oracle": state.LP}
+    return {"oracle": state.LP, "holdout": holdout}
 
 
 @ORACLES.add("gradient")
-def _gradient(step: float = 0.05) -> Settings:
+def _gradient(step: float = 0.05, holdout: float = 0.0) -> Settings:
     """The best index less priced costs. The prices follow the spend, by gradient steps of `step` ÷ √rounds."""
-    return {"oracle": state.GRADIENT, "step": step}
+    return {"oracle": state.GRADIENT, "step": step, "holdout": holdout}
 
 
 @ORACLES.add("fixed")
-def _fixed() -> Settings:
+def _fixed(holdout: float = 0.0) -> Settings:
     """The best index among the arms whose average cost the budgets cover for every request."""
-    return {"oracle": state.FIXED}
+    return {"oracle": state.FIXED, "holdout": holdout}
 
 
 POLICIES = {

@@ -103,12 +103,12 @@ def _predict_sample(router: Router, work: PricingSample, count: int) -> None:
                 row = router.row_of[arm, column]
                 # An arm whose most can no longer be reserved is of no use, whatever it costs on average.
                 most = 1.0 if resource < 0 else sample.offers[request, arm, resource]
-                if row >= 0 and most * (1 - 1e-12) > _available(router, row):
+                if row >= 0 and most * (1 - 1e-12) > available(router, row):
                     work.indices[request, arm] = -math.inf
 
 
 @kernel
-def _available(router: Router, row: int) -> float:
+def available(router: Router, row: int) -> float:
     """Return what is left of a row, with what the bills that are still out are likely to give back."""
     left = router.rows[row]["left"] / router.rows[row]["factor"]
     for column in range(len(router.columns)):
@@ -174,7 +174,7 @@ def _measure_needs(router: Router, work: PricingSample, count: int) -> None:
         own = router.rows[row]
         own["need"], own["squares"] = (1 - fresh) * own["need"], (1 - fresh) * own["squares"]
         own["doubt"] = own["headroom"] = 0.0
-        work.room[0, row] = work.room[1, row] = _available(router, row)
+        work.room[0, row] = work.room[1, row] = available(router, row)
     for request in range(0 if counters["idle"] else count):
         arm = _cheapest(router, work, request)
         for column in range(len(router.columns) if arm >= 0 else 0):
@@ -257,7 +257,9 @@ def refresh(router: Router, work: PricingSample) -> None:
         for row in range(len(router.rows)):
             own = router.rows[row]
             margin = _SAFETY * math.sqrt((left - 1) * own["variance"]) + own["headroom"]
-            share = max(_available(router, row) - margin, 0.0) / left
+            share = max(available(router, row) - margin, 0.0) / left
+            if 0 < counters["holdout"] < 1:
+                share = max(share - counters["holdout"] * own["drawn_use"], 0.0) / (1 - counters["holdout"])
             total, found = _list_breaks(router, work, count, row)
             excess = total - share * count * (1 + 1e-9)
             price = _least_price(work, found, excess) if excess > 0 else 0.0

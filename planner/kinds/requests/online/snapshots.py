@@ -12,7 +12,7 @@ from planner.kinds.requests.online.state import SAMPLE, Router, Sample
 #: The fields that pass from one request to the next. The rest follow from the problem, or are about one request.
 _COUNTERS = ("varying", "round", "first_unserved", "types", "sampled", "remembered", "refreshed", "due")
 _ARMS = ("retired", "pulls", "waiting", "unbilled")
-_ROWS = ("price", "need", "squares", "variance", "doubt", "headroom", "below_stated")
+_ROWS = ("price", "need", "squares", "variance", "doubt", "headroom", "below_stated", "drawn_use")
 
 _triangle = functools.cache(np.tril_indices)
 

@@ -61,16 +61,16 @@ class Regression(NamedTuple):
 #: ``left`` is in whole units, ``factor`` to the coin, and ``pace`` is the whole limit over the requests expected.
 #: The last six floats say what the cheapest way to serve a request uses: its mean, mean square and variance, the
 #: variance of that mean's estimate, what it must reserve beyond the mean, and how far it is below the stated mean.
-ROW = _record("factor pace price need squares variance doubt headroom below_stated", "left")
+ROW = _record("factor pace price need squares variance doubt headroom below_stated drawn_use", "left")
 #: For an arm and a resource. ``usual`` is the stated mean, or NaN. ``offer`` is this request's cost, or its most.
 #: ``reserved`` is held for bills that are still out. ``floor`` is added to a cost before its logarithm is taken.
 COST = _record("usual most floor reserved offer expected")
 #: For an arm: what the policy is given or makes of this request, then what the run has counted.
-ARM = _record("given estimate index score", "allowed verdict retired pulls waiting unbilled")
+ARM = _record("given estimate index score load chance", "allowed verdict retired pulls waiting unbilled")
 
 COUNTERS = _record(
-    "low width decay explore step",
-    "estimator oracle idle budgets varying expected round first_unserved type types sampled remembered refreshed due",
+    "low width decay explore step holdout",
+    "estimator oracle idle budgets varying expected round first_unserved type types sampled remembered refreshed due is_drawn",
 )
 
 
