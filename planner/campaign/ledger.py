@@ -8,8 +8,10 @@ from typing import Any
 from planner.campaign.result_rows import Revision
 from planner.campaign.transaction import Transaction
 from planner.core.errors import InputError, quoted
+from planner.learning.abilities import ServesRequests
 from planner.learning.decisions import OPEN, REFUNDED, STATES, Round
 from planner.learning.feedback_form import FeedbackForm
+from planner.learning.history import FEATURE_PREFIX
 from planner.tables.headers import header_key
 
 Row = dict[str, Any]
@@ -38,14 +40,41 @@ def ledger_table(transaction: Transaction) -> tuple[list[str], Iterator[list[Any
     """Return the header, and a row for each change and for each pull in each revision of its round."""
     columns = _ledger_columns(transaction.run.form)
     costs = transaction.run.form.cost_columns
-    rows = (
-        [*map(row.get, columns), *row.get("costs", [None] * len(costs))] for row in _ledger_rows(transaction)
-    )
-    return [*columns, *costs], rows
+    header = [*columns, *costs]
+    agent = transaction.run.agent
+    described: list[str] = []
+    features: tuple[str, ...] = ()
+    if isinstance(agent, ServesRequests):
+        described = ["key", "type", "probability"]
+        features = agent.feature_names
+        header += described
+        taken = set(map(header_key, header))
+        header += [FEATURE_PREFIX + name if header_key(name) in taken else name for name in features]
+
+    def cells(row: Row) -> list[Any]:
+        return [
+            *map(row.get, columns),
+            *row.get("costs", [None] * len(costs)),
+            *map(row.get, described),
+            *row.get("features", [None] * len(features)),
+        ]
+
+    return header, map(cells, _ledger_rows(transaction))
+
+
+def _request_cells(round: Round, key: str | None) -> Row:
+    """Describe a round's request. Its ``probability`` is the chance of the arm that it got, under a hold-out."""
+    details = round.action.context.details or {}
+    cells = {name: details[name] for name in ("type", "features") if name in details}
+    cells["key"] = key
+    if round.action.chances is not None and len(round.arms):
+        cells["probability"] = float(round.action.chances[round.arms[0]])
+    return cells
 
 
 def _ledger_rows(transaction: Transaction) -> Iterator[Row]:
     run = transaction.run
+    keys = transaction.store.keys() if isinstance(run.agent, ServesRequests) else None
     changes = collections.deque(transaction.store.changes())
     for number in range(1, run.rounds + 2):
         while changes and changes[0]["round"] <= number:
@@ -61,6 +90,7 @@ def _ledger_rows(transaction: Transaction) -> Iterator[Row]:
         if number > run.rounds:
             return
         round, asked_at, revisions = transaction.store.revisions(number, run.form)
+        request = {} if keys is None else _request_cells(round, keys.get(number))
         for revision in revisions:
             common = {"round": number, "revision": revision.number or None, "asked_at": asked_at}
             common |= {"state": "open" if revision.results.is_open else "told", "told_at": revision.told_at}
@@ -69,7 +99,7 @@ def _ledger_rows(transaction: Transaction) -> Iterator[Row]:
                 {} if revision is revisions[-1] else {"state": "replaced", "payment": None, "refund": None}
             )
             for pull in list(_pulls(run.form, round._replace(results=revision.results), revision)) or [{}]:
-                yield common | pull | replaced
+                yield common | request | pull | replaced
 
 
 def _told(number: float, sort: type = float) -> Any:

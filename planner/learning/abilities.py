@@ -41,6 +41,15 @@ class UsesContext(ABC):
         return None if is_same else "was asked in another context"
 
 
+class ServesRequests(ABC):
+    """Each round is one request, whose context may have a ``type`` and ``features``. A ledger lists those."""
+
+    @property
+    @abstractmethod
+    def feature_names(self) -> tuple[str, ...]:
+        """A name for each feature of the requests so far."""
+
+
 class ExtendedFeedback(ABC):
     """Observes more than rewards, such as random costs or demand."""
 

@@ -5,6 +5,14 @@ from typing import Any, NamedTuple
 
 from solvers.arrays import Floats
 
+#: In a ledger, this comes before a feature's number, or before a name that is another column's too.
+FEATURE_PREFIX = "feature_"
+
+
+def numbered_features(count: int) -> tuple[str, ...]:
+    """Return the headers of features that have no names."""
+    return tuple(f"{FEATURE_PREFIX}{number}" for number in range(1, count + 1))
+
 
 class PastPull(NamedTuple):
     arm: int

@@ -44,7 +44,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def part(self, rows: slice) -> Self:
+    def part(self, rows: slice | Ints) -> Self:
         """Return some of the rows."""
         widths = None if self.widths is None else self.widths[rows]
         return dataclasses.replace(self, cells=self.cells[rows], rows=self.rows[rows], widths=widths)

@@ -21,12 +21,14 @@ from planner.learning.abilities import (
     Compiled,
     ExtendedFeedback,
     Refunds,
+    ServesRequests,
     SeveralBudgets,
     Summary,
     UsesContext,
 )
 from planner.learning.agent import NO_CONTEXT, Action, Agent, Context, Feedback
 from planner.learning.feedback_form import FeedbackForm
+from planner.learning.history import numbered_features
 from planner.learning.kernel_calls import KernelCalls
 from planner.learning.policy import Policy, decay_of
 from planner.learning.state import Beliefs, initial_state
@@ -83,7 +85,14 @@ def _action(offers: Floats, arm: int) -> Action:
 
 
 class RoutingAgent(
-    Agent[RequestProblem], ArmEstimates, UsesContext, ExtendedFeedback, Refunds, SeveralBudgets, Compiled
+    Agent[RequestProblem],
+    ServesRequests,
+    ArmEstimates,
+    UsesContext,
+    ExtendedFeedback,
+    Refunds,
+    SeveralBudgets,
+    Compiled,
 ):
     """Decides, pays and learns."""
 
@@ -144,6 +153,10 @@ class RoutingAgent(
             return len(self._origin)
         table = self.problem.features
         return table.shape[1] if table is not None else len(self.problem.feature_names or ()) or None
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return self.problem.feature_names or numbered_features(self._feature_count or 0)
 
     def read_context(self, unavailable: Any, details: Mapping[str, Any]) -> Context:
         if "means" in details and not self._is_given:

@@ -22,7 +22,7 @@ _MOST_SPARE_SHARES = 4.0
 
 @kernel
 def _set_loads(router: Router, holdout: float, cheapest: int) -> None:
-    """Set each arm's cost above the cheapest's, as a multiple of what a drawn request may spend, in the tightest budget."""
+    """Set each arm's cost above the cheapest's, over what a drawn request may spend, in its tightest budget."""
     arms = router.arms
     requests = requests_left(router)
     for arm in range(len(arms)):

@@ -70,7 +70,8 @@ ARM = _record("given estimate index score load chance", "allowed verdict retired
 
 COUNTERS = _record(
     "low width decay explore step holdout",
-    "estimator oracle idle budgets varying expected round first_unserved type types sampled remembered refreshed due is_drawn",
+    "estimator oracle idle budgets varying expected round first_unserved type types "
+    "sampled remembered refreshed due is_drawn",
 )
 
 
