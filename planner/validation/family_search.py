@@ -15,7 +15,7 @@ from planner.core.errors import PlannerError, quoted
 from planner.core.notices import warn
 from planner.core.problem import Problem
 from planner.kinds import kind_named
-from planner.kinds.families import HARD_STARTS
+from planner.kinds.families import HARD_STARTS, HardStart
 from planner.offline.instances import Family, family_name, is_built_in, problem_maker
 from planner.validation.draws import DRAW_RANGE, DictatedBits
 from planner.validation.searching import Case, Search
@@ -25,6 +25,7 @@ from planner.validation.trials import Referee
 _RESTARTS = 4
 _BUILT_IN_RESTARTS = 12
 _STEPS = 250
+_HARD_MEMBERS = 100
 #: The last climb has this many steps for each draw, and no fewer than for ten.
 _FINAL_STEPS_PER_DRAW = 400
 #: The shares of the time by which the restarts, and then the last climb, must end.
@@ -65,7 +66,7 @@ class FamilySearch(Search):
         for restart in range(restarts):
             if not self._has_time(_RESTARTS_SHARE) or (worst and worst.score <= 0):
                 break
-            if start := self._try(*self._start(restart)):
+            if start := self._start(restart):
                 found = self._climb(start, self._neighbour, _STEPS, _RESTARTS_SHARE)
                 if worst is None or found.score < worst.score:
                     worst = found
@@ -85,18 +86,25 @@ class FamilySearch(Search):
         simple = self._simplify(worst, claim, self._simpler)
         return simple if simple.score <= known.score else worst
 
-    def _start(self, restart: int) -> tuple[Mapping[str, Any], list[int]]:
-        """Return a start's settings, and the draws that are not left to chance."""
+    def _start(self, restart: int) -> Case | None:
         if self._built_in is None or restart == _BUILT_IN_RESTARTS - 1:
-            return self._usual, []
+            return self._try(self._usual, ())
         hard_start = HARD_STARTS.get(self._kind.families[self._built_in])
-        if hard_start and restart % 2 == 0:
-            settings, shares = hard_start(self._rng)
-            if not settings.keys() & self._fixed.keys():
-                return {**self._usual, **settings}, [_draw(share) for share in shares]
+        if restart == 0 and hard_start and (hardest := self._hardest(hard_start)):
+            return hardest
         small = {key: value for key, value in self._kind.tiny.items() if key != "family"}
         small["arms"] += (0, 0, 1, 3)[restart % 4]
-        return {**self._usual, **small, **self._fixed}, []
+        return self._try({**self._usual, **small, **self._fixed}, ())
+
+    def _hardest(self, hard_start: HardStart) -> Case | None:
+        """Return the worst of a sample of the members that are known to be hard, if the fixed settings allow them."""
+        cases = []
+        for _ in range(_HARD_MEMBERS):
+            settings, shares = hard_start(self._rng)
+            if settings.keys() & self._fixed.keys() or not self._has_time(_RESTARTS_SHARE):
+                break
+            cases.append(self._try({**self._usual, **settings}, map(_draw, shares)))
+        return min(filter(None, cases), key=lambda case: case.score, default=None)
 
     def _member(self, settings: Mapping[str, Any], draws: Iterable[int]) -> tuple[Problem, list[int]] | None:
         bits = DictatedBits(draws, self._rng)

@@ -116,7 +116,7 @@ def _draws_of_grid(rng: np.random.Generator) -> tuple[dict[str, Any], Floats]:
     """Return the settings and the draws with which ``_coverage`` makes a grid."""
     holds, means = _grid(rng)
     sets, arms = holds.shape
-    draws = np.append(np.where(holds, 0.0, 1.0), means)
+    draws = np.append(np.where(holds, 0.0, 1.0), means / means.max())
     return {"arms": arms, "sets": sets, "chosen": sets // 2}, draws
 
 
