@@ -16,7 +16,8 @@ from planner.core.exact_budget import ExactAmount
 from solvers.arrays import Flags, Floats
 
 #: Sizes past these could overflow a float when multiplied or divided.
-LARGEST, SMALLEST = 1e150, 1e-150
+LARGEST = 1e150
+SMALLEST = 1e-150
 #: Counts up to here are exact as floats, and so in any JSON reader.
 MOST_PULLS = 10**15
 #: The most arms, or costs, in a generated problem.
@@ -104,8 +105,14 @@ def sequence(key: str, values: Any) -> Any:
     return list(values)
 
 
-def floats(values: Any, fail: Callable[[int, str], Exception], *, money: bool = False) -> Floats:
-    """Return a list as a new array, with NaN for a missing value. ``fail`` makes the error for a bad entry."""
+def floats(
+    values: Any, fail: Callable[[int, str], Exception], *, money: bool = False, flags: bool = False
+) -> Floats:
+    """Return a list as a new array, with NaN for a missing value.
+
+    ``fail`` makes the error for a bad entry. ``money`` refuses digits that a float would lose, and with ``flags`` true
+    and false are 1 and 0.
+    """
     if isinstance(values, np.ndarray):
         if values.ndim == 1 and values.dtype == np.float64:
             return values.copy()
@@ -120,9 +127,12 @@ def floats(values: Any, fail: Callable[[int, str], Exception], *, money: bool = 
         try:
             result[index] = math.nan if value is None else to_float(value, money=money)
         except ValueError as error:
-            if not is_missing(value):
+            if is_missing(value):
+                result[index] = math.nan
+            elif flags and isinstance(value, bool | np.bool_):
+                result[index] = value
+            else:
                 raise fail(index, str(error)) from None
-            result[index] = math.nan
     return result
 
 
@@ -138,7 +148,8 @@ def distinct_names(what: str, values: Any, count: int) -> tuple[str, ...]:
         return tuple(values)
     seen: dict[str, None] = {}
     for index, value in enumerate(values):
-        name, cause = str(index if value is None else value), None
+        name = str(index if value is None else value)
+        cause = None
         if not isinstance(value, str | numbers.Real | Decimal | None) or not name.strip():
             cause = f"{quoted(value)} is not a name. Give some text."
         elif name in seen:

@@ -11,7 +11,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,8 @@ _WHOLE_FLOAT = re.compile(r"(-?\d+)\.0+")
 _INVISIBLE = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ") | dict.fromkeys(
     [0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF], ""
 )
+#: A space between digits is all that tells "1 11" from "11 1".
+_NEEDLESS_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 _BY_POSITION = "To go by position, give a list or an array."
 
 
@@ -121,24 +123,63 @@ def are_positions(names: Sequence[Any]) -> bool:
     return all(isinstance(name, str) and name == str(place) for place, name in enumerate(names))
 
 
+def lookalike_key(name: str) -> str:
+    r"""Return a name without its case, its spacing, the width of its letters or a final stop.
+
+    >>> lookalike_key("Old\nTown."), lookalike_key("row 1  11")
+    ('oldtown', 'row1 11')
+    """
+    words = name_key(unicodedata.normalize("NFKC", name)).casefold().split()
+    key = words[0] if len(words) == 1 else _NEEDLESS_SPACE.sub("", " ".join(words))
+    return key.rstrip(".,;:") or key
+
+
 def lookalikes(names: Iterable[str]) -> Iterator[list[str]]:
-    """Yield the pairs among distinct names that differ only in case or spacing."""
+    """Yield the pairs among distinct names that have the same ``lookalike_key``."""
     first: dict[str, str] = {}
     for name in names:
-        if (other := first.setdefault(" ".join(name.casefold().split()), name)) != name:
+        if (other := first.setdefault(lookalike_key(name), name)) != name:
             yield [other, name]
 
 
 def warn_of_lookalikes(source: str, names: Iterable[str], what: str) -> None:
-    """Warn of two names in a table that differ only in case, spacing, the width of their letters or a final stop."""
-    first: dict[str, str] = {}
-    for name in names:
-        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(" .,;:")
-        if (other := first.setdefault(key, name)) != name:
-            warn_in_result(
-                f"{source}: {listed([other, name])} count as two {what}s. If they are one, spell them alike."
-            )
-            return
+    """Warn of the first two names in a table that look alike."""
+    if pair := next(lookalikes(names), None):
+        warn_in_result(f"{source}: {listed(pair)} count as two {what}s. If they are one, spell them alike.")
+
+
+class FoundNames(NamedTuple):
+    """Where some names stand among a table's labels."""
+
+    #: The place of each name that was found.
+    places: list[int]
+    #: The names that no label stands for.
+    missing: list[str]
+    #: The labels that stand for no name.
+    unused: list[str]
+
+
+def find_names(labels: Sequence[str], names: Sequence[str]) -> FoundNames:
+    """Find each name among a table's distinct labels: as it is, or else as the only free one that looks like it.
+
+    >>> find_names(["SOUTH", "West", "North"], ["North", "South", "East"])
+    FoundNames(places=[2, 0], missing=['East'], unused=['West'])
+    """
+    exact = list(map(Places(labels).get, names))
+    free = set(range(len(labels))).difference(exact)
+    alike: dict[str, list[int]] = {}
+    for spare in free:
+        alike.setdefault(lookalike_key(labels[spare]), []).append(spare)
+    places: list[int] = []
+    missing: list[str] = []
+    for name, place in zip(names, exact, strict=True):
+        if place is not None:
+            places.append(place)
+        elif len(candidates := alike.get(lookalike_key(name), [])) == 1:
+            places.append(candidates.pop())
+        else:
+            missing.append(name)
+    return FoundNames(places, missing, [labels[place] for place in sorted(free.difference(places))])
 
 
 def matched(
@@ -284,7 +325,7 @@ def _position(arm: Any, count: int) -> int | None:
 
 def _masked_arms(names: tuple[str, ...], key: str, given: Labelled, allowed: bool) -> Ints:
     if not allowed or not all(isinstance(flag, bool | np.bool_) for flag in given.values):
-        mask = ", or a true or false for every arm" * allowed
+        mask = ", or a true or false for every arm" if allowed else ""
         raise InputError(f'"{key}" must be a list of arms, by name or by position{mask}.')
     flags = in_order(names, key, given, absent=False if given.are_keys else REQUIRED)
     if len(flags) != len(names):

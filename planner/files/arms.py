@@ -167,10 +167,12 @@ def _probabilities(column: Column) -> list[Any]:
     if filled and all(
         len(lists[row]) == 1 and is_number(column.grid.cells[row, column.index]) for row in filled
     ):
+        text = cell_text(column.cells[filled[0]])
+        sure = f" If it is sure, write {{{text}: 1}}." if text.isdecimal() else ""
         raise column.error(
             filled[0],
-            f"{quoted(cell_text(column.cells[filled[0]]))} is one number, and not the probabilities of 0, 1, 2, … "
-            f'units. If it is a mean, pass --column "mean_demand={column.header}".',
+            f"{quoted(text)} is one number, and not the probabilities of 0, 1, 2, … "
+            f'units. If it is a mean, pass --column "mean_demand={column.header}".{sure}',
         )
     return lists
 

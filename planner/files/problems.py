@@ -14,12 +14,13 @@ from planner.core.notices import collecting_notes, warn_in_result
 from planner.core.problem import Problem, keys_of, with_notes
 from planner.files import settings
 from planner.files.arms import Arms, arms_from_list, arms_from_table
+from planner.files.costs import read_costs
 from planner.files.documents import is_document, read_document
 from planner.files.instances import fitting_formats, instance_keys
-from planner.files.matrices import Matrix, read_matrix
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.frames import is_frame
 from planner.tables.ignored import ignoring
+from planner.tables.matrices import Matrix
 from planner.tables.reading import Table, read_table
 from planner.tables.writing import write_json, write_toml
 
@@ -99,7 +100,8 @@ def _from_keys(
 def _keys_of_table(source: Any, changes: Mapping[str, Any], columns: Any) -> dict[str, Any]:
     """Return the keys that a bare table stands for. It holds the arms, unless some kind knows it as its own."""
     for kind in settings.table_readers(changes):
-        headers, own = _checked_headers(columns), keys_of(kind).tables
+        headers = _checked_headers(columns)
+        own = keys_of(kind).tables
         source = source if isinstance(source, Table) else read_table(source, headers=headers.values())
         names = [name for column in source.has("name")[:1] for name in column.texts(optional=True)]
         may_be_arms = len(set(names)) == len(names) or "name" in headers
@@ -131,8 +133,8 @@ def _classical_assignment(source: Any, columns: Any, changes: dict[str, Any]) ->
             raise InputError("With --format matrix the table is the costs. Leave out --column and --costs.")
         keys = {"kind": "assignment", "costs": source} | changes
         chosen = settings.choose_kind(keys.pop("kind"), keys)
-    matrix = read_matrix(source, None, keys.get("plays"))
-    plays, count = matrix.costs.shape
+    matrix = read_costs(source, None, keys.get("plays"))
+    plays, count = matrix.numbers.shape
     if plays > count and not keys.get("idle"):
         with _naming(name):
             raise InputError(
@@ -162,7 +164,8 @@ def build(
 ) -> Problem:
     """Construct a problem, restating what is wrong with a value at the place that it came from."""
     kind = settings.kind_with_columns(kind, arms.values)
-    named, taken = keys_of(kind).named, keys_of(kind).named_columns(keys)
+    named = keys_of(kind).named
+    taken = keys_of(kind).named_columns(keys)
     columns = {column: key for column, key in keys_of(kind).columns.items() if column not in taken}
     arguments = keys | {
         columns[column]: values for column, values in arms.values.items() if column in columns
@@ -175,9 +178,9 @@ def build(
         with _restating(name, arms, None):
             names = arguments.get("names")
             names = None if names is None else checks.distinct_names("arm", names, len(names))
-        matrix = read_matrix(keys["costs"], names, keys.get("plays"))
+        matrix = read_costs(keys["costs"], names, keys.get("plays"))
     if matrix is not None:
-        arguments = {"names": matrix.arms} | arguments | {"costs": matrix.costs, "plays": matrix.plays}
+        arguments = {"names": matrix.columns} | arguments | {"costs": matrix.numbers, "plays": matrix.rows}
     with _restating(name, arms, matrix):
         return kind(**arguments)
 

@@ -11,9 +11,10 @@ from planner.core.errors import InputError, listed
 from planner.core.labels import Labelled, Places, in_order
 from planner.core.notices import warn
 from planner.files.arms import Arms, arms_from_table
-from planner.files.matrices import Matrix, read_matrix
+from planner.files.costs import read_costs
 from planner.files.problems import is_table
 from planner.tables import grids
+from planner.tables.matrices import Matrix
 
 
 def join_arm_table(
@@ -57,11 +58,11 @@ def cost_matrix(costs: Any, plays: Any, price: float | None, names: list[str]) -
     count = None if plays is None else checks.whole("plays", plays, most=grids.MOST_CELLS // len(names))
     if costs is None:
         return np.full((count or 0, len(names)), price or 0.0), None
-    matrix = read_matrix(costs, names) if is_table(costs) else None
-    rows = Labelled.read("costs", costs).values if matrix is None else matrix.costs
+    matrix = read_costs(costs, names) if is_table(costs) else None
+    rows = Labelled.read("costs", costs).values if matrix is None else matrix.numbers
     if count not in (None, len(rows)):
         raise InputError(f'"plays" is {count:,}, but the costs have {len(rows):,} rows. Leave out --plays.')
     is_named = any(isinstance(row, Mapping) or is_pandas(row) for row in rows[:1])
-    if not is_named and (matrix is None or matrix.arms is None):
+    if not is_named and (matrix is None or matrix.columns is None):
         warn(f"The costs have no arm names, so their columns are taken to be {listed(names)}, in that order.")
     return costs if matrix is None and hasattr(costs, "__len__") else rows, matrix

@@ -15,7 +15,7 @@ from planner.core.file_keys import Entries
 from planner.core.labels import Places
 from planner.core.notices import warn
 from planner.core.problem import Problem, keys_of
-from planner.files.matrices import read_matrix
+from planner.files.costs import read_costs
 from planner.files.problems import is_table, load
 from planner.kinds import kind_of
 from planner.learning.abilities import Changes, Edits, required
@@ -92,8 +92,8 @@ def read_change(
     roster.reprice(prices)
 
     def read_cost_table(names: list[str]) -> Any:
-        matrix = read_matrix(costs, names) if is_table(costs) else None
-        return matrix and (matrix.costs.tolist(), matrix.plays)
+        matrix = read_costs(costs, names) if is_table(costs) else None
+        return matrix and (matrix.numbers.tolist(), matrix.rows)
 
     agent.edit(
         Edits(document, roster.retired, settings, costs, drop_plays, roster.play_costs, read_cost_table)

@@ -4,17 +4,18 @@ import datetime
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from planner.core import checks
-from planner.core.errors import CellError, InputError, listed, quoted, unknown
-from planner.core.labels import Places, plain_name
+from planner.core.errors import CellError, InputError, listed, quoted
+from planner.core.labels import plain_name
 from planner.tables import numerals
 from planner.tables.delimited import unguarded
 from planner.tables.grids import Grid, UnsavedFormula
+from planner.tables.headers import header_key
 from solvers.arrays import Floats
 
 #: Text up to this long has too few digits for a float to lose any.
@@ -35,7 +36,10 @@ class Column:
     """A column whose errors name the file, the row and the header. Rows count from 0 below the header."""
 
     def __init__(self, grid: Grid, index: int, header: str, table_marks: Callable[[], set[str]]) -> None:
-        self.grid, self.index, self.header = grid, index, header
+        self.grid = grid
+        self.index = index
+        self.header = header
+        self.key = header_key(header)
         self._table_marks = table_marks
 
     @property
@@ -92,24 +96,17 @@ class Column:
         except CellError as error:
             raise self.error(error.row, error.cause) from None
 
-    def positions(self, names: Sequence[str], what: str = "arm") -> list[int]:
-        """Return where each cell stands among ``names``, refusing one that is not there."""
-        places = Places(names)
-        texts = self.texts()
-        for row, text in enumerate(texts):
-            if places.get(text) is None:
-                raise self.error(row, str(unknown(what, text, names)))
-        return list(map(places.of, texts))
-
     def lists(self) -> list[Any]:
-        """Return cells such as ``[0.2, 0.8]`` as lists of numbers, with ``None`` for an empty one."""
+        """Return cells such as ``[0.2, 0.8]`` as lists and ``{7: 1}`` as mappings, with ``None`` for an empty one."""
         lists: list[Any] = []
         for row, cell in enumerate(self.cells):
+            if isinstance(cell, list | tuple | np.ndarray | Mapping):
+                lists.append(cell)
+                continue
+            text = cell_text(cell)
+            read = numerals.read_mapping if text.startswith("{") and ":" in text else numerals.read_list
             try:
-                if isinstance(cell, list | tuple | np.ndarray):
-                    lists.append(cell)
-                else:
-                    lists.append(numerals.read_list(text) if (text := cell_text(cell)) else None)
+                lists.append(read(text) if text else None)
             except ValueError as error:
                 raise self.error(row, str(error)) from None
         return lists
@@ -166,7 +163,8 @@ class Column:
         if undecided is None:
             return "."
         row, numeral = undecided
-        clues, separator = self._table_marks(), self.grid.separator
+        clues = self._table_marks()
+        separator = self.grid.separator
         has_point = "." in numeral.digits
         if has_point and not clues and separator != ";" and numeral.unit != "€":
             return "."
@@ -175,7 +173,8 @@ class Column:
         # Between commas, a cell such as "1,2" elsewhere may be a list: too little to make 1.234 a thousand.
         if len(clues) == 1 and not (has_point and clues == {","} and separator == ","):
             return next(iter(clues))
-        small, large = numeral.digits + "0", numeral.digits.replace(".", "").replace(",", "")
+        small = numeral.digits + "0"
+        large = numeral.digits.replace(".", "").replace(",", "")
         raise self.error(
             row,
             f"{quoted(cells[row].strip())} is ambiguous: the mark may set off decimals or thousands. "

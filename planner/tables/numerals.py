@@ -137,3 +137,19 @@ def read_list(text: str) -> list[float]:
     if "" in items:
         raise ValueError(f"{quoted(text)} has a gap. Give a list of numbers, such as [0.2, 0.8].")
     return [read_number(item, "," if "," in item else ".")[0] for item in items]
+
+
+def read_mapping(text: str) -> dict[int, float]:
+    """Return the numbers in one cell that each follow a whole number and a colon.
+
+    >>> read_mapping("{0: 0.2, 3: 80%}")
+    {0: 0.2, 3: 0.8}
+    """
+    before, *parts = re.split(r"[,;]?\s*(?<![\d.])(\d{1,15})\s*:", text.strip("{} "))
+    keys = list(map(int, parts[::2]))
+    if before or len(set(keys)) < len(keys):
+        raise ValueError(
+            f"{quoted(text)} must have different whole numbers as its keys, as in {{0: 0.2, 3: 0.8}}."
+        )
+    values = (read_number(value, "," if "," in value else ".")[0] for value in parts[1::2])
+    return dict(zip(keys, values, strict=True))

@@ -60,7 +60,7 @@ class Table:
         """Put back an ignored column that is required. Its name may have been meant for another table."""
         keys = set().union(*spellings(name)) if header is None else {header_key(header)}
         if not self.headed(keys):
-            for column in [column for column in self._ignored if header_key(column.header) in keys]:
+            for column in [column for column in self._ignored if column.key in keys]:
                 mark_as_read(column)
                 self.columns = sorted({*self.columns, column}, key=lambda column: column.index)
 
@@ -127,7 +127,7 @@ class Table:
 
     def headed(self, keys: Collection[str]) -> list[Column]:
         """Return the columns whose ``header_key`` is among these."""
-        return [column for column in self.columns if column.header and header_key(column.header) in keys]
+        return [column for column in self.columns if column.header and column.key in keys]
 
     def _single(self, name: str, found: Sequence[Column]) -> Column:
         if len(found) > 1:

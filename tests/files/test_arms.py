@@ -87,3 +87,19 @@ def test_an_empty_demand_is_not_one_unit_in_silence(write, refusal, caplog):
     assert "would go unread" in refusal(planner.load, zones, costs=[[1, 2]])
     planner.load(write("zone,mean,mean_demand\nA,5,4\nB,1,\n"), costs=[[1, 2]])
     assert 'row 3, column "mean_demand": an arm with no demand given has one sure unit' in caplog.text
+
+
+def test_a_capacity_with_no_demand_has_a_hint_that_serves_every_play(write, caplog):
+    def solved(stations):
+        return planner.solve(planner.load(write(stations), costs=[[1, 9]] * 7))
+
+    bare = solved("station,mean,capacity\nA,5,7\nB,5,7\n")
+    assert bare.value == 5 - 7
+    assert '"A" has room for 7 plays' in bare.notes[0]
+    assert "{7: 1}" in bare.notes[0]
+    served = solved('station,mean,capacity,demand\nA,5,7,{7: 1}\nB,5,7,"{0: 0.5,7: 0.5}"\n')
+    assert (served.value, served.notes) == (7 * (5 - 1), ())
+    assert solved("station,mean,capacity\nA,0,7\nB,5,1\n").notes == ()
+    caplog.clear()
+    planner.AssignmentProblem(means=[5], capacities=[7], costs=[[1]] * 7).replace(rounds=3)
+    assert caplog.text.count("has room for 7 plays") == 1

@@ -44,7 +44,10 @@ def test_every_form_of_a_matrix_has_scipys_least_cost(cli, form):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("play,arm,cost\n" + PAIRS + "Ida,x,1\n", 'row 5: the pair of "Ida" and "x" is also in row 2'),
+        (
+            "play,arm,cost\n" + PAIRS + "Ida,x,1\n",
+            'row 5: play "Ida" with arm "x" is given twice: it is also in row 2',
+        ),
         ("play,arm,cost\n" + PAIRS + "Jon,x,far\n", 'row 5, column "cost"'),
         ("play,arm,profit\n" + PAIRS, "looks like a gain"),
         ("driver,x,y\na,1,2\nb,1,2\nc,1,2\n", "transpose"),
@@ -67,10 +70,47 @@ def test_a_column_of_a_matrix_can_be_ignored(write, caplog):
     assert (problem.names, caplog.text) == (("x", "y"), "")
 
 
-@pytest.mark.parametrize("other", ["IDA", "Ida.", "\uff29da"])
-def test_plays_that_look_alike_are_in_the_notes(write, other):
-    problem = planner.load(write(f"play,arm,cost\nIda,x,1\n{other},y,1\n"), format="matrix")
-    assert "count as two plays" in planner.solve(problem).notes[0]
+@pytest.mark.parametrize("other", ["IDA", "Ida.", "\uff29da", '"I\nda"'])
+def test_spellings_of_one_play_are_joined_with_a_note(write, other):
+    problem = planner.load(write("play,arm,cost\n" + PAIRS.replace("Ida,y", f"{other},y")), format="matrix")
+    assert (problem.plays, problem.costs.tolist()) == (("Ida", "Jon"), COSTS)
+    assert 'was read as "Ida"' in planner.solve(problem).notes[0]
+
+
+def test_pairs_are_matched_to_listed_arms_in_any_case_unless_case_tells_those_apart(write):
+    costs = write("play,arm,cost\nIda,x,9\nIda,Y,4\nJon,y,2\n")
+    assert planner.load({"arms": [{"name": name} for name in "Xy"], "costs": costs}).costs.tolist() == COSTS
+    apart = planner.load({"arms": [{"name": name} for name in "xyY"], "costs": costs})
+    assert apart.costs.tolist() == [[9, math.inf, 4], [math.inf, 2, math.inf]]
+
+
+@pytest.mark.parametrize("bounds", ["capacity", "Capacity (kW)", "Station capacity", "supply", "max_plays"])
+def test_a_column_or_row_of_bounds_is_no_arm_and_no_play(write, refusal, bounds):
+    with_column = write(f"driver,x,{bounds},y\nIda,9,1,4\nJon,,1,2\n")
+    assert f'"{bounds}" looks like a column of bounds' in refusal(planner.load, with_column, format="matrix")
+    assert planner.solve(planner.load(with_column, format="matrix", ignore=bounds)).spend == 11
+    arms = [{"name": name, "mean": 1} for name in "xy"]
+    assert bounds in planner.solve(planner.load({"arms": arms, "costs": with_column})).notes[0]
+    with_row = write(f"driver,x,y,z\nIda,9,4,1\n{bounds},2,2,2\n")
+    assert f'row 3, column "driver": "{bounds}" looks like a row' in refusal(
+        planner.load, with_row, format="matrix"
+    )
+
+
+@pytest.mark.parametrize("arms", ["spot,on demand", "low capacity,high capacity", "Max,Demand 1"])
+def test_arms_may_be_called_much_as_bounds_are(write, arms):
+    assert planner.load(write(f"job,{arms}\na,1,2\n"), format="matrix").names == tuple(arms.split(","))
+
+
+@pytest.mark.parametrize("header", ["driver", "Order No.", "day", "id"])
+def test_a_column_of_numeric_ids_is_no_arm(write, header):
+    assert planner.solve(planner.load(write(f"{header},x,y\n1,9,4\n2,,2\n"), format="matrix")).spend == 11
+
+
+def test_a_slip_in_the_first_arms_column_does_not_turn_it_into_ids(write, refusal):
+    assert '"2o" is not a number' in refusal(
+        planner.load, write("x,y,z\n1,2,3\n2o,5,6\n7,8,9\n"), format="matrix"
+    )
 
 
 def test_an_array_is_a_matrix_too():

@@ -106,12 +106,6 @@ def test_a_frame_counts_rows_by_position_and_parquet_keeps_nan_apart_from_null(r
     )
 
 
-def test_cells_are_matched_to_known_names(write, refusal):
-    column = read_table(write("Worker,Correct\nZoë,1\nbo,0\n")).column("arm")
-    assert column.positions(["bo", "Zoe\u0308"]) == [1, 0]
-    assert 'row 3, column "Worker": Unknown arm "bo"' in refusal(column.positions, ["bob", "Zoë"])
-
-
 @pytest.mark.parametrize("limit", ["MOST_BYTES", "MOST_ROWS", "MOST_COLUMNS", "MOST_CELLS"])
 def test_each_size_limit_holds(write, refusal, monkeypatch, limit):
     monkeypatch.setattr(grids, limit, 2)

@@ -21,7 +21,8 @@ DEMAND_TOLERANCE = 1e-6
 #: The most units that a mean, or a label of a probability, may stand for.
 MOST_UNITS = 10**5
 #: What rounding to two decimals can take from one probability, and the most that is put down to it in all.
-_ROUNDING, _MOST_ROUNDING = 0.005, 0.05
+_ROUNDING = 0.005
+_MOST_ROUNDING = 0.05
 #: A Poisson distribution is cut where its probabilities are too small to change a float's sum.
 _NEGLIGIBLE = 1e-18
 _REMEDY = "Give the probabilities of 0, 1, 2, … units."
@@ -45,7 +46,8 @@ def distributions(columns: checks.ArmColumns, stated: Any, means: Floats) -> tup
     columns.refuse("mean_demand", means, means < 0, "is negative. A mean demand is 0 or more.")
     columns.refuse("mean_demand", means, means > MOST_UNITS, f"is too large. The limit is {MOST_UNITS:,}.")
     given: Any = [None] * len(means) if stated is None else columns.aligned("demand", stated)
-    found, scaled = [], []
+    found = []
+    scaled = []
     for arm, (entry, mean) in enumerate(zip(given, means.tolist(), strict=True)):
         if is_missing(entry) or (isinstance(entry, float) and math.isnan(entry)):
             found.append(_ONE_UNIT if math.isnan(mean) else poisson(mean))
@@ -77,7 +79,8 @@ def poisson(mean: float) -> Floats:
     [0.1353, 0.2707, 0.2707]
     """
     # Going outwards from the likeliest count by ratios, nothing overflows and no large terms cancel.
-    likeliest, last = int(mean), int(mean + 10 * math.sqrt(mean) + 30)
+    likeliest = int(mean)
+    last = int(mean + 10 * math.sqrt(mean) + 30)
     below = np.cumprod(np.arange(likeliest, 0, -1) / mean)[::-1]
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(likeliest + 1, last))])
     chances = weights / math.fsum(weights.tolist())

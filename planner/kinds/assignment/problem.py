@@ -12,10 +12,10 @@ from planner.core.alignment import align_columns
 from planner.core.containers import Names, PerArm, Range
 from planner.core.errors import InputError, counted, quoted
 from planner.core.file_keys import ARM_COLUMNS, FileKeys
-from planner.core.notices import warn
+from planner.core.notices import warn, warn_in_result
 from planner.core.problem import Problem, derived
 from planner.kinds.assignment.costs import CostTable
-from planner.kinds.assignment.demand import by_arm, distributions
+from planner.kinds.assignment.demand import by_arm, distributions, has_unit_demand
 from solvers.arrays import Floats
 
 _KEYS = FileKeys(
@@ -93,11 +93,26 @@ class AssignmentProblem(Problem):
         self.mean_demand = columns.numbers("mean_demand", arms["mean_demand"], optional=True)
         self.demand = distributions(columns, arms["demand"], self.mean_demand)
         self.capacities = columns.counts("capacity", arms["capacity"])
+        if capacities is not None and has_unit_demand(self.demand):
+            self._warn_of_places_without_demand()
         self.rounds = None if rounds is None else checks.whole("rounds", rounds)
         self.overstate_std = None if overstate_std is None else checks.number("overstate_std", overstate_std)
         if not isinstance(idle, bool | np.bool_ | None):
             raise InputError(f'"idle" is {quoted(idle)}. It must be true or false.')
         self.idle = bool(idle)
+
+    def _warn_of_places_without_demand(self) -> None:
+        """Warn of a capacity above 1 where no demand is given, since it is then easily taken for the demand."""
+        if self.means is None or len(self.plays) == 1:
+            return
+        roomy = np.flatnonzero((self.capacities > 1) & (self.means != 0))
+        if len(roomy):
+            places = int(self.capacities[roomy[0]])
+            warn_in_result(
+                f'No "demand" is given, so each arm has one unit: {quoted(self.names[roomy[0]])} has room for '
+                f"{places:,} plays, but only one of them earns its mean. If each should, give it a sure demand of "
+                f"{places:,} units: {{{places}: 1}}, or in TOML {{{places} = 1}}."
+            )
 
     def __repr__(self) -> str:
         shown = super().__repr__().replace(", idle=False", "")

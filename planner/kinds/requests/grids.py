@@ -1,5 +1,6 @@
-"""Read numbers that come with a row for each request and a column for each arm, however they are held."""
+"""Check the numbers that come with a row for each request, and put their rows in one order."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -9,126 +10,108 @@ import numpy as np
 
 from planner.core import checks
 from planner.core.alignment import align_columns
-from planner.core.containers import is_masked, is_missing, is_pandas, is_sparse, widened
+from planner.core.containers import is_missing, is_other_frame, is_sparse
 from planner.core.errors import CellError, InputError, counted, quoted
-from planner.core.labels import Labelled, Places, are_positions, name_key
+from planner.core.labels import Labelled, are_positions, name_key
+from planner.core.matrices import GivenMatrix
 from solvers.arrays import Flags, Floats
-
-
-class GivenTable(NamedTuple):
-    """A table as given. ``rows`` and ``columns`` number its cells, under any labels that they have."""
-
-    key: str
-    cells: Floats
-    #: The cells that are masked, left out of a mapping, or a cost of ``None``. They hold NaN.
-    absent: Flags | None
-    rows: Labelled
-    columns: Labelled
-    #: The ``extremes`` of the cells as they were read, if those were found then.
-    span: tuple[float, float] | None = None
-
-    def ordered(self, rows: Any, columns: Any) -> "GivenTable":
-        """Return the table with its rows and columns in the order given."""
-        if rows is self.rows.values and columns is self.columns.values:
-            return self
-        cells, absent = self.cells, self.absent
-        for axis, order in enumerate(map(np.asarray, (rows, columns))):
-            if not (order[1:] > order[:-1]).all():
-                cells, absent = cells.take(order, axis), None if absent is None else absent.take(order, axis)
-        return self._replace(cells=cells, absent=absent)
 
 
 def is_grid(given: Any) -> bool:
     """Tell a table from one number for each arm."""
     if (dimensions := getattr(given, "ndim", None)) is not None:
         return dimensions > 1
-    rows = given.values() if isinstance(given, Mapping) else given if isinstance(given, Sequence) else ()
-    return any(hasattr(row, "__len__") and not isinstance(row, str) for row in rows)
+    if isinstance(given, Mapping):
+        given = list(given.values())
+    if isinstance(given, Sequence):
+        return any(hasattr(row, "__len__") and not isinstance(row, str) for row in given)
+    return is_other_frame(given)
 
 
-def read_grid(key: str, given: Any, *, money: bool = False) -> GivenTable:
-    """Read an array, a DataFrame, a list of rows, or a mapping of rows. The cells are a new array."""
-    if type(given) is np.ndarray and given.ndim == 2 and given.size and given.dtype.kind in "biuf":
-        cells = np.array(widened(given), np.float64, order="C")
-        least, most = extremes(cells)
-        if given.dtype.kind == "f" or max(-least, most) < checks.MOST_PULLS:
-            height, width = cells.shape
-            return GivenTable(
-                key, cells, None, Labelled(np.arange(height)), Labelled(np.arange(width)), (least, most)
-            )
+def given_matrix(key: str, given: Any, column_noun: str = "arm") -> GivenMatrix:
+    """Take the labels of an array, a data frame, a list of rows, or a mapping of rows."""
     if is_sparse(given):
         raise InputError(f'"{key}" is sparse. Give a dense array, masked where a pair is forbidden.')
     if not is_grid(given) or getattr(given, "ndim", 2) != 2:
         raise InputError(f'"{key}" must be a table, with a row for each request.')
-    absent = None
-    if is_masked(given) and given.dtype.kind in "biuf":
-        absent, given = np.ma.getmaskarray(given), np.asarray(given)
-    rows = Labelled.read(key, given)
-    values, columns = rows.values, None
-    if len(values) == 0:
-        raise InputError(f'"{key}" has no rows. Give one row for each request.')
-    if is_pandas(given):
+    matrix = GivenMatrix(key, given, "request", column_noun)
+    if matrix.columns.are_numbers:
         # Unlike a row's, a column's integer label is a name, such as a level of spend.
-        columns = Labelled(np.arange(given.shape[1]), Labelled.indexed(None, given.columns).labels)
-    elif not isinstance(values, np.ndarray):
-        values, columns = _listed_rows(key, values)
-    if isinstance(values, np.ndarray) and _holds_plain_numbers(values):
-        cells = np.array(widened(values), np.float64, order="C")
-    else:
-        cells, absent = _cell_by_cell(key, values, rows, columns, money)
-    if absent is not None:
-        cells[absent] = math.nan
-    rows = Labelled(np.arange(len(cells)), rows.labels, rows.are_keys, rows.are_numbers)
-    return GivenTable(key, cells, absent, rows, columns or Labelled(np.arange(cells.shape[1])))
+        matrix.columns = dataclasses.replace(matrix.columns, are_numbers=False)
+    return matrix
 
 
-def extremes(cells: Floats) -> tuple[float, float]:
-    """Return the least and the greatest number, which are NaN if any is."""
-    # On a small table this takes a third of the time of ``min`` and ``max``.
-    return cells.item(cells.argmin()), cells.item(cells.argmax())
+class PairError(CellError):
+    """One cell of a table is wrong. ``row`` is its request, ``column`` its arm, and ``key`` the table."""
+
+    key = ""
 
 
-def _holds_plain_numbers(values: Any) -> bool:
-    if values.dtype.kind in "iu":
-        return np.abs(values).max(initial=0) < checks.MOST_PULLS
-    return values.dtype.kind in "bf"
+class Grid(NamedTuple):
+    """A table's numbers in the order of the requests and of its columns' ``names``."""
 
+    given: GivenMatrix
+    cells: Floats
+    #: The cells that are masked, left out of a mapping, or a cost of ``None``. They hold NaN.
+    absent: Flags | None
+    request_name: Callable[[int], str]
+    names: Sequence[str]
+    is_money: bool
 
-def _listed_rows(key: str, rows: list[Any]) -> tuple[list[Any], Labelled | None]:
-    """Return rows of one length, and the columns' labels if the rows are mappings or Series."""
-    if all(isinstance(row, Mapping) or is_pandas(row) for row in rows):
-        labels = list(dict.fromkeys(label for row in rows for label in row.keys()))  # noqa: SIM118
-        columns = Labelled(np.arange(len(labels)), labels, are_keys=True)
-        return [[row.get(label, np.ma.masked) for label in labels] for row in rows], columns
-    if any(isinstance(row, Mapping) or is_pandas(row) for row in rows):
-        raise InputError(f'"{key}" has some rows that go by name, and some that do not. Write them alike.')
-    rows = [checks.sequence(f"{key}[{place}]", row) for place, row in enumerate(rows)]
-    for place, row in enumerate(rows):
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f'"{key}": row {place} has {counted(len(row), "number")}, but the first has {len(rows[0]):,}.'
+    @classmethod
+    def read(
+        cls,
+        given: GivenMatrix,
+        order: tuple[Any, Any],
+        request_name: Callable[[int], str],
+        names: Sequence[str],
+        *,
+        is_money: bool = False,
+    ) -> "Grid":
+        """Read the cells, with their rows and their columns in this ``order``."""
+        cells, absent = given.entries(
+            *order, request_name, names, none_is_absent=is_money, money=is_money, flags=True
+        )
+        return cls(given, cells, absent, request_name, names, is_money)
+
+    def is_clean(self) -> bool:
+        """Say whether the extremes alone show that no pair is forbidden, and no cell is wrong."""
+        # On a small table this takes a third of the time of ``min`` and ``max``. A NaN is both extremes.
+        least = self.cells.item(self.cells.argmin())
+        most = self.cells.item(self.cells.argmax())
+        lowest = checks.SMALLEST if self.is_money else -checks.LARGEST
+        return lowest <= least and most <= checks.LARGEST
+
+    def forbidden(self) -> Flags:
+        """Return the pairs that are absent, or have an infinite cost or loss."""
+        infinite = self.cells == (math.inf if self.is_money else -math.inf)
+        return infinite if self.absent is None else infinite | self.absent
+
+    def check(self) -> None:
+        """Refuse a cell that is no reward, or no cost."""
+        if self.is_clean():
+            return
+        cells = self.cells
+        self.refuse(
+            np.isnan(cells), "is missing or NaN. Give a number, or forbid the pair with an infinite cost."
+        )
+        if self.is_money:
+            self.refuse(cells < 0, "is negative. Costs must be 0 or more.")
+            self.refuse(
+                (cells > 0) & (cells < checks.SMALLEST), f"is too small. The limit is {checks.SMALLEST:g}."
             )
-    return rows, None
+        self.refuse(np.abs(cells) > checks.LARGEST, f"is too large. The limit is {checks.LARGEST:g}.")
 
-
-def _cell_by_cell(
-    key: str, values: Any, rows: Labelled, columns: Labelled | None, money: bool
-) -> tuple[Floats, Flags]:
-    width = len(values[0])
-    flat = [cell for row in values for cell in row]
-
-    def error(place: int, cause: str) -> InputError:
-        row, column = divmod(place, width)
-        request = rows.labels[row] if rows.labels else row
-        label = columns.labels[column] if columns and columns.labels else column
-        return InputError(f'"{key}", request {quoted(request)}, column {quoted(label)}: {cause}')
-
-    cells = checks.floats(flat, error, money=money)
-    absent = np.isnan(cells)
-    # Files write a forbidden pair's cost as None. Any other empty cell is reported.
-    empty = (flat[place] for place in np.flatnonzero(absent).tolist())
-    absent[absent] = [(money and cell is None) or is_masked(cell) for cell in empty]
-    return cells.reshape(len(values), width), absent.reshape(len(values), width)
+    def refuse(self, wrong: Flags, cause: str) -> None:
+        """Raise for the first cell that is ``wrong``."""
+        if wrong.any():
+            row, column = divmod(int(wrong.argmax()), wrong.shape[1])
+            value = float(self.cells[row, column])
+            shown = "the value" if math.isnan(value) else quoted(repr(value).removesuffix(".0"))
+            place = self.given.place(self.request_name(row), self.names[column])
+            error = PairError(place, f"{shown} {cause}", row, column)
+            error.key = self.given.key
+            raise error
 
 
 def line_up_requests(
@@ -138,7 +121,8 @@ def line_up_requests(
     first = next(iter(columns.values()))
     count = len(first.values)
     if requests is None and not any(column.has_labels for column in columns.values()):
-        names, ordered = None, {key: column.values for key, column in columns.items()}
+        names = None
+        ordered = {key: column.values for key, column in columns.items()}
     else:
         # Matching a million labels takes seconds, so tables with the very same index are matched once.
         lead = next(iter(columns))
@@ -146,7 +130,9 @@ def line_up_requests(
         rest = {key: column for key, column in columns.items() if key not in twins}
         names, ordered = align_columns("request", requests, rest, tuple(rest))
         ordered |= {key: _picked(columns[key].values, ordered[lead]) for key in twins}
-        count, names = len(names), None if are_positions(names) else names
+        count = len(names)
+        if are_positions(names):
+            names = None
     for key, values in ordered.items():
         if len(values) != count:
             raise InputError(
@@ -158,47 +144,6 @@ def line_up_requests(
 
 def _picked(values: Any, order: Any) -> Any:
     return values[order] if isinstance(values, np.ndarray) else [values[place] for place in order]
-
-
-def check_shape(grid: GivenTable, names: tuple[str, ...]) -> None:
-    """Refuse a table that has the arms down its side, or too few or too many columns."""
-    if grid.rows.has_labels and not grid.rows.are_numbers and len(grid.cells) == len(names):
-        places = Places(names)
-        on_top = grid.columns.has_labels and None not in map(places.get, grid.columns.labels or ())
-        if not on_top and None not in map(places.get, grid.rows.labels or ()):
-            raise InputError(
-                f'"{grid.key}" has the arms down its side. Transpose it, so that each row is a request.'
-            )
-    if grid.cells.shape[1] != len(names):
-        raise InputError(
-            f'There are {counted(len(names), "arm")}, but "{grid.key}" has '
-            f"{counted(grid.cells.shape[1], 'column')}. Give one for each."
-        )
-
-
-class PairError(CellError):
-    """One cell of a table is wrong. ``row`` is its request, ``column`` its arm, and ``key`` the table."""
-
-    key = ""
-
-
-def refuse_cells(
-    grid: GivenTable,
-    wrong: Flags,
-    cause: str,
-    request: Callable[[int], str],
-    columns: Sequence[str],
-    what: str = "arm",
-) -> None:
-    """Raise for the first cell that is ``wrong``."""
-    if wrong.any():
-        row, column = divmod(int(wrong.argmax()), wrong.shape[1])
-        value = float(grid.cells[row, column])
-        shown = "the value" if math.isnan(value) else quoted(repr(value).removesuffix(".0"))
-        place = f'"{grid.key}", request {quoted(request(row))}, {what} {quoted(columns[column])}'
-        error = PairError(place, f"{shown} {cause}", row, column)
-        error.key = grid.key
-        raise error
 
 
 def type_names(labels: Any, request: Callable[[int], str]) -> tuple[str, ...]:

@@ -14,10 +14,11 @@ from planner.core import checks
 from planner.core.containers import Names, PerArm, Range
 from planner.core.errors import InputError, counted, listed, quoted, unknown
 from planner.core.labels import Labelled, in_order
+from planner.core.matrices import GivenMatrix
 from planner.core.problem import Problem
 from planner.kinds.named_budgets import by_name
 from planner.kinds.requests import grids, settings
-from planner.kinds.requests.grids import GivenTable
+from planner.kinds.requests.grids import Grid
 from solvers.arrays import Flags, Floats
 
 
@@ -99,10 +100,8 @@ class RequestProblem(Problem):
         self.rounds = None if rounds is None else checks.whole("rounds", rounds)
         uses = settings.costs_by_resource(costs, self.budgets, arm_budgets is not None)
         settings.check_resource_names(uses)
-        tables = {} if means is None else {"means": grids.read_grid("means", means)}
-        tables |= {
-            name: grids.read_grid(name, use, money=True) for name, use in uses.items() if grids.is_grid(use)
-        }
+        tables = {} if means is None else {"means": grids.given_matrix("means", means)}
+        tables |= {name: grids.given_matrix(name, use) for name, use in uses.items() if grids.is_grid(use)}
 
         given: dict[str, Any] = {key: table.columns for key, table in tables.items()}
         given |= {name: use for name, use in uses.items() if name not in tables and use is not None}
@@ -120,7 +119,7 @@ class RequestProblem(Problem):
                 "Set one in a file, or pass --budget."
             )
 
-        tables = self._set_requests(tables, arms, requests, types, features, feature_names)
+        read = self._set_requests(tables, arms, requests, types, features, feature_names)
         random = by_name("random_costs", random_costs, '{"cost": 0.05}')
         if strays := [name for name in random if name not in uses]:
             raise InputError(f'"random_costs": {unknown("resource", strays[0], uses)}')
@@ -133,20 +132,20 @@ class RequestProblem(Problem):
                 )
             stated = arms.get(name, None if is_learnt else np.zeros(len(self.names)))
             by_arm[name] = columns.money(name, stated, optional=is_learnt)
-        self._set_tables(tables, by_arm, list(uses))
+        self._set_tables(read, by_arm, list(uses))
         self.random_costs = MappingProxyType(
             {name: self._most_cost(columns, name, random[name]) for name in uses if name in random}
         )
 
     def _set_requests(
         self,
-        tables: dict[str, GivenTable],
+        tables: dict[str, GivenMatrix],
         arms: dict[str, Any],
         requests: Any,
         types: Any,
         features: Any,
         labels: Any,
-    ) -> dict[str, GivenTable]:
+    ) -> dict[str, Grid]:
         """Set all that has a row for each request, and return the tables in the order of requests and arms."""
         described = {"requests": requests, "types": types, "features": features}
         if not tables:
@@ -155,53 +154,60 @@ class RequestProblem(Problem):
             if self.rounds is None:
                 raise InputError('Give a table of "means", or for a live run the "rounds" that it expects.')
         for table in tables.values():
-            grids.check_shape(table, self.names)
+            if len(table.rows.values) == len(self.names):
+                table.refuse_transposed(self.names)
         rows = {key: table.rows for key, table in tables.items()}
         if types is not None:
             rows["types"] = Labelled.read("types", types)
         if features is not None:
-            features = grids.read_grid("features", features)
+            features = grids.given_matrix("features", features, "feature")
             rows["features"] = features.rows
         self._request_names, order = grids.line_up_requests(requests, rows) if rows else (None, {})
         self.request_count = len(next(iter(order.values()), ()))
         self.types = None if types is None else grids.type_names(order["types"], self.request_name)
-        self._set_features(features and features.ordered(order["features"], features.columns.values), labels)
-        return {key: table.ordered(order[key], arms[key]) for key, table in tables.items()}
+        self._set_features(features, order.get("features"), labels)
+        return {
+            key: Grid.read(
+                table, (order[key], arms[key]), self.request_name, self.names, is_money=key != "means"
+            )
+            for key, table in tables.items()
+        }
 
-    def _set_features(self, table: GivenTable | None, labels: Any) -> None:
+    def _set_features(self, table: GivenMatrix | None, rows: Any, labels: Any) -> None:
         if table is None:
             self.features = None
-            count = 0 if labels is None else len(labels := checks.sequence("feature_names", labels))
-            self.feature_names = checks.distinct_names("feature", labels, count) if count else None
+            labels = [] if labels is None else checks.sequence("feature_names", labels)
+            self.feature_names = (
+                checks.distinct_names("feature", labels, len(labels)) if len(labels) else None
+            )
             return
-        cells = table.cells
+        columns = table.columns.values
         if labels is None:
-            labels = table.columns.labels if table.columns.has_labels else None
-            self.feature_names = labels and checks.distinct_names("feature", labels, cells.shape[1])
+            own = table.columns.labels if table.columns.has_labels else None
+            names = checks.distinct_names("feature", own, len(columns))
+            self.feature_names = names if own else None
         else:
-            self.feature_names = checks.distinct_names("feature", labels, cells.shape[1])
-            cells = cells[:, in_order(self.feature_names, "features", table.columns, what="feature")]
-        names = self.feature_names or list(map(str, range(cells.shape[1])))
-        wrong, cause = ~(np.abs(cells) <= checks.LARGEST), "is missing or not finite. Give a number."
-        grids.refuse_cells(table._replace(cells=cells), wrong, cause, self.request_name, names, "feature")
-        self.features = cells
+            names = checks.distinct_names("feature", labels, len(columns))
+            self.feature_names = names
+            columns = in_order(names, "features", table.columns, what="feature")
+        features = Grid.read(table, (rows, columns), self.request_name, names)
+        features.refuse(
+            ~(np.abs(features.cells) <= checks.LARGEST), "is missing or not finite. Give a number."
+        )
+        self.features = features.cells
 
-    def _set_tables(
-        self, tables: dict[str, GivenTable], by_arm: dict[str, Floats], resources: list[str]
-    ) -> None:
+    def _set_tables(self, tables: dict[str, Grid], by_arm: dict[str, Floats], resources: list[str]) -> None:
         allowed = np.ones((self.request_count, len(self.names)), bool)
-        doubtful = {key: table for key, table in tables.items() if not _is_clean(table, key != "means")}
-        for key, table in doubtful.items():
-            allowed &= table.cells != (-math.inf if key == "means" else math.inf)
-            if table.absent is not None:
-                allowed &= ~table.absent
+        doubtful = [table for table in tables.values() if not table.is_clean()]
+        for table in doubtful:
+            allowed &= ~table.forbidden()
         self.allowed = allowed
         has_forbidden = bool(doubtful) and not allowed.all()
         if has_forbidden:
             for table in tables.values():
                 table.cells[~allowed] = 0.0
-        for key, table in doubtful.items():
-            self._check_cells(table, is_money=key != "means")
+        for table in doubtful:
+            table.check()
         # The base class has set the arms' own means, which this kind has none of.
         vars(self).pop("means")
         self.means = tables["means"].cells if "means" in tables else None
@@ -216,21 +222,9 @@ class RequestProblem(Problem):
             costs[name] = use
         self.costs = MappingProxyType(costs)
 
-    def _check_cells(self, table: GivenTable, is_money: bool) -> None:
-        if _is_clean(table._replace(absent=None, span=None), is_money):
-            return
-        cells = table.cells
-        refuse = functools.partial(grids.refuse_cells, table, request=self.request_name, columns=self.names)
-        refuse(np.isnan(cells), "is missing or NaN. Give a number, or forbid the pair with an infinite cost.")
-        if is_money:
-            refuse(cells < 0, "is negative. Costs must be 0 or more.")
-            refuse(
-                (cells > 0) & (cells < checks.SMALLEST), f"is too small. The limit is {checks.SMALLEST:g}."
-            )
-        refuse(np.abs(cells) > checks.LARGEST, f"is too large. The limit is {checks.LARGEST:g}.")
-
     def _most_cost(self, columns: checks.ArmColumns, name: str, given: Any) -> Floats:
-        key, costs = f"random_costs.{name}", self.costs[name]
+        key = f"random_costs.{name}"
+        costs = self.costs[name]
         dearest = costs.max(axis=0, where=self.allowed, initial=0.0) if self.request_count else costs
         if given is None and not self.request_count:
             raise InputError(f'"{key}" needs a number, as there is no table to take the most from.')
@@ -289,13 +283,6 @@ class RequestProblem(Problem):
         for key in document.keys() & {"costs", "random_costs"}:
             document[key] = {name: _listed(values) for name, values in getattr(self, key).items()}
         return document
-
-
-def _is_clean(table: GivenTable, is_money: bool) -> bool:
-    """Say whether a table's extremes alone show that it forbids no pair, and has no wrong cell."""
-    least, most = table.span or grids.extremes(table.cells)
-    lowest = checks.SMALLEST if is_money else -checks.LARGEST
-    return table.absent is None and lowest <= least and most <= checks.LARGEST
 
 
 def _listed(values: Floats) -> list[Any]:

@@ -1,66 +1,54 @@
 """Read a request problem's tables: one with a row for each pair, or wide ones with a column for each arm."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InputError, listed, quoted, unknown
-from planner.core.labels import Places
-from planner.core.notices import warn, warn_in_result
+from planner.core.errors import InputError, listed, quoted
+from planner.core.labels import warn_of_lookalikes
+from planner.core.notices import warn_in_result
 from planner.kinds.named_budgets import MONEY
 from planner.tables.columns import Column
-from planner.tables.headers import header_key, speaks_of_an_id, spellings, unit_of
+from planner.tables.headers import header_key, unit_of
+from planner.tables.matrices import FORBIDDEN, INFINITE, Matrix, MatrixTable, id_column, is_empty
 from planner.tables.numerals import is_number
-from planner.tables.reading import Table, is_total, read_table
-from planner.tables.rewards import read_rewards
+from planner.tables.pairs import Pairs
+from planner.tables.reading import Table, read_table
+from planner.tables.rewards import YES_OR_NO, read_rewards
 from planner.tables.unread import report_unread
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats
 
 #: The columns that describe an arm, and so are the same in all its rows.
 ARM_COLUMNS = {"limit": "limits", "arm_budget": "arm_budgets"}
-_INFINITE = dict.fromkeys(("inf", "+inf", "infinity", "∞"), math.inf)
-#: The most cells in the table of all requests by all arms.
-_MOST_CELLS = 10**8
 
 
-class Cells(NamedTuple):
-    """Numbers with a row for each request, and a function that makes the error for one by its row and column."""
-
-    numbers: Floats
-    requests: tuple[str, ...] | None
-    columns: tuple[str, ...]
-    error: Callable[[int, int, str], InputError]
+def as_table(source: Any, headers: Collection[str] = ()) -> Table:
+    """Read a file or a frame, whose header row may have the user's own ``headers``."""
+    return source if isinstance(source, Table) else read_table(source, headers=[*headers, "request", "type"])
 
 
-def as_table(source: Any, headers: Sequence[str] = ()) -> Table:
-    expected = [*headers, "request", "type"]
-    return source if isinstance(source, Table) else read_table(source, headers=expected)
-
-
-def find(
-    table: Table, name: str, headers: Mapping[str, str], taken: Sequence[Column | None] = ()
-) -> Column | None:
-    """Return the column of requests, arms or types, by the user's header for it or a usual one."""
-    return table.first("arm of a request" if name == "arm" else name, headers.get(name), taken=taken)
+def pair_columns(table: Table, headers: Mapping[str, str]) -> tuple[Column | None, Column | None]:
+    """Return the columns of requests and of arms, by the user's ``headers`` for them or the usual ones."""
+    request = table.first("request", headers.get("request"))
+    return request, table.first("arm of a request", headers.get("arm"), taken=[request])
 
 
 def has_pairs(table: Table, headers: Mapping[str, str]) -> bool:
     """Say whether a table names a request and an arm in each row."""
     if "request" in headers:
         return True
-    request = find(table, "request", headers)
-    arm = find(table, "arm", headers, [request])
+    request, arm = pair_columns(table, headers)
     if request is None or arm is None:
         return False
-    is_plain = (header_key(request.header), header_key(arm.header)) == ("request", "arm")
-    return is_plain or (
-        len(set(request.texts(optional=True))) < len(table) and _reward(table, headers) is not None
-    )
+    if (request.key, arm.key) == ("request", "arm"):
+        return True
+    has_repeats = len(set(request.texts(optional=True))) < len(table)
+    return has_repeats and _reward_column(table, headers) is not None
 
 
-def _reward(table: Table, headers: Mapping[str, str]) -> Column | None:
+def _reward_column(table: Table, headers: Mapping[str, str]) -> Column | None:
     if header := headers.get("reward", headers.get("mean")):
         return table.column("reward", header)
     return table.find("reward") or table.find("mean")
@@ -73,202 +61,160 @@ def named_column(
     return table.column(name, headers[name]) if name in headers else table.called(name, names)
 
 
-def is_other_than(header: str, resource: str, resources: Sequence[str]) -> bool:
-    """Say whether a header plainly stands for something else than what is used of this resource."""
-    others = {header_key(name) for name in (*ARM_COLUMNS, "reward", "mean", *resources)}
-    return header_key(header) in others - {header_key(resource)}
+def _required(table: Table, name: str, column: Column | None) -> Column:
+    if column is None:
+        raise table.missing(name, f"Add one, or say which it is, as in --column {name}=HEADER.")
+    return column
 
 
-def _numbered(column: Column) -> tuple[tuple[str, ...], Ints]:
-    """Return a column's distinct texts in their order of arrival, and each row's place among them."""
-    texts = column.texts()
-    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
-    return tuple(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
-
-
-def _one_for_each(column: Column, values: Any, owners: Ints, what: str) -> Any:
-    """Return the value that all the rows of each request, or arm, share."""
-    first = np.unique(owners, return_index=True)[1]
-    expected = values[first][owners]
-    for row in np.flatnonzero((values != expected) & ((values == values) | (expected == expected)))[:1]:
-        other = column.grid.rows[first[owners[row]]]
-        raise column.error(
-            row,
-            f"this differs from row {other}, which is of the same {what}. Make them agree, or pass --ignore.",
-        )
-    return values[first]
-
-
-def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str, str]) -> dict[str, Any]:
-    """Return a table of pairs as ``means`` and each resource's ``Cells``, with any types and arm columns.
-
-    ``resources`` says of each whether its column is required.
-    """
-    request = find(table, "request", headers)
-    found = {
-        "request": request,
-        "arm": find(table, "arm", headers, [request]),
-        "reward": _reward(table, headers),
-    }
+def _resource_columns(
+    table: Table, resources: Mapping[str, bool], headers: Mapping[str, str], taken: list[Column]
+) -> dict[str, Column]:
+    """Return the column of each resource that has one. Only money is also known by synonyms."""
+    found: dict[str, Column] = {}
     for name, is_required in resources.items():
         if is_required:
             table.restore(name, headers.get(name))
         column = named_column(table, name, resources, headers)
-        if name == MONEY:
-            column = column or table.find(name, taken=list(filter(None, found.values())))
-            column = column or next(
-                (one for one in table.headed({"spend"}) if one not in found.values()), None
-            )
-        found |= {name: column} if column or is_required else {}
-    columns = {}
-    for name, column in found.items():
-        if column is None:
-            raise table.missing(name, f"Add one, or say which it is, as in --column {name}=HEADER.")
-        columns[name] = column
+        if column is None and name == MONEY:
+            used = [*taken, *found.values()]
+            column = table.find(name, taken=used) or table.first("spend", taken=used)
+        if column or is_required:
+            found[name] = _required(table, name, column)
+    return found
+
+
+def read_pairs(table: Table, resources: Mapping[str, bool], headers: Mapping[str, str]) -> dict[str, Any]:
+    """Return a table of pairs as a ``Matrix`` of ``means`` and one for each resource, with any types and arm columns.
+
+    ``resources`` says of each whether its column is required.
+    """
+    request, arm = pair_columns(table, headers)
+    request = _required(table, "request", request)
+    arm = _required(table, "arm", arm)
+    reward = _required(table, "reward", _reward_column(table, headers))
+    costs = _resource_columns(table, resources, headers, [request, arm, reward])
+    used = [request, arm, reward, *costs.values()]
     if len(table) == 0:
         raise InputError(f"{table.source}: there are no pairs below the header. Give at least one.")
-    table.refuse_totals(columns["request"])
-    (requests, rows), (arms, places) = _numbered(columns["request"]), _numbered(columns["arm"])
-    origins = _origins(table, requests, arms, rows * len(arms) + places)
-
-    def cells(column: Column, numbers: Floats, absent: float) -> Cells:
-        def error(request: int, arm: int, cause: str) -> InputError:
-            return column.error(origins[request, arm], cause)
-
-        return Cells(np.append(numbers, absent)[origins], requests, arms, error)
-
-    rewards = columns["reward"]
+    pairs = Pairs(table, request, arm, "request")
     read: dict[str, Any] = {
-        "means": cells(rewards, read_rewards(rewards), -math.inf),
-        "costs": {},
+        "means": pairs.matrix(reward, read_rewards(reward), -math.inf),
+        "costs": {
+            name: pairs.matrix(column, column.numbers(money=True, words=INFINITE), math.inf)
+            for name, column in costs.items()
+        },
     }
-    for name in (name for name in resources if name in columns):
-        read["costs"][name] = cells(
-            columns[name], columns[name].numbers(money=True, words=_INFINITE), math.inf
-        )
-    if types := find(table, "type", headers, list(columns.values())):
-        columns["type"] = types
-        read["types"] = _one_for_each(types, np.array(types.texts(), object), rows, "request").tolist()
+    if types := table.first("type", headers.get("type"), taken=used):
+        used.append(types)
+        read["types"] = pairs.owners.shared(types, np.array(_types_in(types), object)).tolist()
     for name, argument in ARM_COLUMNS.items():
         column = named_column(table, name, ARM_COLUMNS, headers)
         # A header such as "Limit ($)" is not a count of requests.
         if column and (name in headers or name != "limit" or not unit_of(column.header)):
-            columns[name] = column
-            read[argument] = _one_for_each(column, column.numbers(optional=True, money=True), places, "arm")
-    report_unread(table, columns.values())
+            used.append(column)
+            read[argument] = pairs.arms.shared(column, column.numbers(optional=True, money=True))
+    report_unread(table, used)
     return read
 
 
-def _origins(table: Table, requests: Sequence[str], arms: Sequence[str], cells: Ints) -> Ints:
-    """Return each pair's row in the table, or -1 if it has none."""
-    if len(requests) * len(arms) > _MOST_CELLS:
-        raise InputError(
-            f"{table.source}: {len(requests):,} requests by {len(arms):,} arms pass the limit of {_MOST_CELLS:,} "
-            "pairs. If each request has arms of its own, give them names that the requests share, such as 1, 2, 3."
-        )
-    origins, rows = np.full(len(requests) * len(arms), -1), np.arange(len(cells))
-    origins[cells[::-1]] = rows[::-1]
-    for row in np.flatnonzero(origins[cells] != rows)[:1]:
-        request, arm = divmod(cells[row], len(arms))
-        raise table.grid.error(
-            row,
-            f"request {quoted(requests[request])} with arm {quoted(arms[arm])} is given twice: it is also in row "
-            f"{table.grid.rows[origins[cells[row]]]}. Keep one.",
-        )
-    return origins.reshape(len(requests), len(arms))
+def _types_in(column: Column) -> list[str]:
+    types = column.texts()
+    warn_of_lookalikes(column.grid.source, dict.fromkeys(types), "type")
+    return types
 
 
-def _labels(table: Table, headers: Mapping[str, str]) -> Column | None:
-    """Return the column that names a wide table's requests: one whose header says so, or a first one of words."""
+def read_means(source: Any, headers: Mapping[str, str]) -> tuple[Matrix, list[str] | None]:
+    """Read a wide table of rewards, and the requests' types if it has them."""
+    table, types = _wide_table(source, headers, "arm", reads_types=True)
+    means = table.read(lambda column: column.numbers(optional=True, words=YES_OR_NO))
+    _warn_of_unnamed_ids(table, means, "an arm")
+    return means, None if types is None else _types_in(types)
+
+
+def read_features(source: Any, means: Matrix, headers: Mapping[str, str]) -> Matrix:
+    """Read a table of features for the requests of ``means``. It may describe other requests too."""
+    table = _wide_table(source, headers, "feature")[0]
+    features = table.read(lambda column: column.numbers(words=YES_OR_NO), means.rows, spare_rows=True)
+    _warn_of_unnamed_ids(table, features, "a feature")
+    return features
+
+
+def read_costs(
+    source: Any, resource: str, resources: Sequence[str], means: Matrix, headers: Mapping[str, str]
+) -> Matrix | dict[str, float]:
+    """Read what is used of a resource: a table like that of the ``means``, or a list of each arm and its cost."""
+    table = _wide_table(source, headers, "arm")[0]
     first = table.columns[0]
-    if "request" in headers and table.headed({header_key(headers["request"])}):
-        return table.column("request", headers["request"])
-    is_id = (
-        not first.header or speaks_of_an_id(first.header) or header_key(first.header) in spellings("row")[1]
-    )
-    is_words = not any(map(is_number, first.cells)) and any(first.texts(optional=True))
-    lists_arms = find(table, "arm", {}) is first
-    return find(table, "request", {}) or (first if is_id or is_words or lists_arms else None)
+    labels = set(table.rows or ())
+    arms = set(means.columns or ())
+    if len(table.columns) == 1 and labels & arms:
+        others = {header_key(name) for name in (*ARM_COLUMNS, "reward", "mean", *resources)}
+        if first.key in others - {header_key(resource)}:
+            raise InputError(
+                f"{table.source}: its column is {quoted(first.header)}, but it is given for {quoted(resource)}. "
+                "Give another table, or rename the column."
+            )
+        return dict(zip(table.rows or (), _costs_in(first).tolist(), strict=True))
+    if labels == arms != set(means.rows or ()):
+        raise InputError(
+            f"{table.source}: its rows are the arms, so it must have one column, of {quoted(resource)}. It has "
+            f"{listed(table.headers)}. Keep that one, or give a row for each request."
+        )
+    costs = table.read(_costs_in, means.rows, means.columns)
+    if costs.rows is None and means.rows is None and _share_ids(costs.numbers, means.numbers):
+        raise InputError(
+            f"{table.source}: {quoted(first.header)} has the same numbers here as among the rewards. If it names "
+            f'the requests, pass --column "request={first.header}". If it is an arm, add a column "request".'
+        )
+    return costs
 
 
-def may_be_ids(numbers: Floats) -> bool:
-    """Say whether a column's numbers are whole and all different."""
-    return bool(np.isfinite(numbers).all() and not (numbers % 1).any()) and 1 < len(numbers) == len(
-        set(numbers)
-    )
+def _costs_in(column: Column) -> Floats:
+    return column.numbers(money=True, words=FORBIDDEN)
 
 
-def read_wide(source: Any, key: str, headers: Mapping[str, str]) -> tuple[Cells, list[str] | None]:
-    """Read ``means``, ``features`` or a resource's costs. Return the requests' types too, if they are there."""
-    table = as_table(source, list(headers.values()))
+def _wide_table(
+    source: Any, headers: Mapping[str, str], column_noun: str, *, reads_types: bool = False
+) -> tuple[MatrixTable, Column | None]:
+    """Return a table's matrix, and its column of types, which is no part of that."""
+    table = as_table(source, headers.values())
     if len(table) == 0:
         raise InputError(f"{table.source}: there are no requests below the header. Give at least one.")
-    labels = _labels(table, headers)
-    types = find(table, "type", headers if key == "means" else {}, [labels])
-    columns = [
-        column
-        for column in table.columns
-        if column not in (labels, types) and (column.header or any(column.texts(optional=True)))
-    ]
-    names = tuple(column.header for column in columns)
-    if (
-        not names
-        or "" in names
-        or len(set(names)) < len(names)
-        or (labels is None and all(map(is_number, names)))
-    ):
-        what = "feature" if key == "features" else "arm"
+    columns = [column for column in table.columns if column.header or not is_empty(column)]
+    # The user's header for the requests holds for those of the tables that have it.
+    if "request" in headers and table.headed({header_key(headers["request"])}):
+        ids: Column | None = table.column("request", headers["request"])
+    else:
+        ids = id_column(columns, ["request"])
+    types = table.first("type", headers.get("type") if reads_types else None, taken=[ids])
+    columns = [column for column in columns if column not in (ids, types)]
+    names = [column.header for column in columns]
+    if not any(names) or (ids is None and all(map(is_number, names))):
         raise InputError(
-            f'{table.source}: the header must be "request", and then a different name for each {what}. '
+            f'{table.source}: the header must be "request", and then a different name for each {column_noun}. '
             f"It is {listed(table.header)}."
         )
-    if key != "features" and is_total(names[-1]):
-        raise InputError(
-            f"{table.source}: {quoted(names[-1])} looks like a column of totals. Pass --ignore for it."
-        )
-    table.refuse_totals(labels)
-    report_unread(table, [labels, *columns, types if key == "means" else None])
-    if key in ("means", "features"):
-        numbers = [column.numbers(optional=key == "means") for column in columns]
-    else:
-        numbers = [column.numbers(money=True, words=_INFINITE | {"": math.inf}) for column in columns]
-    if labels is None and key in ("means", "features") and may_be_ids(numbers[0]):
+    report_unread(table, [ids, *columns, types if reads_types else None])
+    return MatrixTable(table, columns, ids, "request", column_noun), types
+
+
+def _warn_of_unnamed_ids(table: MatrixTable, matrix: Matrix, read_as: str) -> None:
+    if table.rows is None and _may_be_ids(matrix.numbers[:, 0]):
+        header = table.headers[0]
         warn_in_result(
-            f"{table.source}: no column names the requests, so its rows are taken in order, and "
-            f"{quoted(names[0])} is read as {'an arm' if key == 'means' else 'a feature'}. If it names them, "
-            f'pass --column "request={names[0]}".'
+            f"{table.source}: no column names the requests, so its rows are taken in order, and {quoted(header)} "
+            f'is read as {read_as}. If it names them, pass --column "request={header}".'
         )
-    requests = None if labels is None else labels.names("request")
-    cells = Cells(
-        np.column_stack(numbers), requests, names, lambda row, at, cause: columns[at].error(row, cause)
-    )
-    return cells, None if types is None or key != "means" else types.texts()
 
 
-def aligned(
-    cells: Cells,
-    source: str,
-    requests: Sequence[str] | None,
-    columns: Sequence[str] | None,
-    spare: bool = False,
-) -> Cells:
-    """Put a table in the order of these requests and columns. It may have other requests only if ``spare``."""
+def _may_be_ids(numbers: Floats) -> bool:
+    """Say whether a column's numbers are whole and all different."""
+    are_whole = bool(np.isfinite(numbers).all() and not (numbers % 1).any())
+    return are_whole and 1 < len(numbers) == len(set(numbers))
 
-    def order(what: str, own: Sequence[str] | None, wanted: Sequence[str] | None, size: int) -> Ints:
-        if own is None or wanted is None or own == wanted:
-            return np.arange(size)
-        found = list(map(Places(own).get, wanted))
-        if missing := [name for name, place in zip(wanted, found, strict=True) if place is None]:
-            raise InputError(f"{source}: there is nothing for the {what} {listed(missing)}. Add that.")
-        if extra := [own[place] for place in sorted(set(range(size)).difference(found))]:
-            if not (spare and what == "request"):
-                raise InputError(f"{source}: {unknown(what, extra[0], wanted)}")
-            warn(f"{source}: the problem has no request {listed(extra)}, so those rows went unused.")
-        return np.array(found)
 
-    rows = order("request", cells.requests, requests, len(cells.numbers))
-    places = order("arm", cells.columns, columns, len(cells.columns))
-    return cells._replace(
-        numbers=cells.numbers[np.ix_(rows, places)],
-        error=lambda row, at, cause: cells.error(rows[row], places[at], cause),
-    )
+def _share_ids(costs: Floats, means: Floats) -> bool:
+    """Say whether the first columns of two different tables look like the same ids, in any order."""
+    ids = costs[:, 0]
+    return set(ids) == set(means[:, 0]) and _may_be_ids(ids) and not np.array_equal(costs, means)

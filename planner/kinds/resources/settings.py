@@ -7,7 +7,7 @@ from planner.core import checks
 from planner.core.containers import as_pandas, is_missing, is_pandas
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.file_keys import ARM_COLUMNS, Entries, FileKeys, NamedColumns
-from planner.core.labels import Places, lookalikes, name_key
+from planner.core.labels import Places, name_key
 from planner.core.notices import warn
 from planner.kinds.named_budgets import by_name, changed_budgets, stated_budgets
 
@@ -104,14 +104,19 @@ def by_group(key: str, given: Any, groups: tuple[str | None, ...]) -> dict[str, 
         raise InputError(
             f'There are "{key}", but no arm has a "group". Add that column, or pass --column group=HEADER.'
         )
-    stated, places = by_name(key, given, '{"night": 1}'), Places(known)
+    stated = by_name(key, given, '{"night": 1}')
+    places = Places(known)
     for name in stated:
         if places.get(name) is None:
             raise InputError(f'"{key}": {unknown("group", name, known)}')
-    if alike := [pair for pair in lookalikes(known) if stated.keys() & set(pair)]:
-        raise InputError(
-            f"The groups {listed(alike[0])} would not share a limit. Spell them alike, or rename one if they differ."
-        )
+    spellings: dict[str, str] = {}
+    for name in known:
+        other = spellings.setdefault(" ".join(name.casefold().split()), name)
+        if other != name and stated.keys() & {other, name}:
+            raise InputError(
+                f"The groups {listed([other, name])} would not share a limit. Spell them alike, or rename one if "
+                "they differ."
+            )
     return {name: checks.whole(f"{key}.{name}", pulls, 0) for name, pulls in stated.items()}
 
 

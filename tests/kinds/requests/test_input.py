@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import planner
@@ -48,6 +49,10 @@ def test_frames_masks_and_files_give_the_same_problem(write):
     found = [
         RequestProblem(means=frame(MEANS), costs=frame(COSTS).iloc[::-1, ::-1], budget=6),
         RequestProblem(means=masked, costs=np.minimum(COSTS, 99), budget=6, **LABELS),
+        RequestProblem(means=list(masked), costs=np.minimum(COSTS, 99).tolist(), budget=6, **LABELS),
+        RequestProblem(
+            means=frame(MEANS).T.to_dict(), costs=pl.read_csv(WIDE_COSTS.encode()).fill_null(inf), budget=6
+        ),
         planner.load(write(PAIRS), budget=6),
         planner.load(pd.read_csv(write(PAIRS)), budget=6),
         planner.load(write(PAIRS.replace("request,arm,reward", "Customer ID,Coupon,Profit")), budget=6),
@@ -123,7 +128,7 @@ def test_a_fault_in_a_table_of_pairs_is_reported_at_its_place(write, refusal, co
     ("costs", "message"),
     [
         (WIDE_COSTS.replace("0.1,", "0.1,1"), 't.csv, row 4, column "small": the value is missing'),
-        (WIDE_COSTS.replace("b,", "z,"), 'nothing for the request "b"'),
+        (WIDE_COSTS.replace("b,", "z,"), 'no row for request "b"'),
         (WIDE_COSTS + "z,1,1\n", 'Unknown request "z"'),
         (WIDE_COSTS.replace("1.5", "-1"), 'costs.csv, row 3, column "small": "-1" is negative'),
     ],
@@ -232,3 +237,65 @@ def test_the_table_of_a_relaxed_plan_is_read_with_its_shares(cli, write):
 def test_a_live_problem_takes_a_frames_columns_as_the_names_of_features():
     live = RequestProblem(names=["a"], costs=[1], budget=5, rounds=5, feature_names=pd.Index(["x", "y"]))
     assert live.feature_names == ("x", "y")
+
+
+#: Large is worth more to every request, and may take only one. The best plan is worth 0.9 + 0.2 + 0.3.
+LIMITED = "request,arm,reward,cost,limit\n" + "".join(
+    f"ask {name},small,{reward},1,\nask {name},large,0.9,2,1\n"
+    for name, reward in zip("abc", (0.1, 0.2, 0.3), strict=True)
+)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "ask b,Large",
+        "ask b,LARGE.",
+        "ask b,lar ge",
+        "ASK B,large",
+        '"ask\nb",large',
+        '"ask \r\n b",large',
+        "ask\tb,large",
+    ],
+)
+def test_another_spelling_neither_gets_round_a_limit_nor_splits_a_request(write, typed):
+    plan = planner.solve(planner.load(write(LIMITED.replace("ask b,large", typed)), budget=9))
+    assert (plan.value, plan.plan) == (1.4, {"ask a": "large", "ask b": "small", "ask c": "small"})
+    assert "was read as" in plan.notes[0]
+
+
+def test_names_that_the_table_shows_to_be_two_stay_apart(write):
+    problem = planner.load(write(LIMITED.replace("ask b", "ask A")), budget=9)
+    assert problem.requests == ("ask a", "ask A", "ask c")
+    assert "count as two requests" in planner.solve(problem).notes[0]
+
+
+def test_wide_tables_and_listed_arms_are_matched_in_any_case(write):
+    costs = write(WIDE_COSTS.upper(), "costs.csv")
+    keys = {"means": write(WIDE), "costs": costs, "arms": [{"name": "Large", "limit": 2}], "budget": 6}
+    assert planner.load(keys) == PROBLEM.replace(limits=[None, 2])
+
+
+def test_a_wide_tables_column_of_limits_is_no_arm(write, refusal):
+    means = write("request,small,large,limit\na,0.5,0.9,1\n")
+    costs = write("arm,cost\nsmall,1\nlarge,2\n", "costs.csv")
+    assert '"limit" looks like a column of bounds' in refusal(planner.load, means, costs=costs, budget=6)
+
+
+@pytest.mark.parametrize(("yes", "no"), [(True, False), ("TRUE", "FALSE"), ("Yes", "no")])
+def test_true_and_false_are_rewards_of_one_and_zero(write, yes, no):
+    wide = pd.DataFrame({"small": [yes, no], "large": [yes, yes]})
+    pairs = wide.rename_axis(index="request", columns="arm").stack().rename("correct").reset_index()
+    pairs["cost"] = [1, 2, 1, 2]
+    pairs.to_csv("pairs.csv", index=False)
+    wide.to_csv("wide.csv", index=False)
+    problems = [planner.load(source, budget=3) for source in (pairs, "pairs.csv")]
+    problems.append(planner.load({"means": "wide.csv", "costs": [1, 2], "budget": 3}))
+    assert [problem.means.tolist() for problem in problems] == [[[1, 1], [0, 1]]] * 3
+
+
+def test_true_and_false_may_stand_among_numbers():
+    means = pd.DataFrame({"small": [True, False], "large": [0.5, 0.75]})
+    for given in (means, means.to_numpy().tolist(), means.convert_dtypes()):
+        problem = RequestProblem(means=given, costs=[1, 2], features=means, budget=3)
+        assert problem.means.tolist() == problem.features.tolist() == [[1, 0.5], [0, 0.75]]
