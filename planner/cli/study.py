@@ -15,7 +15,9 @@ def study(
         str | None,
         option("The folder for results. [default: the study's name, plus -quick with --quick]", "DIR"),
     ] = None,
-    jobs: Annotated[int | None, option("Processes to use. [default: one for each core]", "N")] = None,
+    jobs: Annotated[
+        int | None, option("Processes to use. [default: one for each core; 1 for solvers]", "N")
+    ] = None,
     scheduler: Annotated[str | None, option("Run on the Dask scheduler at this address.", "ADDRESS")] = None,
     quick: Annotated[bool, option("Run a small version, to see that it works.", None, "--quick")] = False,
     table: Table = None,

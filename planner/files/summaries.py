@@ -17,6 +17,7 @@ SUMMARY_SUFFIXES = (".tex", ".md", *TABLE_SUFFIXES)
 _RATIO_PLACES = 4
 _MOST_PLACES = 8
 _SIGNS_IN_LATEX = str.maketrans({"%": r"\%", "-": "$-$", "±": r"$\pm$", "†": r"$^\dagger$"})
+_Style = Literal["text", "number", "ratio", "share", "interval", "estimate", "significant", "percent"]
 
 
 class SummaryColumn(NamedTuple):
@@ -26,9 +27,7 @@ class SummaryColumn(NamedTuple):
     heading: str
     #: An ``interval`` is a row's ``KEY_ci``, with the decimals of ``KEY``. CSV has ``KEY_low`` and ``KEY_high``.
     #: It has those of an ``estimate`` too, whose cells are ``Estimate``.
-    style: Literal["text", "number", "ratio", "share", "interval", "estimate", "significant", "percent"] = (
-        "number"
-    )
+    style: _Style = "number"
 
 
 class Estimate(NamedTuple):
@@ -134,7 +133,7 @@ def significant_text(value: float) -> str:
     if value == 0:
         return "0"
     exponent = math.floor(math.log10(abs(float(f"{value:.3g}"))))
-    if exponent < -3:
+    if exponent < -4:
         return f"{value:.1e}".replace("e-0", "e-")
     return f"{value:,.{max(2 - exponent, 0)}f}"
 

@@ -15,7 +15,8 @@ _MOST_ARMS = 16
 #: Past this many points, marks would run together.
 _MOST_MARKS = 40
 #: Single arms are all named if they are this few, and get a logarithmic axis if their spends differ this many times.
-_MOST_NAMED, _WIDE_RANGE = 8, 50
+_MOST_NAMED = 8
+_WIDE_RANGE = 50
 #: The share of the axis that a letter of a small label takes.
 _LETTER_WIDTH = 0.011
 

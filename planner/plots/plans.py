@@ -35,7 +35,7 @@ def plot_plan(names: Sequence[str], profile: Mapping[str, Floats], title: str) -
     axes.set(xlabel=label, ylim=(max(len(shown), 1) - 0.4, -0.6))
     axes.set_xlim(0, None if used else 1)
     if len(shown) < len(names):
-        cut = f"; these are the busiest {len(shown)}" * (len(shown) < used)
+        cut = f"; these are the busiest {len(shown)}" if len(shown) < used else ""
         axes.set_title(f"It uses {used:,} of the {len(names):,} arms{cut}", fontsize=9)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.grid(visible=False, axis="y")

@@ -201,7 +201,8 @@ def plot_standings(rows: Sequence[Standing], names: Sequence[str], title: str) -
     shown = [name for name in names if any(name in row.regrets for row in rows)]
     pitch = min(0.22 + 0.06 * len(shown), 0.6) * (1 if len(rows) <= 12 else 0.7)
     figure, (axes,) = panels(1, title, width=5.2, height=1.6 + 0.1 * len(shown) + pitch * len(rows))
-    handles, every = [], [estimate for row in rows for estimate in row.regrets.values()]
+    handles = []
+    every = [estimate for row in rows for estimate in row.regrets.values()]
     for lane, name in enumerate(shown):
         look: dict[str, Any] = {"color": colour(names.index(name)), "marker": marker(names.index(name))}
         handles.append(Line2D([], [], linestyle="", **look))

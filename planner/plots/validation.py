@@ -42,7 +42,8 @@ def plot_boxes(families: Mapping[str, Mapping[str, Sequence[float]]], label: str
         for number, values in enumerate(samples.values()):
             if len(values):
                 least, lower, median, upper, most = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
-                place, shade = row + offsets[number], colour(number)
+                place = row + offsets[number]
+                shade = colour(number)
                 axes.plot([least, most], [place, place], "|-", color=shade, lw=1)
                 axes.barh(place, upper - lower, 0.7 * step, lower, color=shade, alpha=0.45)
                 axes.plot(median, place, "o", color=shade, ms=5)

@@ -21,8 +21,11 @@ class Scale(NamedTuple):
         >>> Scale.over([0, 93])
         Scale(low=0.0, high=100.0, step=20.0)
         """
-        low, high = min(values), max(values)
-        rough = max((high - low or abs(high) or 1.0) / 5, whole)
+        low = min(values)
+        high = max(values)
+        rough = (high - low or abs(high) or 1.0) / 5
+        if whole:
+            rough = max(rough, 1.0)
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(size * power for size in (1, 2, 5, 10) if size * power >= rough * (1 - 1e-9))
         low = math.floor(low / step) * step

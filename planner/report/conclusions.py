@@ -56,7 +56,9 @@ def verdict_on(experiment: Mapping[str, Any], setting: Mapping[str, Any]) -> Ver
                 (pair["policy"], pair["other"]): (low, high),
                 (pair["other"], pair["policy"]): (-high, -low),
             }
-    size, tied, close = subjects[first]["reward"], [], []
+    size = subjects[first]["reward"]
+    tied = []
+    close = []
     for other in others:
         if (lead := leads.get((first, other))) and survives_rounding(max(map(abs, lead)), size):
             tied.append(other)
@@ -81,7 +83,8 @@ def joined(words: Sequence[str], most: int | None = _MOST_PLACES) -> str:
 
 def never_loses(first: str, second: str, counts: Mapping[str, int], unit: str) -> str | None:
     """Say so if one of two sometimes wins and never loses. ``counts`` are the first's wins, ties and losses."""
-    wins, losses = counts["wins"], counts["losses"]
+    wins = counts["wins"]
+    losses = counts["losses"]
     if bool(wins) == bool(losses):
         return None
     winner, loser = (first, second) if wins else (second, first)
@@ -134,12 +137,13 @@ def _margin(group: Sequence[Verdict]) -> str:
 
 def findings(experiment: Mapping[str, Any]) -> list[str]:
     """Return a sentence for each group of an experiment's settings that end alike."""
-    groups, judged = collections.defaultdict(list), verdicts(experiment)
-    for verdict in judged:
+    groups = collections.defaultdict(list)
+    for verdict in verdicts(experiment):
         groups[verdict.outcome, verdict.leaders].append(verdict)
     lines = []
     for (outcome, leaders), group in groups.items():
-        who, where = joined(leaders), _where(group, len(experiment["settings"]))
+        who = joined(leaders)
+        where = _where(group, len(experiment["settings"]))
         regret = _range([one.ranked[leaders[0]]["regret"] for one in group], 3)
         if outcome == "best":
             # A label such as "Das et al." brings its own full stop.

@@ -26,7 +26,8 @@ def show_shrink_advice(plan: Plan, time_limit: float) -> None:
     """Suggest ``--shrink`` if its plan is expected to do better, or if this one is expected to miss its target."""
     if is_shrunken(plan) or not (estimate := plan.estimate):
         return
-    expected, negligible = estimate["value"], _NEGLIGIBLE * (estimate["high"] - estimate["low"])
+    expected = estimate["value"]
+    negligible = _NEGLIGIBLE * (estimate["high"] - estimate["low"])
     if isinstance(plan, TargetPlan):
         if (shortfall := plan.target - expected) > negligible:
             say(

@@ -15,7 +15,8 @@ from planner.offline.solving import solve
 from planner.report.estimates import estimate_lines
 from planner.report.terminal import MOST_ROWS, facts, number, percent, say, table
 
-_DIGITS, _MOST_LIMITS = 10, 12
+_DIGITS = 10
+_MOST_LIMITS = 12
 
 
 def _share(plan: Plan, best: Plan) -> str:
@@ -48,7 +49,8 @@ def _use_lines(uses: Sequence[Use]) -> list[tuple[str, str]]:
         return [(use.limit, _use(use)) for use in uses]
     # A price times its limit does not depend on the limit's unit.
     ranked = sorted(uses[1:], key=lambda use: (-(use.price or 0) * use.most, use.used < use.most))
-    shown, rest = [uses[0], *ranked[: _MOST_LIMITS - 1]], ranked[_MOST_LIMITS - 1 :]
+    shown = [uses[0], *ranked[: _MOST_LIMITS - 1]]
+    rest = ranked[_MOST_LIMITS - 1 :]
     full = sum(use.used >= use.most for use in rest)
     others = f"and {len(rest):,} more limits, of which {full:,} are used in full. --method lp --json prices them all."
     return [*((use.limit, _use(use)) for use in shown), ("…", others)]
@@ -56,7 +58,9 @@ def _use_lines(uses: Sequence[Use]) -> list[tuple[str, str]]:
 
 def _minimum(found: MinimumCost) -> tuple[str, str]:
     low, high = (number(amount, 6) for amount in (found.low, found.high))
-    cost = "nothing" if not found.high else low if low == high else f"from {low} to {high}"
+    cost = low if low == high else f"from {low} to {high}"
+    if not found.high:
+        cost = "nothing"
     if (minimum := found.minimum) is None:
         return "all minimums", f"together they cost {cost}"
     text = f"{number(minimum.pulls, 15)} pulls, of at least {number(minimum.least, 15)}; it costs {cost}"

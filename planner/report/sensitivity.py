@@ -38,7 +38,8 @@ def show_frontier(frontier: Frontier) -> None:
     entries = [
         (entry["lp_budget"], name) for name, entry in frontier.entries.items() if entry.get("lp_budget")
     ]
-    lowest, highest = rows[0][frontier.varies], rows[-1][frontier.varies]
+    lowest = rows[0][frontier.varies]
+    highest = rows[-1][frontier.varies]
     if inside := sorted(entry for entry in entries if lowest <= entry[0] < highest):
         named = ", ".join(f"{name} past {number(budget, _DIGITS)}" for budget, name in inside[:8])
         more = f" and {len(inside) - 8:,} more" if len(inside) > 8 else ""
@@ -92,11 +93,11 @@ def _next_step_text(frontier: Frontier) -> list[str]:
 
 
 def _threshold_text(arm: Mapping[str, Any]) -> str:
-    mean, cost = arm["threshold_mean"], arm["threshold_cost"]
+    thresholds = arm["threshold_mean"], arm["threshold_cost"]
     verb, moves = ("drops out", ("below", "above")) if arm["lp_pulls"] else ("comes in", ("above", "below"))
     ways = [
         f"{what} {move} {number(value, 4)}"
-        for what, move, value in zip(("a mean", "a cost"), moves, (mean, cost), strict=True)
+        for what, move, value in zip(("a mean", "a cost"), moves, thresholds, strict=True)
         if value is not None
     ]
     if ways:

@@ -18,8 +18,8 @@ _COLUMNS = (
     SummaryColumn("method", "Method", "text"),
     SummaryColumn("instances", "Instances"),
     SummaryColumn("proven", "Proven"),
-    SummaryColumn("shifted_mean_seconds", "Time (s)", "significant"),
-    SummaryColumn("median_seconds", "Median (s)", "significant"),
+    SummaryColumn("shifted_mean_seconds", "Proof time (s)", "significant"),
+    SummaryColumn("median_seconds", "Median run (s)", "significant"),
     SummaryColumn("mean_gap", "Mean gap (%)", "percent"),
     SummaryColumn("max_gap", "Max gap (%)", "percent"),
     SummaryColumn("no_plan", "No plan"),
@@ -100,25 +100,28 @@ def solver_cautions(solvers: Mapping[str, Any]) -> list[str]:
 
 def explanation(solvers: Mapping[str, Any]) -> str:
     return (
-        f"Time is the geometric mean, shifted by {number(solvers['shift_seconds'])} s, with an unproven instance at "
-        "the limit. The median is of the seconds really taken. A gap is to the best known value."
+        f"Proof time is the geometric mean, shifted by {number(solvers['shift_seconds'])} s, with an unproven "
+        "instance at the limit. A gap is to the best known value, on the instances where the method has a plan."
     )
 
 
-def groups_table(experiment: Mapping[str, Any]) -> TextTable:
-    rows = list(_rows([experiment], for_reading=True))
-    styles = {
-        "significant": significant_text,
-        "percent": lambda share: significant_text(100 * share),
-    }
-    cells = [
-        [
-            "" if row.get(column.key) is None else styles.get(column.style, number)(row[column.key])
-            for column in _COLUMNS
-        ]
-        for row in rows
-    ]
-    return filled([column.heading.lower() for column in _COLUMNS], cells, 3)
+def groups_table(experiment: Mapping[str, Any], *, is_narrow: bool = False) -> TextTable:
+    """Return a row for each group and method. A narrow table fits a terminal."""
+    left_out = ("instances", "max_gap") if is_narrow else ("instances",)
+    columns = [column for column in _COLUMNS if column.key not in left_out]
+    cells = [[_cell(column, row) for column in columns] for row in _rows([experiment], for_reading=True)]
+    return filled([column.heading.lower() for column in columns], cells, 3)
+
+
+def _cell(column: SummaryColumn, row: Mapping[str, Any]) -> str:
+    value = row[column.key]
+    if value is None:
+        return ""
+    if column.key == "proven":
+        return f"{value:,}/{row['instances']:,}"
+    if column.style == "percent":
+        return significant_text(100 * value)
+    return significant_text(value) if column.style == "significant" else number(value)
 
 
 def pairs_table(solvers: Mapping[str, Any]) -> TextTable:
@@ -135,8 +138,10 @@ def write_solver_results(path: FilePath, experiments: list[dict[str, Any]]) -> N
 def write_solver_table(path: FilePath, experiments: list[dict[str, Any]], wide: bool) -> None:
     """Write a row for each group and method or, if ``wide``, for each group, with each method's proofs and time."""
     rows = list(_rows(experiments, for_reading=True))
+    shift = number(experiments[0]["solvers"]["shift_seconds"])
+    note = f"Times are geometric means, shifted by {shift} s. An unproven instance counts at the limit."
     if not wide:
-        write_summary(path, [column for column in _COLUMNS if column.key not in _NOT_IN_A_PAPER], rows)
+        write_summary(path, [column for column in _COLUMNS if column.key not in _NOT_IN_A_PAPER], rows, note)
         return
     columns = [column for column in _COLUMNS if column.key in ("experiment", "group", "instances")]
     for name in dict.fromkeys(row["method"] for row in rows):
@@ -147,7 +152,7 @@ def write_solver_table(path: FilePath, experiments: list[dict[str, Any]], wide: 
         own = merged.setdefault((row["experiment"], row["group"]), dict(row))
         own[f"{row['method']} proven"] = row["proven"]
         own[f"{row['method']} seconds"] = row["shifted_mean_seconds"]
-    write_summary(path, columns, merged.values())
+    write_summary(path, columns, merged.values(), note)
 
 
 def _all_solvers(summary: Mapping[str, Any]) -> list[dict[str, Any]]:

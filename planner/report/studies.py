@@ -31,10 +31,11 @@ def _rows(experiment: dict[str, Any], labels: list[str], columns: list[str], cel
 def means_table(experiment: dict[str, Any]) -> TextTable:
     def cells(setting: dict[str, Any]) -> Any:
         for name, found in setting["policies"].items():
+            interval = interval_text(found["regret_ci"])
             yield [
                 name,
                 number(found["regret"], 4),
-                (interval := interval_text(found["regret_ci"])),
+                interval,
                 number(found["regret_p95"], 4) if interval else "",
                 *(ratio_text(found[key]) if key in found else "" for key in ("ratio", "ratio_min")),
                 found["reward"],
@@ -98,7 +99,8 @@ def arms_table(experiment: dict[str, Any]) -> TextTable:
 
 def conditions(experiment: dict[str, Any]) -> list[str]:
     """Say how an experiment's conditions differ from the plain ones."""
-    given, lines = experiment.get("conditions", {}), []
+    given = experiment.get("conditions", {})
+    lines = []
     if changes := given.get("changes"):
         lines.append(f"The means undergo {counted(len(changes), 'change')}, which the benchmark knows of.")
     if delay := given.get("delay"):
@@ -170,7 +172,7 @@ def show_study(summary: dict[str, Any]) -> None:
     for experiment in summary["experiments"]:
         say(experiment["name"] or summary["title"], *conditions(experiment))
         if is_of_solvers(experiment):
-            header, rows, texts = groups_table(experiment)
+            header, rows, texts = groups_table(experiment, is_narrow=True)
             table(header, rows, len(rows), "See solvers.csv.", texts)
             say(explanation(experiment["solvers"]), "")
         else:

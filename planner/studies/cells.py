@@ -214,6 +214,7 @@ def _simulated(cell: Cell, setting: Setting, subject: Subject, problem: Problem,
     environment = conditions.environment(problem)
     paper = conditions.paper(problem, policy)
     result = play_run(*start(problem, policy, environment, setting.seed, run))
+    cell = cell._replace(breach=result.breach)
     if conditions.is_strategic:
         assert isinstance(problem, BiddingProblem)
         bids, settled, sweeps = _bidding(setting, subject, problem, environment)
@@ -227,6 +228,7 @@ def _simulated(cell: Cell, setting: Setting, subject: Subject, problem: Problem,
         spend=result.spend,
         rounds=result.rounds,
         capped_rounds=result.capped,
+        breach=cell.breach or result.breach,
         paper_benchmark=paper.get("benchmark"),
         paper_regret_bound=paper.get("regret_bound"),
         loss=loss_curve(environment, best, result).astype("<f8").tobytes(),
@@ -234,7 +236,8 @@ def _simulated(cell: Cell, setting: Setting, subject: Subject, problem: Problem,
 
 
 def _bidding(setting: Setting, subject: Subject, problem: Problem, environment: AnyEnvironment) -> Bidding:
-    if (found := _cached_bids.get(key := (setting.key, subject.token))) is None:
+    key = setting.key, subject.token
+    if (found := _cached_bids.get(key)) is None:
         found = strategic_bids(
             problem, subject.algorithm, environment, setting.seed, setting.conditions.sweeps
         )

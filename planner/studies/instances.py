@@ -4,7 +4,7 @@ import collections
 import glob
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from planner.kinds import kind_of
 from planner.tables.decoding import path_text
 
 #: The keys of a study that describe its instances.
-INSTANCE_KEYS = ("instances", "format", "known", "group")
+INSTANCE_KEYS = ("instances", "format", "known", "select", "group")
 #: The formats that state costs to minimise. A plan's value is minus its cost.
 _COST_FORMATS = ("gap", "assign", "matrix")
 #: With more sizes than this, the instances are not grouped by size.
@@ -53,10 +53,14 @@ def read_instances(keys: Mapping[str, Any], study_file: Path | None) -> list[Ins
     if not files:
         raise InputError(f'"instances" is {quoted(keys["instances"])}, which names no file of instances.')
     loaded = load_files(files, keys.get("format"), {"kind": keys.get("kind")})
+    table = None if known is None else _by_name(read_known_values(known), loaded)
+    if "select" in keys:
+        matches = _matches("select", keys["select"], loaded)
+        loaded = {name: one for name, one in loaded.items() if matches[name]}
     _check_problems(loaded)
     values = {name: one.optimum for name, one in loaded.items() if one.optimum is not None}
-    if known is not None:
-        values |= _matched(loaded, read_known_values(known))
+    if table is not None:
+        values |= _matched(loaded, table)
     groups = _groups(loaded, keys.get("group"))
     return [
         Instance(name, one.problem, groups[name], _known(values.get(name), one.problem, keys.get("format")))
@@ -97,6 +101,18 @@ def _check_problems(loaded: Mapping[str, Loaded]) -> None:
             known_means(one.problem)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+
+
+def _by_name(values: dict[str, float] | list[float], loaded: Mapping[str, Loaded]) -> dict[str, float]:
+    """Name a bare list of values. Only the instances of one file have an order that such a list could follow."""
+    if isinstance(values, dict):
+        return values
+    if len({one.file for one in loaded.values()}) > 1 or len(values) != len(loaded):
+        raise InputError(
+            f'"known" has {counted(len(values), "value")} and no names, so "instances" must be one file of as '
+            'many. Or head one column "name", and one "optimum".'
+        )
+    return dict(zip(loaded, values, strict=True))
 
 
 def _spellings(name: str, loaded: Loaded) -> list[str]:
@@ -140,7 +156,7 @@ def _known(stated: float | None, problem: Problem, format: str | None) -> Known 
 def _groups(loaded: Mapping[str, Loaded], pattern: Any) -> dict[str, str]:
     """Group by the user's pattern; or else by the file or folder that holds several; or else by size."""
     if pattern is not None:
-        return _by_pattern(loaded, pattern)
+        return {name: _matched_text(match) for name, match in _matches("group", pattern, loaded).items()}
     holders = {
         name: one.file if name != one.file else str(PurePosixPath(one.file).parent)
         for name, one in loaded.items()
@@ -153,14 +169,18 @@ def _groups(loaded: Mapping[str, Loaded], pattern: Any) -> dict[str, str]:
     return dict.fromkeys(loaded, "")
 
 
-def _by_pattern(loaded: Mapping[str, Loaded], pattern: Any) -> dict[str, str]:
+def _matched_text(match: re.Match[str] | None) -> str:
+    """Return what the pattern's brackets matched or, if it has none, all that it did."""
+    if match is None:
+        return "others"
+    return " ".join(filter(None, match.groups())) or match[0]
+
+
+def _matches(key: str, pattern: Any, names: Collection[str]) -> dict[str, re.Match[str] | None]:
     try:
-        matches = {name: re.search(pattern, name) for name in loaded}
+        matches = {name: re.search(pattern, name) for name in names}
     except (re.error, TypeError) as error:
-        raise InputError(f'"group" is {quoted(pattern)}, which is no regular expression: {error}.') from None
+        raise InputError(f'"{key}" is {quoted(pattern)}, which is no regular expression: {error}.') from None
     if not any(matches.values()):
-        raise InputError(f'"group" is {quoted(pattern)}, which matches no name, such as {listed(loaded, 2)}.')
-    return {
-        name: " ".join(filter(None, match.groups())) or match[0] if match else "others"
-        for name, match in matches.items()
-    }
+        raise InputError(f'"{key}" is {quoted(pattern)}, which matches no name, such as {listed(names, 2)}.')
+    return matches

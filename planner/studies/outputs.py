@@ -53,10 +53,10 @@ class _Layout:
     def header(self, columns: Sequence[str]) -> list[str]:
         # A sweep over the rounds keeps that name, and what was played takes another.
         names = (f"{name}_played" if name in self._swept else name for name in columns)
-        split = (
-            [name[:-2] + "low", name[:-2] + "high"] if name.endswith("_ci") else [name] for name in names
-        )
-        header = [*self._swept, "policy", *(name for part in split for name in part)]
+        header = [*self._swept, "policy"]
+        for name in names:
+            measure = name.removesuffix("_ci")
+            header += [name] if name == measure else [f"{measure}_low", f"{measure}_high"]
         return ["experiment", *header] if self._has_names else header
 
     def row(self, experiment: Experiment, setting: Setting, label: str, values: Iterable[Any]) -> list[Any]:
@@ -76,7 +76,10 @@ def write_tables(folder: Path, experiments: list[Experiment], store: StudyStore)
             write_bid = files.enter_context(table_writer(folder / "bids.csv", layout.header(_BIDS)))
 
         def write_cell(experiment: Experiment, setting: Setting, label: str, cell: Cell) -> None:
-            write(layout.row(experiment, setting, label, map(measures(cell).get, columns)))
+            values = measures(cell)
+            if cell.own_status:
+                values["instance"] = _problem_name(experiment, setting, cell.run)
+            write(layout.row(experiment, setting, label, map(values.get, columns)))
             for bid in json.loads(cell.bids or "[]"):
                 write_bid(layout.row(experiment, setting, label, [cell.run, *bid]))
 
@@ -110,6 +113,9 @@ def _columns(experiments: list[Experiment], store: StudyStore) -> tuple[list[str
     if not all(subject.is_policy for experiment in experiments for subject in experiment.subjects):
         averaged += ["ratio", "ratio_min", "ratio_median"]
         if store.has("own_status"):
+            # With benchmark instances it is one of the leading columns.
+            if not any(experiment.settings[0].instance for experiment in experiments):
+                columns.append("instance")
             columns += ["seconds", "own_value", "own_status", "own_bound", "failure"]
     if store.has("breach"):
         columns.append("breach")
@@ -129,9 +135,9 @@ def _summary(
 
     def runs_of(setting: Setting) -> Iterator[dict[str, Cell]]:
         known = setting.instance.known if setting.instance else None
-        group, name = _group_and_name(setting)
-        is_new = (setting.key, name) not in compared
-        compared.add((setting.key, name))
+        problem = setting.key, _problem_name(experiment, setting, 0)
+        is_new = problem not in compared
+        compared.add(problem)
         for run, stored in store.runs(setting.key, experiment.runs):
             cells = judged(
                 {one.label: stored[one.key] for one in setting.subjects if one.key in stored}, known
@@ -139,8 +145,7 @@ def _summary(
             for label, cell in cells.items():
                 write(experiment, setting, label, cell)
             if methods and is_new:
-                place = [name, f"run {run}"] if experiment.runs > 1 or not name else [name]
-                solvers.add(", ".join(filter(None, place)), group, cells, known)
+                solvers.add(_problem_name(experiment, setting, run), _group_name(setting), cells, known)
             yield cells
 
     settings = [
@@ -151,16 +156,22 @@ def _summary(
     return _described(experiment) | {"settings": settings, "solvers": solvers.to_dict()}
 
 
-def _group_and_name(setting: Setting) -> tuple[str, str]:
-    """Name a setting's group of instances, and its problem, for a comparison of methods."""
+def _problem_name(experiment: Experiment, setting: Setting, run: int) -> str:
+    """Name the problem of one run, as in "a.txt, budget = 10" or "arms = 5, run 3"."""
+    name = _with_swept_values(setting.instance.name if setting.instance else "", setting)
+    if not name:
+        return f"run {run}"
+    return f"{name}, run {run}" if experiment.runs > 1 else name
+
+
+def _group_name(setting: Setting) -> str:
+    return _with_swept_values(setting.instance.group if setting.instance else "", setting)
+
+
+def _with_swept_values(name: str, setting: Setting) -> str:
+    """Add the values that a method's result may depend on."""
     swept = {key: value for key, value in setting.swept.items() if key != "instance" and not is_option(key)}
-    where = setting_text(swept)
-    if setting.instance is None:
-        return where, where
-    group, name = (
-        ", ".join(filter(None, [own, where])) for own in (setting.instance.group, setting.instance.name)
-    )
-    return group, name
+    return ", ".join(filter(None, [name, setting_text(swept)]))
 
 
 def _described(experiment: Experiment) -> dict[str, Any]:

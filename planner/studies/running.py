@@ -105,7 +105,8 @@ def study(
     Args:
         spec: A study file, a mapping with its keys, or the name of a preset.
         out: The folder to write, by default named after the study. Results that it already holds are reused.
-        jobs: The number of processes, by default one for each core.
+        jobs: The number of processes. By default there is one for each core, or only one if methods are timed on
+            instances.
         scheduler: The address of a Dask scheduler, to run there instead.
         quick: Make at most three runs, of at most three instances, to see that the study works.
         progress: A function that is called with the share done.
@@ -122,7 +123,7 @@ def study(
         with collecting_notes() as notes:
             experiments = read_experiments(document, source)
         if quick:
-            experiments = list(map(_with_few_instances, experiments))
+            experiments = list(map(_shortened, experiments))
         for experiment in experiments:
             _check_some_problem(experiment)
     except InputError as error:
@@ -137,7 +138,9 @@ def study(
             schedule.collect(finished, progress or (lambda share: None))
 
     summaries = write_tables(folder, experiments, store)
-    has_claims = source is None and name in PRESETS and not (quick or schedule.failures)
+    claims = []
+    if source is None and name in PRESETS and not (quick or schedule.failures):
+        claims = PRESETS[name].claims({found["name"]: found["settings"] for found in summaries})
     summary = {
         "version": VERSION,
         "title": str(document.get("title", name)),
@@ -146,9 +149,7 @@ def study(
         "versions": store.environments(),
         "failures": schedule.failures,
         "notes": notes + upgrade_notes,
-        "claims": PRESETS[name].claims({found["name"]: found["settings"] for found in summaries})
-        if has_claims
-        else [],
+        "claims": claims,
         "experiments": summaries,
     }
     store.close()
@@ -159,26 +160,28 @@ def study(
 
 def _read(spec: Any, quick: bool) -> tuple[str, dict[str, Any], Path | None]:
     """Return the study's name, its keys, and its file if it has one."""
+    source = None
     if isinstance(spec, Mapping):
-        name, document, source = "study", dict(spec), None
+        name = "study"
+        document = dict(spec)
     elif path_text(spec) in PRESETS:
-        name, document, source = path_text(spec), PRESETS[path_text(spec)].spec(quick), None
+        name = path_text(spec)
+        document = PRESETS[name].spec(quick)
     elif is_document(spec) or os.path.isfile(spec):
-        name, document, source = Path(spec).stem, read_document(spec), Path(spec)
+        source = Path(spec)
+        name = source.stem
+        document = read_document(spec)
     else:
         raise unknown("study file or preset", spec, PRESETS)
-    if quick:
-        usual = 1 if "instances" in document and not document.get("policies") else _QUICK_RUNS
-        document["runs"] = min(checks.whole("runs", document.get("runs", usual)), _QUICK_RUNS)
     return name, document, source
 
 
-def _with_few_instances(experiment: Experiment) -> Experiment:
-    names = list(dict.fromkeys(one.instance.name for one in experiment.settings if one.instance))[
-        :_QUICK_RUNS
-    ]
-    kept = tuple(one for one in experiment.settings if one.instance is None or one.instance.name in names)
-    return replace(experiment, settings=kept)
+def _shortened(experiment: Experiment) -> Experiment:
+    """Keep the first few runs, of the first few instances."""
+    names = list(dict.fromkeys(one.instance.name for one in experiment.settings if one.instance))
+    first = names[:_QUICK_RUNS]
+    kept = tuple(one for one in experiment.settings if one.instance is None or one.instance.name in first)
+    return replace(experiment, settings=kept, runs=min(experiment.runs, _QUICK_RUNS))
 
 
 def _describe(value: Any) -> Any:
@@ -187,8 +190,12 @@ def _describe(value: Any) -> Any:
         return value.to_dict()
     if is_pandas(value) and value.ndim == 2:
         return value.to_dict("records")
-    if hasattr(value, "tolist") or isinstance(value, range | Mapping):
-        return dict(value) if isinstance(value, Mapping) else getattr(value, "tolist", lambda: list(value))()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, range):
+        return list(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
     return naming.function_name(value) if callable(value) else getattr(value, "label", str(value))
 
 
@@ -212,12 +219,14 @@ def _execute(
         return executors.on_cluster(schedule.tasks(), scheduler)
     from joblib import cpu_count
 
-    jobs = min(jobs or cpu_count(), schedule.missing)
+    if jobs is None:
+        # Jobs that share a machine disturb one another's times.
+        jobs = 1 if any(experiment.compares_solvers for experiment in experiments) else cpu_count()
+    jobs = min(jobs, schedule.missing)
     if jobs == 1:
         return executors.in_this_process(schedule.tasks())
     # Compile here if need be, so that the workers find it done.
-    for name in {
-        experiment.identity["kind"] for experiment in experiments if experiment.subjects[0].is_policy
-    }:
+    simulated = {one.identity["kind"] for one in experiments if one.subjects[0].is_policy}
+    for name in simulated:
         simulate(generate(name, **kind_named(name).tiny), runs=1)
     return executors.on_local_cores(schedule.tasks(), jobs)

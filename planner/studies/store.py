@@ -187,10 +187,18 @@ def _refuse_conflicts(folder: Path, stored: dict[str, Any], experiments: list[Ex
     remedy = "Choose another folder, or change only the runs, policies, methods or swept values."
     if stored.keys().isdisjoint(experiment.name for experiment in experiments):
         raise InputError(f"{folder}: the folder holds a study with other experiments. {remedy}")
-    usual, others = Conditions()._asdict(), {"problem": "another problem", "changes": "other changes"}
     for experiment in experiments:
-        for key, old in (usual | stored[experiment.name]).items() if experiment.name in stored else ():
-            if fingerprint(old) != fingerprint(new := (usual | experiment.identity)[key]):
-                change = others.get(key) or f'"{key}" = {json.dumps(old)}, not {json.dumps(new)}'
-                where = f"experiment {quoted(experiment.name)}" if experiment.name else "a study"
-                raise InputError(f"{folder}: the folder holds {where} with {change}. {remedy}")
+        if experiment.name in stored and (change := _change(stored[experiment.name], experiment.identity)):
+            where = f"experiment {quoted(experiment.name)}" if experiment.name else "a study"
+            raise InputError(f"{folder}: the folder holds {where} with {change}. {remedy}")
+
+
+def _change(stored: dict[str, Any], identity: dict[str, Any]) -> str | None:
+    """Describe the first key in which a stored experiment differs from the one that is asked for."""
+    usual = Conditions()._asdict()
+    too_long_to_show = {"problem": "another problem", "changes": "other changes"}
+    for key, old in (usual | stored).items():
+        new = (usual | identity)[key]
+        if fingerprint(old) != fingerprint(new):
+            return too_long_to_show.get(key) or f'"{key}" = {json.dumps(old)}, not {json.dumps(new)}'
+    return None

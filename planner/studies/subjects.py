@@ -13,6 +13,7 @@ from planner.kinds import kind_named
 from planner.kinds.kind import Kind
 from planner.learning.abilities import ArmEstimates
 from planner.learning.policy import Policy
+from planner.learning.user_policies import policy_options
 from planner.online.simulation import policies_by_label
 from planner.studies.fingerprints import Reach, fingerprint
 
@@ -86,8 +87,10 @@ def _open_options(kind: str, subject: Subject) -> set[str]:
         return set()
     policy = subject.algorithm
     taken = set(policy.options)
-    for part in filter(callable, (policy.estimator, policy.play)):
-        taken.update(naming.defaults(part))
+    if callable(policy.estimator):
+        taken.update(naming.defaults(policy.estimator))
+    if callable(policy.play):
+        taken.update(policy_options(policy.play))
     if issubclass(kind_named(kind).agent, ArmEstimates):
         taken.add("half_life")
     return taken - subject.own_options

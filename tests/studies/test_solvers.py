@@ -136,6 +136,10 @@ def test_published_optima_are_matched_with_their_sign(shared):
     assert first(instances="gap/gap1-[01]", format="gap", known="gap/optima.csv") == (-261, "5 arms")
     assert first(instances="gap-large/d40400", format="gap", known="gap-large/best.csv")[0] == -24356
     assert first(instances="mknap/mknap1.txt", format="mknap", group=r"(\w+)\.") == (3800, "mknap1")
+    listed = {"known": "mknap/mknapcb1-best.txt", "select": "#3$"}
+    assert first(instances="mknap/mknapcb1.txt", format="mknap", **listed) == (23551, "")
+    filed = {"known": "pisinger/low-dimensional-optimum", "select": "f5"}
+    assert first(instances="pisinger/low-dimensional", format="pisinger", **filed) == (481.0694, "")
     assert len(read_known_values(shared / "data" / "jooken" / "optima.csv")) == 45
 
 
@@ -147,6 +151,10 @@ def test_published_optima_are_matched_with_their_sign(shared):
         ({"generate": {"arms": 3}}, "takes the place"),
         ({"group": "("}, "no regular expression"),
         ({"group": "zz"}, "matches no name"),
+        ({"select": "zz"}, "matches no name"),
+        ({"known": {"easy": "nine"}}, '"known", at "easy"'),
+        ({"known": "set"}, "must hold one number"),
+        ({"optima": "10\n9\n"}, "2 values and no names"),
         ({"optima": "name,optimum\nother,1\n"}, "names none"),
         ({"optima": "name,a,b\neasy,1,2\n"}, "cannot tell which"),
         ({"optima": "007,10\neasy,9\n"}, "cannot tell which"),
@@ -164,6 +172,7 @@ def test_a_few_wins_and_no_loss_on_generated_problems_are_counted(tmp_path, monk
     spec = {"kind": "budget", "methods": ["greedy", "greedy-half"], "runs": 30, "generate": settings}
     result = planner.study(spec, tmp_path, 1)
     values = result.to_frame().pivot(index="run", columns="policy", values="own_value")
+    assert result.to_frame()["instance"][2] == "run 1"
     wins = (values["greedy-half"] > values["greedy"]).sum()
     assert (
         f"greedy-half never loses to greedy: it earns more in {wins} of 30"

@@ -8,7 +8,8 @@ from planner.studies.presets.judging import Results, claim, count, series
 
 _POLICIES = ["greedy-ucb", "lp-ucb", "semibwk-rrs", "exact-ucb"]
 #: What counts here as "almost as good", and as "multiple times better".
-_ALMOST, _MULTIPLE = 1.25, 2.0
+_ALMOST = 1.25
+_MULTIPLE = 2.0
 
 
 def spec(quick: bool) -> dict[str, Any]:
