@@ -54,8 +54,9 @@ _TEMPERATURES = 0.07, 0.03
 _LEAST_EXCESS_COST = 0.2
 #: In a sweep, the rate of a row that is passed grows by this share.
 _GROWTH = 0.07
-#: The others' rates shrink so that about this many rows are passed at a time.
+#: The others' rates shrink so that about this many rows are passed at a time, and at most this share of them.
 _ROWS_PASSED = 3
+_MOST_SHARE_PASSED = 0.25
 #: The chains that are tried between two looks at the clock.
 _CHAINS_PER_TURN = 4000
 
@@ -85,7 +86,7 @@ def search_chains(model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent) 
         least_excess_rates=layout.table(least_excess_rates),
         multipliers=layout.table(1.0),
         growth=1 + _GROWTH,
-        decay=1 - _GROWTH * min(_ROWS_PASSED / len(model.rows), 0.5),
+        decay=1 - _GROWTH * min(_ROWS_PASSED / len(model.rows), _MOST_SHARE_PASSED),
     )
 
     found = np.empty(len(movable), np.int64)

@@ -190,7 +190,8 @@ def branch_on_requests(model: ChoiceModel, pricing: Pricing, best: CheckedIncumb
     count, arms = model.values.shape
     tables = _tables(model)
     charges = np.zeros((arms, 1))
-    charges[[row.arm for row in model.rows], 0] = pricing.prices
+    for row, price in zip(model.rows, pricing.prices, strict=True):
+        charges[row.arm] = price
     # These are the requests' prices in the linear relaxation.
     root_prices = np.where(model.allowed.T, tables.values - charges * tables.weights, -np.inf).max(axis=0)
     # Far above the error of adding a few thousand floats of the sizes that values and prices take.

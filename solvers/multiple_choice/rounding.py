@@ -178,9 +178,9 @@ def _by_single_moves(model: ChoiceModel, pricing: Pricing, choice: Ints, deadlin
         if not usable.any():
             break
         place, arm = divmod(int(np.where(usable, scores, -np.inf).argmax()), model.values.shape[1])
-        before_and_after = np.array([place, place]), np.array([own[place], arm])
-        steps = (int(np.diff(row.of(*before_and_after))[0]) for row in part.rows)
-        room = [left - step for left, step in zip(room, steps, strict=True)]
+        for number, row in enumerate(part.rows):
+            before, after = row.of(np.array([place, place]), np.array([own[place], arm])).tolist()
+            room[number] -= after - before
         own[place] = arm
     choice[movable] = own
     return choice if min(room) >= 0 else None
@@ -194,7 +194,7 @@ def _effects(model: ChoiceModel, choice: Ints, room: list[int], sizes: Floats) -
     for row, left, size in zip(model.rows, room, sizes, strict=True):
         freed = row.of(requests, choice) + left
         if row.arm is None or left < 0:
-            after = freed[:, None] - row.table(relief.shape[1])
+            after = freed[:, None] - row.table(model.values.shape[1])
             relief += (np.minimum(after, 0) - min(left, 0)).astype(np.float64) / size
             fits &= after >= 0
         else:
