@@ -17,6 +17,7 @@ from planner.kinds.requests.problem import RequestProblem as RequestProblem
 from planner.kinds.resources.problem import ResourceProblem as ResourceProblem
 from planner.learning.decisions import Decision as Decision
 from planner.learning.policy import Policy as Policy
+from planner.logs.evaluating import evaluate as evaluate
 from planner.logs.fitting import fit as fit
 from planner.logs.reading import read_log as read_log
 from planner.offline.exporting import export as export

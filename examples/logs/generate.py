@@ -1,4 +1,4 @@
-"""Write the made-up logs of docs/logs.md. Run: python examples/logs/generate.py [FOLDER]"""
+"""Write the made-up logs of docs/logs.md and gains.md. Run: python examples/logs/generate.py [FOLDER]"""
 
 import random
 import sys
@@ -29,6 +29,8 @@ ZONES = {
 #: Where each driver starts on that road.
 DRIVERS = {"Ida": -5, "Jon": -1, "Kai": 0, "Lea": 2, "Max": 7, "Noor": 11}
 DAYS = 21
+#: The chance that a customer of each region buys, if nothing is sent.
+REGIONS = {"north": 0.15, "south": 0.2, "city": 0.3}
 
 
 def answers(draw: random.Random) -> list[tuple[int, str, int]]:
@@ -52,6 +54,23 @@ def trips(draw: random.Random) -> list[list[object]]:
     return sorted(rows, key=lambda row: str(row[0]))
 
 
+def customer(draw: random.Random, number: int) -> tuple[str, int, int, str]:
+    """Return a name, an age, last month's visits and a region."""
+    region = list(REGIONS)[int(3 * draw.random())]
+    return f"c{number}", 18 + int(60 * draw.random()), int(10 * draw.random()), region
+
+
+def trial(draw: random.Random) -> list[list[object]]:
+    """A mail moves those who visit often, and a call moves the old and puts off the young."""
+    rows: list[list[object]] = []
+    for number in range(1, 3001):
+        name, age, visits, region = customer(draw, number)
+        lifts = {"none": 0.0, "mail": 0.04 * (visits - 3), "call": 0.008 * (age - 36)}
+        arm = list(lifts)[int(3 * draw.random())]
+        rows.append([name, age, visits, region, arm, int(draw.random() < REGIONS[region] + lifts[arm])])
+    return rows
+
+
 def main(folder: Path) -> None:
     # Of all its draws, Python promises only that random() stays the same from release to release.
     draw = random.Random(1)
@@ -64,6 +83,9 @@ def main(folder: Path) -> None:
         for driver, start in DRIVERS.items()
     ]
     write_table(folder / "drives.csv", ["driver", *ZONES], drives)
+    described = ["customer", "age", "visits", "region"]
+    write_table(folder / "trial.csv", [*described, "arm", "reward"], trial(draw))
+    write_table(folder / "customers.csv", described, [customer(draw, number) for number in range(3001, 3201)])
 
 
 if __name__ == "__main__":

@@ -7,7 +7,20 @@ from typing import Annotated
 import typer
 
 import planner
-from planner.cli import audit, campaign, export, fit, frontier, listing, ratio, simulate, solve, study, verify
+from planner.cli import (
+    audit,
+    campaign,
+    evaluate,
+    export,
+    fit,
+    frontier,
+    listing,
+    ratio,
+    simulate,
+    solve,
+    study,
+    verify,
+)
 from planner.cli.help import CommandList
 from planner.cli.interrupts import ending_at_ctrl_c
 from planner.cli.repeated_flags import Command
@@ -30,6 +43,7 @@ for _command in (
     audit.audit,
     study.study,
     fit.fit,
+    evaluate.evaluate,
     export.export,
 ):
     app.command(cls=Command)(_command)

@@ -1,11 +1,12 @@
 """``planner fit``."""
 
-import sys
 from typing import Annotated, Any
 
 import planner
+from planner.cli.evaluate import Features, LogColumns
 from planner.cli.repeated_flags import repeat_warning
-from planner.cli.shared import Reply, argument, check_output, command, option, plain_number
+from planner.cli.shared import Reply, argument, check_output, command, named_numbers, option, pairs
+from planner.core.errors import InputError
 from planner.core.notices import warn_in_result
 
 
@@ -24,7 +25,15 @@ def fit(
         str | None, option("A table of prices by arm, or for assignment the cost matrix.", "FILE")
     ] = None,
     model: Annotated[str | None, option("An MPS file, whose binary variables the arms are.", "FILE")] = None,
-    price: Annotated[str | None, option("One cost for every arm.", "N")] = None,
+    price: Annotated[
+        list[str] | None, option("One cost for every arm. Or repeat it, as in mail=0.1.", "[ARM=]N")
+    ] = None,
+    features: Features = None,
+    requests: Annotated[
+        str | None,
+        option("For requests, a table of new ones to plan for, in place of the log's own.", "FILE"),
+    ] = None,
+    column: LogColumns = None,
     means: Annotated[
         str | None, option("A table of means by arm, for a log of demand alone.", "FILE")
     ] = None,
@@ -44,7 +53,7 @@ def fit(
     """Estimate a problem from an event log."""
     from planner.files.documents import SUFFIXES
 
-    check_output(out, SUFFIXES, log, costs, means, model)
+    check_output(out, SUFFIXES, log, costs, means, model, requests)
     options: dict[str, Any] = {
         "cost": _cost_headers(cost or [], settings.get("budget")),
         "costs": costs,
@@ -53,8 +62,16 @@ def fit(
         "time": time,
     }
     options |= {"slot": slot, "plays": plays, "top": top, "day_first": day_first, "model": model}
-    amount = None if price is None else plain_number("price", price)
-    fitted = planner.fit(kind, log, price=amount, **log_shape, **options, **settings)
+    options |= {"features": features, "requests": requests, "columns": pairs("--column", column) or None}
+    if price and all("=" in text for text in price):
+        if costs is not None:
+            raise InputError("--price leaves no use for --costs. Give one of them.")
+        options["costs"] = named_numbers("--price", price)
+    elif price and any("=" in text for text in price):
+        raise InputError("Give --price as one number for all arms, or as ARM=N for each.")
+    elif price:
+        options["price"] = named_numbers("--price", price)
+    fitted = planner.fit(kind, log, **log_shape, **options, **settings)
     planner.save(fitted.problem, out)
     return Reply(fitted.to_dict, lambda: _show(fitted), wrote=[out])
 
@@ -73,7 +90,6 @@ def _cost_headers(texts: list[str], budgets: Any) -> dict[str, str]:
 
 
 def _show(fitted: Any) -> None:
-    from planner.core.problem import notes_of
     from planner.report.terminal import say, table
 
     frame = fitted.to_frame()
@@ -89,5 +105,7 @@ def _show(fitted: Any) -> None:
         say(
             "Low and high bound each mean, with 95% confidence. To plan with that in mind, use solve --shrink."
         )
-    if not sys.stdout.isatty():  # A terminal has shown these already, as warnings.
-        say(*(note for note in fitted.notes() if note not in notes_of(fitted.problem)))
+    elif fitted.problem.kind == "requests":
+        say(
+            "Each mean is of the rows that got that arm. The problem has a prediction for every request and arm."
+        )

@@ -31,7 +31,8 @@ _HEADING_OF = {flag: heading for heading, flags in _GROUPS.items() for flag in f
 _OWN_FLAGS = {
     "audit": "--arm",
     "study": "--wide",
-    "fit": "--costs",
+    "fit": "--costs --features",
+    "evaluate": "--features",
     "campaign ask": "--count --features --costs",
     "campaign tell": "--reward",
     "campaign change": "--costs",
@@ -48,6 +49,7 @@ _NOT_SHOWN = {
         "--per-round --least-per-round --exactly --group-limit --group-minimum --idle --random-cost "
         "--overstate-std --costs --format --instance --features --model"
     ),
+    "evaluate": "--wide --count --trials",
     "campaign change": "--reward-range --random-cost",
 }
 #: The grouped flags that ``--help`` shows, for every command and for some.
@@ -57,6 +59,7 @@ _OFTEN_FOR = {
     "simulate": "--change --delay --replay",
     "ratio": "--format",
     "fit": "--arm --reward --success",
+    "evaluate": "--arm --reward --success --missing-as",
     "campaign new": "--per-round --kind --random-cost --reward-range --history",
     "campaign change": "--per-round",
 }
@@ -77,7 +80,11 @@ EXAMPLES = {
     "verify": ["examples/budget.toml plan.csv"],
     "audit": ["examples/auction.toml --policy aucb --plot audit.png"],
     "study": ["examples/study.toml --out results --table regret.tex --wide", "das2022 --quick"],
-    "fit": ["budget log.csv --arm worker --reward correct --budget 50 --rounds 200 --out crew.toml"],
+    "fit": [
+        "budget log.csv --arm worker --reward correct --budget 50 --rounds 200 --out crew.toml",
+        "requests trial.csv --features age,visits --price none=0 --price mail=0.1 --budget 90 --out mail.json",
+    ],
+    "evaluate": ["plan.csv trial.csv --features age,visits"],
     "export": ["examples/auction.toml --out auction.lp"],
     "list": ["budget"],
     "campaign new": ["crew.db --problem examples/workers.csv --budget 300 --rounds 400"],
@@ -87,6 +94,7 @@ EXAMPLES = {
     "campaign cancel": ["crew.db --round 21"],
     "campaign change": ["crew.db --add Di=0.30 --retire Bo --budget 450"],
     "campaign status": ["crew.db"],
+    "campaign evaluate": ["month.db"],
     "campaign explain": ["crew.db"],
     "campaign report": ["crew.db --out week.html"],
     "campaign backup": ["crew.db monday.db"],

@@ -26,7 +26,8 @@ def word_of(cell: Any) -> str:
     word = " ".join(name_key(cell_text(cell)).casefold().strip('"').split())
     if _PLAIN_NUMBER.fullmatch(word):
         whole, _, decimals = word.replace(",", "").partition(".")
-        return f"{'-' * word.startswith('-')}{whole.lstrip('+-0') or 0}.{decimals}".rstrip("0").rstrip(".")
+        sign = "-" if word.startswith("-") else ""
+        return f"{sign}{whole.lstrip('+-0') or 0}.{decimals}".rstrip("0").rstrip(".")
     return _ALIKE.get(word, word)
 
 

@@ -18,7 +18,8 @@ from solvers.arrays import Floats, Ints
 def logged_costs(column: Column) -> Floats:
     """Read what each row paid, with NaN where that is missing."""
     costs = column.numbers(money=True, words=BLANKS)
-    for row in np.flatnonzero(costs < 0)[:1]:
+    if (costs < 0).any():
+        row = int(np.argmax(costs < 0))
         raise column.error(row, f'"{costs[row]:g}" is negative. Costs must be 0 or more.')
     return costs
 
@@ -26,14 +27,15 @@ def logged_costs(column: Column) -> Floats:
 def resource_headers(cost: Any, resources: Collection[str]) -> tuple[str | None, dict[str, str | None]]:
     """Return the header that the user gave for the cost, if any, and those for the other resources."""
     headers = dict(cost) if isinstance(cost, Mapping) else {"cost": cost}
-    for name in headers.keys() - {"cost", *resources}:
-        raise InputError(f"--cost: {unknown('resource', name, resources or ['cost'])}")
+    if strays := [name for name in headers if name not in ("cost", *resources)]:
+        raise InputError(f"--cost: {unknown('resource', strays[0], resources or ['cost'])}")
     return headers.get("cost"), {name: headers.get(name) for name in resources if name != "cost"}
 
 
 def resource_columns(roles: Roles, headers: Mapping[str, str | None], has_table: bool) -> dict[str, Column]:
     """Return the log's column for each resource. If there is a table of prices, some may be left to that."""
-    table, columns = roles.table, {}
+    table = roles.table
+    columns = {}
     for name, given in headers.items():
         header = name if given is None else given
         if table.headed({header_key(header)}) or (given is not None and not has_table):

@@ -6,7 +6,8 @@ from typing import Any
 
 from planner.core.errors import listed, quoted
 from planner.core.estimates import FEW_RESULTS, Z_95, confidence_intervals
-from planner.core.problem import Problem, notes_of
+from planner.core.problem import Problem, keys_of, notes_of
+from solvers.arrays import Floats
 
 
 def left_out_text(left_out: Mapping[str, int], total: int) -> str:
@@ -17,6 +18,14 @@ def left_out_text(left_out: Mapping[str, int], total: int) -> str:
     """
     reasons = ", ".join(f"{count:,} with {reason}" for reason, count in left_out.items())
     return f"Left out {sum(left_out.values()):,} of {total:,} rows: {reasons}."
+
+
+def logged_range(kind: type[Problem], rewards: Floats) -> tuple[float, float] | None:
+    """Return the range of the rewards, widened to include 0, or ``None`` if the kind's usual range holds them."""
+    low, high = keys_of(kind).default_range
+    if low <= rewards.min() and rewards.max() <= high:
+        return None
+    return min(float(rewards.min()), 0.0), max(float(rewards.max()), 0.0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +86,8 @@ class Fit:
         left_out: How many rows were left out, for each reason.
         slots: How many slots the log spans, for a kind with demand.
         period: The log's first and last times, which show a stray date.
-        columns: The header of the column that was used for each role. A wide log has the list of its ``arms``.
+        columns: The header of the column that was used for each role. A wide log has the list of its ``arms``,
+            and a log of requests that of its ``features``.
     """
 
     problem: Problem

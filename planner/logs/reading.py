@@ -64,7 +64,8 @@ def read_log(
     shape = Shape(arm, reward, wide, answer, truth, success, count, trials, missing_as)
     with ignoring(ignore):
         roles = open_log(source, shape.headers)
-    name, events = roles.table.source, reward_events(roles, shape)
+    name = roles.table.source
+    events = reward_events(roles, shape)
     weights = event_weights(roles, events)
     log = usable_events(name, events, weights, {"reward": events.values})
     if log.left_out:
@@ -96,7 +97,8 @@ def usable_events(source: str, events: Events, weights: Weights, needed: Mapping
     """Group the events that have an arm, their weights, and a value in each of ``needed``."""
     numbers = {"count": weights.counts, "trials": weights.trials, **needed}
     gaps = {"no arm": events.arms < 0} | {f"no {key}": np.isnan(values) for key, values in numbers.items()}
-    usable, left_out = np.ones(len(events.arms), dtype=bool), {}
+    usable = np.ones(len(events.arms), dtype=bool)
+    left_out = {}
 
     def leave_out(reason: str, rows: Flags) -> None:
         if count := int((usable & rows).sum()):
@@ -107,9 +109,10 @@ def usable_events(source: str, events: Events, weights: Weights, needed: Mapping
         leave_out(reason, rows_with_gap)
     pulls = np.bincount(events.arms[usable], weights.pulls[usable], len(events.names) + 1)
     leave_out("an arm that was never pulled", pulls[events.arms] == 0)
-    if "no reward" in left_out:
+    empty = 0 if events.gaps is None else int((events.gaps & (events.arms >= 0)).sum())
+    if empty and "no reward" in left_out:
         warn_in_result(
-            f"{source}: the result takes no account of {counted(left_out['no reward'], 'row')} with no reward. If an "
+            f"{source}: the result takes no account of {counted(empty, 'row')} with no reward. If an "
             "empty cell means that nothing was earned, the means are too high: pass --missing-as 0."
         )
     if not usable.any():

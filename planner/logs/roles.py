@@ -29,6 +29,8 @@ class Roles:
         self.used: dict[str, Column] = {}
         #: In a wide log, the columns that hold the arms' results.
         self.arm_columns: list[Column] = []
+        #: In a log of requests, the columns that describe them.
+        self.features: list[Column] = []
         for role, header in named.items():
             if header is not None:
                 self.take(role, table.column(role, header))
@@ -38,7 +40,8 @@ class Roles:
 
     def take(self, role: str, column: Column) -> Column:
         """Give a column its role, refusing one that has another."""
-        for other in (other for other, taken in self.used.items() if taken is column and other != role):
+        other = self.role_of(column)
+        if other not in (None, role):
             raise InputError(
                 f"{self.table.source}: the {other} and the {role} are the same column, {quoted(column.header)}. "
                 "Name two columns."
@@ -46,17 +49,26 @@ class Roles:
         self.used[role] = column
         return column
 
+    def role_of(self, column: Column) -> str | None:
+        """Return the role that a column has been given, if any."""
+        return next((role for role, taken in self.used.items() if taken is column), None)
+
+    @property
+    def taken(self) -> list[Column]:
+        """The columns that no guess may take."""
+        return [*self.used.values(), *self.features, *filter(None, [self.pay])]
+
     @property
     def spare(self) -> list[Column]:
         """The columns that have no role yet."""
-        taken = (*self.used.values(), self.pay)
+        taken = self.taken
         return [column for column in self.table.columns if column not in taken]
 
     def find(self, role: str, usual: str | None = None) -> Column | None:
         """Return the role's column: the one named, or a spare one with its ``usual`` headers."""
         if role in self.used:
             return self.used[role]
-        column = self.table.find(usual or role, taken=(*self.used.values(), *filter(None, [self.pay])))
+        column = self.table.find(usual or role, taken=self.taken)
         column = column or (self.pay if role == "cost" else None)
         return None if column is None else self.take(role, column)
 

@@ -22,7 +22,7 @@ from planner.tables.rewards import as_shares
 from planner.tables.unread import has_numbers
 from solvers.arrays import Flags, Floats, Ints
 
-_WIDE = "--wide if each arm has a column of its own"
+_WIDE_HINT = ", or pass --wide if each arm has a column of its own"
 #: Returns a number for each row of a column, with NaN where there is none.
 Reader = Callable[[Column], Floats]
 
@@ -46,7 +46,8 @@ class Shape:
         clashes = [("truth", "reward"), ("truth", "success"), ("answer", "reward"), ("answer", "success")]
         clashes += [("trials", "truth"), ("trials", "success")]
         clashes += [("wide", key) for key in ("arm", "reward", "answer") if self.wide]
-        for one, other in (pair for pair in clashes if given.issuperset(pair)):
+        if found := [pair for pair in clashes if given.issuperset(pair)]:
+            one, other = found[0]
             raise InputError(f"--{one} and --{other} describe different shapes of log. Give one of them.")
         if not self.wide and len(given & {"answer", "truth"}) == 1:
             raise InputError("--answer and --truth go together. Name both columns.")
@@ -69,6 +70,8 @@ class Events:
     values: Floats
     #: Each event's row, counted from 0 below the header.
     rows: Ints
+    #: If some have no reward, those of them that ``missing_as`` would fill. The others are not judged yet.
+    gaps: Flags | None = None
 
 
 def reward_events(roles: Roles, shape: Shape, remedy: str = "") -> Events:
@@ -84,7 +87,10 @@ def reward_events(roles: Roles, shape: Shape, remedy: str = "") -> Events:
     read = _reader(roles, shape, [column])
     if read is _numbers:
         read = _rates if shape.trials is None else _totals
-    return long_events(arms, _filling_gaps(read, roles, shape)(column))
+    events = long_events(arms, _filling_gaps(read, roles, shape)(column))
+    if not np.isnan(events.values).any():
+        return events
+    return dataclasses.replace(events, gaps=np.isnan(events.values) & _may_be_filled(column, roles))
 
 
 def event_weights(roles: Roles, events: Events) -> Weights:
@@ -99,20 +105,23 @@ def event_weights(roles: Roles, events: Events) -> Weights:
 def _filling_gaps(read: Reader, roles: Roles, shape: Shape) -> Reader:
     """Return a reader that gives ``missing_as`` for an empty cell. A result that is not judged yet stays unknown."""
 
-    def is_empty(column: Column) -> Flags:
-        return np.array([text.casefold() in BLANKS for text in column.texts(optional=True)], bool)
-
     def filled(column: Column) -> Floats:
         values = read(column)
-        gaps = np.isnan(values) & is_empty(column)
-        if "truth" in roles.used:
-            gaps &= ~is_empty(roles.used["truth"])
+        gaps = np.isnan(values) & _may_be_filled(column, roles)
         if count := int(gaps.sum()):
             cells = f"{counted(count, 'empty cell')} of {quoted(column.header)}"
             warn(f"{column.grid.source}: read {cells} as {float(shape.missing_as):g}.")
         return np.where(gaps, float(shape.missing_as), values)
 
     return read if shape.missing_as is None else filled
+
+
+def _may_be_filled(column: Column, roles: Roles) -> Flags:
+    """Say which cells are empty. Where there is no truth to mark an answer by, its reward is unknown in any case."""
+    is_empty = np.array([text.casefold() in BLANKS for text in column.texts(optional=True)], bool)
+    if "truth" in roles.used:
+        return is_empty & np.array([bool(word) for word in words_of(roles.used["truth"])], bool)
+    return is_empty
 
 
 def _rates(column: Column) -> Floats:
@@ -133,11 +142,13 @@ def demand_events(roles: Roles, shape: Shape) -> Events:
     if shape.wide:
         roles.arm_columns = without_text_columns(arm_columns(roles))
         return wide_events(roles.arm_columns, read_counts)
-    arms, units = arm_column(roles), roles.find("demand", "requests")
-    for column in unread_counts(roles) if units is None else ():
+    arms = arm_column(roles)
+    units = roles.find("demand", "requests")
+    if units is None and (counts := unread_counts(roles)):
+        header = quoted(counts[0].header)
         raise InputError(
-            f"{roles.table.source}: {quoted(column.header)} looks like a count of demand, but would go unread. "
-            f"Pass --demand {quoted(column.header)}, or --ignore {quoted(column.header)} if each row is one unit."
+            f"{roles.table.source}: {header} looks like a count of demand, but would go unread. "
+            f"Pass --demand {header}, or --ignore {header} if each row is one unit."
         )
     return long_events(arms, np.ones(len(roles.table)) if units is None else read_counts(units))
 
@@ -155,7 +166,7 @@ def arm_column(roles: Roles) -> Column:
     """Return the column that names each row's arm."""
     if (column := roles.find("arm")) is None:
         is_wide = sum(map(has_numbers, roles.spare)) > 1 or len(roles.spare) > 2
-        column = roles.need("arm", f", or pass {_WIDE}" * is_wide)
+        column = roles.need("arm", _WIDE_HINT if is_wide else "")
     roles.table.refuse_totals(column)
     return column
 
@@ -202,7 +213,8 @@ def _reward_column(roles: Roles, shape: Shape, remedy: str) -> Column:
     is_named = "reward" in roles.used
     if (column := roles.find("reward")) is None:
         is_wide = header_key(roles.used["arm"].header) == "name" and sum(map(has_numbers, roles.spare)) > 1
-        return roles.need("reward", _flag_hints(roles) + f", or pass {_WIDE}" * is_wide + remedy)
+        wide_hint = _WIDE_HINT if is_wide else ""
+        return roles.need("reward", _flag_hints(roles) + wide_hint + remedy)
     if not is_named and may_be_pay(column) and (hints := _flag_hints(roles)):
         message = f"{table.source}: {quoted(column.header)} may be the pay. Pass --reward if it is the reward{hints}."
         if len(commonest([column])) == 1:
@@ -213,7 +225,8 @@ def _reward_column(roles: Roles, shape: Shape, remedy: str) -> Column:
 
 def _flag_hints(roles: Roles) -> str:
     """Suggest flags for a log that has answers or outcomes in place of rewards."""
-    table, hints = roles.table, []
+    table = roles.table
+    hints = []
     answers = table.has("answer") or [one for one in roles.spare if one.header.startswith("Answer.")]
     truths = table.has("truth") or [
         one for one in roles.spare if is_header_of(one.header.removeprefix("Input."), "truth")
@@ -237,7 +250,8 @@ def _reader(roles: Roles, shape: Shape, columns: list[Column]) -> Reader:
         return _answer_grader(roles.used["truth"], columns)
     if shape.success is None:
         return _numbers
-    wanted, outcomes = _successes(shape), commonest(columns)
+    wanted = _successes(shape)
+    outcomes = commonest(columns)
     if absent := sorted(wanted - set(map(word_of, outcomes))):
         cause = f"{roles.table.source}: no outcome is {listed(absent)}. The outcomes are {listed(outcomes)}."
         if len(absent) == len(wanted):
@@ -275,6 +289,7 @@ def _numbers(column: Column) -> Floats:
         raise InputError(
             f"{error} If the outcomes are words, say which of {listed(words)} is good with --success."
         ) from None
-    for row in np.flatnonzero(np.abs(rewards) > checks.LARGEST)[:1]:
-        raise column.error(row, f"the reward is too large. The limit is {checks.LARGEST:g}.")
+    too_large = np.flatnonzero(np.abs(rewards) > checks.LARGEST)
+    if len(too_large):
+        raise column.error(too_large[0], f"the reward is too large. The limit is {checks.LARGEST:g}.")
     return rewards

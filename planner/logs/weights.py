@@ -21,7 +21,9 @@ MOST_RESULTS = 5 * 10**7
 def read_counts(column: Column) -> Floats:
     """Read a column of whole numbers, with NaN where there is none."""
     counts = column.numbers(words=BLANKS, whole=True)
-    for row in np.flatnonzero((counts < 0) | (counts > np.floor(counts)) | (counts > checks.MOST_PULLS))[:1]:
+    is_wrong = (counts < 0) | (counts > np.floor(counts)) | (counts > checks.MOST_PULLS)
+    if is_wrong.any():
+        row = int(is_wrong.argmax())
         raise column.error(row, f'"{counts[row]:g}" is not a count. Give a whole number, 0 or more.')
     return counts
 
@@ -70,13 +72,16 @@ class Weights:
         pulls, the variance is the sum of n_i (r_i - mean)² over k - 1. That is the sample variance where each n_i
         is 1, and is unbiased otherwise. Successes need no such estimate, since each pull was a 0 or a 1.
         """
-        pulled, pulls, rates = self.pulls > 0, int(self.pulls.sum()), self.per_pull(totals)
+        pulled = self.pulls > 0
+        pulls = int(self.pulls.sum())
+        rates = self.per_pull(totals)
         mean = math.fsum((totals * self.counts).tolist()) / pulls
         if not (totals * self.counts)[~pulled].any():
             # Rounding must not carry the mean of equal rewards past them, and so out of the reward range.
             mean = float(np.clip(mean, rates.min(), rates.max()))
         if are_successes:
-            squares, freedom = pulls * mean * (1 - mean), pulls - 1
+            squares = pulls * mean * (1 - mean)
+            freedom = pulls - 1
         else:
             squares = math.fsum((self.pulls[pulled] * (rates - mean) ** 2).tolist())
             freedom = int(self.counts[pulled].sum()) - 1
@@ -86,9 +91,11 @@ class Weights:
 
     def expanded(self, totals: Floats, *, are_successes: bool = False) -> Floats:
         """Return a reward for each pull: ones and zeros for successes, and otherwise the mean of the pull's row."""
-        pulls, earned = self.pulls, totals * self.counts
+        pulls = self.pulls
+        earned = totals * self.counts
         if earned[pulls == 0].any():  # These belong to no row's pulls, so the arm's rows are pooled.
-            pulls, earned = pulls.sum(keepdims=True), earned.sum(keepdims=True)
+            pulls = pulls.sum(keepdims=True)
+            earned = earned.sum(keepdims=True)
             rates = earned / pulls
         else:
             rates = totals / np.maximum(self.trials, 1)

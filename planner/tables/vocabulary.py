@@ -60,6 +60,7 @@ SYNONYMS = {
         "date, start, created at",
         "submit time",
     ),
+    "probability": ("propensity, propensity score, pscore, prob, chance",),
     "pulls": ("count, tasks",),
     "units of demand": ("demand",),
     "requests": ("demand", "trips, orders, rides, arrivals, pickups, units, count"),

@@ -194,3 +194,17 @@ def test_a_count_of_demand_does_not_go_unread(write, refusal, caplog, header):
 def test_narrow_floats_in_a_series_of_prices_gain_no_digits(write):
     costs = pd.Series({"w1": 0.1, "w2": 0.7}, dtype="float32")
     assert planner.fit("budget", write(PAID), costs=costs, **BUDGET).problem.costs.tolist() == [0.1, 0.7]
+
+
+def test_missing_as_is_suggested_only_for_the_rows_that_it_would_fill(write):
+    def fitted(rows, **options):
+        log = write(f"worker,answer,truth\nann,a,a\nann,b,a\n{rows}")
+        return planner.fit("budget", log, answer="answer", truth="truth", price=1, **BUDGET, **options)
+
+    ungraded = fitted("ann,a,\nann,,\n")
+    assert ungraded.left_out == {"no reward": 2}
+    assert "--missing-as" not in " ".join(ungraded.notes())
+    assert "no account of 1 row with no reward" in " ".join(fitted("ann,a,\nann,,None\n").notes())
+    filled = fitted("ann,a,\nann,,None\n", missing_as=0)
+    assert filled.problem.means.tolist() == [1 / 3]
+    assert "--missing-as" not in " ".join(filled.notes())
