@@ -141,11 +141,13 @@ def _shorten(narrow: NDArray[Any], wide: Floats, places: NDArray[Any]) -> NDArra
     sizes = np.abs(wide[places])
     # The floats near a power of two are unevenly spaced, so its nearest decimal may not be its shortest.
     is_usual = (sizes > 1e-13) & (sizes < 1e6) & (np.frexp(sizes)[0] != 0.5)
-    left, decimals = places[is_usual], 5 - np.floor(np.log10(sizes[is_usual])).astype(np.int64)
+    left = places[is_usual]
+    decimals = 5 - np.floor(np.log10(sizes[is_usual])).astype(np.int64)
     for more in range(4):  # Six digits always survive a float32, and nine always identify one.
         scale = _TENS[decimals + more]
         rounded = np.rint(wide[left] * scale) / scale
         fits = rounded.astype(np.float32) == narrow[left]
         wide[left[fits]] = rounded[fits]
-        left, decimals = left[~fits], decimals[~fits]
+        left = left[~fits]
+        decimals = decimals[~fits]
     return np.concatenate([left, places[~is_usual]])

@@ -30,7 +30,10 @@ class CellError(InputError):
 
     def __init__(self, place: str, cause: str, row: int, column: str | int) -> None:
         super().__init__(place, cause, row, column)
-        self.place, self.cause, self.row, self.column = place, cause, row, column
+        self.place = place
+        self.cause = cause
+        self.row = row
+        self.column = column
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}"

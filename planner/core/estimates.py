@@ -1,4 +1,9 @@
-"""What to expect of a plan whose problem's means are estimates from a number of ``samples``."""
+"""What to expect of a plan whose problem's means are estimates from a number of ``samples``.
+
+A solver favours the arms whose estimates err upward, so a plan's own value promises too much. The estimate is its
+value at the posterior means of ``shrinkage``, which states the model, its cost and its sources. The posterior is
+found once for each problem, and each plan then takes one product of a vector and a matrix.
+"""
 
 import math
 from collections.abc import Mapping
@@ -58,10 +63,13 @@ def _evidence(problem: Problem) -> _Evidence:
 
     assert problem.samples is not None
     arms = np.flatnonzero(~np.isnan(problem.samples))
-    means, stds, samples = known_means(problem)[arms], problem.stds[arms], problem.samples[arms]
+    means = known_means(problem)[arms]
+    stds = problem.stds[arms]
+    samples = problem.samples[arms]
     shares = _share_range(problem)
     if shares and np.isnan(stds[samples > 0]).all():
-        origin, unit = shares[0], shares[1] - shares[0]
+        origin = shares[0]
+        unit = shares[1] - shares[0]
         distinct, rows = np.unique([(means - origin) / unit, samples], axis=1, return_inverse=True)
         return _Evidence(arms, rows.ravel(), Binomial(*distinct), origin, unit, shares)
     errors = standard_errors(means, stds, samples)
@@ -120,7 +128,8 @@ def with_interval(problem: Problem, value: float, reward_counts: Floats) -> dict
     """
     from scipy import special
 
-    evidence, posterior = _evidence(problem), _posterior(problem)
+    evidence = _evidence(problem)
+    posterior = _posterior(problem)
     counts = reward_counts[evidence.arms]
     if not (total := float(counts.sum())):
         return {"value": value, "low": value, "high": value}
@@ -144,9 +153,8 @@ def _value_limits(problem: Problem, value: float, reward_counts: Floats) -> tupl
     arms = evidence.arms[reward_counts[evidence.arms] != 0]
     counts = reward_counts[arms]
     rest = value - float(counts @ known_means(shrunken(problem))[arms])
-    rest = (
-        0.0 if abs(rest) <= 1e-12 * abs(value) else rest
-    )  # Only rounding is left where all means are estimates.
+    if abs(rest) <= 1e-12 * abs(value):  # Only rounding is left where all means are estimates.
+        rest = 0.0
     extremes = np.outer(counts, evidence.limits)
     least = rest + float(extremes.min(axis=1).sum())
     most = rest + float(extremes.max(axis=1).sum())
@@ -172,9 +180,9 @@ def evidence_notes(problem: Problem, choice: Choice) -> list[str]:
     """Name the arms on whose few results a plan rests, those that matter most first."""
     if problem.samples is None:
         return []
-    notes = (
-        [f"There is no estimate of what to expect: {cause}"] if (cause := why_no_estimate(problem)) else []
-    )
+    notes = []
+    if cause := why_no_estimate(problem):
+        notes.append(f"There is no estimate of what to expect: {cause}")
     rewards = np.abs(rules_of(problem).reward_counts(choice))
     thin = np.flatnonzero((problem.samples < FEW_RESULTS) & (rewards > 0))
     if not len(thin):

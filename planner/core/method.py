@@ -268,7 +268,8 @@ def users_outcome(problem: Problem, plan: Any) -> Outcome:
     if isinstance(plan, Plan):
         choice = np.array(plan.choice)
         payments = plan._payments
-        given, expected = _labels(plan.problem), _labels(problem)
+        given = _labels(plan.problem)
+        expected = _labels(problem)
         if given != expected and list(map(sorted, given)) == list(map(sorted, expected)):
             choice = rules_of(problem).read(plan.plan)
             payments = None if plan.payments is None else per_arm(problem.names, "payments", plan.payments)

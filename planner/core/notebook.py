@@ -12,7 +12,8 @@ import numpy as np
 from planner.core.wording import interval_text, number, printable
 
 MOST_ROWS = 30
-_MOST_ENTRIES, _LONGEST_TEXT = 6, 300
+_MOST_ENTRIES = 6
+_LONGEST_TEXT = 300
 
 
 def _escaped(text: str) -> str:

@@ -90,7 +90,9 @@ class Problem:
         return f"{type(self).__name__}({counted(len(self.names), 'arm')}{settings})"
 
     def _repr_html_(self) -> str:
-        keys, arguments, count = keys_of(self), self._arguments(), len(self.names)
+        keys = keys_of(self)
+        arguments = self._arguments()
+        count = len(self.names)
         columns = {
             column: arguments[key] for column, key in keys.columns.items() if arguments[key] is not None
         }

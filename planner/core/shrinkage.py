@@ -22,13 +22,19 @@ from planner.core.likelihoods import Likelihoods
 from solvers.arrays import Floats
 
 #: Bins at the quantiles of the evidence, and further ones of equal width for the gaps and tails.
-_DENSE_BINS, _EVEN_BINS = 96, 32
-#: The grid of locations and scales has this many on each side. It is narrowed to the likely ones, a few times.
-_GRID, _REFINEMENTS, _NEGLIGIBLE_LOG_WEIGHT = 14, 4, 9.0
+_DENSE_BINS = 96
+_EVEN_BINS = 32
+#: The grid of locations and scales has this many on each side.
+_GRID = 14
+#: The most times that the grid is narrowed to its likely priors.
+_REFINEMENTS = 4
+#: A prior is unlikely if the logarithm of its weight is this far below the best.
+_NEGLIGIBLE_LOG_WEIGHT = 9.0
 #: The prior is fitted to at most this many distinct arms, which errs toward wider intervals.
 _MOST_FITTED = 1500
 #: The priors that stand for all the others, and fewer where there are more arms than are fitted.
-_DRAWS, _FEWER_DRAWS = 200, 32
+_DRAWS = 200
+_FEWER_DRAWS = 32
 #: This share of each prior is spread evenly, so that a well-measured outlier is believed.
 _OUTLIERS = 1e-3
 _CHUNK = 4096
@@ -100,7 +106,8 @@ def posterior(likelihoods: Likelihoods, repeats: Floats) -> Posterior:
     edges = _bin_edges(likelihoods, repeats)
     masses = likelihoods.integrals(fitted, edges)[0]
     shapes = {_beta if likelihoods.is_bounded else _normal: 0.5} | _OTHER_SHAPES
-    densities, log_weights = [], []
+    densities = []
+    log_weights = []
     for shape, chance in shapes.items():
         grid, fits = _weighted_priors(shape, edges, masses, repeats[fitted], likelihoods.spread)
         densities.append(grid)
@@ -135,7 +142,8 @@ def _weighted_priors(
 
     Before the data, every location is as likely, and the scale is half-Cauchy with the median ``spread``.
     """
-    widths, places = np.diff(edges), np.arange(len(edges))
+    widths = np.diff(edges)
+    places = np.arange(len(edges))
     # Locations are counted in bins, so that the grid is finest where the evidence is.
     ranges = [(0.0, len(edges) - 1.0), (math.log(spread / 50), math.log(spread * 8))]
     for _ in range(_REFINEMENTS):

@@ -1,4 +1,9 @@
-"""The standard errors of arms' means, where each arm's own ``std`` rests on few results too."""
+"""The standard errors of arms' means, where each arm's own ``std`` rests on few results too.
+
+It takes a fixed number of passes over the arms and a sort in each. See Smyth, "Linear models and empirical Bayes
+methods for assessing differential expression in microarray experiments", 2004, and DerSimonian and Laird,
+"Meta-analysis in clinical trials", 1986.
+"""
 
 import math
 
@@ -65,8 +70,10 @@ class _VarianceTrend:
     """
 
     def __init__(self, means: Floats, variances: Floats, freedom: Floats) -> None:
-        self._low, self._width = means.min(), np.ptp(means) or 1.0
-        features, weights = self._features(means), np.minimum(freedom, _MOST_BORROWED) / 2
+        self._low = means.min()
+        self._width = np.ptp(means) or 1.0
+        features = self._features(means)
+        weights = np.minimum(freedom, _MOST_BORROWED) / 2
         penalty = np.diag([0.0, 1.0, 1.0])
         information = features.T @ (weights[:, None] * features) + penalty
         self._powers = np.array([math.log(np.average(variances, weights=weights)), 0.0, 0.0])
@@ -90,7 +97,8 @@ def _moderated(stated: Floats, freedom: Floats, size: float) -> Floats:
     variances differ by no more than chance. With f degrees of freedom in all, it is then widened by f / (f - 2), to
     the variance of Student's distribution.
     """
-    variances, total = np.nan_to_num(stated), freedom.sum()
+    variances = np.nan_to_num(stated)
+    total = freedom.sum()
     pooled = freedom @ variances / total if total else np.nanmean(stated)
     if not pooled:  # No result has differed from its arm's others yet, but the next one may.
         pooled = size**2 / (total + 2)

@@ -14,7 +14,7 @@ from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.labels import warn_of_lookalikes
 from planner.core.notices import warn, warn_in_result
 from planner.tables.columns import Column, cell_text
-from planner.tables.headers import header_key, speaks_of_an_id, speaks_of_demand, unit_of
+from planner.tables.headers import speaks_of_an_id, speaks_of_demand, unit_of
 from planner.tables.numerals import is_number, split_numeral
 from planner.tables.reading import Table, read_table
 from planner.tables.rewards import as_shares, read_rewards
@@ -94,9 +94,8 @@ def arms_from_table(
     """
     table = source if isinstance(source, Table) else read_table(source, headers=headers.values())
     # A synonym of a name that the user chose could mean anything, so only the name itself is looked for.
-    headers = {name: name for name in named if name not in headers and table.called(name, named)} | dict(
-        headers
-    )
+    own_headers = {name: name for name in named if name not in headers and table.called(name, named)}
+    headers = {**own_headers, **headers}
     known = [name for name in known if name in headers or name in _MONEY or name not in named]
     for name in required:
         table.restore(name, headers.get(name))
@@ -113,22 +112,11 @@ def arms_from_table(
     table.refuse_totals(found.get("name"))
     values: dict[str, Any] = {"name": [None] * len(table)}
     for name, column in found.items():
-        if name in _TEXTS and name not in named:
-            values[name] = column.texts(optional=name != "name")
-        elif name == "demand":
-            values[name] = _probabilities(column)
-        elif name == "mean":
-            values[name] = read_rewards(column, optional=name not in required)
-        else:
-            if name in _COUNTS and name not in headers:
-                _check_counts_pulls(name, column, known)
-            if name in _IN_MONEY.values() and name not in headers:
-                _check_total_spend(name, column)
-            values[name] = column.numbers(
-                optional=name not in required, money=name in _MONEY or name in named
-            )
-            if name == "std":
-                values[name] = as_shares(column, values[name])
+        if name in _COUNTS and name not in headers:
+            _check_counts_pulls(name, column, known)
+        if name in _IN_MONEY.values() and name not in headers:
+            _check_total_spend(name, column)
+        values[name] = _values_of(name, column, optional=name not in required, is_named=name in named)
     for name in ("mean", *named):
         if name in values and np.isnan(values[name]).all():
             del values[name]
@@ -145,15 +133,29 @@ def arms_from_table(
     return Arms(values, found)
 
 
+def _values_of(name: str, column: Column, *, optional: bool, is_named: bool) -> Any:
+    """Read a column as its role requires. One that ``is_named`` by the user holds money."""
+    if name in _TEXTS and not is_named:
+        return column.texts(optional=name != "name")
+    if name == "demand":
+        return _probabilities(column)
+    if name == "mean":
+        return read_rewards(column, optional=optional)
+    numbers = column.numbers(optional=optional, money=name in _MONEY or is_named)
+    return as_shares(column, numbers) if name == "std" else numbers
+
+
 def _find_columns(table: Table, known: Collection[str], headers: Mapping[str, str]) -> dict[str, Column]:
     found = {name: table.column(name, header) for name, header in headers.items()}
     for name in known:
         if name not in found and (column := table.find(name, taken=found.values())):
             found[name] = column
     # Only beside a value is a weight a knapsack's cost. Elsewhere it may be a share or a priority.
-    is_knapsack = "mean" in found and header_key(found["mean"].header) in ("value", "profit")
+    is_knapsack = "mean" in found and found["mean"].key in ("value", "profit")
     if is_knapsack and "cost" in known and "cost" not in found:
-        found |= {"cost": weight} if (weight := table.find("weight", taken=found.values())) else {}
+        weight = table.find("weight", taken=found.values())
+        if weight is not None:
+            found["cost"] = weight
     first = table.columns[0]
     # pandas and R write row names under an empty header.
     if "name" not in found and not first.header and all(first.texts(optional=True)):
@@ -194,19 +196,21 @@ def _check_for_demand(table: Table, found: Mapping[str, Column]) -> None:
         and any(_NUMBERS.fullmatch(text) or is_number(text) for text in column.texts(optional=True))
     ]
     suspects = [column for column in unused if speaks_of_demand(column.header)]
-    for column in (suspects or [column for column in unused if not speaks_of_an_id(column.header)])[:1]:
-        numerals = map(split_numeral, column.texts(optional=True))
-        name = "mean_demand" if any(numeral and numeral.marks() for numeral in numerals) else "demand"
-        flag = f'--column "{name}={column.header}"'
-        if suspects:
-            raise InputError(
-                f"{table.source}: {quoted(column.header)} looks like a demand, but would go unread. "
-                f"Pass {flag}, or --ignore {quoted(column.header)} if every arm has one unit."
-            )
-        warn(
-            f"{table.source}: there is no demand column, so every arm has one unit. "
-            f'If a column holds the demand, pass --column "{name}=HEADER".'
+    candidates = suspects or [column for column in unused if not speaks_of_an_id(column.header)]
+    if not candidates:
+        return
+    column = candidates[0]
+    numerals = map(split_numeral, column.texts(optional=True))
+    name = "mean_demand" if any(numeral and numeral.marks() for numeral in numerals) else "demand"
+    if suspects:
+        raise InputError(
+            f"{table.source}: {quoted(column.header)} looks like a demand, but would go unread. "
+            f'Pass --column "{name}={column.header}", or --ignore {quoted(column.header)} if every arm has one unit.'
         )
+    warn(
+        f"{table.source}: there is no demand column, so every arm has one unit. "
+        f'If a column holds the demand, pass --column "{name}=HEADER".'
+    )
 
 
 def _warn_of_other_candidates(table: Table, found: Mapping[str, Column], guessed: Collection[str]) -> None:

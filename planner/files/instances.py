@@ -35,7 +35,9 @@ class KnapsackInstance:
 
     def budget_keys(self) -> dict[str, Any]:
         """Return the keys of a problem file in which an item is an arm, and a copy is a pull."""
-        (weights,), (capacity,), rounds = self.weights, self.capacities.tolist(), self.copies
+        weights = self.weights
+        capacity = self.capacities.tolist()
+        rounds = self.copies
         if rounds is None:
             if weights.min() <= 0:
                 raise InputError("an item of which there are any number must weigh more than 0.")
@@ -59,7 +61,8 @@ class _Numbers:
     """Hands out the numbers of a text in turn, wherever its lines break."""
 
     def __init__(self, text: str) -> None:
-        self._words, self._taken = text.split(), 0
+        self._words = text.split()
+        self._taken = 0
 
     @property
     def left(self) -> int:
@@ -104,7 +107,8 @@ def _pisinger(text: str) -> Iterator[KnapsackInstance]:
         yield from (_pisinger_hard(block) for block in re.split(r"-{5,}", text) if block.strip())
         return
     numbers = _Numbers(text)
-    count, capacity = numbers.count("the number of items"), numbers.take(1, "the capacity")
+    count = numbers.count("the number of items")
+    capacity = numbers.take(1, "the capacity")
     values, weights = numbers.items(count, 2)
     if numbers.left == count and not np.isin(numbers.take(count, "the solution"), (0, 1)).all():
         raise InputError("the numbers after the items are not a solution of 0s and 1s.")
@@ -116,7 +120,8 @@ def _pisinger_hard(block: str) -> KnapsackInstance:
     if (heading := _HARD_HEADING.match(block)) is None:
         raise InputError('an instance does not begin with its name, "n", "c", "z" and "time".')
     numbers = _Numbers(" ".join((*heading.groups()[1:], block[heading.end() :].replace(",", " "))))
-    count, capacity = numbers.count("the number of items"), numbers.take(1, "the capacity")
+    count = numbers.count("the number of items")
+    capacity = numbers.take(1, "the capacity")
     optimum = numbers.take(1, "the optimum").item()
     _, values, weights, _ = numbers.items(count, 4)
     numbers.end()
@@ -133,7 +138,8 @@ def _jooken(text: str) -> Iterator[KnapsackInstance]:
 
 def _unbounded(text: str) -> Iterator[KnapsackInstance]:
     numbers = _Numbers(text)
-    count, capacity = numbers.count("the number of items"), numbers.take(1, "the capacity")
+    count = numbers.count("the number of items")
+    capacity = numbers.take(1, "the capacity")
     weights, values = numbers.items(count, 2)
     numbers.end()
     yield KnapsackInstance(values, weights[None], capacity, copies=None)
@@ -142,8 +148,10 @@ def _unbounded(text: str) -> Iterator[KnapsackInstance]:
 def _mknap(text: str) -> Iterator[KnapsackInstance]:
     numbers = _Numbers(text)
     for _ in range(numbers.count("the number of problems")):
-        count, rows = numbers.count("the number of items"), numbers.count("the number of constraints")
-        optimum, values = numbers.take(1, "the optimum").item(), numbers.take(count, "the profits")
+        count = numbers.count("the number of items")
+        rows = numbers.count("the number of constraints")
+        optimum = numbers.take(1, "the optimum").item()
+        values = numbers.take(count, "the profits")
         weights = numbers.take(rows * count, "the weights").reshape(rows, count)
         yield KnapsackInstance(values, weights, numbers.take(rows, "the capacities"), optimum=optimum or None)
     numbers.end()
@@ -182,9 +190,11 @@ def _assignment_keys(costs: Floats) -> dict[str, Any]:
 
 def _gap(text: str) -> Iterator[dict[str, Any]]:
     """Read one generalised assignment problem or, after a line that only counts them, several."""
-    numbers, is_counted = _Numbers(text), len(text.strip().partition("\n")[0].split()) == 1
+    numbers = _Numbers(text)
+    is_counted = len(text.strip().partition("\n")[0].split()) == 1
     for _ in range(numbers.count("the number of problems") if is_counted else 1):
-        agents, jobs = numbers.count("the number of agents"), numbers.count("the number of jobs")
+        agents = numbers.count("the number of agents")
+        jobs = numbers.count("the number of jobs")
         costs, uses = (
             numbers.take(agents * jobs, what).reshape(agents, jobs).T for what in ("costs", "uses")
         )
@@ -224,7 +234,8 @@ def fitting_formats(name: str) -> list[str]:
         if re.match(r"\s*\d+\s", text) or _HARD_HEADING.match(text):
             for format, (read, _) in FORMATS.items():
                 with contextlib.suppress(InputError):
-                    formats += [format] * bool(list(read(text)))
+                    if list(read(text)):
+                        formats.append(format)
     return formats
 
 

@@ -19,7 +19,8 @@ def read_plan(source: Any, problem: Problem) -> dict[str, Any]:
     """Read a plan's JSON, or a table of ``arm`` and ``pulls``, or of each ``play`` or ``request`` and its ``arm``."""
     if not is_frame(source) and is_document(source):
         return read_document(source)
-    table, (owner, owners) = read_table(source, headers=["request"]), _owners(problem)
+    table = read_table(source, headers=["request"])
+    owner, owners = _owners(problem)
     known = {plain_name(name): name for name in (*problem.names, *owners)}
     keys = table.column(owner)
     names = [known.get(name, name) for name in keys.texts()]

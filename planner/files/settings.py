@@ -65,6 +65,7 @@ def table_readers(keys: Mapping[str, Any]) -> list[type[Problem]]:
 
 
 def fit_another_kind(kind: type[Problem], keys: Mapping[str, Any]) -> bool:
+    """Say whether these keys make a problem of some other kind than this."""
     try:
         return choose_kind(keys.get("kind"), keys) is not kind
     except InputError:
@@ -110,8 +111,9 @@ def _infer_kind(given: Collection[str]) -> type[Problem]:
         return best[0]
     needs = "; ".join(f"{kind.kind} needs {listed(required_keys(kind))}" for kind in best or kinds)
     clue = f"from {listed(given)}" if given else "with no settings"
-    raise InputError(
-        f'Cannot tell the kind of problem {clue}. Give "kind", or the keys of one kind: {needs}.'
-        + " For a bare table of costs, pass --format matrix." * (not given)
-        + " For a row for each request and arm, pass --column request=HEADER." * (given == ["budget"])
-    )
+    message = f'Cannot tell the kind of problem {clue}. Give "kind", or the keys of one kind: {needs}.'
+    if not given:
+        message += " For a bare table of costs, pass --format matrix."
+    elif given == ["budget"]:
+        message += " For a row for each request and arm, pass --column request=HEADER."
+    raise InputError(message)

@@ -37,7 +37,8 @@ def shorthand(budget: Any, main: str = MONEY) -> dict[str, Any]:
 
 def stated_budgets(budgets: Any, budget: Any) -> dict[str, Any]:
     """Join the two ways of giving budgets. Money comes first, and the first is the main resource."""
-    named, short = _budgets_by_name("budgets", budgets), shorthand(budget)
+    named = _budgets_by_name("budgets", budgets)
+    short = shorthand(budget)
     if twice := named.keys() & short.keys():
         raise InputError(f'"budget" and "budgets" both limit {quoted(min(twice))}. Keep one.')
     return dict(sorted((short | named).items(), key=lambda pair: pair[0] != MONEY))

@@ -33,7 +33,8 @@ class OneBudgetRules(PullRules[OfOneBudget]):
         return self.problem.costs
 
     def _overspend(self, choice: Choice, payments: Floats | None) -> list[str]:
-        spend, budget = self.exact_spend(choice, payments), exact(self.problem.budget)
+        spend = self.exact_spend(choice, payments)
+        budget = exact(self.problem.budget)
         if spend <= budget:
             return []
         return [f"budget: the plan spends {decimal_text(spend)}, but the budget is {decimal_text(budget)}"]
@@ -41,7 +42,8 @@ class OneBudgetRules(PullRules[OfOneBudget]):
 
 class OneBudgetDisplay(PullDisplay[OfOneBudget]):
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
-        problem, means = self.problem, known_means(self.problem)
+        problem = self.problem
+        means = known_means(problem)
         table = {"arm": list(problem.names), "pulls": choice, "mean": means, "cost": problem.costs}
         if payments is not None:
             table["payment"] = payments

@@ -23,7 +23,10 @@ class PullRules(Rules[OfKind]):
         return choice.astype(np.float64)
 
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
-        names, wrong = self.problem.names, (choice < 0) | ((choice % 1 != 0) & (not relaxed))
+        names = self.problem.names
+        wrong = choice < 0
+        if not relaxed:
+            wrong |= choice % 1 != 0
         malformed = [
             f"pulls: arm {quoted(names[arm])} has {choice[arm]}, but pulls are whole numbers, 0 or more"
             for arm in np.flatnonzero(wrong)

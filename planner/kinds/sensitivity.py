@@ -69,7 +69,8 @@ class VariedLimit(ABC, Generic[OfKind]):
     """One limit of a problem, which a frontier varies while the rest of the problem stays as it is."""
 
     #: The name of that limit, and of what an arm is given.
-    label, load = "budget", "pulls"
+    label = "budget"
+    load = "pulls"
     #: Whether amounts are counts.
     is_whole = False
 
@@ -80,7 +81,8 @@ class VariedLimit(ABC, Generic[OfKind]):
                 "names them, so leave it out."
             )
         known_means(problem)
-        self.problem, self.methods = problem, methods
+        self.problem = problem
+        self.methods = methods
         #: How long the last amount took to set up, bound and solve greedily. No deadline cuts that work short.
         self.setup_seconds = 0.0
 

@@ -28,7 +28,8 @@ def read_delimited(text: str, source: str) -> Grid:
     """Split text into cells, finding its separator."""
     if declared := _DECLARED.match(text):
         # A spreadsheet hides this line, so it does not count as a row.
-        separator, text = declared[1], text[declared.end() :]
+        separator = declared[1]
+        text = text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda separator: _separator_score(text[:2_000_000], separator))
     return gather(source, _rows(text, separator, source), separator)

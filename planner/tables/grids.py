@@ -74,7 +74,9 @@ def gather(source: str, rows: Iterable[tuple[int, Sequence[Any]]], separator: st
     """Collect numbered rows, padding the short ones."""
     # One flat list: a million small ones would keep the garbage collector busy.
     flat: list[Any] = []
-    numbers, lengths, widest = array("q"), array("q"), 0
+    numbers = array("q")
+    lengths = array("q")
+    widest = 0
     for number, row in rows:
         flat += row
         numbers.append(number)

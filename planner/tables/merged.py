@@ -41,7 +41,8 @@ def fill_merged(grid: Grid, ranges: Iterable[CellRange]) -> None:
 
     That is so in a row or a column with no cell of its own, and across a title or a header.
     """
-    is_used, numbers = (grid.cells != "").any(axis=0), []
+    is_used = (grid.cells != "").any(axis=0)
+    numbers = []
     for area in ranges:
         first, end = np.searchsorted(grid.rows, (area.top, area.bottom + 1)).tolist()
         if first == end or grid.rows[first] != area.top or area.left > len(is_used):

@@ -66,7 +66,8 @@ def slot_seconds(slot: Any) -> int:
 def read_times(column: Column, blanks: Collection[str], day_first: bool | None = None) -> Floats:
     """Return seconds since 1970, with NaN for ``blanks``. Times with an offset are counted in UTC."""
     cells = column.cells
-    read_date, are_compact = functools.cache(_read_date), _are_compact(cells)
+    read_date = functools.cache(_read_date)
+    are_compact = _are_compact(cells)
     seconds = np.full(len(cells), math.nan)
     zones: dict[bool, int] = {}
     # The rows whose date reads two ways, until a row that reads only one way settles the order.
@@ -144,7 +145,8 @@ def _interpretations(text: str, read_date: Any, are_compact: bool) -> dict[bool,
         return dict.fromkeys((True, False), datetime.fromisoformat(text))
     if len(text) > 100:
         return {}
-    text, clock = _WEEKDAY.sub("", " ".join(text.split())), time()
+    text = _WEEKDAY.sub("", " ".join(text.split()))
+    clock = time()
     if parts := _YEAR_LAST.fullmatch(text):
         text = f"{parts[1]} {parts[3]} {parts[2]}"
     start, _, last = text.rpartition(" ")
@@ -156,10 +158,8 @@ def _interpretations(text: str, read_date: Any, are_compact: bool) -> dict[bool,
             return {}
         hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
         try:
-            text, clock = (
-                text[: found.start()],
-                time.fromisoformat(f"{hours:02}{rest}{'Z' if zone.isalpha() else zone}"),
-            )
+            text = text[: found.start()]
+            clock = time.fromisoformat(f"{hours:02}{rest}{'Z' if zone.isalpha() else zone}")
         except ValueError:
             return {}
     return {order: datetime.combine(day, clock) for order, day in read_date(text).items()}

@@ -25,7 +25,9 @@ from planner.tables.delimited import guarded, unguarded
 from planner.tables.merged import CellRange, cell_range, fill_merged, merged_ranges
 
 #: The format's own limits.
-MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767
+MOST_ROWS = 1_048_576
+MOST_COLUMNS = 16_384
+MOST_CHARACTERS = 32_767
 
 #: The format spells what XML cannot hold as _x000D_, and likewise an underscore that would look so.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
@@ -65,7 +67,8 @@ class _Workbook:
     """A workbook. openpyxl shows formulas or their results, and it takes both to see a missing result."""
 
     def __init__(self, data: bytes, name: str, is_calculated: bool) -> None:
-        self.name, self._is_calculated = name, is_calculated
+        self.name = name
+        self._is_calculated = is_calculated
         #: The ranges of the array formulas, and the cells of other formulas, that were found to have no result.
         self._unsaved: list[CellRange] = []
         self._open = lambda **options: openpyxl.load_workbook(io.BytesIO(data), read_only=True, **options)

@@ -27,7 +27,8 @@ def bound(problem: AssignmentProblem) -> float:
     order = np.argsort(-gains)
     taken = np.diff(np.minimum(np.cumsum(widths[order]), len(problem.plays)), prepend=0)
     terms = np.concatenate([gains[order] * taken, -problem.costs.min(axis=1)])
-    total, error = math.fsum(terms), FLOAT_ERROR * float(np.abs(terms).sum())
+    total = math.fsum(terms)
+    error = FLOAT_ERROR * float(np.abs(terms).sum())
     return total if survives_rounding(error, total) else total + error
 
 

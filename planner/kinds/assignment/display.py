@@ -25,7 +25,8 @@ class AssignmentDisplay(Display[AssignmentProblem]):
 
     def totals(self, choice: Choice) -> dict[str, Any]:
         """Return each used arm's plays, how many of them can expect a unit of demand, and their value less costs."""
-        problem, sent = self.problem, choice != UNPLACED
+        problem = self.problem
+        sent = choice != UNPLACED
         loads = arm_loads(problem, choice)
         served = expected_served(problem, loads)
         spend = np.bincount(choice[sent], play_costs(problem, choice)[sent], len(loads))

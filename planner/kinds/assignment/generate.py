@@ -35,7 +35,8 @@ def _chen(
     """The paper's experiment, which has nothing random in it. Its formulas count arms and plays from 1."""
     if str(shape).lower() not in _SHAPES:
         raise unknown("shape", shape, _SHAPES)
-    plays, arms = _play_count(plays, arms), arm_count(arms)
+    plays = _play_count(plays, arms)
+    arms = arm_count(arms)
     numbers = np.arange(1, arms + 1)
     triangles = (np.minimum(np.arange(arm + 1), arm + 1 - np.arange(arm + 1)) for arm in numbers)
     distances = np.abs(np.arange(1, plays + 1)[:, None] % arms - numbers)
@@ -59,8 +60,10 @@ def _city(
     rounds: int = 10_000,
 ) -> AssignmentProblem:
     """Plays and arms at random points of a unit square, with distance as cost, and about a unit per play."""
-    plays, arms = _play_count(plays, arms), arm_count(arms)
-    starts, sites = rng.random((plays, 1, 2)), rng.random((arms, 2))
+    plays = _play_count(plays, arms)
+    arms = arm_count(arms)
+    starts = rng.random((plays, 1, 2))
+    sites = rng.random((arms, 2))
     most_units = rng.integers(1, 4 * plays // arms + 2, arms)
     return AssignmentProblem(
         means=rng.uniform(0.5, 2.0, arms),

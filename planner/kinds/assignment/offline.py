@@ -1,4 +1,8 @@
-"""Offline methods for the assignment problem."""
+"""Offline methods for the assignment problem (Chen and Xie, 2022).
+
+The k-th play on an arm gains the arm's mean times the chance that its demand is k or more. Unless a mean is negative,
+those gains fall with k, so the best placement is a minimum-cost flow. ``solvers.assignments`` states each solver's cost.
+"""
 
 import functools
 import math
@@ -82,11 +86,9 @@ def _solve_and_refine(problem: AssignmentProblem, solver: RoundingSolver) -> Out
             choice, error, stopped = solver(placement)
         except NoPlacementError:
             raise too_few_places_error(problem, most_plays(problem)) from None
-        found, value, upper_bound = (
-            certified(problem, choice, error, stopped),
-            rules_of(problem).value(choice),
-            bound(problem),
-        )
+        found = certified(problem, choice, error, stopped)
+        value = rules_of(problem).value(choice)
+        upper_bound = bound(problem)
         if found.status == "optimal" or upper_bound <= value:
             return Outcome(choice, "optimal")
         # The slack allows for the rounding of these sums themselves.
@@ -107,6 +109,7 @@ def _refuse_increasing(problem: AssignmentProblem) -> None:
 
 
 def _is_classical(problem: AssignmentProblem) -> bool:
+    """Say whether each arm has one place, in a problem large enough for a solver of that case to pay."""
     return problem.costs.size > _FEW_PAIRS and bool((most_plays(problem) == 1).all())
 
 
@@ -235,10 +238,8 @@ def _heuristic(
 
 def _greedy(problem: AssignmentProblem, deadline: float) -> Outcome:
     """Place the pair of greatest marginal gain less cost, until every play has an arm. It sorts each arm's costs."""
-    arm_of, (loads, heads) = (
-        np.empty(len(problem.plays), np.int64),
-        np.empty((2, len(problem.names)), np.int64),
-    )
+    arm_of = np.empty(len(problem.plays), np.int64)
+    loads, heads = np.empty((2, len(problem.names)), np.int64)
     complete = kernel_for_steps(greedy.place_greedily, problem.costs.size)(
         placement_of(problem), greedy.cheapest_first(problem.costs), arm_of, loads, heads
     )
@@ -247,7 +248,8 @@ def _greedy(problem: AssignmentProblem, deadline: float) -> Outcome:
 
 def _nearest(problem: AssignmentProblem, deadline: float) -> Outcome:
     """Send each play in turn to its cheapest arm with room, in one pass over the costs."""
-    arm_of, loads = np.empty(len(problem.plays), np.int64), np.empty(len(problem.names), np.int64)
+    arm_of = np.empty(len(problem.plays), np.int64)
+    loads = np.empty(len(problem.names), np.int64)
     return _heuristic(
         problem,
         "nearest",

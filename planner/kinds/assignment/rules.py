@@ -93,7 +93,8 @@ def expected_served(problem: AssignmentProblem, loads: Ints) -> Floats:
 class AssignmentRules(Rules[AssignmentProblem]):
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         problem = self.problem
-        loads, costs_paid = arm_loads(problem, choice), play_costs(problem, choice)
+        loads = arm_loads(problem, choice)
+        costs_paid = play_costs(problem, choice)
         if np.minimum(loads, most_plays(problem)).sum() == len(choice) and costs_paid.max() < math.inf:
             return []
         unplaced = [
@@ -154,7 +155,8 @@ class AssignmentRules(Rules[AssignmentProblem]):
                 return np.where(is_out, UNPLACED, arm_numbers(problem.names, arms * ~is_out, masks=False))
             return arm_numbers(problem.names, arms, masks=False)
         sent = [play for play, arm in enumerate(arms) if not is_missing(arm)]
-        choice, chosen = np.full(len(arms), UNPLACED, np.int64), [arms[play] for play in sent]
+        choice = np.full(len(arms), UNPLACED, np.int64)
+        chosen = [arms[play] for play in sent]
         # A plan's JSON maps names to names, so a number there is no position.
         choice[sent] = (
             list(map(Places(problem.names).of, chosen))

@@ -31,7 +31,9 @@ _MOST_STEPS = 20
 class PlaysSent(VariedLimit[AssignmentProblem]):
     """Exactly so many plays are sent, or at most so many where plays may stay idle. The plan says which."""
 
-    label, load, is_whole = "plays sent", "plays", True
+    label = "plays sent"
+    load = "plays"
+    is_whole = True
 
     @property
     def current(self) -> int:
@@ -55,11 +57,13 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
 
     @functools.cached_property
     def _quick_bounds(self) -> Floats:
-        """Return a bound for each number of plays sent: the less of two that take no search.
+        """Return a bound for each number of plays sent: the smaller of two that take no search.
 
         Each play adds at most its best gain less cost. And no plan beats the greatest gains at the least costs.
         """
-        problem, gains, room = self.problem, marginal_gains(self.problem), most_plays(self.problem)
+        problem = self.problem
+        gains = marginal_gains(problem)
+        room = most_plays(problem)
         surpluses = (np.where(room > 0, gains.max(axis=1), -math.inf) - problem.costs).max(axis=1)
         depths = np.arange(gains.shape[1])
         places = np.where(depths < depths[-1], depths < room[:, None], np.maximum(room[:, None] - depths, 0))
@@ -95,8 +99,10 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
     @functools.cached_property
     def _greedy_order(self) -> tuple[Ints, Ints]:
         """Return the greedy placement, and its plays in the order in which it takes them."""
-        problem, gains = self.problem, marginal_gains(self.problem)
-        arm_of, (loads, heads) = np.empty(self.current, np.int64), np.empty((2, len(problem.names)), np.int64)
+        problem = self.problem
+        gains = marginal_gains(problem)
+        arm_of = np.empty(self.current, np.int64)
+        loads, heads = np.empty((2, len(problem.names)), np.int64)
         placement = Placement(problem.costs, gains, most_plays(problem))
         kernel_for_steps(place_greedily, problem.costs.size)(
             placement, cheapest_first(problem.costs), arm_of, loads, heads
@@ -135,12 +141,13 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
         arm_of = np.where(best.choice < len(self.problem.names), best.choice, UNPLACED)
         # A search that was cut short may have left the dummy arm with room.
         arm_of[np.flatnonzero(arm_of != UNPLACED)[sent:]] = UNPLACED
-        return arm_of, None if best.status == "optimal" else min(
-            best.bound - self._bonus * unsent, float(self._quick_bounds[sent])
-        )
+        if best.status == "optimal":
+            return arm_of, None
+        return arm_of, min(best.bound - self._bonus * unsent, float(self._quick_bounds[sent]))
 
     def point(self, amount: float, deadline: float) -> Point:
-        problem, greedy_plan = self.problem, self._greedy(int(amount))
+        problem = self.problem
+        greedy_plan = self._greedy(int(amount))
         try:
             arm_of, bound = self._search(int(amount), deadline, greedy_plan)
         except InfeasibleError:
@@ -148,8 +155,10 @@ class PlaysSent(VariedLimit[AssignmentProblem]):
         rules = rules_of(problem)
         greedy = None if greedy_plan is None else rules.value(greedy_plan)
         best = arm_of if greedy_plan is None else max(arm_of, greedy_plan, key=rules.value)
-        value, plan = rules.value(best), display_of(problem).named(best)
-        status, bound = ("optimal", value) if bound is None else ("feasible", max(bound, value))
+        value = rules.value(best)
+        plan = display_of(problem).named(best)
+        status = "optimal" if bound is None else "feasible"
+        bound = value if bound is None else max(bound, value)
         return Point(
             amount, status, value, bound, rules.spend(best), plan, arm_loads(problem, best), None, greedy
         )

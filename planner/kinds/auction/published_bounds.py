@@ -12,7 +12,8 @@ from planner.learning.policy import Policy
 
 def paper_figures(problem: AuctionProblem, policy: Policy) -> dict[str, float]:
     """Return the reward of the top arms by mean per bid, paid their bids, and for AUCB the bound on regret to it."""
-    means, bids = known_means(problem), problem.bids
+    means = known_means(problem)
+    bids = problem.bids
     order = by_ratio(means, bids)
     best = order[: problem.winners]
     figures = {"benchmark": problem.budget * float(means[best].sum() / bids[best].sum())}
@@ -26,11 +27,15 @@ def paper_figures(problem: AuctionProblem, policy: Policy) -> dict[str, float]:
 
 def _regret_bound(problem: AuctionProblem, order: list[int]) -> float:
     """Theorem 1, or NaN where it is not defined: with no loser, or a tie for the last place."""
-    means, bids = known_means(problem)[order], problem.bids[order]
-    arms, winners, least_cost = len(order), problem.winners, min(problem.costs.min(), bids.min())
+    means = known_means(problem)[order]
+    bids = problem.bids[order]
+    arms = len(order)
+    winners = problem.winners
+    least_cost = min(problem.costs.min(), bids.min())
     if winners == arms:
         return math.nan
-    ratios, best_reward = means / bids, means[:winners].sum()
+    ratios = means / bids
+    best_reward = means[:winners].sum()
     smallest_gap = ratios[winners - 1] - ratios[winners]
     largest_loss = best_reward - np.sort(means)[:winners].sum()
     # The paper's four constants, in order.

@@ -1,4 +1,8 @@
-"""Offline methods for auctions and deadlines, which differ only in whether the last block may be partial."""
+"""Offline methods for auctions and deadlines, which differ only in whether the last block may be partial.
+
+A block is one pull each of a fixed number of distinct arms: a round's winners (Gao et al., 2021), or the workers of
+one deadline's steps (Biswas et al., 2015). A plan is the blocks of greatest total mean within the budget.
+"""
 
 import contextlib
 import functools
@@ -79,8 +83,12 @@ def _reduced_profits(problem: BiddingProblem, price: Fraction) -> list[Fraction]
 
 
 def _relax(problem: BiddingProblem, deadline: float) -> Outcome:
-    """Spend the whole budget on the block of greatest mean per cost, whose ratio is the budget's price."""
-    blocks, pulls = _blocks(problem), np.zeros(len(problem.names))
+    """Spend the whole budget on the block of greatest mean per cost, whose ratio is the budget's price.
+
+    Dinkelbach's method (1967) finds that block, by ranking the arms once in each of a few steps.
+    """
+    blocks = _blocks(problem)
+    pulls = np.zeros(len(problem.names))
     if blocks.price:
         pulls[blocks.best_set] = float_below(
             exact(problem.budget) / exact_sum(problem.costs[blocks.best_set].tolist())
@@ -125,7 +133,8 @@ def _greedy(problem: BiddingProblem, deadline: float) -> Outcome:
 
 def critical_payments(problem: BiddingProblem) -> tuple[list[int], Floats]:
     """Return the winners by mean per bid, and each arm's pay per pull."""
-    means, size = known_means(problem), block_size(problem)
+    means = known_means(problem)
+    size = block_size(problem)
     order = by_ratio(means, problem.bids)
     first_loser_ratio = (
         exact(means[order[size]]) / exact(problem.bids[order[size]]) if size < len(order) else 0
@@ -139,7 +148,7 @@ def critical_payments(problem: BiddingProblem) -> tuple[list[int], Floats]:
 
 
 def _truthful(problem: BiddingProblem, deadline: float) -> Outcome:
-    """Algorithm 1 of Biswas et al. (2015): pay each winner the highest bid with which it would still win."""
+    """Algorithm 1 of Biswas et al. (2015): pay each winner the highest bid with which it would still win. One sort."""
     winners, payments = critical_payments(problem)
     return Outcome(_repeat_block(problem, winners, payments), payments=payments)
 
@@ -166,7 +175,9 @@ def _budgeted_for_truthful(problem: BiddingProblem, target: float) -> BiddingPro
 
 def program(problem: BiddingProblem) -> Program:
     """Return the integer program: each arm's pulls, the whole blocks, and any arms of a last, partial block."""
-    model, arms, size = Program(problem.budget), np.arange(len(problem.names)), block_size(problem)
+    model = Program(problem.budget)
+    arms = np.arange(len(problem.names))
+    size = block_size(problem)
     most_blocks = math.floor(exact(problem.budget) / exact_sum(np.sort(problem.costs)[:size].tolist()))
     most = [
         min(most_blocks + has_partial_block(problem), exact(problem.budget) // exact(cost))
@@ -178,7 +189,8 @@ def program(problem: BiddingProblem) -> Program:
     once: list[Any] = [(arms, arms, 1), (arms, blocks, -1)]
     if has_partial_block(problem):
         extra = model.add_variables(variable_names("last", problem.names), 1)
-        total, once = [*total, (0, extra, -1)], [*once, (arms, extra, -1)]
+        total.append((0, extra, -1))
+        once.append((arms, extra, -1))
         model.add_rows("last_size", size - 1, (0, extra, 1))
     model.add_rows("size", 0, *total, equal=True)
     model.add_rows("once", np.zeros_like(arms), *once)

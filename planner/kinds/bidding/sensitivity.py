@@ -15,7 +15,8 @@ from solvers.subsets.relaxations import Items, best_ratio
 
 def _items(problem: BiddingProblem) -> tuple[Items, int, int]:
     """Return the arms in whole numbers, with the factors of their means and of their costs."""
-    means, costs = scale(known_means(problem)), scale(problem.costs)
+    means = scale(known_means(problem))
+    costs = scale(problem.costs)
     return Items(means.units.tolist(), costs.units.tolist()), means.factor, costs.factor
 
 
@@ -37,7 +38,8 @@ class BiddingBudget(SingleBudget[BiddingProblem]):
 
 def thresholds(problem: BiddingProblem, deadline: float) -> Iterator[Threshold]:
     """An arm is used when some block with it earns more for its cost than the best block without it."""
-    (items, value_factor, cost_factor), size = _items(problem), block_size(problem)
+    items, value_factor, cost_factor = _items(problem)
+    size = block_size(problem)
 
     def price_and_shortfall(others: Items) -> tuple[Fraction, Fraction]:
         """Return the budget's price among these arms, and how far the best block less one arm falls short of it."""

@@ -1,4 +1,8 @@
-"""The budget problem's linear relaxation and its dual (Equations 3 and 4 of Das et al.)."""
+"""The budget problem's linear relaxation and its dual (Equations 3 and 4 of Das et al.).
+
+The relaxation takes the arms by falling mean per cost, and a fraction of the first that does not fit (Dantzig, 1957).
+That arm's mean per cost is the budget's price. It costs one sort.
+"""
 
 from collections.abc import Mapping
 from fractions import Fraction

@@ -1,4 +1,8 @@
-"""Offline methods for the budget problem, a bounded knapsack."""
+"""Offline methods for the budget problem, a bounded knapsack (Das, Jain and Gujar, 2022).
+
+Maximise the sum of mean × pulls, where the sum of cost × pulls is at most the budget, and an arm's pulls are a whole
+number up to its limit and the rounds.
+"""
 
 import functools
 import time
@@ -28,10 +32,8 @@ _GRACE = 0.25
 def _affordable_pulls(problem: BudgetProblem) -> Ints:
     """The most pulls that each arm could have if it had the whole budget."""
     _, costs = linear.scaled(problem)
-    budget, pairs = (
-        costs.within(problem.budget),
-        zip(most_pulls(problem).tolist(), costs.units.tolist(), strict=True),
-    )
+    budget = costs.within(problem.budget)
+    pairs = zip(most_pulls(problem).tolist(), costs.units.tolist(), strict=True)
     return np.array([min(most, budget // cost) if cost else most for most, cost in pairs])
 
 
@@ -62,19 +64,27 @@ def _greedy_half(problem: BudgetProblem, deadline: float) -> Outcome:
 
 
 def _per_round(problem: BudgetProblem, deadline: float) -> Outcome:
-    """Solve a 0-1 knapsack on a round's share of the budget, again whenever an arm reaches its limit."""
-    share, most = exact(problem.budget) / problem.rounds, most_pulls(problem)
-    pulls, done, stopped = np.zeros_like(most), 0, None
-    while done < problem.rounds:
-        if done and time.monotonic() > deadline + _GRACE:
-            rest = linear.ranked(problem).in_turns(share, most - pulls, problem.rounds - done)
+    """Solve a 0-1 knapsack on a round's share of the budget, again whenever an arm reaches its limit.
+
+    That is at most one knapsack for each arm, and one more.
+    """
+    share = exact(problem.budget) / problem.rounds
+    most = most_pulls(problem)
+    pulls = np.zeros_like(most)
+    rounds_done = 0
+    stopped = None
+    while rounds_done < problem.rounds:
+        if rounds_done and time.monotonic() > deadline + _GRACE:
+            rest = linear.ranked(problem).in_turns(share, most - pulls, problem.rounds - rounds_done)
             return Outcome(pulls + rest, stopped="time", restricted=True)
         open_arms = (pulls < most).astype(np.int64)
         found = packed(*linear.scaled(problem), share, open_arms, deadline)
-        best, stopped = found.choice, stopped or found.stopped
+        best = found.choice
+        stopped = stopped or found.stopped
         # The same set stays best until one of its arms reaches its limit.
-        repeats = int((most - pulls)[best > 0].min(initial=problem.rounds - done))
-        pulls, done = pulls + repeats * best, done + repeats
+        repeats = int((most - pulls)[best > 0].min(initial=problem.rounds - rounds_done))
+        pulls += repeats * best
+        rounds_done += repeats
     return Outcome(pulls, stopped=stopped, restricted=True)
 
 
@@ -103,10 +113,13 @@ def _fixed_k(problem: BudgetProblem, deadline: float, *, k: int | None = None) -
 
 def _repeat_best_arms(problem: BudgetProblem, size: int) -> Ints:
     """Play the arms of best mean per cost together, for as long as the budget and their limits allow."""
-    most, order = most_pulls(problem), linear.ranked(problem).order
-    pulls, arms = np.zeros_like(most), order[most[order] > 0][:size]
+    most = most_pulls(problem)
+    order = linear.ranked(problem).order
+    pulls = np.zeros_like(most)
+    arms = order[most[order] > 0][:size]
     if len(arms) == size:
-        rounds, cost = int(most[arms].min()), exact_sum(problem.costs[arms].tolist())
+        rounds = int(most[arms].min())
+        cost = exact_sum(problem.costs[arms].tolist())
         pulls[arms] = min(rounds, exact(problem.budget) // cost) if cost else rounds
     return pulls
 

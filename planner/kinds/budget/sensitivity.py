@@ -25,9 +25,11 @@ from solvers.knapsacks.exact import pack
 
 
 def _cumulative_spend(problem: BudgetProblem) -> tuple[list[int], list[int], int]:
-    """Return the useful arms, best first, and the spend before each and after the last, in units of a factor."""
-    most, costs = most_pulls(problem).tolist(), scale(problem.costs)
-    order, units = [arm for arm in ranked(problem).order.tolist() if most[arm]], costs.units.tolist()
+    """Return the useful arms, best first, the spend before each and after the last, and its units per currency unit."""
+    most = most_pulls(problem).tolist()
+    costs = scale(problem.costs)
+    order = [arm for arm in ranked(problem).order.tolist() if most[arm]]
+    units = costs.units.tolist()
     return (
         order,
         list(itertools.accumulate((most[arm] * units[arm] for arm in order), initial=0)),
@@ -52,7 +54,8 @@ class KnapsackBudget(SingleBudget[BudgetProblem]):
     def least_spend(self, target: float, deadline: float) -> SpendBracket | None:
         """Solve the complementary knapsack: buy every pull, then drop the dearest whose value can be spared."""
         means = scale(np.maximum(known_means(self.problem), 0.0))
-        needed, values = max(_least_units(target, means.factor), 0), means.units.tolist()
+        needed = max(_least_units(target, means.factor), 0)
+        values = means.units.tolist()
         most = [
             min(limit, divide_up(needed, value)) if value else 0
             for limit, value in zip(most_pulls(self.problem).tolist(), values, strict=True)
@@ -66,11 +69,14 @@ class KnapsackBudget(SingleBudget[BudgetProblem]):
 
 
 def thresholds(problem: BudgetProblem, deadline: float) -> Iterator[Threshold]:
-    """An arm is used when it beats the last arm that the budget would reach without it."""
-    (order, spent, factor), means = _cumulative_spend(problem), known_means(problem)
-    places, budget = {arm: place for place, arm in enumerate(order)}, exact(problem.budget) * factor
+    """An arm is used when it beats the last arm that the budget would reach without it. One bisection for each."""
+    order, spent, factor = _cumulative_spend(problem)
+    means = known_means(problem)
+    places = {arm: place for place, arm in enumerate(order)}
+    budget = exact(problem.budget) * factor
     for arm, most in enumerate(most_pulls(problem).tolist()):
-        mean, cost = exact(means[arm]), exact(problem.costs[arm])
+        mean = exact(means[arm])
+        cost = exact(problem.costs[arm])
         if not (most and budget):
             yield Threshold(0, 0) if most and not cost else NEVER_USED
             continue

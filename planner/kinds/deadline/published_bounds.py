@@ -15,7 +15,8 @@ _CONSTANT = 2 ** (2 / 3)
 def paper_figures(problem: DeadlineProblem, policy: Policy) -> dict[str, float]:
     """Return the reward of the truthful plan, and for the paper's mechanism the bound on regret to it."""
     figures = {"benchmark": METHODS.solve(problem, "truthful").value}
-    arms, means = len(problem.names), known_means(problem)
+    arms = len(problem.names)
+    means = known_means(problem)
     is_defined = block_size(problem) < arms and arms * problem.budget > 1 and problem.reward_range == (0, 1)
     if (policy.estimator, policy.play) == ("ucb", "separated") and is_defined:
         first_loser = by_ratio(means, problem.bids)[block_size(problem)]

@@ -21,7 +21,8 @@ class DeadlineRules(BiddingRules[DeadlineProblem]):
         return max(self.problem.deadline, 1)
 
     def _broken_blocks(self, pulls: Choice) -> list[str]:
-        names, total = self.problem.names, sum(pulls.tolist())
+        names = self.problem.names
+        total = sum(pulls.tolist())
         blocks, extra = divmod(total, self.block)
         most = blocks + (extra > 0)
         broken = [

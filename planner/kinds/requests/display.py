@@ -61,7 +61,8 @@ class RequestDisplay(Display[RequestProblem]):
 
     def _totals(self, choice: Choice, groups: Ints) -> tuple[Ints, dict[str, Any]]:
         """Add the plan up for each group and arm that it uses, with idle requests last. Return those groups too."""
-        problem, width = self.problem, len(self.problem.names) + 1
+        problem = self.problem
+        width = len(problem.names) + 1
         requests, arms, shares = self._rows(choice)
         cells, places = np.unique(groups[requests] * width + arms % width, return_inverse=True)
         totals = {
@@ -84,7 +85,9 @@ class RequestDisplay(Display[RequestProblem]):
         return f", on {self.problem.names[used[0]]}" if len(used) == 1 else ""
 
     def uses(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Use]:
-        problem, pairs, arms = self.problem, Pairs(choice), len(self.problem.names)
+        problem = self.problem
+        pairs = Pairs(choice)
+        arms = len(problem.names)
         used = rules_of(problem).used(choice) or {}
         uses = [
             Use(name, used[name], budget, duals["budgets"][name] if duals else None, "unit")

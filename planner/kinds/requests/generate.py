@@ -52,11 +52,13 @@ def _family(draw: Draw) -> Callable[..., RequestProblem]:
 
         Unless it is given, the budget lies ``tightness`` of the way from the cheapest plan to the dearest.
         """
-        arms, levels = arm_count(arms), checks.whole("levels", levels, most=10**9)
+        arms = arm_count(arms)
+        levels = checks.whole("levels", levels, most=10**9)
         requests = checks.whole("requests", requests, most=checks.MOST_GENERATED // arms)
         means, costs = draw(rng, rng.integers(1, levels + 1, (requests, arms)), levels)
         unit = 10 ** len(str(max(levels, means.max(), costs.max()) - 1))
-        least, most = int(costs.min(axis=1).sum()), int(costs.max(axis=1).sum())
+        least = int(costs.min(axis=1).sum())
+        most = int(costs.max(axis=1).sum())
         if budget is None:
             budget = (least + int(checks.number("tightness", tightness) * (most - least))) / unit
         return RequestProblem(means=means / unit, costs=costs / unit, budget=budget)

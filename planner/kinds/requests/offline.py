@@ -1,4 +1,9 @@
-"""Offline methods for the request problem."""
+"""Offline methods for the request problem: give each request one arm, for the greatest reward within the limits.
+
+With one limit this is the multiple-choice knapsack, and with a budget for each arm the generalised assignment problem.
+Both are NP-hard. See Kellerer, Pferschy and Pisinger, "Knapsack Problems", 2004, chapter 11. The searches are in
+``solvers.multiple_choice``, where each states its recurrence and its cost.
+"""
 
 import time
 from dataclasses import replace
@@ -46,6 +51,7 @@ def _before_recheck(model: ChoiceModel, deadline: float) -> float:
 
 
 def _exact(problem: RequestProblem, deadline: float) -> Outcome:
+    """Price the limits by the LP, fix the requests that those prices settle, and search the rest."""
     model = _model(problem)
     best = best_plan(model, _before_recheck(model, deadline))
     if best.choice is None:
@@ -62,6 +68,7 @@ def _exact(problem: RequestProblem, deadline: float) -> Outcome:
 
 
 def _relax(problem: RequestProblem, deadline: float) -> Outcome:
+    """Solve the LP, in which a request may be split among arms. Its dual bound confirms the value."""
     model = _model(problem)
     # The dual bound takes one more pass, and a table of shares is slower to recheck than a whole plan.
     deadline -= (1 + 3 * _RECHECK_PASSES) * model.pass_seconds
@@ -78,6 +85,7 @@ def _relax(problem: RequestProblem, deadline: float) -> Outcome:
 
 
 def _bound(problem: RequestProblem, deadline: float | None = None) -> float:
+    """Return the Lagrangian bound at the best prices that are found in time."""
     model = _model(problem)
     if deadline is None:
         deadline = time.monotonic() + _BOUND_SECONDS
@@ -97,6 +105,7 @@ def _dead_end(problem: RequestProblem, deadline: float, cause: str) -> Exception
 
 
 def _greedy(problem: RequestProblem, deadline: float) -> Outcome:
+    """Upgrade the cheapest arms by gain per cost along each convex hull, or with several limits round the LP."""
     model = _model(problem)
     # The bound that follows takes at least three passes.
     arms = greedy_plan(model, _before_recheck(model, deadline) - 3 * model.pass_seconds)
@@ -106,6 +115,7 @@ def _greedy(problem: RequestProblem, deadline: float) -> Outcome:
 
 
 def _single_arm(problem: RequestProblem, deadline: float) -> Outcome:
+    """Try each arm alone: one check of the limits for each or, where requests may be idle, one greedy plan."""
     model = _model(problem)
     rules = rules_of(problem)
     idle_arm = len(problem.names)

@@ -138,8 +138,11 @@ class RequestRules(Rules[RequestProblem]):
         return broken
 
     def _of_arm(self, pairs: Pairs, arm: int) -> list[str]:
-        problem, own, broken = self.problem, pairs.arms == arm, []
-        name, shares = quoted(problem.names[arm]), None if pairs.shares is None else pairs.shares[own]
+        problem = self.problem
+        own = pairs.arms == arm
+        broken = []
+        name = quoted(problem.names[arm])
+        shares = None if pairs.shares is None else pairs.shares[own]
         if not math.isnan(budget := float(problem.arm_budgets[arm])):
             costs = problem.costs[problem.main_resource][pairs.requests[own], arm]
             if (used := total(costs, shares, budget)) > exact(budget):
@@ -188,11 +191,9 @@ class RequestRules(Rules[RequestProblem]):
             )
         split = {row: arm for row, arm in enumerate(arms) if isinstance(arm, Mapping)}
         sent = [row for row, arm in enumerate(arms) if row not in split and not is_missing(arm)]
-        choice, chosen, places = (
-            np.full(len(arms), IDLE, np.int64),
-            [arms[row] for row in sent],
-            Places(problem.names),
-        )
+        choice = np.full(len(arms), IDLE, np.int64)
+        chosen = [arms[row] for row in sent]
+        places = Places(problem.names)
         # A plan's JSON maps names to names, so a number there is no position.
         choice[sent] = (
             list(map(places.of, chosen))

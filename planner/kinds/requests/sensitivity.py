@@ -56,7 +56,8 @@ class RequestBudget(VariedBudget[RequestProblem]):
         return self.problem.replace(budgets={**self.problem.budgets, self.resource: amount})
 
     def sufficient_budget(self, target: float | None = None) -> Fraction:
-        problem, allowed = self.problem, self.problem.allowed
+        problem = self.problem
+        allowed = problem.allowed
         if all(row.arm is None for row in model_of(problem).rows) and len(problem.costs) == 1:
             means = np.where(allowed, known_table(problem), -np.inf)
             is_best = allowed & (
@@ -92,7 +93,8 @@ class RequestBudget(VariedBudget[RequestProblem]):
         return Pairs(choice).loads(len(self.problem.names))
 
     def single_arms(self) -> tuple[SingleArm, ...]:
-        problem, means = self.problem, known_table(self.problem)
+        problem = self.problem
+        means = known_table(problem)
         return tuple(
             SingleArm(name, float(total(self.costs[taken, arm])), float(total(means[taken, arm])))
             for arm, (name, taken) in enumerate(zip(problem.names, problem.allowed.T, strict=True))

@@ -31,7 +31,8 @@ def check_plainly_feasible(problem: RequestProblem) -> None:
 
 def infeasible(problem: RequestProblem, deadline: float) -> InfeasibleError:
     """Return the error for a problem that is proven to have no plan."""
-    model, deadline = model_of(problem), min(deadline, time.monotonic() + _SECONDS)
+    model = model_of(problem)
+    deadline = min(deadline, time.monotonic() + _SECONDS)
     causes = _short_budgets(problem, model) or _short_together(problem, model, deadline)
     return InfeasibleError(f"No plan gives every request an arm. {causes} Raise that, or pass --idle.")
 
@@ -57,7 +58,8 @@ def _short_together(problem: RequestProblem, model: ChoiceModel, deadline: float
     """Find a budget that would be enough if the other limits stayed, or else how many requests can be served."""
     requests = np.arange(problem.request_count)
     for place, name in enumerate(problem.budgets):
-        row, others = model.rows[place], model.rows[:place] + model.rows[place + 1 :]
+        row = model.rows[place]
+        others = model.rows[:place] + model.rows[place + 1 :]
         least = best_plan(ChoiceModel(-row.weights, model.allowed, others), (time.monotonic() + deadline) / 2)
         if least.choice is not None:
             needed = exact_total(row.of(requests, least.choice))

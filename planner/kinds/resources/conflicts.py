@@ -19,7 +19,8 @@ from solvers.resources.minimums import budget_shares, cheapest_plan
 from solvers.resources.model import BigInts, InfeasibleModelError, ResourceModel
 
 #: The most seconds to spend on the least budget that would do, and the least that this has even after a deadline.
-_MOST_SECONDS, _LEAST_SECONDS = 2.0, 0.1
+_MOST_SECONDS = 2.0
+_LEAST_SECONDS = 0.1
 _MOST_NAMED = 3
 
 
@@ -52,7 +53,8 @@ def _joined(phrases: Collection[str]) -> str:
 
 def _arm_conflicts(problem: ResourceProblem) -> Iterator[str]:
     for arm in np.flatnonzero(min_pulls(problem) > max_pulls(problem)).tolist():
-        most, cost = int(max_pulls(problem)[arm]), arm_spend(problem, arm, 1)
+        most = int(max_pulls(problem)[arm])
+        cost = arm_spend(problem, arm, 1)
         if most == problem.rounds:
             cap = f'"rounds" is {most:,}'
         elif most == problem.limits[arm]:
@@ -63,7 +65,9 @@ def _arm_conflicts(problem: ResourceProblem) -> Iterator[str]:
             need = f'a "minimum" of {counted(int(problem.minimums[arm]), "pull")}'
         else:
             need = f'a "min_spend" of {_text(problem.min_spend[arm])}, at {_text(cost)} a pull'
-        yield f"Arm {quoted(problem.names[arm])} has {need}, but {cap if cost or 'minimum' in need else 'is free'}."
+            if not cost:
+                cap = "is free"
+        yield f"Arm {quoted(problem.names[arm])} has {need}, but {cap}."
 
 
 def _group_bounds(problem: ResourceProblem) -> dict[str | None, tuple[list[str], int, int]]:
@@ -88,7 +92,8 @@ def _group_conflicts(problem: ResourceProblem) -> Iterator[str]:
     for group, (names, low, high) in _group_bounds(problem).items():
         if group is None:
             continue
-        least, most = problem.group_minimums.get(group, 0), problem.group_limits.get(group)
+        least = problem.group_minimums.get(group, 0)
+        most = problem.group_limits.get(group)
         needs = f'Group {quoted(group)} needs {least:,} a round by "group_minimums"'
         if most is not None and least > most:
             yield f'{needs}, but "group_limits" allows {most:,}.'
@@ -102,8 +107,14 @@ def _group_conflicts(problem: ResourceProblem) -> Iterator[str]:
 
 
 def _round_conflicts(problem: ResourceProblem) -> Iterator[str]:
-    rounds, least, most = problem.rounds, problem.least_per_round or 0, problem.per_round
-    arms, groups, capped, required, possible = [], [], [], 0, 0
+    rounds = problem.rounds
+    least = problem.least_per_round or 0
+    most = problem.per_round
+    arms = []
+    groups = []
+    capped = []
+    required = 0
+    possible = 0
     for group, (names, low, high) in _group_bounds(problem).items():
         floor = problem.group_minimums.get(group or "", 0) * rounds
         cap = problem.group_limits.get(group or "", high) * rounds
@@ -119,7 +130,7 @@ def _round_conflicts(problem: ResourceProblem) -> Iterator[str]:
         yield f'"least_per_round" is {least:,}, but "per_round" is {most:,}.'
     elif most is not None and required > most * rounds:
         yield (
-            f'It takes {counted(required, "pull")} to meet {_minimums(arms, groups, 0)}, but "per_round" allows '
+            f'It takes {counted(required, "pull")} to meet {_minimums(arms, groups, None)}, but "per_round" allows '
             f"{most:,} a round, {most * rounds:,} in all."
         )
     elif least * rounds > possible:
@@ -130,7 +141,7 @@ def _round_conflicts(problem: ResourceProblem) -> Iterator[str]:
         )
 
 
-def _minimums(arms: Collection[object], groups: Collection[object], least_per_round: int) -> str:
+def _minimums(arms: Collection[object], groups: Collection[object], least_per_round: int | None) -> str:
     phrases = []
     if arms:
         noun = "minimums" if len(arms) > 1 else "minimum"
@@ -152,7 +163,7 @@ def _minimums_using(problem: ResourceProblem, rows: list[int]) -> str:
         limited_groups(problem)[group] for group in np.flatnonzero(model.group_totals(for_groups * costs))
     ]
     adds_cost = costs @ cheapest_plan(model, costs) > costs @ for_groups
-    return _minimums(arms, groups, (problem.least_per_round or 0) * adds_cost)
+    return _minimums(arms, groups, problem.least_per_round if adds_cost else None)
 
 
 def _with_only(model: ResourceModel, rows: Collection[int]) -> ResourceModel:
@@ -190,7 +201,8 @@ def budget_conflicts(problem: ResourceProblem) -> list[tuple[str, str, str]]:
 def _budget_conflict(problem: ResourceProblem, deadline: float) -> str:
     model, _ = model_of(problem)
     names = dict(enumerate(problem.budgets, 1))
-    short = list(needs := _least_uses(problem))
+    needs = _least_uses(problem)
+    short = list(needs)
     causes = [
         f"It takes at least {_text(needs[row])} of {quoted(names[row])} to meet {_minimums_using(problem, [row])}, "
         f"but the budget is {_text(problem.budgets[names[row]])}."
@@ -214,7 +226,10 @@ def _budget_conflict(problem: ResourceProblem, deadline: float) -> str:
 
 
 def _conflicting_rows(model: ResourceModel, deadline: float) -> list[int]:
-    """Return budgets that cannot all be kept, by dropping each in turn that the conflict does not need."""
+    """Return budgets that cannot all be kept, by dropping each in turn that the conflict does not need.
+
+    This is Chinneck's deletion filter, which takes one search for each budget.
+    """
     rows = list(range(1, len(model.rows)))
     for row in rows.copy():
         if len(rows) == 2 or time.monotonic() >= deadline:

@@ -17,7 +17,8 @@ from solvers.arrays import Floats
 
 class ResourceDisplay(PullDisplay[ResourceProblem]):
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
-        problem, means = self.problem, known_means(self.problem)
+        problem = self.problem
+        means = known_means(problem)
         groups = {"group": [group or "" for group in problem.groups]} if any(problem.groups) else {}
         table = {"arm": list(problem.names), **groups, "pulls": choice, "mean": means, **problem.costs}
         for name, costs in problem.costs.items():
@@ -28,13 +29,15 @@ class ResourceDisplay(PullDisplay[ResourceProblem]):
         return table | {"value": times_pulls(choice, means)}
 
     def uses(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Use]:
-        problem, rounds = self.problem, self.problem.rounds
+        problem = self.problem
+        rounds = problem.rounds
         uses = [
             Use(name, float(used), problem.budgets[name], duals["budgets"][name] if duals else None, "unit")
             for name, used in exact_use(problem, choice).items()
         ]
         if problem.per_round:
-            total, price = sum(choice.tolist()), duals["per_round"] * rounds if duals else None
+            total = sum(choice.tolist())
+            price = duals["per_round"] * rounds if duals else None
             uses.append(Use("pulls", total, problem.per_round * rounds, price, "pull a round"))
         pulls = group_pulls(problem, choice)
         for group, most in problem.group_limits.items():
@@ -43,7 +46,9 @@ class ResourceDisplay(PullDisplay[ResourceProblem]):
         return uses
 
     def minimums(self, choice: Choice, duals: Mapping[str, Any] | None) -> list[Minimum]:
-        problem, rounds, found = self.problem, self.problem.rounds, []
+        problem = self.problem
+        rounds = problem.rounds
+        found = []
         if least := problem.least_per_round:
             price = duals["least_per_round"] * rounds if duals else None
             total = sum(choice.tolist())
@@ -67,7 +72,8 @@ class ResourceDisplay(PullDisplay[ResourceProblem]):
         return found
 
     def without(self, minimums: Collection[Minimum]) -> ResourceProblem:
-        problem, keys = self.problem, {minimum.key for minimum in minimums}
+        problem = self.problem
+        keys = {minimum.key for minimum in minimums}
         is_kept = np.array([("minimums", arm) not in keys for arm in range(len(problem.names))])
         groups = problem.group_minimums.items()
         return problem.replace(
@@ -79,7 +85,8 @@ class ResourceDisplay(PullDisplay[ResourceProblem]):
 
     def schedule(self, choice: Choice) -> Iterator[dict[str, Any]]:
         """Deal the pulls to the rounds in turn, group by group, which spreads every group and arm evenly."""
-        problem, order = self.problem, np.argsort(group_numbers(self.problem), kind="stable").tolist()
+        problem = self.problem
+        order = np.argsort(group_numbers(problem), kind="stable").tolist()
         ends = list(itertools.accumulate(choice[order].tolist()))
         for done in range(min(problem.rounds, ends[-1])):
             places = range(done, ends[-1], problem.rounds)

@@ -13,7 +13,8 @@ from solvers.resources.model import ResourceModel, Scales, whole_model
 @derived
 def unshifted_model(problem: ResourceProblem) -> tuple[ResourceModel, Scales]:
     """Return the problem in whole numbers, but for the arms' own minimums. The variables are the arms' pulls."""
-    rounds, groups = problem.rounds, limited_groups(problem)
+    rounds = problem.rounds
+    groups = limited_groups(problem)
     return whole_model(
         known_means(problem),
         whole_costs(problem),
@@ -30,11 +31,14 @@ def unshifted_model(problem: ResourceProblem) -> tuple[ResourceModel, Scales]:
 @derived
 def model_of(problem: ResourceProblem) -> tuple[ResourceModel, Scales]:
     """Return the whole problem. The variables are the arms' pulls beyond their own minimums."""
-    (model, scales), required = unshifted_model(problem), min_pulls(problem)
+    model, scales = unshifted_model(problem)
+    required = min_pulls(problem)
     return model.beyond(required.astype(object)) if required.any() else model, scales
 
 
 def plan_value(problem: ResourceProblem, value: Fraction) -> Fraction:
     """Return a value of ``model_of`` in the user's units, with that of the arms' own minimums added."""
-    (model, scales), arms = model_of(problem), np.flatnonzero(required := min_pulls(problem))
+    model, scales = model_of(problem)
+    required = min_pulls(problem)
+    arms = np.flatnonzero(required)
     return (value + model.values[arms] @ required[arms].astype(object)) / scales.value

@@ -44,14 +44,13 @@ def _family(draw: Draw) -> Callable[..., ResourceProblem]:
 
         The arms are dealt to ``groups`` of one pull a round. The first ``random_costs`` resources are random.
         """
-        arms, rounds = arm_count(arms), checks.whole("rounds", rounds)
+        arms = arm_count(arms)
+        rounds = checks.whole("rounds", rounds)
         resources = checks.whole(
             "resources", resources, most=min(MOST_RESOURCES, checks.MOST_GENERATED // arms)
         )
-        groups, random_costs = (
-            checks.whole("groups", groups, 0),
-            checks.whole("random_costs", random_costs, 0, resources),
-        )
+        groups = checks.whole("groups", groups, 0)
+        random_costs = checks.whole("random_costs", random_costs, 0, resources)
         means, costs = (numbers.round(3) for numbers in draw(rng, resources, arms))
         names = [MONEY, *(f"{MONEY}{number}" for number in range(2, resources + 1))]
         shares = costs.sum(axis=1) * rounds * checks.number("tightness", tightness)

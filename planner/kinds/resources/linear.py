@@ -1,4 +1,8 @@
-"""The resource problem's linear relaxation and its dual."""
+"""The resource problem's linear relaxation and its dual.
+
+A bounded simplex solves it in floats, and an exact simplex in fractions goes on from that basis: see
+``solvers.resources``. Any prices give a bound by weak duality, so a solve that is cut short still has one.
+"""
 
 import itertools
 import math
@@ -112,12 +116,14 @@ def _duals(problem: ResourceProblem, prices: linear.Prices) -> dict[str, Any]:
 
 def relax(problem: ResourceProblem, deadline: float) -> Outcome:
     """Solve the relaxation exactly, and round its pulls down to floats. Cut short, give the rounded plan."""
-    model, lp = model_of(problem)[0], solved(problem, deadline)
+    model = model_of(problem)[0]
+    lp = solved(problem, deadline)
     stopped: Limit | None = None
     try:
         counts, prices, _ = solve_exactly(model, lp, deadline)
     except LimitError as error:
-        counts, prices = quick_plan(heuristics.rounded, model, lp, deadline), linear.prices_of(model, lp)
+        counts = quick_plan(heuristics.rounded, model, lp, deadline)
+        prices = linear.prices_of(model, lp)
         stopped = error.limit if model.values @ counts < prices.bound(model) else None
     counts = counts + min_pulls(problem).astype(object)
     pulls = np.array([float(count) if count.denominator == 1 else float_below(count) for count in counts])
@@ -162,7 +168,8 @@ def check_duals(problem: ResourceProblem, duals: Mapping[str, Any]) -> tuple[lis
         per_arm(problem.names, "dual", duals.get(key, {})).tolist() for key in ("arms", "minimums")
     )
     for arm, (gain, dual, floor) in enumerate(zip(gains, map(exact, above), map(exact, below), strict=True)):
-        name, needed = quoted(problem.names[arm]), max(gain + floor, Fraction(0))
+        name = quoted(problem.names[arm])
+        needed = max(gain + floor, Fraction(0))
         if floor < 0:
             broken.append(f"duals: the price of the minimum of {name} is negative")
         if dual < needed and not survives_rounding(

@@ -1,4 +1,8 @@
-"""Offline methods for the resource problem, a bounded multidimensional knapsack."""
+"""Offline methods for the resource problem, a bounded multidimensional knapsack.
+
+Maximise the sum of mean × pulls, within a budget for each resource and the caps and minimums on arms, groups and
+rounds (Sankararaman and Slivkins, 2018). It is NP-hard. ``solvers.resources`` states each search and its cost.
+"""
 
 import functools
 from dataclasses import replace
@@ -24,16 +28,21 @@ from solvers.resources.model import InfeasibleModelError, affordable
 
 
 def _pulls(problem: ResourceProblem, counts: Any) -> Ints:
+    """Add the arms' own minimums, which the model leaves out."""
     return counts.astype(np.int64) + min_pulls(problem)
 
 
 def _exact(problem: ResourceProblem, deadline: float) -> Outcome:
+    """Branch and bound from the relaxation, which is exponential at worst."""
     best = best_plan(model_of(problem)[0], deadline, lp=linear.solved(problem, deadline))
-    value, bound = plan_value(problem, best.value), plan_value(problem, best.bound)
+    value = plan_value(problem, best.value)
+    bound = plan_value(problem, best.bound)
     return searched(_pulls(problem, best.counts), value, bound, best.finished, stopped=best.stopped)
 
 
 def _heuristic(heuristic: Heuristic) -> Run:
+    """Make a method that solves the relaxation, and builds a plan from it in one sort and a few passes."""
+
     def run(problem: ResourceProblem, deadline: float) -> Outcome:
         lp = linear.solved(problem, deadline)
         return Outcome(_pulls(problem, quick_plan(heuristic, model_of(problem)[0], lp, deadline)))
@@ -43,17 +52,21 @@ def _heuristic(heuristic: Heuristic) -> Run:
 
 def program(problem: ResourceProblem) -> Program:
     """Return the integer program: one variable for each arm's pulls."""
-    whole, required = unshifted_model(problem)[0], min_pulls(problem)
+    whole = unshifted_model(problem)[0]
+    required = min_pulls(problem)
     rows = variable_names("budget", tuple(problem.budgets))
-    model, upper = Program(dict(zip(rows, problem.budgets.values(), strict=True))), affordable(whole)
+    model = Program(dict(zip(rows, problem.budgets.values(), strict=True)))
+    upper = affordable(whole)
     arms = model.add_variables(
         variable_names("pulls", problem.names), upper, known_means(problem), known_costs(problem)
     )
-    groups, reach = group_numbers(problem), whole.group_totals(upper)
+    groups = group_numbers(problem)
+    most_in_group = whole.group_totals(upper)
     if problem.per_round:
         model.add_rows("per_round", min(whole.capacities[0], sum(upper)), (0, arms, 1))
     if count := len(problem.group_limits):
-        caps, capped = np.minimum(whole.group_capacities, reach)[:count], arms[groups < count]
+        caps = np.minimum(whole.group_capacities, most_in_group)[:count]
+        capped = arms[groups < count]
         model.add_rows("group", caps.tolist(), (groups[capped], capped, 1))
     # A program's rows are upper limits, so a minimum's row is negated. One beyond reach need only stay so.
     if len(needed := np.flatnonzero(required)):
@@ -61,7 +74,8 @@ def program(problem: ResourceProblem) -> Program:
     if whole.min_count:
         model.add_rows("least_per_round", -min(whole.min_count, sum(upper) + 1), (0, arms, -1))
     if len(needed := np.flatnonzero(whole.group_minimums)):
-        sides, members = -np.minimum(whole.group_minimums, reach + 1)[needed], arms[np.isin(groups, needed)]
+        sides = -np.minimum(whole.group_minimums, most_in_group + 1)[needed]
+        members = arms[np.isin(groups, needed)]
         model.add_rows(
             "group_minimum", sides.tolist(), (np.searchsorted(needed, groups[members]), members, -1)
         )

@@ -100,7 +100,8 @@ class ResourceProblem(Problem):
         if not uses and means is None:
             if names is None:
                 raise InputError('There are no arms. With no "means" and no "costs", give their "names".')
-            given, required = given | {"name": names}, ("name",)
+            given = given | {"name": names}
+            required = ("name",)
         columns, arms = self._set_arms(names, given, reward_range, required, samples)
         self.costs = MappingProxyType({name: self._cost_column(columns, name, arms[name]) for name in uses})
         self.rounds = checks.whole("rounds", rounds)

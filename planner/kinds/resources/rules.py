@@ -64,9 +64,11 @@ def pull_bounds(
     ``extra_spend`` is what some arms have been paid beyond their pulls at today's costs.
     """
     least = np.minimum(np.fmax(problem.minimums, 0), problem.rounds + 1).astype(np.int64)
-    most, extra = most_pulls(problem).copy(), extra_spend or {}
+    most = most_pulls(problem).copy()
+    extra = extra_spend or {}
     for arm in np.flatnonzero(problem.min_spend > 0).tolist():
-        cost, amount = arm_spend(problem, arm, 1), exact(problem.min_spend[arm]) - extra.get(arm, 0)
+        cost = arm_spend(problem, arm, 1)
+        amount = exact(problem.min_spend[arm]) - extra.get(arm, 0)
         if amount > 0:
             least[arm] = max(
                 least[arm], min(math.ceil(amount / cost) if cost else math.inf, problem.rounds + 1)
@@ -136,7 +138,8 @@ class ResourceRules(PullRules[ResourceProblem]):
         ]
 
     def _broken_limits(self, pulls: Choice) -> list[str]:
-        problem, rounds = self.problem, self.problem.rounds
+        problem = self.problem
+        rounds = problem.rounds
         counts = [
             (
                 f"group {quoted(group)}",
@@ -171,7 +174,8 @@ def _broken_arm_limits(problem: ResourceProblem, pulls: Choice) -> list[str]:
     for key, verb, sign in (("min_spend", "needs", -1), ("max_spend", "may have", 1)):
         amounts = getattr(problem, key)
         for arm in np.flatnonzero(amounts >= 0).tolist():
-            spend, amount = arm_spend(problem, arm, pulls[arm]), exact(amounts[arm])
+            spend = arm_spend(problem, arm, pulls[arm])
+            amount = exact(amounts[arm])
             if sign * (spend - amount) > 0:
                 name = quoted(problem.names[arm])
                 broken.append(
