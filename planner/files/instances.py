@@ -35,8 +35,8 @@ class KnapsackInstance:
 
     def budget_keys(self) -> dict[str, Any]:
         """Return the keys of a problem file in which an item is an arm, and a copy is a pull."""
-        weights = self.weights
-        capacity = self.capacities.tolist()
+        weights = self.weights[0]
+        capacity = self.capacities.item()
         rounds = self.copies
         if rounds is None:
             if weights.min() <= 0:
