@@ -15,7 +15,16 @@ from planner.tables import frames
 from planner.tables.columns import Column
 from planner.tables.grids import TOP_ROWS, Grid
 from planner.tables.headers import is_header_of
-from planner.tables.matrices import FORBIDDEN, Matrix, MatrixTable, cell_key, id_column, is_empty, is_label
+from planner.tables.matrices import (
+    FORBIDDEN,
+    Matrix,
+    MatrixTable,
+    cell_key,
+    id_column,
+    is_empty,
+    is_label,
+    is_remarks,
+)
 from planner.tables.numerals import is_number
 from planner.tables.pairs import Pairs
 from planner.tables.reading import Table, read_grid, table_below
@@ -39,8 +48,11 @@ def read_costs(source: Any, arms: Sequence[str] | None, plays: Any = None) -> Ma
     if arm_keys.isdisjoint(map(cell_key, table.header)) and (pairs := _pair_columns(table, arms)):
         return _read_pairs(table, pairs, arms, plays)
     columns = _without_margins(table, len(arms or ()))
-    ids = id_column(columns, ("play", "name"), arm_keys)
+    ids = id_column(columns, "play", arm_keys)
     columns = [column for column in columns if column is not ids]
+    if arms is None and (remarks := list(filter(is_remarks, columns))):
+        report_unread(table, [column for column in table.columns if column not in remarks])
+        columns = [column for column in columns if column not in remarks]
     if arms is not None and not any(column.header for column in columns) and len(columns) != len(arms):
         raise InputError(
             f"{table.source}: there are {len(columns):,} columns of costs for {len(arms):,} arms. "

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from planner.core.errors import InputError, listed, quoted, unknown
-from planner.core.labels import find_names, lookalike_key, warn_of_lookalikes
+from planner.core.labels import find_names, lookalike_key, name_key, warn_of_lookalikes
 from planner.core.notices import warn, warn_in_result
 from planner.tables.columns import Column, cell_text
 from planner.tables.headers import is_header_of, speaks_of_an_id, speaks_of_bounds, spellings
@@ -60,34 +60,53 @@ def is_empty(column: Column) -> bool:
     return not any(map(cell_text, column.grid.cells[:, column.index]))
 
 
-def id_column(columns: Sequence[Column], roles: Sequence[str], arms: Collection[str] = ()) -> Column | None:
+def is_remarks(column: Column) -> bool:
+    """Say whether a column is headed as notes are, and holds no number, so that it can be no arm."""
+    return is_header_of(column.header, "remarks") and not any(map(is_number, column.cells))
+
+
+def id_column(columns: Sequence[Column], role: str, arms: Collection[str] = ()) -> Column | None:
     """Return the column that names a matrix's rows, if there is one.
 
-    That is a column headed as one of ``roles``, or else the first, if its header or its words show that it holds ids.
+    That is one headed as the ``role`` is, or else one whose header, place and cells together show that it holds ids.
     ``arms`` are the ``cell_key`` of each arm's name, where those are known.
     """
     others = [column for column in columns if cell_key(column.header) not in arms]
     if len(columns) < 2 or not others:
         return None
-    for role in roles:
-        for keys in spellings(role):
-            for column in others:
-                if column.key in keys:
-                    return column
+    for keys in spellings(role):
+        for column in others:
+            if column.key in keys:
+                return column
+    # An arm may well be called "Station", but its entries are not words.
+    for column in others if arms else others[-1:]:
+        if column.key == "id" or (is_header_of(column.header, "name") and _holds_words(column)):
+            return column
     first = columns[0]
     if first is not others[0]:
         return None
     has_header = any(column.header for column in columns)
     if first.index < first.grid.index_columns or (has_header and not first.header):
         return first
-    if speaks_of_an_id(first.header) or is_header_of(first.header, "row", "arm of a request"):
+    is_headed_as_ids = speaks_of_an_id(first.header) or is_header_of(
+        first.header, "row", "name", "arm of a request"
+    )
+    if is_headed_as_ids and not _holds_fractions(first):
         return first
-    words = sum(map(is_label, first.cells))
     if arms:
         # With a column for each arm and no more, a word in the first is a mistake to report.
-        return first if words and (has_header or len(columns) != len(arms)) else None
-    # A few words among numbers are mistakes too.
-    return first if words >= max(1, sum(map(is_number, first.cells))) else None
+        is_spare = has_header or len(columns) != len(arms)
+        return first if is_spare and any(map(is_label, first.cells)) else None
+    return first if _holds_words(first) else None
+
+
+def _holds_words(column: Column) -> bool:
+    """Say whether a column has as many words as numbers. A few words among numbers are mistakes."""
+    return sum(map(is_label, column.cells)) >= max(1, sum(map(is_number, column.cells)))
+
+
+def _holds_fractions(column: Column) -> bool:
+    return any(is_number(text) and not name_key(text).isdecimal() for text in column.texts(optional=True))
 
 
 class MatrixTable:
@@ -104,6 +123,10 @@ class MatrixTable:
         row_noun: str,
         column_noun: str = "arm",
     ) -> None:
+        if not columns:
+            raise InputError(
+                f"{table.source}: there is no column of numbers. Give one for each {column_noun}."
+            )
         self.source = table.source
         self.columns = columns
         self.headers = tuple(column.header for column in columns)

@@ -81,6 +81,7 @@ SYNONYMS = {
         ),
     ),
     "type": ("request type, request type id, request type name", *_with_ids("type", "segment category")),
+    "remarks": ("remark, note, notes, comment, comments, description",),
     "row": (
         "id, item, item id, task, task id, question, question id, image, name, index, no, #, round, trial, run, "
         "hour, day, week, month, year, period, slot, note, notes, comment, comments",

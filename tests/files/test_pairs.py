@@ -107,6 +107,18 @@ def test_a_column_of_numeric_ids_is_no_arm(write, header):
     assert planner.solve(planner.load(write(f"{header},x,y\n1,9,4\n2,,2\n"), format="matrix")).spend == 11
 
 
+@pytest.mark.parametrize("header", ["Airport,Station,Zone", "Station,Airport,Zone"])
+def test_an_arm_that_is_called_as_a_column_of_names_is_stays_an_arm(write, header):
+    problem = planner.load(write(f"{header}\n9.5,4,1\n7.5,2,3\n"), format="matrix")
+    assert problem.costs.tolist() == [[9.5, 4, 1], [7.5, 2, 3]]
+
+
+def test_remarks_beside_a_matrix_are_named_and_left_out(write, caplog):
+    problem = planner.load(write("driver,x,y,Remarks\nIda,9,4,checked\nJon,,2,\n"), format="matrix")
+    assert problem.costs.tolist() == COSTS
+    assert 'did not read the column "Remarks"' in caplog.text
+
+
 def test_a_slip_in_the_first_arms_column_does_not_turn_it_into_ids(write, refusal):
     assert '"2o" is not a number' in refusal(
         planner.load, write("x,y,z\n1,2,3\n2o,5,6\n7,8,9\n"), format="matrix"

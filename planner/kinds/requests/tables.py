@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from planner.core.errors import InputError, listed, quoted
-from planner.core.labels import warn_of_lookalikes
+from planner.core.labels import find_names, warn_of_lookalikes
 from planner.core.notices import warn_in_result
 from planner.kinds.named_budgets import MONEY
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, unit_of
-from planner.tables.matrices import FORBIDDEN, INFINITE, Matrix, MatrixTable, id_column, is_empty
+from planner.tables.matrices import FORBIDDEN, INFINITE, Matrix, MatrixTable, id_column, is_empty, is_remarks
 from planner.tables.numerals import is_number
 from planner.tables.pairs import Pairs
 from planner.tables.reading import Table, read_table
@@ -146,17 +146,21 @@ def read_costs(
     """Read what is used of a resource: a table like that of the ``means``, or a list of each arm and its cost."""
     table = _wide_table(source, headers, "arm")[0]
     first = table.columns[0]
-    labels = set(table.rows or ())
-    arms = set(means.columns or ())
-    if len(table.columns) == 1 and labels & arms:
+    arms = means.columns or ()
+    # Each row's label, spelt as the arm that it names, if any.
+    labels = list(table.rows or ())
+    found = find_names(labels, arms)
+    for arm, row in zip((arm for arm in arms if arm not in found.missing), found.places, strict=True):
+        labels[row] = arm
+    if len(table.columns) == 1 and found.places:
         others = {header_key(name) for name in (*ARM_COLUMNS, "reward", "mean", *resources)}
         if first.key in others - {header_key(resource)}:
             raise InputError(
                 f"{table.source}: its column is {quoted(first.header)}, but it is given for {quoted(resource)}. "
                 "Give another table, or rename the column."
             )
-        return dict(zip(table.rows or (), _costs_in(first).tolist(), strict=True))
-    if labels == arms != set(means.rows or ()):
+        return dict(zip(labels, _costs_in(first).tolist(), strict=True))
+    if set(labels) == set(arms) != set(means.rows or ()):
         raise InputError(
             f"{table.source}: its rows are the arms, so it must have one column, of {quoted(resource)}. It has "
             f"{listed(table.headers)}. Keep that one, or give a row for each request."
@@ -186,9 +190,9 @@ def _wide_table(
     if "request" in headers and table.headed({header_key(headers["request"])}):
         ids: Column | None = table.column("request", headers["request"])
     else:
-        ids = id_column(columns, ["request"])
+        ids = id_column(columns, "request")
     types = table.first("type", headers.get("type") if reads_types else None, taken=[ids])
-    columns = [column for column in columns if column not in (ids, types)]
+    columns = [column for column in columns if column not in (ids, types) and not is_remarks(column)]
     names = [column.header for column in columns]
     if not any(names) or (ids is None and all(map(is_number, names))):
         raise InputError(

@@ -274,6 +274,9 @@ def test_wide_tables_and_listed_arms_are_matched_in_any_case(write):
     costs = write(WIDE_COSTS.upper(), "costs.csv")
     keys = {"means": write(WIDE), "costs": costs, "arms": [{"name": "Large", "limit": 2}], "budget": 6}
     assert planner.load(keys) == PROBLEM.replace(limits=[None, 2])
+    means = write("request,small,large,Notes\na,0.5,0.9,hard\n")
+    prices = write("arm,cost\nLarge,4\nSMALL,1\n", "prices.csv")
+    assert planner.load(means, costs=prices, budget=6).costs["cost"].tolist() == [[1, 4]]
 
 
 def test_a_wide_tables_column_of_limits_is_no_arm(write, refusal):
