@@ -32,8 +32,8 @@ _LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=
 
 #: The text width of an ``article`` at 10 points, less a margin for the error of ``_width``.
 _TEXT_POINTS = 338.0
-#: A heading is broken into lines of about this many letters, if its table is too wide.
-_HEADING_LETTERS = 12
+#: A heading is broken into lines of about this many letters if its table is too wide, or else of the second number.
+_HEADING_LETTERS = 12, 6
 
 
 class _Size(NamedTuple):
@@ -72,11 +72,12 @@ def tabular(
     columns go on in further blocks below, each of which repeats the leading columns of text.
     """
     whole = [[latex_text(heading), *cells] for heading, cells in zip(headings, columns, strict=True)]
-    if not _fits(whole, _SIZES[0]):
-        whole = [
-            [_broken(heading, "l" if left else "r"), *cells]
-            for heading, cells, left in zip(headings, columns, is_text, strict=True)
-        ]
+    for letters, size in zip(_HEADING_LETTERS, (_SIZES[0], _SIZES[-1]), strict=True):
+        if not _fits(whole, size):
+            whole = [
+                [_broken(heading, "l" if left else "r", letters), *cells]
+                for heading, cells, left in zip(headings, columns, is_text, strict=True)
+            ]
     size = next((size for size in _SIZES if _fits(whole, size)), _SIZES[-1])
     blocks = [
         _block([whole[place] for place in places], [is_text[place] for place in places])
@@ -129,11 +130,11 @@ def _blocks(columns: Sequence[Sequence[str]], is_text: Sequence[bool], size: _Si
     return blocks
 
 
-def _broken(heading: str, alignment: str) -> str:
+def _broken(heading: str, alignment: str, letters: int) -> str:
     """Break a heading into lines, at spaces and at the joints of a policy's name."""
     lines = [""]
     for word in re.split(r"(?<=[ +,:/])|(?=@)", heading):
-        if lines[-1] and len((lines[-1] + word).strip()) > _HEADING_LETTERS:
+        if lines[-1] and len((lines[-1] + word).strip()) > letters:
             lines.append("")
         lines[-1] += word
     if len(lines) == 1:

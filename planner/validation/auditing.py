@@ -33,10 +33,13 @@ PROPERTIES = {
 _ROUND_LIES = (0.1, 0.5, 0.75, 0.9, 0.99, 1.001, 1.01, 1.1, 1.25, 1.5, 2.0, 3.0)
 _RUN_LIES = (0.5, 0.8, 0.95, 1.05, 1.2, 1.5, 2.0)
 #: Single rounds to replay, and arms times rounds to screen, which each take several seconds.
-_ROUND_WORK, _RUN_WORK = 30_000, 3e8
+_ROUND_WORK = 30_000
+_RUN_WORK = 3e8
 #: A round in Python costs as much as a compiled round with this many arms.
 _PYTHON_ROUND = 4000
-_FEWEST_WORKERS, _FINALISTS = 6, 4
+_FEWEST_WORKERS = 6
+#: The best lies that are measured again.
+_FINALISTS = 4
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -104,7 +107,8 @@ def audit(
             f"Arms do not bid in a problem of kind {problem.kind}, so there is no mechanism to audit."
         )
     replay = Counterfactual(problem, chosen, Conditions().environment(problem), checks.seed(seed))
-    runs, report = checks.whole("runs", runs, 2, 10**6), progress or (lambda share: None)
+    runs = checks.whole("runs", runs, 2, 10**6)
+    report = progress or (lambda share: None)
     as_bid = replay.whole_run(0, problem.bids)
     named = range(len(problem.names)) if arms is None else some_arms(problem.names, "arms", arms).tolist()
     # A worker whose cost is above the highest bid has no true bid to compare with.
@@ -119,9 +123,9 @@ def audit(
     round_cost = len(problem.names) + 20 if is_compiled(replay.begin(0)[0]) else _PYTHON_ROUND
     run_cost = (as_bid.rounds + 200) * round_cost
     affordable = _RUN_WORK / run_cost / (len(_RUN_LIES) + 3)
-    screened = (
-        workers if arms is not None else _sample_workers(workers, max(int(affordable), _FEWEST_WORKERS))
-    )
+    screened = workers
+    if arms is None:
+        screened = _sample_workers(workers, max(int(affordable), _FEWEST_WORKERS))
     screening = range(int(np.clip(affordable / len(screened), 1, 5)))
     lie, run_curves = _best_run_lie(
         replay, screened, screening, runs, lambda share: report(0.3 + 0.7 * share)
@@ -142,10 +146,8 @@ def audit(
 
 def _sample_rounds(rounds: int, count: int) -> set[int]:
     """Choose rounds from start to end, with more of the early ones, where a mechanism changes phase."""
-    early, even = (
-        np.geomspace(1, max(rounds, 1), count // 2) - 1,
-        np.linspace(0, max(rounds - 1, 0), count // 2),
-    )
+    early = np.geomspace(1, max(rounds, 1), count // 2) - 1
+    even = np.linspace(0, max(rounds - 1, 0), count // 2)
     return {int(number) for number in (*early, *even)}
 
 
@@ -160,11 +162,13 @@ def _check_payments(
 ) -> tuple[dict[str, bool], dict[int, dict[str, Any]]]:
     """Add up a run's payments apart from the agent's own count, and take snapshots after these rounds."""
     agent, environment = replay.begin(0)
-    snapshots, spend, rational = {1: agent.snapshot()}, Fraction(0), True
+    snapshots = {1: agent.snapshot()}
+    spend = Fraction(0)
+    rational = True
     for round in round_by_round(agent, environment):
-        arms, payments = round.action.arms, round.action.payments
+        payments = round.action.payments
         spend += exact_sum(payments.tolist())
-        rational &= bool((payments >= replay.problem.bids[arms]).all())
+        rational &= bool((payments >= replay.problem.bids[round.action.arms]).all())
         if agent.rounds in rounds:
             snapshots[agent.rounds + 1] = agent.snapshot()
     return {"budget": spend <= exact(replay.problem.budget), "rational": rational}, snapshots
@@ -173,7 +177,10 @@ def _check_payments(
 def _best_round_lie(
     replay: Counterfactual, snapshots: dict[int, Any], workers: list[int], report: Callable[[float], None]
 ) -> dict[str, Any] | None:
-    problem, (agent, _), best = replay.problem, replay.begin(0), None
+    """Return the false bid that gains most in any of the snapshots' rounds, if one gains."""
+    problem = replay.problem
+    agent, _ = replay.begin(0)
+    best = None
     for done, arm in enumerate(workers):
         bids = replay.lies(arm, _ROUND_LIES)
         for number, snapshot in snapshots.items():
@@ -189,7 +196,10 @@ def _best_round_lie(
 def _best_run_lie(
     replay: Counterfactual, workers: list[int], screening: range, runs: int, report: Callable[[float], None]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    problem, curves, candidates = replay.problem, {}, []
+    """Return the false bid that gains most over a whole run, and its worker's payoff against the bid."""
+    problem = replay.problem
+    curves = {}
+    candidates = []
     for done, arm in enumerate(workers):
         bids = replay.lies(arm, _RUN_LIES)
         payoffs = np.array([replay.run_payoffs(arm, bid, screening).mean() for bid in bids])
@@ -198,10 +208,8 @@ def _best_run_lie(
         candidates.append((gains.max(), arm, bids[gains.argmax()]))
         report(0.8 * done / len(workers))
     # The best of many looks good by luck too, so it is measured again on draws that had no part in choosing it.
-    fresh, finalists = (
-        range(len(screening), len(screening) + runs),
-        sorted(candidates, key=lambda candidate: -candidate[0])[:_FINALISTS],
-    )
+    fresh = range(len(screening), len(screening) + runs)
+    finalists = sorted(candidates, key=lambda candidate: -candidate[0])[:_FINALISTS]
     lies: list[dict[str, Any]] = []
     for _, arm, bid in finalists:
         honest = replay.run_payoffs(arm, problem.costs[arm], fresh)
@@ -220,7 +228,9 @@ def _round_curves(
     replay: Counterfactual, snapshots: dict[int, Any], workers: list[int], lie: dict[str, Any] | None
 ) -> dict[str, tuple[float, Floats, Floats]]:
     """Draw the liar, or else a late round's best paid winner, and the worker who would lose most by winning."""
-    problem, (agent, _), numbers = replay.problem, replay.begin(0), sorted(snapshots)
+    problem = replay.problem
+    agent, _ = replay.begin(0)
+    numbers = sorted(snapshots)
     snapshot = snapshots[lie["round"] if lie else numbers[max(len(numbers) - 2, 0)]]
     bids = np.linspace(0, problem.max_bid, 201)[1:]
     ranked = sorted(workers, key=lambda arm: replay.round_payoffs(agent, snapshot, arm, bids[:1])[0])

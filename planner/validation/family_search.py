@@ -41,6 +41,9 @@ _ONWARD = 1.5
 class FamilySearch(Search):
     """The family is called with ``usual`` settings. Of a built-in one, those that are not ``fixed`` may be smaller."""
 
+    #: A member can seldom lose an arm, and shorter numbers are worth little of the ratio.
+    _simplifying_slack = 0.002
+
     def __init__(
         self,
         referee: Referee,

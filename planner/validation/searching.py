@@ -9,9 +9,6 @@ from planner.core.errors import PlannerError
 from planner.core.problem import Problem
 from planner.validation.trials import Referee, Trial
 
-#: How far the ratio may rise while the problem is made simpler.
-_SIMPLIFYING_SLACK = 0.01
-
 
 @dataclass(frozen=True)
 class Case:
@@ -32,6 +29,9 @@ class Case:
 
 class Search:
     """A search for the problem on which the referee's one method does worst."""
+
+    #: How far the ratio may rise while the problem is made simpler.
+    _simplifying_slack = 0.01
 
     def __init__(self, referee: Referee, seconds: float) -> None:
         self._referee = referee
@@ -79,7 +79,7 @@ class Search:
         """Move to simpler cases while one is about as bad, and still breaks the claim if this one does."""
         allowed = case.score
         if case.score > 0:
-            allowed += min(_SIMPLIFYING_SLACK, abs(1 - case.score) / 10)
+            allowed += min(self._simplifying_slack, abs(1 - case.score) / 10)
         must_break = claim if claim is not None and case.trial.breaks(claim) else None
 
         def first_as_bad(case: Case) -> Case | None:
