@@ -23,18 +23,11 @@ from planner.learning.kernel_calls import KernelCalls
 from planner.learning.policy import Policy
 from planner.learning.reasons import Facts, common_evidence, plain_reason
 from planner.learning.seeds import policy_rng
-from planner.learning.state import Run, persistent_arrays
+from planner.learning.state import Run, count_pulls, persistent_arrays
 from solvers.arrays import Flags, Ints
-from solvers.compiling import interpreted_throughout, kernel
+from solvers.compiling import interpreted_throughout
 
 State = TypeVar("State", bound=Run)
-
-
-@kernel
-def _add_waiting(waiting: Ints, arms: Ints, more: int) -> None:
-    for arm in arms:
-        if arm >= 0:
-            waiting[arm] += more
 
 
 class ArmAgent(Agent[OfKind], ArmEstimates, Changes, CountsRounds, Explains, Refunds, Generic[OfKind, State]):
@@ -95,7 +88,7 @@ class ArmAgent(Agent[OfKind], ArmEstimates, Changes, CountsRounds, Explains, Ref
 
     def _count_waiting(self, arms: Ints, more: int) -> None:
         """Count a result of each of these pulls as awaited or, with -1, as awaited no longer."""
-        self._step(_add_waiting, self.roster.waiting, arms, more)
+        self._step(count_pulls, self.roster.waiting, arms, more)
 
     def observe(self, action: Action, feedback: Feedback) -> None:
         arms = np.ascontiguousarray(action.arms, np.int64)

@@ -22,8 +22,9 @@ from planner.learning.ground_truth import (
     ground_truth,
     record_checkpoint,
 )
+from planner.learning.kernel_calls import EntryPoints
 from planner.learning.seeds import environment_seed
-from planner.learning.state import CurrentRound
+from planner.learning.state import CurrentRound, count_pulls
 from solvers.arrays import Floats, Ints
 from solvers.compiling import interpreted
 
@@ -111,6 +112,7 @@ class ArmEnvironment(Environment[OfKind]):
     def reset(self) -> None:
         streams = self.seed.generate_state(2 * len(self.truth.means), np.uint64).astype(np.uint64)
         self.truth = self.truth._replace(streams=streams, means=self.truth.means.copy(), earned=self.earned)
+        self._entry_points = EntryPoints()
 
     def enter_period(self, rounds: int) -> float:
         """Take the means that hold after so many rounds. Return the rounds until they change again."""
@@ -136,8 +138,10 @@ class ArmEnvironment(Environment[OfKind]):
         self, kernel: Callable[[CurrentRound, GroundTruth, int], float], action: Action, details: int
     ) -> tuple[Floats, Floats, float]:
         """Return the rewards, so many details and the expected reward, as the compiled loop's kernel draws them."""
-        current = CurrentRound(action.arms, action.payments, np.empty(len(action.arms)), np.empty(details))
-        return current.rewards, current.details, kernel(current, self.truth, len(action.arms))
+        arms = np.ascontiguousarray(action.arms, np.int64)
+        current = CurrentRound(arms, action.payments, np.empty(len(arms)), np.empty(details))
+        value = self._entry_points.compiled(kernel, current, self.truth, len(arms))
+        return current.rewards, current.details, value
 
     def total_reward(self, pulls: Ints) -> float:
         if self.scenario.periods is not None:
@@ -173,7 +177,8 @@ class BudgetedEnvironment(ArmEnvironment[OfKind]):
     def _drawn(
         self, kernel: Callable[[CurrentRound, GroundTruth, int], float], action: Action, details: int
     ) -> tuple[Floats, Floats, float]:
-        self._pulls[action.arms] += 1
+        arms = np.ascontiguousarray(action.arms, np.int64)
+        self._entry_points.compiled(count_pulls, self._pulls, arms, 1)
         return super()._drawn(kernel, action, details)
 
     def record(self, pulls: Ints) -> Record:

@@ -21,19 +21,27 @@ def _arrays_in(group: Any) -> Iterator[NDArray[Any]]:
             yield from _arrays_in(member)
 
 
-class KernelCalls:
-    """For kernels that change only ``state`` and ``rng``. Each must be given the same types in every call."""
+class EntryPoints:
+    """Calls kernels without working out their arguments' types again. Each must get the same types in every call."""
 
-    def __init__(self, state: Any, rng: np.random.Generator, small: int = _SMALL) -> None:
-        self._state, self._rng, self._small = state, rng, small
+    def __init__(self) -> None:
         self._entry_points: dict[Any, Callable[..., Any]] = {}
 
     def compiled(self, kernel: Any, *arguments: Any) -> Any:
         if (call := self._entry_points.get(kernel)) is None:
-            call = self._entry_points[kernel] = (
-                kernel.entry_point(*arguments) if is_kernel(kernel) else kernel
-            )
+            call = kernel.entry_point(*arguments) if is_kernel(kernel) else kernel
+            self._entry_points[kernel] = call
         return call(*arguments)
+
+
+class KernelCalls(EntryPoints):
+    """For kernels that change only ``state`` and ``rng``, and so can be run again if plain Python fails on them."""
+
+    def __init__(self, state: Any, rng: np.random.Generator, small: int = _SMALL) -> None:
+        super().__init__()
+        self._state = state
+        self._rng = rng
+        self._small = small
 
     def without_compiling(self, kernel: Any, *arguments: Any) -> Any:
         """Run a small problem's kernel as plain Python, until such calls have cost as much as loading Numba."""
@@ -42,11 +50,9 @@ class KernelCalls:
         arrays = [array for array in _arrays_in(self._state) if array.flags.writeable]
         if max(array.size for array in arrays) > self._small:
             return self.compiled(kernel, *arguments)
-        copies, random, started = (
-            [array.copy() for array in arrays],
-            self._rng.bit_generator.state,
-            time.perf_counter(),
-        )
+        copies = [array.copy() for array in arrays]
+        random = self._rng.bit_generator.state
+        started = time.perf_counter()
         try:
             with np.errstate(all="ignore"):
                 return interpreted_throughout(kernel)(*arguments)

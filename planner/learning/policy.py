@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from planner.core.naming import function_name
+from planner.learning.view import View as View  # Programs import it from here too.
 
 
 @dataclass(frozen=True, init=False)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Flags, Floats, Ints
+from solvers.compiling import kernel
 
 Group = TypeVar("Group", bound=tuple[Any, ...])
 _Array = TypeVar("_Array")
@@ -107,6 +108,14 @@ def initial_state(group: type[Group], size: int, **given: object) -> Group:
 
 def initial_roster(arms: int) -> Roster:
     return initial_state(Roster, arms, present=np.ones(arms, np.bool_))
+
+
+@kernel
+def count_pulls(counts: Ints, arms: Ints, more: int) -> None:
+    """Add to the count of each pull's arm. A pull that was sent nowhere has none."""
+    for arm in arms:
+        if arm >= 0:
+            counts[arm] += more
 
 
 def persistent_arrays(run: Run) -> dict[str, NDArray[Any]]:

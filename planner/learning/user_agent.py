@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,13 +20,21 @@ from planner.learning.seeds import policy_rng
 from planner.learning.user_copies import copy_of, follow_new_problem
 from planner.learning.user_policies import new_instance, policy_options
 from planner.learning.view import RoundFeedback, View
-from solvers.arrays import Flags
+from solvers.arrays import Flags, Floats, Ints
+from solvers.compiling import kernel
 
 
 @functools.cache
 def user_agent_on(built_in: Any) -> type["UserAgent"]:
     """Return the ``UserAgent`` on the same kind's base as this built-in agent."""
     return type(UserAgent.__name__, (UserAgent, built_in.base), {"built_in": built_in})
+
+
+@kernel
+def _fill_averages(seen: Floats, totals: Floats, pulls: Ints, means: Floats) -> None:
+    for arm in range(len(seen)):
+        pulls[arm] = math.ceil(seen[arm])
+        means[arm] = totals[arm] / seen[arm] if seen[arm] > 0 else math.nan
 
 
 class UserAgent(ArmAgent[Any, Any], RoundRules):
@@ -47,6 +55,7 @@ class UserAgent(ArmAgent[Any, Any], RoundRules):
         assert callable(policy.play)
         self._play: Any = policy.play
         self._is_class = isinstance(self._play, type)
+        self._observes = self._is_class and hasattr(self._play, "observe")
         self._options = {
             key: policy.options[key] for key in policy_options(self._play) if key in policy.options
         }
@@ -69,13 +78,8 @@ class UserAgent(ArmAgent[Any, Any], RoundRules):
         available = self._open_round(context)
         if available is None:
             return None
-        view = self._view(available, context)
-        if not self._is_class:
-            answer = self._call(view.round, self._player, view, **self._options)
-        else:
-            if self._player_problem is not view.problem:
-                self._prepare_player(view.problem)
-            answer = self._call(view.round, self._player.decide, view)
+        number = self.rounds + 1
+        answer = self._ask_player(self._view(number, available, context))
         try:
             action = None if answer is None else self._take_round(answer, context)
             if action is None:
@@ -83,43 +87,47 @@ class UserAgent(ArmAgent[Any, Any], RoundRules):
         except InputError as error:
             place = naming.place_of(self._play)
             raise InputError(
-                f"Policy {quoted(self.policy.label)} ({place}), round {self.rounds + 1}: {error}"
+                f"Policy {quoted(self.policy.label)} ({place}), round {number}: {error}"
             ) from None
-        if action is None or not (self._is_class and hasattr(self._player, "observe")):
+        if action is None or not self._observes:
             return action
-        number = self.rounds
         self._untold[number] = None
         return action._replace(round=number)
 
-    def _view(self, available: Flags, context: Context) -> View:
-        seen = self.beliefs.seen
-        pulls = np.ceil(seen).astype(np.int64)
-        means = self.beliefs.totals / np.where(seen, seen, np.nan)
+    def _view(self, number: int, available: Flags, context: Context) -> View:
+        pulls = np.empty(len(available), np.int64)
+        means = np.empty(len(available))
+        self._calls.compiled(_fill_averages, self.beliefs.seen, self.beliefs.totals, pulls, means)
         budgets_left = self._budgets_left()
+        budget_left = next(iter(budgets_left.values()), math.inf)
         return View(
             self.public_problem,
-            self.rounds + 1,
+            number,
             pulls,
             means,
-            next(iter(budgets_left.values()), math.inf),
+            budget_left,
             available,
             self.rng,
             self._memory,
             budgets_left,
             self._rounds_left(),
-            _methods=self.offline_methods,
-            _rest_of_run=self._rest_of_run(),
+            self.offline_methods,
+            self._rest_of_run(),
             **self._known_of_round(context),
         )
 
-    def _call(self, round: int, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
-        """Call the user's code, and add the policy and the round to an error of its own."""
+    def _ask_player(self, view: View) -> Any:
         try:
-            return naming.call_user_function(function, *arguments, **options)
+            if not self._is_class:
+                return naming.call_user_function(self._player, view, **self._options)
+            if self._player_problem is not view.problem:
+                self._prepare_player(view.problem)
+            return naming.call_user_function(self._player.decide, view)
         except InputError as error:
-            raise InputError(
-                f"Policy {quoted(self.policy.label)}, round {round}: {error}"
-            ) from error.__cause__
+            raise self._failure(self.rounds + 1, error) from error.__cause__
+
+    def _failure(self, round: int, error: InputError) -> InputError:
+        return InputError(f"Policy {quoted(self.policy.label)}, round {round}: {error}")
 
     def _prepare_player(self, problem: Problem) -> None:
         """Make the instance, or let it follow a change of the problem and keep what it has learnt."""
@@ -138,40 +146,52 @@ class UserAgent(ArmAgent[Any, Any], RoundRules):
 
     def observe(self, action: Action, feedback: Feedback) -> None:
         """The player hears of a round once, when the last of its results has come."""
+        if action.round in self._untold:
+            # The player comes first, so that a report on which it fails has changed nothing of ours.
+            self._tell_player(action, feedback)
         super().observe(action, feedback)
-        if action.round not in self._untold:
-            return
-        if (earlier := self._untold.pop(action.round)) is not None:
+
+    def _tell_player(self, action: Action, feedback: Feedback) -> None:
+        if (earlier := self._untold[action.round]) is not None:
             feedback = _joined(earlier, feedback)
-        if feedback.closed is None or feedback.closed.all():
-            self._call(action.round, self._player.observe, self._round_feedback(action, feedback))
-        else:
+        if feedback.closed is not None and not (feedback.closed | (action.arms < 0)).all():
             self._untold[action.round] = feedback
+            return
+        try:
+            naming.call_user_function(self._player.observe, self._round_feedback(action, feedback))
+        except InputError as error:
+            raise self._failure(action.round, error) from error.__cause__
+        del self._untold[action.round]
 
     def _round_feedback(self, action: Action, feedback: Feedback) -> RoundFeedback:
-        arms, rewards = action.arms.copy(), feedback.rewards
-        charges = action.all_charges.T.copy()
-        costs = dict(zip(self._resources, charges, strict=False))
-        if feedback.costs is not None:
-            for name, bills in zip(self._random_costs, feedback.costs.T, strict=True):
-                np.copyto(costs[name], bills, where=~np.isnan(bills))
-        payments = charges[0]
+        """Its arrays are copies, which the player may keep or change."""
+        arms = action.arms.copy()
+        rewards = feedback.rewards.copy()
+        costs = self._costs_of(action, feedback.costs)
+        payments = costs[self._resources[0]] if costs else action.payments.copy()
         # Only a live run has pulls without a result. Plays keep their places, as they are known by them.
         if feedback.closed is not None and not action.labels:
             is_told = ~np.isnan(rewards)
-            arms, rewards, payments = arms[is_told], rewards[is_told], payments[is_told]
+            arms = arms[is_told]
+            rewards = rewards[is_told]
+            payments = payments[is_told]
             costs = {name: amounts[is_told] for name, amounts in costs.items()}
+        demand = None if feedback.demand is None else feedback.demand.copy()
         known = self._known_of_round(action.context)
         return RoundFeedback(
-            action.round,
-            arms,
-            rewards,
-            payments,
-            costs,
-            feedback.demand,
-            known.get("type"),
-            known.get("features"),
+            action.round, arms, rewards, payments, costs, demand, known.get("type"), known.get("features")
         )
+
+    def _costs_of(self, action: Action, bills: Floats | None) -> dict[str, Floats]:
+        """Return what each pull has used of each resource: its bill where one came, or else what it was charged."""
+        if action.charges is None:
+            return {self._resources[0]: action.payments.copy()} if self._resources else {}
+        costs = {name: action.charges[:, column].copy() for column, name in enumerate(self._resources)}
+        if bills is not None:
+            for column, name in enumerate(self._random_costs):
+                billed = bills[:, column]
+                np.copyto(costs[name], billed, where=billed == billed)
+        return costs
 
     # Snapshots and changes
 

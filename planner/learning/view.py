@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from planner.core import naming
 from planner.core.errors import InputError
 from planner.core.labels import per_arm
-from planner.core.method import Methods
-from planner.core.plan import Plan
 from planner.core.problem import Problem
 from solvers.arrays import Flags, Floats, Ints
 
+if TYPE_CHECKING:
+    from planner.core.method import Methods
+    from planner.core.plan import Plan
 
-@dataclass
+
+@dataclass(slots=True)
 class View:
     """All that a user's own policy may know when it decides a round.
 
@@ -46,13 +48,13 @@ class View:
     memory: dict[str, Any]
     budgets_left: dict[str, float] = field(default_factory=dict)
     rounds_left: int = 1
+    _methods: "Methods | None" = field(default=None, repr=False)
+    _rest_of_run: Callable[..., Problem] | None = field(default=None, repr=False)
     type: str | None = None
     features: Floats | None = None
     costs: dict[str, Floats] | None = None
-    _methods: Methods | None = field(default=None, repr=False)
-    _rest_of_run: Callable[..., Problem] | None = field(default=None, repr=False)
 
-    def solve(self, means: Any, method: Any = "exact", **options: Any) -> Plan:
+    def solve(self, means: Any, method: Any = "exact", **options: Any) -> "Plan":
         """Plan what is left of the run, as if these were the means.
 
         Args:
@@ -70,7 +72,7 @@ class View:
         try:
             rest = self._rest_of_run(self, means, **estimates)
         except InputError as error:
-            raise InputError(f"view.solve, in round {self.round}: {error}") from None
+            raise InputError(f"view.solve: {error}") from None
         return self._methods.solve(rest, method, **options)
 
 

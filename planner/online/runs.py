@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from planner.core.problem import Problem
 from planner.kinds import kind_of
 from planner.learning.abilities import Compiled, CountsRounds, Summary, form_of, lag_of
-from planner.learning.agent import Action, AnyAgent, Feedback
+from planner.learning.agent import NO_CONTEXT, Action, AnyAgent, Feedback
 from planner.learning.environment import AnyEnvironment, Record
 from planner.learning.ground_truth import CURVE_POINTS, add_to_curve
 from planner.learning.policy import Policy, decay_of
@@ -25,6 +25,8 @@ from solvers.decimals import exact_sum
 #: Compiled code ignores Ctrl-C, so it runs for about this many seconds at a time.
 _CHUNK_SECONDS = 0.1
 _FIRST_CHUNK = 64
+#: A run in Python reports its progress in steps of this share.
+_PROGRESS_STEP = 0.002
 #: The shares of the horizon at which regret curves are sampled.
 CHECKPOINTS = np.arange(1, CURVE_POINTS + 1) / CURVE_POINTS
 
@@ -75,14 +77,18 @@ def round_by_round(agent: AnyAgent, environment: AnyEnvironment) -> Iterator[Sim
         context = environment.context(made)
         if context is None or (action := agent.decide(context)) is None:
             return
-        action = action._replace(context=context)
+        if context is not NO_CONTEXT:
+            action = action._replace(context=context)
         feedback, value = environment.draw(action)
-        at_once, late = environment.split(feedback) if lag else (None, feedback)
-        if at_once is not None:
-            agent.observe(action, at_once)
-        delayed.append((action, late._replace(weight=weight)))
-        if len(delayed) > lag:
-            agent.observe(*delayed.popleft())
+        if not lag:
+            agent.observe(action, feedback)
+        else:
+            at_once, late = environment.split(feedback)
+            if at_once is not None:
+                agent.observe(action, at_once)
+            delayed.append((action, late._replace(weight=weight)))
+            if len(delayed) > lag:
+                agent.observe(*delayed.popleft())
         yield SimulatedRound(made + 1, action, feedback, value)
 
 
@@ -133,18 +139,27 @@ def play_run(
         for _ in _in_chunks(usage, environment):
             tick(usage.progress)
     else:
-        progress = usage.progress
+        add = interpreted(add_to_curve)
+        progress = reported = usage.progress
         for round in round_by_round(agent, environment):
             if isinstance(usage, _Usage):
                 usage.count(round)
-            interpreted(add_to_curve)(environment.earned, progress, usage.progress, round.expected_reward)
+            began, progress = progress, usage.progress
+            add(environment.earned, began, progress, round.expected_reward)
             if watch:
                 watch(round)
-            tick(progress := usage.progress)
+            if progress >= reported + _PROGRESS_STEP:
+                tick(progress)
+                reported = progress
     found = usage.summary()
-    pulls, curve = found.per_arm["pulls"], np.cumsum(environment.earned)
+    pulls = found.per_arm["pulls"]
     figures = environment.figures()
-    found = found._replace(spend=figures.pop("spend", found.spend))
+    spend = figures.pop("spend", found.spend)
     return RunResult(
-        environment.total_reward(pulls), *found, curve, environment.record(pulls), figures, agent.breach()
+        environment.total_reward(pulls),
+        *found._replace(spend=spend),
+        curve=np.cumsum(environment.earned),
+        record=environment.record(pulls),
+        figures=figures,
+        breach=agent.breach(),
     )

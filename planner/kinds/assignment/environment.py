@@ -14,6 +14,7 @@ from planner.kinds.assignment.state import CurrentPlacement
 from planner.learning.agent import Action, Feedback
 from planner.learning.environment import ArmEnvironment
 from planner.learning.ground_truth import GroundTruth, draw
+from planner.learning.state import count_pulls
 from planner.learning.streams import uniform
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, specialised
@@ -111,10 +112,15 @@ class AssignmentEnvironment(ArmEnvironment[AssignmentProblem]):
         self.truth.extra.values[:] = means[:, None] * _served(self.problem)
 
     def draw(self, action: Action) -> tuple[Feedback, float]:
-        arms, count = action.arms, len(self.problem.names)
-        loads, cost = np.bincount(arms[arms >= 0], minlength=count), np.cumsum(action.payments)[-1:]
+        arms = action.arms
+        count = len(self.problem.names)
+        loads = np.zeros(count, np.int64)
+        self._entry_points.compiled(count_pulls, loads, arms, 1)
+        cost = action.payments.cumsum()[-1:]
         current = CurrentPlacement(arms, action.payments, np.empty(len(arms)), np.empty(count), loads, cost)
-        value = specialised(make_draw, True, True)(current, self.truth, len(arms))
+        value = self._entry_points.compiled(
+            specialised(make_draw, True, True), current, self.truth, len(arms)
+        )
         return Feedback(current.rewards, demand=current.details), value
 
     def total_reward(self, pulls: Ints) -> float:

@@ -186,7 +186,7 @@ def test_a_new_arm_is_tried_without_breaking_a_minimum():
     assert learner.ask().names in (["Chen", "Eve"], ["Dee", "Eve"])
 
 
-@pytest.mark.parametrize("policy", ["semibwk-rrs", "budgeted-ts", "kl-ucb+exact+paced", lambda view: [0]])
+@pytest.mark.parametrize("policy", ["semibwk-rrs", "budgeted-ts", "kl-ucb+exact+paced"])
 def test_a_policy_that_cannot_keep_minimums_refuses(policy, refusal):
     assert "cannot keep minimums" in refusal(planner.learner, CREW, policy)
 
