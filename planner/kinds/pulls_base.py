@@ -49,9 +49,8 @@ class PullsBase(SteppedAgent[OfKind, State], RoundRules):
         """The arms are paid in their order in the problem, and one that the budgets no longer cover is left out."""
         arms = chosen_arms(self.problem.names, answer, self.roster.present)
         self._check_round(arms)
-        chosen = self.state.current.chosen[: len(arms)]
-        chosen[:] = arms
-        chosen.sort()
+        arms.sort()
+        self.state.current.chosen[: len(arms)] = arms
         return self._pay(len(arms))
 
     def _check_round(self, arms: Ints) -> None:

@@ -56,11 +56,10 @@ class ArmAgent(Agent[OfKind], ArmEstimates, Changes, CountsRounds, Explains, Ref
         """Return the accounts of the budgets that the agent keeps exactly."""
         return Accounts({})
 
-    def _step(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        """Call a kernel that works on the state."""
-        if self.is_short_lived:
-            return self._calls.without_compiling(kernel, *arguments)
-        return self._calls.compiled(kernel, *arguments)
+    @property
+    def _step(self) -> Callable[..., Any]:
+        """Calls a kernel that works on the state, with the arguments that follow it."""
+        return self._calls.without_compiling if self.is_short_lived else self._calls.compiled
 
     # Round by round
 

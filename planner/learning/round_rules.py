@@ -1,5 +1,6 @@
 """What a kind's base says to a user's policy: what may be known, what a legal round is, and what is left."""
 
+import contextlib
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,6 +14,9 @@ from planner.core.method import Methods
 from planner.core.problem import Problem
 from planner.learning.agent import Action, Context
 from solvers.arrays import Flags, Ints
+from solvers.compiling import kernel
+
+_WHOLE_NUMBERS = frozenset({int, np.int64})
 
 
 class RoundRules(ABC):
@@ -71,31 +75,36 @@ class RoundRules(ABC):
 
 
 def chosen_arms(names: tuple[str, ...], answer: Any, allowed: Flags, distinct: bool = True) -> Ints:
-    """Read the arms that a policy chose, as positions, names or a mask. The result may be the policy's own array."""
+    """Read the arms that a policy chose, as positions, names or a mask, into a new array."""
     arms = _plain_positions(answer, len(names), distinct)
-    if arms is None:
-        arms = arm_numbers(names, answer, masks=distinct)
-    positions = arms.tolist()
-    if distinct and len(set(positions)) < len(positions):
+    if arms is not None and _are_allowed(arms, allowed.copy(), distinct):
+        return arms
+    arms = arm_numbers(names, answer, masks=distinct)
+    if distinct and len(set(arms.tolist())) < len(arms):
         raise InputError("an arm is chosen twice. Each may be pulled once a round.")
-    if np.count_nonzero(allowed[arms]) < len(arms):
-        name = names[arms[~allowed[arms]][0]]
-        raise InputError(f"arm {quoted(name)} is not available. See view.available.")
-    return arms
+    if len(absent := arms[~allowed[arms]]):
+        raise InputError(f"arm {quoted(names[absent[0]])} is not available. See view.available.")
+    return np.array(arms, np.int64)
 
 
 def _plain_positions(answer: Any, count: int, takes_mask: bool) -> Ints | None:
-    """Read the usual answers, a mask or valid positions, far sooner than the general reader does."""
+    """Read the usual answers, a mask or whole numbers, far sooner than the general reader does."""
     if type(answer) is np.ndarray and answer.ndim == 1:
-        if answer.dtype.kind == "b":
-            return answer.nonzero()[0] if takes_mask and len(answer) == count else None
-        if answer.dtype.kind != "i":
-            return None
-        positions = answer.tolist()
-    elif type(answer) is list and {int, np.int64}.issuperset(map(type, answer)):
-        positions = answer
-    else:
-        return None
-    if positions and not 0 <= min(positions) <= max(positions) < count:
-        return None
-    return np.asarray(answer, np.int64)
+        if answer.dtype.kind == "i":
+            return answer.astype(np.int64)
+        if answer.dtype.kind == "b" and takes_mask and len(answer) == count:
+            return answer.nonzero()[0]
+    elif type(answer) is list and _WHOLE_NUMBERS.issuperset(map(type, answer)):
+        with contextlib.suppress(OverflowError):
+            return np.array(answer, np.int64)
+    return None
+
+
+@kernel
+def _are_allowed(arms: Ints, allowed: Flags, distinct: bool) -> bool:
+    """Say whether each is the position of an allowed arm. Arms that must be distinct are struck off as they come."""
+    for arm in arms:
+        if not (0 <= arm < len(allowed) and allowed[arm]):
+            return False
+        allowed[arm] = not distinct
+    return True
