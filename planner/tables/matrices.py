@@ -68,45 +68,49 @@ def is_remarks(column: Column) -> bool:
 def id_column(columns: Sequence[Column], role: str, arms: Collection[str] = ()) -> Column | None:
     """Return the column that names a matrix's rows, if there is one.
 
-    That is one headed as the ``role`` is, or else one whose header, place and cells together show that it holds ids.
+    That is one headed as the ``role`` is, or as names are, or else a first column that looks the part.
     ``arms`` are the ``cell_key`` of each arm's name, where those are known.
     """
     others = [column for column in columns if cell_key(column.header) not in arms]
     if len(columns) < 2 or not others:
         return None
-    for keys in spellings(role):
+    # Until the arms are known, a header such as "Station" may be one of them.
+    name_keys = spellings("name") if arms else [{"id", "name"}]
+    for keys in (*spellings(role), *name_keys):
         for column in others:
             if column.key in keys:
                 return column
-    # An arm may well be called "Station", but its entries are not words.
-    for column in others if arms else others[-1:]:
-        if column.key == "id" or (is_header_of(column.header, "name") and _holds_words(column)):
-            return column
+    if columns[0] is others[0] and _is_first_of_ids(columns, role, len(arms)):
+        return columns[0]
+    last = others[-1]
+    return last if is_header_of(last.header, "name") and any(map(is_label, last.cells)) else None
+
+
+def _is_first_of_ids(columns: Sequence[Column], role: str, arm_count: int) -> bool:
+    """Say whether the first column names the rows, with a warning where it could as well be an arm's."""
     first = columns[0]
-    if first is not others[0]:
-        return None
     has_header = any(column.header for column in columns)
     if first.index < first.grid.index_columns or (has_header and not first.header):
-        return first
-    is_headed_as_ids = speaks_of_an_id(first.header) or is_header_of(
-        first.header, "row", "name", "arm of a request"
-    )
-    if is_headed_as_ids and not _holds_fractions(first):
-        return first
-    if arms:
+        return True
+    if speaks_of_an_id(first.header) or is_header_of(first.header, "row"):
+        return True
+    if role == "request" and is_header_of(first.header, "arm of a request"):
+        return True  # This lists each arm's cost, and an arm's name may be any number.
+    words = sum(map(is_label, first.cells))
+    if arm_count:
         # With a column for each arm and no more, a word in the first is a mistake to report.
-        is_spare = has_header or len(columns) != len(arms)
-        return first if is_spare and any(map(is_label, first.cells)) else None
-    return first if _holds_words(first) else None
-
-
-def _holds_words(column: Column) -> bool:
-    """Say whether a column has as many words as numbers. A few words among numbers are mistakes."""
-    return sum(map(is_label, column.cells)) >= max(1, sum(map(is_number, column.cells)))
-
-
-def _holds_fractions(column: Column) -> bool:
-    return any(is_number(text) and not name_key(text).isdecimal() for text in column.texts(optional=True))
+        return words > 0 and (has_header or len(columns) != arm_count)
+    numbers = [text for text in first.texts(optional=True) if is_number(text)]
+    if words >= max(len(numbers), 1):
+        return True
+    are_whole = all(name_key(text).isdecimal() for text in numbers)
+    if not (are_whole and (words or is_header_of(first.header, "name", "arm of a request"))):
+        return False
+    warn_in_result(
+        f"{first.grid.source}: the first column, {quoted(first.label)}, was read as the {role}s' names. If so, "
+        f'head it "{role}". If it holds numbers of its own, add a column "{role}".'
+    )
+    return True
 
 
 class MatrixTable:

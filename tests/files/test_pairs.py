@@ -119,10 +119,11 @@ def test_remarks_beside_a_matrix_are_named_and_left_out(write, caplog):
     assert 'did not read the column "Remarks"' in caplog.text
 
 
-def test_a_slip_in_the_first_arms_column_does_not_turn_it_into_ids(write, refusal):
-    assert '"2o" is not a number' in refusal(
-        planner.load, write("x,y,z\n1,2,3\n2o,5,6\n7,8,9\n"), format="matrix"
-    )
+def test_a_slip_in_the_first_arms_column_does_not_turn_it_into_ids_in_silence(write, refusal):
+    table = "x,y,z\n1.5,2,3\n2o,5,6\n7,8,9\n"
+    assert '"2o" is not a number' in refusal(planner.load, write(table), format="matrix")
+    doubtful = planner.load(write(table.replace("1.5", "1")), format="matrix", idle=True)
+    assert '"x", was read as the plays' in planner.solve(doubtful).notes[0]
 
 
 def test_an_array_is_a_matrix_too():

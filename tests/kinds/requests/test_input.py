@@ -221,6 +221,9 @@ def test_arms_whose_names_are_numbers_may_have_their_costs_listed(write):
     costs = write("arm,cost\n10,10\n5,5\n", "costs.csv")
     problem = planner.load(write("request,5,10\na,0.5,0.9\nb,0.2,0.7\n"), costs=costs, budget=15)
     assert planner.solve(problem).plan == {"a": "5", "b": "10"}
+    costs = write("level,cost\n0.2,10\n0.1,5\n", "costs.csv")
+    problem = planner.load(write("request,0.1,0.2\na,0.5,0.9\nb,0.2,0.7\n"), costs=costs, budget=15)
+    assert planner.solve(problem).plan == {"a": "0.1", "b": "0.2"}
 
 
 def test_wide_tables_without_a_budget_are_led_to_their_kind(cli, write):
