@@ -153,7 +153,8 @@ def _context(plan: Any, time_limit: float) -> dict[str, Any]:
     from planner.kinds import kind_of
 
     others = {}
-    names = list(kind_of(plan.problem).context)
+    kind = kind_of(plan.problem)
+    names = [*kind.context, *kind.more_context(plan.problem)]
     if plan.status != "optimal":
         names.insert(0, "exact")
     for name in names:

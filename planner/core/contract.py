@@ -5,7 +5,7 @@ This is the part of a kind that needs no solver, so loading a problem or reading
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, Generic, NamedTuple
 
@@ -77,6 +77,10 @@ class Rules(ABC, Generic[OfKind]):
         """Read a plan from the keys of its JSON."""
         return self.read(stated["plan"])
 
+    def misstatements(self, stated: Mapping[str, Any], choice: Choice) -> list[str]:
+        """Name what those keys say twice, and differently."""
+        return []
+
 
 class Display(ABC, Generic[OfKind]):
     """One problem's plans as names, tables, pictures and schedules."""
@@ -106,6 +110,10 @@ class Display(ABC, Generic[OfKind]):
 
     def variables(self, choice: Choice) -> dict[str, Any] | None:
         """Return the plan's further variables by name, in a kind that has some."""
+        return None
+
+    def solutions(self, choice: Choice) -> list[dict[str, Any]] | None:
+        """Return what the rounds play, in a kind where each arm's pulls do not tell."""
         return None
 
     def totals(self, choice: Choice) -> dict[str, Any]:
@@ -143,7 +151,11 @@ def _display(problem: Problem) -> Display[Any]:
     raise NotImplementedError(f"No display is registered for {type(problem).__name__}.")
 
 
-def register(problem_class: type[OfKind], rules: type[Rules[OfKind]], display: type[Display[OfKind]]) -> None:
+def register(
+    problem_class: type[OfKind],
+    rules: Callable[[OfKind], Rules[OfKind]],
+    display: Callable[[OfKind], Display[OfKind]],
+) -> None:
     """Name a kind's rules and display. Its package does this, so they are known wherever its problem is."""
     _rules.register(problem_class, rules)
     _display.register(problem_class, display)

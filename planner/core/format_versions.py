@@ -7,7 +7,7 @@ understands, and asks to be upgraded for any other.
 from collections.abc import Iterable
 from typing import NamedTuple
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class _Vocabulary(NamedTuple):
@@ -26,6 +26,13 @@ _SECOND = _Vocabulary(
     _FIRST.keys | {"idle", "budgets", "per_round", "group_limits", "random_costs"},
     _FIRST.columns | {"mean_demand", "group"},
 )
+_THIRD = _Vocabulary(
+    _SECOND.kinds | {"requests", "model"},
+    _SECOND.keys
+    | {"least_per_round", "group_minimums", "requests", "types", "features", "feature_names"}
+    | {"means", "pairs", "model"},
+    _SECOND.columns | {"samples", "minimum", "min_spend", "max_spend", "arm_budget", "variable"},
+)
 
 
 def oldest_version(kind: str, keys: Iterable[str], columns: Iterable[str]) -> int:
@@ -36,7 +43,9 @@ def oldest_version(kind: str, keys: Iterable[str], columns: Iterable[str]) -> in
     >>> [oldest_version("budget", ["rounds"], [column]) for column in ("cost", "group", "samples")]
     [1, 2, 3]
     """
-    for version, known in enumerate((_FIRST, _SECOND), 1):
+    if kind == "model" and "budgets" in keys:  # The key is older than a model's use of it.
+        return 4
+    for version, known in enumerate((_FIRST, _SECOND, _THIRD), 1):
         if kind in known.kinds and known.keys.issuperset(keys) and known.columns.issuperset(columns):
             return version
     return FORMAT_VERSION

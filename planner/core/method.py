@@ -274,12 +274,12 @@ def users_outcome(problem: Problem, plan: Any) -> Outcome:
             choice = rules_of(problem).read(plan.plan)
             payments = None if plan.payments is None else per_arm(problem.names, "payments", plan.payments)
         return Outcome(choice, "relaxed" if plan.status == "relaxed" else "feasible", payments=payments)
-    if isinstance(plan, Mapping) and "plan" in plan and not np.isscalar(plan["plan"]):
-        plan = plan["plan"]
+    is_stated = isinstance(plan, Mapping) and "plan" in plan and not np.isscalar(plan["plan"])
+    stated = dict(plan) if is_stated else {"plan": plan}
     # A mask can stand for pulls, but not for each play's arm.
-    if getattr(plan, "dtype", None) == np.bool_ and not hasattr(problem, "plays"):
-        plan = plan.astype(np.int64)
-    return Outcome(rules_of(problem).read(plan))
+    if getattr(stated["plan"], "dtype", None) == np.bool_ and not hasattr(problem, "plays"):
+        stated["plan"] = stated["plan"].astype(np.int64)
+    return Outcome(rules_of(problem).read_stated(stated))
 
 
 def _labels(problem: Problem) -> list[tuple[str, ...]]:

@@ -80,12 +80,17 @@ class Plan:
 
     @property
     def variables(self) -> dict[str, Any] | None:
-        """The value of each variable that is not an arm, in a problem of kind ``model``."""
+        """The value of each variable that is not an arm, in a ``model``. Under budgets, its total over the run."""
         return display_of(self.problem).variables(self.choice)
 
     @property
+    def solutions(self) -> list[dict[str, Any]] | None:
+        """For a ``model`` under budgets, each solution that is played: its ``rounds``, ``arms`` and ``variables``."""
+        return display_of(self.problem).solutions(self.choice)
+
+    @property
     def used(self) -> dict[str, float] | None:
-        """What the plan takes of each resource, in a problem of kind ``resources``."""
+        """What the plan takes of each resource, in a kind that can have several budgets."""
         return rules_of(self.problem).used(self.choice)
 
     @property
@@ -122,6 +127,7 @@ class Plan:
             "used",
             "plan",
             "variables",
+            "solutions",
             "duals",
             "payments",
         )

@@ -31,6 +31,8 @@ class Kind:
     sensitivity: Sensitivity | None = None
     #: The methods that ``planner solve`` sets beside a plan.
     context: tuple[str, ...] = ()
+    #: Those that it adds for some problems.
+    more_context: Callable[[Any], tuple[str, ...]] = lambda problem: ()
     #: The agent of the built-in policies. Its ``for_policy`` gives that of any policy.
     agent: Any = None
     environment: type[AnyEnvironment] = ArmEnvironment

@@ -83,6 +83,10 @@ def _show_columns(columns: dict[str, Any], rows: Sequence[int], rest: str = "") 
     table(list(columns), ([cells[row] for cells in columns.values()] for row in rows), len(rows), rest, texts)
 
 
+def _has_budget(problem: Problem) -> bool:
+    return getattr(problem, "budget", None) is not None
+
+
 def _show_rows(plan: Plan) -> None:
     columns = plan_table(plan)
     if plan.duals and "arms" in plan.duals:
@@ -90,9 +94,7 @@ def _show_rows(plan: Plan) -> None:
     if used := [row for row, pulls in enumerate(columns.get("pulls", [1] * len(columns["arm"]))) if pulls]:
         _show_columns(columns, used, "--out writes them all.")
     else:
-        cause = (
-            ": the budget covers no round that would earn anything" if hasattr(plan.problem, "budget") else ""
-        )
+        cause = ": the budget covers no round that would earn anything" if _has_budget(plan.problem) else ""
         say("", f"No arm is pulled{cause}.", "")
 
 
@@ -102,7 +104,7 @@ def _duals(others: Mapping[str, Plan]) -> dict[str, Any] | None:
 
 def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[MinimumCost] = ()) -> None:
     """Show a plan, with other methods' results and what its minimums cost beside it."""
-    problem = plan.problem
+    problem: Any = plan.problem
     means = ", with shrunken means" if is_shrunken(plan) else ""
     say(f"{problem!r}, method {plan.method}{means}")
     summaries = display_of(problem).summaries(plan.choice)
@@ -110,7 +112,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
         _show_rows(plan)
     for totals in filter(None, summaries or [display_of(problem).totals(plan.choice)]):
         _show_columns(totals, range(len(next(iter(totals.values())))), "--out writes the whole plan.")
-    budget = f" of {number(problem.budget, 15)}" if hasattr(problem, "budget") else ""
+    budget = f" of {number(problem.budget, 15)}" if _has_budget(problem) else ""
     duals = _duals(others)
     uses = _use_lines(display_of(problem).uses(plan.choice, duals))
     premise = "" if problem.samples is None else ", if the means are exact"

@@ -98,7 +98,7 @@ def verify(
 
     value = rules.exact_value(choice)
     spend = rules.spend(choice, payments)
-    violations = _misstated_totals(problem, stated, value, spend)
+    violations = _misstated_totals(problem, stated, value, spend) + rules.misstatements(stated, choice)
     if stated.get("used") is not None:
         violations += _misstated_uses(stated["used"], rules.used(choice) or {})
     unmet, dual_bound = _checked_duals(problem, stated.get("duals"))

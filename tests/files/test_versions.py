@@ -33,6 +33,17 @@ STORED = {
         random_costs={"hours": 2},
     ),
     "version3/samples.toml": planner.BudgetProblem(**PRICED, samples=[10, None], budget=3.5, rounds=9),
+    "version4/model-budgets.toml": planner.ModelProblem(
+        {
+            "sense": "max",
+            "variables": [{"name": name, "upper": 1, "integer": True} for name in ("ann", "bö", "van")],
+            "constraints": [{"name": "ride", "terms": {"bö": 1, "van": -1}, "upper": 0}],
+        },
+        **ARMS,
+        costs={"cost": {"ann": 0.1, "van": 0.7}, "hours": {"bö": 2}},
+        budgets={"cost": 3.5, "hours": 6},
+        rounds=9,
+    ),
 }
 
 

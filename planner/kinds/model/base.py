@@ -19,6 +19,7 @@ class Model(ABC):
     #: Plain JSON, from which the model is made again.
     document: dict[str, Any]
     variables: tuple[str, ...]
+    is_integer: Flags
     is_binary: Flags
     #: 1 for a model that maximises, and -1 for one that minimises. It turns a mean into a reward.
     sign: int
@@ -29,6 +30,12 @@ class Model(ABC):
     @abstractmethod
     def violations(self, solution: Floats, relaxed: bool = False) -> list[str]:
         """Name each constraint that is broken. A value that is NaN breaks none."""
+
+    def gains(self, means: Floats) -> Floats:
+        """Return what one unit of each variable adds to the value, given the means of the first."""
+        gains = self.objective.copy()
+        gains[: len(means)] += self.sign * means
+        return gains
 
     @functools.cached_property
     def memo(self) -> dict[Any, Any]:
@@ -59,8 +66,8 @@ def checked_table(
     """Return one table of a model's document, with the defaults filled in."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place} is {quoted(table)}. Give a table with {listed(required)}.")
-    for key in table.keys() - {*required, *defaults}:
-        raise InputError(f"{place}: {unknown('key', key, [*required, *defaults])}")
+    if strangers := [key for key in table if key not in required and key not in defaults]:
+        raise InputError(f"{place}: {unknown('key', strangers[0], [*required, *defaults])}")
     if missing := [key for key in required if key not in table]:
         raise InputError(f"{place} needs {listed(missing)}.")
     return {**defaults, **table}

@@ -1,7 +1,8 @@
 """Random models: graphs, maximum coverage, and a team with conflicts and fees."""
 
 import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,9 +55,8 @@ def _edge_count(structure: str, side: int) -> int:
 
 
 def _covering(holds: Flags, chosen: int, means: Any, rounds: int) -> ModelProblem:
-    sets, elements = (
-        [f"{word}{n}" for n in range(count)] for word, count in zip("se", holds.shape, strict=True)
-    )
+    sets = [f"s{number}" for number in range(holds.shape[0])]
+    elements = [f"e{number}" for number in range(holds.shape[1])]
     rows: list[dict[str, Any]] = [{"name": "sets", "terms": dict.fromkeys(sets, 1), "upper": chosen}]
     for element, column in zip(elements, holds.T, strict=True):
         terms = {element: 1} | dict.fromkeys(itertools.compress(sets, column), -1)
@@ -92,10 +92,55 @@ def _team(rng: np.random.Generator, *, arms: int = 20, fee: float = 0.25, rounds
     )
 
 
+def _budgeted(
+    rng: np.random.Generator, problem: ModelProblem, priced: Sequence[str], size: float, budget: float | None
+) -> ModelProblem:
+    """Give these variables costs from 0.05 to 0.95. The default budget is half of what ``size`` of them cost."""
+    assert problem.rounds is not None
+    costs = dict(zip(priced, np.round(0.05 + 0.9 * rng.random(len(priced)), 2).tolist(), strict=True))
+    return problem.replace(costs=costs, budget=size * problem.rounds / 4 if budget is None else budget)
+
+
+def _budgeted_matching(
+    rng: np.random.Generator, *, arms: int = 25, budget: float | None = None, rounds: int = 5000
+) -> ModelProblem:
+    problem = _graph("matching")(rng, arms=arms, rounds=rounds)
+    return _budgeted(rng, problem, problem.names, math.isqrt(len(problem.names)), budget)
+
+
+def _budgeted_team(
+    rng: np.random.Generator,
+    *,
+    arms: int = 20,
+    fee: float = 0.25,
+    budget: float | None = None,
+    rounds: int = 5000,
+) -> ModelProblem:
+    problem = _team(rng, arms=arms, fee=fee, rounds=rounds)
+    return _budgeted(rng, problem, problem.names, max(len(problem.names) // 4, 2), budget)
+
+
+def _budgeted_coverage(
+    rng: np.random.Generator,
+    *,
+    arms: int = 25,
+    sets: int = 10,
+    chosen: int = 3,
+    budget: float | None = None,
+    rounds: int = 5000,
+) -> ModelProblem:
+    """The sets cost money, and the elements that they cover earn rewards."""
+    problem = _coverage(rng, arms=arms, sets=sets, chosen=chosen, rounds=rounds)
+    return _budgeted(rng, problem, problem.model.variables[len(problem.names) :], int(chosen), budget)
+
+
 FAMILIES: dict[str, Callable[..., ModelProblem]] = {
     **{name: _graph(name) for name in ("matching", "tree", "path")},
     "coverage": _coverage,
     "team": _team,
+    "budgeted-matching": _budgeted_matching,
+    "budgeted-team": _budgeted_team,
+    "budgeted-coverage": _budgeted_coverage,
 }
 
 
@@ -125,15 +170,13 @@ HARD_STARTS[_coverage] = _draws_of_grid
 
 def search_start(known: ModelProblem, rng: np.random.Generator, is_held: bool) -> ModelProblem:
     """Return a small problem of the same structure or, failing that, the same model with other means."""
+    model = known.model
     rounds = known.rounds or 1
-    if (
-        isinstance(known.model, GraphModel)
-        and not is_held
-        and (known.model.sign > 0) != bool(known.model.terminals)
-    ):
-        return FAMILIES[known.model.structure](rng, arms=int(rng.integers(3, 9)), rounds=rounds)
-    coverage = coverage_of(known.model, len(known.names))
-    if coverage and not is_held and np.ptp(coverage.costs) == 0:
+    may_change = not is_held and not known.budgets
+    if may_change and isinstance(model, GraphModel) and (model.sign > 0) != bool(model.terminals):
+        return FAMILIES[model.structure](rng, arms=int(rng.integers(3, 9)), rounds=rounds)
+    coverage = coverage_of(model, len(known.names))
+    if may_change and coverage and np.ptp(coverage.costs) == 0:
         holds, means = _grid(rng)
         return _covering(holds, len(holds) // 2, means, rounds)
     return known.replace(means=np.round(rng.random(len(known.names)), 3))
@@ -144,4 +187,5 @@ def simplifications(problem: ModelProblem) -> Iterator[dict[str, Any]]:
     if isinstance(problem.model, GraphModel):
         document, edges = problem.model.document, problem.model.document["edges"]
         for edge, changes in enumerate(without_each_arm(problem)):
-            yield changes | {"model": document | {"edges": edges[:edge] + edges[edge + 1 :]}}
+            costs = {name: np.delete(column, edge) for name, column in problem.costs.items()}
+            yield changes | {"costs": costs, "model": document | {"edges": edges[:edge] + edges[edge + 1 :]}}

@@ -53,7 +53,8 @@ class GraphModel(Model):
                 'A path needs a "source" and another node as its "target", and its sense is "min".'
             )
         self.terminals = list(map(place_of, terminals.values()))
-        self.objective, self.is_binary = np.zeros(len(edges)), np.ones(len(edges), bool)
+        self.objective = np.zeros(len(edges))
+        self.is_integer = self.is_binary = np.ones(len(edges), bool)
         self.document = {key: given[key] for key in ("structure", "sense", "directed")} | terminals
         self.document["nodes"] = list(self.nodes)
         self.document["edges"] = [{key: str(edge[key]) for key in ("name", "from", "to")} for edge in edges]
@@ -108,6 +109,29 @@ class GraphModel(Model):
             except nx.NetworkXNoPath:
                 return None
         return self._solution(graph.edges[pair]["number"] for pair in pairs)
+
+    def best_holding(self, gains: Floats, held: Flags, allowed: Flags, exactly: bool) -> Floats | None:
+        """Return the best solution that has the ``held`` edges.
+
+        That is NP-hard for a path, so there the best on the allowed edges is returned, which is at least as good.
+        """
+        if self.structure == "path" or not held.any():
+            return self.best(gains, allowed, exactly)
+        if (held & ~allowed).any():
+            return None
+        if self.structure == "tree":
+            # Kruskal's algorithm goes only by the order of the gains.
+            tree = self.best(np.where(held, 2 * np.abs(gains).max() + 1, gains), allowed, exactly)
+            return tree if tree is not None and tree[held].all() else None
+        degrees = np.bincount(self._end_array[held].ravel(), minlength=len(self.nodes))
+        if degrees.max() > 1:
+            return None
+        rest = self.best(gains, allowed & ~degrees[self._end_array].any(axis=1), exactly)
+        return None if rest is None else rest + held
+
+    @functools.cached_property
+    def _end_array(self) -> Ints:
+        return np.array(self.ends)
 
     @functools.cached_property
     def _table(self) -> Ints | None:

@@ -134,7 +134,7 @@ def read_graph(graph: Any, settings: Mapping[str, Any]) -> tuple[GraphModel, lis
 
 
 def edge_values(
-    model: GraphModel, edges: list[Mapping[str, Any]], argument: str, attribute: Any
+    model: GraphModel, edges: list[Mapping[Any, Any]], argument: str, attribute: Any
 ) -> list[Any]:
     """Return each edge's value of the attribute that an argument names, with ``None`` where it has none."""
     if not isinstance(attribute, str | int) or isinstance(attribute, bool):

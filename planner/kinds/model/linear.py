@@ -34,35 +34,43 @@ class LinearModel(Model):
         given = checked_table('"model"', document, ("sense", "variables"), {"constant": 0, "constraints": []})
         variables = checked_tables("variables", given["variables"], ["name"], _VARIABLE)
         constraints = checked_tables("constraints", given["constraints"], ["name", "terms"], _CONSTRAINT)
-        self.variables = checks.distinct_names("variable", [one["name"] for one in variables], len(variables))
-        self.constraints = [str(one["name"]) for one in constraints]
-        places = {name: place for place, name in enumerate(self.variables)}
-        for name, variable in zip(self.variables, variables, strict=True):
-            variable |= {
-                "name": name,
-                "objective": checks.to_finite(f"{name}.objective", variable["objective"]),
-            }
-            one_of(f"{name}.integer", variable["integer"], (True, False))
-        for name, constraint in zip(self.constraints, constraints, strict=True):
-            constraint |= {"name": name, "terms": _checked_terms(name, constraint["terms"], places)}
-        (self.lower, self.upper), (self.least, self.most) = _bounds(variables), _bounds(constraints)
-        self.sign, constant = sign_of(given["sense"]), checks.to_finite("constant", given["constant"]) + 0.0
-        self.objective = self.sign * np.array([one["objective"] for one in variables]) + 0.0
+        self.sign = sign_of(given["sense"])
+        constant = checks.to_finite("constant", given["constant"]) + 0.0
         self.constant = self.sign * constant
+        self._set_variables(variables)
+        self._set_constraints(constraints)
         self.document = {
             "sense": given["sense"],
             "constant": constant,
             "variables": [_without_defaults(one, _VARIABLE) for one in variables],
             "constraints": [_without_defaults(one, _CONSTRAINT) for one in constraints],
         }
+
+    def _set_variables(self, variables: list[dict[str, Any]]) -> None:
+        """Check the variables' tables, and leave them in plain form."""
+        self.variables = checks.distinct_names("variable", [one["name"] for one in variables], len(variables))
+        for name, variable in zip(self.variables, variables, strict=True):
+            variable["name"] = name
+            variable["objective"] = checks.to_finite(f"{name}.objective", variable["objective"])
+            one_of(f"{name}.integer", variable["integer"], (True, False))
+        self.objective = self.sign * np.array([one["objective"] for one in variables]) + 0.0
         self.is_integer = np.array([one["integer"] for one in variables], bool)
+        self.lower, self.upper = _bounds(variables)
         for ends, outward in ((self.lower, -1), (self.upper, 1)):
             # A bound such as 0.3 / 0.1 has the tolerance that a constraint with that number has.
-            given = outward * ends[self.is_integer]
-            slack = _COMPUTED_TOLERANCE * np.where(_are_computed(given), np.abs(given), 0)
-            ends[self.is_integer] = outward * np.floor(given + slack) + 0.0
+            stated = outward * ends[self.is_integer]
+            slack = _COMPUTED_TOLERANCE * np.where(_are_computed(stated), np.abs(stated), 0)
+            ends[self.is_integer] = outward * np.floor(stated + slack) + 0.0
         self.is_binary = self.is_integer & (self.lower >= 0) & (self.upper <= 1)
 
+    def _set_constraints(self, constraints: list[dict[str, Any]]) -> None:
+        """Check the constraints' tables, and leave them in plain form."""
+        self.constraints = [str(one["name"]) for one in constraints]
+        places = {name: place for place, name in enumerate(self.variables)}
+        for name, constraint in zip(self.constraints, constraints, strict=True):
+            constraint["name"] = name
+            constraint["terms"] = _checked_terms(name, constraint["terms"], places)
+        self.least, self.most = _bounds(constraints)
         terms = [one["terms"] for one in constraints]
         self.starts = np.cumsum([0, *map(len, terms)])
         self.rows = np.repeat(np.arange(len(terms)), np.diff(self.starts))

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from planner.core.contract import rules_of
 from planner.core.method import Method, Methods, Outcome
 from planner.core.problem import derived, known_means
-from planner.kinds.model import oracles
+from planner.kinds.model import budgeted_offline, oracles
 from planner.kinds.model.enumeration import is_small
 from planner.kinds.model.graphs import GraphModel
 from planner.kinds.model.problem import ModelProblem
@@ -28,7 +29,7 @@ _BOUND_SECONDS = 2.0
 
 @derived
 def _gains(problem: ModelProblem) -> Floats:
-    return oracles.gains_of(problem.model, known_means(problem))
+    return problem.model.gains(known_means(problem))
 
 
 def _every_arm(problem: ModelProblem) -> Flags:
@@ -71,6 +72,8 @@ def _relaxed(problem: ModelProblem, deadline: float) -> Outcome:
 
 def _bound(problem: ModelProblem) -> float:
     """Return the relaxation's value or, where greedy loads no solver, a bound that needs none."""
+    if problem.budgets:
+        return budgeted_offline.bound(problem)
     gains, model = _gains(problem), problem.model
     if isinstance(model, GraphModel) or oracles.coverage_of(model, len(problem.names)):
         return float(np.maximum(gains, 0).sum()) * (1 + 1e-12) + model.constant
@@ -86,6 +89,8 @@ def _bound(problem: ModelProblem) -> float:
 
 
 def _on_back_end(problem: ModelProblem, backend: Backend, deadline: float) -> Outcome:
+    if problem.budgets:
+        return budgeted_offline.on_back_end(problem, backend, deadline)
     model, gains = oracles.linear(problem.model, deadline), _gains(problem)
     padded = np.pad(gains, (0, len(model.variables) - len(gains)))
     if (found := search(model, padded, model.lower, model.upper, deadline, backend)) is None:
@@ -96,29 +101,63 @@ def _on_back_end(problem: ModelProblem, backend: Backend, deadline: float) -> Ou
     return found
 
 
-def program(problem: ModelProblem) -> Program:
-    """Return the program with the means in its objective. A fixed variable carries any constant."""
-    model, gains, arms = oracles.linear(problem.model), _gains(problem), len(problem.names)
-    # A file leaves out a row with no terms, even one that no solution keeps.
-    if ((np.diff(model.starts) == 0) & ((model.least > 0) | (model.most < 0))).any():
-        raise model.infeasible()
+def _program(problem: ModelProblem) -> tuple[Program, float]:
+    model = oracles.linear(problem.model)
+    gains = _gains(problem)
+    arms = len(problem.names)
     padded = np.pad(gains, (0, len(model.variables) - len(gains)))
     written = program_of(model, padded, model.factors, model.least, model.most)
     names = variable_names("pulls", problem.names) + variable_names("other", model.variables[arms:])
     written.names.update(enumerate(names))
-    if model.constant:
-        constant = written.add_variables(["constant"], 1, model.constant)
-        written.lower[constant] = 1
+    return written, model.constant
+
+
+def program(problem: ModelProblem) -> Program:
+    """Return the program with the means in its objective. A fixed variable carries any constant."""
+    model = oracles.linear(problem.model)
+    # A file leaves out a row with no terms, even one that no solution keeps.
+    if ((np.diff(model.starts) == 0) & ((model.least > 0) | (model.most < 0))).any():
+        raise model.infeasible()
+    written, constant = budgeted_offline.program(problem) if problem.budgets else _program(problem)
+    if constant:
+        fixed = written.add_variables(["constant"], 1, constant)
+        written.lower[fixed] = 1
     return written
+
+
+def _method(
+    one_round: Callable[[ModelProblem, float], Outcome],
+    whole_run: Callable[[ModelProblem, float], Outcome],
+    summary: str,
+) -> Method:
+    """Without a budget the rounds are independent, so a plan is one round's."""
+
+    def run(problem: ModelProblem, deadline: float) -> Outcome:
+        return whole_run(problem, deadline) if problem.budgets else one_round(problem, deadline)
+
+    return Method(run, summary)
 
 
 METHODS = Methods(
     {
-        "exact": Method(_exact, "a graph's own algorithm, or by size enumeration, CP-SAT or HiGHS"),
+        "exact": _method(
+            _exact,
+            budgeted_offline.best,
+            "a graph's own algorithm, or by size enumeration, CP-SAT or HiGHS; under budgets, their best mix",
+        ),
         **program_methods(_on_back_end),
-        "lp": Method(_relaxed, "the linear relaxation"),
-        "greedy": Method(
-            _greedy, "the best arms first, while a solution remains; for coverage, the best sets"
+        "lp": _method(
+            _relaxed, budgeted_offline.relaxed, "the linear relaxation; under budgets, by column generation"
+        ),
+        "greedy": _method(
+            _greedy,
+            budgeted_offline.greedy,
+            "the best arms first, while a solution remains; for coverage, the best sets",
+        ),
+        "per-round": _method(
+            _exact,
+            budgeted_offline.per_round,
+            "the best solution within an equal share of each budget, repeated",
         ),
     },
     _bound,

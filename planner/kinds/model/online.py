@@ -122,9 +122,7 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
         model = self.problem.model
         if self._oracle is not None:
             settings = self._oracle.settings(self.policy.options)
-            return self._call(
-                self._oracle.function, model, oracles.gains_of(model, means), allowed, *settings
-            )
+            return self._call(self._oracle.function, model, model.gains(means), allowed, *settings)
         if not allowed.all():
             raise InputError('Only the oracles "exact" and "greedy" can leave out arms. Use one of those.')
         is_path = model.document.get("structure") == "path"

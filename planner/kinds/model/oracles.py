@@ -33,13 +33,6 @@ _MOST_REMEMBERED = 100_000
 _IN_FLOATS = f"The proof is HiGHS's, in floating point: it holds within a tolerance of {TOLERANCE:g}."
 
 
-def gains_of(model: Model, means: Floats) -> Floats:
-    """Return what one unit of each variable adds to the value."""
-    gains = model.objective.copy()
-    gains[: len(means)] += model.sign * means
-    return gains
-
-
 def linear(model: Model, deadline: float = math.inf) -> LinearModel:
     """Return the model as a mixed-integer program that is known to be bounded."""
     if isinstance(model, GraphModel):
@@ -57,8 +50,11 @@ def coverage_of(model: Model, arms: int) -> Coverage | None:
     return model.memo[key]
 
 
-def _upper(model: LinearModel, allowed: Flags) -> Floats:
-    return np.append(model.upper[: len(allowed)] * allowed, model.upper[len(allowed) :])
+def bounds(model: Model, allowed: Flags) -> tuple[Floats, Floats]:
+    """Return new arrays of each variable's least and greatest value, with only the allowed arms in use."""
+    if not isinstance(model, LinearModel):
+        return np.zeros(len(allowed)), allowed.astype(float)
+    return model.lower.copy(), np.append(model.upper[: len(allowed)] * allowed, model.upper[len(allowed) :])
 
 
 def best(
@@ -66,29 +62,50 @@ def best(
 ) -> Outcome | None:
     """Return the best solution that uses only the allowed arms, or ``None`` if there is no solution."""
     if isinstance(model, GraphModel):
-        return (
-            None
-            if (solution := model.best(gains, allowed, exactly)) is None
-            else Outcome(solution, "optimal")
-        )
-    if (coverage := coverage_of(model, len(allowed))) and len(coverage.costs) <= MOST_ENUMERATED:
-        return Outcome(coverage.best(gains[: len(allowed)] * allowed), "optimal")
-    model, found = linear(model, deadline), []
-    bounds = model.lower, _upper(model, allowed)
+        return _as_optimal(model.best(gains, allowed, exactly))
+    if (coverage := _small_coverage(model, len(allowed))) and not gains[len(allowed) :].any():
+        return _as_optimal(coverage.best(gains[: len(allowed)] * allowed))
+    return best_within(model, gains, len(allowed), *bounds(model, allowed), deadline, exactly)
+
+
+def best_within(
+    model: Model, gains: Floats, arms: int, lower: Floats, upper: Floats, deadline: float, exactly: bool
+) -> Outcome | None:
+    """Return the best solution within bounds on the variables, the first so many of which are arms."""
+    if isinstance(model, GraphModel):
+        return _as_optimal(model.best_holding(gains, lower > 0, upper > 0, exactly))
+    if coverage := _small_coverage(model, arms):
+        return _as_optimal(coverage.best_within(gains, lower, upper))
+    return best_of_program(linear(model, deadline), gains, lower, upper, deadline, exactly)
+
+
+def _small_coverage(model: Model, arms: int) -> Coverage | None:
+    coverage = coverage_of(model, arms)
+    return coverage if coverage and len(coverage.costs) <= MOST_ENUMERATED else None
+
+
+def _as_optimal(solution: Floats | None) -> Outcome | None:
+    return None if solution is None else Outcome(solution, "optimal")
+
+
+def best_of_program(
+    model: LinearModel, gains: Floats, lower: Floats, upper: Floats, deadline: float, exactly: bool
+) -> Outcome | None:
+    """Enumerate a small model. Give a larger one to HiGHS or, for an exact proof, first to CP-SAT."""
     if is_small(model):
-        return search(model, gains, *bounds, deadline)
+        return search(model, gains, lower, upper, deadline)
+    found = []
     if exactly and suits_cp_sat(model):
         run_isolated(load_cpsat, deadline=deadline)
         until = time.monotonic() + min((deadline - time.monotonic()) / 2, _EXACT_SECONDS)
         with contextlib.suppress(LimitError):
-            if (
-                first := search(model, gains, *bounds, until, solve_cpsat)
-            ) is None or first.status == "optimal":
+            first = search(model, gains, lower, upper, until, solve_cpsat)
+            if first is None or first.status == "optimal":
                 return first
             found.append(first)
     try:
         is_doubtful = exactly and has_long_factors(model)
-        second = (_search_with_variants if is_doubtful else search)(model, gains, *bounds, deadline)
+        second = (_search_with_variants if is_doubtful else search)(model, gains, lower, upper, deadline)
     except LimitError:
         if not found:
             raise
@@ -130,20 +147,34 @@ def _search_with_variants(
     return max(standing, key=lambda one: (one.status == "optimal", gains @ one.choice))
 
 
-def completed(model: Model, partial: Floats, deadline: float = math.inf) -> Floats:
-    """Give each variable that is NaN its best value. They stay NaN if no values keep the constraints."""
+def tidied(model: Model, solution: Floats) -> Floats:
+    """Drop the last digits of the continuous variables, if the model allows, so that 0.30000000000000004 costs 0.3."""
+    if model.is_integer.all() or np.isnan(solution).any():
+        return solution
+    short = np.array([float(f"{value:.13g}") for value in solution.tolist()])
+    short = np.where(model.is_integer, solution, short)
+    return solution if model.violations(short) else short
+
+
+def completed(
+    model: Model, partial: Floats, gains: Floats | None = None, deadline: float = math.inf
+) -> Floats:
+    """Give each variable that is NaN its best value, by the model's objective or else by these gains.
+
+    They stay NaN if no values keep the constraints.
+    """
     if not np.isnan(partial).any() or model.violations(partial):
         return partial
     model = linear(model, deadline)
     lower, upper = (np.where(np.isnan(partial), ends, partial) for ends in (model.lower, model.upper))
-    found = search(model, model.objective, lower, upper, deadline)
+    found = search(model, model.objective if gains is None else gains, lower, upper, deadline)
     return partial if found is None else found.choice
 
 
-def completed_for_user(model: Model, partial: Floats) -> Floats:
+def completed_for_user(model: Model, partial: Floats, gains: Floats | None = None) -> Floats:
     """Do as ``completed`` does, outside a method, where nothing else would explain a solver's failure."""
     try:
-        return completed(model, partial)
+        return completed(model, partial, gains)
     except NoPlanError as error:
         raise PlannerError(f"The variables that are not arms could not be solved for. {error}") from None
 
@@ -154,9 +185,9 @@ def greedy(model: Model, gains: Floats, allowed: Flags, deadline: float) -> Floa
     if isinstance(model, GraphModel):
         return model.greedy(gains, allowed)
     if coverage := coverage_of(model, arms):
-        return coverage.greedy(gains[:arms] * allowed)
+        return coverage.greedy(gains[:arms] * allowed, gains[arms:])
     model = linear(model, deadline)
-    lower, upper = model.lower.copy(), _upper(model, allowed)
+    lower, upper = bounds(model, allowed)
     order = np.argsort(-gains[:arms], kind="stable")
     order = np.append(order[gains[order] > 0], order[gains[order] <= 0][::-1])
     # A solution that keeps the choices so far answers most questions without a solver.
@@ -168,9 +199,10 @@ def greedy(model: Model, gains: Floats, allowed: Flags, deadline: float) -> Floa
             lower[arm] = upper[arm] = witness[arm]
         else:
             witness = found
-    if not model.objective[arms:].any():
+    if not gains[arms:].any():
         return witness
-    solution = completed(model, np.where(np.arange(len(gains)) < arms, witness, np.nan), deadline)
+    partial = np.where(np.arange(len(gains)) < arms, witness, np.nan)
+    solution = completed(model, partial, np.append(model.objective[:arms], gains[arms:]), deadline)
     return witness if np.isnan(solution).any() else solution
 
 

@@ -10,9 +10,18 @@ from planner.core import checks
 from planner.core.contract import Choice, Display, Rules
 from planner.core.labels import in_order, per_arm
 from planner.core.problem import known_means
+from planner.kinds.model.base import Model
 from planner.kinds.model.problem import ModelProblem
 from solvers.arrays import Floats
 from solvers.decimals import exact_dot
+
+
+def solution_violations(model: Model, solution: Floats, relaxed: bool = False) -> list[str]:
+    """Name what a solution breaks. A variable is NaN if no value could be found for it."""
+    broken = model.violations(solution, relaxed)
+    if not broken and np.isnan(solution).any():
+        return ["with these arms, no values of the other variables keep the constraints"]
+    return broken
 
 
 class ModelRules(Rules[ModelProblem]):
@@ -20,10 +29,11 @@ class ModelRules(Rules[ModelProblem]):
 
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
         model = self.problem.model
+        if choice.ndim != 1:
+            return ["the plan is for a whole run under budgets, but this model has none"]
         if len(choice) != len(model.variables):
             return [f"the plan has {len(choice):,} variables, but the model has {len(model.variables):,}"]
-        unsolved = ["with these arms, no values of the other variables keep the constraints"]
-        return model.violations(choice, relaxed) or unsolved * bool(np.isnan(choice).any())
+        return solution_violations(model, choice, relaxed)
 
     def _terms(self, choice: Choice) -> tuple[Floats, Floats]:
         model, means = self.problem.model, known_means(self.problem)
@@ -61,11 +71,11 @@ class ModelRules(Rules[ModelProblem]):
 
 class ModelDisplay(Display[ModelProblem]):
     def named(self, choice: Choice) -> dict[str, Any]:
-        return dict(zip(self.problem.names, _plain(choice), strict=False))
+        return dict(zip(self.problem.names, plain_numbers(choice), strict=False))
 
     def variables(self, choice: Choice) -> dict[str, Any]:
         first = len(self.problem.names)
-        return dict(zip(self.problem.model.variables[first:], _plain(choice[first:]), strict=True))
+        return dict(zip(self.problem.model.variables[first:], plain_numbers(choice[first:]), strict=True))
 
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
         named, mean = self.named(choice), "mean" if self.problem.model.sign > 0 else "mean loss"
@@ -87,5 +97,5 @@ class ModelDisplay(Display[ModelProblem]):
         return len(self.problem.names)
 
 
-def _plain(values: Floats) -> list[float]:
+def plain_numbers(values: Floats) -> list[float]:
     return [int(value) if value.is_integer() else value for value in map(float, values)]

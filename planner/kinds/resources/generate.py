@@ -8,9 +8,8 @@ import numpy as np
 from planner.core import checks
 from planner.core.problem import arguments_of
 from planner.kinds.families import arm_count, without_each_arm
-from planner.kinds.named_budgets import MONEY
+from planner.kinds.named_budgets import MONEY, MOST_RESOURCES
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.settings import MOST_RESOURCES
 from solvers.arrays import Floats
 
 #: Draws the means, and a row of costs for each resource.

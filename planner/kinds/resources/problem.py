@@ -10,6 +10,7 @@ from planner.core import checks
 from planner.core.containers import Names, PerArm, Range
 from planner.core.errors import InputError, counted, quoted
 from planner.core.problem import Problem
+from planner.kinds.named_budgets import cost_columns
 from planner.kinds.resources import settings
 from solvers.arrays import Floats
 
@@ -93,7 +94,7 @@ class ResourceProblem(Problem):
     ) -> None:
         self.budgets = MappingProxyType(settings.checked_budgets(budgets, budget))
         self.random_costs = MappingProxyType(settings.checked_random_costs(random_costs, self.budgets))
-        uses = settings.cost_columns(costs, self.budgets, self.random_costs)
+        uses = cost_columns(costs, self.budgets, self.random_costs)
         given = {"mean": means, **uses, "std": stds, "limit": limits, "group": groups}
         given |= {"minimum": minimums, "min_spend": min_spend, "max_spend": max_spend}
         required = (*uses, "mean")

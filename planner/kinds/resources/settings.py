@@ -4,15 +4,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from planner.core import checks
-from planner.core.containers import as_pandas, is_missing, is_pandas
+from planner.core.containers import is_missing, is_pandas
 from planner.core.errors import InputError, listed, quoted, unknown
 from planner.core.file_keys import ARM_COLUMNS, Entries, FileKeys, NamedColumns
 from planner.core.labels import Places, name_key
-from planner.core.notices import warn
-from planner.kinds.named_budgets import by_name, changed_budgets, stated_budgets
+from planner.kinds.named_budgets import by_name, changed_budgets, checked_amounts, stated_budgets
 
-#: The simplex inverts a matrix with a row for each.
-MOST_RESOURCES = 100
 _COLUMNS = ARM_COLUMNS | {"limit": "limits", "group": "groups"}
 _COLUMNS |= {"minimum": "minimums", "min_spend": "min_spend", "max_spend": "max_spend"}
 #: The settings, besides the budgets, that have an entry for each of some names.
@@ -29,13 +26,7 @@ def checked_budgets(budgets: Any, budget: Any) -> dict[str, float]:
         raise InputError(
             'The kind "resources" needs "budget" or "budgets". Set one in a file, or pass --budget.'
         )
-    if len(stated) > MOST_RESOURCES:
-        raise InputError(f"There are {len(stated):,} budgets. The limit is {MOST_RESOURCES}.")
-    if taken := stated.keys() & _TAKEN:
-        raise InputError(
-            f'"budgets": {quoted(min(taken))} is the name of another column. Rename that resource.'
-        )
-    return {name: checks.number(f"budgets.{name}", amount) for name, amount in stated.items()}
+    return checked_amounts(stated, _TAKEN)
 
 
 def checked_random_costs(given: Any, resources: Collection[str]) -> dict[str, float]:
@@ -48,37 +39,6 @@ def checked_random_costs(given: Any, resources: Collection[str]) -> dict[str, fl
         for name in resources
         if name in stated
     }
-
-
-def cost_columns(costs: Any, resources: Collection[str], random: Collection[str]) -> dict[str, Any]:
-    """Return each resource's column. One with random costs may have none, as a learner does without it."""
-    costs = as_pandas(costs, labelled=True)
-    if is_pandas(costs) and costs.ndim == 2:
-        wanted = [(label, column) for label, column in costs.items() if name_key(label) in resources]
-        if len(dict(wanted)) < len(wanted):
-            raise InputError('"costs" has two columns for one resource. Keep one.')
-        if unread := [label for label in costs.columns if name_key(label) not in resources]:
-            warn(f'"costs": did not read {listed(unread)}, for which there is no budget.')
-        costs = dict(wanted)
-    elif costs is not None and not _holds_columns(costs, resources):
-        if len(resources) > 1:
-            raise InputError(f'"costs" must give a column for each of {listed(resources)}, by its name.')
-        costs = dict.fromkeys(resources, costs)
-    columns = {name: column for name, column in by_name("costs", costs, "").items() if column is not None}
-    if unlimited := columns.keys() - resources:
-        raise InputError(
-            f'"costs" has a column that no budget limits. {unknown("resource", min(unlimited), resources)}'
-        )
-    if missing := [name for name in resources if name not in columns and name not in random]:
-        raise InputError(f'"costs" has no column for {listed(missing)}. Give each arm\'s use of it.')
-    return {name: columns[name] for name in resources if name in columns}
-
-
-def _holds_columns(costs: Any, resources: Collection[str]) -> bool:
-    """Tell a mapping of columns from one column that is a mapping of arms."""
-    if not isinstance(costs, Mapping):
-        return False
-    return costs.keys() <= set(resources) or any(hasattr(value, "__iter__") for value in costs.values())
 
 
 def checked_groups(columns: checks.ArmColumns, labels: Any) -> tuple[str | None, ...]:

@@ -9,6 +9,7 @@ import pulp
 import planner
 
 MEANS = {"ann": 0.9, "bo": 0.8, "cy": 0.7, "di": 0.35}
+COSTS = {"ann": 0.4, "bo": 0.7, "cy": 0.5, "di": 0.2, "van": 1}
 
 
 def team(**settings):
@@ -21,6 +22,24 @@ def team(**settings):
     model += hire["ann"] + hire["cy"] <= 1
     model += hire["di"] <= van
     return model, hire, planner.ModelProblem(model, hire, **{"means": MEANS, "rounds": 300} | settings)
+
+
+def at_most(count, arms, rounds, seed, resources=1):
+    """Return the same problem as a model and as ``resources``: so many of the arms in a round, under budgets."""
+    rng = np.random.default_rng(seed)
+    names = [f"a{arm}" for arm in range(arms)]
+    costs = {name: rng.uniform(0.05, 1, arms).round(2) for name in ["cost", "hours"][:resources]}
+    budgets = dict.fromkeys(costs, rounds * count / 4)
+    shared = {"names": names, "means": rng.random(arms).round(3), "costs": costs, "budgets": budgets}
+    model = {
+        "sense": "max",
+        "variables": [{"name": name, "upper": 1, "integer": True} for name in names],
+        "constraints": [{"name": "size", "terms": dict.fromkeys(names, 1), "upper": count}],
+    }
+    return (
+        planner.ModelProblem(model, rounds=rounds, **shared),
+        planner.ResourceProblem(per_round=count, rounds=rounds, **shared),
+    )
 
 
 def typed(number):
