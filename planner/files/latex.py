@@ -34,6 +34,8 @@ _LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=
 _TEXT_POINTS = 338.0
 #: A heading is broken into lines of about this many letters if its table is too wide, or else of the second number.
 _HEADING_LETTERS = 12, 6
+#: The rows that fit on a page below their headings.
+_PAGE_ROWS = 40
 
 
 class _Size(NamedTuple):
@@ -69,7 +71,8 @@ def tabular(
     """Return the lines of a table whose cells are LaTeX already. Its headings and its ``note`` are plain text.
 
     A table that is too wide gets headings of several lines, and then smaller letters. If that is not enough, its
-    columns go on in further blocks below, each of which repeats the leading columns of text.
+    columns go on in further blocks below, each of which repeats the leading columns of text. A table that is
+    taller than a page becomes several, between which a page may end.
     """
     whole = [[latex_text(heading), *cells] for heading, cells in zip(headings, columns, strict=True)]
     for letters, size in zip(_HEADING_LETTERS, (_SIZES[0], _SIZES[-1]), strict=True):
@@ -79,17 +82,16 @@ def tabular(
                 for heading, cells, left in zip(headings, columns, is_text, strict=True)
             ]
     size = next((size for size in _SIZES if _fits(whole, size)), _SIZES[-1])
-    blocks = [
-        _block([whole[place] for place in places], [is_text[place] for place in places])
-        for places in _blocks(whole, is_text, size)
-    ]
+    side_by_side = _blocks(whole, is_text, size)
+    rows = len(whole[0]) - 1
+    blocks = []
+    for first in range(1, max(rows, 1) + 1, _PAGE_ROWS):
+        page = [[column[0], *column[first : first + _PAGE_ROWS]] for column in whole]
+        for places in side_by_side:
+            blocks.append(_block([page[place] for place in places], [is_text[place] for place in places]))
     if note:
-        blocks.append([rf"\footnotesize {latex_text(note)}"])
-    lines = blocks[0]
-    if len(blocks) > 1:
-        for block in blocks[1:]:
-            lines += [r"\\ \addlinespace", *block]
-        lines = [r"\begin{tabular}{@{}l@{}}", *lines, r"\end{tabular}"]
+        blocks.append([rf"{{\footnotesize {latex_text(note)}}}"])
+    lines = _stacked(blocks, may_break=rows * len(side_by_side) > _PAGE_ROWS)
     if size.command:
         lines = [
             rf"{{{size.command}\setlength{{\tabcolsep}}{{{size.padding}pt}}%",
@@ -106,6 +108,16 @@ def padded_rows(columns: Sequence[Sequence[str]], is_text: Sequence[bool]) -> li
         width = max(3, *map(len, cells))
         padded.append([cell.ljust(width) if left else cell.rjust(width) for cell in cells])
     return list(zip(*padded, strict=True))
+
+
+def _stacked(blocks: list[list[str]], may_break: bool) -> list[str]:
+    """Put blocks below one another: as paragraphs, between which a page may break, or else in one box."""
+    first, *others = blocks
+    joint = r"\par\medskip\noindent" if may_break else r"\\ \addlinespace"
+    lines = [*first, *(line for block in others for line in (joint, *block))]
+    if may_break or not others:
+        return lines
+    return [r"\begin{tabular}{@{}l@{}}", *lines, r"\end{tabular}"]
 
 
 def _block(columns: Sequence[Sequence[str]], is_text: Sequence[bool]) -> list[str]:

@@ -17,7 +17,9 @@ SUMMARY_SUFFIXES = (".tex", ".md", *TABLE_SUFFIXES)
 _RATIO_PLACES = 4
 _MOST_PLACES = 8
 _SIGNS_IN_LATEX = str.maketrans({"%": r"\%", "-": "$-$", "±": r"$\pm$", "†": r"$^\dagger$"})
-_Style = Literal["text", "number", "ratio", "share", "interval", "estimate", "significant", "percent"]
+_Style = Literal[
+    "text", "number", "ratio", "share", "interval", "estimate", "significant", "percent", "timed"
+]
 
 
 class SummaryColumn(NamedTuple):
@@ -27,6 +29,7 @@ class SummaryColumn(NamedTuple):
     heading: str
     #: An ``interval`` is a row's ``KEY_ci``, with the decimals of ``KEY``. CSV has ``KEY_low`` and ``KEY_high``.
     #: It has those of an ``estimate`` too, whose cells are ``Estimate``.
+    #: A ``timed`` cell is a count and its seconds, which CSV has as ``KEY_seconds``.
     style: _Style = "number"
 
 
@@ -103,6 +106,9 @@ def _write_in_full(path: FilePath, cells: Mapping[SummaryColumn, list[Any]]) -> 
                 flat.append([column.key + ending, *(cell and cell[field] for cell in own)])
             if any(cell and cell.is_marked for cell in own):
                 flat.append([f"{column.key}_marked", *(cell and int(cell.is_marked) for cell in own)])
+        elif column.style == "timed":
+            for field, ending in enumerate(("", "_seconds")):
+                flat.append([column.key + ending, *(cell and cell[field] for cell in own)])
         else:
             flat.append([column.key, *own])
     header, *rows = zip(*flat, strict=True)
@@ -182,6 +188,7 @@ def _texts(column: SummaryColumn, cells: list[Any], places: int, is_latex: bool)
         "ratio": ratio_text,
         "share": share_text,
         "significant": significant_text,
+        "timed": lambda cell: f"{cell[0]:,} ({significant_text(cell[1])})",
         "percent": lambda share: significant_text(100 * share),
     }
     texts = ["" if cell is None else styles[column.style](cell) for cell in cells]
@@ -189,9 +196,8 @@ def _texts(column: SummaryColumn, cells: list[Any], places: int, is_latex: bool)
 
 
 def _latex_numbers(text: str) -> str:
-    if power := re.fullmatch(r"(.*)e(-\d+)", text):
-        return rf"${power[1]}{{\cdot}}10^{{{power[2]}}}$"
-    return text.translate(_SIGNS_IN_LATEX)
+    text = text.translate(_SIGNS_IN_LATEX)
+    return re.sub(r"(\d\.\d)e\$-\$(\d+)", r"$\1{\\cdot}10^{-\2}$", text)
 
 
 def _markdown_text(text: str) -> str:

@@ -26,12 +26,17 @@ def setting_text(setting: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {number(value, 12)}" for key, value in setting.items())
 
 
-def _comparable(subjects: Mapping[str, dict[str, Any]]) -> list[str]:
-    """Return those worth comparing. A method knows the means, the exact one is the benchmark, and an LP is no plan."""
+def _comparable(setting: Mapping[str, Any]) -> list[str]:
+    """Return those worth comparing. A method knows the means, the exact one is the benchmark, and an LP is no plan.
+
+    One that broke a rule is left out, and so is one whose mean lacks the runs that it found too hard.
+    """
+    subjects = setting["policies"]
+    incomplete = setting.get("runs_without_plan", {})
     learners = [name for name, found in subjects.items() if "rounds" in found]
     plans = [name for name, found in subjects.items() if not found.get("relaxed")]
     names = learners or [name for name in plans if name != "exact"] or plans or list(subjects)
-    return [name for name in names if "breach" not in subjects[name]]
+    return [name for name in names if "breach" not in subjects[name] and name not in incomplete]
 
 
 def verdicts(experiment: Mapping[str, Any]) -> list[Verdict]:
@@ -40,12 +45,12 @@ def verdicts(experiment: Mapping[str, Any]) -> list[Verdict]:
 
 
 def verdict_on(experiment: Mapping[str, Any], setting: Mapping[str, Any]) -> Verdict | None:
-    """Judge one setting, unless no run finished or every policy broke a rule."""
+    """Judge one setting, unless no run finished or none can be ranked."""
     subjects = setting["policies"]
-    if not _comparable(subjects):
+    if not _comparable(setting):
         return None
     is_fixed = experiment["problem"] is not None
-    first, *others = ranked = sorted(_comparable(subjects), key=lambda name: subjects[name]["regret"])
+    first, *others = ranked = sorted(_comparable(setting), key=lambda name: subjects[name]["regret"])
     # A method on one given problem has no randomness, so a single run settles it.
     least_runs = 1 if is_fixed and "rounds" not in subjects[first] else 2
     leads: dict[tuple[str, str], tuple[float, float]] = {}
@@ -98,9 +103,7 @@ def _one_sided_pairs(experiment: Mapping[str, Any]) -> list[str]:
     """Name each method that never loses to another, over all settings. A few wins may not move an interval."""
     totals: dict[tuple[str, str], collections.Counter[str]] = collections.defaultdict(collections.Counter)
     for setting in experiment["settings"]:
-        methods = [
-            name for name in _comparable(setting["policies"]) if "rounds" not in setting["policies"][name]
-        ]
+        methods = [name for name in _comparable(setting) if "rounds" not in setting["policies"][name]]
         for pair in setting["differences"]:
             if pair["policy"] in methods and pair["other"] in methods:
                 totals[pair["policy"], pair["other"]].update(
@@ -176,7 +179,7 @@ def _who_is_best(experiments: Sequence[Mapping[str, Any]]) -> list[str]:
     judged = [verdict for experiment in experiments for verdict in verdicts(experiment)]
     details = findings(experiments[0]) if len(experiments) == 1 else []
     if not judged and any(setting["policies"] for one in experiments for setting in one["settings"]):
-        return ["Every policy broke a rule, so none is ranked."]
+        return ["Each broke a rule or lacked a plan in some run, so none is ranked."]
     if not judged:
         return ["No run finished, so there is nothing to conclude."]
     if len(details) == 1:

@@ -55,7 +55,7 @@ def write_report(folder: Path, summary: dict[str, Any]) -> None:
         "overview_note": _KEY if overviews else "",
         "overview": opening.pop(0) if opening else None,
         "conclusion": whole_conclusion(summary),
-        "cautions": cautions(summary),
+        "cautions": summary["notes"] + cautions(summary),
         "has_regret": bool(with_regret),
         "experiments": sections,
         "spec": spec if len(spec) < _LONGEST_SPEC else "See summary.json.",

@@ -139,20 +139,19 @@ def write_solver_table(path: FilePath, experiments: list[dict[str, Any]], wide: 
     """Write a row for each group and method or, if ``wide``, for each group, with each method's proofs and time."""
     rows = list(_rows(experiments, for_reading=True))
     shift = number(experiments[0]["solvers"]["shift_seconds"])
-    note = f"Times are geometric means, shifted by {shift} s. An unproven instance counts at the limit."
+    timing = f"geometric mean, shifted by {shift} s, with the unproven at the limit"
     if not wide:
-        write_summary(path, [column for column in _COLUMNS if column.key not in _NOT_IN_A_PAPER], rows, note)
+        columns = [column for column in _COLUMNS if column.key not in _NOT_IN_A_PAPER]
+        write_summary(path, columns, rows, f"Proof time is the {timing}.")
         return
     columns = [column for column in _COLUMNS if column.key in ("experiment", "group", "instances")]
     for name in dict.fromkeys(row["method"] for row in rows):
-        columns.append(SummaryColumn(f"{name} proven", f"{name} proven"))
-        columns.append(SummaryColumn(f"{name} seconds", f"{name} time (s)", "significant"))
+        columns.append(SummaryColumn(f"{name} proven", name, "timed"))
     merged: dict[Any, dict[str, Any]] = {}
     for row in rows:
         own = merged.setdefault((row["experiment"], row["group"]), dict(row))
-        own[f"{row['method']} proven"] = row["proven"]
-        own[f"{row['method']} seconds"] = row["shifted_mean_seconds"]
-    write_summary(path, columns, merged.values(), note)
+        own[f"{row['method']} proven"] = row["proven"], row["shifted_mean_seconds"]
+    write_summary(path, columns, merged.values(), f"Proven (seconds: {timing}).")
 
 
 def _all_solvers(summary: Mapping[str, Any]) -> list[dict[str, Any]]:

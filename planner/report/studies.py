@@ -119,7 +119,7 @@ def conditions(experiment: dict[str, Any]) -> list[str]:
 
 def cautions(summary: dict[str, Any]) -> list[str]:
     """Name the cells that failed, the policies that broke a rule, and the benchmarks that are not proven."""
-    lines = list(summary["notes"])
+    lines = []
     for failure in summary["failures"]:
         lines.append(
             f"{failure['policy']} failed in {failure['cells']:,} of its runs{_at(failure['setting'])}. "
@@ -133,7 +133,7 @@ def cautions(summary: dict[str, Any]) -> list[str]:
             lines += [line for line in solver_cautions(experiment["solvers"]) if line not in lines]
     for setting in settings:
         lines += [
-            f"{name} had no plan in {count:,} of its runs{_at(setting['setting'])}, which its means leave out."
+            f"{name} had no plan in {count:,} of its runs{_at(setting['setting'])}, and is not ranked."
             for name, count in setting.get("runs_without_plan", {}).items()
         ]
         lines += [

@@ -142,7 +142,9 @@ def _along(across: str, settings: list[dict[str, Any]], where: str) -> Figures:
     # Values that are not numbers stand side by side, in the order given.
     ticks = list(map(str, values)) if any(isinstance(value, str) for value in values) else []
     places = range(len(values)) if ticks else values
-    for measure in ("regret", "ratio", "reward"):
+    # Only methods have ratios, and a policy's option does not move them.
+    measures = ("regret", "reward") if across.startswith("policy.") else ("regret", "ratio", "reward")
+    for measure in measures:
         series: dict[str, dict[float, Estimate]] = collections.defaultdict(dict)
         for place, setting in zip(places, settings, strict=True):
             for name, found in setting["policies"].items():

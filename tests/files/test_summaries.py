@@ -63,7 +63,7 @@ def test_latex_compiles(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-def test_tables_of_any_number_of_columns_fit_an_article(tmp_path):
+def test_tables_of_any_size_fit_an_article(tmp_path):
     counts = range(2, 12)
     for count in counts:
         names = [f"mine.py:WMW{place}+lp+paced@scale=0.5" for place in range(count)]
@@ -71,7 +71,8 @@ def test_tables_of_any_number_of_columns_fit_an_article(tmp_path):
         row = dict.fromkeys(names, Estimate(10.0 ** (count % 4) / 3, 0, 10 ** (count % 4), True, True))
         write_summary(tmp_path / f"{count}.tex", columns, [row | {"name": "A family"}], "† A note.")
         assert (tmp_path / f"{count}.tex").read_text().count(r"\textbf") == count
-    body = "".join(rf"\noindent\input{{{count}}}\par " for count in counts)
+    write_summary(tmp_path / "tall.tex", columns, [row | {"name": "A family"}] * 90, "A note.")
+    body = "".join(rf"\noindent\input{{{name}}}\par " for name in (*counts, "tall"))
     paper = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
     done = subprocess.run(["pdflatex", "-halt-on-error", paper], cwd=tmp_path, capture_output=True, input=b"")
     assert done.returncode == 0, done.stdout

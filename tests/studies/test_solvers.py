@@ -17,6 +17,7 @@ from planner.studies.cells import NO_PLAN, Cell
 from planner.studies.claims import judged
 from planner.studies.instances import Known, read_instances
 from planner.studies.solver_summaries import SolverTotals
+from planner.studies.summaries import summarise
 
 #: In the first, greedy takes 7 and the optimum is 10. In the second both take 9.
 TRAP = "3 6\n7 4\n5 3\n5 3\n"
@@ -128,6 +129,14 @@ def test_a_known_value_may_be_rounded_and_a_claim_of_no_plan_is_refuted_by_any()
     assert [judged(cells | {"b": denial}, None)["b"].own_status for cells in ({}, proof)] == ["none", "wrong"]
 
 
+def test_a_method_that_had_no_plan_in_some_run_is_not_named_the_best():
+    runs = [{"a": cell(9, "feasible", 1), "b": cell(5, "feasible", 1)}] * 3
+    runs.append({"a": cell(NO_PLAN, "none", 1), "b": cell(5, "feasible", 1)})
+    setting = {"setting": {}} | summarise(["a", "b"], (judged(cells, None) for cells in runs))
+    summary = {"experiments": [{"name": "", "problem": None, "settings": [setting]}]}
+    assert conclusion(summary) == ["The mean regret of b is 3."]
+
+
 def test_published_optima_are_matched_with_their_sign(shared):
     def first(**keys):
         instance = read_instances(keys, shared / "data" / "study.toml")[0]
@@ -191,3 +200,5 @@ def test_the_example_has_its_figures_and_its_table(examples, tmp_path):
     rows = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
     assert [(row["method"], row["proven"]) for row in rows] == [("exact", "12"), ("greedy", "0")]
     assert disputes(result.to_dict()) == []
+    result.save_table(tmp_path / "t.md", wide=True)
+    assert "| 0 (2.00) |" in (tmp_path / "t.md").read_text()

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import planner
+from planner.report.conclusions import conclusion
 
 PROBLEM = planner.BudgetProblem(means=[0.9, 0.1], costs=[1, 1], budget=10, rounds=10)
 
@@ -14,6 +15,19 @@ def switching(view, after=0):
 
 def guessing(view):
     return [int(view.rng.integers(2))]
+
+
+class Switching:
+    def __init__(self, problem, rng, after=0):
+        self.left = after
+
+    def decide(self, view):
+        self.left -= 1
+        return [0] if self.left < 0 else [1]
+
+
+def underpaying(view):
+    return [0], [0.25]
 
 
 @pytest.fixture
@@ -31,6 +45,53 @@ def test_an_option_varies_in_the_policies_that_leave_it_open_and_the_others_run_
     assert regrets["set"].tolist() == pytest.approx([9 * 0.8] * 2)
     assert (result.computed, regrets["other"].nunique()) == (4 * 5, 1)
     assert run(sweep={"policy": {"after": [0, 2]}}).computed == 5
+
+
+def test_an_option_of_a_class_varies_and_its_inputs_do_not(run, refusal):
+    regrets = run(policies=[Switching]).to_frame()["regret"].tolist()
+    assert regrets == pytest.approx([0] * 5 + [5 * 0.8] * 5)
+    assert "no policy takes it" in refusal(run, policies=[Switching], sweep={"policy.rng": [1]})
+
+
+@pytest.mark.parametrize(
+    ("problem", "cheat", "fair", "breach"),
+    [
+        (
+            {
+                "kind": "auction",
+                "budget": 5,
+                "winners": 1,
+                "max_bid": 1,
+                "arms": [{"mean": 0.9, "cost": 0.5}] * 2,
+            },
+            underpaying,
+            lambda view: ([0], [0.5]),
+            "below its bid",
+        ),
+        (
+            {
+                "kind": "resources",
+                "rounds": 10,
+                "per_round": 1,
+                "budgets": {"cost": 99},
+                "arms": [{"mean": 0.9, "cost": 1}, {"mean": 0.1, "cost": 1, "minimum": 5}],
+            },
+            switching,
+            planner.Policy(play=switching, after=5),
+            "short of its minimum",
+        ),
+    ],
+)
+def test_a_policy_that_breaks_a_rule_is_reported_and_never_ranked(
+    run, tmp_path, problem, cheat, fair, breach
+):
+    result = run(problem=problem, policies={"cheat": cheat, "fair": fair}, sweep={}, runs=2)
+    rows = result.to_frame().set_index("policy")
+    assert (rows["regret"]["cheat"] < 0).all()
+    assert rows["breach"]["cheat"].str.contains(breach).all()
+    assert conclusion(result.to_dict()) == ["The mean regret of fair is 0."]
+    result.save_table(tmp_path / "t.md", wide=True)
+    assert "† broke a rule" in (tmp_path / "t.md").read_text()
 
 
 def test_a_built_in_option_gives_the_rows_of_that_option_typed_out(run):
