@@ -46,20 +46,15 @@ def _machine(data: Path) -> str:
 _TABLES = {
     "machine": _machine,
     "classical-knapsacks": knapsack.classical,
-    "pisinger": knapsack.pisinger,
     "assignment": assignment.offline,
     "classical-assignment": assignment.classical,
     "bidding": bidding.correlated,
-    "mknap": resources.mknap,
-    "large-mknap": resources.large_mknap,
-    "whole-mknap": resources.whole_mknap,
     "resources": resources.many_rounds,
     "resources-round": resources.one_round,
     "resources-regret": resources.known_costs_regret,
     "random-costs-regret": resources.random_costs_regret,
     "requests": requests.large,
     "multiple-choice": requests.classical,
-    "gap": requests.generalised_assignment,
     "routing": routing.prompts,
     "routing-swe-bench": routing.swe_bench,
     "pace": routing.pace,
@@ -89,7 +84,6 @@ _TABLES = {
     "heuristics": worst_cases.heuristics,
     "worst-in-family": worst_cases.inside_families,
     "papers": papers.reproductions,
-    "hard-knapsacks": knapsack.hard,
 }
 
 

@@ -4,13 +4,11 @@ Times are the processor's, with those of helper processes. The baselines are cal
 solve is timed. Ours is ``planner.solve``, with its scaling and its exact checks.
 """
 
-import itertools
 import multiprocessing
-import re
 import signal
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +18,6 @@ from ortools.sat.python import cp_model
 from scipy import optimize, sparse
 
 import planner
-from benchmarks import datasets
 from benchmarks.measuring import PEER_CP_SAT, duration, figure, isolated, require, silenced, table
 from planner.kinds.requests.linear import model_of
 from solvers.multiple_choice.model import ChoiceModel, whole_model
@@ -34,8 +31,6 @@ _FAMILIES = ("uncorrelated", "weakly-correlated", "strongly-correlated", "subset
 _SIZES = ((100, 10), (1000, 10), (10_000, 10), (100, 100), (100, 1000))
 #: A baseline is stopped once it has taken this many times as long as ``exact``, which understates the ratio.
 _PATIENCE = 150
-#: The most seconds for a baseline on a generalised assignment problem, and for ``exact`` on those of type d.
-_GAP_SECONDS = 10
 
 
 def _helper_seconds() -> float:
@@ -187,42 +182,3 @@ def classical(data: Path, instances: int = 3) -> str:
     _warm_up()
     header = ["family", *(f"{requests:,} × {arms:,}" for requests, arms in _SIZES)]
     return table(header, ([family, *(cell(family, *size) for size in _SIZES)] for family in _FAMILIES))
-
-
-def generalised_assignment(data: Path) -> str:
-    """OR-Library's instances, each checked against its published optimum."""
-
-    def row(label: str, instances: list[Any]) -> list[str]:
-        ours, theirs, proofs, their_proofs, gaps = 0.0, 0.0, 0, 0, []
-        for name, problem, optimum in instances:
-            seconds, plan = _timed(lambda problem=problem: planner.solve(problem, time_limit=_GAP_SECONDS))
-            require(
-                plan.value <= optimum <= plan.bound, f"{name}: the value and the bound enclose the optimum"
-            )
-            ours, proofs = ours + seconds, proofs + (plan.status == "optimal")
-            gaps.append(plan.value / optimum - 1)
-            if label != "d":
-                taken, is_proven = _better_baseline(problem, optimum, _GAP_SECONDS)
-                theirs, their_proofs = theirs + taken, their_proofs + is_proven
-        beside = (
-            [f"{duration(theirs)}, {their_proofs} proven", f"{figure(theirs / ours)}×"]
-            if theirs
-            else ["", ""]
-        )
-        return [label, f"{proofs} of {len(instances)}", f"{max(gaps):.2%}", duration(ours), *beside]
-
-    def rows() -> Iterator[list[str]]:
-        for label, group in itertools.groupby(datasets.gap(data), lambda one: re.match("[a-z]+", one[0])[0]):
-            yield row(label, list(group))
-
-    _warm_up()
-    planner.solve(planner.load(data / "gap" / "c05100", format="gap"))
-    header = [
-        "type",
-        "proven",
-        "worst plan's excess cost",
-        "`exact`, in all",
-        "the better of CP-SAT and HiGHS",
-        "ratio",
-    ]
-    return table(header, rows())

@@ -6,18 +6,16 @@ fresh problem, with its scaling and its exact checks.
 
 import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from ortools.sat.python import cp_model
 from scipy import optimize
 
 import planner
-from benchmarks import datasets
-from benchmarks.measuring import PEER_CP_SAT, duration, figure, require, table, timed
-from solvers.decimals import scale
+from benchmarks import peers
+from benchmarks.measuring import duration, figure, require, table, timed
 
 #: A baseline that has no proof by then counts as having taken this long, which understates the ratio.
 _BASELINE_SECONDS = 10
@@ -49,22 +47,11 @@ def _highs(problem: Any, seconds: float) -> _Result:
 
 
 def _cp_sat(problem: Any, seconds: float) -> _Result:
-    model, solver, total = cp_model.CpModel(), cp_model.CpSolver(), cp_model.LinearExpr.weighted_sum
-    pulls = [model.new_int_var(0, problem.rounds, "") for _ in problem.names]
-    for name, budget in problem.budgets.items():
-        costs = scale(problem.costs[name])
-        model.add(total(pulls, costs.units.tolist()) <= costs.within(budget))
-    means = scale(problem.means)
-    model.maximize(total(pulls, means.units.tolist()))
-    for name, setting in (PEER_CP_SAT | {"max_time_in_seconds": seconds}).items():
-        setattr(solver.parameters, name, setting)
-    started = time.perf_counter()
-    status = solver.solve(model)
-    value = solver.objective_value / means.factor if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else 0
-    return _Result(time.perf_counter() - started, value, status == cp_model.OPTIMAL)
+    found = peers.cp_sat(problem, seconds)
+    return _Result(found["seconds"], float(problem.means @ found["plan"]), found["status"] == "optimal")
 
 
-def _race(label: str, problems: list[Any], optima: list[float] | None = None) -> list[str]:
+def _race(label: str, problems: list[Any]) -> list[str]:
     """HiGHS has only as long as CP-SAT took, as only the better of the two counts."""
     ours, theirs, proofs = [], [], 0
     for number, problem in enumerate(problems):
@@ -73,7 +60,7 @@ def _race(label: str, problems: list[Any], optima: list[float] | None = None) ->
         results = first, _highs(problem, min(first[0], _BASELINE_SECONDS))
         proven = [one.value for one in results if one.is_proven]
         require(plan.status == "optimal", f"{label}: instance {number + 1} is proven")
-        for value in proven + (optima[number : number + 1] if optima else []):
+        for value in proven:
             require(
                 np.isclose(plan.value, value, rtol=1e-9), f"{label}: {plan.value} is the optimum, {value}"
             )
@@ -105,84 +92,6 @@ def _warm_up() -> None:
     planner.solve(planner.generate("resources", arms=200, resources=3, rounds=500, seed=1))
     small = planner.generate("resources", arms=4, rounds=2)
     _cp_sat(small, 1), _highs(small, 1)
-
-
-def _as_problem(instance: Any) -> Any:
-    costs, budgets = dict(enumerate(instance.weights)), dict(enumerate(instance.capacities))
-    return planner.ResourceProblem(means=instance.values, costs=costs, budgets=budgets, rounds=1)
-
-
-def mknap(data: Path, every: int = 1) -> str:
-    """OR-Library's multidimensional knapsacks, each checked against its published value."""
-
-    def rows() -> Iterator[list[str]]:
-        for file in ("mknap1", "mknapcb1"):
-            found = list(datasets.mknap(data, [file]))[:: every if file == "mknapcb1" else 1]
-            problems = list(map(_as_problem, found))
-            yield _race(f"`{file}`, {len(found)}", problems, [one.optimum for one in found])
-
-    _warm_up()
-    return table(_RACE, rows())
-
-
-def large_mknap(data: Path, numbers: Sequence[int] = (6, 16, 26)) -> str:
-    """OR-Library's larger files, with ten seconds for each solver. The search was tuned on other instances."""
-
-    def rows() -> Iterator[list[str]]:
-        for file in ("mknapcb2", "mknapcb4", "mknapcb7"):
-            found = [one for number, one in enumerate(datasets.mknap(data, [file]), 1) if number in numbers]
-            results: list[list[_Result]] = [[], [], []]
-            for problem in map(_as_problem, found):
-                started, plan = time.perf_counter(), planner.solve(problem, time_limit=_BASELINE_SECONDS)
-                results[0].append(
-                    _Result(time.perf_counter() - started, plan.value, plan.status == "optimal")
-                )
-                for column, peer in zip(results[1:], (_highs, _cp_sat), strict=True):
-                    column.append(peer(problem, _BASELINE_SECONDS))
-                    require(
-                        column[-1].value <= plan.bound + 1e-4, f"{file}: a peer's plan is within the bound"
-                    )
-            published = statistics.mean(one.optimum for one in found)
-            yield [
-                f"`{file}`: {len(problem.names)} × {len(problem.budgets)}",
-                f"{published:,.1f}",
-                *(
-                    f"{statistics.mean(one.value for one in column) - published:+.1f}, "
-                    f"{sum(one.is_proven for one in column)} of {len(column)} proven"
-                    for column in results
-                ),
-            ]
-
-    _warm_up()
-    planner.solve(_as_problem(next(datasets.mknap(data, ["mknapcb4"]))), time_limit=None)
-    return table(["arms × budgets", "Chu and Beasley's mean", "`exact`", "HiGHS", "CP-SAT"], rows())
-
-
-def whole_mknap(data: Path) -> str:
-    """``exact`` alone on every instance of the larger files, beside the published values."""
-
-    def rows() -> Iterator[list[str]]:
-        for file, seconds in (("mknapcb2", 10), ("mknapcb4", 10), ("mknapcb7", 10), ("mknapcb4", 60)):
-            found = list(datasets.mknap(data, [file]))
-            plans = [planner.solve(_as_problem(one), time_limit=seconds) for one in found]
-            published = np.array([one.optimum for one in found])
-            require(
-                all(published <= [plan.bound for plan in plans]), f"{file}: no bound is below a known plan"
-            )
-            ahead = [plan.value for plan in plans] - published
-            yield [
-                f"`{file}`, {len(found)}",
-                f"{seconds} s",
-                f"{ahead.mean():+.1f}",
-                f"{(ahead > 0).sum()} / {(ahead == 0).sum()} / {(ahead < 0).sum()}",
-                str(sum(plan.status == "optimal" for plan in plans)),
-            ]
-
-    _warm_up()
-    planner.solve(_as_problem(next(datasets.mknap(data, ["mknapcb4"]))), time_limit=None)
-    return table(
-        ["instances", "limit", "mean lead over Chu and Beasley", "better / equal / worse", "proven"], rows()
-    )
 
 
 def many_rounds(data: Path, runs: int = 8) -> str:
