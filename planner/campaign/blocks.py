@@ -50,7 +50,8 @@ class Blocks:
     def _stored(self, data: bytes, old: LongArray) -> LongArray:
         new = LongArray(data, [])
         for place, start in enumerate(range(0, len(data), BLOCK_BYTES)):
-            block, old_block = new.block(place), old.block(place)
+            block = new.block(place)
+            old_block = old.block(place)
             # `startswith` compares in place, and far sooner than `==` on views.
             if len(block) == len(old_block) and data.startswith(old_block, start):
                 checksum = old.checksums[place]

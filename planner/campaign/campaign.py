@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from planner.campaign.configuration import (
     Estimator,
@@ -20,7 +20,7 @@ from planner.core import checks, naming
 from planner.core.errors import InputError, quoted
 from planner.core.problem import Problem
 from planner.kinds import kind_of
-from planner.learning.abilities import form_of
+from planner.learning.abilities import ServesRequests, form_of
 from planner.learning.decisions import Decision
 from planner.learning.feedback_form import Report, cancelled
 from planner.online.changes import history_entries, read_change, read_history
@@ -28,6 +28,9 @@ from planner.online.live_run import LiveRun
 from planner.tables.decoding import FilePath, path_text
 from planner.tables.ignored import ignoring
 from planner.tables.writing import table_writer, write_table
+
+if TYPE_CHECKING:
+    from planner.logs.gains import Evaluation
 
 #: The most rounds that one call may ask for.
 _MOST_ASKED = 100_000
@@ -377,13 +380,25 @@ class Campaign:
         with self._handle.transaction(writing=False) as transaction:
             return explanation(transaction, round, context)
 
+    def evaluate(self) -> "Evaluation":
+        """Return what a router has earned, and its gain over giving every request one arm, with 95% intervals.
+
+        Its policy must hold out some requests for a random arm, as ``"auto@holdout=0.05"`` does. Without that, or with
+        too few of them, an ``InputError`` says what is needed.
+        """
+        from planner.campaign.gains import campaign_gains
+
+        with self._handle.private_copy() as transaction:
+            return campaign_gains(transaction)
+
     def export(self, path: FilePath) -> None:
         """Write the ledger to ``path``, as CSV or xlsx: a row for each pull, each amended result and each change."""
         with self._handle.private_copy() as transaction:
             write_table(self._other(path), *ledger_table(transaction))
 
     def report(self, path: FilePath) -> None:
-        """Write to ``path`` one HTML page that needs no network: the spend, the reward, the arms and the changes."""
+        """Write to ``path`` one HTML page that needs no network: the spend, the reward, any gain, arms and changes."""
+        from planner.campaign.gains import GainUnknownError
         from planner.report.campaign_page import write_campaign_page
 
         with self._handle.transaction(writing=False) as transaction:
@@ -391,7 +406,13 @@ class Campaign:
             changes = transaction.store.changes()
             paid = transaction.paid()
             found = status(transaction, self.seed)
-        write_campaign_page(self._other(path), self.path.name, found, paid, timeline, changes)
+        gain: Evaluation | str | None = None
+        if isinstance(self._handle.agent, ServesRequests):
+            try:
+                gain = self.evaluate()
+            except GainUnknownError as error:
+                gain = str(error)
+        write_campaign_page(self._other(path), self.path.name, found, paid, timeline, changes, gain)
 
     def backup(self, path: FilePath) -> None:
         """Copy the campaign to the new file ``path``. That is safe while others use it, which a plain copy is not."""

@@ -147,6 +147,9 @@ class CampaignStore:
         except (SyntaxError, ValueError):
             raise FORMAT.damaged(self.path, "a row cannot be read") from None
 
+    def rounds_with_chances(self) -> list[int]:
+        return [number for (number,) in self._run("SELECT round FROM chances ORDER BY round")]
+
     def set_roster(self, first_round: int, arms: int, plays: Sequence[str]) -> None:
         self._run("REPLACE INTO rosters VALUES (?, ?, ?)", (first_round, arms, json.dumps(plays)))
 

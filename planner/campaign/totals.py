@@ -89,7 +89,8 @@ class Totals:
 
     def missing_share(self) -> float:
         # Amending a result from before format 3 takes out what was never counted.
-        missing, told = max(self.missing, 0), max(self.told, 0)
+        missing = max(self.missing, 0)
+        told = max(self.told, 0)
         return missing / max(missing + told, 1)
 
     def extend(self, arms: int) -> None:

@@ -77,7 +77,7 @@ def evaluate(
     """
     shape = Shape(arm, reward, answer=answer, truth=truth, success=success, missing_as=missing_as)
     with collecting_notes() as warnings, ignoring(ignore):
-        read = read_request_log(log, shape, features, columns)
+        read = read_request_log(log, shape, features, columns, needs_chances=True)
         read.report_unread()
         if read.left_out:
             warn(f"{read.source}: {left_out_text(read.left_out, len(read.requests))}")

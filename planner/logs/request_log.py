@@ -10,14 +10,15 @@ import numpy as np
 from planner.core import checks
 from planner.core.errors import InputError, check_known, counted, quoted
 from planner.core.notices import warn_in_result
+from planner.kinds.requests.online.history import as_log, ledger_features
 from planner.logs.cell_values import BLANKS
 from planner.logs.features import ContextColumns
-from planner.logs.reading import open_log, usable_events
+from planner.logs.reading import usable_events
 from planner.logs.roles import Roles
 from planner.logs.shapes import Shape, event_weights, reward_events
 from planner.tables.columns import Column
 from planner.tables.headers import header_key, is_header_of, speaks_of_an_id
-from planner.tables.reading import Table
+from planner.tables.reading import Table, read_table
 from planner.tables.unread import report_unread
 from solvers.arrays import Floats, Ints
 
@@ -74,8 +75,12 @@ def read_request_log(
     columns: Mapping[str, str] | None,
     cost: str | None = None,
     arm_order: Sequence[str] = (),
+    needs_chances: bool = False,
 ) -> RequestLog:
-    """Read a log. ``columns`` and ``cost`` are the user's headers. Arms come in ``arm_order``, and else by name."""
+    """Read a log or a router's ledger. ``columns`` and ``cost`` are the user's headers.
+
+    Arms come in ``arm_order``, and else by name. If the caller ``needs_chances``, a row with an empty one is left out.
+    """
     if shape.wide or shape.count is not None or shape.trials is not None:
         raise InputError("A log of requests has one row for each. Leave out --wide, --count and --trials.")
     if not isinstance(columns, Mapping | None):
@@ -84,9 +89,13 @@ def read_request_log(
         )
     check_known("column", columns or (), _ROLES)
     named = {role: header for role, header in shape.headers.items() if header is not None}
-    roles = open_log(source, {**(columns or {}), **named, "cost": cost})
-    table = roles.table
+    named = {**(columns or {}), **named} | ({} if cost is None else {"cost": cost})
+    given = read_table(source, headers=named.values())
+    table = as_log(given)
+    roles = Roles(table, named)
     roles.features = _feature_columns(roles, features)
+    if features is None and table is not given:
+        roles.features = ledger_features(table)
     if "arm" not in roles.used and (column := table.first("arm of a request", taken=roles.taken)):
         roles.take("arm", column)
     events = reward_events(roles, shape)
@@ -96,9 +105,15 @@ def read_request_log(
         roles.take("type", column)
     chances = _chances(column) if (column := roles.find("probability")) else None
 
-    needed = (
-        {"reward": events.values} if chances is None else {"reward": events.values, "probability": chances}
-    )
+    needed = {"reward": events.values}
+    if needs_chances and chances is not None:
+        if np.isnan(chances).all():
+            raise InputError(
+                f"{table.source}: every {quoted(roles.used['probability'].header)} is empty, so the log cannot tell "
+                "what other arms would have earned. A router records it only under a hold-out, as with the policy "
+                "auto@holdout=0.05."
+            )
+        needed["probability"] = chances
     usable = usable_events(table.source, events, event_weights(roles, events), needed)
     if count := int(((events.arms < 0) & ~np.isnan(events.values)).sum()):
         warn_in_result(

@@ -6,8 +6,10 @@ from typing import Any
 
 from planner.core.wording import number, span
 from planner.files.summaries import share_text
+from planner.logs.gains import Evaluation
 from planner.report.campaigns import status_facts
 from planner.report.charts import Chart, Line, Point, Scale
+from planner.report.gains import GAINS_HEADER, IN_REWARD_ALONE, gain_rows, value_text
 from planner.report.html import write_page
 from planner.tables.decoding import FilePath, path_text
 
@@ -22,8 +24,12 @@ def write_campaign_page(
     paid: Sequence[float],
     timeline: Mapping[str, Any],
     changes: Sequence[Mapping[str, Any]],
+    gain: Evaluation | str | None,
 ) -> None:
-    """``paid`` is each arm's total. ``timeline`` has the ``spend`` and ``reward`` of each ``width`` rounds."""
+    """``paid`` is each arm's total. ``timeline`` has the ``spend`` and ``reward`` of each ``width`` rounds.
+
+    A router has a ``gain``, or the reason why that is not known.
+    """
     # Refunds leave rounding errors in a running total.
     amounts = [
         float(f"{amount:.12g}") if arm["pulls"] else 0.0
@@ -53,6 +59,7 @@ def write_campaign_page(
         title=f"Campaign {name}",
         facts=status_facts(status),
         charts=_charts(status, timeline, changes) if status["rounds"] else [],
+        gain=None if gain is None else _gain_section(gain),
         status=status,
         arms=arms,
         scale=Scale.over(ends or [0, 1]),
@@ -62,6 +69,13 @@ def write_campaign_page(
         span=span,
         share_text=share_text,
     )
+
+
+def _gain_section(gain: Evaluation | str) -> dict[str, Any]:
+    if isinstance(gain, str):
+        return {"text": gain, "rows": [], "notes": []}
+    notes = [IN_REWARD_ALONE, *gain.notes[:_MOST_ROWS]]
+    return {"text": value_text(gain), "header": GAINS_HEADER, "rows": gain_rows(gain), "notes": notes}
 
 
 def _charts(

@@ -4,7 +4,7 @@ from planner.core.errors import counted
 from planner.logs.gains import Evaluation, Interval
 from planner.report.terminal import number, say, span, table
 
-GAINS_HEADER = ("over giving all", "gain", "95% interval", "verdict")
+GAINS_HEADER = ("over one arm for all", "gain", "95% interval", "verdict")
 IN_REWARD_ALONE = "Gains are in reward alone, whatever each arm would cost."
 
 

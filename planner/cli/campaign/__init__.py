@@ -20,6 +20,7 @@ for _command in (
     configuration.change,
     reports.status,
     reports.explain,
+    reports.evaluate,
     reports.report,
     reports.export,
     reports.backup,

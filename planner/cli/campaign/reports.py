@@ -1,4 +1,4 @@
-"""``campaign status``, ``explain``, ``report``, ``export`` and ``backup``, which change nothing."""
+"""``campaign status``, ``explain``, ``evaluate``, ``report``, ``export`` and ``backup``, which change nothing."""
 
 from typing import Annotated
 
@@ -41,6 +41,15 @@ def explain(
     campaign = planner.Campaign(database, estimator=estimator)
     found = campaign.explain(number, **flags.context(campaign.problem.names, type, features, cost, mean))
     return Reply(lambda: found, lambda: show_explanation(found))
+
+
+@command
+def evaluate(database: Database) -> Reply:
+    """Estimate what a router has gained over each single arm, from the requests that it held out."""
+    from planner.report.gains import show_evaluation
+
+    found = planner.Campaign(database).evaluate()
+    return Reply(found.to_dict, lambda: show_evaluation(found))
 
 
 @command

@@ -47,6 +47,13 @@ def as_log(table: Table) -> Table:
     return log
 
 
+def ledger_features(ledger: Table) -> list[Column]:
+    """Return the columns of a ledger's features, which come last."""
+    if "probability" not in ledger.header:
+        return []
+    return [column for column in ledger.columns if column.index > ledger.header.index("probability")]
+
+
 def read_history(problem: RequestProblem, source: Any) -> History:
     """The features are the columns that the problem's ``feature_names`` name, or else those of a ledger."""
     given = tables.as_table(source)
@@ -128,9 +135,7 @@ def _contexts(
 def _feature_columns(problem: RequestProblem, table: Table, is_ledger: bool) -> list[Column]:
     names = problem.feature_names
     if not names:
-        if not is_ledger or "probability" not in table.header:
-            return []
-        found = [column for column in table.columns if column.index > table.header.index("probability")]
+        found = ledger_features(table) if is_ledger else []
         check_feature_count(problem, len(found))
         return found
     named = [table.called(name, names) for name in names]
