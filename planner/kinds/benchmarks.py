@@ -66,9 +66,12 @@ class ArmPeriods(NamedTuple):
 def arm_periods(periods: Periods, rounds: int, most_pulls: Ints) -> ArmPeriods:
     """Make the items. An arm's pulls all cost the same, so under a limit they go to its best periods first."""
     count = len(most_pulls)
-    arms, means = np.tile(np.arange(count), len(periods.starts)), periods.means.ravel()
+    arms = np.tile(np.arange(count), len(periods.starts))
+    means = periods.means.ravel()
     order = np.lexsort((-means, arms))
-    arms, means, items = arms[order], means[order], np.empty_like(order)
+    arms = arms[order]
+    means = means[order]
+    items = np.empty_like(order)
     is_first = np.append(True, (arms[1:] != arms[:-1]) | (means[1:] != means[:-1]))
     items[order] = np.cumsum(is_first) - 1
     spans = periods.lengths(rounds)[order // count]

@@ -19,7 +19,9 @@ _LEAST_WHILE_WAITING = 1e-9
 def initial_beliefs(
     problem: Problem, policy: Policy, costs: Floats | None = None, stds: Floats | None = None
 ) -> Beliefs:
-    (low, high), arms, decay = problem.reward_range, len(problem.names), decay_of(policy)
+    low, high = problem.reward_range
+    arms = len(problem.names)
+    decay = decay_of(policy)
     return initial_state(
         Beliefs,
         arms,
@@ -81,18 +83,21 @@ def overdue(run: Run, arm: int) -> int:
 @kernel
 def impute_pending(run: Run) -> None:
     """Take each overdue result to be like the arm's others, which narrows its index and leaves its mean."""
-    beliefs, seen, total = run.beliefs, 0.0, 0.0
+    beliefs = run.beliefs
+    seen = 0.0
+    total = 0.0
     for arm in range(len(beliefs.seen)):
-        seen, total = seen + beliefs.seen[arm], total + beliefs.totals[arm]
+        seen += beliefs.seen[arm]
+        total += beliefs.totals[arm]
     middle = beliefs.low + beliefs.width / 2 if math.isfinite(beliefs.low) else 0.0
     usual = total / seen if seen else middle
     for arm in range(len(beliefs.seen)):
-        seen, total, squares = beliefs.seen[arm], beliefs.totals[arm], beliefs.squares[arm]
-        beliefs.before_imputing[0, arm], beliefs.before_imputing[1, arm], beliefs.before_imputing[2, arm] = (
-            seen,
-            total,
-            squares,
-        )
+        seen = beliefs.seen[arm]
+        total = beliefs.totals[arm]
+        squares = beliefs.squares[arm]
+        beliefs.before_imputing[0, arm] = seen
+        beliefs.before_imputing[1, arm] = total
+        beliefs.before_imputing[2, arm] = squares
         more = min(overdue(run, arm), beliefs.window)
         beliefs.seen[arm] += more
         beliefs.totals[arm] += more * (total / seen if seen else usual)

@@ -63,7 +63,8 @@ def periods_of(problem: Problem, changes: Sequence[Change]) -> Periods | None:
             f'"changes" make {len(starts):,} periods for {len(problem.names):,} arms, and the limit is '
             f"{MOST_MEANS:,} in all. Put the changes in fewer rounds."
         )
-    places, means = Places(problem.names), np.full((len(starts), len(problem.names)), np.nan)
+    places = Places(problem.names)
+    means = np.full((len(starts), len(problem.names)), np.nan)
     has_numbers = any(name_key(name).isdigit() for name in problem.names)
     for change, period in zip(
         changes, np.searchsorted(starts, [one.round - 1 for one in changes]), strict=True
@@ -82,7 +83,8 @@ def periods_of(problem: Problem, changes: Sequence[Change]) -> Periods | None:
 
 
 def _check_fits(problem: Problem, change: Change, already: float) -> None:
-    (low, high), rounds = problem.reward_range, getattr(problem, "rounds", None)
+    low, high = problem.reward_range
+    rounds = getattr(problem, "rounds", None)
     if not low <= change.mean <= high:
         raise InputError(f"the mean {change.mean:g} is outside the reward range [{low:g}, {high:g}].")
     if rounds is not None and change.round > rounds:

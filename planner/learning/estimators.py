@@ -1,7 +1,7 @@
 """Estimators for rewards in a known range, which several kinds offer.
 
 An estimator sets every arm's index, which an oracle then treats as its mean. An arm has been seen N times, with a
-sample mean of m, as a share of the range.
+sample mean of m, as a share of the range. Each takes time in proportion to the arms.
 """
 
 import math
@@ -58,10 +58,14 @@ def narrow_level(seen: float, reach: float, confidence: float) -> float:
 @BOUNDED.add("ucb")
 @inlined
 def radius(run: Run, rng: np.random.Generator, alpha: float = 5.0) -> None:
-    """min(1, m + √(`alpha` × m ÷ N) + `alpha` ÷ N), or 1 if N is 0."""
+    """min(1, m + √(`alpha` × m ÷ N) + `alpha` ÷ N), or 1 if N is 0.
+
+    This is the confidence radius of Das et al. (2022).
+    """
     beliefs = run.beliefs
     for arm in range(len(beliefs.seen)):
-        share, seen = scaled_mean(beliefs, arm), beliefs.seen[arm]
+        share = scaled_mean(beliefs, arm)
+        seen = beliefs.seen[arm]
         spare = alpha / (seen + (seen == 0))
         index = min(1.0, share + math.sqrt(share * spare) + spare) if seen else 1.0
         beliefs.indices[arm] = beliefs.low + beliefs.width * index
@@ -70,10 +74,14 @@ def radius(run: Run, rng: np.random.Generator, alpha: float = 5.0) -> None:
 @BOUNDED.add("kl-ucb")
 @inlined
 def narrow_kl(run: Run, rng: np.random.Generator, confidence: float = 0.5) -> None:
-    """The greatest u with N × kl(m, u) ≤ `confidence` × ln⁺(R ÷ N), where R is the most results within reach."""
+    """The greatest u with N × kl(m, u) ≤ `confidence` × ln⁺(R ÷ N), where R is the most results within reach.
+
+    This is KL-UCB (Garivier and Cappé, 2011), with R ÷ N in place of the round, as in its variant KL-UCB+.
+    """
     beliefs = run.beliefs
     for arm in range(len(beliefs.seen)):
-        index, seen = 1.0, beliefs.seen[arm]
+        index = 1.0
+        seen = beliefs.seen[arm]
         if seen:
             index = kl_upper(scaled_mean(beliefs, arm), narrow_level(seen, beliefs.reach[arm], confidence))
         beliefs.indices[arm] = beliefs.low + beliefs.width * index
@@ -85,7 +93,7 @@ def smoothed_kl(run: Run, rng: np.random.Generator, confidence: float = 0.5) -> 
     """A KL index with one win and one loss added. With s = ln(1 + pulls still within reach ÷ N), the divergence
     allowed is `confidence` × (0.6 + 0.04s) × s ÷ N.
 
-    The square keeps very long runs from giving up too soon.
+    The square keeps very long runs from giving up too soon. The constants were chosen by simulation.
     """
     beliefs = run.beliefs
     for arm in range(len(beliefs.seen)):
@@ -100,10 +108,14 @@ def smoothed_kl(run: Run, rng: np.random.Generator, confidence: float = 0.5) -> 
 @BOUNDED.add("thompson")
 @inlined
 def beta_sample(run: Run, rng: np.random.Generator) -> None:
-    """A sample from the Beta posterior."""
+    """A sample from the Beta posterior.
+
+    This is Thompson sampling from a uniform prior. A reward inside the range counts as part win and part loss.
+    """
     beliefs = run.beliefs
     for arm in range(len(beliefs.seen)):
-        share, seen = scaled_mean(beliefs, arm), beliefs.seen[arm]
+        share = scaled_mean(beliefs, arm)
+        seen = beliefs.seen[arm]
         sample = rng.beta(1.0 + share * seen, 1.0 + (1.0 - share) * seen)
         beliefs.indices[arm] = beliefs.low + beliefs.width * sample
 

@@ -84,7 +84,8 @@ class FeedbackForm:
 
     def _plain_results(self, old: RoundResults, report: Report) -> RoundResults | None:
         """Read the usual report quickly: a number within the range for each pull, in order, and nothing else."""
-        rewards, (low, high) = report.rewards, self.problem.reward_range
+        rewards = report.rewards
+        low, high = self.problem.reward_range
         rewards = rewards.tolist() if type(rewards) is np.ndarray else rewards
         if type(rewards) is not list or old is not _nothing(len(rewards), 0, 0) or math.isinf(low):
             return None
@@ -112,7 +113,8 @@ class FeedbackForm:
         """Return the round's results with this report in them. The caller decides whether it may contradict them."""
         if (plain := self._plain_results(round.results, report)) is not None:
             return plain
-        old, labels = round.results, round.labels(self.problem.names)
+        old = round.results
+        labels = round.labels(self.problem.names)
         ends = self._endings(round, report)
         is_ended = ends != OPEN
         given, unmentioned = self._rewards(
@@ -159,8 +161,8 @@ class FeedbackForm:
             if given is None:
                 continue
             pulls = self._named_pulls(round, key, given)
-            for pull in pulls[ends[pulls] != OPEN]:
-                label = round.labels(self.problem.names)[pull]
+            if len(twice := pulls[ends[pulls] != OPEN]):
+                label = round.labels(self.problem.names)[twice[0]]
                 raise InputError(f"{quoted(label)} is both missing and refunded. Keep one.")
             ends[pulls] = state
         return ends
@@ -173,7 +175,8 @@ class FeedbackForm:
 
     def _rewards(self, round: Round, rewards: Any, needed: Flags, is_ended: Flags) -> tuple[Floats, Flags]:
         """Return each pull's reward or NaN, and whether the report does not mention it."""
-        labels, read = round.labels(self.problem.names), Labelled.read("rewards", rewards)
+        labels = round.labels(self.problem.names)
+        read = Labelled.read("rewards", rewards)
 
         def fail(pull: int, cause: str) -> InputError:
             return InputError(f"The reward for {quoted(labels[pull])}: {cause}")
@@ -197,7 +200,8 @@ class FeedbackForm:
 
     def _in_order(self, round: Round, rewards: Labelled, needed: Flags) -> Any:
         """Put labelled rewards in the order of the pulls."""
-        names, absent = self.problem.names, REQUIRED if needed.all() else UNMENTIONED
+        names = self.problem.names
+        absent = REQUIRED if needed.all() else UNMENTIONED
         return in_order(round.labels(names), "rewards", rewards, absent=absent, others=names)
 
 

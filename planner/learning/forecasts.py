@@ -6,7 +6,8 @@ from solvers.arrays import Floats
 
 def likely_means(beliefs: Beliefs) -> Floats | None:
     """Shrink each arm's mean towards that of all, as the arms that look best on few results are mostly lucky."""
-    seen, totals = beliefs.seen, beliefs.totals
+    seen = beliefs.seen
+    totals = beliefs.totals
     return (totals + 2 * totals.sum() / seen.sum()) / (seen + 2) if seen.any() else None
 
 

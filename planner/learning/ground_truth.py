@@ -44,8 +44,10 @@ class GroundTruth(NamedTuple):
 
 def ground_truth(problem: Problem, logged: Sequence[Floats] | None = None) -> GroundTruth:
     """Return a problem's reward model, without the random streams that each run gives it."""
-    means, (low, high) = known_means(problem), problem.reward_range
-    for arm in np.flatnonzero((means < low) | (means > high)):
+    means = known_means(problem)
+    low, high = problem.reward_range
+    if len(outside := np.flatnonzero((means < low) | (means > high))):
+        arm = outside[0]
         raise InputError(
             f'arm {quoted(problem.names[arm])}, "mean": {means[arm]:g} is outside the reward range '
             f'[{low:g}, {high:g}]. Set "reward_range" to the least and greatest possible reward.'
@@ -61,12 +63,15 @@ def ground_truth(problem: Problem, logged: Sequence[Floats] | None = None) -> Gr
 @inlined
 def add_to_curve(earned: Floats, began: float, ended: float, value: float) -> None:
     """Spread a round's expected reward evenly between the shares of the horizon at which it began and ended."""
-    place, end = began * CURVE_POINTS, ended * CURVE_POINTS
+    place = began * CURVE_POINTS
+    end = ended * CURVE_POINTS
     part = min(int(place), CURVE_POINTS - 1)
     while part + 1 < min(end, CURVE_POINTS):
         share = value * (part + 1 - place) / (end - place)
         earned[part] += share
-        value, place, part = value - share, part + 1.0, part + 1
+        value -= share
+        place = part + 1.0
+        part += 1
     earned[part] += value
 
 
@@ -91,9 +96,11 @@ def record_checkpoint(truth: GroundTruth, rounds: int, pulls: Ints) -> int:
 def draw(truth: GroundTruth, arm: Any) -> float:
     """Draw an arm's next reward, whose mean is exactly the arm's."""
     if len(truth.logged):
-        first, count = truth.starts[arm], truth.starts[1:][arm] - truth.starts[arm]
+        first = truth.starts[arm]
+        count = truth.starts[1:][arm] - truth.starts[arm]
         return truth.logged[first + int(uniform(truth.streams, arm) * count)]
-    mean, std = truth.means[arm], truth.stds[arm]
+    mean = truth.means[arm]
+    std = truth.stds[arm]
     if math.isnan(std):
         return (
             truth.high

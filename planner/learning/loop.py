@@ -65,7 +65,9 @@ def empty_buffer(current: CurrentRound, width: int, lag: int, decay: float) -> D
 @inlined
 def _delay(run: Run, delayed: DelayBuffer, count: int) -> np.uint64:
     """Store this round's results, and return the slot of those that arrive now."""
-    current, waiting, slots = run.current, run.roster.waiting, np.uint64(len(delayed.counts))
+    current = run.current
+    waiting = run.roster.waiting
+    slots = np.uint64(len(delayed.counts))
     # Unsigned numbers spare the remainder and each index a test of the sign.
     slot = np.uint64(run.counters[0]["round"]) % slots
     delayed.counts[slot] = count
@@ -107,7 +109,9 @@ def simulation(
         most: int,
     ) -> bool:
         """Play up to this many rounds. Return whether the run goes on."""
-        current, ended, checkpoint = run.current, progress(run), 0
+        current = run.current
+        ended = progress(run)
+        checkpoint = 0
         for _ in range(most):
             # Decide, as ``Engine.decide`` does.
             if imputing:
@@ -122,7 +126,8 @@ def simulation(
             if forgetting:
                 forget(run)
             # Draw.
-            began, ended = ended, progress(run)
+            began = ended
+            ended = progress(run)
             add_to_curve(truth.earned, began, ended, draw(current, truth, count))
             if recording and run.counters[0]["round"] >= checkpoint:
                 checkpoint = record_checkpoint(truth, run.counters[0]["round"], run.roster.pulls)

@@ -33,7 +33,8 @@ def resolve_policy(
 ) -> Policy:
     """Read a name, a ``Policy``, a function or a class, and check it against what the agent offers."""
     base, options = _read(named, default, given, dict(options))
-    label, options = base.label + option_suffix(options), base.options | options
+    label = base.label + option_suffix(options)
+    options = base.options | options
     parts = {sort: _part(agent, sort, options.pop(sort, getattr(base, sort))) for sort in Parts._fields}
     if "half_life" in options and not issubclass(agent, ArmEstimates):
         raise InputError(f'Policy {quoted(label)} takes no "half_life".')
@@ -56,7 +57,8 @@ def _read(
     if not isinstance(given, str):
         raise InputError(f"{quoted(given)} is not a policy. Give a name, a Policy, a function or a class.")
     name, typed = naming.split_options(given)
-    name, options = default if name == "auto" else name, typed | options
+    name = default if name == "auto" else name
+    options = typed | options
     if name in named:
         found = named[name].policy
         return Policy(found.estimator, found.oracle, found.play, name=name, **found.options), options

@@ -10,8 +10,9 @@ cost c, and r more pulls within reach:
     divergence      d = confidence × (1.8 + 0.05 × s) × s × (0.5 + μ) ÷ (n + k)
     index           (μ + d ÷ 2 + √(d × (μ × (1 − μ) + d ÷ 4))) ÷ (1 + d)
 
-The index is Wilson's upper bound, which is the KL bound to second order and needs no iteration. The constants were
-chosen by simulation, on other seeds than those of ``benchmarks/regret.py``.
+The index is Wilson's upper bound, which is the KL bound to second order and needs no iteration. A round takes
+four passes over the arms. The constants were chosen by simulation, on other seeds than those of
+``benchmarks/regret.py``.
 """
 
 import math
@@ -35,7 +36,7 @@ _SPREAD_WEIGHT = 0.4
 #: k is this multiple of its moment estimate less that of a uniform spread: similar arms are pooled much, varied little.
 _STRENGTH_GAIN, _UNIFORM_STRENGTH = 2.5, 2
 #: k is discounted as if m rested on this many times fewer results, since an error in m is common to all arms.
-_MEAN_DOUBT = 4
+_MEAN_DISCOUNT = 4
 #: The first guess at the rise in mean for a rise in cost, both relative, and the losses per win that it counts as.
 _USUAL_SLOPE, _SLOPE_WEIGHT = 0.15, 6.0
 #: An arm's k is capped near this number plus so many for each result, so that an arm is not ruled out untried.
@@ -62,7 +63,10 @@ class Prior(NamedTuple):
 @inlined
 def _results_per_result(beliefs: Beliefs, arm: int) -> float:
     """Return how many all-or-nothing results each of an arm's is worth. Rewards that vary less tell more."""
-    seen, total, squares, low = beliefs.seen[arm], beliefs.totals[arm], beliefs.squares[arm], beliefs.low
+    seen = beliefs.seen[arm]
+    total = beliefs.totals[arm]
+    squares = beliefs.squares[arm]
+    low = beliefs.low
     # The sum of (reward - low) × (high - reward), less what rounding could have put there.
     inside = (2 * low + beliefs.width) * total - low * (low + beliefs.width) * seen - squares * (1 + 1e-9)
     if inside <= 0.0:
@@ -76,7 +80,8 @@ def _results_per_result(beliefs: Beliefs, arm: int) -> float:
 @inlined
 def _wins_and_results(beliefs: Beliefs, arm: int) -> tuple[float, float]:
     """Return w and n. ``indices`` must hold each arm's ``_results_per_result``."""
-    seen, worth = beliefs.seen[arm], beliefs.indices[arm]
+    seen = beliefs.seen[arm]
+    worth = beliefs.indices[arm]
     wins = (beliefs.totals[arm] - seen * beliefs.low) * (1 / beliefs.width)
     return min(max(wins, 0.0), seen) * worth, seen * worth
 
@@ -90,20 +95,29 @@ def _prior_mean(prior: Prior, cost: float) -> float:
 @inlined
 def _fit(beliefs: Beliefs, costs: Floats) -> Prior:
     """Fit the prior, and leave each arm's ``_results_per_result`` in ``indices``."""
-    all_wins, all_results = 1.0, 2.0
+    all_wins = 1.0
+    all_results = 2.0
     for arm in range(len(costs)):
         beliefs.indices[arm] = _results_per_result(beliefs, arm)
         wins, results = _wins_and_results(beliefs, arm)
-        all_wins, all_results = all_wins + wins, all_results + results
+        all_wins += wins
+        all_results += results
     # No arm counts for more results than this, or the most pulled would decide the fit alone.
     most = _USUAL_STRENGTH * (all_results * all_results) / (all_wins * (all_results - all_wins))
 
-    won, count, paid, paid_squares, paid_wins = 0.0, 0.0, 0.0, 0.0, 0.0
+    won = 0.0
+    count = 0.0
+    paid = 0.0
+    paid_squares = 0.0
+    paid_wins = 0.0
     for arm in range(len(costs)):
         wins, results = _wins_and_results(beliefs, arm)
-        weight, cost = most / (results + most), costs[arm]
-        won, count = won + weight * wins, count + weight * results
-        paid, paid_wins = paid + weight * results * cost, paid_wins + weight * wins * cost
+        weight = most / (results + most)
+        cost = costs[arm]
+        won += weight * wins
+        count += weight * results
+        paid += weight * results * cost
+        paid_wins += weight * wins * cost
         paid_squares += weight * results * cost * cost
     mean = (won + _WINS) / (count + _RESULTS)
     variance = mean * (1 - mean)
@@ -111,26 +125,25 @@ def _fit(beliefs: Beliefs, costs: Floats) -> Prior:
         line = Prior(mean, 1e30, 0.0, 0.0)
     else:
         cost = paid / count
-        doubt = _SLOPE_WEIGHT * (1 - mean) * cost * cost
-        slope = ((paid_wins - won * cost) * cost + doubt * _USUAL_SLOPE) / (
-            (paid_squares - paid * cost) * mean + doubt
+        guess_weight = _SLOPE_WEIGHT * (1 - mean) * cost * cost
+        slope = ((paid_wins - won * cost) * cost + guess_weight * _USUAL_SLOPE) / (
+            (paid_squares - paid * cost) * mean + guess_weight
         )
         line = Prior(mean, cost, min(max(slope, 0.0), 1.0) * mean / cost, 0.0)
 
     # The variance between the arms' true means is what they show beyond the noise of their results.
     usual = variance * variance / (_USUAL_STRENGTH + variance)
-    excess, weights = _SPREAD_WEIGHT * usual, _SPREAD_WEIGHT
+    excess = _SPREAD_WEIGHT * usual
+    weights = _SPREAD_WEIGHT
     for arm in range(len(costs)):
         wins, results = _wins_and_results(beliefs, arm)
-        weight, residual = (
-            1 / ((results + most) * (results + most)),
-            wins - results * _prior_mean(line, costs[arm]),
-        )
+        weight = 1 / ((results + most) * (results + most))
+        residual = wins - results * _prior_mean(line, costs[arm])
         excess += weight * (residual * residual - results * (variance - usual))
         weights += weight * results * results
     strength = _STRENGTH_GAIN * (variance * weights / max(excess, 1e-300) - _UNIFORM_STRENGTH)
     strength = min(max(strength, _LEAST_STRENGTH), _MOST_STRENGTH / variance)
-    strength = strength * (count + _RESULTS) / (count + _RESULTS + _MEAN_DOUBT * strength)
+    strength = strength * (count + _RESULTS) / (count + _RESULTS + _MEAN_DISCOUNT * strength)
     return Prior(mean, line.cost, line.slope, max(strength, _LEAST_STRENGTH))
 
 
@@ -150,7 +163,9 @@ def pooled(run: Any, rng: np.random.Generator, confidence: float = 0.5) -> None:
 
     The run needs the counter ``salt``, and ``limits.relative_costs``, in any unit.
     """
-    beliefs, counters, costs = run.beliefs, run.counters[0], run.limits.relative_costs
+    beliefs = run.beliefs
+    counters = run.counters[0]
+    costs = run.limits.relative_costs
     prior = _fit(beliefs, costs)
     if counters["salt"] == 0:
         counters["salt"] = int(rng.random() * 2.0**53) + 1

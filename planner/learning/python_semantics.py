@@ -190,13 +190,17 @@ class _CheckOperations(compiler_machinery.FunctionPass):
     def _rewritten(self, statement: Any, scope: Any, state: Any) -> list[Any]:
         if not isinstance(statement, ir.Assign):
             return [statement]
-        expression, place, callee = statement.value, statement.loc, None
-        value, sort = _constant(state.func_ir, expression), getattr(expression, "op", None)
+        expression = statement.value
+        place = statement.loc
+        callee = None
+        value = _constant(state.func_ir, expression)
+        sort = getattr(expression, "op", None)
         _refuse_unlike(value)
         if is_helper(value, state.func_id.func):
             return [ir.Assign(ir.Global(value.__name__, compiled(value), place), statement.target, place)]
         if sort in ("binop", "inplace_binop"):
-            callee, arguments = _CHECKED.get(id(expression.fn)), [expression.lhs, expression.rhs]
+            callee = _CHECKED.get(id(expression.fn))
+            arguments = [expression.lhs, expression.rhs]
         elif sort == "call":
             arguments = expression.args
             given = [*arguments, *dict(expression.kws).values()]

@@ -18,7 +18,8 @@ Facts = Mapping[str, Any]
 
 def common_evidence(run: Run, arms: Ints) -> dict[str, Any]:
     """Return what any engine knew of each arm before the round that it has just made, of these arms."""
-    beliefs, roster = run.beliefs, run.roster
+    beliefs = run.beliefs
+    roster = run.roster
     chosen = np.bincount(arms[arms >= 0], minlength=len(roster.pulls))
     return {
         "index": beliefs.indices.copy(),
@@ -41,7 +42,8 @@ def planned_reason(facts: Facts) -> str:
 
     It needs ``planned``, the ``rounds`` that the plan is for, and ``has_pulls``, whether its limit allows more.
     """
-    planned, rounds = facts["planned"], facts["rounds"]
+    planned = facts["planned"]
+    rounds = facts["rounds"]
     if not facts["chosen"] and not facts["has_pulls"]:
         return "It has had all the pulls that its limit allows."
     if not facts["chosen"] and facts["price"] > facts["budget_left"]:

@@ -27,7 +27,8 @@ def checked_rewards(
     values = checks.floats(given, fail)
     slack = _ROUNDING * max(abs(low), abs(high)) if math.isfinite(low) else 0.0
     in_range = (values >= max(low - slack, -checks.LARGEST)) & (values <= min(high + slack, checks.LARGEST))
-    for place in np.flatnonzero(~(in_range | (np.isnan(values) & optional))).tolist():
+    if wrong := np.flatnonzero(~(in_range | (np.isnan(values) & optional))).tolist():
+        place = wrong[0]
         if math.isnan(values[place]):
             raise fail(place, "the value is missing or NaN. Give a finite number.")
         remedy = (
@@ -48,7 +49,8 @@ def logged_rewards(problem: Problem, key: str, log: Any, *, every_arm: bool = Tr
     log = as_pandas(log)
     if not isinstance(log, Mapping) and not is_pandas(log):
         raise InputError(f'"{key}" must map each arm to its rewards. Read a log with planner.read_log().')
-    places, found = Places(problem.names), {}
+    places = Places(problem.names)
+    found = {}
     for label, given in log.items():
         if (arm := places.get(label)) is None:
             continue

@@ -94,7 +94,8 @@ def counters_type(*counters: str, **others: type) -> np.dtype[np.void]:
 @functools.cache
 def _declared(group: type) -> dict[str, tuple[type | None, bool]]:
     """Return each field's element type, if it is an array, and whether it is persistent."""
-    plain, marked = get_type_hints(group), get_type_hints(group, include_extras=True)
+    plain = get_type_hints(group)
+    marked = get_type_hints(group, include_extras=True)
     return {name: (_DTYPES.get(hint), hint != marked[name]) for name, hint in plain.items()}
 
 

@@ -222,7 +222,9 @@ class UserAgent(ArmAgent[Any, Any], RoundRules):
         if problem is None or self.policy != earlier.policy:
             return
         if len(problem.names) == len(self.problem.names):
-            self._player, self._player_problem, self._untold = player, problem, dict(earlier._untold)
+            self._player = player
+            self._player_problem = problem
+            self._untold = dict(earlier._untold)
         else:
             warn(
                 f"Policy {quoted(self.policy.label)} is made afresh for the new arms. Its view keeps the results so "

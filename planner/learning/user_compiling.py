@@ -45,7 +45,9 @@ def index_loop(index_of: IndexFunction) -> Callable[..., bool]:
         for arm in range(len(beliefs.seen)):
             seen = beliefs.seen[arm]
             if seen > 0:
-                mean, std, cost = beliefs.indices[arm], beliefs.stds[arm], beliefs.costs[arm]
+                mean = beliefs.indices[arm]
+                std = beliefs.stds[arm]
+                cost = beliefs.costs[arm]
                 variance = max(beliefs.squares[arm] / seen - mean * mean, 0.0)
                 index = float(index_of(mean, seen, variance, std, cost, round, rounds_left, rng))
                 beliefs.indices[arm] = index
@@ -126,8 +128,10 @@ def _sample_inputs(beliefs: Beliefs) -> Iterator[tuple[float, ...]]:
     low, width = (beliefs.low, beliefs.width) if math.isfinite(beliefs.low) else (-1.0, 3.0)
     stages = (2, 1), (3, 2), (7, 3), (20, 1), (64, 16), (999, 400), (100_001, 5000)
     for number, ((round, seen), share) in enumerate(itertools.product(stages, (0.0, 0.3, 0.85, 1.0))):
-        arm, variance = number % len(beliefs.seen), share * (1 - share) * width**2 * (seen > 1)
-        std, cost = float(beliefs.stds[arm]), float(beliefs.costs[arm])
+        arm = number % len(beliefs.seen)
+        variance = share * (1 - share) * width**2 * (seen > 1)
+        std = float(beliefs.stds[arm])
+        cost = float(beliefs.costs[arm])
         yield low + share * width, float(seen), variance, std, cost, round, 1 + 37 * (number % 3)
 
 

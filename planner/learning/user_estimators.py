@@ -73,13 +73,11 @@ def options_of(function: Callable[..., Any]) -> dict[str, Any]:
 def _with_every_input(function: Callable[..., Any], callee: object, options: Mapping[str, Any]) -> Any:
     """Return a function of all the ``INPUTS`` that calls ``callee`` with those that ``function`` takes."""
     values = {f"_option_{name}": value for name, value in (options_of(function) | dict(options)).items()}
-    passed = [
-        f"{name}=" * (parameter.kind is parameter.KEYWORD_ONLY)
-        + "_option_" * (f"_option_{name}" in values)
-        + name
-        for name, parameter in naming.parameters(function).items()
-        if name in INPUTS or f"_option_{name}" in values
-    ]
+    passed = []
+    for name, parameter in naming.parameters(function).items():
+        source = f"_option_{name}" if f"_option_{name}" in values else name
+        if source in values or name in INPUTS:
+            passed.append(f"{name}={source}" if parameter.kind is parameter.KEYWORD_ONLY else source)
     # Numba needs the call written out. The text holds nothing but the names of parameters.
     text = f"lambda {', '.join(INPUTS)}: _callee({', '.join(passed)})"
     return eval(text, values | {"_callee": callee})
@@ -88,7 +86,9 @@ def _with_every_input(function: Callable[..., Any], callee: object, options: Map
 @inlined
 def _rank_unseen_arms_first(beliefs: Beliefs) -> None:
     """Give the top index to each arm with no result, or an infinite index. Without a range, that is infinity."""
-    seen, indices, unusual = beliefs.seen, beliefs.indices, 0
+    seen = beliefs.seen
+    indices = beliefs.indices
+    unusual = 0
     for arm in range(len(seen)):
         unusual += (seen[arm] == 0) | (abs(indices[arm]) > checks.LARGEST)
     if unusual:
@@ -125,7 +125,8 @@ class UserEstimator:
         beliefs: Beliefs,
         rng: np.random.Generator,
     ) -> None:
-        self._function, self._options = getattr(function, "py_func", function), options
+        self._function = getattr(function, "py_func", function)
+        self._options = options
         self._inputs = (set(naming.parameters(self._function)) & set(INPUTS)) - set(
             options_of(self._function)
         )
@@ -137,7 +138,8 @@ class UserEstimator:
                 f'{self._title} takes "cost", which this kind does not give: an assignment has no one cost for an '
                 "arm, and an index that knew the bids would not be truthful."
             )
-        self._key, self._compiled = self._snapshot(), None
+        self._key = self._snapshot()
+        self._compiled = None
         if not isinstance(self._function, AbsentEstimator):
             self._compiled = self._cached_or_compiled(beliefs)
         self.function = self._in_python if self._compiled is None else _compiled_estimator_kernel()

@@ -40,16 +40,15 @@ def strategic_bids(
 ) -> Bidding:
     """Start from the stated bids. In each sweep every bidder has a turn, knowing the others' bids and all means."""
     assert isinstance(problem, BiddingProblem)
-    replay, runs, arms = (
-        Counterfactual(problem, policy, environment, seed),
-        itertools.count(_FIRST_RUN),
-        len(problem.names),
-    )
+    replay = Counterfactual(problem, policy, environment, seed)
+    runs = itertools.count(_FIRST_RUN)
+    arms = len(problem.names)
     for sweep in range(most_sweeps):
         has_moved = False
         for arm in range(arms):
             if (bid := _better_bid(replay, arm, runs)) is not None:
-                bids, has_moved = replay.bids_with(arm, bid), True
+                bids = replay.bids_with(arm, bid)
+                has_moved = True
                 replay = replay._replace(problem=problem.replace(bids=bids))
             tick((sweep + (arm + 1) / arms) / most_sweeps)
         if not has_moved:
@@ -59,7 +58,8 @@ def strategic_bids(
 
 def _better_bid(replay: Counterfactual, arm: int, runs: Iterator[int]) -> float | None:
     """Return the bid that gains most over the one that stands, if any gain is real."""
-    problem, standing = replay.problem, replay.problem.bids[arm]
+    problem = replay.problem
+    standing = replay.problem.bids[arm]
     nearby = np.minimum(standing * np.array(_OF_BID), problem.max_bid)
     bids = np.setdiff1d(np.append(replay.lies(arm, _OF_COST), nearby), standing)
     screening, fresh = (list(itertools.islice(runs, count)) for count in (_SCREENING, _TESTING))

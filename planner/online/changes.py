@@ -151,7 +151,8 @@ def _history_of_new_arms(run: LiveRun, problem: Problem, history: Any) -> list[F
 
 
 def _policy_difference(earlier: Policy, chosen: Policy) -> dict[str, Any]:
-    old, new = earlier.label, chosen.label
+    old = earlier.label
+    new = chosen.label
     if old == new:  # The name has come to stand for other parts since the run began.
         old = Policy(earlier.estimator, earlier.oracle, earlier.play, **earlier.options).label
     return difference("policy", f"Change the policy from {old} to {new}.", old=old, new=new)

@@ -80,7 +80,9 @@ class OpenEvidence:
 def explained(run: LiveRun, round: Round, evidence: Evidence | None) -> dict[str, Any]:
     """Return the explanation as strict JSON."""
     agent = required(run.agent, Explains, "cannot explain its decisions")
-    count, placed, labels = round.arm_count, round.arms >= 0, round.action.labels
+    count = round.arm_count
+    placed = round.arms >= 0
+    labels = round.action.labels
     is_built_in = not callable(run.agent.policy.play)
     is_ours = evidence is not None and is_built_in
     known = (
@@ -132,7 +134,7 @@ def _common_reason(facts: Facts, is_ours: bool) -> str | None:
 def _what_is_known_now(run: LiveRun, agent: Explains, round: Round) -> Evidence:
     """Stand in for the evidence of a round that a format 1 campaign made, which stored only its last indices."""
     now: Evidence = agent.evidence(round.action) | {"results": run.results, "history": 0}
-    keys = ["seen", "totals", "results", "history", "waiting", "price"] + ["index"] * (
-        round.number == run.rounds
-    )
+    keys = ["seen", "totals", "results", "history", "waiting", "price"]
+    if round.number == run.rounds:
+        keys.append("index")
     return {key: now[key][: round.arm_count] if np.ndim(now[key]) else now[key] for key in keys}

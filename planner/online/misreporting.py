@@ -42,7 +42,8 @@ class Counterfactual(NamedTuple):
 
     def lies(self, arm: int, factors: tuple[float, ...]) -> Floats:
         """Return multiples of the arm's cost, itself among them, and bids up to the highest allowed."""
-        cost, most = self.problem.costs[arm], self.problem.max_bid
+        cost = self.problem.costs[arm]
+        most = self.problem.max_bid
         return np.unique(np.minimum([cost, (cost + most) / 2, most, *(cost * np.array(factors))], most))
 
     def begin(self, run: int) -> tuple[BiddingBase, AnyEnvironment]:

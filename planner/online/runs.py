@@ -57,7 +57,8 @@ class SimulatedRound(NamedTuple):
 
     def paid(self, agent: AnyAgent) -> Floats:
         """Return what each pull has cost, which for a random cost is not what it reserved."""
-        payments, costs = self.action.payments, self.feedback.costs
+        payments = self.action.payments
+        costs = self.feedback.costs
         return payments if costs is None else form_of(agent).final_payments(payments, costs)
 
 
@@ -93,9 +94,11 @@ def round_by_round(agent: AnyAgent, environment: AnyEnvironment) -> Iterator[Sim
 
 
 def _in_chunks(agent: Compiled, environment: AnyEnvironment) -> Iterator[None]:
-    chunk, started = _FIRST_CHUNK, time.perf_counter()
+    chunk = _FIRST_CHUNK
+    started = time.perf_counter()
     while chunk := agent.run(environment, chunk):
-        seconds, started = time.perf_counter() - started, time.perf_counter()
+        seconds = time.perf_counter() - started
+        started = time.perf_counter()
         chunk = max(int(min(chunk * min(_CHUNK_SECONDS / max(seconds, 1e-6), 256), 1e7)), 1)
         yield
 
@@ -104,14 +107,15 @@ class _Usage:
     """Counts the rounds of an agent that does not count them itself."""
 
     def __init__(self, agent: AnyAgent) -> None:
-        self._agent, self._rounds, self._spend = agent, 0, Fraction(0)
-        self._pulls, self._horizon = (
-            np.zeros(len(agent.problem.names), np.int64),
-            kind_of(agent.problem).horizon,
-        )
+        self._agent = agent
+        self._rounds = 0
+        self._spend = Fraction(0)
+        self._pulls = np.zeros(len(agent.problem.names), np.int64)
+        self._horizon = kind_of(agent.problem).horizon
 
     def count(self, round: SimulatedRound) -> None:
-        self._rounds, self._spend = round.number, self._spend + exact_sum(round.paid(self._agent).tolist())
+        self._rounds = round.number
+        self._spend += exact_sum(round.paid(self._agent).tolist())
         np.add.at(self._pulls, round.action.arms[round.action.arms >= 0], 1)
 
     @property
@@ -144,7 +148,8 @@ def play_run(
         for round in round_by_round(agent, environment):
             if isinstance(usage, _Usage):
                 usage.count(round)
-            began, progress = progress, usage.progress
+            began = progress
+            progress = usage.progress
             add(environment.earned, began, progress, round.expected_reward)
             if watch:
                 watch(round)

@@ -69,7 +69,9 @@ class RunningMean:
     """The mean and interval of a stream, in constant memory (Welford, 1962)."""
 
     def __init__(self) -> None:
-        self.count, self.mean, self.squared_deviations = 0, 0.0, 0.0
+        self.count = 0
+        self.mean = 0.0
+        self.squared_deviations = 0.0
 
     def add(self, value: float) -> None:
         self.count += 1
@@ -103,7 +105,8 @@ class RunningCurve:
 
     def band(self) -> tuple[Floats, Floats, Floats]:
         """Return the mean, and the ends of its 95% interval, which is cut off at 0 as in ``regret_interval``."""
-        mean, count = self._points.mean, self.count
+        mean = self._points.mean
+        count = self.count
         margin = student_interval(0.0, 1.0, count)[1] * np.sqrt(self._points.squared_deviations)
         is_never_negative = self._least >= -_ROUNDING * np.abs(mean).max()
         low = np.where(is_never_negative, np.minimum(np.maximum(mean - margin, 0.0), mean), mean - margin)

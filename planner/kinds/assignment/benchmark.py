@@ -12,7 +12,8 @@ from planner.learning.drift import Periods
 
 
 def run_benchmark(problem: AssignmentProblem, periods: Periods | None, time_limit: float) -> Benchmark:
-    rounds, deadline = problem.rounds or 1, time.monotonic() + time_limit
+    rounds = problem.rounds or 1
+    deadline = time.monotonic() + time_limit
     if periods is None:
         return repeated(METHODS.solve(problem, "exact", time_limit), rounds)
     distinct, places = np.unique(periods.means, axis=0, return_inverse=True)

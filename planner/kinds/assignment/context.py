@@ -22,7 +22,8 @@ def read_context(problem: AssignmentProblem, unavailable: Any, details: Mapping[
     naming.check_options("ask", details, [_KEY])
     absent = some_plays(problem.plays, _KEY, details.get(_KEY)).tolist()
     if unavailable is not None and not (isinstance(unavailable, Mapping) or is_pandas(unavailable)):
-        arms, plays = Places(problem.names), Places(problem.plays)
+        arms = Places(problem.names)
+        plays = Places(problem.plays)
         is_list = isinstance(unavailable, Iterable) and not isinstance(unavailable, str)
         given = list(unavailable) if is_list else [unavailable]
         is_play = [

@@ -57,7 +57,8 @@ def _served(problem: AssignmentProblem) -> Floats:
 
 @inlined
 def _draw_demand(current: CurrentPlacement, truth: GroundTruth) -> None:
-    true_demand, arms = truth.extra, len(current.loads)
+    true_demand = truth.extra
+    arms = len(current.loads)
     for arm in range(arms):
         chance = uniform(truth.streams, arms + arm)
         units = np.uint64(true_demand.least_demand[arm, np.uint64(chance * _GUIDE_TABLE_SIZE)])
@@ -69,7 +70,8 @@ def _draw_demand(current: CurrentPlacement, truth: GroundTruth) -> None:
 @inlined
 def _draw_rewards(current: CurrentPlacement, truth: GroundTruth, plays: int) -> None:
     """Draw the rewards of the plays that meet demand, lowest play first."""
-    true_demand, served = truth.extra, 0
+    true_demand = truth.extra
+    served = 0
     for play in range(plays):
         current.rewards[play] = math.nan
         if current.chosen[play] >= 0:
@@ -88,7 +90,10 @@ def make_draw(demand: bool, rewards: bool) -> Callable[..., float]:
             _draw_demand(current, truth)
         if rewards:
             _draw_rewards(current, truth, plays)
-        values, loads, earned, spend = truth.extra.values, current.loads, 0.0, current.cost[0]
+        values = truth.extra.values
+        loads = current.loads
+        earned = 0.0
+        spend = current.cost[0]
         for arm in range(len(loads)):
             earned += values[arm, np.uint64(min(loads[arm], values.shape[1] - 1))]
         truth.extra.total[0] += earned - spend

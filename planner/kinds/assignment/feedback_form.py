@@ -27,11 +27,13 @@ def some_plays(plays: tuple[str, ...], key: str, given: Any) -> Ints:
 class DemandForm(FeedbackForm):
     """Pulls go by their plays' names. A play with no reward in a full report met no demand."""
 
-    pull_column, arm_columns = "play", ("demand",)
+    pull_column = "play"
+    arm_columns = ("demand",)
 
     def __init__(self, problem: AssignmentProblem, retired: Flags) -> None:
         super().__init__(problem)
-        self.pull_labels, self._retired = problem.plays, retired
+        self.pull_labels = problem.plays
+        self._retired = retired
 
     def _needed(self, old: RoundResults, report: Report, is_ended: Flags) -> Flags:
         return np.zeros_like(is_ended)
@@ -50,7 +52,9 @@ class DemandForm(FeedbackForm):
         return some_plays(round.action.labels, key, given)
 
     def _in_order(self, round: Round, rewards: Labelled, needed: Flags) -> Any:
-        plays, names, labels = round.action.labels, self.problem.names, list(rewards.labels or ())
+        plays = round.action.labels
+        names = self.problem.names
+        labels = list(rewards.labels or ())
         # Plays' rewards that were looked up by their arms carry those arms' names.
         are_arms = labels == round.decision(names).names
         if are_arms and not rewards.are_keys and None in map(Places(plays).get, labels):
@@ -59,7 +63,8 @@ class DemandForm(FeedbackForm):
         return in_order(plays, "rewards", rewards, what="play", absent=UNMENTIONED, others=others)
 
     def _with_demand(self, round: Round, new: RoundResults, report: Report) -> RoundResults:
-        names, old = self.problem.names[: round.arm_count], round.results
+        names = self.problem.names[: round.arm_count]
+        old = round.results
         told, rewarded = (
             np.bincount(round.arms[plays], minlength=len(names))
             for plays in (new.states == TOLD, ~np.isnan(new.rewards))
@@ -73,9 +78,11 @@ class DemandForm(FeedbackForm):
         given = (
             old.demand if report.demand is None else _demand(self.problem.names, len(names), report.demand)
         )
-        columns, units = checks.ArmColumns(names), np.where(np.isnan(given), old.demand, given)
-        for arm in np.flatnonzero(needed & np.isnan(units)).tolist():
-            raise columns.error("demand", arm, "the value is missing. Give every arm's units, or 0 for none.")
+        columns = checks.ArmColumns(names)
+        units = np.where(np.isnan(given), old.demand, given)
+        if lacking := np.flatnonzero(needed & np.isnan(units)).tolist():
+            cause = "the value is missing. Give every arm's units, or 0 for none."
+            raise columns.error("demand", lacking[0], cause)
         cause = "is less than its plays that have a reward. Give none for a play that met no demand."
         columns.refuse("demand", units, rewarded > units, cause)
         is_open = old.is_open and report.partial and bool(new.is_open or np.isnan(units[wanted]).any())

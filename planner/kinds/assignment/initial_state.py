@@ -54,7 +54,8 @@ def initial_run(problem: AssignmentProblem, policy: Policy, with_queues: bool) -
     beliefs = initial_beliefs(problem, policy, stds=_assumed_stds(problem))
     beliefs.reach[:] = min(_horizon(problem), beliefs.window) * np.maximum(most_plays(problem), 1.0)
     oracle_state = initial_oracle_state(problem, np.arange(plays), with_queues)
-    costs, loads = oracle_state.placement.costs, np.zeros(arms, np.int64)
+    costs = oracle_state.placement.costs
+    loads = np.zeros(arms, np.int64)
     spread = (costs.max(axis=1, where=np.isfinite(costs), initial=-np.inf) - costs.min(axis=1)).max()
     return AssignmentRun(
         np.zeros(1, COUNTERS),
@@ -74,7 +75,8 @@ def initial_oracle_state(problem: AssignmentProblem, plays: Ints, with_queues: b
     costs.flags.writeable = False  # As the problem's are, so that one compiled oracle serves.
     places = costs.shape[1]
     solution = paths.workspace(len(plays), places)
-    solution.moves.arm_of[:], solution.prices[:] = 0, 0.0
+    solution.moves.arm_of[:] = 0
+    solution.prices[:] = 0.0
     return initial_state(
         OracleState,
         places,

@@ -47,8 +47,10 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun], AssignmentBase,
         if self.plays_present.all():
             return super()._choose()
         # The last solution is one of other plays, both now and in the next round.
-        self.counters["warm"], self.state.current.chosen[:] = 0, UNPLACED
-        plays, limits = self._plays_sent(), self.state.limits
+        self.counters["warm"] = 0
+        self.state.current.chosen[:] = UNPLACED
+        plays = self._plays_sent()
+        limits = self.state.limits
         limits = limits._replace(most_plays=limits.most_plays.clip(0, len(plays)))
         limits.most_plays.flags.writeable = False  # As the problem's is, so that one compiled round serves.
         oracle_state = initial_oracle_state(self.problem, plays, "queues" in self.traits)
@@ -58,7 +60,9 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun], AssignmentBase,
             self.counters["warm"] = self.state.oracle_state.is_current[0] = 0
 
     def _choose_with(self, newcomers: Ints) -> int:
-        count, chosen, costs = self._choose(), self.state.current.chosen, self.problem.costs
+        count = self._choose()
+        chosen = self.state.current.chosen
+        costs = self.problem.costs
         for arm in newcomers.tolist() if count >= 0 else ():
             is_free = self.plays_present & ~np.isin(chosen, newcomers)
             now = np.where(chosen >= 0, costs[np.arange(len(chosen)), chosen], 0.0)
@@ -105,7 +109,8 @@ class AssignmentEngine(Engine[AssignmentProblem, AssignmentRun], AssignmentBase,
         """A play earns only if it meets demand, which is reckoned at each arm's usual number of plays."""
         if (means := likely_means(self.beliefs)) is None or not self.rounds:
             return None
-        seen, loads = self.state.demand, np.maximum(self.roster.pulls / self.rounds, 1.0)
+        seen = self.state.demand
+        loads = np.maximum(self.roster.pulls / self.rounds, 1.0)
         taken = (loads[:, None] - np.arange(seen.exceeded.shape[1])).clip(0.0, 1.0)
         served = (taken * seen.exceeded).sum(axis=1)
         chances = np.divide(served, seen.watched * loads, out=1 / loads, where=seen.watched > 0)

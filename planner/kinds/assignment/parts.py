@@ -2,6 +2,9 @@
 
 The estimators are for rewards with a known standard deviation σ, and give infinity to an arm never seen. An oracle
 sets ``arm_of``, and returns whether every play has a place. Its traits name the observations that it does not read.
+
+``ucb`` with ``exact`` is Algorithm 2 of Chen and Xie (2022), and ``nearest`` and the two random oracles are their
+baselines. An estimator takes time in proportion to the arms. ``solvers.assignments`` states each oracle's cost.
 """
 
 import math
@@ -30,7 +33,8 @@ def _set_index(beliefs: Beliefs, arm: int, deviations: float) -> None:
 @inlined
 def _self_normalised(run: AssignmentRun, rng: np.random.Generator) -> None:
     """m + σ × √((N + 1) × (ln(N + 1) + 2 ln `rounds`)) ÷ N."""
-    beliefs, level = run.beliefs, math.log(run.limits.rounds)
+    beliefs = run.beliefs
+    level = math.log(run.limits.rounds)
     for arm in range(len(beliefs.seen)):
         seen = beliefs.seen[arm]
         _set_index(beliefs, arm, math.sqrt((seen + 1.0) * (math.log(seen + 1.0) + 2 * level)) / seen)
@@ -78,7 +82,8 @@ def _set_gains(gains: Floats, indices: Floats, seen: SeenDemand) -> None:
 
 @kernel
 def _place_best(oracle_state: OracleState, beliefs: Beliefs, seen: SeenDemand, counters: Counters) -> bool:
-    problem, moves = oracle_state.placement, oracle_state.paths.moves
+    problem = oracle_state.placement
+    moves = oracle_state.paths.moves
     _set_gains(problem.gains, beliefs.indices, seen)
     if counters[0]["warm"]:
         repair(problem, oracle_state.paths)
@@ -144,7 +149,8 @@ def _nearest(run: AssignmentRun, rng: np.random.Generator) -> bool:
 
 @inlined
 def _by_weight(run: AssignmentRun, rng: np.random.Generator, by_index: np.bool_) -> bool:
-    oracle_state, seen = run.oracle_state, run.demand
+    oracle_state = run.oracle_state
+    seen = run.demand
     for arm in range(len(seen.watched)):
         demand = seen.requested[arm] / seen.watched[arm] if seen.watched[arm] else 1.0
         oracle_state.weights[arm] = demand * run.beliefs.indices[arm] if by_index else demand
@@ -177,7 +183,8 @@ def _by_reward(run: AssignmentRun, rng: np.random.Generator) -> bool:
 @inlined
 def _direct(run: AssignmentRun, rng: np.random.Generator) -> int:
     """Send each play where the oracle put it."""
-    oracle_state, arms = run.oracle_state, len(run.roster.pulls)
+    oracle_state = run.oracle_state
+    arms = len(run.roster.pulls)
     for row in range(len(oracle_state.plays)):
         run.current.chosen[np.uint64(oracle_state.plays[row])] = (
             oracle_state.arm_of[row] if oracle_state.arm_of[row] < arms else -1

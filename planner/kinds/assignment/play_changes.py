@@ -25,8 +25,10 @@ def changed_plays(
 
     The edits' ``costs`` are the whole table as it is now, or map some plays, old or new, to their costs on some arms.
     """
-    costs, drop = edits.costs, edits.drop_plays
-    names, places = [arm["name"] for arm in edits.document["arms"]], Places(before.plays)
+    costs = edits.costs
+    drop = edits.drop_plays
+    names = [arm["name"] for arm in edits.document["arms"]]
+    places = Places(before.plays)
     active = [arm for arm, is_retired in enumerate(edits.retired) if not is_retired]
     known = zip(before.plays, before.costs.tolist(), strict=True)
     rows = {play: row + [_UNSTATED] * (len(names) - len(row)) for play, row in known}
@@ -85,7 +87,8 @@ def _cells(
 
 
 def play_differences(before: AssignmentProblem, after: AssignmentProblem) -> Iterator[dict[str, Any]]:
-    rows, kept = dict(zip(before.plays, before.costs, strict=True)), set(after.plays)
+    rows = dict(zip(before.plays, before.costs, strict=True))
+    kept = set(after.plays)
     yield from (difference("drop play", f"Drop play {play}.", old=play) for play in rows if play not in kept)
     for play, costs in zip(after.plays, after.costs, strict=True):
         if play not in rows:

@@ -17,8 +17,11 @@ from solvers.compiling import inlined, specialised
 @inlined
 def _prepare(run: AssignmentRun) -> None:
     """Bring the indices into the range that the oracles take, and set this round's capacities."""
-    indices, seen, capacities = run.beliefs.indices, run.demand, run.oracle_state.placement.capacities
-    highest, same = 0.0, True
+    indices = run.beliefs.indices
+    seen = run.demand
+    capacities = run.oracle_state.placement.capacities
+    highest = 0.0
+    same = True
     for arm in range(len(indices)):
         indices[arm] = max(indices[arm], 0.0)
         highest = max(highest, indices[arm]) if indices[arm] < np.inf else highest
@@ -51,7 +54,9 @@ def make_choose(
 
 @inlined
 def _pay(run: AssignmentRun, plays: int) -> int:
-    current, loads, spend = run.current, run.current.loads, 0.0
+    current = run.current
+    loads = run.current.loads
+    spend = 0.0
     for arm in range(len(loads)):
         loads[arm] = 0
     for play in range(plays):
@@ -73,7 +78,8 @@ def _pay(run: AssignmentRun, plays: int) -> int:
 def _learn_rewards(run: AssignmentRun, arms: Ints, rewards: Floats, weight: float) -> None:
     beliefs = run.beliefs
     for play in range(len(arms)):
-        place, is_told = np.uint64(max(arms[play], 0)), not math.isnan(rewards[play])
+        place = np.uint64(max(arms[play], 0))
+        is_told = not math.isnan(rewards[play])
         reward = rewards[play] if is_told else 0.0
         beliefs.seen[place] += weight * is_told
         beliefs.totals[place] += weight * reward
@@ -101,7 +107,8 @@ def _make_learn(demand: bool, rewards: bool, chances: bool) -> Callable[..., Non
 
 @inlined
 def _forget(run: AssignmentRun) -> None:
-    seen, decay = run.demand, run.beliefs.decay
+    seen = run.demand
+    decay = run.beliefs.decay
     discount(run.beliefs, run.roster.waiting, decay)
     for arm in range(len(seen.watched)):
         seen.watched[arm] *= decay
@@ -119,8 +126,6 @@ def _progress(run: AssignmentRun) -> float:
 
 def steps(demand: bool = True, rewards: bool = True, chances: bool = True) -> Steps:
     """Return the steps of a round that observes these: mean demand, rewards, and the chances of each demand."""
-    drawing, learning = (
-        specialised(make_draw, demand, rewards),
-        specialised(_make_learn, demand, rewards, chances),
-    )
+    drawing = specialised(make_draw, demand, rewards)
+    learning = specialised(_make_learn, demand, rewards, chances)
     return Steps(_pay, drawing, learning, _forget, _progress)

@@ -31,16 +31,19 @@ PARTS = Parts(ESTIMATORS, ORACLES, PLAYS)
 
 @kernel
 def _everyone(run: MechanismRun, rng: np.random.Generator) -> int:
-    current, count = run.current, 0
+    current = run.current
+    count = 0
     for arm in range(len(current.chosen)):
-        current.chosen[count], current.payments[count] = arm, run.config.max_bid
+        current.chosen[count] = arm
+        current.payments[count] = run.config.max_bid
         count += run.roster.present[arm]
     return count if count >= run.config.hires else TOO_FEW
 
 
 @kernel
 def _at_random(run: MechanismRun, rng: np.random.Generator) -> int:
-    chosen, count = run.current.chosen, _everyone(run, rng)
+    chosen = run.current.chosen
+    count = _everyone(run, rng)
     if count == TOO_FEW:
         return TOO_FEW
     for place in range(run.config.hires):
@@ -81,10 +84,12 @@ def _lean(problem: AuctionProblem, effort: float = 0.3) -> Phases:
 
 @inlined
 def hire_the_winners(run: MechanismRun, count: int) -> int:
-    current, ranking = run.current, run.ranking
+    current = run.current
+    ranking = run.ranking
     for place in range(count):
         winner = ranking.winners[place]
-        current.chosen[place], current.payments[place] = winner, ranking.prices[np.uint64(winner)]
+        current.chosen[place] = winner
+        current.payments[place] = ranking.prices[np.uint64(winner)]
     return count if count >= run.config.winners else TOO_FEW
 
 

@@ -31,7 +31,8 @@ def run_benchmark(problem: BiddingProblem, periods: Periods | None, time_limit: 
     # Each price that is tried lowers the bound for every last period, so few need a search of their own.
     while (last := int(lagrangian.bounds.argmax())) not in done:
         done[last] = lagrangian.least_bound(last)
-    bound, best = float(lagrangian.bounds[last]), done[last]
+    bound = float(lagrangian.bounds[last])
+    best = done[last]
     shares = np.minimum(best.spent_before[: last + 1] / (problem.budget or 1.0), 1.0)
     curve = np.append(shares, 1.0), np.append(best.earned_before[: last + 1], bound)
     return Benchmark(bound, bound, is_bound=True, curve=curve)
@@ -58,7 +59,9 @@ class _LagrangianBounds:
     """The least ``bounds`` found so far on the runs that end in each period."""
 
     def __init__(self, problem: BiddingProblem, periods: Periods) -> None:
-        self._problem, self._size, self._is_partial = problem, block_size(problem), has_partial_block(problem)
+        self._problem = problem
+        self._size = block_size(problem)
+        self._is_partial = has_partial_block(problem)
         starts, means = _in_blocks(periods, self._size) if self._is_partial else periods
         most = math.floor(exact(problem.budget) / exact_sum(np.sort(problem.costs)[: self._size].tolist()))
         self._means = means[starts <= most]
@@ -66,18 +69,22 @@ class _LagrangianBounds:
         self.bounds: Floats = np.full(len(self._lengths), np.inf)
 
     def _try_price(self, price: float) -> _BlocksAtPrice:
-        problem, lengths = self._problem, self._lengths
+        problem = self._problem
+        lengths = self._lengths
         scores = self._means - price * problem.costs
         ranked = np.argpartition(-scores, self._size - 1, axis=1)
         best = ranked[:, : self._size]
-        gains, costs = np.take_along_axis(scores, best, axis=1), problem.costs[best]
-        gain, cost = gains.sum(axis=1), costs.sum(axis=1)
+        gains = np.take_along_axis(scores, best, axis=1)
+        costs = problem.costs[best]
+        gain = gains.sum(axis=1)
+        cost = costs.sum(axis=1)
         gained_before, spent_before = (
             np.cumsum(np.append(0.0, (lengths * one)[:-1])) for one in (gain, cost)
         )
         # A run that fills a period counts as ending at the start of the next.
         blocks = (lengths - 1) * (gain > 0)
-        gained, spent = gained_before + blocks * gain, spent_before + blocks * cost
+        gained = gained_before + blocks * gain
+        spent = spent_before + blocks * cost
         if self._is_partial:
             gained += gains[:, :-1].clip(0.0).sum(axis=1)
             spent += (costs * (gains > 0))[:, :-1].sum(axis=1)
@@ -92,18 +99,21 @@ class _LagrangianBounds:
 
     def least_bound(self, last: int) -> _BlocksAtPrice:
         """Find the price at which the best run that ends in this period just fits the budget."""
-        budget, low = self._problem.budget, 0.0
+        budget = self._problem.budget
+        low = 0.0
         high = float(np.abs(self._means).max() / self._problem.costs.max()) or 1.0
         if (best := self._try_price(low)).spent[last] <= budget:
             return best
         for _ in range(_BISECTION_STEPS):
             if (best := self._try_price(high)).spent[last] <= budget:
                 break
-            low, high = high, 2 * high
+            low = high
+            high = 2 * high
         for _ in range(_BISECTION_STEPS):
             middle = (low + high) / 2
             if (found := self._try_price(middle)).spent[last] <= budget:
-                high, best = middle, found
+                high = middle
+                best = found
             else:
                 low = middle
         return best

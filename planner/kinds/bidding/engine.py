@@ -65,7 +65,9 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], BiddingBase, Forecas
 
     def _choose_with(self, newcomers: Ints) -> int:
         """Newcomers are hired at ``max_bid``, whatever they bid. The others compete for the places that remain."""
-        run, hires, count = self.state, self.state.config.hires, 0
+        run = self.state
+        hires = self.state.config.hires
+        count = 0
         tried = newcomers[np.argsort(self.roster.pulls[newcomers], kind="stable")][:hires]
         most = exact(self.problem.max_bid) * hires
         # The first round after the exploration fixes the ranking, or prolongs the exploration.
@@ -80,7 +82,8 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], BiddingBase, Forecas
                 self.roster.present[newcomers] = True
         if count < 0:
             return count
-        run.current.chosen[count:hires], run.current.payments[count:hires] = tried, self.problem.max_bid
+        run.current.chosen[count:hires] = tried
+        run.current.payments[count:hires] = self.problem.max_bid
         return hires
 
     def warnings(self, since: int) -> list[str]:
@@ -106,7 +109,8 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], BiddingBase, Forecas
             roster.owed[arm] = max(roster.owed[arm], self._fair_trials)
 
     def evidence(self, action: Action) -> dict[str, Any]:
-        config, is_exploring = self.state.config, self.rounds <= int(self.counters["exploring"][0])
+        config = self.state.config
+        is_exploring = self.rounds <= int(self.counters["exploring"][0])
         chosen = self.state.current.chosen[: config.hires]
         is_ranked = not is_exploring and (self.roster.pulls[chosen] > self.roster.owed[chosen]).any()
         return super().evidence(action) | {
@@ -136,10 +140,12 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], BiddingBase, Forecas
         """The trials that remain, and then the best arms for their bids at their critical payments."""
         if (means := likely_means(self.beliefs)) is None:
             return None
-        config, active = self.state.config, np.flatnonzero(~self.roster.retired)
+        config = self.state.config
+        active = np.flatnonzero(~self.roster.retired)
         ratios = means[active].clip(0.0) / config.bids[active]
         order = np.argsort(-ratios, kind="stable")
-        winners, loser = active[order[: config.block]], ratios[order[config.block :]].max(initial=0.0)
+        winners = active[order[: config.block]]
+        loser = ratios[order[config.block :]].max(initial=0.0)
         prices = np.minimum(means[winners] / loser, config.max_bid) if loser else config.max_bid
         price = float(np.maximum(prices, config.bids[winners]).mean())
         trials = max(int(self.counters["exploring"][0]) - self.rounds, 0)
@@ -161,7 +167,9 @@ class MechanismEngine(Engine[BiddingProblem, MechanismRun], BiddingBase, Forecas
         if not (is_same and self.rounds >= counters["exploring"][0]):
             # Exploration that is over stays over, unless another policy wants more of it.
             counters["exploring"] = max(self._phases.exploring, self.rounds)
-            self.state.bidders.held[:], counters["overtime"] = np.nan, 0
+            self.state.bidders.held[:] = np.nan
+            counters["overtime"] = 0
         if self._phases.ranks_once:
             untried = joined & (roster.pulls < self._fair_trials)
-            roster.owed[untried], self.state.bidders.held[untried] = self._fair_trials, np.nan
+            roster.owed[untried] = self._fair_trials
+            self.state.bidders.held[untried] = np.nan

@@ -30,12 +30,10 @@ def critical_payment(index: Any, first_loser_ratio: Any, max_bid: Any) -> Any:
 @inlined
 def _freeze_indices(run: MechanismRun) -> None:
     """Fix each arm's index once the results of its trials are in, so that no later bid can move it."""
-    counters, roster, held, indices = (
-        run.counters[0],
-        run.roster,
-        run.bidders.held,
-        run.beliefs.indices,
-    )
+    counters = run.counters[0]
+    roster = run.roster
+    held = run.bidders.held
+    indices = run.beliefs.indices
     counters["frozen"] = 1
     for arm in range(len(held)):
         if counters["round"] == counters["exploring"] and not counters["overtime"]:
@@ -51,7 +49,9 @@ def _freeze_indices(run: MechanismRun) -> None:
 @kernel
 def _await_trials(run: MechanismRun) -> None:
     """Explore for one more round if a result of the planned ones is still out."""
-    counters, roster, is_out = run.counters[0], run.roster, False
+    counters = run.counters[0]
+    roster = run.roster
+    is_out = False
     for arm in range(len(roster.owed)):
         if not counters["overtime"]:
             roster.owed[arm] = max(roster.owed[arm], roster.pulls[arm])
@@ -70,7 +70,9 @@ def make_choose(
     waits: bool = False,
 ) -> Choose:
     def choose(run: MechanismRun, rng: np.random.Generator, settings: Settings) -> int:
-        counters, config, beliefs = run.counters[0], run.config, run.beliefs
+        counters = run.counters[0]
+        config = run.config
+        beliefs = run.beliefs
         if counters["stopped"]:
             return ENDED
         if waits and counters["round"] == counters["exploring"]:
@@ -81,7 +83,8 @@ def make_choose(
             counters["rounds_left"] = max(
                 int(counters["left"] / (config.factor * config.max_bid * config.hires)), 1
             )
-            counters["ranked"], reach = 0, min(counters["round"], beliefs.window)
+            counters["ranked"] = 0
+            reach = min(counters["round"], beliefs.window)
             for arm in range(len(beliefs.reach)):
                 beliefs.reach[arm] = reach
             estimator(run, rng, *settings[0])
@@ -106,7 +109,8 @@ def left_after(left: int, payments: Floats, factor: float) -> int:
 @inlined
 def _settle(run: MechanismRun, count: int) -> int:
     """Pay the chosen if the budget left covers them all. Otherwise the run is over."""
-    counters, current = run.counters[0], run.current
+    counters = run.counters[0]
+    current = run.current
     left = left_after(counters["left"], current.payments[:count], run.config.factor)
     if left < 0 or counters["stopped"]:
         counters["stopped"] = 1

@@ -1,6 +1,8 @@
 """The estimators and the oracle of auctions and deadlines, and what their play rules are made of.
 
 No index depends on a bid. A play rule is a function from the problem to the ``Phases`` of a run.
+The index ``ucb`` and the critical payments are those of Gao et al. (2021) and Biswas et al. (2015). A ranking selects
+the winners without sorting them, so each part takes time in proportion to the arms.
 """
 
 import math
@@ -28,7 +30,8 @@ ESTIMATORS, ORACLES = Registry(), Registry()
 def _hoeffding(run: MechanismRun, rng: np.random.Generator) -> None:
     """m + √((K + 1) × ln(t − 1) ÷ N) in round t, for K winners. Under a rule that ranks once, m plus the papers'
     fixed radius."""
-    beliefs, config = run.beliefs, run.config
+    beliefs = run.beliefs
+    config = run.config
     level = (config.block + 1) * math.log(max(beliefs.reach[0], 1.0))
     for arm in range(len(beliefs.seen)):
         seen = beliefs.seen[arm]
@@ -49,11 +52,19 @@ _USUAL_SPREAD, _SPREAD_WEIGHT = 0.16, 3.0
 @inlined
 def _shrunken(run: MechanismRun, rng: np.random.Generator) -> None:
     """m drawn toward the mean of all arms, the more so the less they differ beyond their noise (empirical Bayes)."""
-    beliefs, arms, centre, squares, scatter, repeats = run.beliefs, 0, 0.0, 0.0, 0.0, 0.0
+    beliefs = run.beliefs
+    arms = 0
+    centre = 0.0
+    squares = 0.0
+    scatter = 0.0
+    repeats = 0.0
     for arm in range(len(beliefs.seen)):
-        seen, share = beliefs.seen[arm], scaled_mean(beliefs, arm)
+        seen = beliefs.seen[arm]
+        share = scaled_mean(beliefs, arm)
         if seen:
-            arms, centre, squares = arms + 1, centre + share, squares + share * share
+            arms += 1
+            centre += share
+            squares = squares + share * share
             scatter += max(beliefs.squares[arm] - beliefs.totals[arm] ** 2 / seen, 0.0) / beliefs.width**2
             repeats += max(seen - 1.0, 0.0)
     observed = max(squares - centre * centre / max(arms, 1), 0.0) / max(arms - 1, 1)
@@ -65,7 +76,8 @@ def _shrunken(run: MechanismRun, rng: np.random.Generator) -> None:
             observed -= min(noise, (beliefs.stds[arm] / beliefs.width) ** 2) / beliefs.seen[arm] / arms
     spread = (arms * max(observed, 0.0) + _SPREAD_WEIGHT * _USUAL_SPREAD * widest) / (arms + _SPREAD_WEIGHT)
     for arm in range(len(beliefs.seen)):
-        evidence, own_noise = spread * beliefs.seen[arm], min(noise, (beliefs.stds[arm] / beliefs.width) ** 2)
+        evidence = spread * beliefs.seen[arm]
+        own_noise = min(noise, (beliefs.stds[arm] / beliefs.width) ** 2)
         trust = evidence / (evidence + own_noise) if evidence else 0.0
         beliefs.indices[arm] = beliefs.low + beliefs.width * (
             centre + trust * (scaled_mean(beliefs, arm) - centre)
@@ -76,8 +88,13 @@ def _shrunken(run: MechanismRun, rng: np.random.Generator) -> None:
 @inlined
 def _hold_auction(run: MechanismRun) -> int:
     """The top arms by index per bid, each at the highest bid with which it would still win."""
-    counters, config, ranking, indices = run.counters[0], run.config, run.ranking, run.beliefs.indices
-    ratios, winners, free_by = ranking.ratios, ranking.winners, counters["round"] + config.lookahead
+    counters = run.counters[0]
+    config = run.config
+    ranking = run.ranking
+    indices = run.beliefs.indices
+    ratios = ranking.ratios
+    winners = ranking.winners
+    free_by = counters["round"] + config.lookahead
     for arm in range(len(ratios)):
         is_eligible = run.roster.present[arm] & (run.roster.free_at[arm] <= free_by)
         ratio = indices[arm] / config.bids[arm]
@@ -100,7 +117,8 @@ def _hold_auction(run: MechanismRun) -> int:
         ranking.prices[winner] = max(
             critical_payment(indices[winner], first_loser_ratio, config.max_bid), config.bids[winner]
         )
-    counters["ranked"], counters["cut"] = count, cut
+    counters["ranked"] = count
+    counters["cut"] = cut
     return count
 
 
@@ -134,7 +152,8 @@ def lean_pulls(problem: BiddingProblem, effort: float) -> int:
     Where prices follow quality, payments are wrong in proportion to the indices' error. The best number of
     passes then grows as the 2/3 power of the noise and of the budget for each arm.
     """
-    arms, (low, high) = len(problem.names), problem.reward_range
+    arms = len(problem.names)
+    low, high = problem.reward_range
     noise = math.sqrt(np.mean(np.fmin(problem.stds / ((high - low) / 2), 1.0) ** 2))
     affordable = problem.budget / problem.max_bid
     passes = min(effort * (noise * affordable / arms) ** (2 / 3), affordable / arms)
@@ -144,12 +163,16 @@ def lean_pulls(problem: BiddingProblem, effort: float) -> int:
 @kernel
 def round_robin(run: MechanismRun, rng: np.random.Generator) -> int:
     """Choose the next arms in index order that are present and free."""
-    counters, current, roster, count = run.counters[0], run.current, run.roster, 0
+    counters = run.counters[0]
+    current = run.current
+    roster = run.roster
+    count = 0
     for _ in range(len(roster.present)):
         arm = counters["cursor"]
         counters["cursor"] = arm + 1 if arm + 1 < len(roster.present) else 0
         if roster.present[arm] and roster.free_at[arm] <= counters["round"]:
-            current.chosen[count], current.payments[count] = arm, run.config.max_bid
+            current.chosen[count] = arm
+            current.payments[count] = run.config.max_bid
             count += 1
             if count == run.config.hires:
                 return count

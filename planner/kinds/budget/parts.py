@@ -1,4 +1,9 @@
-"""The parts of budget policies. An oracle sets ``planned``, and a play rule turns that into this round's arms."""
+"""The parts of budget policies. An oracle sets ``planned``, and a play rule turns that into this round's arms.
+
+``greedy`` and ``primal-dual`` with ``eager`` are Algorithms 2 and 3 of Das et al. (2022), and ``lp`` with ``steady`` is
+SemiBwK-RRS of Sankararaman and Slivkins (2018). Every oracle but ``exact`` ranks the arms and fills the budget in that
+order, which takes O(n log n) for n arms. ``exact`` is the search of ``solvers.knapsacks.expanding_core``.
+"""
 
 import math
 from typing import Any
@@ -28,7 +33,9 @@ ESTIMATORS.add("pooled")(pooled)
 @inlined
 def _set_values(knapsack: Knapsack, indices: Floats, prices: Ints, budget: int) -> None:
     """Scale the indices to whole numbers, as finely as the knapsack's totals allow."""
-    copies, highest, pulls = knapsack.copies, 0.0, 0.0
+    copies = knapsack.copies
+    highest = 0.0
+    pulls = 0.0
     for arm in range(len(indices)):
         highest = max(highest, indices[arm])
         pulls += min(copies[arm], budget / prices[arm]) if prices[arm] else copies[arm]
@@ -52,7 +59,8 @@ def _fill_in_order(knapsack: Knapsack, prices: Ints, budget: int, fractional: bo
 @inlined
 def _exact(run: BudgetRun, budget: int, work_cap: float = 1e6) -> None:
     """The exact knapsack. It stops at `work_cap` states in a round, which `capped_rounds` counts."""
-    knapsack, prices = run.knapsack, run.limits.prices
+    knapsack = run.knapsack
+    prices = run.limits.prices
     search: Any = run.oracle_state
     _set_values(knapsack, run.beliefs.indices, prices, budget)
     begin(search, knapsack.values, prices, knapsack.copies, budget)
@@ -66,7 +74,8 @@ def _exact(run: BudgetRun, budget: int, work_cap: float = 1e6) -> None:
 @inlined
 def _relaxation(run: BudgetRun, budget: int) -> None:
     """The linear relaxation."""
-    knapsack, prices = run.knapsack, run.limits.prices
+    knapsack = run.knapsack
+    prices = run.limits.prices
     _set_values(knapsack, run.beliefs.indices, prices, budget)
     rank(knapsack.values, prices, knapsack.order, knapsack.spare)
     _fill_in_order(knapsack, prices, budget, True)
@@ -77,7 +86,9 @@ def _relaxation(run: BudgetRun, budget: int) -> None:
 def _overbooked(run: BudgetRun, budget: int) -> None:
     """The linear relaxation with a somewhat larger budget, because arms with uncertain means are often dropped later
     and leave their share unspent."""
-    knapsack, beliefs, prices = run.knapsack, run.beliefs, run.limits.prices
+    knapsack = run.knapsack
+    beliefs = run.beliefs
+    prices = run.limits.prices
     _set_values(knapsack, beliefs.indices, prices, budget)
     rank(knapsack.values, prices, knapsack.order, knapsack.spare)
     # The index per price of the first arm that the budget cuts short. If there is none, there is no need for more.
@@ -96,7 +107,8 @@ def _overbooked(run: BudgetRun, budget: int) -> None:
 @inlined
 def _greedy(run: BudgetRun, budget: int) -> None:
     """Whole pulls, by index per cost."""
-    knapsack, prices = run.knapsack, run.limits.prices
+    knapsack = run.knapsack
+    prices = run.limits.prices
     _set_values(knapsack, run.beliefs.indices, prices, budget)
     rank(knapsack.values, prices, knapsack.order, knapsack.spare)
     _fill_in_order(knapsack, prices, budget, False)
@@ -106,9 +118,12 @@ def _greedy(run: BudgetRun, budget: int) -> None:
 @inlined
 def _primal_dual(run: BudgetRun, budget: int) -> None:
     """Whole pulls, by index over the arm's weighted use of every limit. Each pull after round 1 raises the weights."""
-    knapsack, indices, pulls = run.knapsack, run.beliefs.indices, run.roster.pulls
+    knapsack = run.knapsack
+    indices = run.beliefs.indices
+    pulls = run.roster.pulls
     weights: Any = run.oracle_state
-    logs, matrix = weights.log_weights, weights.matrix
+    logs = weights.log_weights
+    matrix = weights.matrix
     for arm in range(len(indices)):
         fresh = (pulls[arm] - weights.weighed[arm]) * (run.counters[0]["round"] > 1)
         logs[arm] += weights.log_growth * matrix[0, arm] * fresh
@@ -124,7 +139,8 @@ def _primal_dual(run: BudgetRun, budget: int) -> None:
 
 @inlined
 def _by_chance(run: BudgetRun, rng: np.random.Generator, speed: float, rounds: int) -> int:
-    count, roster = 0, run.roster
+    count = 0
+    roster = run.roster
     for arm in range(len(roster.pulls)):
         planned = run.knapsack.planned[arm] * speed
         is_open = roster.present[arm] and roster.pulls[arm] < run.limits.most_pulls[arm]
@@ -145,7 +161,8 @@ def _paced(run: BudgetRun, rng: np.random.Generator) -> int:
 @inlined
 def _eager(run: BudgetRun, rng: np.random.Generator) -> int:
     """Pull every affordable arm in round 1, then each arm that the plan pulls at all."""
-    count, is_first = 0, run.counters[0]["round"] == 0
+    count = 0
+    is_first = run.counters[0]["round"] == 0
     for arm in range(len(run.roster.present)):
         run.current.chosen[count] = arm
         count += run.roster.present[arm] & (is_first | (run.knapsack.planned[arm] >= 1.0))
@@ -157,7 +174,8 @@ def _eager(run: BudgetRun, rng: np.random.Generator) -> int:
 def _steady(run: BudgetRun, rng: np.random.Generator) -> int:
     """Plan for the whole budget and all rounds, pull as `paced` does, and stop at the first round that cannot be
     paid."""
-    count, left = _by_chance(run, rng, 1.0, run.limits.rounds), run.counters[0]["left"]
+    count = _by_chance(run, rng, 1.0, run.limits.rounds)
+    left = run.counters[0]["left"]
     for place in range(count):
         left = max(left - run.limits.prices[run.current.chosen[place]], -1)
     run.counters[0]["stopped"] = left < 0
@@ -175,8 +193,11 @@ def _brisk(run: BudgetRun, rng: np.random.Generator) -> int:
 @inlined
 def _best_first(run: BudgetRun, rng: np.random.Generator) -> int:
     """As `brisk`, but a budget too small for the round goes to the arms that the oracle ranks first."""
-    count, left = _brisk(run, rng), run.counters[0]["left"]
-    chosen, prices, is_paid = run.current.chosen, run.limits.prices, run.knapsack.spare
+    count = _brisk(run, rng)
+    left = run.counters[0]["left"]
+    chosen = run.current.chosen
+    prices = run.limits.prices
+    is_paid = run.knapsack.spare
     short = left
     for place in range(count):
         short = max(short - prices[chosen[place]], -1)

@@ -56,7 +56,10 @@ def _lean(problem: DeadlineProblem, effort: float = 0.3) -> Phases:
 @inlined
 def hire_the_next(run: MechanismRun, count: int) -> int:
     """Give the task to the free winner that comes next in index order. A block is begun only if it can be paid."""
-    counters, config, current, ranking = run.counters[0], run.config, run.current, run.ranking
+    counters = run.counters[0]
+    config = run.config
+    current = run.current
+    ranking = run.ranking
     if (
         config.ranks_once
         and np.uint64(counters["round"] - counters["exploring"]) % np.uint64(config.block) == 0
@@ -65,16 +68,19 @@ def hire_the_next(run: MechanismRun, count: int) -> int:
             current.payments[place] = ranking.prices[np.uint64(ranking.winners[place])]
         counters["stopped"] |= left_after(counters["left"], current.payments[:count], config.factor) < 0
     arms = len(config.bids)
-    found, nearest = -1, arms
+    found = -1
+    nearest = arms
     for place in range(count):
         arm = ranking.winners[place]
         distance = arm - counters["cursor"] + arms * (arm < counters["cursor"])
         if run.roster.free_at[np.uint64(arm)] <= counters["round"] and distance < nearest:
-            found, nearest = arm, distance
+            found = arm
+            nearest = distance
     if found < 0:
         return TOO_FEW
     counters["cursor"] = found + 1 if found + 1 < arms else 0
-    current.chosen[0], current.payments[0] = found, ranking.prices[np.uint64(found)]
+    current.chosen[0] = found
+    current.payments[0] = ranking.prices[np.uint64(found)]
     return 1
 
 

@@ -46,7 +46,8 @@ def run_benchmark(problem: ResourceProblem, periods: Periods | None, time_limit:
             best = best_plan(model, deadline, lp=lp)
         except RefusedError as error:
             raise InputError(str(error)) from None
-        pulls, value = best.counts.astype(float), float(best.value / units)
+        pulls = best.counts.astype(float)
+        value = float(best.value / units)
         bound = searched(best.counts, best.value / units, best.bound / units, best.finished).bound or value
     earned = items.earned(pulls, periods.lengths(problem.rounds))
     return Benchmark(value, bound, bool(problem.random_costs), over_rounds(periods, problem.rounds, earned))
@@ -62,13 +63,15 @@ def _relaxed(problem: ResourceProblem, periods: Periods, time_limit: float) -> B
 
 def _program(problem: ResourceProblem, periods: Periods) -> tuple[ArmPeriods, ResourceModel, int]:
     """Return the items, the program over them, and its units in one of reward."""
-    costs, budgets = known_costs(problem), list(problem.budgets.values())
+    costs = known_costs(problem)
+    budgets = list(problem.budgets.values())
     if not (problem.per_round or problem.group_limits):
         items = arm_periods(periods, problem.rounds, max_pulls(problem))
         model, scales = whole_model(items.means, costs[:, items.arms], budgets, items.copies)
         return items, model, scales.value
     # A cap on a round holds in each period apart, so every arm is an item in every period.
-    lengths, most = periods.lengths(problem.rounds), max_pulls(problem)
+    lengths = periods.lengths(problem.rounds)
+    most = max_pulls(problem)
     numbers = np.arange(periods.means.size).reshape(periods.means.shape)
     period_of, arms = np.divmod(numbers.ravel(), len(most))
     copies = np.minimum(lengths[period_of], most[arms])
@@ -84,7 +87,8 @@ def _program(problem: ResourceProblem, periods: Periods) -> tuple[ArmPeriods, Re
     weights = [*costs[:, arms], *(arms == arm for arm in limited), *(period_of == one for one in capped)]
     totals = [*budgets, *most[limited], *((problem.per_round or 0) * int(lengths[one]) for one in capped)]
     limits = list(problem.group_limits.values()) or [problem.per_round or 0]
-    group_of, caps = group_numbers(problem)[arms], [one * span for span in lengths.tolist() for one in limits]
+    group_of = group_numbers(problem)[arms]
+    caps = [one * span for span in lengths.tolist() for one in limits]
     groups = np.where(group_of < len(limits), period_of * len(limits) + group_of, len(caps))
     model, scales = whole_model(items.means, np.array(weights, float), totals, copies, None, groups, caps)
     return items, model, scales.value

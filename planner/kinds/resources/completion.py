@@ -17,8 +17,12 @@ def _fit_counts(minimums: Minimums, rounds: int) -> int:
 
     Return by how many pulls it must fall short of the minimums of the groups and the rounds, or of ``lower``.
     """
-    plan, groups, in_group = minimums.plan, minimums.groups, minimums.group_totals
-    least, total, shortfall = minimums.least_per_round * rounds, 0, 0
+    plan = minimums.plan
+    groups = minimums.groups
+    in_group = minimums.group_totals
+    least = minimums.least_per_round * rounds
+    total = 0
+    shortfall = 0
     for group in range(len(in_group)):
         in_group[group] = 0
     for arm in range(len(plan)):
@@ -29,7 +33,8 @@ def _fit_counts(minimums: Minimums, rounds: int) -> int:
         more = max(
             min(minimums.group_least[group] * rounds - in_group[group], minimums.upper[arm] - plan[arm]), 0
         )
-        plan[arm], in_group[group] = plan[arm] + more, in_group[group] + more
+        plan[arm] += more
+        in_group[group] += more
         total += plan[arm]
     # The second pass cuts into the minimums, if they cannot all be kept within the caps.
     for is_forced in range(2):
@@ -44,12 +49,16 @@ def _fit_counts(minimums: Minimums, rounds: int) -> int:
             if is_forced:
                 fewer = min(plan[arm], max(total - minimums.per_round * rounds, over_cap))
             fewer = max(fewer, 0)
-            plan[arm], in_group[group], total = plan[arm] - fewer, in_group[group] - fewer, total - fewer
+            plan[arm] -= fewer
+            in_group[group] -= fewer
+            total -= fewer
     for arm in minimums.order:
         group = groups[arm]
         room = min(minimums.group_limits[group] * rounds - in_group[group], minimums.upper[arm] - plan[arm])
         more = max(min(min(least, minimums.per_round * rounds) - total, room), 0)
-        plan[arm], in_group[group], total = plan[arm] + more, in_group[group] + more, total + more
+        plan[arm] += more
+        in_group[group] += more
+        total += more
         shortfall += max(minimums.lower[arm] - plan[arm], 0)
     for group in range(len(in_group)):
         shortfall += max(minimums.group_least[group] * rounds - in_group[group], 0)
@@ -61,7 +70,8 @@ def _is_affordable(minimums: Minimums) -> bool:
     for resource in range(len(minimums.left)):
         left = minimums.left[resource]
         for arm in range(len(minimums.plan)):
-            price, pulls = minimums.prices[resource, arm], minimums.plan[arm] + minimums.taken[arm]
+            price = minimums.prices[resource, arm]
+            pulls = minimums.plan[arm] + minimums.taken[arm]
             if float(price) * pulls > 2.0**62 or price * pulls > left:
                 return False
             left -= price * pulls
@@ -75,7 +85,8 @@ def find_completion(minimums: Minimums, after_round: bool) -> float:
     Return by how many pulls the run would then miss its minimums. If no completion is found that the budgets cover,
     that is infinite, and the plan is the cheapest.
     """
-    rounds, shortfall = minimums.counters[0]["rounds_left"] - after_round, 0
+    rounds = minimums.counters[0]["rounds_left"] - after_round
+    shortfall = 0
     for arm in range(len(minimums.plan)):
         pulls = minimums.pulls[arm] + minimums.taken[arm]
         open_rounds = rounds - (not (after_round or minimums.present[arm]))

@@ -24,7 +24,8 @@ class TrueCosts(NamedTuple):
 
 @inlined
 def draw_round(current: CurrentRound, truth: GroundTruth, count: int) -> float:
-    costs, random = truth.extra, len(truth.extra.most)
+    costs = truth.extra
+    random = len(truth.extra.most)
     for pull in range(count):
         arm = current.chosen[pull]
         for place in range(random):
@@ -38,7 +39,8 @@ class ResourceEnvironment(BudgetedEnvironment[ResourceProblem]):
 
     def __init__(self, problem: ResourceProblem, scenario: Scenario) -> None:
         super().__init__(problem, scenario)
-        arms, most = len(problem.names), np.array(list(problem.random_costs.values()), float)
+        arms = len(problem.names)
+        most = np.array(list(problem.random_costs.values()), float)
         means = np.reshape(
             [problem.costs.get(name, np.zeros(arms)) for name in problem.random_costs], (-1, arms)
         )

@@ -82,8 +82,10 @@ class LiveMinimums:
     """One run's minimums: the ``arrays`` of its kernels, and what is done between rounds."""
 
     def __init__(self, problem: ResourceProblem, run: ResourceRun) -> None:
-        self._problem, self._retired = problem, run.roster.retired
-        self.arrays, self.cheapest = initial_minimums(problem, run), cheapest_relaxation(problem, run)
+        self._problem = problem
+        self._retired = run.roster.retired
+        self.arrays = initial_minimums(problem, run)
+        self.cheapest = cheapest_relaxation(problem, run)
         #: For each group, or "" for the whole round: how many rounds fell short, and the last of them.
         self._short_rounds: dict[str, tuple[int, int]] = {}
 
@@ -106,7 +108,9 @@ class LiveMinimums:
         problem = self._problem
         pulls = Counter(problem.groups[arm] for arm in arms.tolist())
         short = [group for group, least in problem.group_minimums.items() if pulls[group] < least]
-        for group in [""] * (len(arms) < (problem.least_per_round or 0)) + short:
+        if len(arms) < (problem.least_per_round or 0):
+            short.insert(0, "")
+        for group in short:
             self._short_rounds[group] = self._short_rounds.get(group, (0, 0))[0] + 1, number
 
     def _bounds_left(self) -> tuple[Ints, Ints]:
@@ -116,8 +120,11 @@ class LiveMinimums:
         return np.clip(arrays.least_pulls - arrays.pulls, 0, most), most
 
     def _holds_completion(self) -> bool:
-        arrays, rounds, plan = self.arrays, self._rounds_left, self.arrays.completion
-        in_group, pulled = np.zeros_like(arrays.group_limits), np.flatnonzero(plan)
+        arrays = self.arrays
+        rounds = self._rounds_left
+        plan = self.arrays.completion
+        in_group = np.zeros_like(arrays.group_limits)
+        pulled = np.flatnonzero(plan)
         np.add.at(in_group, arrays.groups[pulled], plan[pulled])
         return bool(
             (plan == np.clip(plan, *self._bounds_left())).all()
@@ -191,7 +198,8 @@ class LiveMinimums:
             yield f"{owner} was not met in {when}."
 
     def _arms_out_of_reach(self) -> Iterator[str]:
-        least, pulls = self.arrays.least_pulls, self.arrays.pulls
+        least = self.arrays.least_pulls
+        pulls = self.arrays.pulls
         is_short = least > pulls
         for cause, applies in (
             ("{} retired", self._retired),

@@ -54,12 +54,15 @@ def _relax_completion(minimums: Minimums, cheapest: Tableau, capacities: Floats)
 def _renew_completion(minimums: Minimums, lp: Tableau, cheapness: Floats) -> int:
     """Order the arms by their costs as shares of the budgets left, and find a completion. Return its pulls."""
     for arm in range(lp.items):
-        minimums.order[arm], minimums.taken[arm], minimums.current[arm] = arm, False, minimums.completion[arm]
+        minimums.order[arm] = arm
+        minimums.taken[arm] = False
+        minimums.current[arm] = minimums.completion[arm]
         cheapness[arm] = 0.0
         for row in range(1, len(lp.capacities)):
             cheapness[arm] -= lp.rows[row, arm] / (lp.capacities[row] + 1.0)
     rank(cheapness, None, minimums.order, minimums.proposed)
-    minimums.shortfall[0], required = find_completion(minimums, False), 0
+    minimums.shortfall[0] = find_completion(minimums, False)
+    required = 0
     for arm in range(lp.items):
         minimums.current[arm] = minimums.plan[arm]
         required += minimums.plan[arm]
@@ -69,11 +72,14 @@ def _renew_completion(minimums: Minimums, lp: Tableau, cheapness: Floats) -> int
 @inlined
 def _solve_for_less(minimums: Minimums, lp: Tableau) -> bool:
     """Solve with only as much of the minimums as the completion has of the arms that can be pulled now."""
-    rounds, floors, least = minimums.counters[0]["rounds_left"], minimums.group_totals, 0
+    rounds = minimums.counters[0]["rounds_left"]
+    floors = minimums.group_totals
+    least = 0
     for group in range(len(floors)):
         floors[group] = 0
     for arm in range(lp.items):
-        group, pulls = lp.groups[arm], min(minimums.current[arm], int(lp.upper[arm]))
+        group = lp.groups[arm]
+        pulls = min(minimums.current[arm], int(lp.upper[arm]))
         least = min(least + pulls, minimums.least_per_round * rounds)
         floors[group] = min(floors[group] + pulls, minimums.group_least[group] * rounds)
     return _solve(lp, least, floors, 1)
@@ -82,7 +88,8 @@ def _solve_for_less(minimums: Minimums, lp: Tableau) -> bool:
 @inlined
 def relaxation_with_minimums(run: ResourceRun, minimums: Minimums, cheapest: Tableau) -> None:
     """Plan by the linear relaxation with the minimums. If it has no solution, the plan is the completion."""
-    lp, rounds = run.lp, run.counters[0]["rounds_left"]
+    lp = run.lp
+    rounds = run.counters[0]["rounds_left"]
     if len(minimums.left) > 1:
         _relax_completion(minimums, cheapest, lp.capacities)
     required = _renew_completion(minimums, lp, run.choices.priorities)

@@ -23,7 +23,8 @@ def _take(minimums: Minimums, arm: int, count: int) -> int:
     has_room = count < minimums.per_round and minimums.in_round[group] < minimums.group_limits[group]
     if minimums.taken[arm] or minimums.open_pulls[arm] <= 0.0 or not has_room:
         return count
-    minimums.taken[arm], minimums.chosen[count] = True, arm
+    minimums.taken[arm] = True
+    minimums.chosen[count] = arm
     minimums.in_round[group] += 1
     return count + 1
 
@@ -32,7 +33,10 @@ def _take(minimums: Minimums, arm: int, count: int) -> int:
 def _take_from_completion(minimums: Minimums) -> int:
     """Take the fewest of the completion's arms after which the rest of it can still be dealt to the later rounds."""
     groups = minimums.groups
-    later, in_group, total, count = minimums.counters[0]["rounds_left"] - 1, minimums.group_totals, 0, 0
+    later = minimums.counters[0]["rounds_left"] - 1
+    in_group = minimums.group_totals
+    total = 0
+    count = 0
     for group in range(len(in_group)):
         in_group[group] = 0
     for arm in range(len(minimums.taken)):
@@ -41,8 +45,10 @@ def _take_from_completion(minimums: Minimums) -> int:
     # First come the arms that need every round, then what each group needs, and then what the round needs.
     for stage in range(3):
         for arm in minimums.order:
-            group, pulls = groups[arm], minimums.current[arm]
-            now, rest = minimums.in_round[group], in_group[group] - minimums.in_round[group]
+            group = groups[arm]
+            pulls = minimums.current[arm]
+            now = minimums.in_round[group]
+            rest = in_group[group] - minimums.in_round[group]
             is_wanted = pulls > later
             if stage == 1:
                 is_wanted = now < minimums.group_least[group] or rest > minimums.group_limits[group] * later

@@ -56,7 +56,9 @@ class Minimums(NamedTuple):
 
 
 def initial_minimums(problem: ResourceProblem, run: ResourceRun) -> Minimums:
-    limits, arms, groups = run.limits, len(problem.names), len(run.limits.group_limits)
+    limits = run.limits
+    arms = len(problem.names)
+    groups = len(run.limits.group_limits)
     if (arms + 1) * (groups + 1) * problem.rounds > INTEGER_ROOM:
         raise InputError(
             'There are too many arms and "rounds" for a run that keeps minimums. Lower the rounds.'
@@ -87,7 +89,8 @@ def initial_minimums(problem: ResourceProblem, run: ResourceRun) -> Minimums:
 
 def cheapest_relaxation(problem: ResourceProblem, run: ResourceRun) -> Tableau:
     """Return the linear program that uses the least shares of the budgets, at the prices that pulls reserve."""
-    limits, lp = run.limits, initial_tableau(problem, run.limits)
+    limits = run.limits
+    lp = initial_tableau(problem, run.limits)
     shares = (lp.rows[1:, : lp.items] * (limits.sizes / (limits.budgets + limits.sizes))[:, None]).sum(axis=0)
     # The square roots break ties, so that the solution does not depend on the last basis.
     lp.values[: lp.items] = -shares / (shares.max() or 1.0) - 1e-6 * np.sqrt(

@@ -1,4 +1,9 @@
-"""The parts of resource policies. An oracle sets ``planned``, and a play rule turns that into this round's arms."""
+"""The parts of resource policies. An oracle sets ``planned``, and a play rule turns that into this round's arms.
+
+``lp`` and ``overbooked`` take a few steps of the simplex in a round, each of O(arms × resources). ``greedy`` and
+``primal-dual`` sort the arms, and the second follows Badanidiyuru, Kleinberg and Slivkins' *Bandits with Knapsacks*.
+``wilson`` is the index of Heyden et al. The estimators and the play rules take time in proportion to the arms.
+"""
 
 import math
 
@@ -29,9 +34,12 @@ _TIE_BREAK = 1e-6
 @inlined
 def _wilson(run: Run, rng: np.random.Generator, rho: float = 0.25) -> None:
     """The upper end of Wilson's interval, with z² = 2 × `rho` × ln(round), or 1 if N is 0."""
-    beliefs, square = run.beliefs, 2 * rho * math.log(run.counters[0]["round"] + 1)
+    beliefs = run.beliefs
+    square = 2 * rho * math.log(run.counters[0]["round"] + 1)
     for arm in range(len(beliefs.seen)):
-        share, seen, index = scaled_mean(beliefs, arm), beliefs.seen[arm], 1.0
+        share = scaled_mean(beliefs, arm)
+        seen = beliefs.seen[arm]
+        index = 1.0
         if seen:
             half_width = math.sqrt(square * (seen * share * (1 - share) + square / 4))
             index = min((seen * share + square / 2 + half_width) / (seen + square), 1.0)
@@ -66,7 +74,8 @@ def _pooled(run: ResourceRun, rng: np.random.Generator, confidence: float = 0.5)
 def _radius_of_costs(savings: Savings, rng: np.random.Generator, alpha: float) -> None:
     beliefs = savings.beliefs
     for entry in range(len(beliefs.seen)):
-        share, seen = scaled_mean(beliefs, entry), beliefs.seen[entry]
+        share = scaled_mean(beliefs, entry)
+        seen = beliefs.seen[entry]
         spare = alpha / (seen + (seen == 0))
         beliefs.indices[entry] = share + math.sqrt((1 - share) * spare) + spare if seen else 1.0
 
@@ -78,7 +87,9 @@ OF_SAVINGS = {"ucb": _radius_of_costs, "pooled": default_savings}
 @inlined
 def set_values(run: ResourceRun, lowest: float) -> None:
     """Make the indices, or ``lowest`` where that is more, the relaxation's values, scaled to at most 1 in size."""
-    lp, indices, highest = run.lp, run.beliefs.indices, 1e-280
+    lp = run.lp
+    indices = run.beliefs.indices
+    highest = 1e-280
     for arm in range(lp.items):
         highest = max(highest, abs(max(indices[arm], lowest)))
     for arm in range(lp.items):
@@ -90,7 +101,8 @@ def set_values(run: ResourceRun, lowest: float) -> None:
 @inlined
 def _relaxation(run: ResourceRun) -> None:
     """The linear relaxation, by a simplex that starts from last round's basis."""
-    lp, indices = run.lp, run.beliefs.indices
+    lp = run.lp
+    indices = run.beliefs.indices
     set_values(run, 0.0)
     for arm in range(lp.items):
         lp.upper[arm] *= indices[arm] > 0.0
@@ -105,7 +117,8 @@ def _relaxation(run: ResourceRun) -> None:
 def _overbooked(run: ResourceRun) -> None:
     """The linear relaxation with somewhat larger budgets, because arms with uncertain means are often dropped later
     and leave their share unspent. That share is reckoned from last round's plan."""
-    lp, extra = run.lp, run.choices.overbooked
+    lp = run.lp
+    extra = run.choices.overbooked
     for row in range(1, len(lp.capacities)):
         lp.capacities[row] += extra[row]
         extra[row] = 0.0
@@ -127,7 +140,8 @@ def _overbooked(run: ResourceRun) -> None:
 @inlined
 def _fill_by_priority(run: ResourceRun) -> None:
     """Give each arm in turn as many whole pulls as fit. This uses up the tableau's capacities."""
-    lp, choices = run.lp, run.choices
+    lp = run.lp
+    choices = run.choices
     for arm in range(lp.items):
         choices.order[arm] = arm
     rank(choices.priorities, None, choices.order, choices.spare)
@@ -167,7 +181,9 @@ def _greedy(run: ResourceRun) -> None:
 @inlined
 def _primal_dual(run: ResourceRun) -> None:
     """Each arm once, then whole pulls by index over the arm's weighted use of every limit. Pulls raise the weights."""
-    lp, weights, heaviest = run.lp, run.weights, 0.0
+    lp = run.lp
+    weights = run.weights
+    heaviest = 0.0
     for logs in (weights.row_weights, weights.group_weights, weights.arm_weights):
         for log in logs:
             heaviest = max(heaviest, log)
@@ -186,7 +202,8 @@ def _primal_dual(run: ResourceRun) -> None:
 @inlined
 def _sample(run: ResourceRun, rng: np.random.Generator, pulls: Floats) -> int:
     """Choose each arm with probability pulls ÷ rounds, by systematic sampling, which keeps every cap."""
-    rounds, count = horizon(run), 0
+    rounds = horizon(run)
+    count = 0
     reached = rng.random() * rounds
     for arm in run.limits.by_group:
         reached += max(pulls[arm], 0.0)
@@ -219,16 +236,25 @@ def _paced(run: ResourceRun, rng: np.random.Generator) -> int:
 @inlined
 def _speed_up(run: ResourceRun) -> None:
     """Multiply the planned pulls by ``BRISKNESS``, or by as much as the caps on a round allow."""
-    limits, planned, rounds = run.limits, run.choices.planned, horizon(run)
+    limits = run.limits
+    planned = run.choices.planned
+    rounds = horizon(run)
     speed = 1.0 if len(run.costs.resources) else BRISKNESS  # Optimistic costs spend early already.
-    total, sped_up, in_group, sped_up_in_group = 0.0, 0.0, 0.0, 0.0
+    total = 0.0
+    sped_up = 0.0
+    in_group = 0.0
+    sped_up_in_group = 0.0
     for place in range(len(planned)):
         arm = limits.by_group[place]
-        group, pulls = run.lp.groups[arm], max(planned[arm], 0.0)
+        group = run.lp.groups[arm]
+        pulls = max(planned[arm], 0.0)
         if place and group != run.lp.groups[limits.by_group[place - 1]]:
-            in_group, sped_up_in_group = 0.0, 0.0
-        total, sped_up = total + pulls, sped_up + min(BRISKNESS * pulls, rounds)
-        in_group, sped_up_in_group = in_group + pulls, sped_up_in_group + min(BRISKNESS * pulls, rounds)
+            in_group = 0.0
+            sped_up_in_group = 0.0
+        total += pulls
+        sped_up += min(BRISKNESS * pulls, rounds)
+        in_group += pulls
+        sped_up_in_group += min(BRISKNESS * pulls, rounds)
         if sped_up_in_group > float(limits.group_limits[group]) * rounds:
             speed = min(speed, float(limits.group_limits[group]) * rounds / in_group)
     if sped_up > float(limits.per_round) * rounds:
@@ -243,7 +269,9 @@ def _best_first(run: ResourceRun, rng: np.random.Generator) -> int:
     """Up to three times the probability of `paced`, as far as the caps allow, if the costs are known. Budgets too
     small for the round go to the arms with the highest index per cost."""
     _speed_up(run)
-    choices, chosen, count = run.choices, run.current.chosen, _sample(run, rng, run.choices.priorities)
+    choices = run.choices
+    chosen = run.current.chosen
+    count = _sample(run, rng, run.choices.priorities)
     if _is_covered(run, count):
         return count
     _set_priorities_by_cost(run)
