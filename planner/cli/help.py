@@ -15,7 +15,9 @@ _OWN = "Options"
 #: The flags under each heading. Any other is among the command's own options, which come first.
 _GROUPS = {
     "Output": "--out --schedule --table --plot --trace --per-arm --json",
-    "Changing means, late results and strategic bidders": "--change --changes --delay --bidders --sweeps",
+    "Changing means, late results, sleeping arms and strategic bidders": (
+        "--change --changes --delay --availability --bidders --sweeps"
+    ),
     "Limits (these replace the problem file's)": (
         "--budget --rounds --per-round --least-per-round --exactly --group-limit --group-minimum --winners "
         "--deadline --max-bid --idle"
@@ -56,7 +58,7 @@ _NOT_SHOWN = {
 _OFTEN = "--budget --rounds --column --ignore"
 _OFTEN_FOR = {
     "solve": "--per-round --winners --max-bid --costs",
-    "simulate": "--change --delay --replay",
+    "simulate": "--change --delay --availability --replay",
     "ratio": "--format",
     "fit": "--arm --reward --success",
     "evaluate": "--arm --reward --success --missing-as",

@@ -46,6 +46,9 @@ def simulate(
     ] = None,
     changes: Annotated[str | None, option("A table of changes: round, arm and mean.", "FILE")] = None,
     delay: Annotated[int, option("The rounds for which each result stays unknown.", "D")] = 0,
+    availability: Annotated[
+        list[str] | None, option("An arm's chance of being awake: 0.7, or Ana=0.5,Bo=0.9.", "P")
+    ] = None,
     bidders: Annotated[str, option("honest, or strategic: they move to their best bids.", "HOW")] = "honest",
     sweeps: Annotated[int, option("The most turns that each strategic bidder gets.", "N")] = 10,
     time_limit: TimeLimit = 60,
@@ -80,6 +83,7 @@ def simulate(
             replay=logged,
             changes=changed,
             delay=delay,
+            availability=_typed_availability(availability, problem.names) if availability else None,
             bidders=bidders,
             sweeps=sweeps,
             time_limit=time_limit,
@@ -91,6 +95,25 @@ def simulate(
     return Reply(
         result.to_dict, lambda: show_simulation(result, per_arm, bool(replay)), wrote=(trace, table, plot)
     )
+
+
+def _typed_availability(texts: list[str], names: tuple[str, ...]) -> Any:
+    """Read one number, a list in the arms' order, or chances by name with perhaps one number for the other arms."""
+    from planner.core.labels import in_order
+    from planner.core.naming import typed_value
+
+    # A name may have a comma, so a flag that names one arm is not split.
+    entries = [
+        entry for text in texts for entry in ([text] if text.rpartition("=")[0] in names else text.split(","))
+    ]
+    bare = [typed_value(entry.strip()) for entry in entries if "=" not in entry]
+    named = [entry.rpartition("=") for entry in entries if "=" in entry]
+    if not named:
+        return bare[0] if len(bare) == 1 else bare
+    by_name = {name.strip(): typed_value(chance.strip()) for name, _, chance in named}
+    if len(bare) > 1 or len(by_name) < len(named):
+        raise InputError("--availability: name each arm once, and give at most one number for the others.")
+    return in_order(names, "availability", by_name, absent=bare[0]) if bare else by_name
 
 
 def _typed_change(text: str) -> Any:

@@ -18,6 +18,7 @@ from planner.learning.arm_agent import State
 from planner.learning.assembly import assemble
 from planner.learning.environment import ArmEnvironment, BudgetedEnvironment
 from planner.learning.parts_agent import PartsAgent
+from planner.learning.sleeping import Asleep, among_awake
 from planner.learning.state import ENDED, TOO_FEW
 from planner.learning.stepped_agent import SteppedAgent
 from planner.learning.user_estimators import EstimatorError
@@ -44,6 +45,8 @@ class Engine(PartsAgent[OfKind, State], SteppedAgent[OfKind, State], Compiled):
 
     def decide(self, context: Context = NO_CONTEXT) -> Action | None:
         """If the round fails only for want of those who are unavailable, that is an error, and nothing changes."""
+        if isinstance(context, Asleep):
+            return super().decide(context)
         if not (len(context.unavailable) or context.details):
             return super().decide()
         before = self.snapshot()
@@ -121,9 +124,15 @@ class Engine(PartsAgent[OfKind, State], SteppedAgent[OfKind, State], Compiled):
             width = self._widest_round() if lag else 0
             self._delayed = loop.empty_buffer(self.state.current, width, lag, decay)
         flags = lag > 0, delay > 0, decay < 1, isinstance(environment, BudgetedEnvironment)
-        play = specialised(loop.simulation, self._assembly.choose, *self._loop_steps(), *flags)
         most = int(min(most, environment.enter_period(self.rounds)))
-        arguments = self.state, environment.truth, self._delayed, self.rng, self._assembly.settings, most
+        choose = self._assembly.choose
+        settings: Any = self._assembly.settings
+        if waking := environment.waking:
+            choose = specialised(among_awake, choose)
+            settings = settings, waking.block(self.rounds)
+            most = min(most, waking.left_in_block(self.rounds))
+        play = specialised(loop.simulation, choose, *self._loop_steps(), *flags)
+        arguments = self.state, environment.truth, self._delayed, self.rng, settings, most
         return most if self._call(play, *arguments) else 0
 
     def _loop_steps(self) -> loop.Steps:

@@ -24,6 +24,7 @@ from planner.learning.ground_truth import (
 )
 from planner.learning.kernel_calls import EntryPoints
 from planner.learning.seeds import environment_seed
+from planner.learning.sleeping import Waking
 from planner.learning.state import CurrentRound, count_pulls
 from solvers.arrays import Floats, Ints
 from solvers.compiling import interpreted
@@ -43,6 +44,8 @@ class Scenario(NamedTuple):
     periods: Periods | None = None
     #: The further rounds for which each result stays unknown.
     delay: int = 0
+    #: Each arm's chance of being awake in a round, if any may sleep.
+    availability: Floats | None = None
 
 
 class Environment(ABC, Generic[OfKind]):
@@ -105,6 +108,9 @@ AnyEnvironment = Environment[Any]
 class ArmEnvironment(Environment[OfKind]):
     """Draws each pull's reward from its arm's own distribution or log. The compiled loop reads ``truth``."""
 
+    #: Who is awake in each round of this run, if arms may sleep.
+    waking: Waking | None = None
+
     def __init__(self, problem: OfKind, scenario: Scenario) -> None:
         super().__init__(problem, scenario)
         self.truth = ground_truth(problem, scenario.logged)
@@ -152,7 +158,8 @@ class ArmEnvironment(Environment[OfKind]):
 class BudgetedEnvironment(ArmEnvironment[OfKind]):
     """For a run of fixed ``rounds`` in which the pulls so far decide what is left. It records them at checkpoints."""
 
-    #: Takes the problem, its periods and the checkpoints. Its ``values(pulls)`` are what the rest could earn.
+    #: Takes the problem, its periods and the checkpoints. Its ``values(pulls)`` are what the rest could earn. If arms
+    #: may sleep, that also takes a row for each checkpoint, with the waking rounds that each arm has after it.
     relaxations: ClassVar[Any]
 
     def __init__(self, problem: OfKind, scenario: Scenario) -> None:
@@ -167,12 +174,15 @@ class BudgetedEnvironment(ArmEnvironment[OfKind]):
         super().reset()
         self._pulls, self._checkpoint = np.zeros(len(self.truth.means), np.int64), 0
         self.truth = self.truth._replace(recorded=np.full((len(self._rounds), len(self._pulls) + 1), np.nan))
+        if self.scenario.availability is not None:
+            self.waking = Waking(self.scenario.availability, int(self._rounds[-1]), self.seed)
 
     def context(self, rounds: int) -> Context | None:
         """With ``_drawn``, this records what the compiled loop does."""
         if rounds >= self._checkpoint:
             self._checkpoint = interpreted(record_checkpoint)(self.truth, rounds, self._pulls)
-        return super().context(rounds)
+        context = super().context(rounds)
+        return context if self.waking is None else self.waking.context(rounds)
 
     def _drawn(
         self, kernel: Callable[[CurrentRound, GroundTruth, int], float], action: Action, details: int
@@ -185,12 +195,17 @@ class BudgetedEnvironment(ArmEnvironment[OfKind]):
         recorded = self.truth.recorded
         if math.isnan(recorded[-1, 0]):  # The run ended early.
             recorded[np.isnan(recorded[:, 0])] = np.append(self.earned.sum(), pulls)
-        return (recorded,)
+        if self.waking is None:
+            return (recorded,)
+        awake = self.waking.counts(self._rounds)
+        return recorded, awake[-1] - awake
 
     @functools.cached_property
     def _relaxations(self) -> Any:
         return self.relaxations(self.problem, self._periods, self._rounds)
 
     def attainable(self, record: Record) -> tuple[Floats, Floats]:
-        earned, pulls = record[0][:, 0], record[0][:, 1:]
-        return self._rounds / self._rounds[-1], earned + self._relaxations.values(pulls)
+        recorded, *waking_rounds = record
+        earned = recorded[:, 0]
+        pulls = recorded[:, 1:]
+        return self._rounds / self._rounds[-1], earned + self._relaxations.values(pulls, *waking_rounds)

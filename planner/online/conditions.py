@@ -14,6 +14,8 @@ from planner.kinds.bidding.problem import BiddingProblem
 from planner.learning.drift import Change, periods_of
 from planner.learning.environment import AnyEnvironment, ArmEnvironment, Scenario
 from planner.learning.policy import Policy
+from planner.learning.seeds import environment_seed
+from planner.online.availability import Availability, checked_availability, waking_benchmark, waking_chances
 from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
 
@@ -22,13 +24,19 @@ SWEEPS, MOST_SWEEPS = 10, 1000
 
 
 class Conditions(NamedTuple):
-    """The defaults are the papers' setting: steady means, results at once, and the bids that the problem states."""
+    """The defaults are the papers' setting: steady means, arms that never sleep, results at once, and honest bids."""
 
     changes: tuple[Change, ...] = ()
     delay: int = 0
     bidders: str = "honest"
     #: The most turns that each strategic bidder gets.
     sweeps: int = SWEEPS
+    availability: Availability | None = None
+
+    @property
+    def may_sleep(self) -> bool:
+        """Whether ``availability`` is given. Each run then has a benchmark of its own."""
+        return self.availability is not None
 
     @property
     def is_strategic(self) -> bool:
@@ -40,6 +48,7 @@ class Conditions(NamedTuple):
             ({"changes": [change._asdict() for change in self.changes]} if self.changes else {})
             | ({"delay": self.delay} if self.delay else {})
             | ({"bidders": self.bidders, "sweeps": self.sweeps} if self.is_strategic else {})
+            | ({"availability": self.availability} if self.may_sleep else {})
         )
 
     def varied(self, **others: Any) -> "Conditions":
@@ -54,6 +63,10 @@ class Conditions(NamedTuple):
         """Return the problem's environment under these conditions, or refuse those that do not fit it."""
         if self.is_strategic and not isinstance(problem, BiddingProblem):
             raise InputError(f'Arms do not bid in a problem of kind {problem.kind}. Leave out "bidders".')
+        if self.changes and self.may_sleep:
+            raise InputError(
+                'No benchmark knows both new means and sleep. Give "changes" or "availability", not both.'
+            )
         if self.changes and logged is not None:
             raise InputError('A replayed log has no means to change. Give "changes" or "replay", not both.')
         if self.changes and not issubclass(kind_of(problem).environment, ArmEnvironment):
@@ -62,21 +75,28 @@ class Conditions(NamedTuple):
             )
         if self.changes and kind_of(problem).benchmark is None:
             raise InputError(f'A problem of kind {problem.kind} has no benchmark that knows "changes".')
-        return kind_of(problem).environment(
-            problem, Scenario(logged, periods_of(problem, self.changes), self.delay)
-        )
+        scenario = Scenario(logged, periods_of(problem, self.changes), self.delay, self._chances(problem))
+        return kind_of(problem).environment(problem, scenario)
 
-    def benchmark(self, problem: Problem, time_limit: float | None) -> Benchmark:
-        """Return the best that a whole run could earn, knowing the changes. It has no delay, and pays costs."""
+    def _chances(self, problem: Problem) -> Floats | None:
+        return None if self.availability is None else waking_chances(problem, self.availability)
+
+    def benchmark(self, problem: Problem, time_limit: float | None, seed: int = 0, run: int = 0) -> Benchmark:
+        """Return the best that a whole run could earn, knowing the changes and who wakes when.
+
+        It has no delay, and pays costs. The ``seed`` and the ``run`` matter only if arms may sleep.
+        """
         kind = kind_of(problem)
         seconds = math.inf if time_limit in (None, math.inf) else checks.number("time_limit", time_limit)
+        if (chances := self._chances(problem)) is not None:
+            return waking_benchmark(problem, chances, environment_seed(seed, run), seconds)
         if kind.benchmark is None:
             return repeated(kind.methods.solve(problem, "exact", seconds), kind.repeats(problem))
         return kind.benchmark(problem, periods_of(problem, self.changes), seconds)
 
     def paper(self, problem: Problem, policy: Policy) -> dict[str, float]:
-        """Return the paper's figures that still apply. Its benchmark needs steady means, and its bound needs all."""
-        figures = {} if self.changes else kind_of(problem).paper(problem, policy)
+        """Return the paper's figures that still apply. Its benchmark needs steady arms, and its bound needs all."""
+        figures = {} if self.changes or self.may_sleep else kind_of(problem).paper(problem, policy)
         return {key: value for key, value in figures.items() if key == "benchmark" or not self.to_dict()}
 
     def reward_beside(self, benchmark: Benchmark, reward: float) -> float:
@@ -86,9 +106,14 @@ class Conditions(NamedTuple):
 
 
 def checked_conditions(
-    changes: Any = None, delay: Any = 0, bidders: Any = "honest", sweeps: Any = SWEEPS
+    changes: Any = None,
+    delay: Any = 0,
+    bidders: Any = "honest",
+    sweeps: Any = SWEEPS,
+    availability: Any = None,
 ) -> Conditions:
     if not isinstance(bidders, str) or bidders not in BIDDERS:
         raise unknown('value of "bidders"', bidders, BIDDERS)
-    delay, sweeps = checks.whole("delay", delay, 0), checks.whole("sweeps", sweeps, most=MOST_SWEEPS)
-    return Conditions(read_changes(changes), delay, bidders, sweeps)
+    delay = checks.whole("delay", delay, 0)
+    sweeps = checks.whole("sweeps", sweeps, most=MOST_SWEEPS)
+    return Conditions(read_changes(changes), delay, bidders, sweeps, checked_availability(availability))

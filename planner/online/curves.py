@@ -38,20 +38,21 @@ def loss_curve(environment: AnyEnvironment, benchmark: Benchmark, result: RunRes
 class LossCurves:
     """The mean loss of a policy's runs. It takes linear programs, which wait until it is asked for."""
 
-    def __init__(self, environment: AnyEnvironment, benchmark: Benchmark) -> None:
+    def __init__(self, environment: AnyEnvironment) -> None:
         self._environment = environment
-        self._benchmark, self._mean, self._waiting_bytes = benchmark, RunningCurve(), 0
-        self._waiting: collections.deque[RunResult] = collections.deque()
+        self._mean = RunningCurve()
+        self._waiting: collections.deque[tuple[Benchmark, RunResult]] = collections.deque()
+        self._waiting_bytes = 0
 
-    def add(self, result: RunResult) -> None:
-        self._waiting.append(result._replace(per_arm={}))
+    def add(self, benchmark: Benchmark, result: RunResult) -> None:
+        self._waiting.append((benchmark, result._replace(per_arm={})))
         self._waiting_bytes += 1000 + sum(array.nbytes for array in result.record or ())
         if self._waiting_bytes > _MOST_BYTES:
             self.mean()
 
     def mean(self) -> RunningCurve:
         while self._waiting:
-            self._mean.add(loss_curve(self._environment, self._benchmark, self._waiting[0]))
+            self._mean.add(loss_curve(self._environment, *self._waiting[0]))
             self._waiting.popleft()
         self._waiting_bytes = 0
         return self._mean

@@ -43,7 +43,7 @@ class Tally:
     breach: str | None = None
     breached_runs: int = 0
 
-    def add(self, result: RunResult) -> None:
+    def add(self, benchmark: Benchmark, result: RunResult) -> None:
         for name in _RUN_FIGURES:
             self.runs[name].append(getattr(result, name))
         for name, figure in result.figures.items():
@@ -54,7 +54,7 @@ class Tally:
             self.breach = self.breach or result.breach
             self.breached_runs += 1
         if self.losses:
-            self.losses.add(result)
+            self.losses.add(benchmark, result)
 
 
 class ByPolicy(dict[str, dict[str, Any]]):
@@ -83,7 +83,8 @@ class Simulation:
     Attributes:
         problem: The problem that was simulated.
         benchmark: The optimum or, if that was not proven in time, the best plan's value. Where
-            ``benchmark_is_bound``, it is an upper bound, and regret is at most what is shown.
+            ``benchmark_is_bound``, it is an upper bound, and regret is at most what is shown. If arms may sleep, each
+            run has its own, and this is their mean.
         benchmark_bound: No plan is worth more. It equals ``benchmark`` unless a proof is lacking.
         runs: The number of runs of each policy.
         seed: The seed of the runs.
@@ -100,13 +101,15 @@ class Simulation:
     _conditions: Conditions = field(default_factory=Conditions)
     #: The label of each name that was given.
     _labels: dict[str, str] = field(default_factory=dict)
+    #: Each run's benchmark, if they differ.
+    _run_benchmarks: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
         regrets = ", ".join(f"{name}: {found['regret']:.6g}" for name, found in self.policies.items())
         return f"Simulation(benchmark={self.benchmark:.10g}, {counted(self.runs, 'run')}, regret {regrets})"
 
     def _repr_html_(self) -> str:
-        standing = " (an upper bound)" * self.benchmark_is_bound
+        standing = " (an upper bound)" if self.benchmark_is_bound else ""
         caption = f"Benchmark {self.benchmark:,.10g}{standing}, {counted(self.runs, 'run')}"
         return policies_html(caption, self.policies)
 
@@ -127,7 +130,7 @@ class Simulation:
 
     @property
     def conditions(self) -> dict[str, Any]:
-        """Those of ``changes``, ``delay``, ``bidders`` and ``sweeps`` that were set."""
+        """Those of ``changes``, ``delay``, ``availability``, ``bidders`` and ``sweeps`` that were set."""
         return self._conditions.to_dict()
 
     @property
@@ -135,9 +138,14 @@ class Simulation:
         """Each policy's means over the runs, with a 95% interval and the 95th percentile for its regret."""
         return ByPolicy({name: self._summary(tally) for name, tally in self._tallies.items()}, self._labels)
 
+    def _regrets(self, tally: Tally) -> Floats:
+        return np.subtract(self._run_benchmarks or self.benchmark, tally.runs["reward"])
+
     def _summary(self, tally: Tally) -> dict[str, Any]:
-        reward, regrets = average(tally.runs["reward"]), self.benchmark - np.array(tally.runs["reward"])
-        regret, (low, high) = self.benchmark - reward, regret_interval(regrets)
+        reward = average(tally.runs["reward"])
+        regret = self.benchmark - reward
+        regrets = self._regrets(tally)
+        low, high = regret_interval(regrets)
         summary: dict[str, Any] = {
             "reward": reward,
             "regret": regret,
@@ -171,9 +179,16 @@ class Simulation:
         import pandas as pd
 
         rows = [
-            (name, run, reward, self.benchmark - reward, tally.runs["spend"][run], tally.runs["rounds"][run])
+            (
+                name,
+                run,
+                tally.runs["reward"][run],
+                regret,
+                tally.runs["spend"][run],
+                tally.runs["rounds"][run],
+            )
             for name, tally in self._tallies.items()
-            for run, reward in enumerate(tally.runs["reward"])
+            for run, regret in enumerate(self._regrets(tally).tolist())
         ]
         return pd.DataFrame(rows, columns=["policy", "run", "reward", "regret", "spend", "rounds"])
 

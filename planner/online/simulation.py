@@ -3,6 +3,7 @@
 import functools
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -10,16 +11,19 @@ import numpy as np
 
 from planner.core import checks, naming
 from planner.core.errors import InputError, quoted
+from planner.core.method import seconds_allowed
 from planner.core.problem import Problem
 from planner.kinds import kind_of
+from planner.kinds.benchmarks import Benchmark, seconds_until
 from planner.kinds.kind import Kind
 from planner.learning.agent import AnyAgent
 from planner.learning.environment import AnyEnvironment, ArmEnvironment
 from planner.learning.policy import Policy
 from planner.learning.reward_checks import logged_rewards
+from planner.online.availability import checked_availability
 from planner.online.bidders import strategic_bids
 from planner.online.compiling_ahead import compiling_ahead
-from planner.online.conditions import SWEEPS, checked_conditions
+from planner.online.conditions import SWEEPS, Conditions, checked_conditions
 from planner.online.curves import LossCurves
 from planner.online.results import Simulation, Tally
 from planner.online.runs import RunResult, SimulatedRound, is_compiled, play_run, start
@@ -53,6 +57,7 @@ def simulate(
     replay: Mapping[str, Any] | None = None,
     changes: Any = None,
     delay: int = 0,
+    availability: Any = None,
     bidders: str = "honest",
     sweeps: int = SWEEPS,
     time_limit: float | None = 60,
@@ -71,9 +76,11 @@ def simulate(
         changes: New means, such as ``[{"round": 500, "arm": "Ana", "mean": 0.2}]``. Each holds from its round on,
             and the benchmark knows them.
         delay: The rounds that pass before a result is known.
+        availability: The chance that an arm is awake in a round: one number, or one for each arm, in order or by
+            name. An arm that is not named never sleeps. Each run's benchmark knows when they wake.
         bidders: ``"honest"``, or ``"strategic"`` to run at the bids that bidders reach by taking turns to improve.
         sweeps: The most turns that each strategic bidder gets.
-        time_limit: Seconds for solving the benchmark, or ``None`` for no limit.
+        time_limit: Seconds for solving the benchmark, or all runs' benchmarks together, or ``None`` for no limit.
         trace: A function that is called with a row for every round. The runs then use one core.
         progress: A function that is called with the share done.
 
@@ -89,7 +96,8 @@ def simulate(
     chosen, labels = resolve_policies(kind, policies)
     runs, seed = checks.whole("runs", runs, most=MOST_RUNS), checks.seed(seed)
     jobs = checks.whole("jobs", jobs, most=MOST_JOBS)
-    conditions = checked_conditions(changes, delay, bidders, sweeps)
+    availability = checked_availability(availability, problem.names)
+    conditions = checked_conditions(changes, delay, bidders, sweeps, availability)
     if replay is not None and not issubclass(kind.environment, ArmEnvironment):
         raise InputError(f'A {problem.kind} problem cannot be simulated on a log. Leave out "replay".')
     logged = None if replay is None else logged_rewards(problem, "replay", replay)
@@ -98,23 +106,31 @@ def simulate(
     environment = conditions.environment(problem, logged)
     # This also refuses, before any work, a policy that cannot start.
     compiled = [policy for policy in chosen if is_compiled(start(problem, policy, environment, seed, 0)[0])]
-    best = conditions.benchmark(problem, time_limit)
-    if best.bound > best.value:
-        logging.getLogger("planner").warning(
-            "The benchmark is not proven: the optimum may be %.3g higher.", best.bound - best.value
-        )
     report = progress or (lambda share: None)
     # Strategic bidders add two stages to each policy: their turns, and the runs before them.
-    stages, stages_done = len(chosen) * (3 if conditions.is_strategic else 1), 0
+    stages = len(chosen) * (3 if conditions.is_strategic else 1)
+    stages_done = 0
 
     def tick(share: float) -> None:
         report((stages_done + share) / stages)
 
+    own: list[Benchmark] = []
+    if conditions.may_sleep:
+        stages += 1
+        own = _benchmark_of_each_run(problem, conditions, seed, runs, time_limit, tick)
+        stages_done += 1
+    best = _mean_benchmark(own) if own else conditions.benchmark(problem, time_limit)
+    if best.bound > best.value:
+        logging.getLogger("planner").warning(
+            "The benchmark is not proven: the optimum may be %.3g higher.", best.bound - best.value
+        )
+
     def tallied(played: Problem, policy: Policy, trace: Trace | None) -> Tally:
         nonlocal stages_done
-        tally = Tally(conditions.paper(problem, policy), losses=LossCurves(environment, best))
-        for result in _all_runs(played, policy, environment, seed, runs, jobs, trace, tick):
-            tally.add(result._replace(reward=conditions.reward_beside(best, result.reward)))
+        tally = Tally(conditions.paper(problem, policy), losses=LossCurves(environment))
+        for run, result in enumerate(_all_runs(played, policy, environment, seed, runs, jobs, trace, tick)):
+            benchmark = own[run] if own else best
+            tally.add(benchmark, result._replace(reward=conditions.reward_beside(benchmark, result.reward)))
         stages_done += 1
         return tally
 
@@ -129,8 +145,44 @@ def simulate(
             stages_done += 1
             tally = tallies[policy.label] = tallied(problem.replace(bids=bidding.bids), policy, trace)
             tally.bidding, tally.honest_reward = bidding, honest
-    horizon = kind.horizon
-    return Simulation(problem, best.value, best.bound, runs, seed, horizon, tallies, best, conditions, labels)
+    return Simulation(
+        problem=problem,
+        benchmark=best.value,
+        benchmark_bound=best.bound,
+        runs=runs,
+        seed=seed,
+        _horizon=kind.horizon,
+        _tallies=tallies,
+        _best=best,
+        _conditions=conditions,
+        _labels=labels,
+        _run_benchmarks=tuple(one.value for one in own),
+    )
+
+
+def _benchmark_of_each_run(
+    problem: Problem,
+    conditions: Conditions,
+    seed: int,
+    runs: int,
+    time_limit: float | None,
+    tick: Callable[[float], None],
+) -> list[Benchmark]:
+    """Each gets an equal share of the time that is left."""
+    deadline = time.monotonic() + seconds_allowed(time_limit)
+    benchmarks = []
+    for run in range(runs):
+        benchmarks.append(conditions.benchmark(problem, seconds_until(deadline) / (runs - run), seed, run))
+        tick((run + 1) / runs)
+    return benchmarks
+
+
+def _mean_benchmark(benchmarks: list[Benchmark]) -> Benchmark:
+    return Benchmark(
+        average([one.value for one in benchmarks]),
+        average([one.bound for one in benchmarks]),
+        any(one.is_bound for one in benchmarks),
+    )
 
 
 def policies_by_label(kind: Kind, pairs: list[tuple[str | None, Any]]) -> dict[str, tuple[Any, Policy]]:

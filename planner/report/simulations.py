@@ -14,6 +14,8 @@ def show_simulation(result: Simulation, per_arm: bool, replayed: bool) -> None:
     facts = [repr(result.problem), counted(result.runs, "run"), f"seed {result.seed}"]
     facts += [counted(len(conditions["changes"]), "change")] if "changes" in conditions else []
     facts += [f"results {counted(conditions['delay'], 'round')} late"] if "delay" in conditions else []
+    if "availability" in conditions:
+        facts.append(f"arms awake {waking_text(conditions['availability'])}")
     say(", ".join(facts), f"Benchmark {number(result.benchmark, 10)} ({_standing(result, replayed)})")
     references = {"with no context": result.best_mix, "by type": result.best_by_type}
     if result.best_mix is not None and result.best_by_type is not None:
@@ -53,14 +55,26 @@ def show_simulation(result: Simulation, per_arm: bool, replayed: bool) -> None:
 
 def _standing(result: Simulation, replayed: bool) -> str:
     if result.benchmark_is_bound:
-        costs = " on the mean costs" * bool(getattr(result.problem, "random_costs", None))
+        costs = " on the mean costs" if getattr(result.problem, "random_costs", None) else ""
         standing = f"an upper bound{costs}, not a reachable value"
     elif result.benchmark == result.benchmark_bound:
         standing = "the exact offline optimum"
     else:
         standing = f"not proven; at most {number(result.benchmark_bound, 10)}"
-    knowing = ", knowing the changes" * ("changes" in result.conditions)
-    return standing + knowing + ", for the means in the log" * replayed
+    if "changes" in result.conditions:
+        standing += ", knowing the changes"
+    if "availability" in result.conditions:
+        standing += ", in each run's waking rounds, on average"
+    if replayed:
+        standing += ", for the means in the log"
+    return standing
+
+
+def waking_text(availability: Any) -> str:
+    """Say how often arms are awake, given ``Conditions.availability``."""
+    if isinstance(availability, int | float):
+        return f"in {number(100 * availability)}% of rounds"
+    return "by their own chances"
 
 
 def _show_bids(problem: BiddingProblem, policies: dict[str, dict[str, Any]], every_arm: bool) -> None:

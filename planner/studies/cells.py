@@ -148,8 +148,8 @@ def run_task(task: Task) -> TaskResult:
 def _problem_and_benchmark(setting: Setting, run: int) -> tuple[Problem, Benchmark]:
     if (known := _cached_benchmarks.get(setting.key)) is None:
         problem = setting.problem(run)
-        known = problem, setting.conditions.benchmark(problem, setting.time_limit)
-        if setting.base is not None:
+        known = problem, setting.conditions.benchmark(problem, setting.time_limit, setting.seed, run)
+        if setting.base is not None and not setting.conditions.may_sleep:
             _cached_benchmarks.clear()
             _cached_bids.clear()
             _cached_benchmarks[setting.key] = known

@@ -1,5 +1,6 @@
 """Read and check what a study is to run."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -71,7 +72,8 @@ class Setting:
     def value(self, key: str) -> Any:
         """Return what a key that some experiment sweeps is here, as a table shows it."""
         if key in SWEPT_CONDITIONS:
-            return getattr(self.conditions, key)
+            value = getattr(self.conditions, key)
+            return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
         return self.swept.get(key, shown(self.arguments.get(key)))
 
     def problem(self, run: int) -> Problem:
@@ -154,7 +156,12 @@ def _experiment(keys: dict[str, Any], file: Path | None) -> Experiment:
         raise InputError('An offline method plans for steady means. Give "methods" or "changes", not both.')
     grid = _Grid(read_grid(keys.get("sweep", {})), fixed, conditions, subjects, identity)
     settings = list(grid.over_instances(instances) if instances else grid.settings(base))
-    if "known" in keys and settings[0].arguments:
+    may_sleep = settings[0].conditions.may_sleep
+    if may_sleep and not all(subject.is_policy for subject in subjects):
+        raise InputError(
+            'An offline method plans for arms that never sleep. Give "methods" or "availability", not both.'
+        )
+    if "known" in keys and (settings[0].arguments or may_sleep):
         raise InputError(
             'The "known" values are those of the instances as they are. Sweep nothing that changes them.'
         )

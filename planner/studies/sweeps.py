@@ -15,7 +15,7 @@ from planner.online.conditions import Conditions
 
 MOST_SETTINGS = 100_000
 #: The conditions that a sweep may vary.
-SWEPT_CONDITIONS = ("delay", "bidders")
+SWEPT_CONDITIONS = ("delay", "bidders", "availability")
 #: A swept key that begins so is an option of the policies.
 OPTION_PREFIX = "policy."
 

@@ -20,6 +20,7 @@ from planner.kinds.pulls_base import PullsBase
 from planner.learning.agent import Action, Context
 from planner.learning.beliefs import initial_beliefs
 from planner.learning.money import Units, in_units
+from planner.learning.sleeping import Attendance
 from planner.learning.state import ENDED, CurrentRound, initial_roster, initial_state
 from planner.learning.view import View, means_by_arm
 from solvers.arrays import Flags, Ints
@@ -61,6 +62,7 @@ class BudgetBase(PullsBase[BudgetProblem, BudgetRun]):
             initial_state(CurrentRound, arms, details=np.zeros(0)),
             limits,
             initial_state(Knapsack, arms, order=np.arange(arms)),
+            initial_state(Attendance, arms),
             self._initial_oracle_state(arms),
         )
 

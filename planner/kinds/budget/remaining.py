@@ -28,10 +28,11 @@ class RemainingKnapsack:
         self._arms, self._means, self._costs = arms[order], means[order], problem.costs[arms[order]]
         self._lengths, self._better = (one.reshape(len(rounds), -1)[:, order] for one in (lengths, better))
 
-    def values(self, pulls: Floats) -> Floats:
-        """Return each knapsack's value, given a row of the pulls made before it."""
+    def values(self, pulls: Floats, waking_rounds: Ints | float = np.inf) -> Floats:
+        """Return each knapsack's value, given a row of the pulls made before it and of the waking rounds after it."""
         problem = self._problem
-        copies = np.clip((most_pulls(problem) - pulls)[:, self._arms] - self._better, 0, self._lengths)
+        unused = np.minimum(most_pulls(problem) - pulls, waking_rounds)
+        copies = np.clip(unused[:, self._arms] - self._better, 0, self._lengths)
         wanted = copies * self._costs
         left = (problem.budget - pulls @ problem.costs)[:, None] - (np.cumsum(wanted, axis=1) - wanted)
         shares = np.divide(np.clip(left, 0, wanted), wanted, np.ones(wanted.shape), where=wanted > 0)

@@ -8,6 +8,7 @@ from planner.kinds.budget.state import BudgetRun
 from planner.learning.beliefs import forget_rewards, learn_rewards
 from planner.learning.ground_truth import draw_rewards
 from planner.learning.loop import Choose, Settings, Steps
+from planner.learning.sleeping import count_absences, pace_by_waking
 from planner.learning.state import ENDED
 from solvers.compiling import inlined
 
@@ -31,6 +32,14 @@ def prepare(run: BudgetRun) -> int:
     return budget if any_open else ENDED
 
 
+@inlined
+def _limit_to_waking(run: BudgetRun) -> None:
+    copies = run.knapsack.copies
+    for arm in range(len(copies)):
+        if run.attendance.waking_rounds[arm] > 0:
+            copies[arm] = min(copies[arm], int(run.attendance.waking_rounds[arm]))
+
+
 def make_choose(
     estimator: Callable[..., None], oracle: Callable[..., None], play: Callable[..., int]
 ) -> Choose:
@@ -38,8 +47,14 @@ def make_choose(
         budget = prepare(run)
         if budget == ENDED:
             return ENDED
+        rounds = run.limits.rounds if run.limits.whole_run else run.counters[0]["rounds_left"]
+        any_sleeps = count_absences(run, rounds)
+        if any_sleeps:
+            _limit_to_waking(run)
         estimator(run, rng, *settings[0])
         oracle(run, budget, *settings[1])
+        if any_sleeps:
+            pace_by_waking(run, run.knapsack.planned, rounds)
         return play(run, rng, *settings[2])
 
     return choose

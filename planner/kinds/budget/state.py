@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from planner.learning.sleeping import Attendance
 from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
 from solvers.compiling import by_reference
@@ -54,5 +55,6 @@ class BudgetRun(NamedTuple):
     current: CurrentRound
     limits: BudgetLimits
     knapsack: Knapsack
+    attendance: Attendance
     #: What only one oracle needs is left out for the others, which then compile sooner.
     oracle_state: Workspace | PrimalDualWeights | None

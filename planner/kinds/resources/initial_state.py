@@ -7,7 +7,7 @@ import numpy as np
 from planner.core.problem import derived
 from planner.kinds.pulls import most_pulls
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import group_numbers, limited_groups, max_pulls
+from planner.kinds.resources.rules import group_numbers, has_cap, limited_groups, max_pulls
 from planner.kinds.resources.state import (
     COUNTERS,
     Choices,
@@ -19,6 +19,7 @@ from planner.kinds.resources.state import (
     SeenCosts,
 )
 from planner.learning.money import Units, in_units
+from planner.learning.sleeping import Attendance
 from planner.learning.state import Beliefs, Counters, CurrentRound, initial_roster, initial_state
 from solvers.arrays import Floats
 from solvers.resources.tableau import Tableau, empty_tableau
@@ -59,6 +60,7 @@ def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, wei
             overbooked=np.zeros_like(lp.capacities),
         ),
         _weights(limits, weighs),
+        initial_state(Attendance, 0 if has_cap(problem) or problem.has_minimums else arms),
     )
 
 

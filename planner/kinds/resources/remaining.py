@@ -78,8 +78,8 @@ class RemainingProgram:
         least, most = min_pulls(self._problem), max_pulls(self._problem)
         return np.maximum(least - pulls, 0.0), np.maximum(most - pulls, 0.0)
 
-    def values(self, pulls: Floats) -> Floats:
-        """Return each program's value, given a row of the pulls made before it."""
+    def values(self, pulls: Floats, waking_rounds: Ints | float = math.inf) -> Floats:
+        """Return each program's value, given a row of the pulls made before it and of the waking rounds after it."""
         lp, (*rows, groups) = self._lp, self._limits(pulls)
         budgets = np.array(list(self._problem.budgets.values()))
         left = np.maximum(budgets - pulls @ self._costs.T, 0.0) / self._row_sizes
@@ -88,6 +88,7 @@ class RemainingProgram:
         lower, upper = np.zeros(most.shape), most.copy()
         if self._is_steady:
             lower[:, : lp.items], arm_most = self._arm_limits(pulls)
+            arm_most = np.minimum(arm_most, waking_rounds)
             most[:, : lp.items] = upper[:, : lp.items] = np.minimum(most[:, : lp.items], arm_most)
         # A minimum on a set is an upper bound on its slack.
         upper[:, lp.items :] -= np.hstack([groups.least, 0 * left, *(counts.least for counts in rows)])

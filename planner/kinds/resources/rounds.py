@@ -10,6 +10,7 @@ from planner.kinds.resources.state import ResourceRun
 from planner.learning.beliefs import discount_factor, forget_rewards, record_each
 from planner.learning.estimators import smoothed_kl
 from planner.learning.loop import Choose, Settings, Steps
+from planner.learning.sleeping import count_absences, pace_by_waking
 from planner.learning.state import ENDED
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined
@@ -70,6 +71,17 @@ def prepare(run: ResourceRun) -> bool:
 
 
 @inlined
+def _limit_to_waking(run: ResourceRun) -> None:
+    """Plan for a sleeper's waking rounds, whether or not this is one of them."""
+    for arm in range(run.lp.items):
+        if run.attendance.waking_rounds[arm] > 0:
+            pulls = run.limits.most_pulls[arm]
+            if not run.limits.whole_run:
+                pulls = pulls - run.roster.pulls[arm] if can_pull(run, arm) else 0
+            run.lp.upper[arm] = min(float(pulls), run.attendance.waking_rounds[arm])
+
+
+@inlined
 def _set_optimistic_costs(run: ResourceRun) -> None:
     random = len(run.costs.resources)
     for arm in range(run.lp.items):
@@ -92,11 +104,16 @@ def make_choose(
     def choose(run: ResourceRun, rng: np.random.Generator, settings: Settings) -> int:
         if not prepare(run):
             return ENDED
+        any_sleeps = count_absences(run, horizon(run))
+        if any_sleeps:
+            _limit_to_waking(run)
         estimator(run, rng, *settings[0])
         if len(run.costs.resources):
             of_savings(run.costs.savings, rng, *settings[0])
             _set_optimistic_costs(run)
         oracle(run, *settings[1])
+        if any_sleeps:
+            pace_by_waking(run, run.choices.planned, horizon(run))
         return play(run, rng, *settings[2])
 
     return choose

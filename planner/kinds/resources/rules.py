@@ -1,5 +1,6 @@
 """The limits of a resource plan."""
 
+import collections
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -182,3 +183,10 @@ def _broken_arm_limits(problem: ResourceProblem, pulls: Choice) -> list[str]:
                     f"{key}: arm {name} has {decimal_text(spend)}, but {verb} {decimal_text(amount)}"
                 )
     return broken
+
+
+def has_cap(problem: ResourceProblem) -> bool:
+    """Say whether a cap on a round, or on a group in it, could keep an arm out."""
+    sizes = collections.Counter(problem.groups or ())
+    has_group_cap = any(most < sizes[group] for group, most in problem.group_limits.items())
+    return has_group_cap or (problem.per_round or len(problem.names)) < len(problem.names)

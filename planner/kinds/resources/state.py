@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from planner.learning.sleeping import Attendance
 from planner.learning.state import Beliefs, Counters, CurrentRound, Persistent, Roster, counters_type
 from solvers.arrays import Floats, Ints
 from solvers.compiling import by_reference
@@ -98,3 +99,5 @@ class ResourceRun(NamedTuple):
     lp: Tableau
     choices: Choices
     weights: LimitWeights
+    #: It is empty under a cap or a minimum, where each round is planned as if its absences were to last.
+    attendance: Attendance
