@@ -20,6 +20,9 @@ from planner.logs.gains import FEWEST_ROWS, Evaluation, Interval, with_interval
 from planner.logs.predictions import Contexts, Predictor, folds_of
 from solvers.arrays import Floats, Ints
 
+#: A gain is given once so many draws of the arm are to be expected. From so few, its interval is very wide.
+_FEWEST_DRAWS = 3
+
 
 class GainUnknownError(InputError):
     """The campaign is sound, but cannot tell what it gained."""
@@ -112,17 +115,17 @@ def _gain_over(
     inverses = 1 / requests.chances[could_get, arm]
     # The number of requests in a plain trial of this arm that would be as precise (Kish's effective size).
     effective = count**2 / inverses.sum() if count else 0.0
-    if effective < FEWEST_ROWS:
+    if effective < _FEWEST_DRAWS:
         return None, (
             f"There is no gain over {quoted(name)} yet. Its chances so far amount to a trial of "
-            f"{counted(math.floor(effective), 'request')}, and {FEWEST_ROWS} are needed."
+            f"{counted(math.floor(effective), 'request')}, and {_FEWEST_DRAWS} are needed."
         )
     corrections = (requests.arms[could_get] == arm) * inverses
     errors = errors[could_get]
     gain = (requests.rewards - predictions)[could_get].sum() - corrections @ errors
     # The heavy weights are those of rare draws, which may not have come up. The chances say what they would be.
     variance = (inverses - 1).sum()
-    typical_weight = math.sqrt(min((inverses - 1) @ inverses**2 / variance, variance)) if variance else 0.0
+    typical_weight = min((inverses - 1) @ inverses / variance, math.sqrt(variance)) if variance else 0.0
     interval = with_interval(gain, 1 - corrections, errors, typical_weight)
     if barred := len(could_get) - count:
         return interval, (

@@ -124,6 +124,10 @@ class Display(ABC, Generic[OfKind]):
         """Return the tables to show in place of ``totals``, and of a plan that has too many rows to read."""
         return []
 
+    def caveats(self) -> list[str]:
+        """Return the lines that must stand beside any optimum of the problem, in the terminal and in figures."""
+        return []
+
     def caption(self, choice: Choice) -> str:
         """Return a few words on a plan of which only the value is shown."""
         return ""

@@ -71,7 +71,8 @@ class Plan:
                 f"; expect {number(expected['value'])} (95% interval {span(estimates.ends(expected), 6)})"
             )
         caption = f"{self.method} plan ({self.status}): {totals}"
-        return html_table(caption, rows_at(columns, used), self.notes, len(used))
+        notes = [*self.notes, *display_of(self.problem).caveats()]
+        return html_table(caption, rows_at(columns, used), notes, len(used))
 
     @property
     def plan(self) -> dict[str, Any]:
@@ -159,7 +160,8 @@ class Plan:
         title = f"{self.method} plan ({self.status}), value {self.value:,.6g}"
         if self.estimate and not is_shrunken(self):
             title += f" if the means are exact; expect {self.estimate['value']:,.6g}"
-        return plot_plan(self.problem.names, display_of(self.problem).profile(self.choice), title)
+        display = display_of(self.problem)
+        return plot_plan(self.problem.names, display.profile(self.choice), title, display.caveats())
 
 
 def strict_bound(plan: Plan) -> float:

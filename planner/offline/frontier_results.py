@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from planner.core.contract import display_of
 from planner.core.errors import counted
 from planner.core.estimates import ends
 from planner.core.notebook import html_table
@@ -110,6 +111,7 @@ class Frontier:
                 request: [(point.plan or {}).get(request) for point in points]
                 for request in _few_requests(self)
             },
+            display_of(self.problem).caveats(),
         )
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from planner.plots.fonts import with_fonts
-from planner.plots.style import colour, literal, panels, plain_numbers
+from planner.plots.style import colour, footnote, literal, panels, plain_numbers
 from solvers.arrays import Floats
 
 _MOST_ARMS = 16
@@ -45,6 +45,7 @@ def plot_frontier(
     single_arms: Sequence[tuple[str, float, float]] = (),
     infeasible: Sequence[float] = (),
     choices: Mapping[str, Sequence[str | None]] | None = None,
+    caveats: Sequence[str] = (),
 ) -> Figure:
     """Draw value against budget, above a row for each arm. ``loads`` has a row for each point.
 
@@ -105,6 +106,7 @@ def plot_frontier(
         plain_numbers(last.xaxis)
     if below and choices:
         _draw_choices(last, curve.budget, choices)
+    footnote(figure, caveats)
     return with_fonts(figure)
 
 

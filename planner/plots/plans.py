@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from planner.plots.fonts import with_fonts
-from planner.plots.style import colour, legend_below, literal, panels, plain_numbers
+from planner.plots.style import colour, footnote, legend_below, literal, panels, plain_numbers
 from solvers.arrays import Floats
 
 _MOST_ARMS = 40
 
 
-def plot_plan(names: Sequence[str], profile: Mapping[str, Floats], title: str) -> Figure:
+def plot_plan(
+    names: Sequence[str], profile: Mapping[str, Floats], title: str, caveats: Sequence[str] = ()
+) -> Figure:
     """Draw a bar for each arm in use, longest first, from the first of ``profile``, and a mark from the others."""
     (label, amounts), *others = profile.items()
     used = int(np.count_nonzero(amounts))
@@ -42,4 +44,5 @@ def plot_plan(names: Sequence[str], profile: Mapping[str, Floats], title: str) -
     plain_numbers(axes.xaxis)
     if others:
         legend_below(figure, handles, profile)
+    footnote(figure, caveats)
     return with_fonts(figure)

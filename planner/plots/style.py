@@ -59,6 +59,12 @@ def panels(
     return figure, row
 
 
+def footnote(figure: Figure, lines: Sequence[str]) -> None:
+    """Write lines of small text under everything else."""
+    if lines:
+        figure.supxlabel("\n".join(lines), fontsize=8, style="italic")
+
+
 def panel_grid(names: Sequence[str], title: str, x_label: str, y_label: str) -> tuple[Figure, list[Any]]:
     """Return a figure as wide as a page, with a panel for each name. One name alone gets a plain figure."""
     if len(names) == 1:

@@ -5,6 +5,7 @@ import contextlib
 from planner.core.errors import PlannerError
 from planner.core.estimates import ends
 from planner.core.plan import Plan, is_shrunken
+from planner.core.problem import keys_of
 from planner.core.wording import span
 from planner.kinds import kind_of
 from planner.offline.solving import solve
@@ -19,7 +20,10 @@ def estimate_lines(plan: Plan) -> list[tuple[str, str]]:
     """Return the labelled line that gives a plan's estimate, if it has one."""
     if not (estimate := plan.estimate):
         return []
-    return [("expect", f"{number(estimate['value'])}, with a 95% interval of {span(ends(estimate))}")]
+    text = f"{number(estimate['value'])}, with a 95% interval of {span(ends(estimate))}"
+    if "demand" in keys_of(plan.problem).columns:
+        text += ", which leaves out the error in demand"
+    return [("expect", text)]
 
 
 def show_shrink_advice(plan: Plan, time_limit: float) -> None:

@@ -143,7 +143,7 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     shown = sum(found.minimum is not None for found in minimums)
     if minimums and (rest := len(display_of(problem).minimums(plan.choice, None)) - shown):
         say(f"{rest:,} more minimums are not shown. --method lp --json has the price of each.")
-    say(*_method_notes(plan))
+    say(*_method_notes(plan), *display_of(problem).caveats())
 
 
 def show_cheaper_tie(plan: Plan, others: Mapping[str, Plan], time_limit: float) -> None:
@@ -176,7 +176,7 @@ def show_methods(problem: Problem, results: Sequence[tuple[Attempt, Plan | None]
     say(repr(problem))
     headings = ["method", "status", "value", "bound", "of the best", "spend", "seconds"]
     table(headings, (row(*result) for result in results), texts=2)
-    say("Each method ran alone: its status, bound and time are its own.")
+    say("Each method ran alone: its status, bound and time are its own.", *display_of(problem).caveats())
     for attempt, _ in results:
         if attempt.failure:
             say(f"{attempt.method}: {attempt.failure}")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from planner.core.contract import display_of
 from planner.core.errors import counted
 from planner.offline.frontier_results import Frontier, frontier_rows, promises_raw_means, rising_points
 from planner.report.terminal import MOST_ANSWER_ROWS, MOST_ROWS, number, say, table
@@ -55,6 +56,7 @@ def show_frontier(frontier: Frontier) -> None:
             else f"Where it is infeasible, the {frontier.varies} is too small for any plan that keeps the other "
             "limits. At such a budget, planner solve says how much more is needed."
         )
+    say(*display_of(frontier.problem).caveats())
 
 
 def _show_single_arms(frontier: Frontier) -> None:

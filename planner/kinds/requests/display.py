@@ -12,6 +12,8 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import IDLE, Pairs, known_table
 from solvers.arrays import Floats, Ints
 
+_HINDSIGHT = "This is in hindsight, for the given numbers. If they are outcomes or noisy predictions, it promises nothing."
+
 
 @derived
 def type_numbers(problem: RequestProblem) -> tuple[tuple[str, ...], Ints]:
@@ -79,6 +81,9 @@ class RequestDisplay(Display[RequestProblem]):
         names, numbers = type_numbers(self.problem)
         groups, totals = self._totals(choice, numbers)
         return [{"type": [names[group] for group in groups.tolist()]} | totals, self.totals(choice)]
+
+    def caveats(self) -> list[str]:
+        return [_HINDSIGHT]
 
     def caption(self, choice: Choice) -> str:
         used = np.flatnonzero(Pairs(choice).loads(len(self.problem.names)))
