@@ -1,13 +1,18 @@
-"""Branch and bound on boxes, to get an exact answer from a solver that may overspend by a rounding error."""
+"""Branch and bound on boxes, which are bounds on each variable (Land and Doig, 1960).
+
+``OpenBoxes`` keeps the boxes of any such search. ``search_boxes`` is the one that gets an exact answer from a solver
+that may overspend by a rounding error. Each box costs one solve, and nearly always the first is the only one.
+"""
 
 import heapq
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.arrays import Flags, Ints
 from solvers.decimals import survives_rounding
@@ -34,6 +39,49 @@ class Answer(NamedTuple):
     stopped: Limit | None = None
 
 
+class OpenBox(NamedTuple):
+    """A box that is still to be searched. No point in it is worth more than ``ceiling``, a float or a fraction."""
+
+    lower: NDArray[Any]
+    upper: NDArray[Any]
+    ceiling: Any
+
+
+class OpenBoxes:
+    """The boxes that wait. Those of the highest ceiling come first or, with ``depth_first``, the last added."""
+
+    def __init__(self, *, depth_first: bool = False) -> None:
+        self._depth_first = depth_first
+        self._arrivals = itertools.count()
+        #: A heap with an entry for each ``add``: its priority, its arrival, its ceiling, and its boxes that are left.
+        self._groups: list[tuple[Any, int, Any, Iterator[tuple[NDArray[Any], NDArray[Any]]]]] = []
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def add(self, ceiling: float | Fraction, boxes: Iterable[tuple[NDArray[Any], NDArray[Any]]]) -> None:
+        """Add the parts of one box, in the order in which to search them. They are drawn only as they are needed."""
+        arrival = next(self._arrivals)
+        priority = -arrival if self._depth_first else -ceiling
+        heapq.heappush(self._groups, (priority, arrival, ceiling, iter(boxes)))
+
+    def take(self, value: float | Fraction) -> OpenBox | None:
+        """Remove and return the next box that could beat ``value``. Return ``None`` if no such box is left."""
+        while self._groups:
+            _, _, ceiling, boxes = self._groups[0]
+            if ceiling > value and (box := next(boxes, None)) is not None:
+                return OpenBox(*box, ceiling)
+            heapq.heappop(self._groups)
+        return None
+
+    def abandon(self, box: OpenBox) -> float:
+        """End the search at a ``box`` that was taken and not searched. Return the highest ceiling that is left."""
+        highest = box.ceiling
+        while (other := self.take(highest)) is not None:
+            highest = other.ceiling
+        return highest
+
+
 def search_boxes(
     solve_relaxed: Callable[[Ints, Ints], Answer | None],
     solve_restricted: Callable[[], Answer],
@@ -56,31 +104,30 @@ def search_boxes(
     best = solve_restricted()
     if root is None:
         return best._replace(finished=False, stopped=best.stopped or "rounding")
-    tie_breaker, finished, stopped = itertools.count(), root.finished, root.stopped
-    open_boxes = [(-root.value, next(tie_breaker), _split(np.zeros_like(upper), upper, root.counts, costly))]
-    error, boxes = root.bound - root.value, np.count_nonzero(root.counts)
-    while open_boxes and (open_bound := -open_boxes[0][0]) > best.value:
-        if (
-            allow_tolerance
-            and boxes > _FEW_BOXES
-            and survives_rounding((open_bound + error) / (best.value or 1) - 1, 1)
-        ):
-            return Answer(best.counts, best.value, open_bound + error, True)
+    boxes = OpenBoxes()
+    boxes.add(root.value, _split(np.zeros_like(upper), upper, root.counts, costly))
+    box_count = np.count_nonzero(root.counts)
+    finished = root.finished
+    stopped = root.stopped
+    # A ceiling is the value of a relaxed answer. The box's true bound may be higher by this much.
+    error = root.bound - root.value
+    while (box := boxes.take(best.value)) is not None:
+        bound = box.ceiling + error
+        if allow_tolerance and box_count > _FEW_BOXES and survives_rounding(bound / (best.value or 1) - 1, 1):
+            return Answer(best.counts, best.value, bound, True)
         is_late = time.monotonic() >= deadline
-        if is_late or len(open_boxes) * 4 * upper.nbytes > _MOST_BYTES:
-            return Answer(best.counts, best.value, open_bound + error, False, "time" if is_late else "memory")
-        if (box := next(open_boxes[0][2], None)) is None:
-            heapq.heappop(open_boxes)
-        elif (answer := solve_relaxed(*box)) is not None:
-            error, finished = max(error, answer.bound - answer.value), finished and answer.finished
-            stopped = stopped or answer.stopped
-            if fits(answer.counts):
-                best = max(best, answer, key=lambda found: found.value)
-            else:
-                boxes += np.count_nonzero(answer.counts)
-                heapq.heappush(
-                    open_boxes, (-answer.value, next(tie_breaker), _split(*box, answer.counts, costly))
-                )
+        if is_late or len(boxes) * 4 * upper.nbytes > _MOST_BYTES:
+            return Answer(best.counts, best.value, bound, False, "time" if is_late else "memory")
+        if (answer := solve_relaxed(box.lower, box.upper)) is None:
+            continue
+        error = max(error, answer.bound - answer.value)
+        finished = finished and answer.finished
+        stopped = stopped or answer.stopped
+        if fits(answer.counts):
+            best = max(best, answer, key=lambda found: found.value)
+        else:
+            box_count += np.count_nonzero(answer.counts)
+            boxes.add(answer.value, _split(box.lower, box.upper, answer.counts, costly))
     return Answer(best.counts, best.value, best.value + error, finished, stopped)
 
 

@@ -2,10 +2,9 @@
 
 Such an arm's total is convex. Between two loads it lies below its chord, and outside them above. With a chord
 for each such arm the gains no longer increase, so augmenting paths bound every placement with loads in those ranges
-(Falk and Soland, 1969).
+(Falk and Soland, 1969). A node costs one such placement. At worst the nodes are exponential in the number of arms.
 """
 
-import heapq
 import itertools
 import math
 import time
@@ -16,6 +15,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Ints
 from solvers.assignments.model import Placement
+from solvers.box_branching import OpenBoxes
 from solvers.programs.limits import LimitError
 
 
@@ -45,12 +45,17 @@ def place_with_increasing_gains(
     def total(arms: Ints, loads: Ints) -> Floats:
         return totals[arms, np.minimum(loads, totals.shape[1] - 1)]
 
-    best, best_value, closed, tie_breaker = every_play, -math.inf, -math.inf, itertools.count()
-    ranges = [(-math.inf, next(tie_breaker), np.zeros_like(increasing), problem.capacities[increasing])]
-    for node in range(most_nodes):
-        if not ranges or (node and time.monotonic() > deadline):
+    best = every_play
+    best_value = -math.inf
+    # The highest bound of the ranges that are done with.
+    closed = -math.inf
+    ranges = OpenBoxes()
+    ranges.add(math.inf, [(np.zeros_like(increasing), problem.capacities[increasing])])
+    for node in itertools.count():
+        box = ranges.take(best_value)
+        if box is None or node == most_nodes or (node and time.monotonic() > deadline):
             break
-        _, _, low, high = ranges[0]
+        low, high, _ = box
         slopes = (total(increasing, high) - total(increasing, low)) / np.maximum(high - low, 1)
         gains = problem.gains.copy()
         gains[increasing] = slopes[:, None]
@@ -61,7 +66,6 @@ def place_with_increasing_gains(
             if node == 0:
                 raise
             break
-        heapq.heappop(ranges)
         loads = np.bincount(arm_of, minlength=len(every_arm))
         terms = np.concatenate([total(every_arm, loads), -problem.costs[every_play, arm_of]])
         if (value := math.fsum(terms)) > best_value:
@@ -77,9 +81,6 @@ def place_with_increasing_gains(
             closed = max(closed, bound)
         else:
             split = np.arange(len(increasing)) == splittable.argmax()
-            heapq.heappush(ranges, (-bound, next(tie_breaker), low, np.where(split, held, high)))
-            heapq.heappush(ranges, (-bound, next(tie_breaker), np.where(split, held, low), high))
-        if ranges and -ranges[0][0] <= best_value:
-            ranges.clear()
-    bound = max(closed, -ranges[0][0]) if ranges else closed
-    return BoundedPlacement(best, max(bound - best_value, 0.0), not ranges)
+            ranges.add(bound, [(low, np.where(split, held, high)), (np.where(split, held, low), high)])
+    bound = closed if box is None else max(closed, ranges.abandon(box))
+    return BoundedPlacement(best, max(bound - best_value, 0.0), box is None)

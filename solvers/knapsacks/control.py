@@ -2,13 +2,13 @@
 
 import time
 import weakref
-from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
 
 from solvers.arrays import Ints
 from solvers.box_branching import Limit
+from solvers.incumbent import Incumbent
 from solvers.knapsacks.workspace import Workspace, enlarged
 
 #: States visited between looks at the clock and at Ctrl-C.
@@ -16,22 +16,8 @@ CHUNK = 1_000_000
 #: After this much work, a search uses this share of the tolerance that it is allowed.
 _TOLERANCE_SCHEDULE = ((10 * CHUNK, 1.0), (2 * CHUNK, 0.05))
 
-
-@dataclass(slots=True)
-class Incumbent:
-    """The best plan so far, and an upper bound. With no ``counts``, ``value`` is a cutoff that plans must beat."""
-
-    counts: Ints | None
-    value: int
-    bound: int
-
-    def offer(self, counts: Ints | None, value: int) -> None:
-        if value > self.value:
-            self.counts, self.value = counts, value
-
-    def tighten_bound(self, bound: int) -> None:
-        """Note that no plan which beats the best is worth more than ``bound``."""
-        self.bound = max(min(self.bound, bound), self.value)
+#: The best plan is the copies of each row.
+BestPacking = Incumbent[Ints | None]
 
 
 class SearchControl:
@@ -55,11 +41,11 @@ class SearchControl:
         if self.work >= CHUNK and time.monotonic() >= self._deadline:
             self.stopped = "time"
 
-    def target(self, best: Incumbent) -> int:
+    def target(self, best: BestPacking) -> int:
         """Return the least value that is worth looking for."""
         return best.value + self.tolerance + 1
 
-    def should_stop(self, best: Incumbent) -> bool:
+    def should_stop(self, best: BestPacking) -> bool:
         return best.bound <= best.value + self.tolerance or self.stopped is not None
 
     def enlarged(self, search: Workspace, states: int) -> Workspace | None:

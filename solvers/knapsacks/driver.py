@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Ints
 from solvers.compiling import Function, interpreted_throughout, kernel, worth_compiling
-from solvers.knapsacks.control import Incumbent, SearchControl
+from solvers.knapsacks.control import BestPacking, SearchControl
 from solvers.knapsacks.expanding_core import OUT_OF_ROOM, PROVEN, advance
 from solvers.knapsacks.pairing import make_move, mark_moves, pair
 from solvers.knapsacks.workspace import IntegerKnapsack, Workspace, begin, finish, set_cutoff, workspace
@@ -74,7 +74,7 @@ class CoreSearch:
     """
 
     def __init__(
-        self, items: IntegerKnapsack, best: Incumbent, control: SearchControl, reuse_workspace: bool = False
+        self, items: IntegerKnapsack, best: BestPacking, control: SearchControl, reuse_workspace: bool = False
     ) -> None:
         self.items, self.best, self._control, self._rows = items, best, control, len(items.values)
         self.space = (

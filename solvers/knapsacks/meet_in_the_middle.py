@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
 from solvers.compiling import interpreted, kernel
-from solvers.knapsacks.control import Incumbent, SearchControl, scheduling_weight
+from solvers.knapsacks.control import BestPacking, SearchControl, scheduling_weight
 from solvers.knapsacks.workspace import (
     BLOCK,
     END,
@@ -42,7 +42,7 @@ _NO_ROOM, _OVERFLOWED = -1, -2
 class MeetInTheMiddle:
     """A search of ``items`` for plans that beat ``best``, which it keeps up to date. The items must not all fit."""
 
-    def __init__(self, items: IntegerKnapsack, best: Incumbent, control: SearchControl) -> None:
+    def __init__(self, items: IntegerKnapsack, best: BestPacking, control: SearchControl) -> None:
         self._items, self._best, self._control = items, best, control
         core = self._merged = workspace(len(items.values), 1)
         begin(core, *items)

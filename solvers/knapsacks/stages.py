@@ -18,9 +18,10 @@ from solvers.arrays import Ints
 from solvers.box_branching import Answer
 from solvers.compiling import interpreted
 from solvers.decimals import INTEGER_ROOM
+from solvers.incumbent import Incumbent
 from solvers.knapsacks import cardinality
 from solvers.knapsacks.checks import checked_value
-from solvers.knapsacks.control import CHUNK, Incumbent, SearchControl, scheduling_weight
+from solvers.knapsacks.control import CHUNK, BestPacking, SearchControl, scheduling_weight
 from solvers.knapsacks.driver import FEW_ROWS, CoreSearch, kernel_for_rows
 from solvers.knapsacks.group_relaxation import GroupRelaxation, work_to_afford
 from solvers.knapsacks.meet_in_the_middle import MOST_ITEMS, MeetInTheMiddle
@@ -56,23 +57,21 @@ class _RelaxedKnapsack(NamedTuple):
 
 def search(items: IntegerKnapsack, deadline: float, memory: int, tolerance: int = 0) -> Answer:
     """Return the best plan found in ``memory`` bytes. A long search ignores gains of up to ``tolerance``."""
-    best, control = Incumbent(None, -1, INTEGER_ROOM), SearchControl(deadline, memory, tolerance)
+    best: BestPacking = Incumbent(None, -1, INTEGER_ROOM)
+    control = SearchControl(deadline, memory, tolerance)
     _improve(items, best, control)
     # The plan is checked apart from the kernels that found it.
-    if (
-        best.counts is None
-        or kernel_for_rows(checked_value, len(best.counts))(*items, best.counts) != best.value
-    ):
+    if best.plan is None or kernel_for_rows(checked_value, len(best.plan))(*items, best.plan) != best.value:
         raise AssertionError("The knapsack search returned a plan that fails its own check.")
     value = Fraction(best.value)
     if best.bound == best.value:
-        return Answer(best.counts, value, value, True)
+        return Answer(best.plan, value, value, True)
     finished = best.bound < control.target(best)
-    return Answer(best.counts, value, Fraction(best.bound), finished, None if finished else control.stopped)
+    return Answer(best.plan, value, Fraction(best.bound), finished, None if finished else control.stopped)
 
 
 def _improve(
-    items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float = math.inf
+    items: IntegerKnapsack, best: BestPacking, control: SearchControl, until: float = math.inf
 ) -> None:
     """Improve ``best`` to the end or, in a subproblem of another search, ``until`` the total work reaches that."""
     if len(items.values) <= FEW_ROWS:
@@ -97,28 +96,30 @@ def _improve(
 
 
 def _search_some_rows(
-    problem: _RelaxedKnapsack, rows: Ints, best: Incumbent, control: SearchControl, until: float, tried: _Tried,
+    problem: _RelaxedKnapsack, rows: Ints, best: BestPacking, control: SearchControl, until: float, tried: _Tried,
     intercept: int = 0,
 ) -> None:  # fmt: skip
     """Search with all other rows fixed as in the base plan. A plan that beats ``best`` must change only these."""
     (items, table, relaxed), lines = problem, np.empty((3, len(rows)), np.int64)
     weight, value = gather(items.values, items.weights, table, rows, lines)
     part, fixed = IntegerKnapsack(lines[0], lines[1], lines[2], relaxed.room + weight), relaxed.value - value
-    inner = Incumbent(None, best.value - fixed, best.bound - fixed)
+    inner: BestPacking = Incumbent(None, best.value - fixed, best.bound - fixed)
     if tried is _Tried.CARDINALITY:
         break_row, copies = int(rows.searchsorted(relaxed.break_row)), int(table[BASE][rows].sum())
         relaxed = BreakSolution(break_row, relaxed.room, value, copies, inner.bound)
         _bound_by_cardinality(part, relaxed, intercept, inner, control)
     if not control.should_stop(inner):
         _search_all_rows(part, inner, control, until, tried)
-    if inner.counts is not None:
+    if inner.plan is not None:
         plan = table[BASE].copy()
-        plan[rows] = inner.counts
+        plan[rows] = inner.plan
         best.offer(plan, inner.value + fixed)
     best.tighten_bound(inner.bound + fixed)
 
 
-def _reduce_by_group(problem: _RelaxedKnapsack, rows: Ints, best: Incumbent, control: SearchControl) -> Ints:
+def _reduce_by_group(
+    problem: _RelaxedKnapsack, rows: Ints, best: BestPacking, control: SearchControl
+) -> Ints:
     """Tighten the bound by the group relaxation, and search its core. Return the ``rows`` that stay undecided."""
     group = GroupRelaxation(*problem, rows, best.value)
     best.tighten_bound(group.bound)
@@ -127,14 +128,14 @@ def _reduce_by_group(problem: _RelaxedKnapsack, rows: Ints, best: Incumbent, con
     rows = group.undecided(best.value)
     if len(rows) > 4 * _GROUP_CORE and len(rows) > 2 * len(core := group.core(_GROUP_CORE)):
         # The core may lack a row of the best plan, so its bound is not kept.
-        trial = Incumbent(None, best.value, best.bound)
+        trial: BestPacking = Incumbent(None, best.value, best.bound)
         _search_some_rows(problem, core, trial, control, control.work, _Tried.GROUP)
-        best.offer(trial.counts, trial.value)
+        best.offer(trial.plan, trial.value)
         rows = group.undecided(best.value)
     return rows
 
 
-def _try_group(items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float) -> None:
+def _try_group(items: IntegerKnapsack, best: BestPacking, control: SearchControl, until: float) -> None:
     """Apply the group relaxation during a search. If it fixes most rows, search the others instead."""
     table = table_for(items)
     problem = _RelaxedKnapsack(items, table, relaxed := BreakSolution(*relax(*items, table)))
@@ -153,14 +154,14 @@ def _try_group(items: IntegerKnapsack, best: Incumbent, control: SearchControl, 
         _search_some_rows(problem, rows, best, control, until, _Tried.GROUP)
 
 
-def _try_cardinality(items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float) -> None:
+def _try_cardinality(items: IntegerKnapsack, best: BestPacking, control: SearchControl, until: float) -> None:
     table = table_for(items)
     relaxed = BreakSolution(*relax(*items, table))
     _bound_by_cardinality(items._replace(copies=table[USABLE]), relaxed, 0, best, control)
 
 
 def _bound_by_cardinality(
-    items: IntegerKnapsack, relaxed: BreakSolution, guess: int, best: Incumbent, control: SearchControl
+    items: IntegerKnapsack, relaxed: BreakSolution, guess: int, best: BestPacking, control: SearchControl
 ) -> None:
     """Bound the plans of few copies and of many. The Lagrangian knapsack is often far easier, so solve that too.
 
@@ -172,22 +173,22 @@ def _bound_by_cardinality(
     ):
         if multiplier not in (0, guess) and bound >= control.target(best):
             constant = multiplier * count
-            lagrangian = Incumbent(None, best.value - constant, bound - constant)
+            lagrangian: BestPacking = Incumbent(None, best.value - constant, bound - constant)
             _improve(
                 cardinality.lagrangian(items, multiplier),
                 lagrangian,
                 control,
                 control.work + _LAGRANGIAN_WORK,
             )
-            if lagrangian.counts is not None:
-                best.offer(lagrangian.counts, lagrangian.value + multiplier * int(lagrangian.counts.sum()))
+            if lagrangian.plan is not None:
+                best.offer(lagrangian.plan, lagrangian.value + multiplier * int(lagrangian.plan.sum()))
             bound = lagrangian.bound + constant
         bounds.append(bound)
     best.tighten_bound(max(bounds))
 
 
 def _search_all_rows(
-    items: IntegerKnapsack, best: Incumbent, control: SearchControl, until: float, tried: _Tried
+    items: IntegerKnapsack, best: BestPacking, control: SearchControl, until: float, tried: _Tried
 ) -> None:
     """Sort and search all these rows. Correlated ones already have their bound, and lack only an exact fill."""
     core = CoreSearch(items, best, control, reuse_workspace=until == math.inf)
@@ -232,7 +233,7 @@ def _core_steps(core: CoreSearch, control: SearchControl) -> Iterator[int | None
 
 
 def _alternate_searches(
-    items: IntegerKnapsack, turns: list[Iterator[int | None]], best: Incumbent, control: SearchControl
+    items: IntegerKnapsack, turns: list[Iterator[int | None]], best: BestPacking, control: SearchControl
 ) -> None:
     """Share the time between the core search, which ``turns`` holds, and meet in the middle.
 
@@ -254,7 +255,7 @@ def _alternate_searches(
 
 
 def _run_steps(
-    steps: Iterator[int | None], best: Incumbent, control: SearchControl, until: float = math.inf
+    steps: Iterator[int | None], best: BestPacking, control: SearchControl, until: float = math.inf
 ) -> None:
     while not control.should_stop(best) and control.work < until and next(steps, None) is not None:
         pass

@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.arrays import Flags, Ints
 from solvers.box_branching import Answer, Limit
+from solvers.incumbent import Incumbent
 from solvers.resources import heuristics, linear
 from solvers.resources.model import BigInts, ResourceModel, value_size
 from solvers.resources.near_multiples import RESOLUTION, near_multiples
@@ -48,68 +49,65 @@ class AlternatingSearch:
         self._lp_bound, self._denominator = prices.bound(model), prices.denominator
         self._reduced, self._rounded_down = prices.reduced_values(model), heuristics.round_down(model, lp)
         rounded = heuristics.rounded(model, lp)
-        self._plan = plan if rounded is None else max(plan, rounded, key=model.values.__matmul__)
-        self._value = int(model.values @ self._plan)
+        if rounded is not None:
+            plan = max(plan, rounded, key=model.values.__matmul__)
         #: Every plan's value is a multiple of the step.
         self._step = math.gcd(*model.values) or 1
-        #: A gain of ``_ignored_gain`` is too small to search for, and any larger one is at least ``_least_gain``.
-        self._ignored_gain, self._least_gain = 0, self._step
-        self._bound = self._floor(self._lp_bound)
-        near_the_top = self._floor(self._lp_bound - (self._lp_bound - self._value) / 16)
-        self._target = near_the_top if sum(model.upper) > _ONE_PASS else self._value
+        self._best = Incumbent(plan, int(model.values @ plan), self._floor(self._lp_bound), self._step)
+        #: A gain of this much is too small to search for. Any larger one is at least the incumbent's ``step``.
+        self._ignored_gain = 0
+        near_the_top = self._floor(self._lp_bound - (self._lp_bound - self._best.value) / 16)
+        self._proof_target = near_the_top if sum(model.upper) > _ONE_PASS else self._best.value
         self._proof: Search | None = None
         self._core_size = _SMALLEST_CORE + len(model.rows)
         self._rng = np.random.default_rng(0)
 
     def run(self) -> Answer:
-        if len(self._plan) <= _ONE_PASS and self._target > self._value:
+        if len(self._best.plan) <= _ONE_PASS and self._proof_target > self._best.value:
             self._try_one_pass()
         work = _FIRST_WORK
         stopped: Limit | None = None
-        while not (self._is_proven or stopped):
+        while not (self._best.is_proven or stopped):
             self._prove(_PROOF_TURNS * work)
             if self._proof and self._proof.out_of_memory:
                 stopped = "memory"
             uses_tabu = work >= _TABU_WORK and len(self._model.rows) > _TABU_BUDGETS
-            if uses_tabu and not self._is_proven and time.monotonic() < self._deadline:
-                is_far = self._bound - self._value > (self._lp_bound - self._value) * _FAR
+            if uses_tabu and not self._best.is_proven and time.monotonic() < self._deadline:
+                is_far = self._best.bound - self._best.value > (self._lp_bound - self._best.value) * _FAR
                 self._search_by_tabu(work * _PROOF_TURNS if is_far else work // 2)
             self._search_cores(work // 3 if uses_tabu else work, randomised=work > _FIRST_WORK)
             if time.monotonic() >= self._deadline:
                 stopped = stopped or "time"
-            if not (self._is_proven or self._ignored_gain):
+            if not (self._best.is_proven or self._ignored_gain):
                 self._ignore_near_ties()
             work += work // 2
-        if self._is_proven:
-            stopped, self._bound = None, min(max(self._bound, self._value), self._value + self._ignored_gain)
-        return Answer(self._plan, Fraction(self._value), Fraction(self._bound), stopped is None, stopped)
+        if self._best.is_proven:
+            stopped = None
+            self._best.tighten_bound(self._best.value + self._ignored_gain)
+        return Answer(
+            self._best.plan, Fraction(self._best.value), Fraction(self._best.bound), stopped is None, stopped
+        )
 
     def _try_one_pass(self) -> None:
-        target, self._target = self._target, self._value
+        target, self._proof_target = self._proof_target, self._best.value
         self._prove(_TRIAL_WORK)
-        self._target, self._proof = target, None
+        self._proof_target, self._proof = target, None
 
     def _ignore_near_ties(self) -> None:
         """Where the values have more digits than floats can compare, give up gains in the last of them."""
         if value_size(self._model) <= RESOLUTION * self._step:
             return
-        self._ignored_gain = abs(self._value) // RESOLUTION
-        self._least_gain = max(self._step, self._ignored_gain + 1)
+        self._ignored_gain = abs(self._best.value) // RESOLUTION
+        self._best.step = max(self._step, self._ignored_gain + 1)
         near = near_multiples(self._model.values, self._model.capacities[0])
         if near and 2 * near.max_error <= self._ignored_gain * near.parts:
-            self._least_gain = max(self._least_gain, (near.step - 2 * near.max_error) // near.parts)
+            self._best.step = max(self._best.step, (near.step - 2 * near.max_error) // near.parts)
 
     def _floor(self, value: Fraction) -> int:
         return value // self._step * self._step
 
-    @property
-    def _wanted(self) -> int:
-        """The least value that would be an improvement."""
-        return self._value + self._least_gain
-
-    @property
-    def _is_proven(self) -> bool:
-        return self._wanted > self._bound
+    def _offer(self, plan: BigInts) -> None:
+        self._best.offer(plan, int(self._model.values @ plan))
 
     def _item_bounds(self, least: int) -> tuple[BigInts, BigInts]:
         """Return the bounds outside which, at the relaxation's prices, no plan is worth ``least``."""
@@ -132,60 +130,62 @@ class AlternatingSearch:
 
     def _search_by_tabu(self, work: int) -> None:
         """Walk among the items that are easiest to change, with the others held."""
-        lower, upper = self._item_bounds(self._wanted)
+        lower, upper = self._item_bounds(self._best.target)
         held = self._by_loss_of_change(upper > lower, randomised=False)[_TABU_ITEMS:]
-        lower[held] = upper[held] = _clipped(self._plan, lower, upper)[held]
+        lower[held] = upper[held] = _clipped(self._best.plan, lower, upper)[held]
         part = self._subproblem(lower, upper)
         if part is None or len(part.model.rows) < 2 or len(part.model.group_capacities) > _TABU_GROUPS:
             return
         tabu = TabuSearch(part.model, self._rng, self._deadline)
-        while work > 0 and not self._is_proven and time.monotonic() < self._deadline:
-            for counts in tabu.better_plans(self._value - part.fixed_value):
-                self._plan = part.expanded(counts)
-                self._value = int(self._model.values @ self._plan)
+        while work > 0 and not self._best.is_proven and time.monotonic() < self._deadline:
+            for counts in tabu.better_plans(self._best.value - part.fixed_value):
+                self._offer(part.expanded(counts))
             work -= tabu.walk_work
 
     def _advance(self, search: Search, work: int, target: int) -> int:
         """Let a search work, and keep what it finds. Return the work that is left."""
         until = search.work + work
         while search.work < until and time.monotonic() < self._deadline:
-            if search.exhausted or search.out_of_memory or self._is_proven:
+            if search.exhausted or search.out_of_memory or self._best.is_proven:
                 break
-            if (plan := search.advance(max(self._wanted, target), until - search.work)) is not None:
-                self._plan, self._value = plan, int(self._model.values @ plan)
+            if (plan := search.advance(max(self._best.target, target), until - search.work)) is not None:
+                self._offer(plan)
         return until - search.work
 
     def _prove(self, work: int) -> None:
-        while work > 0 and not self._is_proven and time.monotonic() < self._deadline:
+        while work > 0 and not self._best.is_proven and time.monotonic() < self._deadline:
             proof = self._proof = self._proof or self._search(
-                *self._item_bounds(max(self._wanted, self._target))
+                *self._item_bounds(max(self._best.target, self._proof_target))
             )
             if proof:
-                work = self._advance(proof, work, self._target)
+                work = self._advance(proof, work, self._proof_target)
             # All that the search has dropped is worth less than what it was last asked for.
-            dropped = max(self._wanted, self._target) - 1
+            dropped = max(self._best.target, self._proof_target) - 1
             if proof and not proof.exhausted:
-                self._bound = self._floor(Fraction(min(self._bound, max(dropped, proof.bound()))))
+                self._best.tighten_bound(
+                    self._floor(Fraction(min(self._best.bound, max(dropped, proof.bound()))))
+                )
                 return
-            self._bound, self._proof = min(self._bound, self._floor(Fraction(dropped))), None
+            self._best.tighten_bound(self._floor(Fraction(dropped)))
+            self._proof = None
             is_cheap = not proof or proof.work < _FIRST_WORK / 4
-            gap = (self._lp_bound - self._bound) * (2 if is_cheap else _GROWTH)
-            is_near = gap > (self._lp_bound - self._wanted) * _NEAR
-            self._target = self._value if is_near else self._floor(self._lp_bound - gap)
+            gap = (self._lp_bound - self._best.bound) * (2 if is_cheap else _GROWTH)
+            is_near = gap > (self._lp_bound - self._best.target) * _NEAR
+            self._proof_target = self._best.value if is_near else self._floor(self._lp_bound - gap)
 
     def _search_cores(self, work: int, randomised: bool) -> None:
         """Search ever larger cores until the work is used up."""
-        while work > 0 and not self._is_proven and time.monotonic() < self._deadline:
-            lower, upper = self._item_bounds(self._wanted)
+        while work > 0 and not self._best.is_proven and time.monotonic() < self._deadline:
+            lower, upper = self._item_bounds(self._best.target)
             if self._core_size > 0.7 * (upper > lower).sum():
                 self._core_size = _SMALLEST_CORE
                 return
             held = self._by_loss_of_change(upper > lower, randomised)[self._core_size :]
             lower[held] = upper[held] = _clipped(
-                self._plan if randomised else self._rounded_down, lower, upper
+                self._best.plan if randomised else self._rounded_down, lower, upper
             )[held]
             core = self._search(lower, upper)
-            work = (self._advance(core, work, self._value) if core else work) - 10 * len(lower)
+            work = (self._advance(core, work, self._best.value) if core else work) - 10 * len(lower)
             is_easy = not core or core.exhausted
             self._core_size = max(self._core_size * (4 if is_easy else 2) // 3, _SMALLEST_CORE)
 
@@ -195,7 +195,7 @@ class AlternatingSearch:
         losses = (abs(self._reduced) / (self._denominator * value_size(model))).astype(float) + 1e-12
         if randomised:
             losses *= self._rng.lognormal(size=len(losses))
-        losses[self._plan != self._rounded_down] /= 4
+        losses[self._best.plan != self._rounded_down] /= 4
         losses[(self._rounded_down > 0) & (self._rounded_down < model.upper)] = 0
         return np.argsort(np.where(free, losses, math.inf), kind="stable")
 

@@ -12,8 +12,9 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.box_branching import Answer, Limit
 from solvers.decimals import FAITHFUL, ROUNDING_TOLERANCE, exact, scale
+from solvers.incumbent import Incumbent
 from solvers.subsets.relaxations import Group, Items, best_ratio, relax
-from solvers.subsets.search import MOST_STATES, BlockIncumbent, FixedBlocksSearch
+from solvers.subsets.search import MOST_STATES, FixedBlocksSearch
 
 
 class Blocks:
@@ -52,7 +53,9 @@ class Blocks:
         counts = np.bincount(self.best_set, minlength=len(items.costs)) * repeats
         has_noise = max(map(abs, items.values)) >= FAITHFUL
         tolerance = int(repeats * block_value * Fraction(ROUNDING_TOLERANCE) / 100) if has_noise else 0
-        best = BlockIncumbent(counts.tolist(), repeats * block_value, math.gcd(*items.values) or 1, tolerance)
+        least_gain = math.gcd(*items.values) or 1
+        highest = math.floor(self._price * budget + max(self._partial_block_gains))
+        best = Incumbent(counts.tolist(), repeats * block_value, highest, least_gain)
 
         # The relaxation is concave in the number of whole blocks, so walk both ways from its peak.
         queue: list[tuple[Fraction, int, int, int, Any]] = []
@@ -78,15 +81,17 @@ class Blocks:
                 if relaxed.bound < best.target or (queue and relaxed.bound + tolerance < -queue[0][0]):
                     heapq.heappush(queue, (key, extra, repeats, direction, relaxed))
                     continue
-            if limit := FixedBlocksSearch(items, groups, budget, relaxed, best).run(deadline, most_states):
+            search = FixedBlocksSearch(items, groups, budget, relaxed, best, tolerance)
+            if limit := search.run(deadline, most_states):
                 unsearched, stopped = max(unsearched, -key), limit
                 if most_states < MOST_STATES:
                     break  # A search with a lower limit leaves what is hard to another solver.
             heapq.heappush(queue, (key, extra, repeats + direction, direction, None))
         finished = unsearched < best.target
-        bound = best.value + best.used_tolerance if finished else math.floor(unsearched)
-        value, most = (Fraction(units, self._value_factor) for units in (best.value, bound))
-        return Answer(np.array(best.counts, np.int64), value, most, finished, None if finished else stopped)
+        ignored_gain = best.step if best.step > least_gain else 0
+        best.tighten_bound(best.value + ignored_gain if finished else unsearched)
+        value, most = (Fraction(units, self._value_factor) for units in (best.value, best.bound))
+        return Answer(np.array(best.plan, np.int64), value, most, finished, None if finished else stopped)
 
     def _groups(self, repeats: int, extra: int) -> list[Group]:
         """The last group holds the basic pair, so it is the whole blocks unless they leave no choice."""

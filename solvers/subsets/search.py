@@ -14,10 +14,10 @@ import math
 import operator
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from solvers.box_branching import Limit
+from solvers.incumbent import Incumbent
 from solvers.subsets.completion_bounds import CompletionBound
 from solvers.subsets.local_search import improve
 from solvers.subsets.relaxations import Group, Items, RelaxedBlocks
@@ -25,7 +25,7 @@ from solvers.subsets.starting_plan import ItemType, StartingPlan, starting_plan
 
 #: About 300 MB of states, which take a second to pass over.
 MOST_STATES = 500_000
-#: Past this many states a search may ignore gains within ``BlockIncumbent.tolerance``.
+#: Past this many states a search may ignore gains within its tolerance.
 _TOLERANCE_STATES = 20
 #: Past this many states, a pass costs as much as trying all pairs of swaps.
 _MANY = 300
@@ -41,27 +41,22 @@ Fronts = dict[tuple[int, int], list[State]]
 _COST_AND_SHORTFALL = operator.itemgetter(0, 1)
 
 
-@dataclass
-class BlockIncumbent:
-    """The best plan so far. Only a gain of ``step`` or more is looked for."""
-
-    counts: list[int]
-    value: int
-    step: int
-    tolerance: int
-    used_tolerance: int = 0
-
-    @property
-    def target(self) -> int:
-        return self.value + max(self.step, self.used_tolerance)
-
-
 class FixedBlocksSearch:
-    """Improves ``best`` with the plans that have exactly these groups of blocks."""
+    """Improves ``best`` with the plans that have exactly these groups of blocks.
+
+    If it grows long, it raises the ``step`` of ``best`` to ``tolerance``, which is the noise in the values.
+    """
 
     def __init__(
-        self, items: Items, groups: list[Group], budget: int, relaxed: RelaxedBlocks, best: BlockIncumbent
+        self,
+        items: Items,
+        groups: list[Group],
+        budget: int,
+        relaxed: RelaxedBlocks,
+        best: Incumbent[list[int]],
+        tolerance: int,
     ) -> None:
+        self.tolerance = tolerance
         self.groups, self.price, self.best = groups, relaxed.price, best
         self.start: StartingPlan = starting_plan(items, groups, budget, relaxed)
         # With the count fixed, the cost moves only in steps of the differences between costs.
@@ -97,7 +92,7 @@ class FixedBlocksSearch:
             if time.monotonic() + states * _STATE_SECONDS > deadline:
                 return "time"
             if states > _TOLERANCE_STATES:
-                self.best.used_tolerance = self.best.tolerance
+                self.best.step = max(self.best.step, self.tolerance)
             if states > _MANY and searched_from is not self.local_best:
                 searched_from = self.local_best
                 self._local_search(*self.local_best)
@@ -231,7 +226,7 @@ class FixedBlocksSearch:
             return
         taken = self._taken(changes)
         spent = sum(item_type.cost * (count - item_type.taken) for item_type, count in taken.items())
-        self._offer(value + improve(taken, self.spare - spent, self.best.tolerance), taken)
+        self._offer(value + improve(taken, self.spare - spent, self.tolerance), taken)
 
     def _taken(self, changes: Any) -> dict[ItemType, int]:
         taken = {item_type: item_type.taken for item_type in self.start.item_types}
@@ -244,13 +239,13 @@ class FixedBlocksSearch:
     def _offer(self, value: int, taken: dict[ItemType, int]) -> None:
         if value <= self.best.value:
             return
-        counts = [0] * len(self.best.counts)
+        counts = [0] * len(self.best.plan)
         for item_type, left in taken.items():
             for item in item_type.items:
                 share = min(left, self.groups[item_type.group].repeats)
                 counts[item] += share
                 left -= share
-        self.best.counts, self.best.value = counts, value
+        self.best.offer(counts, value)
 
 
 def _undominated(front: list[State], most_cost: float, most_shortfall: float, most_loss: int) -> list[State]:

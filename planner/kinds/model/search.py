@@ -1,6 +1,7 @@
 """Solve a linear model on any back end, and keep only solutions that pass the model's own check."""
 
 import copy
+import itertools
 import math
 import time
 
@@ -12,7 +13,7 @@ from planner.kinds.model.enumeration import best_listed, is_small, least_gain
 from planner.kinds.model.linear import LinearModel
 from planner.kinds.model.programs import ask
 from solvers.arrays import Flags, Floats
-from solvers.box_branching import Limit
+from solvers.box_branching import Limit, OpenBoxes
 from solvers.programs.cpsat import solve_cpsat
 from solvers.programs.highs import solve_highs, solve_highs_strictly
 from solvers.programs.limits import LimitError
@@ -116,14 +117,20 @@ def search(
     if backend is None and is_small(model):
         return best_listed(model, gains, lower, upper)
     backend = backend or solve_highs
+    if (lower > upper).any():
+        return None
+    best = None
+    value = -math.inf
     # ``bound`` covers the boxes that are done with. Each of the others has a ceiling of its own.
-    best, value, bound = None, -math.inf, -math.inf
-    boxes = [(lower, upper, math.inf)] if (lower <= upper).all() else []
+    bound = -math.inf
+    boxes = OpenBoxes(depth_first=True)
+    boxes.add(math.inf, [(lower, upper)])
     stopped: Limit | None = None
-    for _ in range(_MOST_BOXES):
-        if stopped or not (boxes := [box for box in boxes if box[2] > value]):
+    for searched in itertools.count():
+        box = boxes.take(value)
+        if box is None or stopped or searched == _MOST_BOXES:
             break
-        lower, upper, ceiling = boxes[-1]
+        lower, upper, ceiling = box
         try:
             claim = _ask_twice(backend, model, gains, lower, upper, deadline)
             if (point := None if claim.point is None else claim.point.astype(float)) is not None:
@@ -131,29 +138,32 @@ def search(
         except LimitError as error:
             stopped = error.limit
             break
-        boxes.pop()
         if not claim.finished:
             stopped = "time" if time.monotonic() > deadline - 1 else "rounding"
         if point is None:
             bound = bound if claim.finished else max(bound, ceiling)
             continue
-        broken, claimed = model.broken_rows(solution), float(gains @ point)
+        broken = model.broken_rows(solution)
+        claimed = float(gains @ point)
         if not broken and gains @ solution > value:
-            best, value = solution, float(gains @ solution)
+            best = solution
+            value = float(gains @ solution)
         ceiling = min(ceiling, claimed + claim.gap)
         if broken and is_polished and model.has_continuous[broken].all():
             # Other values of the continuous variables may keep these rows, so these integers are not ruled out.
             bound = max(bound, min(ceiling, float(gains @ solution) + claim.gap))
         if broken or claimed - gains @ solution > TOLERANCE * _size(gains, point):
-            boxes += [(*part, ceiling) for part in _split(model, point, solution, broken, lower, upper)]
+            boxes.add(ceiling, _split(model, point, solution, broken, lower, upper))
         elif claim.finished and (
-            box := _narrowed(gains, solution, claim.gap, lower, upper, model.is_integer)
+            narrower := _narrowed(gains, solution, claim.gap, lower, upper, model.is_integer)
         ):
-            boxes.append((*box, ceiling))
+            boxes.add(ceiling, [narrower])
         else:
             bound = max(bound, ceiling)
-    ceilings = [box[2] for box in boxes if box[2] > value]
-    bound, stopped = max(bound, value, *ceilings), stopped or ("rounding" if ceilings else None)
+    bound = max(bound, value)
+    if box is not None:
+        bound = max(bound, boxes.abandon(box))
+        stopped = stopped or "rounding"
     if best is None:
         if stopped or bound > -math.inf:
             raise LimitError(stopped or "rounding")
@@ -207,8 +217,9 @@ def _split(
     if not (is_free := model.is_integer & (lower < upper)).any():
         return []
     variable = int(np.where(is_free, blame, -1).argmax())
-    at, boxes = solution[variable], []
-    for low, high in ((at, at), (at + 1, upper[variable]), (lower[variable], at - 1)):
+    at = solution[variable]
+    boxes = []
+    for low, high in ((lower[variable], at - 1), (at + 1, upper[variable]), (at, at)):
         if low <= high:
             boxes.append((lower.copy(), upper.copy()))
             boxes[-1][0][variable], boxes[-1][1][variable] = low, high

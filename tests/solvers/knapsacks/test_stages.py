@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import solvers
+from solvers.incumbent import Incumbent
 from solvers.knapsacks import cardinality, stages
-from solvers.knapsacks.control import Incumbent, SearchControl
+from solvers.knapsacks.control import SearchControl
 from solvers.knapsacks.group_relaxation import GroupRelaxation
 from solvers.knapsacks.meet_in_the_middle import MeetInTheMiddle
 from solvers.knapsacks.relaxation import BASE, BreakSolution, relax, table_for
@@ -107,7 +108,7 @@ def test_meet_in_the_middle_alone_proves_the_value_of_the_table(family):
         if best.value < best.bound:
             assert None not in MeetInTheMiddle(items, best, SearchControl(math.inf, 2**28)).run()
         assert best.value == best.bound == optimum(*small) * factor
-        assert_solves(items, best.counts, best.value)
+        assert_solves(items, best.plan, best.value)
 
 
 @pytest.mark.slow
