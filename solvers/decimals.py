@@ -20,7 +20,8 @@ FAITHFUL = 10**15
 #: The share of a value by which forced rounding may widen a bound that still counts as a proof.
 ROUNDING_TOLERANCE = 1e-9
 
-_LONG, _SAMPLE = 4096, 101
+_LONG = 4096
+_SAMPLE = 101
 #: Enough for the means and the costs of 100 resources.
 _REMEMBERED_ARRAYS = 128
 UNROUNDED = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)

@@ -26,7 +26,8 @@ from solvers.source_fingerprints import source_key
 
 def dispatcher(kernel: Kernel, from_python: bool) -> Any:
     """Return the kernel's Numba function. Only one that is ``from_python`` may be called from there."""
-    source, name = kernel.function, f"{kernel.name} {from_python}"
+    source = kernel.function
+    name = f"{kernel.name} {from_python}"
     function = copied(source, source.__globals__)
     # Symbols are named after the function, so two that share code must not share a name.
     function.__qualname__ = f"{source.__name__}_{hashlib.sha256(name.encode()).hexdigest()[:12]}"
@@ -113,7 +114,8 @@ class _Cache(numba_caching.NullCache):
     """Numba's own cache misses a change in a callee's file, fails on a cut file, and races on its index."""
 
     def __init__(self, name: str, modules: frozenset[str]) -> None:
-        self._name, self._modules = name, modules
+        self._name = name
+        self._modules = modules
 
     def _file(self, arguments: Any, machine: Any) -> Path | None:
         if (source := source_key(self._modules)) is None:
@@ -173,7 +175,8 @@ class _LentGeneratorType(types.NumPyRandomGeneratorType):
         self.name = "LentGenerator"
 
 
-_BITS, _LENT = numba.typeof(np.random.PCG64(0)), _LentGeneratorType()
+_BITS = numba.typeof(np.random.PCG64(0))
+_LENT = _LentGeneratorType()
 extending.typeof_impl.register(LentGenerator)(lambda generator, context: _LENT)
 
 

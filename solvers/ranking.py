@@ -69,7 +69,8 @@ def rank(values: NDArray[Any], weights: Ints | None, order: Ints, spare: Ints) -
     """
     count = len(order)
     for place in range(1, count):
-        item, hole = order[place], place
+        item = order[place]
+        hole = place
         while hole & (_INSERTION_RUN - 1) and ranks_before(values, weights, item, order[hole - 1]):
             order[hole] = order[hole - 1]
             hole -= 1
@@ -90,7 +91,9 @@ def _merge(values: NDArray[Any], weights: Ints | None, order: Ints, middle: int,
         start -= 1
     for place in range(start, middle):
         spare[place] = order[place]
-    left, right, place = start, middle, start
+    left = start
+    right = middle
+    place = start
     while left < middle:
         take_right = right < len(order) and ranks_before(values, weights, order[right], spare[left])
         order[place] = order[right] if take_right else spare[left]
@@ -109,16 +112,22 @@ def key_at_rank(keys: Ints, place: int, guess: int, order: Ints, spare: Ints) ->
     cut = guess
     while True:
         # Distances wrap round as unsigned numbers, so the least is that of the next key on its side.
-        greater, at_least, rise, fall = 0, 0, np.uint64(_HIGHEST), np.uint64(cut)
+        greater = 0
+        at_least = 0
+        rise = np.uint64(_HIGHEST)
+        fall = np.uint64(cut)
         for item in range(len(keys)):
             key = keys[item]
-            greater, at_least = greater + (key > cut), at_least + (key >= cut)
-            rise, fall = min(rise, np.uint64(key - cut - 1)), min(fall, np.uint64(cut - key - 1))
+            greater += key > cut
+            at_least += key >= cut
+            rise = min(rise, np.uint64(key - cut - 1))
+            fall = min(fall, np.uint64(cut - key - 1))
         if greater <= place and (place < at_least or cut < 0):
             return cut
         if max(greater - place, place - at_least) > _MOST_PASSES and cut == guess:
             rank(keys, None, order, spare)
-            cut, guess = max(keys[order[place]], -1) if place < len(keys) else -1, -2
+            cut = max(keys[order[place]], -1) if place < len(keys) else -1
+            guess = -2
         else:
             cut += int(np.int64(rise)) + 1 if greater > place else -int(np.int64(fall)) - 1
 

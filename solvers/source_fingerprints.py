@@ -65,7 +65,8 @@ def _source(module: str) -> tuple[str | None, bytes, list[str]]:
 def _digest_and_files(modules: frozenset[str]) -> tuple[str, set[str]]:
     import hashlib
 
-    found, waiting = set(), list(modules)
+    found = set()
+    waiting = list(modules)
     while waiting:
         if (module := waiting.pop()) not in found:
             found.add(module)

@@ -34,7 +34,8 @@ class Reference(types.NamedTuple):
 @functools.cache
 def _offsets(kind: Reference) -> list[int]:
     """Return where each member begins, and last the size of all."""
-    context, offsets = cpu_target.target_context, [0]
+    context = cpu_target.target_context
+    offsets = [0]
     for member in kind.types:
         is_group = isinstance(member, Reference)
         size = _offsets(member)[-1] if is_group else context.get_abi_sizeof(context.get_value_type(member))
@@ -112,10 +113,8 @@ def _unbox(kind: Reference, group: Any, native: Any) -> Any:
     def fill(kind: Reference, group: Any, pointer: Any) -> Any:
         is_error = cgutils.false_bit
         for place, member in enumerate(kind.types):
-            value, address = (
-                native.pyapi.tuple_getitem(group, place),
-                _address(native.context, builder, kind, pointer, place),
-            )
+            value = native.pyapi.tuple_getitem(group, place)
+            address = _address(native.context, builder, kind, pointer, place)
             if isinstance(member, Reference):
                 is_error = builder.or_(is_error, fill(member, value, address))
             else:

@@ -28,7 +28,9 @@ _MOST_BIDS = 64
 #: Rows are padded to a multiple of this, so that a scan is whole vectors.
 _VECTOR = 32
 #: The first ceiling is this many times the first percentile of the reduced costs that are more than rounding noise.
-_CEILING_RATIO, _NOISE, _SAMPLED_PLAYS = 2.0**16, 2.0**-44, 16
+_CEILING_RATIO = 2.0**16
+_NOISE = 2.0**-44
+_SAMPLED_PLAYS = 16
 _FREE = 2**30
 #: A prime above any number of plays, whose multiples visit them all in a scattered order.
 _STRIDE = 2654435761
@@ -41,13 +43,15 @@ def auction(costs: Floats, spare_costs: Floats, prices: Floats, ceiling: float) 
     ``ceiling`` are treated as forbidden.
     """
     plays, arms = costs.shape
-    least, width = np.empty(plays + 1), -(-arms // _VECTOR) * _VECTOR
+    least = np.empty(plays + 1)
+    width = -(-arms // _VECTOR) * _VECTOR
     spread = min(_least_and_spread(costs, spare_costs, prices, least), ceiling)
     # A power of two keeps the prices of whole costs exact.
     unit = math.ldexp(4 / _HIGHEST, max(math.frexp(spread)[1] - 1, -990))
     rounded = np.empty((plays + 1, width), np.int32)
     _round_costs(costs, spare_costs, prices, least, 1 / unit, rounded)
-    first_prices, (raised, tags, holders, waiting) = prices.copy(), np.zeros((4, width), np.int32)
+    first_prices = prices.copy()
+    raised, tags, holders, waiting = np.zeros((4, width), np.int32)
     for increment in _INCREMENTS:
         _bid_until_placed(rounded, arms, increment, raised, tags, holders, waiting)
         np.subtract(first_prices, unit * raised[:arms], out=prices)
@@ -70,13 +74,16 @@ def first_ceiling(costs: Floats, prices: Floats) -> float:
 @kernel
 def _least_and_spread(costs: Floats, spare_costs: Floats, prices: Floats, least: Floats) -> float:
     """Write each play's least net cost, and return the most by which an allowed pair exceeds that."""
-    spread, forbidden = 0.0, sortable_bits(np.inf)
+    spread = 0.0
+    forbidden = sortable_bits(np.inf)
     for play in range(min(len(least), len(prices))):
         row = costs[play] if play < len(costs) else spare_costs
-        low, high = forbidden, -forbidden
+        low = forbidden
+        high = -forbidden
         for arm in range(len(prices)):
             net = sortable_bits(row[arm] - prices[arm])
-            low, high = min(low, net), max(high, net if net < forbidden else -forbidden)
+            low = min(low, net)
+            high = max(high, net if net < forbidden else -forbidden)
         least[play] = from_sortable_bits(low) if low < forbidden else 0.0
         spread = max(spread, from_sortable_bits(high) - least[play])
     return spread
@@ -101,13 +108,16 @@ def _best_arm(row: Units, raised: Units, tags: Units) -> tuple[int, int]:
     least = np.int32(2**31 - 1)
     for arm in range(len(row)):
         least = min(least, np.int32(row[arm] + raised[arm]))
-    margin, tag, ties = np.uint32(2**32 - 1), np.int32(0), np.int32(0)
+    margin = np.uint32(2**32 - 1)
+    tag = np.int32(0)
+    ties = np.int32(0)
     for arm in range(len(row)):
         excess = np.int32(row[arm] + raised[arm] - least)
         # Less one and unsigned, an excess of 0 is the highest of all.
         margin = min(margin, np.uint32(excess - 1))
         is_least = np.int32(-np.int32(excess == 0))
-        tag, ties = max(tag, np.int32(tags[arm] & is_least)), np.int32(ties - is_least)
+        tag = max(tag, np.int32(tags[arm] & is_least))
+        ties = np.int32(ties - is_least)
     return int(tag) & (_FREE - 1), int(np.int64(margin)) + 1 if ties == 1 else 0
 
 
@@ -117,17 +127,21 @@ def _bid_until_placed(
 ) -> None:
     """Run one phase. Each play without an arm takes its best, and raises the price until another is better."""
     for arm in range(arms):
-        tags[arm], waiting[arm] = arm | _FREE, arm * _STRIDE % arms
+        tags[arm] = arm | _FREE
+        waiting[arm] = arm * _STRIDE % arms
     first = last = placed = 0
     for _ in range(_MOST_BIDS * arms):
-        play, first = waiting[first], first + 1 if first + 1 < arms else 0
+        play = waiting[first]
+        first = first + 1 if first + 1 < arms else 0
         arm, margin = _best_arm(rounded[min(play, len(rounded) - 1)], raised, tags)
         raised[arm] += margin + increment
         if tags[arm] & _FREE:
             placed += 1
         else:
-            waiting[last], last = holders[arm], last + 1 if last + 1 < arms else 0
-        holders[arm], tags[arm] = play, arm
+            waiting[last] = holders[arm]
+            last = last + 1 if last + 1 < arms else 0
+        holders[arm] = play
+        tags[arm] = arm
         if placed == arms:
             break
     lowest = raised[0]

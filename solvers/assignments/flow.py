@@ -1,4 +1,8 @@
-"""Placement as a minimum-cost flow in OR-Tools: play to arm to sink, with a sink arc for each distinct gain."""
+"""Placement as a minimum-cost flow in OR-Tools: play to arm to sink, with a sink arc for each distinct gain.
+
+OR-Tools solves it by cost scaling (Goldberg and Tarjan, 1990), in O(nodes² × arcs × log(nodes × largest cost)) at
+worst. The costs must be whole, so those with too many digits are rounded, and the result says by how much.
+"""
 
 import numpy as np
 
@@ -11,7 +15,8 @@ from solvers.programs.interrupts import interruptibly
 
 def _whole_costs(costs: Floats, largest_allowed: float) -> tuple[Ints, float]:
     """Scale by the least power of ten that is exact, or else as finely as allowed. Return the error per arc too."""
-    largest, factor = max(float(np.abs(costs).max()), 1e-280), 1.0
+    largest = max(float(np.abs(costs).max()), 1e-280)
+    factor = 1.0
     while largest * factor < min(largest_allowed, FAITHFUL) and factor <= FAITHFUL:
         # Most factors fail on the first few costs, which spares a pass over them all.
         if all((np.rint(part * factor) / factor == part).all() for part in (costs[:64], costs)):
@@ -25,7 +30,8 @@ def place_by_flow(problem: Placement) -> tuple[Ints, float]:
     """Return the arm of each play, and the most by which rounding may have cost the placement its optimality."""
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-    count, sink = len(problem.costs), sum(problem.costs.shape)
+    count = len(problem.costs)
+    sink = sum(problem.costs.shape)
     plays, arms = (side.astype(np.int32) for side in np.nonzero(np.isfinite(problem.costs)))
     gaining, gains, widths = gain_steps(problem)
     if len(plays) == 0:

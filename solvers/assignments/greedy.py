@@ -1,4 +1,7 @@
-"""Placement heuristics. Each may reach a dead end on a problem that is feasible."""
+"""Placement heuristics. Each may reach a dead end on a problem that is feasible.
+
+Each takes O(plays × arms), and the greedy one a sort of each arm's plays first. None has a guarantee.
+"""
 
 import numpy as np
 
@@ -19,7 +22,8 @@ def place_greedily(problem: Placement, queues: Ints, arm_of: Ints, loads: Ints, 
     loads[:] = 0
     heads[:] = 0
     for _ in range(len(arm_of)):
-        best_arm, best = -1, -np.inf
+        best_arm = -1
+        best = -np.inf
         for arm in range(len(loads)):
             # Unsigned indices spare each use a test for counting from the end.
             play = np.uint64(queues[arm, np.uint64(heads[arm])])
@@ -28,7 +32,8 @@ def place_greedily(problem: Placement, queues: Ints, arm_of: Ints, loads: Ints, 
                 play = np.uint64(queues[arm, np.uint64(heads[arm])])
             gain = next_gain(problem, arm, loads[arm]) - problem.costs[play, arm]
             if gain > best:
-                best_arm, best = arm, gain
+                best_arm = arm
+                best = gain
         if best_arm < 0:
             return False
         arm_of[queues[best_arm, heads[best_arm]]] = best_arm
@@ -45,7 +50,8 @@ def place_nearest(problem: Placement, arm_of: Ints, loads: Ints) -> bool:
         cheapest = np.inf
         for arm in range(len(loads)):
             if problem.costs[play, arm] < cheapest and loads[arm] < problem.capacities[arm]:
-                arm_of[play], cheapest = arm, problem.costs[play, arm]
+                arm_of[play] = arm
+                cheapest = problem.costs[play, arm]
         if arm_of[play] < 0:
             return False
         loads[arm_of[play]] += 1
@@ -60,10 +66,12 @@ def place_at_random(
     everything = 0.0
     for arm in range(len(loads)):
         everything += weights[arm]
-        running[arm], loads[arm] = everything, 0
+        running[arm] = everything
+        loads[arm] = 0
     for play in range(len(arm_of)):
         # A draw among all arms is quick. Drawing again if that arm is closed leaves the chances as they should be.
-        point, drawn = rng.random() * everything, 0
+        point = rng.random() * everything
+        drawn = 0
         for arm in range(len(loads)):
             drawn += running[arm] <= point
         if (
@@ -71,19 +79,23 @@ def place_at_random(
             and problem.costs[play, drawn] < np.inf
             and loads[drawn] < problem.capacities[drawn]
         ):
-            arm_of[play], loads[drawn] = drawn, loads[drawn] + 1
+            arm_of[play] = drawn
+            loads[drawn] += 1
             continue
-        total, choices = 0.0, 0
+        total = 0.0
+        choices = 0
         for arm in range(len(loads)):
             is_open = (problem.costs[play, arm] < np.inf) & (loads[arm] < problem.capacities[arm])
-            total, choices = total + is_open * weights[arm], choices + is_open
+            total += is_open * weights[arm]
+            choices += is_open
         if choices == 0:
             return False
         left = rng.random() * (total if total > 0 else choices)
         for arm in range(len(loads)):
             weight = weights[arm] if total > 0 else 1.0
             if weight > 0 and problem.costs[play, arm] < np.inf and loads[arm] < problem.capacities[arm]:
-                arm_of[play], left = arm, left - weight
+                arm_of[play] = arm
+                left -= weight
                 if left < 0:
                     break
         loads[arm_of[play]] += 1

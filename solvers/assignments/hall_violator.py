@@ -1,4 +1,7 @@
-"""Explain why not every play can be placed, by a set of plays that violates Hall's condition."""
+"""Explain why not every play can be placed, by a set of plays that violates Hall's condition.
+
+They are one side of a minimum cut, so this costs one maximum flow, with a node for each distinct set of open arms.
+"""
 
 import collections
 

@@ -69,7 +69,8 @@ def place_with_increasing_gains(
         loads = np.bincount(arm_of, minlength=len(every_arm))
         terms = np.concatenate([total(every_arm, loads), -problem.costs[every_play, arm_of]])
         if (value := math.fsum(terms)) > best_value:
-            best, best_value = arm_of, value
+            best = arm_of
+            best_value = value
         held = loads[increasing]
         excess = total(increasing, low) + slopes * (held - low) - total(increasing, held)
         error = float_error * (

@@ -1,4 +1,8 @@
-"""Placement as an integer program, which is right even where gains increase with the load."""
+"""Placement as an integer program, which is right even where gains increase with the load.
+
+It has a 0-1 variable for each allowed pair, and a whole one for each run of equal gains of an arm. An arm's plays
+equal the sum of its runs. Where a later run gains more, a further 0-1 variable keeps them in order.
+"""
 
 import numpy as np
 
@@ -23,7 +27,8 @@ def placement_program(
             f"The integer program would have {allowed.sum():,} pairs, past the limit of {MOST_PAIRS:,}. "
             'Use method "exact".'
         )
-    (plays, arms), (gaining, gains, widths) = np.nonzero(allowed), gain_steps(problem)
+    plays, arms = np.nonzero(allowed)
+    gaining, gains, widths = gain_steps(problem)
     model = Program()
     pairs = model.add_variables(len(plays), 1, -problem.costs[plays, arms])
     steps = model.add_variables(len(gains), widths, gains)
@@ -45,7 +50,8 @@ def placement_program(
         same_arm & np.isin(gaining[1:], gaining[1:][same_arm & (gains[1:] > gains[:-1])])
     )
     if len(earlier):
-        full, rows = model.add_variables([f"full_{step}" for step in earlier], 1), np.arange(len(earlier))
+        full = model.add_variables([f"full_{step}" for step in earlier], 1)
+        rows = np.arange(len(earlier))
         model.add_rows(
             "filled", np.zeros_like(rows), (rows, full, widths[earlier]), (rows, steps[earlier], -1)
         )

@@ -3,6 +3,8 @@
 Arms carry prices, and a play's net cost on an arm is its cost less that price. Plays first bid for arms, and
 those left over are placed along shortest augmenting paths. The prices then prove the result. If the paths grow
 long, sorting is tried. Failing that, an auction estimates better prices, and the paths start again from those.
+
+A path costs O(arms²) at worst, so the whole takes O(plays × arms²). Most paths scan only a few rows.
 """
 
 import math
@@ -69,15 +71,17 @@ def place_one_each(problem: Placement, deadline: float = math.inf) -> CertifiedP
     >>> place_one_each(Placement(np.array([[1.0, 2], [1, 5]]), np.zeros((2, 1)), np.ones(2, int)))[:2]
     (array([1, 0]), 0.0)
     """
-    costs, (plays, arms) = problem.costs, problem.costs.shape
+    costs = problem.costs
+    plays, arms = problem.costs.shape
     spare_costs = problem.gains[:, 0].copy()
-    spare_costs.flags.writeable = (
-        costs.flags.writeable
-    )  # A kernel takes either for a row, so they have one type.
+    # A kernel takes either for a row, so they must have one type.
+    spare_costs.flags.writeable = costs.flags.writeable
     state = Matching(np.empty(plays, np.int64), *np.empty((6, arms), np.int64), *np.empty((4, arms)))
     if plays > arms or not _initialise(costs, spare_costs, state):
         raise NoPlacementError
-    stopped, clock, ceiling = None, Clock(deadline), math.inf
+    stopped = None
+    clock = Clock(deadline)
+    ceiling = math.inf
     try:
         for patience in _PATIENCE:
             if _place_rest(costs, spare_costs, state, patience, clock):
@@ -92,7 +96,8 @@ def place_one_each(problem: Placement, deadline: float = math.inf) -> CertifiedP
                 clock.check()
             _level_spare_arms(state.prices, spare_costs, arms - plays)
     except LimitError as error:
-        stopped, free_prices = error.limit, np.where(state.play_on < 0, state.prices, -np.inf)
+        stopped = error.limit
+        free_prices = np.where(state.play_on < 0, state.prices, -np.inf)
         for play in np.flatnonzero(state.arm_of < 0):
             net_costs = (costs[play] if play < plays else spare_costs) - free_prices
             arm = state.arm_of[play] = net_costs.argmin()
@@ -123,7 +128,8 @@ def _place_rest(costs: Floats, spare_costs: Floats, state: Matching, patience: f
 
 def _emptied(state: Matching) -> Matching:
     """Free every arm, and add a dummy play for each that is spare. With every arm used, any prices are valid."""
-    state.play_on[:], state.tags[:] = -1, np.arange(len(state.tags))
+    state.play_on[:] = -1
+    state.tags[:] = np.arange(len(state.tags))
     return state._replace(arm_of=state.play_on.copy())
 
 
@@ -162,14 +168,20 @@ def _initialise(costs: Floats, gains: Floats, state: Matching) -> bool:
 
     Return False if some play or arm has no partner.
     """
-    prices, tags, arm_of, play_on = state.prices, state.tags, state.arm_of, state.play_on
+    prices = state.prices
+    tags = state.tags
+    arm_of = state.arm_of
+    play_on = state.play_on
     plays, arms = costs.shape
     taken = _taken_bit(arms)
     for arm in range(arms):
         # If every arm is used, its gain is earned anyway, and any price will do.
-        prices[arm], tags[arm], play_on[arm] = np.inf if plays == arms else gains[arm], arm, -1
+        prices[arm] = np.inf if plays == arms else gains[arm]
+        tags[arm] = arm
+        play_on[arm] = -1
     for play in range(plays):
-        arm_of[play], row = -1, costs[play]
+        arm_of[play] = -1
+        row = costs[play]
         for arm in range(arms if plays == arms else 0):
             prices[arm] = min(prices[arm], row[arm])
     for arm in range(arms):
@@ -181,11 +193,14 @@ def _initialise(costs: Floats, gains: Floats, state: Matching) -> bool:
             break
         play = turn % plays
         while play >= 0 and arm_of[play] < 0 and bids < _BIDS * (turn + 1):
-            row, bids = costs[play], bids + 1
+            row = costs[play]
+            bids += 1
             best = _least_key(row, prices, tags, 2 * taken - 1) & (taken - 1)
-            price, prices[best] = prices[best], -np.inf
+            price = prices[best]
+            prices[best] = -np.inf
             second = _least_key(row, prices, tags, 2 * taken - 1) & (taken - 1)
-            margin, prices[best] = (row[second] - prices[second]) - (row[best] - price), price
+            margin = (row[second] - prices[second]) - (row[best] - price)
+            prices[best] = price
             if row[best] == np.inf:
                 return False
             is_raised = 0 < margin < np.inf
@@ -194,7 +209,9 @@ def _initialise(costs: Floats, gains: Floats, state: Matching) -> bool:
             elif play_on[best] >= 0 and margin <= 0 and turn >= plays:
                 best = second
             loser = play_on[best]
-            arm_of[play], play_on[best], tags[best] = best, play, best | taken
+            arm_of[play] = best
+            play_on[best] = play
+            tags[best] = best | taken
             if loser >= 0:
                 arm_of[loser] = -1
             placed += loser < 0
@@ -207,29 +224,42 @@ def _augment(
     costs: Floats, spare_costs: Floats, state: Matching, start: int, stop: int, patience: float
 ) -> int:
     """Place each of these plays that has no arm, by Dijkstra's algorithm, and say how that ended."""
-    prices, open_prices, keys, tags = state.prices, state.open_prices, state.keys, state.tags
-    previous, arm_of, play_on, arms = state.previous, state.arm_of, state.play_on, len(state.prices)
+    prices = state.prices
+    open_prices = state.open_prices
+    keys = state.keys
+    tags = state.tags
+    previous = state.previous
+    arm_of = state.arm_of
+    play_on = state.play_on
+    arms = len(state.prices)
     taken = _taken_bit(arms)
     high_bits = ~(2 * taken - 1)
-    left, usual_scans = 0, 0.0
+    left = 0
+    usual_scans = 0.0
     for play in range(start, len(arm_of)):
         left += arm_of[play] < 0
     for root in range(start, stop):
         if arm_of[root] >= 0:
             continue
         # Ties go another way in each search, as the plays tried last time are known to lead nowhere.
-        salt, shuffled = root * _SCRAMBLE >> 16 & (taken - 1), state.shuffled
+        salt = root * _SCRAMBLE >> 16 & (taken - 1)
+        shuffled = state.shuffled
         for arm in range(arms):
-            open_prices[arm], keys[arm], shuffled[arm] = prices[arm], _INFINITE, tags[arm] ^ salt
+            open_prices[arm] = prices[arm]
+            keys[arm] = _INFINITE
+            shuffled[arm] = tags[arm] ^ salt
         # From the play's best arm no distance is negative, so the floats' own bits order them.
         root_row = costs[root] if root < len(costs) else spare_costs
         best = _least_key(root_row, prices, tags, ~high_bits) & (taken - 1)
-        play, offset, count = root, prices[best] - root_row[best], 0
+        play = root
+        offset = prices[best] - root_row[best]
+        count = 0
         if offset == -np.inf:
             return _NO_PATH
         while True:
             row = costs[play] if play < len(costs) else spare_costs
-            least, state.offsets[play] = _NEVER, offset
+            least = _NEVER
+            state.offsets[play] = offset
             for arm in range(arms):
                 through = np.float64(row[arm] - open_prices[arm] + offset).view(np.int64)
                 keys[arm] = key = min(keys[arm], through & high_bits | play)
@@ -242,8 +272,11 @@ def _augment(
             play = play_on[end]
             if play < 0:
                 break
-            state.visited[count], state.reached_at[count], count = end, reach, count + 1
-            open_prices[end], keys[end] = -np.inf, _INFINITE
+            state.visited[count] = end
+            state.reached_at[count] = reach
+            count += 1
+            open_prices[end] = -np.inf
+            keys[end] = _INFINITE
             offset = reach - (_cost(costs, spare_costs, play, end) - prices[end])
         for place in range(count):
             prices[state.visited[place]] -= max(reach - state.reached_at[place], 0.0)
@@ -251,7 +284,8 @@ def _augment(
         while end >= 0:
             play = play_on[end] = previous[end]
             arm_of[play], end = end, arm_of[play]
-        left, usual_scans = left - 1, usual_scans + (count - usual_scans) / 8
+        left -= 1
+        usual_scans += (count - usual_scans) / 8
         # The more plays are left, the more paths there are to find, and the longer those will grow.
         if usual_scans * (left / arms) ** 2 > patience:
             return _TOO_SLOW
@@ -267,9 +301,11 @@ def _duality_gap(costs: Floats, spare_costs: Floats, arm_of: Ints, prices: Float
     gap = size = 0.0
     for play in range(len(arm_of)):
         row = costs[play] if play < len(costs) else spare_costs
-        own, least = arm_of[play], np.int64(_NEVER)
+        own = arm_of[play]
+        least = np.int64(_NEVER)
         for arm in range(len(prices)):
             least = min(least, sortable_bits(row[arm] - prices[arm]))
         best = from_sortable_bits(least)
-        gap, size = gap + (row[own] - prices[own] - best), size + abs(row[own] - prices[own]) + abs(best)
+        gap += row[own] - prices[own] - best
+        size = size + abs(row[own] - prices[own]) + abs(best)
     return gap, size

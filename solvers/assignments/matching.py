@@ -2,6 +2,8 @@
 
 A matching is an array with one row per play: its arm, and its slot on that arm, counted from 0. Every play
 is matched, which the paper calls U-saturated. It is V-monotone if each arm's slots in use are its first ones.
+
+The graph has an edge for each play and slot, and a best matching takes O(plays² × slots).
 """
 
 from typing import Any

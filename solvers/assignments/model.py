@@ -46,8 +46,11 @@ def float_totals(problem: Placement, arm_of: Ints, loads: Ints) -> tuple[float, 
     value = size = 0.0
     for play in range(len(arm_of)):
         arm = arm_of[play]
-        gain, cost = next_gain(problem, arm, loads[arm]), problem.costs[play, arm]
-        value, size, loads[arm] = value + gain - cost, size + abs(gain) + abs(cost), loads[arm] + 1
+        gain = next_gain(problem, arm, loads[arm])
+        cost = problem.costs[play, arm]
+        value = value + gain - cost
+        size = size + abs(gain) + abs(cost)
+        loads[arm] += 1
     return value, size
 
 

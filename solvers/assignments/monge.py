@@ -1,6 +1,8 @@
 """Placement by sorting, which is best if the costs are a Monge matrix in some order (Hoffman, 1963).
 
 Such are a play's number times an arm's, and any convex function of the distance between points on a line.
+
+It takes five sorts of a row or a column. Checking the prices takes one pass over the matrix.
 """
 
 import numpy as np
@@ -29,6 +31,8 @@ def place_by_sorting(costs: Floats) -> tuple[Ints, Floats] | None:
         steps = (costs[plays[:-1], arms[1:]] - own[:-1] + (own[1:] - costs[plays[1:], arms[:-1]])) / 2
     if not np.isfinite(steps).all():
         return None
-    arm_of, prices = np.empty_like(arms), np.zeros(len(arms))
-    arm_of[plays], prices[arms[1:]] = arms, np.cumsum(steps)
+    arm_of = np.empty_like(arms)
+    prices = np.zeros(len(arms))
+    arm_of[plays] = arms
+    prices[arms[1:]] = np.cumsum(steps)
     return arm_of, prices

@@ -79,10 +79,12 @@ def _beats(cost: float, mover: int, other_cost: float, other_mover: int) -> bool
 @inlined
 def _relink(moves: Moves, arm: int, bucket: int, play: int, target: int) -> int:
     """Point the link that is at the play's place in its list to ``target``. Return where it pointed."""
-    links, place = moves.first[arm], bucket
+    links = moves.first[arm]
+    place = bucket
     while links[place] > play:
         links, place = moves.following, links[place]
-    old, links[place] = links[place], target
+    old = links[place]
+    links[place] = target
     return old
 
 
@@ -91,15 +93,21 @@ def _update_ancestors(moves: Moves, root: int, node: int) -> None:
     """Recompute the minima above a node that has changed."""
     changed = True
     while node > 0 and changed:
-        node, changed = (node - 1) // 2, False
-        costs, movers, left = moves.costs[root + node], moves.movers[root + node], root + 2 * node + 1
-        left_costs, right_costs = moves.costs[left], moves.costs[left + 1]
-        left_movers, right_movers = moves.movers[left], moves.movers[left + 1]
+        node = (node - 1) // 2
+        changed = False
+        costs = moves.costs[root + node]
+        movers = moves.movers[root + node]
+        left = root + 2 * node + 1
+        left_costs = moves.costs[left]
+        right_costs = moves.costs[left + 1]
+        left_movers = moves.movers[left]
+        right_movers = moves.movers[left + 1]
         for to in range(len(costs)):
             left_wins = _beats(left_costs[to], left_movers[to], right_costs[to], right_movers[to])
             mover = left_movers[to] if left_wins else right_movers[to]
             changed |= mover != movers[to]
-            costs[to], movers[to] = left_costs[to] if left_wins else right_costs[to], mover
+            costs[to] = left_costs[to] if left_wins else right_costs[to]
+            movers[to] = mover
 
 
 @kernel
@@ -108,44 +116,59 @@ def join(costs: Floats, moves: Moves, play: int, arm: int) -> None:
     if moves.loads[arm] == 0:
         moves.root_of[arm] = moves.roots[moves.used[0]]
         moves.used[0] += 1
-    (bucket, leaf), root = _bucket_and_leaf(moves, play), moves.root_of[arm]
-    moves.arm_of[play], moves.following[play] = arm, _relink(moves, arm, bucket, play, play)
+    bucket, leaf = _bucket_and_leaf(moves, play)
+    root = moves.root_of[arm]
+    moves.arm_of[play] = arm
+    moves.following[play] = _relink(moves, arm, bucket, play, play)
     moves.loads[arm] += 1
-    move_costs, movers, own = moves.costs[root + leaf], moves.movers[root + leaf], costs[play]
+    move_costs = moves.costs[root + leaf]
+    movers = moves.movers[root + leaf]
+    own = costs[play]
     here = own[arm]
     for to in range(len(own)):
-        cost, old = own[to] - here, move_costs[to]
+        cost = own[to] - here
+        old = move_costs[to]
         better = _beats(cost, play, old, movers[to])
-        move_costs[to], movers[to] = cost if better else old, play if better else movers[to]
+        move_costs[to] = cost if better else old
+        movers[to] = play if better else movers[to]
     _update_ancestors(moves, root, leaf)
 
 
 @kernel
 def leave(costs: Floats, moves: Moves, play: int) -> None:
     """Take a play off its arm. The tree of an arm that this empties is left clear for the next."""
-    arm, following = moves.arm_of[play], moves.following
-    (bucket, leaf), root = _bucket_and_leaf(moves, play), moves.root_of[arm]
+    arm = moves.arm_of[play]
+    following = moves.following
+    bucket, leaf = _bucket_and_leaf(moves, play)
+    root = moves.root_of[arm]
     _relink(moves, arm, bucket, play, following[play])
     moves.loads[arm] -= 1
     if moves.loads[arm] == 0:
         moves.used[0] -= 1
         moves.roots[moves.used[0]] = root
     move_costs, movers = moves.costs[root + leaf], moves.movers[root + leaf]
-    count, stale, stale_costs = 0, moves.stale, moves.stale_costs
+    count = 0
+    stale = moves.stale
+    stale_costs = moves.stale_costs
     for other in range(len(movers)):
         if movers[other] == play:
-            stale[count], stale_costs[other] = other, move_costs[other]
-            move_costs[other], movers[other], count = np.inf, -1, count + 1
+            stale[count] = other
+            stale_costs[other] = move_costs[other]
+            move_costs[other] = np.inf
+            movers[other] = -1
+            count += 1
     # Lower plays come first, as the first of them to match the old move is the new one. Ties then cost little.
     highest = moves.first[arm, bucket]
     member = start = following[play] if following[play] >= 0 else highest
     while count > 0 and member >= 0:
-        own, kept = costs[member], 0
+        own = costs[member]
+        kept = 0
         for place in range(count):
             to = np.uint64(stale[place])
             cost = own[to] - own[arm]
             if _beats(cost, member, move_costs[to], movers[to]):
-                move_costs[to], movers[to] = cost, member
+                move_costs[to] = cost
+                movers[to] = member
             stale[np.uint64(kept)] = to
             kept += cost != stale_costs[to]
         member = following[member] if following[member] >= 0 else highest

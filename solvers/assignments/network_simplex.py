@@ -1,4 +1,7 @@
-"""Placement by NetworkX's network simplex, in integers of any size. It is slow, and rounds nothing."""
+"""Placement by NetworkX's network simplex, in integers of any size. It is slow, and rounds nothing.
+
+The graph is that of ``flow.py``, and the method is Dantzig's (1951). A pivot takes O(pairs) at worst.
+"""
 
 import numpy as np
 
@@ -17,7 +20,8 @@ def place_exactly(problem: Placement) -> Ints:
     plays, arms = np.nonzero(np.isfinite(problem.costs))
     gaining, gains, widths = gain_steps(problem)
     units = scale(np.concatenate([problem.costs[plays, arms], -gains])).units.tolist()
-    graph, count = nx.MultiDiGraph(), len(problem.costs)
+    graph = nx.MultiDiGraph()
+    count = len(problem.costs)
     graph.add_nodes_from(range(count), demand=-1)
     graph.add_node("sink", demand=count)
     for play, arm, cost in zip(plays.tolist(), arms.tolist(), units, strict=False):

@@ -3,6 +3,9 @@
 Arms carry prices at which every play sits on its best arm. An edge from one arm to another is the cheapest
 move of one play between them, so a path costs arms squared at most, however many plays there are. Gains must
 not increase with the load.
+
+This is the method of successive shortest paths (Edmonds and Karp, 1972). From nothing it takes one path for each
+play.
 """
 
 import math
@@ -20,7 +23,8 @@ from solvers.programs.limits import LimitError
 
 #: A rearrangement must gain more than this share of the numbers in it, or rounding could make it cycle.
 _TOLERANCE = 1e-13
-_ULP, _MAGNITUDE = 2.0**-52, 2**63 - 1
+_ULP = 2.0**-52
+_MAGNITUDE = 2**63 - 1
 _CHUNK_STEPS = 200_000_000
 _LEAST_SECONDS = 0.1
 
@@ -58,7 +62,8 @@ def place(problem: Placement, deadline: float = math.inf) -> Ints:
     array([0, 1])
     """
     plays, arms = problem.costs.shape
-    paths, add = workspace(plays, arms), kernel_for_steps(add_plays, plays * arms * (min(plays, arms) + 8))
+    paths = workspace(plays, arms)
+    add = kernel_for_steps(add_plays, plays * arms * (min(plays, arms) + 8))
     for start, stop in chunks(plays, arms, Clock(deadline)):
         if not add(problem, paths, start, stop):
             raise NoPlacementError
@@ -69,13 +74,15 @@ class Clock:
     """A deadline that is looked at between steps."""
 
     def __init__(self, deadline: float) -> None:
-        self._deadline, self._is_new = deadline, True
+        self._deadline = deadline
+        self._is_new = True
 
     def check(self) -> None:
         """Raise ``LimitError`` if the time is up."""
         if self._is_new:
             # The first step may have had to compile. Half a placement is no plan, so the rest gets a moment regardless.
-            self._deadline, self._is_new = max(self._deadline, time.monotonic() + _LEAST_SECONDS), False
+            self._deadline = max(self._deadline, time.monotonic() + _LEAST_SECONDS)
+            self._is_new = False
         if time.monotonic() > self._deadline:
             raise LimitError("time")
 
@@ -116,26 +123,38 @@ def _search(problem: Placement, paths: Paths, whole: bool) -> int:
 
     Unless ``whole``, stop once that is known. The loops have no branches, so that they are vectorised.
     """
-    distances, previous, settled = paths.distances, paths.previous, paths.settled
-    moves, open_prices, gains, never = paths.moves, paths.open_prices, paths.next_gains, sortable_bits(np.inf)
+    distances = paths.distances
+    previous = paths.previous
+    settled = paths.settled
+    moves = paths.moves
+    open_prices = paths.open_prices
+    gains = paths.next_gains
+    never = sortable_bits(np.inf)
     nearest = cheapest = least = never
     for arm in range(len(distances)):
-        previous[arm], settled[arm], gains[arm] = -1, False, next_gain(problem, arm, moves.loads[arm])
+        previous[arm] = -1
+        settled[arm] = False
+        gains[arm] = next_gain(problem, arm, moves.loads[arm])
         open_prices[arm] = paths.prices[arm] if moves.loads[arm] else -np.inf
         nearest = min(nearest, sortable_bits(distances[arm] - open_prices[arm]))
         cheapest = min(cheapest, sortable_bits(distances[arm] - gains[arm]))
     end = -1
     while True:
         if cheapest < least:
-            end, least = _first_at(distances, gains, cheapest), cheapest
+            end = _first_at(distances, gains, cheapest)
+            least = cheapest
         if nearest >= (never if whole else least):
             return end
         arm = _first_at(distances, open_prices, nearest)
-        settled[arm], open_prices[arm], nearest = True, -np.inf, never
+        settled[arm] = True
+        open_prices[arm] = -np.inf
+        nearest = never
         # Each move is charged one rounding error, or a long path would often beat a short one of equal cost.
-        move_costs, start = moves.costs[moves.root_of[arm]], distances[arm] + _ULP * abs(distances[arm])
+        move_costs = moves.costs[moves.root_of[arm]]
+        start = distances[arm] + _ULP * abs(distances[arm])
         for other in range(len(distances)):
-            through, old = start + move_costs[other], distances[other]
+            through = start + move_costs[other]
+            old = distances[other]
             better = (through < old) & (not settled[other])
             distances[other] = distance = through if better else old
             previous[other] = arm if better else previous[other]
@@ -159,7 +178,9 @@ def _augment_path(costs: Floats, paths: Paths, end: int) -> int:
 @kernel
 def add_plays(problem: Placement, paths: Paths, start: int, stop: int) -> bool:
     """Place the plays from ``start`` (afresh if that is 0) to ``stop``. Return whether they all fit."""
-    costs, distances, prices = problem.costs, paths.distances, paths.prices
+    costs = problem.costs
+    distances = paths.distances
+    prices = paths.prices
     if start == 0:
         clear(paths.moves)
         for arm in range(len(prices)):
@@ -186,7 +207,9 @@ def add_plays(problem: Placement, paths: Paths, start: int, stop: int) -> bool:
 @inlined
 def _is_still_optimal(problem: Placement, paths: Paths) -> bool:
     """Say whether the prices, all moved by one amount, still lie between each arm's next gain and its last."""
-    loads, lowest, highest = paths.moves.loads, -np.inf, np.inf
+    loads = paths.moves.loads
+    lowest = -np.inf
+    highest = np.inf
     for arm in range(len(loads)):
         lowest = max(lowest, next_gain(problem, arm, loads[arm]) - paths.prices[arm])
         if loads[arm]:
@@ -197,7 +220,8 @@ def _is_still_optimal(problem: Placement, paths: Paths) -> bool:
 @kernel
 def repair(problem: Placement, paths: Paths) -> None:
     """Make a placement that was best for other gains best for these. Costs and capacities must be the same."""
-    distances, loads = paths.distances, paths.moves.loads
+    distances = paths.distances
+    loads = paths.moves.loads
     if _is_still_optimal(problem, paths):
         return
     while True:

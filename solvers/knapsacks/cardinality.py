@@ -49,7 +49,8 @@ def cardinality_bounds(
     ``guess`` is a multiplier to try first. Items that are worth nothing must have no copies.
     """
     values, weights, copies, capacity = items
-    table, highest = table_for(items), int(values.max())
+    table = table_for(items)
+    highest = int(values.max())
     fewer = _least_bound(items, relaxed, target, 1, [guess, values.item(relaxed.break_row), highest], table)
     most = BreakSolution(*relax(np.ones_like(values), weights, copies, capacity, table)).copies
     if most <= relaxed.copies:
@@ -72,7 +73,8 @@ def _least_bound(
         rest = share * (items.values.item(found.break_row) - sign * size)
         return _Tangent(size, height + rest, sign * (copies - found.copies - share))
 
-    best, rising = CardinalityBound(copies, 0, relaxed.bound), None
+    best = CardinalityBound(copies, 0, relaxed.bound)
+    rising = None
     previous = latest = falling = tangent(0, relaxed)
     for _ in range(_MOST_ITERATIONS):
         if rising is not None:
@@ -86,7 +88,8 @@ def _least_bound(
             best = CardinalityBound(copies, sign * size, bound)
         if best.bound < target:
             break
-        previous, latest = latest, tangent(size, found)
+        previous = latest
+        latest = tangent(size, found)
         falling, rising = (latest, rising) if latest.slope < 0 else (falling, latest)
     return best
 

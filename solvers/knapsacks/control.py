@@ -27,7 +27,9 @@ class SearchControl:
     """
 
     def __init__(self, deadline: float, memory: int, most_tolerance: int = 0) -> None:
-        self._deadline, self._memory, self._most_tolerance = deadline, memory, most_tolerance
+        self._deadline = deadline
+        self._memory = memory
+        self._most_tolerance = most_tolerance
         self._grown: list[weakref.ref[NDArray[Any]]] = []
         self.work = self.tolerance = 0
         self.stopped: Limit | None = None

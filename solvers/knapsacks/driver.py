@@ -45,9 +45,9 @@ def _step(
         begin(search, values, weights, copies, capacity)
     floor = set_cutoff(search, cutoff)
     outcome = advance(search, work)
-    return outcome, finish(search, values, weights, copies, counts) if search.progress[
-        0
-    ].best > floor else cutoff
+    if search.progress[0].best > floor:
+        return outcome, finish(search, values, weights, copies, counts)
+    return outcome, cutoff
 
 
 @kernel
@@ -76,7 +76,10 @@ class CoreSearch:
     def __init__(
         self, items: IntegerKnapsack, best: BestPacking, control: SearchControl, reuse_workspace: bool = False
     ) -> None:
-        self.items, self.best, self._control, self._rows = items, best, control, len(items.values)
+        self.items = items
+        self.best = best
+        self._control = control
+        self._rows = len(items.values)
         self.space = (
             _thread_workspace.space
             if reuse_workspace and self._rows <= FEW_ROWS
@@ -95,7 +98,8 @@ class CoreSearch:
         control, best = self._control, self.best
         while True:
             step = kernel_for_rows(_step, self._rows, work + 4 * self._rows)
-            counts, cutoff = np.empty(self._rows, np.int64), control.target(best) - 1
+            counts = np.empty(self._rows, np.int64)
+            cutoff = control.target(best) - 1
             outcome, value = step(self.space, *self.items, self._is_new, cutoff, work, counts)
             self._is_new = False
             if value > cutoff:
@@ -117,7 +121,8 @@ class CoreSearch:
 
     def relaxed_bound(self) -> int:
         """Return the relaxation's value, down to what a plan can be worth. The search must be unfinished."""
-        space, room = self.space, self._read("capacity") - self._read("base_weight")
+        space = self.space
+        room = self._read("capacity") - self._read("base_weight")
         break_item = space.order[self._read("break_place")]
         bound = self._read("base_value") + room * space.values.item(break_item) // space.weights.item(
             break_item

@@ -1,4 +1,7 @@
-"""The exact knapsack: check the input, and scale it to integers for the search."""
+"""The exact knapsack: check the input, and scale it to integers for the search.
+
+The problem is NP-hard. ``stages.py`` has the search, and ``rounded.py`` fits numbers past 64 bits to it.
+"""
 
 import math
 import numbers
@@ -28,7 +31,8 @@ MEMORY_CAP = 2 * 2**30
 #: What is set aside for each row: its numbers as Python's integers, and its place in every stage's arrays.
 _ROW_BYTES = 1000
 #: What is set aside for each row to finish a search that is cut short: the heuristics, and the exact checks.
-_ROW_SECONDS, _ROUNDED_ROW_SECONDS = 4e-6, 1.5e-5
+_ROW_SECONDS = 4e-6
+_ROUNDED_ROW_SECONDS = 1.5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +92,8 @@ def knapsack(
         return Packing(found.counts, *whole, "feasible", stopped)
     if found.bound / factor > sys.float_info.max:
         raise RefusedError("The values add up to more than a float can hold. Scale them down.")
-    value, bound = found.value / factor, found.bound / factor
+    value = found.value / factor
+    bound = found.bound / factor
     if found.finished and survives_rounding(bound - value, value):
         return Packing(found.counts, float(value), float(value), "optimal")
     return Packing(found.counts, float(value), float(bound), "feasible", stopped)
@@ -99,7 +104,8 @@ def pack(
 ) -> tuple[Answer, int]:
     """Solve as ``knapsack`` does. Return the answer with its values scaled to whole numbers, and that factor."""
     _check_labels(values, weights, copies)
-    (profits, factor), sizes = scale(_numbers("values", values)), scale(_numbers("weights", weights))
+    profits, factor = scale(_numbers("values", values))
+    sizes = scale(_numbers("weights", weights))
     if len(profits) != len(sizes.units):
         raise RefusedError(f"There are {len(profits)} values but {len(sizes.units)} weights.")
     if not (isinstance(capacity, _NUMBER) and 0 <= capacity < math.inf):

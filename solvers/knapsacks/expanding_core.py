@@ -3,6 +3,15 @@
 The search starts from the items that rank before the break item, and works outward, adding or dropping
 copies in bundles of 1, 2, 4, …. It keeps only undominated states that a bound cannot rule out. The break item
 is never enumerated: it fills whatever room a state leaves. All arithmetic is in integers.
+
+A *state* is the weight and the value of a plan in which only the items reached so far differ from the start. With
+``S`` the states, by rising weight, each bundle makes one merge::
+
+    S = the undominated states of  S  and  {(weight + bundle's weight, value + bundle's value) for each state of S}
+
+A state stays only if it could beat the best plan by filling its room at the ratio of the next item to add, or by
+shedding its excess at that of the next to drop. The best plan is optimal once none stays. There is at most one state
+for each weight, so the work is O(bundles × capacity) at worst, and usually far less.
 """
 
 import numpy as np
@@ -11,7 +20,8 @@ from solvers.compiling import inlined, kernel
 from solvers.knapsacks.workspace import BLOCK, END, Workspace, archive_decisions, has_room, next_state
 from solvers.ranking import product_at_least
 
-PROVEN, PAUSED, OUT_OF_ROOM = 0, 1, 2
+#: How a call of ``advance`` ends.
+PROVEN, PAUSED, OUT_OF_ROOM = range(3)
 
 
 @kernel
@@ -19,12 +29,15 @@ def advance(search: Workspace, work: int) -> int:
     """Search until the best plan is proven, or about ``work`` states have been visited."""
     progress = search.progress[0]
     while progress.states > 0:
-        can_add, can_drop = progress.next_add < progress.items, progress.next_drop >= 0
+        can_add = progress.next_add < progress.items
+        can_drop = progress.next_drop >= 0
         if not (can_add or can_drop):
             break
         adding = progress.adding = can_add and (progress.adding != 0 or not can_drop)
         place = progress.next_add if adding else progress.next_drop
-        item, sign, changed = search.order[place], 1 if adding else -1, progress.changed
+        item = search.order[place]
+        sign = 1 if adding else -1
+        changed = progress.changed
         most = min(search.changeable[item], progress.most_change)
         if changed < most and _may_improve(search, item, sign * (changed + 1)):
             if work <= 0:
@@ -54,7 +67,8 @@ def _next_item(search: Workspace, item: int) -> None:
     else:
         progress.next_drop -= 1
         progress.droppable -= search.copies[item] * search.weights[item]
-    progress.adding, progress.changed = 1 - progress.adding, 0
+    progress.adding = 1 - progress.adding
+    progress.changed = 0
 
 
 @inlined
@@ -70,69 +84,85 @@ def _may_improve(search: Workspace, item: int, change: int) -> bool:
 @kernel
 def _apply_bundle(search: Workspace, item: int, change: int) -> bool:
     """Merge the states with their copies that take this bundle. Return whether any of the copies is kept."""
-    progress, values, weights = search.progress[0], search.values, search.weights
+    progress = search.progress[0]
+    values = search.values
+    weights = search.weights
     if progress.bundles // BLOCK > progress.linked_block:
         archive_decisions(search)
     bit = 1 << (progress.bundles % BLOCK)
-    extra_weight, extra_value = change * weights[item], change * values[item]
+    extra_weight = change * weights[item]
+    extra_value = change * values[item]
 
     break_item = search.order[progress.break_place]
-    break_value, break_weight, break_copies = (
-        values[break_item],
-        weights[break_item],
-        search.copies[break_item],
-    )
+    break_value = values[break_item]
+    break_weight = weights[break_item]
+    break_copies = search.copies[break_item]
     # No later change gains more per unit of weight than the next to add, or loses less than the next to drop.
-    add_value, add_weight, drop_value, drop_weight = 0, 1, 1, 0
+    add_value = 0
+    add_weight = 1
+    drop_value = 1
+    drop_weight = 0
     if progress.next_add < progress.items:
-        add_value, add_weight = (
-            values[search.order[progress.next_add]],
-            weights[search.order[progress.next_add]],
-        )
+        add_value = values[search.order[progress.next_add]]
+        add_weight = weights[search.order[progress.next_add]]
     if progress.next_drop >= 0:
-        drop_value, drop_weight = (
-            values[search.order[progress.next_drop]],
-            weights[search.order[progress.next_drop]],
-        )
-    capacity, droppable, step = progress.capacity, progress.droppable, progress.value_step
+        drop_value = values[search.order[progress.next_drop]]
+        drop_weight = weights[search.order[progress.next_drop]]
+    capacity = progress.capacity
+    droppable = progress.droppable
+    step = progress.value_step
     target = first_target = progress.best + step
 
-    old, new, count = search.states[progress.side], search.states[1 - progress.side], progress.states
+    old = search.states[progress.side]
+    new = search.states[1 - progress.side]
+    count = progress.states
     kept = plain = moved = survivors = 0
     highest = -1
-    old[count].weight, old[count].value = END, 0
+    old[count].weight = END
+    old[count].value = 0
     for _ in range(2 * count):
         is_moved, weight, value, decisions = next_state(old, plain, moved, extra_weight, extra_value, bit)
-        moved, plain = moved + is_moved, plain + 1 - is_moved
+        moved += is_moved
+        plain = plain + 1 - is_moved
         if value <= highest:
             continue
         highest = value
 
-        room, filled, break_count = capacity - weight, value, 0
+        room = capacity - weight
+        filled = value
+        break_count = 0
         if room >= break_weight:
             break_count = 1 if break_copies == 1 else min(break_copies, room // break_weight)
-            room, filled = room - break_count * break_weight, value + break_count * break_value
+            room -= break_count * break_weight
+            filled = value + break_count * break_value
         alive = False
         if room >= 0:
             if filled >= target:
                 target = filled + step
-                progress.best_decisions, progress.best_break_count = decisions, break_count
+                progress.best_decisions = decisions
+                progress.best_break_count = break_count
             alive = product_at_least(room, add_value, target - filled, add_weight)
             if break_count < break_copies:
-                room, filled = room - break_weight, filled + break_value
+                room -= break_weight
+                filled += break_value
         if not alive and -droppable <= room < 0:
             alive = product_at_least(filled - target, drop_weight, -room, drop_value)
         if alive:
             state = new[np.uint64(kept)]
-            state.weight, state.value, state.decisions = weight, value, decisions
+            state.weight = weight
+            state.value = value
+            state.decisions = decisions
             kept += 1
             survivors += is_moved
 
-    progress.side, progress.states = 1 - progress.side, kept
+    progress.side = 1 - progress.side
+    progress.states = kept
     if target > first_target:
-        progress.best, progress.best_block = target - step, progress.linked_block
+        progress.best = target - step
+        progress.best_block = progress.linked_block
     if survivors > 0 or target > first_target:
-        search.bundles[progress.bundles].which, search.bundles[progress.bundles].copies = item, change
+        search.bundles[progress.bundles].which = item
+        search.bundles[progress.bundles].copies = change
         progress.bundles += 1
     return survivors > 0
 

@@ -1,4 +1,7 @@
-"""Fill a knapsack in a given order: in whole copies, or in fractions with the dual prices."""
+"""Fill a knapsack in a given order: in whole copies, or in fractions with the dual prices.
+
+The order is that of value per weight (Dantzig, 1957), so each fill takes one sort and one pass.
+"""
 
 import heapq
 import operator
@@ -52,8 +55,10 @@ class Ranked:
     def __init__(
         self, values: NDArray[Any] | Scaled, weights: NDArray[Any] | Scaled, copies: Ints, capacity: Any
     ) -> None:
-        self.values, self.weights = scale(values), scale(weights)
-        self.copies, self.capacity = copies, capacity
+        self.values = scale(values)
+        self.weights = scale(weights)
+        self.copies = copies
+        self.capacity = capacity
         units, sizes = self.values.units, self.weights.units
         self.order = np.flatnonzero(units > 0)
         # Sorting in Python is quick enough, until its time adds up to that of loading the kernel.
@@ -74,7 +79,8 @@ class Ranked:
 
     def greedy_half(self) -> Ints:
         """Return the better of the greedy plan and the best that has one item only: at least half the optimum."""
-        greedy, room = self.greedy(), self.weights.within(self.capacity)
+        greedy = self.greedy()
+        room = self.weights.within(self.capacity)
         values, sizes = self.values.units.tolist(), self.weights.units.tolist()
         most = [
             min(limit, room // size) if size else limit
@@ -83,15 +89,18 @@ class Ranked:
         worths = list(map(operator.mul, values, most))
         if max(worths, default=0) <= sum(map(operator.mul, values, greedy.tolist())):
             return greedy
-        alone, item = np.zeros_like(greedy), worths.index(max(worths))
+        alone = np.zeros_like(greedy)
+        item = worths.index(max(worths))
         alone[item] = most[item]
         return alone
 
     def in_turns(self, share: Any, copies: Ints, turns: int) -> Ints:
         """Take one copy of some items in each turn, within ``share``. An item that runs out makes way for the next."""
-        counts, sizes = np.zeros_like(copies), self.weights.units.tolist()
+        counts = np.zeros_like(copies)
+        sizes = self.weights.units.tolist()
         room = whole = self.weights.within(share)
-        turn, ends = 0, list[tuple[int, int]]()
+        turn = 0
+        ends = list[tuple[int, int]]()
         for item in self.order[copies[self.order] > 0].tolist():
             if sizes[item] <= whole:
                 while sizes[item] > room:
@@ -106,7 +115,8 @@ class Ranked:
         """Maximise ``values @ x`` with ``weights @ x <= capacity`` and ``0 <= x <= copies`` (Dantzig, 1957)."""
         counts, break_place = self._fill(stop=True)
         values, weights = self.values.units.tolist(), self.weights.units.tolist()
-        price, total = Fraction(0), sum(map(operator.mul, counts, values))
+        price = Fraction(0)
+        total = sum(map(operator.mul, counts, values))
         if break_place < len(self.order):
             item = self.order[break_place]
             left = exact(self.capacity) * self.weights.factor - sum(map(int.__mul__, counts, weights))

@@ -19,7 +19,8 @@ from solvers.knapsacks.relaxation import BASE, USABLE, BreakSolution
 from solvers.knapsacks.workspace import IntegerKnapsack
 
 #: The cells allowed at once, and for each state that a search has visited, which takes about as long as that many.
-_FIRST_CELLS, _CELLS_PER_STATE = 2_000_000, 50
+_FIRST_CELLS = 2_000_000
+_CELLS_PER_STATE = 50
 #: With a break weight up to this, a row costs no more than sorting it would.
 _SMALL_WEIGHT = 2000
 #: The program's arrays then take 3 MB.
@@ -55,9 +56,11 @@ class GroupRelaxation:
         self, items: IntegerKnapsack, table: Ints, relaxed: BreakSolution, rows: Ints, cutoff: int
     ) -> None:
         break_row, room, self._base_value = relaxed[:3]
-        value, self._modulus = items.values.item(break_row), items.weights.item(break_row)
+        value = items.values.item(break_row)
+        self._modulus = items.weights.item(break_row)
         self._shift = max((value * self._modulus).bit_length() - _LOSS_BITS, 0)
-        self._rows, self._room_value = rows, room * value
+        self._rows = rows
+        self._room_value = room * value
         #: The least loss of a plan that changes each row.
         self._row_losses = np.empty(len(rows), np.int32)
         least = _least_losses(
@@ -105,22 +108,28 @@ def _least_losses(
 ) -> int:  # fmt: skip
     """Return a plan's least loss, and write that with each row changed. Any past ``most_loss`` may be too high."""
     # ``useless`` holds, for each remainder, the least loss at which a change is known to improve nothing.
-    least, spare, useless, modulus = losses[0], losses[1], losses[2], weights[break_row]
+    least = losses[0]
+    spare = losses[1]
+    useless = losses[2]
+    modulus = weights[break_row]
     for remainder in range(modulus):
         least[remainder] = _rounded_down(float(values[break_row]) * remainder, 0.0, scale)
         useless[remainder] = most_loss + 1
     for row in rows:
-        left, size = min(table[USABLE, row], modulus), 1
+        left = min(table[USABLE, row], modulus)
+        size = 1
         unit_loss, unit_step = _change(values, weights, table, row, break_row, scale)
         while left > 0 and unit_step:
             size = min(size, left)
-            loss, step = size * unit_loss, size * unit_step % modulus
+            loss = size * unit_loss
+            step = size * unit_step % modulus
             if loss < useless[step]:
                 improved = _take_lower(least[step:], least, loss, spare[step:])
                 improved |= _take_lower(least[:step], least[modulus - step :], loss, spare)
                 least, spare = spare, least
                 useless[step] = useless[step] if improved else loss
-            left, size = left - size, 2 * size
+            left -= size
+            size = 2 * size
     for place, row in enumerate(rows):
         loss, step = _change(values, weights, table, row, break_row, scale)
         # A negative index counts from the end, which is the same remainder.

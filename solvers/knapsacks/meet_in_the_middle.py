@@ -36,20 +36,27 @@ MOST_ITEMS = 5000
 _MARGIN = 1 + 1e-9
 #: A bundle costs as much time in Python as this many states do in the kernel.
 _OVERHEAD = 2000
-_NO_ROOM, _OVERFLOWED = -1, -2
+_NO_ROOM = -1
+_OVERFLOWED = -2
 
 
 class MeetInTheMiddle:
     """A search of ``items`` for plans that beat ``best``, which it keeps up to date. The items must not all fit."""
 
     def __init__(self, items: IntegerKnapsack, best: BestPacking, control: SearchControl) -> None:
-        self._items, self._best, self._control = items, best, control
+        self._items = items
+        self._best = best
+        self._control = control
         core = self._merged = workspace(len(items.values), 1)
         begin(core, *items)
         progress = core.progress[0]
-        count, order = int(progress.items), core.order
-        self._values, self._weights, copies = core.values[:count], core.weights[:count], core.copies[:count]
-        self._capacity, self._break_item = int(progress.capacity), int(order[progress.break_place])
+        count = int(progress.items)
+        order = core.order
+        self._values = core.values[:count]
+        self._weights = core.weights[:count]
+        copies = core.copies[:count]
+        self._capacity = int(progress.capacity)
+        self._break_item = int(order[progress.break_place])
         self._price = self._values.item(self._break_item), self._weights.item(self._break_item)
         self._base = np.zeros(count, np.int64)
         self._base[order[: progress.break_place]] = copies[order[: progress.break_place]]
@@ -68,7 +75,8 @@ class MeetInTheMiddle:
 
     def run(self) -> Iterator[int | None]:
         """Yield the cost of each step until the proof, or ``None`` where a step lacks memory."""
-        best, least_losses = self._best, np.sort(self._least_losses)
+        best = self._best
+        least_losses = np.sort(self._least_losses)
         allowed = int(min(least_losses[:_FIRST_ITEMS][-1], self._bound))
         while best.bound >= self._control.target(best):
             gap = self._bound + 1 - self._control.target(best)
@@ -86,10 +94,12 @@ class MeetInTheMiddle:
         for item in items[np.argsort(self._weights[items], kind="stable")].tolist():
             loss = self._losses.item(item)
             for sign, left in zip((1, -1), self._changeable[:, item].tolist(), strict=True):
-                left, size = min(left, int(allowed * _MARGIN / loss)) if loss else left, 1
+                left = min(left, int(allowed * _MARGIN / loss)) if loss else left
+                size = 1
                 while left:
                     bundles.append((item, sign * min(size, left)))
-                    left, size = left - min(size, left), 2 * size
+                    left -= min(size, left)
+                    size = 2 * size
         return bundles
 
     def _search(self, aspiration: int) -> Iterator[int | None]:
@@ -97,12 +107,15 @@ class MeetInTheMiddle:
         best, control = self._best, self._control
         bundles = self._bundles(self._bound + 1 - max(aspiration, control.target(best)))
         lists = [self._start(), self._start()]
-        light, heavy, unjoined = 0, len(bundles), 0
+        light = 0
+        heavy = len(bundles)
+        unjoined = 0
         while light < heavy:
             sizes = [int(half.progress[0].states) for half in lists]
             side = int(sizes[1] < sizes[0])
             item, change = bundles[heavy - 1 if side else light]
-            light, heavy = light + 1 - side, heavy - side
+            light = light + 1 - side
+            heavy -= side
             bundle = item, change, change * self._weights.item(item), change * self._values.item(item)
             room = sizes[side] + 1
             while (
@@ -128,7 +141,8 @@ class MeetInTheMiddle:
         half = workspace(0, 1024)
         progress = half.progress[0]
         progress.states = progress.links = 1
-        progress.capacity, progress.droppable = self._capacity, self._weight
+        progress.capacity = self._capacity
+        progress.droppable = self._weight
         half.states[0, 0] = self._weight, self._value, 0
         return half
 
@@ -136,7 +150,8 @@ class MeetInTheMiddle:
         states = [half.states[half.progress[0].side, : half.progress[0].states] for half in lists]
         value, *places = _best_pair(states[0], states[1], self._capacity + self._weight)
         if value - self._value > self._best.value and value >= 0:
-            taken, counts = self._merged.taken, np.empty_like(self._items.copies)
+            taken = self._merged.taken
+            counts = np.empty_like(self._items.copies)
             taken[: len(self._base)] = self._base
             for half, listed, place in zip(lists, states, places, strict=True):
                 interpreted(backtrack)(half, listed[place].decisions, half.progress[0].linked_block, taken)
@@ -156,7 +171,9 @@ def _add_dominance(
     for item in range(len(base)):
         if item == break_item:
             continue
-        loss, load, is_drop = losses[item], float(weights[item]), base[item] > 0
+        loss = losses[item]
+        load = float(weights[item])
+        is_drop = base[item] > 0
         for other in range(len(base)):
             no_worse = (values[other] >= values[item]) & (weights[other] <= weights[item])
             no_better = (values[other] <= values[item]) & (weights[other] >= weights[item])
@@ -183,14 +200,19 @@ def _extend(
         archive_decisions(half)
     bit = 1 << (progress.bundles % BLOCK)
     droppable = progress.droppable + min(extra_weight, 0)
-    capacity, heaviest = progress.capacity, progress.capacity + droppable
-    old, new, count = half.states[progress.side], half.states[1 - progress.side], progress.states
-    old[count].weight, old[count].value = END, 0
+    capacity = progress.capacity
+    heaviest = progress.capacity + droppable
+    old = half.states[progress.side]
+    new = half.states[1 - progress.side]
+    count = progress.states
+    old[count].weight = END
+    old[count].value = 0
     kept = plain = moved = survivors = 0
     highest = -1
     for _ in range(2 * count):
         is_moved, weight, value, decisions = next_state(old, plain, moved, extra_weight, extra_value, bit)
-        moved, plain = moved + is_moved, plain + 1 - is_moved
+        moved += is_moved
+        plain = plain + 1 - is_moved
         if value <= highest:
             continue
         highest = value
@@ -198,11 +220,17 @@ def _extend(
             if kept == len(new):
                 return _OVERFLOWED
             state = new[np.uint64(kept)]
-            state.weight, state.value, state.decisions = weight, value, decisions
-            kept, survivors = kept + 1, survivors + is_moved
-    progress.side, progress.states, progress.droppable = 1 - progress.side, kept, droppable
+            state.weight = weight
+            state.value = value
+            state.decisions = decisions
+            kept += 1
+            survivors += is_moved
+    progress.side = 1 - progress.side
+    progress.states = kept
+    progress.droppable = droppable
     if survivors:
-        half.bundles[progress.bundles].which, half.bundles[progress.bundles].copies = item, change
+        half.bundles[progress.bundles].which = item
+        half.bundles[progress.bundles].copies = change
         progress.bundles += 1
     return kept
 
@@ -210,11 +238,14 @@ def _extend(
 @kernel
 def _best_pair(first: NDArray[Any], second: NDArray[Any], capacity: int) -> tuple[int, int, int]:
     """Return the most value of two states that fit together, or -1, and their places."""
-    best, one, other = (-1, 0, 0), 0, len(second) - 1
+    best = (-1, 0, 0)
+    one = 0
+    other = len(second) - 1
     while one < len(first) and other >= 0:
         fits = first[one].weight + second[other].weight <= capacity
         value = (first[one].value + second[other].value + 1) * fits - 1
         if value > best[0]:
             best = value, one, other
-        one, other = one + fits, other - (not fits)
+        one += fits
+        other -= not fits
     return best

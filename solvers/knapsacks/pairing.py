@@ -1,6 +1,8 @@
 """The pairing heuristic: combine each state with one change that the search has not reached.
 
 The idea is that of Martello, Pisinger and Toth (1999). It fills a capacity exactly long before the core would.
+
+Each change costs one binary search of the states.
 """
 
 import numpy as np
@@ -31,26 +33,32 @@ def pair(
     value includes the move.
     """
     progress = search.progress[0]
-    states, break_item = search.states[progress.side, : progress.states], search.order[progress.break_place]
+    states = search.states[progress.side, : progress.states]
+    break_item = search.order[progress.break_place]
     break_count = (progress.capacity - progress.base_weight) // search.weights[break_item]
-    room, filled = (
-        capacity - break_count * search.weights[break_item],
-        break_count * search.values[break_item],
-    )
-    best, best_row, enough = progress.best, -1, enough - progress.free_value
+    room = capacity - break_count * search.weights[break_item]
+    filled = break_count * search.values[break_item]
+    best = progress.best
+    best_row = -1
+    enough -= progress.free_value
     for row in rows:
         move = moves[row]
-        most, gain = room - move * weights[row], filled + move * values[row]
-        place, width = 0, len(states)
+        most = room - move * weights[row]
+        gain = filled + move * values[row]
+        place = 0
+        width = len(states)
         while width > 1:
             half = width >> 1
             place += half & (states[np.uint64(place + half)].weight - most - 1) >> 63
             width -= half
         state = states[np.uint64(place)]
         if (state.value + gain) * (state.weight <= most) > max(best, 0) and move:
-            best, best_row = state.value + gain, row
-            progress.best, progress.best_break_count = best, break_count
-            progress.best_decisions, progress.best_block = state.decisions, progress.linked_block
+            best = state.value + gain
+            best_row = row
+            progress.best = best
+            progress.best_break_count = break_count
+            progress.best_decisions = state.decisions
+            progress.best_block = progress.linked_block
             if best >= enough:
                 break
     return best_row

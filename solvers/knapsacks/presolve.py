@@ -2,6 +2,8 @@
 
 It searches a small core round the break item for a good plan, fixes every row whose reduced cost rules out a
 better one, and searches the undecided rows if they are few.
+
+The core is that of Balas and Zemel (1980). This takes a few passes over the rows, and a fixed most of states.
 """
 
 import threading
@@ -21,7 +23,9 @@ _CORE_SIDE = 16
 _MOST_ROWS = 512
 #: The states that may be visited in the core, in a core of correlated items (which only has to give the pairing
 #: heuristic some states), and among the undecided rows.
-_CORE_WORK, _CORRELATED_WORK, _LATER_WORK = 1500, 300, 100_000
+_CORE_WORK = 1500
+_CORRELATED_WORK = 300
+_LATER_WORK = 100_000
 #: The undecided rows get only this many if the group relaxation can take over.
 _WORK_BEFORE_GROUP = 3000
 
@@ -65,18 +69,22 @@ def _presolve(
 ) -> tuple[Any, Any]:  # fmt: skip
     relaxed = relax(values, weights, copies, capacity, table)
     break_row, room, base_value, _, bound = relaxed
-    base, rows, moves = table[BASE], table[ROWS], table[SPARE]
+    base = table[BASE]
+    rows = table[ROWS]
+    moves = table[SPARE]
     for row in range(len(plan)):
         plan[row] = base[row]
     if max(base_value, cutoff) >= bound:
         return relaxed, (base_value, bound, 0, False, 0)
     is_correlated, intercept = _fit_line(values, weights) if may_bound_cardinality else (False, 0)
     chosen = part[4, : select_core(values, weights, table, break_row, part[4], losses)]
-    best, left = base_value, 0
+    best = base_value
+    left = 0
     work = _CORRELATED_WORK if is_correlated else _CORE_WORK
     for is_last in (False, True):
         weight, value = gather(values, weights, table, chosen, part)
-        fixed, size = base_value - value, len(chosen)
+        fixed = base_value - value
+        size = len(chosen)
         begin(search, part[0, :size], part[1, :size], part[2, :size], room + weight)
         floor = set_cutoff(search, max(best, cutoff) - fixed)
         is_settled = advance(search, work) == PROVEN
@@ -113,7 +121,9 @@ def _presolve(
 @inlined
 def _fit_line(values: Ints, weights: Ints) -> tuple[bool, int]:
     """Say whether value is close to a linear function of weight in a sample of rows, and return its intercept."""
-    sample, light, heavy = range(0, len(values), len(values) // 32), 0, 0
+    sample = range(0, len(values), len(values) // 32)
+    light = 0
+    heavy = 0
     for row in sample:
         light = row if weights[row] < weights[light] else light
         heavy = row if weights[row] > weights[heavy] else heavy

@@ -1,4 +1,8 @@
-"""The linear relaxation without a sort (Balas and Zemel, 1980), and the fixing of rows by their reduced costs."""
+"""The linear relaxation without a sort (Balas and Zemel, 1980), and the fixing of rows by their reduced costs.
+
+The break item is found as quickselect finds a median: split the rows at a pivot's ratio, and go on in the part in
+which the capacity runs out. That takes linear time on average.
+"""
 
 import math
 from typing import NamedTuple
@@ -33,18 +37,24 @@ def table_for(items: IntegerKnapsack) -> Ints:
 @kernel
 def relax(values: Ints, weights: Ints, copies: Ints, capacity: int, table: Ints) -> tuple[int, ...]:
     """Fill in the table's usable copies and base plan, in linear time. Return the fields of ``BreakSolution``."""
-    usable, base, rows, others = table[USABLE], table[BASE], table[ROWS], table[SPARE]
+    usable = table[USABLE]
+    base = table[BASE]
+    rows = table[ROWS]
+    others = table[SPARE]
     left = 0
     for row in range(len(values)):
         weight = weights[row]
         most = copies[row] * ((values[row] > 0) & (weight <= capacity))
         usable[row] = copies_that_fit(most, weight, capacity) if weight else most
-        base[row], rows[np.uint64(left)] = 0, row
+        base[row] = 0
+        rows[np.uint64(left)] = row
         left += most > 0
     room = capacity - capacity % common_divisor(weights, rows[:left])
     step = common_divisor(values, rows[:left])
 
-    total, count, draw = 0, 0, 1
+    total = 0
+    count = 0
+    draw = 1
     while left:
         draw = draw * 48271 % 2147483647
         pivot = _pivot(values, weights, rows[:left], draw)
@@ -55,21 +65,29 @@ def relax(values: Ints, weights: Ints, copies: Ints, capacity: int, table: Ints)
         for place in range(before):
             taken = np.uint64(rows[place])
             base[taken] = most = usable[taken]
-            total, count = total + most * values[taken], count + most
-        room, value, weight = room - load, values[pivot], weights[pivot]
+            total += most * values[taken]
+            count += most
+        room -= load
+        value = values[pivot]
+        weight = weights[pivot]
         base[pivot] = most = min(usable[pivot], room // weight) if weight else usable[pivot]
-        room, total, count = room - most * weight, total + most * value, count + most
+        room -= most * weight
+        total += most * value
+        count += most
         if most < usable[pivot]:
             bound = total + _scaled_floor(value, room, weight)
             return pivot, room, total, count, bound - bound % step
-        rows, others, left = others, rows, left - before - 1
+        rows, others = others, rows
+        left -= before + 1
     return -1, room, total, count, total
 
 
 @inlined
 def _pivot(values: Ints, weights: Ints, rows: Ints, draw: int) -> int:
     """Return the middle one of three rows."""
-    first, second, third = rows[draw % len(rows)], rows[draw // 7 % len(rows)], rows[len(rows) // 2]
+    first = rows[draw % len(rows)]
+    second = rows[draw // 7 % len(rows)]
+    third = rows[len(rows) // 2]
     leads = ranks_before(values, weights, first, second)
     if leads == ranks_before(values, weights, second, third):
         return second
@@ -105,7 +123,8 @@ def _scaled_floor(value: int, part: int, whole: int) -> int:
     """Return ``value * part // whole`` for ``part < whole``, though the product may not fit 64 bits."""
     if float(value) * part < _OVERFULL:
         return value * part // whole
-    low, high = 0, value
+    low = 0
+    high = value
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if product_at_least(value, part, middle, whole) else (low, middle)
@@ -116,10 +135,12 @@ def _scaled_floor(value: int, part: int, whole: int) -> int:
 def select_core(values: Ints, weights: Ints, table: Ints, break_row: int, rows: Ints, losses: Floats) -> int:
     """List the break row, and up to ``len(losses)`` on each side whose change loses least. Return how many."""
     usable, base = table[USABLE], table[BASE]
-    price, found = values[break_row] / weights[break_row], 0
+    price = values[break_row] / weights[break_row]
+    found = 0
     # Of equal rows, the last are the first to be dropped, and the first are the first to be added.
     for dropping in range(1, -1, -1):
-        kept, worst = 0, math.inf
+        kept = 0
+        worst = math.inf
         for place in range(len(values)):
             row = np.uint64(len(values) - 1 - place if dropping else place)
             loss = abs(values[row] - price * weights[row])
@@ -128,9 +149,11 @@ def select_core(values: Ints, weights: Ints, table: Ints, break_row: int, rows: 
             hole = min(kept, len(losses) - 1)
             kept = hole + 1
             while hole and losses[hole - 1] > loss:
-                losses[hole], rows[found + hole] = losses[hole - 1], rows[found + hole - 1]
+                losses[hole] = losses[hole - 1]
+                rows[found + hole] = rows[found + hole - 1]
                 hole -= 1
-            losses[hole], rows[found + hole] = loss, row
+            losses[hole] = loss
+            rows[found + hole] = row
             worst = losses[-1] if kept == len(losses) else worst
         found += kept
     rows[found] = break_row
@@ -148,11 +171,16 @@ def undecided(values: Ints, weights: Ints, table: Ints, break_row: int, room: in
 
     Return how many they are. The test is that of Dembo and Hammer (1980).
     """
-    usable, base, rows = table[USABLE], table[BASE], table[ROWS]
-    break_value, break_weight, count = values[break_row], weights[break_row], 0
+    usable = table[USABLE]
+    base = table[BASE]
+    rows = table[ROWS]
+    break_value = values[break_row]
+    break_weight = weights[break_row]
+    count = 0
     for row in range(len(values)):
         change = 1 - 2 * (base[row] > 0)
-        room_left, gain_left = room - change * weights[row], gain - change * values[row]
+        room_left = room - change * weights[row]
+        gain_left = gain - change * values[row]
         rows[np.uint64(count)] = row
         count += product_at_least(room_left, break_value, gain_left, break_weight) & (usable[row] > 0)
     return count
@@ -164,6 +192,9 @@ def gather(values: Ints, weights: Ints, table: Ints, rows: Ints, part: Ints) -> 
     weight = value = 0
     for place in range(len(rows)):
         row = rows[place]
-        part[0, place], part[1, place], part[2, place] = values[row], weights[row], table[USABLE, row]
-        weight, value = weight + table[BASE, row] * weights[row], value + table[BASE, row] * values[row]
+        part[0, place] = values[row]
+        part[1, place] = weights[row]
+        part[2, place] = table[USABLE, row]
+        weight += table[BASE, row] * weights[row]
+        value += table[BASE, row] * values[row]
     return weight, value

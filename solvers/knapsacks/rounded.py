@@ -1,4 +1,8 @@
-"""Solve a knapsack in integers of any size, rounding those that 64 bits cannot hold."""
+"""Solve a knapsack in integers of any size, rounding those that 64 bits cannot hold.
+
+Weights are rounded down and values up, so each search is a relaxation. If its plan does not fit the true weights,
+``box_branching.py`` cuts that plan off and searches again.
+"""
 
 import operator
 from fractions import Fraction
@@ -26,7 +30,8 @@ def search_rounded(
 ) -> Answer:  # fmt: skip
     """Values round up and weights down, so the bound holds. With ``allow_tolerance``, a tiny gap counts as none."""
     values, weights = values.astype(object), weights.astype(object)
-    is_useful, is_costly = values > 0, weights > 0
+    is_useful = values > 0
+    is_costly = weights > 0
     divisors = np.maximum(weights, 1)
 
     def solve_box(lower: Ints, upper: Ints, restricted: bool = False) -> Answer | None:
@@ -39,7 +44,8 @@ def search_rounded(
         useful_values, useful_weights = np.where(free > 0, values, 0), np.where(free > 0, weights, 0)
         weight_unit = room // INTEGER_ROOM + 1
         sizes = divide_up(useful_weights, weight_unit) if restricted else useful_weights // weight_unit
-        sizes, room = sizes.astype(np.int64), room // weight_unit
+        sizes = sizes.astype(np.int64)
+        room = room // weight_unit
         ceiling = _relaxation_value(useful_values, sizes, free, room)
         value_unit = ceiling // (INTEGER_ROOM // 2) + 1
         rounded = divide_up(useful_values, value_unit).astype(np.int64)
@@ -76,7 +82,8 @@ def search_rounded(
 def _relaxation_value(values: NDArray[Any], weights: Ints, copies: Ints, capacity: int) -> int:
     """Return the relaxation's value, to nearly a float's precision. Every item's copies fit on their own."""
     shift = max(int(values.max(initial=0)).bit_length() - _FLOAT_BITS, 0)
-    worths, loads = (values >> shift).astype(float) * copies, weights.astype(float) * copies
+    worths = (values >> shift).astype(float) * copies
+    loads = weights.astype(float) * copies
     costly = np.flatnonzero(loads)
     order = costly[np.argsort(-worths[costly] / loads[costly])]
     spent, earned = (np.append(0, np.cumsum(amounts[order])) for amounts in (loads, worths))

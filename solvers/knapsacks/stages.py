@@ -32,7 +32,8 @@ from solvers.knapsacks.workspace import IntegerKnapsack
 #: The slices of work that the search gets before anything else is tried.
 _FIRST_SLICES = (500, 2000, 8000)
 #: The cardinality bound costs about as much as this work, and this much more for each row.
-_CARDINALITY_WORK, _CARDINALITY_ROW_WORK = 40_000, 50
+_CARDINALITY_WORK = 40_000
+_CARDINALITY_ROW_WORK = 50
 #: The most work for a Lagrangian knapsack.
 _LAGRANGIAN_WORK = 200_000
 #: The core's states cost this many times as much as those of meet in the middle.
@@ -77,14 +78,17 @@ def _improve(
     if len(items.values) <= FEW_ROWS:
         _search_all_rows(items, best, control, until, _Tried.NOTHING)
         return
-    table, plan = table_for(items), np.empty(len(items.values), np.int64)
+    table = table_for(items)
+    plan = np.empty(len(items.values), np.int64)
     fields, seen = presolve(items, best.value, until == math.inf, table, plan)
     best.offer(plan, seen[0])
     best.tighten_bound(seen[1])
     if control.should_stop(best):
         return
-    relaxed, found = BreakSolution(*fields), Presolved(*seen)
-    problem, rows = _RelaxedKnapsack(items, table, relaxed), table[ROWS, : found.undecided]
+    relaxed = BreakSolution(*fields)
+    found = Presolved(*seen)
+    problem = _RelaxedKnapsack(items, table, relaxed)
+    rows = table[ROWS, : found.undecided]
     if found.is_correlated:
         _search_some_rows(problem, rows, best, control, until, _Tried.CARDINALITY, found.intercept)
     elif interpreted(work_to_afford)(len(rows), items.weights.item(relaxed.break_row)):
@@ -100,12 +104,15 @@ def _search_some_rows(
     intercept: int = 0,
 ) -> None:  # fmt: skip
     """Search with all other rows fixed as in the base plan. A plan that beats ``best`` must change only these."""
-    (items, table, relaxed), lines = problem, np.empty((3, len(rows)), np.int64)
+    items, table, relaxed = problem
+    lines = np.empty((3, len(rows)), np.int64)
     weight, value = gather(items.values, items.weights, table, rows, lines)
-    part, fixed = IntegerKnapsack(lines[0], lines[1], lines[2], relaxed.room + weight), relaxed.value - value
+    part = IntegerKnapsack(lines[0], lines[1], lines[2], relaxed.room + weight)
+    fixed = relaxed.value - value
     inner: BestPacking = Incumbent(None, best.value - fixed, best.bound - fixed)
     if tried is _Tried.CARDINALITY:
-        break_row, copies = int(rows.searchsorted(relaxed.break_row)), int(table[BASE][rows].sum())
+        break_row = int(rows.searchsorted(relaxed.break_row))
+        copies = int(table[BASE][rows].sum())
         relaxed = BreakSolution(break_row, relaxed.room, value, copies, inner.bound)
         _bound_by_cardinality(part, relaxed, intercept, inner, control)
     if not control.should_stop(inner):
@@ -199,7 +206,8 @@ def _search_all_rows(
         if best.bound < control.target(best):
             return
     best.tighten_bound(core.relaxed_bound())
-    rows, bounds = len(items.values), []
+    rows = len(items.values)
+    bounds = []
     if (
         tried is not _Tried.GROUP
         and (due := interpreted(work_to_afford)(rows, core.break_weight())) <= 2 * CHUNK
@@ -223,7 +231,8 @@ def _core_steps(core: CoreSearch, control: SearchControl) -> Iterator[int | None
     work = _FIRST_SLICES[-1]
     done = paired = 0
     while True:
-        work, before = min(2 * work, CHUNK), control.work
+        work = min(2 * work, CHUNK)
+        before = control.work
         had_memory = core.run(work)
         done += control.work - before
         if done >= 2 * paired and not control.should_stop(core.best):

@@ -23,14 +23,17 @@ def knapsack_table(
     Copies come in bundles of 1, 2, 4, …, each a row. Time and memory are rows times the scaled capacity.
     """
     scaled = scale(weights)
-    sizes, room = scaled.units.tolist(), scaled.within(capacity)
+    sizes = scaled.units.tolist()
+    room = scaled.within(capacity)
     counts = np.where((weights == 0) & (values > 0), copies, 0)
     bundles = []
     for item in np.flatnonzero((weights > 0) & (values > 0)).tolist():
-        left, size = min(int(copies[item]), room // sizes[item]), 1
+        left = min(int(copies[item]), room // sizes[item])
+        size = 1
         while left:
             bundles.append((item, min(size, left)))
-            left, size = left - min(size, left), 2 * size
+            left -= min(size, left)
+            size = 2 * size
     step = math.gcd(*(sizes[item] for item, _ in bundles)) or 1
     widths = [sizes[item] * size // step for item, size in bundles]
     room = min(room // step, sum(widths))

@@ -28,11 +28,28 @@ _STATE = _record("weight", "value", "decisions")
 _LINK = _record("decisions", block=np.int32)
 _BUNDLE = _record("which", "copies")
 _PROGRESS = _record(
-    *("items", "capacity", "value_step", "most_change"),
-    *("break_place", "base_weight", "base_value", "free_value"),
-    *("next_add", "next_drop", "droppable", "adding", "changed"),
-    *("side", "states", "bundles", "links", "linked_block"),
-    *("best", "best_decisions", "best_block", "best_break_count"),
+    "items",
+    "capacity",
+    "value_step",  # Every plan's value is a multiple of this.
+    "most_change",  # The most copies of one item that need be added or dropped.
+    "break_place",  # In ``order``: the first item that does not fit whole.
+    "base_weight",  # The totals of the items before it.
+    "base_value",
+    "free_value",  # What the weightless rows add to every plan.
+    "next_add",  # In ``order``: the two ends of the core.
+    "next_drop",
+    "droppable",  # The weight of the items that may still be dropped.
+    "adding",  # Whether the item in hand is the next to add, and how many of its copies have been tried.
+    "changed",
+    "side",  # The row of ``states`` that has the current list.
+    "states",  # The entries in use of that list, of ``bundles`` and of ``history``.
+    "bundles",
+    "links",
+    "linked_block",  # The block of bundles that the states' bits stand for.
+    "best",  # The best plan: its value, its decisions and their block, and its copies of the break item.
+    "best_decisions",
+    "best_block",
+    "best_break_count",
 )
 
 
@@ -120,7 +137,8 @@ def next_state(
     Return 1 if it is the second, and its weight, value and decisions.
     """
     stays, moves = states[np.uint64(plain)], states[np.uint64(moved)]
-    weight, value = moves.weight + extra_weight, moves.value + extra_value
+    weight = moves.weight + extra_weight
+    value = moves.value + extra_value
     if weight < stays.weight + (value > stays.value):
         return 1, weight, value, moves.decisions | bit
     return 0, stays.weight, stays.value, stays.decisions
@@ -133,10 +151,8 @@ def archive_decisions(search: Workspace) -> None:
     links = progress.links
     for state in search.states[progress.side, : progress.states]:
         if state.decisions & BITS:
-            search.history[links].decisions, search.history[links].block = (
-                state.decisions,
-                progress.linked_block,
-            )
+            search.history[links].decisions = state.decisions
+            search.history[links].block = progress.linked_block
             state.decisions = links << BLOCK
             links += 1
     progress.links = links
@@ -151,7 +167,8 @@ def copies_that_fit(copies: int, weight: int, capacity: int) -> int:
 
 @kernel
 def _merge_identical(search: Workspace, values: Ints, weights: Ints, copies: Ints, capacity: int) -> int:
-    slots, items = search.slots, 0
+    slots = search.slots
+    items = 0
     slots[:] = -1
     for row in range(len(values)):
         value, weight = values[row], weights[row]
@@ -169,7 +186,9 @@ def _merge_identical(search: Workspace, values: Ints, weights: Ints, copies: Int
             slot = (slot + 1) & (len(slots) - 1)
         if slots[slot] < 0:
             slots[slot] = items
-            search.values[items], search.weights[items], search.copies[items] = value, weight, 0
+            search.values[items] = value
+            search.weights[items] = weight
+            search.copies[items] = 0
             search.order[items] = items
             items += 1
         item = search.item_of[row] = slots[slot]
@@ -215,14 +234,21 @@ def begin(search: Workspace, values: Ints, weights: Ints, copies: Ints, capacity
             base_value = best
     # Among more changes than this, some cancel in weight and gain nothing (Eisenbrand and Weismantel, 2018).
     progress.most_change = 2 * (heaviest // weight_step)
-    progress.break_place, progress.base_weight, progress.base_value = break_place, base_weight, base_value
-    progress.next_add, progress.next_drop, progress.droppable = break_place + 1, break_place - 1, base_weight
-    progress.best, progress.best_block = best, _GREEDY
+    progress.break_place = break_place
+    progress.base_weight = base_weight
+    progress.base_value = base_value
+    progress.next_add = break_place + 1
+    progress.next_drop = break_place - 1
+    progress.droppable = base_weight
+    progress.best = best
+    progress.best_block = _GREEDY
     progress.adding = progress.links = 1
     progress.changed = progress.side = progress.bundles = progress.linked_block = 0
     progress.states = 1 if break_place < items else 0
     first = search.states[0, 0]
-    first.weight, first.value, first.decisions = base_weight, base_value, 0
+    first.weight = base_weight
+    first.value = base_value
+    first.decisions = 0
 
 
 @inlined
@@ -255,7 +281,8 @@ def expand_to_rows(search: Workspace, values: Ints, weights: Ints, copies: Ints,
 @kernel
 def finish(search: Workspace, values: Ints, weights: Ints, copies: Ints, counts: Ints) -> int:
     """Write the best plan so far into ``counts``, and return its value."""
-    progress, taken = search.progress[0], search.taken
+    progress = search.progress[0]
+    taken = search.taken
     if progress.best_block != _GREEDY:
         for place in range(progress.items):
             item = search.order[place]

@@ -30,7 +30,8 @@ def _for_fractions(model: ChoiceModel) -> Whole:
     if any(whole.row_errors) and model.values.size <= _MOST_UNROUNDED:
         whole = unrounded_model(model) or whole
     factors: list[Fraction | int] = []
-    rows, errors = [], []
+    rows = []
+    errors = []
     for given, row, factor, error in zip(
         model.rows, whole.model.rows, whole.row_factors, whole.row_errors, strict=True
     ):

@@ -112,7 +112,8 @@ def _shared_penalty(
     total = 0.0
     for row in range(tables.shared_weights.shape[2]):
         room = penalties.room[-1, row]
-        request, arm = last, last_arm
+        request = last
+        arm = last_arm
         while request != NONE:
             room += (
                 tables.shared_weights[request, arms[request], row] - tables.shared_weights[request, arm, row]
@@ -159,7 +160,8 @@ def _best_chain(
     Return its last request and that one's new arm, or ``NONE``. The labels' parents give the rest of it. A chain
     enters no arm twice, so its steps' costs add up. It is followed only while its cost so far is below the cutoff.
     """
-    losses, costs = tables.losses, labels.costs
+    losses = tables.losses
+    costs = labels.costs
     has_shared_rows = tables.shared_weights.shape[2] > 0
     home = plan.arms[first]
     costs[first] = (
@@ -196,7 +198,8 @@ def _best_chain(
                 total += _shared_penalty(tables, penalties, plan.arms, labels.parents, request, arm)
             if total < cutoff:
                 cutoff = total
-                last, last_arm = request, arm
+                last = request
+                last_arm = arm
 
             # The arm's first row alone rules out nearly every member, so that test has all its numbers at hand.
             room = penalties.room[arm, 0] - tables.own_weights[request, arm, 0]
@@ -227,7 +230,8 @@ def _best_chain(
                     total += _shared_penalty(tables, penalties, plan.arms, labels.parents, ejected, home)
                 if total < cutoff:
                     cutoff = total
-                    last, last_arm = ejected, home
+                    last = ejected
+                    last_arm = home
         _mark_arms(plan, labels, request, False)
     return last, last_arm
 

@@ -96,10 +96,7 @@ def progress_type(amount: Any) -> np.dtype[Any]:
             ("arm", np.int64),  # Its next move.
             ("source", np.int64),  # The row of ``States`` that has S[k], and its length.
             ("source_count", np.int64),
-            (
-                "merged",
-                np.int64,
-            ),  # The row that has S[k + 1] as far as it is built, at first the source itself.
+            ("merged", np.int64),  # The row that has S[k + 1] so far: at first, the source.
             ("merged_count", np.int64),
             ("node_count", np.int64),
             ("best_node", np.int64),  # The best plan is this node's moves, and perhaps one more.
@@ -188,7 +185,9 @@ def _merge(
     The result is written to the spare row, which becomes the merged list.
     """
     progress = record[0]
-    room, price, period = terms.room, terms.price, terms.period
+    room = terms.room
+    price = terms.price
+    period = terms.period
     source, source_count = progress["source"], progress["source_count"]
     merged, merged_count = progress["merged"], progress["merged_count"]
     spare = 3 - source - merged if source != merged else (source + 1) % 3
@@ -268,7 +267,8 @@ def pair(core: Core, room: int, states: States, record: Any, requests: Ints) -> 
             if not core.allowed[request, arm]:
                 continue
             left = room - int(core.weights[request, arm] - core.weights[request, core.base[request]])
-            low, high = 0, progress["source_count"]
+            low = 0
+            high = progress["source_count"]
             while low < high:
                 middle = (low + high) // 2
                 if states.weights[source, middle] <= left:

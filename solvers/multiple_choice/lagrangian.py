@@ -51,7 +51,8 @@ class _Path(NamedTuple):
 
 def suits(model: ChoiceModel) -> bool:
     """Say whether each row is a different arm's, with tables of a size that is worth filling."""
-    arms, count = [row.arm for row in model.rows], len(model.values)
+    arms = [row.arm for row in model.rows]
+    count = len(model.values)
     if None in arms or len(set(arms)) < len(arms) or model.values.dtype == object or count > _MOST_REQUESTS:
         return False
     return (max(row.capacity for row in model.rows) + 1) * (count + 1) <= _MOST_CELLS
@@ -119,7 +120,8 @@ def _rule_out_and_choose(
                 least = penalty
                 best_arm = arm
         if count > 1 and prices[request] < lowest_price:
-            chosen, chosen_arm = request, best_arm
+            chosen = request
+            chosen_arm = best_arm
             lowest_price = prices[request]
     return chosen, chosen_arm
 

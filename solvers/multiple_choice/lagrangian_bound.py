@@ -69,7 +69,9 @@ class Subgradient(NamedTuple):
 @kernel
 def _fill(tables: Tables, node: Node, prices: Floats, arm: int, knapsack: Knapsack) -> tuple[int, int]:
     """List an arm's items, and fill their table. Return their count and its width."""
-    values, weights, table = tables.values[arm], tables.weights[arm], knapsack.table
+    values = tables.values[arm]
+    weights = tables.weights[arm]
+    table = knapsack.table
     count = total_weight = 0
     for request in range(len(prices)):
         if (
@@ -87,7 +89,8 @@ def _fill(tables: Tables, node: Node, prices: Floats, arm: int, knapsack: Knapsa
         request = knapsack.items[item]
         gain = values[request] - prices[request]
         weight = min(weights[request], width)
-        before, after = table[item], table[item + 1]
+        before = table[item]
+        after = table[item + 1]
         for left in range(weight):
             after[left] = before[left]
         without, within = before[weight:width], after[weight:width]

@@ -190,7 +190,9 @@ class _Units(NamedTuple):
 def whole_model(model: ChoiceModel) -> Whole:
     """Scale to int64. Numbers with too many digits are rounded, and weights always downward."""
     values = _units(model.values, is_weight=False)
-    rows, factors, errors = [], [], []
+    rows = []
+    factors = []
+    errors = []
     for row in model.rows:
         weights = _units(row.weights, is_weight=True)
         numerator, denominator = row.capacity.as_integer_ratio()

@@ -44,9 +44,13 @@ def _lightest_and_best(values: Numbers, weights: Numbers, allowed: Flags) -> tup
         if (weight > least_weight and value < best_value) or not allowed[arm]:
             continue
         if weight < least_weight or (weight == least_weight and value > least_value):
-            lightest, least_weight, least_value = arm, weight, value
+            lightest = arm
+            least_weight = weight
+            least_value = value
         if value > best_value or (value == best_value and weight < best_weight):
-            best, best_weight, best_value = arm, weight, value
+            best = arm
+            best_weight = weight
+            best_value = value
     return lightest, best
 
 
@@ -73,7 +77,9 @@ def _bracket(
     values: Numbers, weights: Numbers, allowed: Flags, capacity: Any, light: Ints, scratch: Ints
 ) -> tuple[Any, Any, float, int, int]:
     """Leave the relaxation's plan in ``light``, and return the other fields of ``Relaxed``."""
-    heavy, trial, unsettled = scratch[0], scratch[1], scratch[2]
+    heavy = scratch[0]
+    trial = scratch[1]
+    unsettled = scratch[2]
     room = capacity
     count = 0
     for request in range(len(light)):
@@ -154,7 +160,9 @@ def _least_losses(
     best_gain = 0
     best_move = -1
     for request in range(count):
-        own_values, own_weights, own_allowed = values[request], weights[request], allowed[request]
+        own_values = values[request]
+        own_weights = weights[request]
+        own_allowed = allowed[request]
         base_value, base_weight = own_values[base[request]], own_weights[base[request]]
         improvements = 0
         for arm in range(arms):

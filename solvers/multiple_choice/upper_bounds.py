@@ -54,7 +54,9 @@ def cardinality_bound(moves: MoveGains, room: int, best: int) -> float:
     The levels that a plan climbs are a whole number, which the relaxation ignores. The most that fit, or the fewest
     that can beat ``best``, make a further row, priced at the bonus that a regression finds (Martello and Toth, 1997).
     """
-    steps, gains, usable = moves.steps, moves.gains, moves.usable
+    steps = moves.steps
+    gains = moves.gains
+    usable = moves.usable
     order = np.where(usable, steps, steps.max(initial=0) + 1).argsort(axis=1)
     ranks = np.empty_like(order)
     np.put_along_axis(ranks, order, np.arange(order.shape[1]), 1)

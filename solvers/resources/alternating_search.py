@@ -4,6 +4,8 @@ The proof looks only for plans above a target, which starts near the relaxation'
 leave their bounds in such a plan, so each pass is small, lowers the bound, and is part of any proof. Searches of
 cores, in which most items are held, find good plans meanwhile, and on a hard problem so does tabu search. Turns are
 counted in work and not in seconds, so a search that finishes gives the same plan on every machine.
+
+The problem is strongly NP-hard, so the proof takes exponential time at worst.
 """
 
 import math
@@ -31,10 +33,13 @@ _ONE_PASS = 40
 #: With no more items than that, one whole pass is tried first, as this much work usually ends it.
 _TRIAL_WORK = 30_000
 #: Each pass allows this many times the loss of the last, until that is this share of the best plan's loss.
-_GROWTH, _NEAR = Fraction(13, 10), Fraction(4, 5)
+_GROWTH = Fraction(13, 10)
+_NEAR = Fraction(4, 5)
 #: Tabu search joins in once a turn has this much work, if there are this many budgets. With fewer, cores do as well.
-_TABU_WORK, _TABU_BUDGETS = 2_000_000, 4
-_TABU_ITEMS, _TABU_GROUPS = 120, 32
+_TABU_WORK = 2_000_000
+_TABU_BUDGETS = 4
+_TABU_ITEMS = 120
+_TABU_GROUPS = 32
 #: While this share of the relaxation's gap is still open, a proof is far off, and tabu search has as much work.
 _FAR = Fraction(2, 5)
 
@@ -43,11 +48,15 @@ class AlternatingSearch:
     """Improves on ``plan`` until no better one is left, or until the deadline or ``memory`` bytes."""
 
     def __init__(self, model: ResourceModel, plan: BigInts, deadline: float, memory: int) -> None:
-        self._model, self._deadline, self._memory = model, deadline, memory
+        self._model = model
+        self._deadline = deadline
+        self._memory = memory
         lp = linear.solved(model, deadline)
         prices = linear.prices_of(model, lp)
-        self._lp_bound, self._denominator = prices.bound(model), prices.denominator
-        self._reduced, self._rounded_down = prices.reduced_values(model), heuristics.round_down(model, lp)
+        self._lp_bound = prices.bound(model)
+        self._denominator = prices.denominator
+        self._reduced = prices.reduced_values(model)
+        self._rounded_down = heuristics.round_down(model, lp)
         rounded = heuristics.rounded(model, lp)
         if rounded is not None:
             plan = max(plan, rounded, key=model.values.__matmul__)
@@ -89,9 +98,11 @@ class AlternatingSearch:
         )
 
     def _try_one_pass(self) -> None:
-        target, self._proof_target = self._proof_target, self._best.value
+        target = self._proof_target
+        self._proof_target = self._best.value
         self._prove(_TRIAL_WORK)
-        self._proof_target, self._proof = target, None
+        self._proof_target = target
+        self._proof = None
 
     def _ignore_near_ties(self) -> None:
         """Where the values have more digits than floats can compare, give up gains in the last of them."""
@@ -112,7 +123,8 @@ class AlternatingSearch:
     def _item_bounds(self, least: int) -> tuple[BigInts, BigInts]:
         """Return the bounds outside which, at the relaxation's prices, no plan is worth ``least``."""
         gap = max(math.floor((self._lp_bound - least) * self._denominator), 0)
-        upper, losses = self._model.upper, abs(self._reduced)
+        upper = self._model.upper
+        losses = abs(self._reduced)
         reach = np.where(losses * upper <= gap, upper, gap // np.maximum(losses, 1))
         return np.where(self._reduced > 0, upper - reach, 0), np.where(self._reduced > 0, upper, reach)
 
@@ -181,9 +193,8 @@ class AlternatingSearch:
                 self._core_size = _SMALLEST_CORE
                 return
             held = self._by_loss_of_change(upper > lower, randomised)[self._core_size :]
-            lower[held] = upper[held] = _clipped(
-                self._best.plan if randomised else self._rounded_down, lower, upper
-            )[held]
+            centre = self._best.plan if randomised else self._rounded_down
+            lower[held] = upper[held] = _clipped(centre, lower, upper)[held]
             core = self._search(lower, upper)
             work = (self._advance(core, work, self._best.value) if core else work) - 10 * len(lower)
             is_easy = not core or core.exhausted

@@ -2,6 +2,10 @@
 
 The simplex only suggests prices. A node is dropped, or narrowed, by the Lagrangian bound of those prices, which
 holds for any prices at all. A point that may be better is handed to the caller to judge exactly.
+
+The method is that of Land and Doig (1960), with the safe bounds of Neumaier and Shcherbina (2004). It branches by
+pseudocosts. A node costs a few steps of the simplex from the last basis, and the nodes are exponentially many at
+worst.
 """
 
 import math
@@ -17,7 +21,8 @@ from solvers.resources.tableau import Tableau
 
 EXHAUSTED, CANDIDATE, PAUSED, OUT_OF_ROOM = range(4)
 #: Twice the relative error of one operation on floats, and more than any underflow can lose.
-_ROUNDING, _UNDERFLOW = 2.0**-52, 1e-280
+_ROUNDING = 2.0**-52
+_UNDERFLOW = 1e-280
 _WHOLE = 1e-6
 _STEPS_A_ROW = 30
 
@@ -63,27 +68,34 @@ class Tree(NamedTuple):
 @inlined
 def _safe_bound(lp: Tableau) -> float:
     """Return a number that no point of the node passes. ``reduced`` is then right to within ``ratios``."""
-    reduced, noise, rows = lp.reduced, lp.ratios, len(lp.basis)
+    reduced = lp.reduced
+    noise = lp.ratios
+    rows = len(lp.basis)
     total = size = 0.0
     for group in range(len(lp.keys) - 1):
         term = lp.group_prices[group] * lp.group_capacities[group]
-        total, size = total + term, size + abs(term)
+        total += term
+        size += abs(term)
     for variable in range(len(reduced)):
         price = lp.group_prices[lp.groups[variable]]
         reduced[variable] = lp.values[variable] - price
         noise[variable] = abs(lp.values[variable]) + abs(price)
     for row in range(rows):
         price = lp.prices[row]
-        total, size = total + price * lp.capacities[row], size + abs(price * lp.capacities[row])
+        total += price * lp.capacities[row]
+        size += abs(price * lp.capacities[row])
         for variable in range(len(reduced)):
             reduced[variable] -= price * lp.rows[row, variable]
             noise[variable] += abs(price) * (lp.rows[row, variable] + _UNDERFLOW)
     for variable in range(len(reduced)):
         noise[variable] = noise[variable] * (rows + 4) * _ROUNDING + _UNDERFLOW
-        low, high, gain = lp.lower[variable], lp.upper[variable], reduced[variable]
+        low = lp.lower[variable]
+        high = lp.upper[variable]
+        gain = reduced[variable]
         # Either bound may be the better one if the gain's sign is in doubt.
         term = max(gain * low + noise[variable] * abs(low), gain * high + noise[variable] * abs(high))
-        total, size = total + term, size + abs(term)
+        total += term
+        size += abs(term)
     return total + size * (len(reduced) + 4) * 2 * _ROUNDING + _UNDERFLOW
 
 
@@ -99,9 +111,12 @@ def _follow_ray(lp: Tableau) -> None:
 @inlined
 def _narrow(lp: Tableau, tree: Tree, variable: int, lower: float, upper: float) -> None:
     change = tree.changes[tree.progress[0]["changes"]]
-    change["variable"], change["lower"], change["upper"] = variable, lp.lower[variable], lp.upper[variable]
+    change["variable"] = variable
+    change["lower"] = lp.lower[variable]
+    change["upper"] = lp.upper[variable]
     tree.progress[0]["changes"] += 1
-    lp.lower[variable], lp.upper[variable] = lower, upper
+    lp.lower[variable] = lower
+    lp.upper[variable] = upper
 
 
 @inlined
@@ -133,7 +148,8 @@ def _choose(lp: Tableau, tree: Tree) -> int:
     number = lp.items + len(lp.keys) - 1
     if _fraction(lp, number):
         return number
-    chosen, best = -1, -1.0
+    chosen = -1
+    best = -1.0
     for place in range(2 * len(lp.basis)):
         variable = lp.basis[place // 2]
         if place % 2:
@@ -145,17 +161,20 @@ def _choose(lp: Tableau, tree: Tree) -> int:
             # What branching on it has cost before, weighed with what the basis says that it will cost now.
             score = down * up * fraction * (1 - fraction) / row_length(lp, place // 2)
             if score > best:
-                chosen, best = variable, score
+                chosen = variable
+                best = score
     return chosen
 
 
 @inlined
 def _widest(lp: Tableau) -> int:
     """Return the item with the most room between its bounds, or -1 if the node is one point."""
-    chosen, widest = -1, 0.0
+    chosen = -1
+    widest = 0.0
     for item in range(lp.items):
         if lp.upper[item] - lp.lower[item] > widest:
-            chosen, widest = item, lp.upper[item] - lp.lower[item]
+            chosen = item
+            widest = lp.upper[item] - lp.lower[item]
     return chosen
 
 
@@ -170,7 +189,8 @@ def _may_improve(lp: Tableau, cutoff: float) -> bool:
         size = abs(spare)
         for item in range(lp.items):
             term = lp.point[item] * (lp.values[item] if row < 0 else -lp.rows[row, item])
-            spare, size = spare + term, size + abs(term)
+            spare += term
+            size += abs(term)
         if spare < -size * (lp.items + 4) * _ROUNDING - _UNDERFLOW:
             return False
     return True
@@ -180,7 +200,9 @@ def _may_improve(lp: Tableau, cutoff: float) -> bool:
 def _descend(lp: Tableau, tree: Tree, variable: int, side: int, split: float, distance: float) -> None:
     """Enter the node in which the variable is at most ``split``, or on side 1, above it."""
     progress = tree.progress[0]
-    progress["variable"], progress["side"], progress["distance"] = variable, side, distance
+    progress["variable"] = variable
+    progress["side"] = side
+    progress["distance"] = distance
     progress["closed"] = progress["offered"] = 0
     low, high = lp.lower[variable], lp.upper[variable]
     _narrow(lp, tree, variable, split + 1 if side else low, high if side else split)
@@ -188,12 +210,17 @@ def _descend(lp: Tableau, tree: Tree, variable: int, side: int, split: float, di
 
 @inlined
 def _branch(lp: Tableau, tree: Tree, variable: int) -> None:
-    progress, rows = tree.progress[0], len(lp.basis)
+    progress = tree.progress[0]
+    rows = len(lp.basis)
     split = min(np.floor(lp.point[variable]), lp.upper[variable] - 1)
     fraction = lp.point[variable] - split
-    side, waiting = int(fraction > 0.5), tree.branches[progress["depth"]]
-    waiting["changes"], waiting["variable"], waiting["side"] = progress["changes"], variable, 1 - side
-    waiting["split"], waiting["bound"] = split, progress["bound"]
+    side = int(fraction > 0.5)
+    waiting = tree.branches[progress["depth"]]
+    waiting["changes"] = progress["changes"]
+    waiting["variable"] = variable
+    waiting["side"] = 1 - side
+    waiting["split"] = split
+    waiting["bound"] = progress["bound"]
     waiting["distance"] = max(fraction, 1 - fraction)
     for place in range(tree.bases.shape[1]):
         tree.bases[progress["depth"], place] = lp.basis[place] if place < rows else lp.keys[place - rows]
@@ -203,13 +230,15 @@ def _branch(lp: Tableau, tree: Tree, variable: int) -> None:
 
 @inlined
 def _backtrack(lp: Tableau, tree: Tree) -> None:
-    progress, rows = tree.progress[0], len(lp.basis)
+    progress = tree.progress[0]
+    rows = len(lp.basis)
     progress["depth"] -= 1
     waiting = tree.branches[progress["depth"]]
     while progress["changes"] > waiting["changes"]:
         progress["changes"] -= 1
         change = tree.changes[progress["changes"]]
-        lp.lower[change["variable"]], lp.upper[change["variable"]] = change["lower"], change["upper"]
+        lp.lower[change["variable"]] = change["lower"]
+        lp.upper[change["variable"]] = change["upper"]
     for row in range(rows):
         lp.basis[row] = tree.bases[progress["depth"], row]
     for group in range(len(lp.keys)):

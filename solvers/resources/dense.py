@@ -13,7 +13,8 @@ import numpy as np
 from solvers.arrays import Floats, Ints
 from solvers.compiling import inlined, kernel
 
-_FEASIBLE, _LEAST_PIVOT = 1e-9, 1e-8
+_FEASIBLE = 1e-9
+_LEAST_PIVOT = 1e-8
 #: Added to each loss, so that of equal ratios the one with the largest pivot is the least.
 _TIE = 1e-14
 _STEPS_A_ROW = 20
@@ -56,7 +57,9 @@ class DenseProgram(NamedTuple):
 @kernel
 def move(lp: DenseProgram, level: int, column: int, amount: float) -> None:
     """Set a nonbasic variable, and let the basic ones follow."""
-    rows, tableau, amounts = len(lp.prices), lp.tableaux[level], lp.amounts[level]
+    rows = len(lp.prices)
+    tableau = lp.tableaux[level]
+    amounts = lp.amounts[level]
     change = amount - amounts[rows + column]
     amounts[rows + column] = amount
     for row in range(rows):
@@ -67,8 +70,11 @@ def move(lp: DenseProgram, level: int, column: int, amount: float) -> None:
 @inlined
 def remove(lp: DenseProgram, level: int, column: int) -> None:
     """Fix a nonbasic item where it is. The last column takes its place."""
-    rows, tableau, last = len(lp.prices), lp.tableaux[level], lp.widths[level] - 1
-    slot, lp.widths[level] = rows + column, last
+    rows = len(lp.prices)
+    tableau = lp.tableaux[level]
+    last = lp.widths[level] - 1
+    slot = rows + column
+    lp.widths[level] = last
     item, amount = lp.variables[level, slot], lp.amounts[level, slot]
     lp.point[item] = amount
     for row in range(rows + 1):
@@ -80,19 +86,21 @@ def remove(lp: DenseProgram, level: int, column: int) -> None:
 @kernel
 def _copy_slot(lp: DenseProgram, level: int, slot: int, to_level: int, to_slot: int) -> None:
     lp.variables[to_level, to_slot] = lp.variables[level, slot]
-    lp.lower[to_level, to_slot], lp.upper[to_level, to_slot] = lp.lower[level, slot], lp.upper[level, slot]
-    lp.amounts[to_level, to_slot], lp.sides[to_level, to_slot] = (
-        lp.amounts[level, slot],
-        lp.sides[level, slot],
-    )
+    lp.lower[to_level, to_slot] = lp.lower[level, slot]
+    lp.upper[to_level, to_slot] = lp.upper[level, slot]
+    lp.amounts[to_level, to_slot] = lp.amounts[level, slot]
+    lp.sides[to_level, to_slot] = lp.sides[level, slot]
 
 
 @inlined
 def copy_down(lp: DenseProgram, level: int) -> None:
     """Copy a level to the next."""
-    rows, width = len(lp.prices), lp.widths[level]
-    lp.widths[level + 1], lp.objectives[level + 1] = width, lp.objectives[level]
-    source, target = lp.tableaux[level], lp.tableaux[level + 1]
+    rows = len(lp.prices)
+    width = lp.widths[level]
+    lp.widths[level + 1] = width
+    lp.objectives[level + 1] = lp.objectives[level]
+    source = lp.tableaux[level]
+    target = lp.tableaux[level + 1]
     for row in range(rows + 1):
         lp.residuals[level + 1, row] = lp.residuals[level, row]
         for column in range(width):
@@ -104,12 +112,20 @@ def copy_down(lp: DenseProgram, level: int) -> None:
 @inlined
 def _pivot(lp: DenseProgram, level: int, leaving: int, entering: int, excess: float) -> None:
     """Exchange a row's variable, which is ``excess`` beyond a bound, with a column's."""
-    rows, width, tableau = len(lp.prices), lp.widths[level], lp.tableaux[level]
-    slot, pivot_row, inverse = rows + entering, tableau[leaving], 1 / tableau[leaving, entering]
+    rows = len(lp.prices)
+    width = lp.widths[level]
+    tableau = lp.tableaux[level]
+    slot = rows + entering
+    pivot_row = tableau[leaving]
+    inverse = 1 / tableau[leaving, entering]
     move(lp, level, entering, lp.amounts[level, slot] + excess * inverse)
-    variable, low, high = lp.variables[level, leaving], lp.lower[level, leaving], lp.upper[level, leaving]
+    variable = lp.variables[level, leaving]
+    low = lp.lower[level, leaving]
+    high = lp.upper[level, leaving]
     _copy_slot(lp, level, slot, level, leaving)
-    lp.variables[level, slot], lp.lower[level, slot], lp.upper[level, slot] = variable, low, high
+    lp.variables[level, slot] = variable
+    lp.lower[level, slot] = low
+    lp.upper[level, slot] = high
     lp.amounts[level, slot] = high if excess > 0 else low
     lp.sides[level, slot] = 0.0 if low == high else -1.0 if excess > 0 else 1.0
     for column in range(width):
@@ -127,12 +143,16 @@ def _pivot(lp: DenseProgram, level: int, leaving: int, entering: int, excess: fl
 @inlined
 def _leaving(lp: DenseProgram, level: int) -> tuple[int, float]:
     """Return the row whose variable lies furthest outside its bounds, and by how much; or -1."""
-    chosen, chosen_excess, largest = -1, 0.0, _FEASIBLE
+    chosen = -1
+    chosen_excess = 0.0
+    largest = _FEASIBLE
     for row in range(len(lp.prices)):
         amount = lp.amounts[level, row]
         excess = amount - min(max(amount, lp.lower[level, row]), lp.upper[level, row])
         if abs(excess) > largest:
-            chosen, chosen_excess, largest = row, excess, abs(excess)
+            chosen = row
+            chosen_excess = excess
+            largest = abs(excess)
     return chosen, chosen_excess
 
 
@@ -142,37 +162,46 @@ def solve(lp: DenseProgram, level: int, cutoff: float) -> tuple[int, float]:
 
     Return that step, as a row and the multiple of it to take from the objective's row; or else a multiple of 0.
     """
-    rows, tableau, ratios, candidates = len(lp.prices), lp.tableaux[level], lp.ratios, lp.candidates
+    rows = len(lp.prices)
+    tableau = lp.tableaux[level]
+    ratios = lp.ratios
+    candidates = lp.candidates
     for _ in range(_STEPS_A_ROW * rows):
         leaving, excess = _leaving(lp, level)
         room = lp.objectives[level] - cutoff
         if leaving < 0 or not room > 0:
             break
-        sign, count = math.copysign(1.0, excess), 0
+        sign = math.copysign(1.0, excess)
+        count = 0
         for column in range(lp.widths[level]):
             slope = sign * lp.sides[level, rows + column] * tableau[leaving, column]
             candidates[count] = column
             ratios[count] = (abs(tableau[rows, column]) + _TIE) / max(slope, _LEAST_PIVOT)
             count += slope > _LEAST_PIVOT
         # The long-step ratio test: pass each variable that cannot take up all that is left of the excess.
-        left, ratio, passed, entering = abs(excess), 0.0, 0, -1
+        left = abs(excess)
+        ratio = 0.0
+        passed = 0
+        entering = -1
         while entering < 0:
-            best, least = passed, math.inf
+            best = passed
+            least = math.inf
             for place in range(passed, count):
                 best, least = (place, ratios[place]) if ratios[place] < least else (best, least)
             if not (least - ratio) * left < room:
                 return leaving, sign * (ratio + room / left)
-            room, ratio, column = room - (least - ratio) * left, least, candidates[best]
+            room -= (least - ratio) * left
+            ratio = least
+            column = candidates[best]
             reach = abs(tableau[leaving, column]) * (
                 lp.upper[level, rows + column] - lp.lower[level, rows + column]
             )
             if reach < left - _FEASIBLE:
-                candidates[best], ratios[best], candidates[passed] = (
-                    candidates[passed],
-                    ratios[passed],
-                    column,
-                )
-                left, passed = left - reach, passed + 1
+                candidates[best] = candidates[passed]
+                ratios[best] = ratios[passed]
+                candidates[passed] = column
+                left -= reach
+                passed += 1
             else:
                 entering = column
         for place in range(passed):
@@ -189,16 +218,21 @@ def safe_bound(lp: DenseProgram, level: int, step_row: int, multiple: float) -> 
 
     It holds whatever the tableau says, and so does the bound less ``reduced`` times a move from the better bound.
     """
-    rows, tableau, count = len(lp.prices), lp.tableaux[level], 0
+    rows = len(lp.prices)
+    tableau = lp.tableaux[level]
+    count = 0
     if lp.variables[level, step_row] >= lp.items:
-        lp.priced_rows[0], lp.prices[0], count = lp.variables[level, step_row] - lp.items, -multiple, 1
+        lp.priced_rows[0] = lp.variables[level, step_row] - lp.items
+        lp.prices[0] = -multiple
+        count = 1
     for column in range(lp.widths[level]):
         row = lp.variables[level, rows + column] - lp.items
         if row >= 0:
             lp.priced_rows[count] = row
             lp.prices[count] = tableau[rows, column] - multiple * tableau[step_row, column]
             count += 1
-    total, error = -lp.residuals[level, rows], lp.errors[rows]
+    total = -lp.residuals[level, rows]
+    error = lp.errors[rows]
     for place in range(count):
         total += lp.prices[place] * lp.residuals[level, lp.priced_rows[place]]
         error += abs(lp.prices[place]) * lp.errors[lp.priced_rows[place]]

@@ -2,6 +2,8 @@
 
 As in ``branching.py``, a node is dropped or narrowed only by a bound that holds for any prices, and a point that
 may be better is handed to the caller to judge exactly.
+
+A node costs a copy of its tableau and a few pivots, each of O(rows × free items).
 """
 
 import math
@@ -17,7 +19,9 @@ from solvers.resources.dense import DenseProgram, copy_down, move, remove, safe_
 from solvers.resources.tableau import Tableau, dense_rows
 
 _WHOLE = 1e-6
-_MOST_GROUPS, _MOST_BYTES, _LEAST_ENTRY = 24, 2**26, 1e-6
+_MOST_GROUPS = 24
+_MOST_BYTES = 2**26
+_LEAST_ENTRY = 1e-6
 
 PROGRESS = np.dtype(
     [
@@ -53,7 +57,9 @@ def dense_root(lp: Tableau) -> tuple[DenseProgram, DenseTree]:
     """Set up the root at the basis of all slacks. The groups become rows, after the others."""
     items = lp.items
     weights, capacities, slacks = dense_rows(lp)
-    rows, values, levels = len(weights), lp.values[:items], _levels(lp)
+    rows = len(weights)
+    values = lp.values[:items]
+    levels = _levels(lp)
     slots = np.append(slacks, np.arange(items))
     lower, upper = lp.lower[slots], lp.upper[slots]
     start = np.where(values > 0, upper[rows:], lower[rows:])
@@ -96,7 +102,9 @@ def _fix_by_reduced_values(lp: DenseProgram, level: int, gap: float) -> None:
     rows = len(lp.prices)
     for column in range(lp.widths[level] - 1, -1, -1):
         slot = rows + column
-        low, high, side = lp.lower[level, slot], lp.upper[level, slot], lp.sides[level, slot]
+        low = lp.lower[level, slot]
+        high = lp.upper[level, slot]
+        side = lp.sides[level, slot]
         loss = -side * lp.reduced[slot]
         if lp.variables[level, slot] >= lp.items:
             continue
@@ -114,7 +122,9 @@ def _choose(lp: DenseProgram, level: int) -> int:
 
     After that it is the item that the nonbasic variables move least readily, as both its branches lose the most.
     """
-    rows, chosen, best = len(lp.prices), -1, -1.0
+    rows = len(lp.prices)
+    chosen = -1
+    best = -1.0
     for row in range(rows):
         amount, variable = lp.amounts[level, row], lp.variables[level, row]
         fraction = amount - np.floor(amount)
@@ -127,7 +137,8 @@ def _choose(lp: DenseProgram, level: int) -> int:
                 entry = lp.tableaux[level, row, column] * lp.sides[level, rows + column]
                 length += entry * entry
             if fraction * (1 - fraction) > best * length:
-                chosen, best = row, fraction * (1 - fraction) / length
+                chosen = row
+                best = fraction * (1 - fraction) / length
     return chosen
 
 
@@ -136,7 +147,9 @@ def _round(lp: DenseProgram, level: int) -> int:
     """Put the nearest whole point of the node in ``point``. Return the slot of an item that is not fixed, or -1."""
     free = -1
     for slot in range(len(lp.prices) + lp.widths[level] - 1, -1, -1):
-        item, low, high = lp.variables[level, slot], lp.lower[level, slot], lp.upper[level, slot]
+        item = lp.variables[level, slot]
+        low = lp.lower[level, slot]
+        high = lp.upper[level, slot]
         if item < lp.items:
             amount = np.rint(lp.amounts[level, slot])
             lp.point[item] = min(amount, high) if amount > low else low
@@ -147,12 +160,15 @@ def _round(lp: DenseProgram, level: int) -> int:
 @inlined
 def _branch(lp: DenseProgram, tree: DenseTree, level: int, slot: int) -> None:
     """Split a node in two. The half that is nearer to the relaxation's point goes to the next level."""
-    low, high, amount = lp.lower[level, slot], lp.upper[level, slot], lp.amounts[level, slot]
+    low = lp.lower[level, slot]
+    high = lp.upper[level, slot]
+    amount = lp.amounts[level, slot]
     split = min(np.floor(amount), high - 1) if amount > low else low
     is_up = amount - split > 0.5
     copy_down(lp, level)
     tree.bounds[level + 1] = tree.bounds[level]
-    lp.lower[level + is_up, slot], lp.upper[level + 1 - is_up, slot] = split + 1, split
+    lp.lower[level + is_up, slot] = split + 1
+    lp.upper[level + 1 - is_up, slot] = split
     if slot >= len(lp.prices):
         move(lp, level, slot - len(lp.prices), split + 1 - is_up)
 
@@ -172,7 +188,8 @@ def explore(lp: DenseProgram, tree: DenseTree, nodes: int) -> int:
         bound = safe_bound(lp, level, row, multiple)
         if bound < tree.bounds[level]:
             tree.bounds[level] = bound
-        was_offered, progress["offered"] = progress["offered"], 0
+        was_offered = progress["offered"]
+        progress["offered"] = 0
         if tree.bounds[level] < cutoff:
             progress["level"] -= 1
             continue

@@ -1,4 +1,7 @@
-"""The exact solver: start from a heuristic's plan, presolve, search, and check what comes back."""
+"""The exact solver: start from a heuristic's plan, presolve, search, and check what comes back.
+
+One limit that can bind goes to the knapsack solver, and several to ``alternating_search.py``.
+"""
 
 import math
 import time
@@ -97,7 +100,8 @@ def _improved(model: ResourceModel, start: Answer, deadline: float, memory: int)
     presolved = Presolved(model)
     if time.monotonic() >= deadline:
         return start
-    small, plan = presolved.model, presolved.merged(start.counts)
+    small = presolved.model
+    plan = presolved.merged(start.counts)
     found = _as_knapsack(small, deadline) or AlternatingSearch(small, plan, deadline, memory).run()
     if found.value <= start.value:
         return found._replace(counts=start.counts, value=start.value, bound=min(found.bound, start.bound))

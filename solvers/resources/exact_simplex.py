@@ -40,8 +40,12 @@ class _Simplex:
     """The variables, the basis and the keys are numbered as in a ``Tableau``. Every lower bound is 0."""
 
     def __init__(self, model: ResourceModel, start: Tableau, deadline: float) -> None:
-        self.model, self.deadline, self.groups = model, deadline, start.groups
-        self.basis, self.keys, self.at_upper = start.basis.copy(), start.keys.copy(), start.at_upper.copy()
+        self.model = model
+        self.deadline = deadline
+        self.groups = start.groups
+        self.basis = start.basis.copy()
+        self.keys = start.keys.copy()
+        self.at_upper = start.at_upper.copy()
         rows, group_count = len(model.rows), len(model.group_capacities)
         self.slacks = start.items + group_count + np.arange(rows)
         self.rows = np.hstack([model.rows, np.zeros((rows, group_count + rows + 1), object)])
@@ -94,7 +98,8 @@ class _Simplex:
     def _entering(self, reduced: BigInts, slopes: BigInts, excess: Fraction) -> int | None:
         """Flip variables to their other bounds, the least loss first, until one can take up the ``excess``."""
         helps = np.where(self.at_upper, slopes < 0, slopes > 0) & (self.upper > 0)
-        candidates, slopes = np.flatnonzero(helps), abs(slopes)
+        candidates = np.flatnonzero(helps)
+        slopes = abs(slopes)
         # With this many bits, unequal ratios have unequal whole parts.
         ratios = (abs(reduced[candidates]) << 2 * slopes.max().bit_length()) // slopes[candidates]
         ordered = candidates[np.argsort(ratios, kind="stable")]
@@ -109,7 +114,8 @@ class _Simplex:
         if leaving != self.keys[group]:
             self.basis[self.basis == leaving] = entering
         elif len(places := np.flatnonzero(self.groups[self.basis] == group)):
-            self.keys[group], self.basis[places[0]] = self.basis[places[0]], entering
+            self.keys[group] = self.basis[places[0]]
+            self.basis[places[0]] = entering
         else:
             self.keys[group] = entering
 
@@ -120,7 +126,8 @@ class _Simplex:
         self.at_upper = (reduced > 0) | (self.at_upper & (reduced == 0))
         point, denominator = self._point(system)
         basic = np.sort(np.append(self.basis, self.keys[:-1]))
-        amounts, limits = point[basic], self.upper[basic] * denominator
+        amounts = point[basic]
+        limits = self.upper[basic] * denominator
         excesses = amounts - np.minimum(np.maximum(amounts, 0), limits)
         if not excesses.any():
             counts = point // denominator

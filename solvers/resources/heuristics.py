@@ -49,7 +49,8 @@ def round_down(model: ResourceModel, lp: Tableau) -> BigInts:
 def _by_efficiency(model: ResourceModel, lp: Tableau) -> Ints:
     """Order the useful items by value over what they use, at the relaxation's prices. A minimum's adds to the value."""
     prices, group_prices = np.maximum(lp.prices, 0.0), np.maximum(lp.group_prices, 0.0)
-    values, costs = lp.values, (prices[:, None] * lp.rows).sum(axis=0) + group_prices[lp.groups]
+    values = lp.values
+    costs = (prices[:, None] * lp.rows).sum(axis=0) + group_prices[lp.groups]
     if model.has_minimums:
         values = values + (prices - lp.prices)[0] + (group_prices - lp.group_prices)[lp.groups]
     useful = np.flatnonzero(lp.upper[: lp.items] > 0)
@@ -62,7 +63,8 @@ def _by_efficiency(model: ResourceModel, lp: Tableau) -> Ints:
 def _filled(model: ResourceModel, order: Ints, start: BigInts, wanted: BigInts | None = None) -> BigInts:
     """Add to ``start``, in order, as much as fits of each item up to ``wanted``: by default, all that earns."""
     wanted = np.where(model.values > 0, model.upper, 0) if wanted is None else wanted
-    counts, left = start.copy(), (model.capacities - model.use(start)).tolist()
+    counts = start.copy()
+    left = (model.capacities - model.use(start)).tolist()
     group_left = [*(model.group_capacities - model.group_totals(start)), left[0]]
     order = order[(wanted > start)[order]]
     for first in range(0, len(order), _BATCH):
@@ -96,7 +98,8 @@ def _repaired(model: ResourceModel, lp: Tableau, order: Ints, plan: BigInts) -> 
 def _completed_prefix(model: ResourceModel, plan: BigInts, order: Ints, additions: Ints) -> BigInts | None:
     """Drop as few of the plan's copies as leave room to complete it, from the end of ``order``."""
     copies = plan[order]
-    after, total = np.cumsum(copies[::-1])[::-1] - copies, copies.sum()
+    after = np.cumsum(copies[::-1])[::-1] - copies
+    total = copies.sum()
 
     def without(dropped: int) -> BigInts | None:
         start = np.zeros_like(plan)
@@ -104,15 +107,18 @@ def _completed_prefix(model: ResourceModel, plan: BigInts, order: Ints, addition
         whole = completed(model, start, additions)
         return whole if model.is_feasible(whole) else None
 
-    too_few, enough = -1, 0
+    too_few = -1
+    enough = 0
     while (found := without(enough)) is None:
         if enough == total:
             return None
-        too_few, enough = enough, min(2 * enough + 1, total)
+        too_few = enough
+        enough = min(2 * enough + 1, total)
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         if (closer := without(middle)) is None:
             too_few = middle
         else:
-            enough, found = middle, closer
+            enough = middle
+            found = closer
     return found

@@ -1,4 +1,8 @@
-"""The linear relaxation in floats, and the exact bound that any prices give."""
+"""The linear relaxation in floats, and the exact bound that any prices give.
+
+``simplex.py`` solves it. Its prices are then read as fractions, and weak duality gives the bound in one exact product
+with the matrix, however wrong the floats were.
+"""
 
 import math
 import time
@@ -58,7 +62,9 @@ def solved(model: ResourceModel, deadline: float = math.inf, start: Tableau | No
     """Solve the relaxation in floats, or get as far as the time allows, from the basis of ``start`` if given."""
     lp = as_tableau(model)
     if start is not None:
-        lp.basis[:], lp.keys[:], lp.at_upper[:] = start.basis, start.keys, start.at_upper
+        lp.basis[:] = start.basis
+        lp.keys[:] = start.keys
+        lp.at_upper[:] = start.at_upper
     usual_steps = 3 * len(lp.basis) + 2 * len(lp.keys).bit_length()
     step_entries = lp.rows.size + len(lp.basis) ** 3 // 4
     is_compiled = worth_compiling(usual_steps * step_entries * ENTRY_SECONDS)
@@ -74,7 +80,8 @@ def solved(model: ResourceModel, deadline: float = math.inf, start: Tableau | No
 
 def prices_of(model: ResourceModel, lp: Tableau) -> Prices:
     """Return a tableau's prices in the model's units."""
-    unit, rows = value_size(model), len(model.rows)
+    unit = value_size(model)
+    rows = len(model.rows)
     per_unit = zip(
         [*lp.prices, *lp.group_prices[:-1]], [*row_sizes(model), *[1] * (len(lp.keys) - 1)], strict=True
     )

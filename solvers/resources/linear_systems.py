@@ -48,7 +48,9 @@ class LinearSystem(NamedTuple):
         max_numerator = max_denominator * (math.isqrt(right_side @ right_side) + 1)
         is_small = abs(self.matrix).max() < self.prime
         matrix = self.matrix.astype(np.int64) if is_small else self.matrix
-        residual, solution, modulus = right_side, np.zeros(len(matrix), object), 1
+        residual = right_side
+        solution = np.zeros(len(matrix), object)
+        modulus = 1
         while modulus <= 2 * max_numerator * max_denominator:
             if time.monotonic() >= deadline:
                 raise LimitError("time")
@@ -79,9 +81,12 @@ def _modular_inverse(matrix: BigInts, prime: int) -> Ints | None:
 
 def _denominator(residue: int, modulus: int, max_numerator: int) -> int:
     """Return the denominator of the fraction with this residue: Wang's rational reconstruction."""
-    previous, previous_factor, factor = modulus, 0, 1
+    previous = modulus
+    previous_factor = 0
+    factor = 1
     while residue > max_numerator:
         quotient, remainder = divmod(previous, residue)
-        previous, residue = residue, remainder
+        previous = residue
+        residue = remainder
         previous_factor, factor = factor, previous_factor - quotient * factor
     return abs(factor)

@@ -26,7 +26,8 @@ def completed(model: ResourceModel, start: BigInts, order: Ints) -> BigInts:
 
     The groups' capacities are kept where that is possible, but the rows are not looked at: check the result.
     """
-    plan, groups = start.copy(), model.groups[order]
+    plan = start.copy()
+    groups = model.groups[order]
     shortfalls = np.append(model.group_minimums - model.group_totals(plan), 0)
     plan[order] += _first_of_each_group((model.upper - plan)[order], groups, shortfalls)
     if (shortfall := model.min_count - plan.sum()) > 0:

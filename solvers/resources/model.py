@@ -130,12 +130,16 @@ def whole_model(
 
     ``weights`` has a row for each budget. A plan has from ``min_count`` to ``max_count`` items.
     """
-    gains, upper = scale(values), copies.astype(object)
+    gains = scale(values)
+    upper = copies.astype(object)
     max_count = sum(upper) + 1 if max_count is None else max_count
-    rows, capacities, factors = [np.ones(len(values), object)], [max_count], [1]
+    rows = [np.ones(len(values), object)]
+    capacities = [max_count]
+    factors = [1]
     for row, budget in zip(weights, map(exact, budgets), strict=True):
         scaled = scale(row)
-        units, factor = scaled.units.astype(object), math.lcm(scaled.factor, budget.denominator)
+        units = scaled.units.astype(object)
+        factor = math.lcm(scaled.factor, budget.denominator)
         rows.append(units if factor == scaled.factor else units * (factor // scaled.factor))
         capacities.append(int(budget * factor))
         factors.append(factor)
@@ -165,7 +169,8 @@ def tightened(model: ResourceModel) -> ResourceModel:
     """Drop the budgets and groups that cannot bind, and round each budget down to what whole items can use."""
     reach = model.use(model.upper)
     kept = np.append(True, reach[1:] > model.capacities[1:])
-    rows, capacities = model.rows[kept], np.minimum(model.capacities, reach)[kept]
+    rows = model.rows[kept]
+    capacities = np.minimum(model.capacities, reach)[kept]
     divisors = np.array([math.gcd(*row) or 1 for row in rows], object)
     binds = (model.group_totals(model.upper) > model.group_capacities) | (model.group_minimums > 0)
     numbers = np.append(np.where(binds, np.cumsum(binds) - 1, binds.sum()), binds.sum())
@@ -198,7 +203,8 @@ def as_tableau(model: ResourceModel, origin: BigInts | None = None) -> Tableau:
     A minimum becomes an upper bound on its row's slack. The model must not be plainly infeasible, and ``origin``
     must lie within ``useful_upper``.
     """
-    items, sizes = len(model.values), row_sizes(model)
+    items = len(model.values)
+    sizes = row_sizes(model)
     origin = np.zeros(items, object) if origin is None else origin
     lp = empty_tableau(len(model.rows), model.groups, len(model.group_capacities))
     # A capacity far beyond reach says no more than one just beyond it, and would swamp the floats.
@@ -208,7 +214,8 @@ def as_tableau(model: ResourceModel, origin: BigInts | None = None) -> Tableau:
     lp.rows[:, :items] = model.rows / sizes[:, None]
     lp.capacities[:] = (capacities - model.use(origin)) / sizes
     lp.group_capacities[:-1] = caps - model.group_totals(origin)
-    lp.lower[:items], lp.upper[:items] = -origin, model.useful_upper() - origin
+    lp.lower[:items] = -origin
+    lp.upper[:items] = model.useful_upper() - origin
     lp.upper[items:-1] = np.concatenate(
         [caps - model.group_minimums, capacities[:1] - model.min_count, capacities[1:] // sizes[1:] + 1]
     )

@@ -26,7 +26,8 @@ class NearMultiples(NamedTuple):
 
 def near_multiples(numbers: BigInts, most_items: int) -> NearMultiples | None:
     """Return the coarse step of numbers that have many digits, if they have one."""
-    step, parts = abs(numbers).max(initial=0), 1
+    step = abs(numbers).max(initial=0)
+    parts = 1
     if step <= RESOLUTION:
         return None
     for number in set(numbers.tolist()):

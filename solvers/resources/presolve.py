@@ -1,4 +1,7 @@
-"""Shrink a model before a search: bound each item by what fits, merge identical items, and drop idle limits."""
+"""Shrink a model before a search: bound each item by what fits, merge identical items, and drop idle limits.
+
+Each step takes a pass or two over the matrix.
+"""
 
 import numpy as np
 
@@ -39,7 +42,8 @@ class Presolved:
 
     def expanded(self, counts: BigInts) -> BigInts:
         """Return a plan of ``model`` as one of the original. Of identical items, the first are taken."""
-        left, plan = counts.tolist(), np.zeros_like(self._upper)
+        left = counts.tolist()
+        plan = np.zeros_like(self._upper)
         for item in np.flatnonzero(self._upper > 0).tolist():
             plan[item] = min(self._upper[item], left[self._merged_into[item]])
             left[self._merged_into[item]] -= plan[item]
@@ -53,7 +57,8 @@ class Subproblem:
     """
 
     def __init__(self, original: ResourceModel, lower: BigInts, upper: BigInts) -> None:
-        self.items, self._lower = np.flatnonzero(upper > lower), lower
+        self.items = np.flatnonzero(upper > lower)
+        self._lower = lower
         free = original._replace(upper=upper).beyond(lower).restricted_to(self.items)
         self.model = tightened(free._replace(upper=free.useful_upper()))
         self.fixed_value = int(original.values @ lower)

@@ -34,24 +34,31 @@ class _Optimum:
     def __init__(self, model: ResourceModel, deadline: float, start: Tableau | None) -> None:
         if model.is_plainly_infeasible():
             raise InfeasibleModelError
-        self._model, self._deadline = model, deadline
+        self._model = model
+        self._deadline = deadline
         self.tableau = linear.solved(model, deadline, start)
         self.counts, self._prices, self.has_unique_prices = solve_exactly(model, self.tableau, deadline)
 
     def opportunity_cost(self, weights: BigInts, in_groups: BigInts) -> _Cost:
         """Return the most that these weights cost at any optimal prices."""
-        model, prices, is_ray, parts = self._model, self._prices, False, 2**32
+        model = self._model
+        prices = self._prices
+        is_ray = False
+        parts = 2**32
         # Take a small share of the weights away. Once it is small enough, the prices are optimal without that too.
         while not self.has_unique_prices:
-            less, parts = _less_a_share(model, weights, in_groups, parts), parts * parts
+            less = _less_a_share(model, weights, in_groups, parts)
+            parts = parts * parts
             if less.capacities.min() < 0:
                 continue
             try:
-                prices, is_ray = solve_exactly(less, self.tableau, self._deadline).prices, False
+                prices = solve_exactly(less, self.tableau, self._deadline).prices
+                is_ray = False
                 if prices.bound(model) == model.values @ self.counts:
                     break
             except InfeasibleRelaxationError as error:
-                prices, is_ray = error.ray, True
+                prices = error.ray
+                is_ray = True
                 if prices.bound(model._replace(values=model.values * 0)) == 0:
                     break
         amount = Fraction(prices.rows @ weights + prices.groups @ in_groups) / prices.denominator
@@ -61,7 +68,8 @@ class _Optimum:
 def _less_a_share(model: ResourceModel, weights: BigInts, in_groups: BigInts, parts: int) -> ResourceModel:
     """Return the model less one of ``parts`` parts of these weights, multiplied up so that its numbers are whole."""
     denominator = math.lcm(*(weight.denominator for weight in weights))
-    whole, factor = np.array([int(weight * denominator) for weight in weights], object), parts * denominator
+    whole = np.array([int(weight * denominator) for weight in weights], object)
+    factor = parts * denominator
     return model._replace(
         capacities=model.capacities * factor - whole,
         upper=model.upper * factor,
@@ -77,7 +85,8 @@ class Ranging:
     def __init__(
         self, model: ResourceModel, deadline: float = math.inf, start: Tableau | None = None
     ) -> None:
-        self._model, self._deadline = model, deadline
+        self._model = model
+        self._deadline = deadline
         self._optimum = _Optimum(model, deadline, start)
 
     def _without(self, item: int) -> _Optimum:
@@ -93,7 +102,8 @@ class Ranging:
 
         Either is infinite, or for the weight 0 or less, where no such change would matter.
         """
-        model, value = self._model, self._model.values[item]
+        model = self._model
+        value = self._model.values[item]
         weights = model.rows[:, item].copy()
         in_groups = (np.arange(len(model.group_capacities)) == model.groups[item]).astype(int).astype(object)
         rooms = np.append(model.capacities[weights > 0], model.group_capacities[in_groups > 0])

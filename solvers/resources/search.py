@@ -25,8 +25,11 @@ class _RevisedTree:
     """The search of ``branching.py``, which takes a model of any size."""
 
     def __init__(self, lp: Tableau, memory: int) -> None:
-        self.lp, self.node_work, self._memory = lp, lp.rows.size + 200, memory
-        self.explore, variables = branching.explore, len(lp.point)
+        self.lp = lp
+        self.node_work = lp.rows.size + 200
+        self._memory = memory
+        self.explore = branching.explore
+        variables = len(lp.point)
         self.tree = branching.Tree(
             progress=np.zeros(1, branching.PROGRESS),
             branches=np.zeros(_FIRST_DEPTH, branching.BRANCH),
@@ -59,7 +62,8 @@ class _DenseTree:
     def __init__(self, lp: Tableau) -> None:
         self.lp, self.tree = dense_branching.dense_root(lp)
         rows = len(self.lp.prices)
-        self.explore, self.node_work = dense_branching.explore, 20 + 8 * rows + rows * rows // 4
+        self.explore = dense_branching.explore
+        self.node_work = 20 + 8 * rows + rows * rows // 4
 
     def bound(self) -> float:
         return float(self.tree.bounds[: max(self.tree.progress["level"][0], 0) + 1].max())
@@ -69,15 +73,19 @@ class Search:
     """Looks among a subproblem's plans. Floats are finest near ``origin``, which is one of the subproblem's points."""
 
     def __init__(self, part: Subproblem, origin: BigInts, memory: int) -> None:
-        self._part, self._model = part, part.model
+        self._part = part
+        self._model = part.model
         self._origin = np.minimum(origin, self._model.upper)
         self._base = part.fixed_value + int(self._model.values @ self._origin)
-        self._unit, values = value_size(self._model), self._model.values.tolist()
+        self._unit = value_size(self._model)
+        values = self._model.values.tolist()
         lp = as_tableau(self._model, self._origin)
         has_fine_ties = self._unit > _DENSE_RESOLUTION * math.gcd(*values) and len(set(values)) < len(values)
         is_dense = not has_fine_ties and dense_branching.suits_dense_search(lp, memory)
-        self._entries, self._nodes = lp.rows.size, _DenseTree(lp) if is_dense else _RevisedTree(lp, memory)
-        self.exhausted, self.out_of_memory = False, sum(array.nbytes for array in self._nodes.tree) > memory
+        self._entries = lp.rows.size
+        self._nodes = _DenseTree(lp) if is_dense else _RevisedTree(lp, memory)
+        self.exhausted = False
+        self.out_of_memory = sum(array.nbytes for array in self._nodes.tree) > memory
 
     @property
     def work(self) -> int:

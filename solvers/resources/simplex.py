@@ -4,6 +4,8 @@ Every variable has two bounds, so any basis is dual feasible once each other var
 A solve therefore starts from the last basis, whatever has changed since. Each group has a key variable that
 stands in for its row (Dantzig and Van Slyke's generalised upper bounds), so the matrix to invert has only the
 dense rows. It is inverted afresh at each step, and no error builds up. A step passes as many bounds as it can.
+
+That is the long-step rule of the dual simplex. A step takes O(rows³ + rows × items).
 """
 
 from solvers.arrays import Floats, Ints
@@ -18,7 +20,8 @@ _STALL_LIMIT = 6
 @inlined
 def _invert(lp: Tableau) -> bool:
     """Invert the basis, in which each column is taken less its group's key. Return whether that can be done."""
-    size, work = len(lp.basis), lp.inverse
+    size = len(lp.basis)
+    work = lp.inverse
     for place in range(size):
         variable = lp.basis[place]
         key = lp.keys[lp.groups[variable]]
@@ -63,7 +66,8 @@ def _perturbed(lp: Tableau, variable: int, perturbation: float) -> float:
 @kernel
 def _price(lp: Tableau, perturbation: float) -> None:
     """Set the prices at which the basic variables gain nothing, and what each other variable gains."""
-    size, reduced = len(lp.basis), lp.reduced
+    size = len(lp.basis)
+    reduced = lp.reduced
     for variable in range(len(reduced)):
         reduced[variable] = lp.values[variable]
     if perturbation:
@@ -90,19 +94,24 @@ def _price(lp: Tableau, perturbation: float) -> None:
 @kernel
 def _set_point(lp: Tableau) -> tuple[float, float]:
     """Rest each variable at its better bound and solve for the basic ones. Return the value and the tolerance."""
-    size, point, tie = len(lp.basis), lp.point, lp.tolerance / 10**4
+    size = len(lp.basis)
+    point = lp.point
+    tie = lp.tolerance / 10**4
     for variable in range(len(point)):
         gain = lp.reduced[variable]
         at_upper = (gain > tie) | (lp.at_upper[variable] & (gain >= -tie))
-        lp.at_upper[variable], lp.basic[variable] = at_upper, False
+        lp.at_upper[variable] = at_upper
+        lp.basic[variable] = False
         low, high = lp.lower[variable], lp.upper[variable]
         point[variable] = high if at_upper else low
     for row in range(size):
         lp.residual[row] = lp.capacities[row]
-        point[lp.basis[row]], lp.basic[lp.basis[row]] = 0, True
+        point[lp.basis[row]] = 0
+        lp.basic[lp.basis[row]] = True
     for group in range(len(lp.keys)):
         key, left = lp.keys[group], lp.group_capacities[group]
-        point[key], lp.basic[key] = 0, True
+        point[key] = 0
+        lp.basic[key] = True
         if group < len(lp.keys) - 1:
             for member in range(lp.starts[group], lp.starts[group + 1]):
                 left -= point[lp.members[member]]
@@ -116,7 +125,8 @@ def _set_point(lp: Tableau) -> tuple[float, float]:
             for row in range(size):
                 lp.residual[row] -= amount * lp.rows[row, variable]
     for place in range(size):
-        basic, total = lp.basis[place], 0.0
+        basic = lp.basis[place]
+        total = 0.0
         for row in range(size):
             total += lp.inverse[place, size + row] * lp.residual[row]
         its_key = lp.keys[lp.groups[basic]]
@@ -138,7 +148,8 @@ def _excess(lp: Tableau, variable: int) -> float:
 @inlined
 def _sift_down(heap: Ints, ratios: Floats, start: int, count: int) -> None:
     """Restore the heap of least ratios below one place."""
-    place, moved = start, heap[start]
+    place = start
+    moved = heap[start]
     while 2 * place + 1 < count:
         child = 2 * place + 1
         if child + 1 < count and ratios[heap[child + 1]] < ratios[heap[child]]:
@@ -191,7 +202,8 @@ def _repair_groups(lp: Tableau, tolerance: float) -> int:
         excess = _excess(lp, key)
         if abs(excess) <= tolerance:
             continue
-        sign, basics = 1 if excess > 0 else -1, 0
+        sign = 1 if excess > 0 else -1
+        basics = 0
         for member in range(lp.starts[group], lp.starts[group + 1]):
             lp.slopes[lp.members[member]] = sign
             basics += lp.basic[lp.members[member]]
@@ -203,7 +215,8 @@ def _repair_groups(lp: Tableau, tolerance: float) -> int:
                 for other in range(len(lp.keys)):
                     lp.group_ray[other] = -sign if other == group else 0
                 return -1
-            lp.keys[group], lp.at_upper[key] = entering, excess > 0
+            lp.keys[group] = entering
+            lp.at_upper[key] = excess > 0
             repaired += 1
     return repaired
 
@@ -211,7 +224,8 @@ def _repair_groups(lp: Tableau, tolerance: float) -> int:
 @inlined
 def row_length(lp: Tableau, place: int) -> float:
     """Return the squared length of a row of the inverse: how readily that basic variable moves."""
-    size, length = len(lp.basis), 0.0
+    size = len(lp.basis)
+    length = 0.0
     for row in range(size):
         length += lp.inverse[place, size + row] * lp.inverse[place, size + row]
     return length
@@ -220,7 +234,10 @@ def row_length(lp: Tableau, place: int) -> float:
 @inlined
 def _leaving(lp: Tableau, tolerance: float) -> tuple[int, int]:
     """Return the place in the basis, and its variable or that one's key, whose excess is steepest; or -1."""
-    size, chosen, leaving, steepest = len(lp.basis), -1, -1, 0.0
+    size = len(lp.basis)
+    chosen = -1
+    leaving = -1
+    steepest = 0.0
     for place in range(size):
         variable = lp.basis[place]
         key = lp.keys[lp.groups[variable]]
@@ -230,15 +247,20 @@ def _leaving(lp: Tableau, tolerance: float) -> tuple[int, int]:
         if abs(excess) > tolerance:
             length = row_length(lp, place)
             if excess * excess > steepest * length:
-                chosen, leaving, steepest = place, variable, excess * excess / length
+                chosen = place
+                leaving = variable
+                steepest = excess * excess / length
     return chosen, leaving
 
 
 @inlined
 def _set_slopes(lp: Tableau, place: int, leaving: int, sign: int) -> float:
     """Set the excess of ``leaving`` that a unit of each variable removes. Return the least slope to trust."""
-    size, slopes, group = len(lp.basis), lp.slopes, lp.groups[leaving]
-    is_key, largest = leaving != lp.basis[place], 0.0
+    size = len(lp.basis)
+    slopes = lp.slopes
+    group = lp.groups[leaving]
+    is_key = leaving != lp.basis[place]
+    largest = 0.0
     for variable in range(len(slopes)):
         slopes[variable] = 0
     for row in range(size):
@@ -268,7 +290,9 @@ def solve(lp: Tableau, cutoff: float, most_steps: int) -> int:
     If the program is infeasible, ``residual`` and ``group_ray`` hold a direction in which the prices of the
     rows and the groups can move to lower the dual's value without end.
     """
-    perturbation, lowest, stalled = 0.0, cutoff, 0
+    perturbation = 0.0
+    lowest = cutoff
+    stalled = 0
     for step in range(most_steps):
         if not _invert(lp):
             _restart(lp)
@@ -300,7 +324,8 @@ def solve(lp: Tableau, cutoff: float, most_steps: int) -> int:
             return INFEASIBLE
         if leaving != lp.basis[place]:
             lp.keys[lp.groups[leaving]] = lp.basis[place]
-        lp.basis[place], lp.at_upper[leaving] = entering, excess > 0
+        lp.basis[place] = entering
+        lp.at_upper[leaving] = excess > 0
     return UNFINISHED
 
 

@@ -54,7 +54,8 @@ def empty_tableau(rows: int, groups: Ints, group_count: int) -> Tableau:
     """Return a program of zeros at the basis of all slacks. An item with no cap has the group ``group_count``."""
     items = len(groups)
     size = items + group_count + rows + 1
-    matrix, slacks = np.zeros((rows, size)), items + group_count + np.arange(rows)
+    matrix = np.zeros((rows, size))
+    slacks = items + group_count + np.arange(rows)
     matrix[np.arange(rows), slacks] = 1.0
     every = np.concatenate([groups, np.arange(group_count), np.full(rows + 1, group_count)]).astype(np.int64)
     members = np.argsort(every, kind="stable")

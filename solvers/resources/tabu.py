@@ -19,7 +19,8 @@ from solvers.resources.model import BigInts, ResourceModel, value_size
 from solvers.resources.tableau import Tableau, dense_rows
 
 #: A walk moves this many items, those of least reduced value in size, for up to this many steps.
-_CORE, _STEPS = 50, 4000
+_CORE = 50
+_STEPS = 4000
 #: Weights are rounded to whole numbers, with a row's largest at about this, so that 32-bit vector instructions apply.
 _UNIT = 2**16
 _HASH_BITS = 20
@@ -46,13 +47,23 @@ class Walk(NamedTuple):
 @kernel
 def _take_steps(walk: Walk, least: float, steps: int) -> int:
     """Walk until a plan seems to fit and to be worth ``least``. Return the steps that are left, or -1 if stuck."""
-    values, weights, counts, excess, keys = walk.values, walk.weights, walk.counts, walk.excess, walk.keys
-    mask, value, key = len(walk.visited) - 1, 0.0, 0
+    values = walk.values
+    weights = walk.weights
+    counts = walk.counts
+    excess = walk.excess
+    keys = walk.keys
+    mask = len(walk.visited) - 1
+    value = 0.0
+    key = 0
     for item in range(len(values)):
-        value, key = value + values[item] * counts[item], key + keys[item] * counts[item]
+        value += values[item] * counts[item]
+        key += keys[item] * counts[item]
     for step in range(steps):
         walk.visited[key & mask] = True
-        best, dropped, added, count = math.inf, -1, -1, 0
+        best = math.inf
+        dropped = -1
+        added = -1
+        count = 0
         for item in range(len(values)):
             walk.addable[count] = item
             count += counts[item] < walk.upper[item]
@@ -66,16 +77,20 @@ def _take_steps(walk: Walk, least: float, steps: int) -> int:
                 # A plan that is not yet worth enough may always take the most valuable item.
                 if value - values[drop] + values[add] < least and (value >= least or place > 0):
                     break
-                column, total = weights[add], np.int32(0)
+                column = weights[add]
+                total = np.int32(0)
                 for row in range(len(excess)):
                     total = np.int32(total + max(np.int32(walk.after_drop[row] + column[row]), np.int32(0)))
                 if total < best and not walk.visited[(key + keys[add] - keys[drop]) & mask]:
-                    best, dropped, added = float(total), drop, add
+                    best = float(total)
+                    dropped = drop
+                    added = add
         if dropped < 0:
             return -1
         counts[dropped] -= 1
         counts[added] += 1
-        value, key = value + values[added] - values[dropped], key + keys[added] - keys[dropped]
+        value = value + values[added] - values[dropped]
+        key = key + keys[added] - keys[dropped]
         for row in range(len(excess)):
             excess[row] += weights[added, row] - weights[dropped, row]
         if best == 0 and value >= least:
@@ -87,7 +102,8 @@ class TabuSearch:
     """Walks in a model of a hundred or so items, whose groups are few."""
 
     def __init__(self, model: ResourceModel, rng: np.random.Generator, deadline: float) -> None:
-        self._model, self._rng = model, rng
+        self._model = model
+        self._rng = rng
         #: For each number of items near the relaxation's: that number, a bound on its plans, and its relaxation.
         self._relaxations: list[tuple[int, float, Tableau]] = []
         middle = int(linear.solved(model, deadline).point[: len(model.values)].sum())
@@ -109,7 +125,9 @@ class TabuSearch:
         # The numbers of items with the highest bounds hold most of the good plans.
         chances = (np.array(gaps) / max(gaps)) ** 4
         count, _, lp = self._relaxations[self._rng.choice(len(gaps), p=chances / chances.sum())]
-        plan, steps, unit = self._start(lp, count), _STEPS, value_size(model._replace(min_count=count))
+        plan = self._start(lp, count)
+        steps = _STEPS
+        unit = value_size(model._replace(min_count=count))
         losses = abs(lp.reduced[: lp.items]) * self._rng.lognormal(0, 0.3, lp.items)
         core = np.argsort(losses, kind="stable")[:_CORE]
         core = core[np.argsort(-lp.values[core], kind="stable")]
@@ -139,7 +157,8 @@ class TabuSearch:
         excess = np.append(excess[1:], -excess[floors] - lp.upper[slacks[floors]])
         # Rows of zeros fill the last vector.
         padding = -len(excess) % 32 if len(excess) > 16 else 0
-        weights, excess = np.pad(weights, ((0, padding), (0, 0))), np.pad(excess, (0, padding))
+        weights = np.pad(weights, ((0, padding), (0, 0)))
+        excess = np.pad(excess, (0, padding))
         return Walk(
             values=lp.values[core],
             weights=np.ascontiguousarray(np.rint(weights.T * _UNIT), np.int32),

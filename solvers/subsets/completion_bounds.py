@@ -1,4 +1,7 @@
-"""Completion bounds: the most cost that a search's untried changes can save, or the most value they can add."""
+"""Completion bounds: the most cost that a search's untried changes can save, or the most value they can add.
+
+Each is a convex function of the change in count. It takes one sort to build, and one binary search to read.
+"""
 
 import bisect
 import itertools

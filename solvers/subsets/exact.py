@@ -1,4 +1,8 @@
-"""The best counts of items that can be laid out in blocks of distinct items, within a budget."""
+"""The best counts of items that can be laid out in blocks of distinct items, within a budget.
+
+For each number of blocks, ``relaxations.py`` gives a bound and ``search.py`` the best plan. The bound is concave in
+that number, so only the few numbers round its peak are searched. The problem is NP-hard, as a knapsack is.
+"""
 
 import heapq
 import itertools
@@ -29,13 +33,15 @@ class Blocks:
     def __init__(self, values: Floats, costs: Floats, budget: float, size: int, partial: bool) -> None:
         worth, prices = scale(values), scale(costs)
         self._items = Items(worth.units.tolist(), prices.units.tolist())
-        self._value_factor, self._size = worth.factor, size
+        self._value_factor = worth.factor
+        self._size = size
         self._budget = prices.within(budget) - prices.within(budget) % math.gcd(*self._items.costs)
         #: The set with the most value per cost, and that ratio in the user's units, or 0 if it is negative.
         self.best_set, ratio = best_ratio(self._items, size)
         self._price = max(ratio, Fraction(0))
         self.price = self._price * prices.factor / worth.factor
-        self._order, scores = self._items.ranked(self._price), self._items.scores(self._price)
+        self._order = self._items.ranked(self._price)
+        scores = self._items.scores(self._price)
         leaders = (
             Fraction(scores[item], self._price.denominator)
             for item in self._order[: size - 1 if partial else 0]
@@ -69,7 +75,8 @@ class Blocks:
         stopped: Limit | None = None
         while queue and -queue[0][0] >= best.target:
             if time.monotonic() > deadline:
-                unsearched, stopped = max(unsearched, -queue[0][0]), "time"
+                unsearched = max(unsearched, -queue[0][0])
+                stopped = "time"
                 break
             key, extra, repeats, direction, relaxed = heapq.heappop(queue)
             groups = self._groups(repeats, extra)
@@ -83,7 +90,8 @@ class Blocks:
                     continue
             search = FixedBlocksSearch(items, groups, budget, relaxed, best, tolerance)
             if limit := search.run(deadline, most_states):
-                unsearched, stopped = max(unsearched, -key), limit
+                unsearched = max(unsearched, -key)
+                stopped = limit
                 if most_states < MOST_STATES:
                     break  # A search with a lower limit leaves what is hard to another solver.
             heapq.heappush(queue, (key, extra, repeats + direction, direction, None))

@@ -1,4 +1,7 @@
-"""Improve a plan by two swaps at a time. Where value follows cost, that usually spends the budget exactly."""
+"""Improve a plan by two swaps at a time. Where value follows cost, that usually spends the budget exactly.
+
+The swaps are sorted by cost, so a binary search finds each one's best partner. A round takes O(swaps × log swaps).
+"""
 
 import bisect
 import itertools
@@ -9,7 +12,8 @@ from solvers.subsets.starting_plan import ItemType
 #: The item types of each group that may lose copies, and that may gain them: those whose changes lose least.
 _MOST_TYPES = 24
 #: This many of the finest swaps each way may also be made in bulk, of up to this many copies, to offset a coarse one.
-_FINE_SWAPS, _MOST_COPIES = 4, 48
+_FINE_SWAPS = 4
+_MOST_COPIES = 48
 
 
 class _Swap(NamedTuple):
@@ -22,24 +26,28 @@ class _Swap(NamedTuple):
 
 def improve(taken: dict[ItemType, int], spare: int, noise: int) -> int:
     """Make the best pair of swaps that ``spare`` covers, while it gains over ``noise``. Return the gain."""
-    gained, nearest = 0, sorted(taken, key=lambda item_type: abs(item_type.reduced_cost))
+    gained = 0
+    nearest = sorted(taken, key=lambda item_type: abs(item_type.reduced_cost))
     # Each round gains little where much is left to gain, and the exact search then does better.
     for _ in range(_MOST_TYPES):
         swaps = _swaps(taken, nearest)
         costs = [swap.cost for swap in swaps]
         leaders = list(itertools.accumulate(swaps, _better))
-        gain, pair = noise, None
+        gain = noise
+        pair = None
         for first in swaps:
             if place := bisect.bisect_right(costs, spare - first.cost):
                 second = leaders[place - 1]
                 if first.value + second.value > gain and _both_fit(taken, first, second):
-                    gain, pair = first.value + second.value, (first, second)
+                    gain = first.value + second.value
+                    pair = (first, second)
         if pair is None:
             break
         for swap in pair:
             taken[swap.source] -= swap.copies
             taken[swap.target] += swap.copies
-            spare, gained = spare - swap.cost, gained + swap.value
+            spare -= swap.cost
+            gained += swap.value
     return gained
 
 

@@ -1,4 +1,8 @@
-"""Linear relaxations of choosing in blocks, solved exactly in integers by pricing the budget."""
+"""Linear relaxations of choosing in blocks, solved exactly in integers by pricing the budget.
+
+At a price, the best blocks are the items of greatest value less priced cost. Two rankings bracket the budget, and the
+price at which they tie gives a third, which replaces one (Eisner and Severance, 1976). A step costs one sort.
+"""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -12,8 +16,11 @@ class Items(NamedTuple):
 
     def scores(self, price: Fraction) -> list[int]:
         """Return each value less its cost at this price, times the price's denominator."""
-        top, bottom = price.numerator, price.denominator
-        return [value * bottom - top * cost for value, cost in zip(self.values, self.costs, strict=True)]
+        numerator, denominator = price.as_integer_ratio()
+        return [
+            value * denominator - numerator * cost
+            for value, cost in zip(self.values, self.costs, strict=True)
+        ]
 
     def ranked(self, price: Fraction) -> list[int]:
         """Return the items by falling score, with ties to the lower index."""
@@ -59,13 +66,14 @@ def relax(items: Items, groups: list[Group], budget: int) -> RelaxedBlocks | Non
 
     def totals(order: list[int]) -> tuple[int, int]:
         parts = [(group.repeats, *items.totals(order[: group.size])) for group in groups]
-        return sum(repeats * value for repeats, value, _ in parts), sum(
-            repeats * cost for repeats, _, cost in parts
-        )
+        total_value = sum(repeats * value for repeats, value, _ in parts)
+        total_cost = sum(repeats * cost for repeats, _, cost in parts)
+        return total_value, total_cost
 
     cheap = sorted(range(len(items.costs)), key=items.costs.__getitem__)
     dear = sorted(cheap, key=items.values.__getitem__, reverse=True)
-    (cheap_value, cheap_cost), (dear_value, dear_cost) = totals(cheap), totals(dear)
+    cheap_value, cheap_cost = totals(cheap)
+    dear_value, dear_cost = totals(dear)
     if cheap_cost > budget:
         return None
     if dear_cost <= budget:
@@ -77,6 +85,10 @@ def relax(items: Items, groups: list[Group], budget: int) -> RelaxedBlocks | Non
         if value - cheap_value == price * (cost - cheap_cost):
             return RelaxedBlocks(price, cheap, dear, cheap_value + price * (budget - cheap_cost))
         if cost <= budget:
-            cheap, cheap_value, cheap_cost = order, value, cost
+            cheap = order
+            cheap_value = value
+            cheap_cost = cost
         else:
-            dear, dear_value, dear_cost = order, value, cost
+            dear = order
+            dear_value = value
+            dear_cost = cost

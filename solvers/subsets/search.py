@@ -7,6 +7,9 @@ spare budget.
 
 Where value follows cost, no change has a loss. States are then ruled out because the changes still to come
 cannot bring them within the budget, or cannot lift them to the best value.
+
+This is the expanding core of Pisinger's bouknap (2000), with one list of states for each change in count. A bundle
+costs a sort of each list, and a list has at most one state for each cost.
 """
 
 import itertools
@@ -57,7 +60,9 @@ class FixedBlocksSearch:
         tolerance: int,
     ) -> None:
         self.tolerance = tolerance
-        self.groups, self.price, self.best = groups, relaxed.price, best
+        self.groups = groups
+        self.price = relaxed.price
+        self.best = best
         self.start: StartingPlan = starting_plan(items, groups, budget, relaxed)
         # With the count fixed, the cost moves only in steps of the differences between costs.
         cheapest = min(items.costs)
@@ -83,7 +88,8 @@ class FixedBlocksSearch:
         fronts: Fronts = {(0, 0): [(0, 0, 0, None)]}
         self._offer(self.start.value, self._taken(None))
         self._complete(0, fronts[0, 0])
-        work, searched_from = 0, None
+        work = 0
+        searched_from = None
         for item_type, change, loss in self._bundles():
             if (states := sum(map(len, fronts.values()))) == 0 or self._allowed_loss() < 0:
                 break
@@ -103,16 +109,17 @@ class FixedBlocksSearch:
             self.untried[item_type][change > 0] -= abs(change)
             # Older bounds are only looser, so they are computed again once the states have cost as much.
             if (work := work + states) >= len(self.untried):
-                self.completion_bounds, work = (
-                    [self._completion_bounds(group) for group in range(len(self.groups))][::-1],
-                    0,
-                )
+                self.completion_bounds = [
+                    self._completion_bounds(group) for group in range(len(self.groups))
+                ][::-1]
+                work = 0
             fronts = self._with_bundle(fronts, item_type, change, loss)
         return None
 
     def _completion_bounds(self, group: int) -> tuple[CompletionBound, CompletionBound]:
         """The least change in cost, and in minus the value, for each change in this group's count."""
-        allowed, basic_pair = self._allowed_loss(), self.start.basic_pair
+        allowed = self._allowed_loss()
+        basic_pair = self.start.basic_pair
         item_types = []
         for item_type, (drops, adds) in self.untried.items():
             if item_type.group == group:
@@ -132,11 +139,13 @@ class FixedBlocksSearch:
         """The most cost and the most shortfall with which a state of these counts can still fit and win."""
         if not self.completion_bounds:
             return math.inf, math.inf
-        most_cost, most_shortfall = self.spare, self.start.value - self.best.target
+        most_cost = self.spare
+        most_shortfall = self.start.value - self.best.target
         for count, (cost, shortfall) in zip(key, self.completion_bounds, strict=False):
             if (least_cost := cost(-count)) is None or (least_shortfall := shortfall(-count)) is None:
                 return -math.inf, -math.inf
-            most_cost, most_shortfall = most_cost - least_cost, most_shortfall - least_shortfall
+            most_cost -= least_cost
+            most_shortfall -= least_shortfall
         return most_cost, most_shortfall
 
     def _bundles(self) -> Iterator[tuple[ItemType, int, int]]:
@@ -160,10 +169,8 @@ class FixedBlocksSearch:
         alternating = filter(None, itertools.chain(*itertools.zip_longest(adds, drops)))
         by_loss = operator.itemgetter(0)
         for loss, group in itertools.groupby(sorted(alternating, key=by_loss), key=by_loss):
-            tied, done = (
-                [(sign, min(copies, self.most_change), item_type) for _, sign, copies, item_type in group],
-                0,
-            )
+            tied = [(sign, min(copies, self.most_change), item_type) for _, sign, copies, item_type in group]
+            done = 0
             while tied := [(sign, most, item_type) for sign, most, item_type in tied if done < most]:
                 for sign, most, item_type in tied:
                     if (done + 1) * loss > self._allowed_loss():
@@ -177,15 +184,19 @@ class FixedBlocksSearch:
         held = cheaper.taken + dearer.taken
         free = cheaper.most + dearer.most - held
         shift = (change, 0) if item_type.group == cheaper.group else (0, change)
-        cost, value, loss = change * item_type.cost, change * item_type.value, abs(change) * unit_loss
+        cost = change * item_type.cost
+        value = change * item_type.value
+        loss = abs(change) * unit_loss
 
-        allowed, grown = self._allowed_loss(), {}
+        allowed = self._allowed_loss()
+        grown = {}
         for key in dict.fromkeys(
             [*fronts, *((count + shift[0], other + shift[1]) for count, other in fronts)]
         ):
             # A count that the basic pair cannot make up needs further changes, none cheaper than this one.
             imbalance = abs(key[1]) + max(key[0] - held, -key[0] - free, 0)
-            most_loss, (most_cost, most_shortfall) = allowed - imbalance * unit_loss, self._limits(key)
+            most_loss = allowed - imbalance * unit_loss
+            most_cost, most_shortfall = self._limits(key)
             moved = [
                 (old[0] + cost, old[1] - value, old[2] + loss, (item_type, change, old[3]))
                 for old in fronts.get((key[0] - shift[0], key[1] - shift[1]), ())
@@ -202,10 +213,12 @@ class FixedBlocksSearch:
         """Choose the basic pair's counts for each state, and keep any plan that beats the best."""
         cheaper, dearer = self.start.basic_pair
         total = cheaper.taken + dearer.taken - count
-        least, most = max(total - cheaper.most, 0), min(total, dearer.most)
+        least = max(total - cheaper.most, 0)
+        most = min(total, dearer.most)
         if least > most:
             return
-        extra_cost, extra_value = dearer.cost - cheaper.cost, dearer.value - cheaper.value
+        extra_cost = dearer.cost - cheaper.cost
+        extra_value = dearer.value - cheaper.value
         spare = self.spare + count * cheaper.cost + dearer.taken * extra_cost
         base = self.start.value - count * cheaper.value - dearer.taken * extra_value
         for cost, shortfall, _, changes in states:

@@ -103,13 +103,17 @@ def _finest_trade(
 ) -> tuple[ItemType, ItemType, int]:
     """Undo the basic pair's trades, and spend that budget on the tied pair that trades in the smallest steps."""
     undone = min(dearer.taken, cheaper.most - cheaper.taken)
-    cheaper.taken, dearer.taken = cheaper.taken + undone, dearer.taken - undone
+    cheaper.taken += undone
+    dearer.taken -= undone
     spare += undone * (dearer.cost - cheaper.cost)
     nearby = sorted(tied, key=lambda item_type: abs(item_type.cost - cheaper.cost))[:_MOST_TIED]
     for source, target in itertools.permutations(nearby, 2):
-        extra, room = target.cost - source.cost, min(source.taken, target.most - target.taken)
+        extra = target.cost - source.cost
+        room = min(source.taken, target.most - target.taken)
         if 0 < extra < dearer.cost - cheaper.cost and spare < extra * room:
-            cheaper, dearer = source, target
+            cheaper = source
+            dearer = target
     trades = min(spare // (dearer.cost - cheaper.cost), cheaper.taken, dearer.most - dearer.taken)
-    cheaper.taken, dearer.taken = cheaper.taken - trades, dearer.taken + trades
+    cheaper.taken -= trades
+    dearer.taken += trades
     return cheaper, dearer, spare - trades * (dearer.cost - cheaper.cost)
