@@ -193,7 +193,7 @@ def test_a_taxi_log_goes_to_a_comparison_in_three_commands(cli, shared):
         "--top",
         15,
     )
-    assert "Left out" in cli("fit", "assignment", log, *flags, "--out", "taxi.toml").out
+    assert "Left out" in cli("fit", "assignment", log, *flags, "--out", "taxi.toml").err
     assert len(cli("solve", "taxi.toml", "--json").json["plan"]) == 30
     found = cli(
         "simulate",
