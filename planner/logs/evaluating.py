@@ -108,6 +108,10 @@ def _evaluation(trial: _Trial, shares: Floats, predictions: Floats, warnings: li
             'The log has no "probability" column, so this assumes a randomised trial, in which every request had '
             "the same chances."
         )
+    if np.ptp(log.rewards[trial.rows]) == 0:
+        notes.append(
+            "Every reward in the log is the same, so the intervals cannot show how much rewards may vary."
+        )
     gains = {}
     for arm, name in enumerate(log.arm_names):
         throughout = np.broadcast_to(np.arange(len(log.arm_names)) == arm, shares.shape)

@@ -1,7 +1,7 @@
 """Match anyone's plan for requests to the rows and the arms of a log."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -117,12 +117,14 @@ def _choices_for(plan: Mapping[Any, Any], log: RequestLog) -> list[Any]:
     labels = list(map(str, plan))
     choices = list(plan.values())
     places = Places(labels)
-    requests = [log.requests[row] for row in np.flatnonzero(log.arms >= 0).tolist()]
+    names = log.requests if log.has_names else _row_numbers(labels, log)
+    requests = [names[row] for row in np.flatnonzero(log.arms >= 0).tolist()]
     found = list(map(places.get, requests))
-    others = len(labels) - len(log.requests)
-    if not log.has_names and (None in found or others > 0):
+    others = len(labels) - len(names)
+    # Positions mean nothing in a table of another length.
+    if not log.has_names and (None in found or (others > 0 and names is log.requests)):
         raise InputError(
-            f"{log.source}: no column names its {counted(len(log.requests), 'request')}, so the plan must number the "
+            f"{log.source}: no column names its {counted(len(names), 'request')}, so the plan must number the "
             f"same ones from 0, in order. It has {len(labels):,}: {listed(labels, 3)}. Name the log's column with "
             '--column "request=HEADER", or give both tables one.'
         )
@@ -137,3 +139,17 @@ def _choices_for(plan: Mapping[Any, Any], log: RequestLog) -> list[Any]:
             f"{log.source}: the plan has {counted(others, 'more request')} than the log, and those are not judged."
         )
     return [choices[place] for place in found if place is not None]
+
+
+def _row_numbers(labels: list[str], log: RequestLog) -> Sequence[str]:
+    """Return what a plan with these labels calls the rows of a log that has no names: their positions, or its index."""
+    if log.index is None:
+        return log.requests
+    if labels != list(map(str, range(len(labels)))):
+        return log.index
+    if set(log.index) == set(labels):
+        warn_in_result(
+            f"{log.source}: its rows are not in the order of its index, and were matched to the plan by position. If "
+            'the plan goes by that index, pass log.rename_axis("request").'
+        )
+    return log.requests

@@ -26,6 +26,7 @@ from planner.online.statistics import student_interval, wilson_interval
 from planner.tables.columns import Column
 from planner.tables.headers import header_key
 from planner.tables.reading import read_table
+from planner.tables.unread import report_unread
 from solvers.arrays import Floats, Ints
 
 _SETTINGS = ("budget", "budgets", "arm_budgets", "limits", "idle", "rounds", "random_costs", "reward_range")
@@ -151,7 +152,7 @@ def _stated_costs(
         places = Places(names)
         if _is_by_arm(given) and (unseen := [arm for arm, _ in entries(given) if places.get(arm) is None]):
             warn_in_result(
-                f"{log.source}: no row shows what {listed(unseen)} earns, so the problem leaves it out."
+                f"{log.source}: the problem leaves out {listed(unseen)}, which no row of the log got."
             )
         others = [name for name in wanted if name != MONEY]
         arms = join_arm_table(arms, given, dict.fromkeys(wanted), ["name", *wanted, *_ARM_COLUMNS], others)
@@ -196,6 +197,7 @@ def _planned_requests(log: RequestLog, source: Any) -> tuple[Contexts, _Requests
     types = None if logged.type is None else table.column("type", logged.type.header)
     alike = table.headed({header_key(log.roles.used["request"].header)}) if log.has_names else []
     ids = alike[0] if alike else request_column(table, [*features, *filter(None, [types])])
+    report_unread(table, [ids, types, *features], serious=())
     names = request_names(ids, len(table))
     both = read_contexts([logged, ContextColumns(len(table), types, features)], len(log.arm_names))
     contexts = both.at(slice(logged.rows))

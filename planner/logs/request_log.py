@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from planner.core import checks
+from planner.core.containers import is_pandas
 from planner.core.errors import InputError, check_known, counted, quoted
 from planner.core.notices import warn_in_result
 from planner.kinds.requests.online.history import as_log, ledger_features
@@ -42,6 +43,8 @@ class RequestLog:
     #: The chance with which each row got its arm, if the log says.
     chances: Floats | None
     left_out: dict[str, int]
+    #: A data frame's row numbers, if sorting or filtering has made them other than the positions.
+    index: list[str] | None
 
     @property
     def source(self) -> str:
@@ -130,7 +133,16 @@ def read_request_log(
     for arm, name in enumerate(names):
         arms[usable.rows[name]] = arm
     requests = request_names(roles.used.get("request"), len(table))
-    return RequestLog(roles, requests, names, arms, events.values, chances, usable.left_out)
+    return RequestLog(
+        roles, requests, names, arms, events.values, chances, usable.left_out, _index(source, table)
+    )
+
+
+def _index(source: Any, table: Table) -> list[str] | None:
+    if not is_pandas(source) or table.grid.index_columns or not source.index.is_unique:
+        return None
+    index = source.index[table.grid.rows]
+    return None if np.array_equal(index, np.arange(len(index))) else list(map(str, index))
 
 
 def request_names(column: Column | None, rows: int) -> tuple[str, ...]:

@@ -100,6 +100,15 @@ def test_a_log_without_names_is_matched_in_order(refusal):
     assert "no column names its 300 requests" in refusal(planner.evaluate, plan, bare[:300])
 
 
+def test_a_plan_that_goes_by_a_shuffled_frames_index_is_matched_by_it():
+    log = trial()[0].drop(columns="request").sample(frac=1, random_state=0)
+    plan = pd.Series(np.where(log.age > 0, "mail", "none"), log.index)
+    in_order = planner.evaluate(dict(enumerate(plan)), log)
+    assert "by position" in in_order.notes[-1]
+    assert figures(planner.evaluate(plan[::-1], log)) == figures(in_order)
+    assert planner.evaluate(plan, log[:300]).requests == 300
+
+
 def test_no_arm_earns_nothing_unless_it_stands_for_one():
     log = trial()[0]
     log["reward"] += 10
