@@ -169,7 +169,7 @@ class ArmAgent(Agent[OfKind], ArmEstimates, Changes, CountsRounds, Explains, Ref
         assert isinstance(new, ArmAgent)
         new.rng.bit_generator.state = self.rng.bit_generator.state
         for name in new._arrays.keys() & self._arrays.keys():
-            _copy_shared(self._arrays[name], new._arrays[name])
+            copy_shared(self._arrays[name], new._arrays[name])
         new.roster.retired[:] = retired
         was_out = np.append(self.retired, np.ones(len(retired) - len(self.retired), np.bool_))
         new._carry_over(self, joined=was_out & ~retired)
@@ -195,7 +195,7 @@ class ArmAgent(Agent[OfKind], ArmEstimates, Changes, CountsRounds, Explains, Ref
 AnyArmAgent = ArmAgent[Any, Any]
 
 
-def _copy_shared(source: NDArray[Any], target: NDArray[Any]) -> None:
+def copy_shared(source: NDArray[Any], target: NDArray[Any]) -> None:
     """Copy the entries that both arrays have room for."""
     shared = tuple(map(slice, np.minimum(source.shape, target.shape)))
     target[shared] = source[shared]

@@ -15,8 +15,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from planner.kinds.requests.online.regression import WORK_ROWS, add_result, context_effect, fit
-from planner.kinds.requests.online.state import Regression, initial_regression
+from planner.kinds.requests.online.fitting import BLOCK, fit
+from planner.kinds.requests.online.regression import (
+    Records,
+    Regression,
+    add_result,
+    context_effect,
+    initial_regression,
+)
 from solvers.arrays import Floats, Ints
 from solvers.compiling import kernel
 
@@ -59,9 +65,9 @@ def _add_rows(
 
 
 @kernel
-def _fit(model: Regression, types: int, middle: float, width: float, work: Floats) -> None:
+def _fit(model: Regression, types: int, middle: float, width: float, block: Records) -> None:
     for _ in range(_FITS):
-        fit(model, 0, types, True, middle, width, work)
+        fit(model, 0, types, True, middle, width, block)
 
 
 @kernel
@@ -130,7 +136,7 @@ class Predictor:
         width = math.sqrt(12) * float(results.std())
         if results.min() == results.max() or width < 1e-100:
             return predictions + results[0]
-        _fit(model, self._type_count, float(results.mean()), width, np.zeros((WORK_ROWS, self._arm_count)))
+        _fit(model, self._type_count, float(results.mean()), width, np.zeros(self._arm_count, BLOCK))
         _predict(model, rows, *contexts, predictions)
         rounded = predictions.round(_DIGITS - math.ceil(math.log10(width)))
         return rounded.clip(results.min(), results.max())

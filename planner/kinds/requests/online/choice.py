@@ -1,163 +1,229 @@
-"""One request's steps: choose its arm, and learn from its results."""
+"""Choose one request's arm. ``make_choose``, at the end, has the steps in order.
+
+1. The estimator gives each arm an index.
+2. An arm's *score* is its index less its expected use of each limit, at that limit's price.
+3. An arm is *eligible* if it is allowed, if its most fits in every limit, and if it leaves the ``reserve`` whole.
+4. The oracle picks among the eligible arms: as a rule, the one with the greatest score.
+
+This is the Lagrangian rule for contextual bandits with knapsacks (Agrawal and Devanur, 2016). It takes
+arms × (features + columns) steps.
+"""
 
 import math
+from collections.abc import Callable
 
-from planner.kinds.requests.online.estimates import expected_cost, learn_cost, learn_reward, reward_index
+from planner.kinds.requests.online.costs import expected_cost
+from planner.kinds.requests.online.features import prepare_features, track_ranges
 from planner.kinds.requests.online.holdout import hold_out
-from planner.kinds.requests.online.linucb import linucb_estimate
-from planner.kinds.requests.online.prices import held_back, requests_left
 from planner.kinds.requests.online.regression import discount
+from planner.kinds.requests.online.reserve import held_back, requests_left
+from planner.kinds.requests.online.sample import add_to_sample, sample_size
 from planner.kinds.requests.online.state import (
+    COUNT,
     ELIGIBLE,
-    FIXED,
-    GRADIENT,
     HELD_BACK,
-    LINUCB,
     NO_ARM,
+    NO_ROW,
     NOT_ALLOWED,
     OVER_BUDGET,
     OVER_OWN_LIMIT,
-    SAMPLE,
     Router,
 )
-from solvers.arrays import Floats
+from planner.learning.parts import Registry
 from solvers.compiling import kernel
 
-#: What ``choose`` returns when the caller must ``refresh`` the router, and call again.
+#: What ``choose`` returns when the caller must refresh the router, and call again.
 STALE = -2
+#: The values of the estimator's options, and of the oracle's.
+Options = tuple[tuple[float, ...], tuple[float, ...]]
+
+ORACLES = Registry()
 
 
 @kernel
-def _remember(router: Router) -> None:
-    counters, sample = router.counters[0], router.sample
-    slot = counters["sampled"] % SAMPLE
-    sample.types[slot] = counters["type"]
-    for one in range(len(router.features)):
-        sample.features[slot, one] = router.features[one]
-    for arm in range(len(router.arms)):
-        sample.given[slot, arm] = router.arms[arm]["given"]
-        for resource in range(len(router.targets)):
-            offer = router.costs[arm, resource]["offer"]
-            sample.offers[slot, arm, resource] = offer if router.arms[arm]["allowed"] else math.inf
-    counters["sampled"] += 1
-    counters["remembered"] = counters["round"] + 1
-    counters["types"] = max(counters["types"], counters["type"] + 1)
+def _receive(router: Router) -> bool:
+    """Take note of the request, once. Say whether the estimates and the prices are recent enough to decide it."""
+    counters = router.counters[0]
+    if counters["last_sampled"] <= counters["round"]:
+        add_to_sample(router)
+        track_ranges(router, router.sample.features[: sample_size(router)])
+        counters["types"] = max(counters["types"], router.request[0]["type"] + 1)
+    prepare_features(router.ranges, router.raw_features, router.features)
+    return counters["round"] < counters["next_refresh"]
 
 
 @kernel
 def _use(router: Router, arm: int, column: int) -> float:
-    resource = router.columns[column]
-    return router.costs[arm, resource]["expected"] if resource >= 0 else 1.0
+    resource = router.resource_of[column]
+    return 1.0 if resource == COUNT else router.costs[arm, resource]["expected"]
 
 
 @kernel
-def _appraise(router: Router, arm: int) -> float:
-    """Set the arm's index, costs, score and verdict. Return the share of the budgets left that it would take."""
-    counters, own, share = router.counters[0], router.arms[arm], 0.0
-    if counters["estimator"] == LINUCB:
-        own["estimate"], width = linucb_estimate(router, arm)
-        own["index"] = own["estimate"] + counters["explore"] * width
-    else:
-        own["estimate"], own["index"] = reward_index(
-            router, arm, counters["type"], router.features, own["given"]
-        )
+def _score(router: Router, arm: int) -> None:
+    """Set the arm's expected costs and its score, and whether it is allowed and fits."""
     for resource in range(len(router.targets)):
         cost = router.costs[arm, resource]
         cost["expected"] = expected_cost(
-            router, arm, resource, counters["type"], router.features, cost["offer"]
+            router, arm, resource, router.request[0]["type"], router.features, cost["most"]
         )
-    own["score"], own["verdict"] = own["index"], ELIGIBLE
-    for column in range(len(router.columns)):
+    own = router.arms[arm]
+    own["score"] = own["index"]
+    own["verdict"] = ELIGIBLE
+    for column in range(len(router.resource_of)):
         row = router.row_of[arm, column]
-        if row < 0:
+        if row == NO_ROW:
             continue
-        limit, use = router.rows[row], _use(router, arm, column)
-        own["score"] -= limit["price"] * use
-        if router.charges[arm, column] > limit["left"]:
-            own["verdict"] = OVER_BUDGET if row < counters["budgets"] else OVER_OWN_LIMIT
-        if row < counters["budgets"]:
-            share += use * limit["factor"] / max(limit["left"], 1)
-            usual = router.costs[arm, router.columns[column]]["usual"]
-            if counters["oracle"] == FIXED and (usual if usual == usual else use) > limit["pace"]:
-                own["score"] = -math.inf
-    return share
+        own["score"] -= router.prices[row]["price"] * _use(router, arm, column)
+        if router.charges[arm, column] > router.limits[row]["units_left"]:
+            own["verdict"] = OVER_BUDGET if row < router.settings[0]["budgets"] else OVER_OWN_LIMIT
+    if not router.roster.present[arm]:
+        own["verdict"] = NOT_ALLOWED
 
 
 @kernel
-def _starves_the_rest(router: Router, arm: int, cheapest: int) -> bool:
+def _cheapest(router: Router) -> int:
+    """Return the eligible arm that would take the least share of the budgets left, if there is any."""
+    cheapest = NO_ARM
+    least = math.inf
+    for arm in range(len(router.arms)):
+        share = 0.0
+        for row in range(router.settings[0]["budgets"]):
+            limit = router.limits[row]
+            share += _use(router, arm, row) * limit["units_per_amount"] / max(limit["units_left"], 1)
+        if router.arms[arm]["verdict"] == ELIGIBLE and share < least:
+            cheapest = arm
+            least = share
+    return cheapest
+
+
+@kernel
+def _takes_from_reserve(router: Router, arm: int, cheapest: int) -> bool:
     """Say whether this arm, at its most, would leave too little for the requests to come."""
-    starves = spares = False
-    for row in range(router.counters[0]["budgets"]):
-        limit, extra = router.rows[row], _use(router, arm, row) - _use(router, cheapest, row)
-        left = (limit["left"] - router.charges[arm, row]) / limit["factor"]
+    uses_more = False
+    uses_less = False
+    for row in range(router.settings[0]["budgets"]):
+        limit = router.limits[row]
+        left = (limit["units_left"] - router.charges[arm, row]) / limit["units_per_amount"]
         if left < held_back(router, row, requests_left(router) - 1):
-            starves, spares = starves or extra > 0, spares or extra < 0
+            extra = _use(router, arm, row) - _use(router, cheapest, row)
+            uses_more = uses_more or extra > 0
+            uses_less = uses_less or extra < 0
     # Between two budgets that are both short, the prices decide.
-    return starves and not spares
+    return uses_more and not uses_less
 
 
 @kernel
-def _step_prices(router: Router, arm: int) -> None:
-    """Take a step of projected gradient descent on the dual, with each use in units of its limit's pace."""
+def _appraise(router: Router) -> int:
+    """Set every arm's score and verdict. Return the *fallback*: the cheapest arm, or with ``idle`` none."""
+    for arm in range(len(router.arms)):
+        _score(router, arm)
+    cheapest = _cheapest(router)
     counters = router.counters[0]
-    step = counters["step"] * counters["width"] / math.sqrt(counters["expected"])
-    for row in range(len(router.rows)):
-        limit, use = router.rows[row], 0.0
-        for column in range(len(router.columns) if arm >= 0 else 0):
-            use += _use(router, arm, column) if router.row_of[arm, column] == row else 0.0
-        if limit["pace"] > 0:
-            limit["price"] = max(limit["price"] + step * (use / limit["pace"] - 1) / limit["pace"], 0.0)
+    if cheapest == NO_ARM and not counters["first_unserved"]:
+        counters["first_unserved"] = counters["round"] + 1
+    if router.settings[0]["idle"]:
+        return NO_ARM
+    for arm in range(len(router.arms)):
+        if router.arms[arm]["verdict"] == ELIGIBLE and _takes_from_reserve(router, arm, cheapest):
+            router.arms[arm]["verdict"] = HELD_BACK
+    return cheapest
 
 
 @kernel
-def choose(router: Router) -> int:
-    """Give the request that the router holds the arm with the best index less priced costs. The caller pays."""
-    counters, arms = router.counters[0], router.arms
-    if counters["remembered"] <= counters["round"]:
-        _remember(router)
-    if counters["due"] <= counters["round"]:
-        return STALE
-    cheapest, least = NO_ARM, math.inf
-    for arm in range(len(arms)):
-        share = _appraise(router, arm)
-        if not arms[arm]["allowed"]:
-            arms[arm]["verdict"] = NOT_ALLOWED
-        if arms[arm]["verdict"] == ELIGIBLE and share < least:
-            cheapest, least = arm, share
-    best = NO_ARM if counters["idle"] else cheapest
-    for arm in range(len(arms)):
-        if arms[arm]["verdict"] != ELIGIBLE:
+def _best(router: Router, fallback: int) -> int:
+    """Return an eligible arm that is owed a trial, or else the one with the greatest score. No arm scores 0."""
+    best = fallback
+    greatest = 0.0 if fallback == NO_ARM else router.arms[fallback]["score"]
+    for arm in range(len(router.arms)):
+        own = router.arms[arm]
+        if own["verdict"] != ELIGIBLE:
             continue
-        if not counters["idle"] and _starves_the_rest(router, arm, cheapest):
-            arms[arm]["verdict"] = HELD_BACK
-        elif arms[arm]["score"] > (arms[best]["score"] if best >= 0 else 0.0):
+        if router.roster.pulls[arm] < router.roster.owed[arm]:
+            return arm
+        if own["score"] > greatest:
             best = arm
-    if counters["holdout"] > 0:
-        best = hold_out(router, best, NO_ARM if counters["idle"] else cheapest)
-    if counters["oracle"] == GRADIENT:
-        _step_prices(router, best)
-    if counters["decay"] < 1:
-        discount(router.regression, counters["types"], counters["decay"])
-    counters["round"] += 1
-    if best == NO_ARM:
-        if cheapest == NO_ARM and not counters["first_unserved"]:
-            counters["first_unserved"] = counters["round"]
-        return best
-    arms[best]["pulls"] += 1
-    arms[best]["waiting"] += 1
-    arms[best]["unbilled"] += 1
-    for resource in range(len(router.targets)):
-        router.costs[best, resource]["reserved"] += router.costs[best, resource]["offer"]
+            greatest = own["score"]
     return best
 
 
+@ORACLES.add("lp", "lp prices")
 @kernel
-def learn(
-    router: Router, arm: int, type: int, features: Floats, reward: float, bills: Floats, weight: float
-) -> None:
-    """Take in a reward, and a bill for each resource. NaN is one that is not told."""
-    if reward == reward:
-        learn_reward(router, arm, type, features, reward, weight)
-    for resource in range(len(bills)):
-        if router.targets[resource] and bills[resource] == bills[resource]:
-            learn_cost(router, arm, resource, type, features, bills[resource], weight)
+def _lp(router: Router, fallback: int, holdout: float = 0.0) -> int:
+    """The best index less priced costs. The prices solve the LP on recent requests, with the money that is left.
+    A share `holdout` of the requests get a random arm."""
+    return hold_out(router, _best(router, fallback), fallback, holdout)
+
+
+@ORACLES.add("gradient")
+@kernel
+def _gradient(router: Router, fallback: int, step: float = 0.05, holdout: float = 0.0) -> int:
+    """The best index less priced costs. The prices follow the spend, by gradient steps of `step` ÷ √rounds.
+
+    This is projected gradient descent on the dual. Each use is measured in its limit's even share for one request, so
+    a price rises after a request that used more than that, and falls after one that used less.
+    """
+    chosen = hold_out(router, _best(router, fallback), fallback, holdout)
+    settings = router.settings[0]
+    rate = step * settings["width"] / math.sqrt(settings["expected_requests"])
+    for row in range(len(router.limits)):
+        use = 0.0
+        for column in range(len(router.resource_of)):
+            if chosen != NO_ARM and router.row_of[chosen, column] == row:
+                use += _use(router, chosen, column)
+        even_share = router.limits[row]["even_share"]
+        if even_share > 0:
+            price = router.prices[row]["price"] + rate * (use / even_share - 1) / even_share
+            router.prices[row]["price"] = max(price, 0.0)
+    return chosen
+
+
+@ORACLES.add("fixed", "no prices")
+@kernel
+def _fixed(router: Router, fallback: int, holdout: float = 0.0) -> int:
+    """The best index among the arms whose average cost the budgets cover for every request."""
+    for arm in range(len(router.arms)):
+        for row in range(router.settings[0]["budgets"]):
+            cost = router.costs[arm, router.resource_of[row]]
+            mean = cost["expected"] if math.isnan(cost["stated_mean"]) else cost["stated_mean"]
+            if mean > router.limits[row]["even_share"]:
+                router.arms[arm]["score"] = -math.inf
+    return hold_out(router, _best(router, fallback), fallback, holdout)
+
+
+@kernel
+def _end_round(router: Router) -> None:
+    if router.settings[0]["decay"] < 1:
+        discount(router.regression, router.counters[0]["types"], router.settings[0]["decay"])
+    router.counters[0]["round"] += 1
+
+
+@kernel
+def _await_results(router: Router, arm: int) -> None:
+    router.roster.pulls[arm] += 1
+    router.roster.waiting[arm] += 1
+    router.bills.unbilled[arm] += 1
+    for resource in range(len(router.targets)):
+        router.bills.reserved[arm, resource] += router.costs[arm, resource]["most"]
+
+
+def make_choose(
+    estimator: Callable[..., tuple[float, float]], oracle: Callable[..., int]
+) -> Callable[[Router, Options], int]:
+    def choose(router: Router, options: Options) -> int:
+        """Return the arm for the request that the router holds, or ``NO_ARM``, or ``STALE``. The caller pays."""
+        if not _receive(router):
+            return STALE
+        type = router.request[0]["type"]
+        for arm in range(len(router.arms)):
+            own = router.arms[arm]
+            own["estimate"], own["index"] = estimator(
+                router, arm, type, router.features, own["given_mean"], *options[0]
+            )
+        fallback = _appraise(router)
+        chosen = oracle(router, fallback, *options[1])
+        _end_round(router)
+        if chosen != NO_ARM:
+            _await_results(router, chosen)
+        return chosen
+
+    return choose

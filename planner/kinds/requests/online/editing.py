@@ -23,11 +23,12 @@ def arm_document(problem: RequestProblem) -> ArmDocument:
     left_out = (*_TABLE_KEYS, "costs", "random_costs")
     document = {key: value for key, value in problem.to_dict().items() if key not in left_out}
     document.setdefault("rounds", problem.request_count)
-    amounts = dict(zip(problem.costs, stated(problem).usual.T, strict=True))
+    amounts = dict(zip(problem.costs, stated(problem).means.T, strict=True))
     amounts |= {_most_column(problem, name): most for name, most in problem.random_costs.items()}
     for column, values in amounts.items():
         for arm, amount in zip(document["arms"], values.tolist(), strict=True):
-            arm |= {} if math.isnan(amount) else {column: amount}
+            if not math.isnan(amount):
+                arm[column] = amount
     return ArmDocument(
         document, {name: name in problem.costs and name not in problem.random_costs for name in amounts}
     )
@@ -35,11 +36,12 @@ def arm_document(problem: RequestProblem) -> ArmDocument:
 
 def apply(problem: RequestProblem, edits: Edits) -> None:
     """Turn an edited ``arm_document`` back into a problem file. A table stays unless the arms' costs have changed."""
-    for key in (key for key in (*_TABLE_KEYS, "feature_names") if edits.settings.get(key) is not None):
-        raise InputError(f'"{key}" is set at the start, and cannot be changed.')
+    if fixed := [key for key in (*_TABLE_KEYS, "feature_names") if edits.settings.get(key) is not None]:
+        raise InputError(f'"{fixed[0]}" is set at the start, and cannot be changed.')
     if edits.costs is not None or edits.drop_plays is not None:
         raise InputError('A requests problem has no plays. To change what its arms cost, give "prices".')
-    document, (before, columns) = edits.document, arm_document(problem)
+    document = edits.document
+    before, columns = arm_document(problem)
     arms = document["arms"]
     amounts = {column: [arm.pop(column, None) for arm in arms] for column in columns}
     if amounts == {column: [arm.get(column) for arm in before["arms"]] for column in columns}:

@@ -25,8 +25,11 @@ class RequestEnvironment(Environment[RequestProblem]):
 
     def __init__(self, problem: RequestProblem, scenario: Scenario) -> None:
         super().__init__(problem, scenario)
-        means, (low, high) = known_table(problem), problem.reward_range
-        for request, arm in np.argwhere(((means < low) | (means > high)) & problem.allowed)[:1]:
+        means = known_table(problem)
+        low, high = problem.reward_range
+        outside = np.argwhere(((means < low) | (means > high)) & problem.allowed)
+        if len(outside):
+            request, arm = outside[0]
             raise InputError(
                 f"request {quoted(problem.request_name(request))}, arm {quoted(problem.names[arm])}: the reward "
                 f'{means[request, arm]:g} is outside the reward range [{low:g}, {high:g}]. Set "reward_range" to '
@@ -34,20 +37,22 @@ class RequestEnvironment(Environment[RequestProblem]):
             )
         bills = np.stack([np.where(problem.allowed, costs, 0.0) for costs in problem.costs.values()], axis=2)
         varies = np.array([name in stated(problem).varying for name in problem.costs])
-        offers, accounts = np.where(varies, bills, stated(problem).offers), RouterAccounts(problem)
+        mosts = np.where(varies, bills, stated(problem).mosts)
+        accounts = RouterAccounts(problem, np.zeros(len(problem.names), np.int64))
         paid = accounts.table_charges(bills)
         features = np.zeros((len(means), 0)) if problem.features is None else problem.features
         self._random = [name in problem.random_costs for name in problem.costs]
-        self._types = np.unique(list(map(name_key, problem.types or ())), return_inverse=True)
+        labels = list(map(name_key, problem.types or ()))
+        self._type_names, self._type_of = np.unique(labels, return_inverse=True)
         nothing = np.zeros(0, np.int64)
         # Kernels are compiled for arrays that are writeable and in C's order, which a problem's need not be.
         self.table = RequestStream(
             means=means.copy(),
             allowed=problem.allowed.copy(),
             features=features.copy(),
-            offers=offers.copy(),
+            mosts=mosts.copy(),
             bills=bills.copy(),
-            charges=accounts.table_charges(offers) if problem.random_costs else paid,
+            charges=accounts.table_charges(mosts) if problem.random_costs else paid,
             paid=paid,
             order=nothing,
             types=nothing,
@@ -58,34 +63,38 @@ class RequestEnvironment(Environment[RequestProblem]):
 
     def reset(self) -> None:
         count = self.problem.request_count
-        order, types = np.random.default_rng(self.seed).permutation(count), np.full(count, NO_TYPE)
+        order = np.random.default_rng(self.seed).permutation(count)
+        types = np.full(count, NO_TYPE)
         if self.problem.types:
             # A router numbers the types as they come.
-            firsts = np.unique(self._types[1][order], return_index=True)[1]
-            types = np.argsort(np.argsort(firsts))[self._types[1]]
+            firsts = np.unique(self._type_of[order], return_index=True)[1]
+            types = np.argsort(np.argsort(firsts))[self._type_of]
             types[types >= MOST_TYPES] = NO_TYPE
         self.table = self.table._replace(
             order=order, types=types, chosen=np.full(count, NO_ARM), earned=self.earned
         )
 
     def context(self, rounds: int) -> Context | None:
-        problem, table = self.problem, self.table
+        problem = self.problem
+        table = self.table
         if rounds == len(table.order):
             return None
         self._request = request = table.order[rounds]
         details: dict[str, Any] = {"means": table.means[request].tolist()}
         if problem.types:
-            details["type"] = str(self._types[0][self._types[1][request]])
+            details["type"] = str(self._type_names[self._type_of[request]])
         if problem.features is not None:
             details["features"] = table.features[request].tolist()
         if varying := stated(problem).varying:
-            offers = dict(zip(problem.costs, table.offers[request].T.tolist(), strict=True))
-            details["costs"] = {name: offers[name] for name in varying}
+            mosts = dict(zip(problem.costs, table.mosts[request].T.tolist(), strict=True))
+            details["costs"] = {name: mosts[name] for name in varying}
         return Context(np.flatnonzero(~table.allowed[request]), details)
 
     def draw(self, action: Action) -> tuple[Feedback, float]:
-        table, request = self.table, self._request
-        rewards, bills = table.means[request, action.arms], table.bills[request, action.arms][:, self._random]
+        table = self.table
+        request = self._request
+        rewards = table.means[request, action.arms]
+        bills = table.bills[request, action.arms][:, self._random]
         table.chosen[request] = action.arms[0] if len(action.arms) else NO_ARM
         return Feedback(rewards, bills if bills.shape[1] else None), float(rewards.sum())
 

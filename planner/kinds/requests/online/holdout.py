@@ -11,7 +11,7 @@ It rests only on the past and on the request, as inverse-probability estimates r
 
 import math
 
-from planner.kinds.requests.online.prices import available, held_back, requests_left
+from planner.kinds.requests.online.reserve import available, held_back, requests_left
 from planner.kinds.requests.online.state import ELIGIBLE, NO_ARM, SAMPLE, Router
 from planner.learning.streams import uniform
 from solvers.compiling import kernel
@@ -21,37 +21,37 @@ _MOST_SPARE_SHARES = 4.0
 
 
 @kernel
-def _set_loads(router: Router, holdout: float, cheapest: int) -> None:
+def _set_relative_costs(router: Router, holdout: float, fallback: int) -> None:
     """Set each arm's cost above the cheapest's, over what a drawn request may spend, in its tightest budget."""
     arms = router.arms
     requests = requests_left(router)
     for arm in range(len(arms)):
-        arms[arm]["load"] = 0.0
-    for row in range(router.counters[0]["budgets"]):
-        resource = router.columns[row]
+        arms[arm]["relative_cost"] = 0.0
+    for row in range(router.settings[0]["budgets"]):
+        resource = router.resource_of[row]
         spare = (available(router, row) - held_back(router, row, requests)) / requests
         allowance = spare * min(_MOST_SPARE_SHARES, 1 / holdout)
-        least = 0.0 if cheapest == NO_ARM else router.costs[cheapest, resource]["expected"]
+        least = 0.0 if fallback == NO_ARM else router.costs[fallback, resource]["expected"]
         for arm in range(len(arms)):
             extra = router.costs[arm, resource]["expected"] - least
             if extra > 0:
-                load = extra / allowance if allowance > 0 else math.inf
-                arms[arm]["load"] = max(arms[arm]["load"], load)
+                ratio = extra / allowance if allowance > 0 else math.inf
+                arms[arm]["relative_cost"] = max(arms[arm]["relative_cost"], ratio)
 
 
 @kernel
 def _water_level(router: Router, even: float) -> float:
-    """Return the greatest level at which the eligible arms' min(even × load, level) add up to at most 1."""
+    """Return the greatest level at which the eligible arms' min(even × relative cost, level) add up to at most 1."""
     level = 0.0
     while True:
         room = 1.0
         lowered = 0
         for arm in range(len(router.arms)):
             own = router.arms[arm]
-            if own["verdict"] != ELIGIBLE or own["load"] == math.inf:
+            if own["verdict"] != ELIGIBLE or own["relative_cost"] == math.inf:
                 continue
-            if even * own["load"] <= level:
-                room -= even * own["load"]
+            if even * own["relative_cost"] <= level:
+                room -= even * own["relative_cost"]
             else:
                 lowered += 1
         if lowered == 0 or room / lowered <= level:
@@ -60,7 +60,7 @@ def _water_level(router: Router, even: float) -> float:
 
 
 @kernel
-def _set_draw_chances(router: Router, holdout: float, cheapest: int) -> None:
+def _set_draw_chances(router: Router, holdout: float, fallback: int) -> None:
     arms = router.arms
     eligible = 0
     for arm in range(len(arms)):
@@ -70,27 +70,27 @@ def _set_draw_chances(router: Router, holdout: float, cheapest: int) -> None:
     if eligible == 0:
         return
     even = 1 / eligible
-    _set_loads(router, holdout, cheapest)
+    _set_relative_costs(router, holdout, fallback)
     level = _water_level(router, even)
     rest = 0.0
     for arm in range(len(arms)):
         own = arms[arm]
         if own["verdict"] == ELIGIBLE:
-            own["chance"] = even if even * own["load"] <= level else level / own["load"]
+            own["chance"] = even if even * own["relative_cost"] <= level else level / own["relative_cost"]
             rest += even - own["chance"]
-    if cheapest != NO_ARM:
-        arms[cheapest]["chance"] += rest
+    if fallback != NO_ARM:
+        arms[fallback]["chance"] += rest
 
 
 @kernel
 def _track_use(router: Router) -> None:
     """Keep a running mean of what a drawn request uses of each budget, which the prices allow for."""
     step = 1 / min(router.counters[0]["round"] + 1, SAMPLE)
-    for row in range(router.counters[0]["budgets"]):
+    for row in range(router.settings[0]["budgets"]):
         use = 0.0
         for arm in range(len(router.arms)):
-            use += router.arms[arm]["chance"] * router.costs[arm, router.columns[row]]["expected"]
-        router.rows[row]["drawn_use"] += step * (use - router.rows[row]["drawn_use"])
+            use += router.arms[arm]["chance"] * router.costs[arm, router.resource_of[row]]["expected"]
+        router.prices[row]["drawn_use"] += step * (use - router.prices[row]["drawn_use"])
 
 
 @kernel
@@ -104,17 +104,18 @@ def _draw(router: Router) -> int:
 
 
 @kernel
-def hold_out(router: Router, own_choice: int, cheapest: int) -> int:
+def hold_out(router: Router, own_choice: int, fallback: int, holdout: float) -> int:
     """Return the router's own choice or, for a share of requests, a drawn arm. Set every arm's chance.
 
-    ``cheapest`` is ``NO_ARM`` where a request may go without one.
+    ``fallback`` is the cheapest eligible arm, or ``NO_ARM`` where a request may go without one.
     """
-    counters = router.counters[0]
-    holdout = counters["holdout"]
-    _set_draw_chances(router, holdout, cheapest)
+    if holdout == 0:
+        return own_choice
+    _set_draw_chances(router, holdout, fallback)
     _track_use(router)
-    counters["is_drawn"] = uniform(router.stream, 0) < holdout
-    chosen = _draw(router) if counters["is_drawn"] else own_choice
+    is_drawn = uniform(router.stream, 0) < holdout
+    router.request[0]["is_drawn"] = is_drawn
+    chosen = _draw(router) if is_drawn else own_choice
     for arm in range(len(router.arms)):
         router.arms[arm]["chance"] *= holdout
     if own_choice != NO_ARM:

@@ -1,25 +1,35 @@
-"""LinUCB's index (Li, Chu, Langford and Schapire, 2010): a ridge regression for each arm, plus its confidence width.
+"""LinUCB (Li, Chu, Langford and Schapire, 2010): a ridge regression for each arm, and its confidence width.
 
-Its columns are a 1, the features (unscaled), and an indicator for each type. The indicators' block is diagonal, so it
-is eliminated, and only the rest is factored.
+With the arm's past contexts as the rows of X, their rewards as y, A = I + XᵀX, and this request's context as x:
+
+    prediction = xᵀA⁻¹Xᵀy        width = √(xᵀA⁻¹x)
+
+A context is a 1, the features (unscaled), and an indicator for each type. The indicators' block of A is diagonal, so it
+is eliminated, and only the rest (its Schur complement) is factored, by Cholesky's method. That takes
+features² × (features + types) steps after each result, and a prediction takes features².
+
+An arm's ``factors`` hold the Cholesky factor L, then a row with L⁻¹Xᵀy, and then a row for L⁻¹x.
 """
 
 import math
 
+from planner.kinds.requests.online.regression import REWARD, Regression
 from planner.kinds.requests.online.state import Router
 from solvers.arrays import Floats
 from solvers.compiling import kernel
 
 
 @kernel
-def _type_sum(router: Router, arm: int, type: int, column: int) -> float:
+def _type_sum(model: Regression, arm: int, type: int, column: int) -> float:
     """Return the sum of a column over a type's results. Column 0 is the 1."""
-    model = router.regression
-    return model.type_features[0, arm, type, column - 1] if column else model.by_type[0, arm, type]["seen"]
+    if column == 0:
+        return model.by_type[REWARD, arm, type]["seen"]
+    return model.type_features[REWARD, arm, type, column - 1]
 
 
 @kernel
 def _substitute(factor: Floats, vector: Floats) -> None:
+    """Replace the vector v by L⁻¹v."""
     for row in range(len(vector)):
         for column in range(row):
             vector[row] -= factor[row, column] * vector[column]
@@ -27,51 +37,68 @@ def _substitute(factor: Floats, vector: Floats) -> None:
 
 
 @kernel
-def _factorise(router: Router, arm: int) -> None:
-    model, counters, factor = router.regression, router.counters[0], router.factors[arm]
-    own, side, low = model.by_arm[0, arm], factor.shape[1], counters["low"]
-    for row in range(side):
-        total = model.by_feature[0, arm, row - 1]["sum"] if row else own["seen"]
-        factor[side, row] = (
-            model.by_feature[0, arm, row - 1]["total"] if row else own["total"]
-        ) - low * total
+def _fill_row(router: Router, arm: int, row: int) -> None:
+    """Set a row of A's lower triangle and of Xᵀy, with the types eliminated. Rewards count from their least."""
+    model = router.regression
+    low = router.settings[0]["low"]
+    factor = router.factors[arm]
+    products = factor[-2]
+    if row == 0:
+        column_sum = model.by_arm[REWARD, arm]["seen"]
+        with_rewards = model.by_arm[REWARD, arm]["total"]
+    else:
+        column_sum = model.by_feature[REWARD, arm, row - 1]["sum"]
+        with_rewards = model.by_feature[REWARD, arm, row - 1]["total"]
+    products[row] = with_rewards - low * column_sum
+    factor[row, 0] = column_sum
+    for column in range(1, row + 1):
+        factor[row, column] = model.gram[REWARD, arm, row - 1, column - 1]
+    factor[row, row] += 1.0
+    for type in range(router.counters[0]["types"]):
+        cell = model.by_type[REWARD, arm, type]
+        share = _type_sum(model, arm, type, row) / (cell["seen"] + 1)
+        products[row] -= share * (cell["total"] - low * cell["seen"])
         for column in range(row + 1):
-            factor[row, column] = (model.gram[0, arm, row - 1, column - 1] if column else total) + (
-                row == column
-            )
-        for type in range(counters["types"]):
-            cell = model.by_type[0, arm, type]
-            share = _type_sum(router, arm, type, row) / (cell["seen"] + 1)
-            factor[side, row] -= share * (cell["total"] - low * cell["seen"])
-            for column in range(row + 1):
-                factor[row, column] -= share * _type_sum(router, arm, type, column)
+            factor[row, column] -= share * _type_sum(model, arm, type, column)
+
+
+@kernel
+def _factorise(router: Router, arm: int) -> None:
+    factor = router.factors[arm]
+    for row in range(factor.shape[1]):
+        _fill_row(router, arm, row)
         for column in range(row + 1):
             rest = factor[row, column]
             for earlier in range(column):
                 rest -= factor[row, earlier] * factor[column, earlier]
+            # The ridge keeps every pivot at 1 or more, but for rounding.
             factor[row, column] = rest / factor[column, column] if column < row else math.sqrt(max(rest, 1.0))
-    _substitute(factor, factor[side])
-    factor[side + 2, 0] = 1.0
+    _substitute(factor, factor[-2])
+    router.arms[arm]["is_factored"] = 1
 
 
 @kernel
-def linucb_estimate(router: Router, arm: int) -> tuple[float, float]:
-    """Return the arm's predicted reward for this request, and its confidence width."""
-    counters, factor = router.counters[0], router.factors[arm]
-    side, type = factor.shape[1], counters["type"]
-    if math.isnan(factor[side + 2, 0]) or counters["decay"] < 1:
+def ridge_prediction(router: Router, arm: int, type: int, features: Floats) -> tuple[float, float]:
+    """Return the arm's predicted reward for a request, and its confidence width."""
+    settings = router.settings[0]
+    if not router.arms[arm]["is_factored"] or settings["decay"] < 1:
         _factorise(router, arm)
-    vector, mean, variance = factor[side + 1], counters["low"], 0.0
-    for column in range(side):
-        vector[column] = router.features[column - 1] if column else 1.0
+    factor = router.factors[arm]
+    products = factor[-2]
+    context = factor[-1]
+    context[0] = 1.0
+    for feature in range(len(features)):
+        context[feature + 1] = features[feature]
+    prediction = settings["low"]
+    variance = 0.0
     if type >= 0:
-        cell = router.regression.by_type[0, arm, type]
+        cell = router.regression.by_type[REWARD, arm, type]
         variance = 1 / (cell["seen"] + 1)
-        mean += (cell["total"] - counters["low"] * cell["seen"]) * variance
-        for column in range(side):
-            vector[column] -= _type_sum(router, arm, type, column) * variance
-    _substitute(factor, vector)
-    for column in range(side):
-        mean += vector[column] * factor[side, column]
-        variance += vector[column] * vector[column]
-    return mean, counters["width"] * math.sqrt(variance)
+        prediction += (cell["total"] - settings["low"] * cell["seen"]) * variance
+        for column in range(len(context)):
+            context[column] -= _type_sum(router.regression, arm, type, column) * variance
+    _substitute(factor, context)
+    for column in range(len(context)):
+        prediction += context[column] * products[column]
+        variance += context[column] * context[column]
+    return prediction, settings["width"] * math.sqrt(variance)

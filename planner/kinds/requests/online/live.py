@@ -1,32 +1,24 @@
-"""What a router does for a learner or a campaign besides routing: changes, a history, explanations and forecasts."""
+"""What a built-in router does for a learner or a campaign besides routing: changes, a history and explanations."""
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InputError, counted, listed
-from planner.kinds.requests.online import choice, editing, prices, state
+from planner.core.errors import counted
+from planner.kinds.requests.online import state
 from planner.kinds.requests.online.agent import RoutingAgent
-from planner.kinds.requests.problem import RequestProblem
-from planner.learning.abilities import (
-    ArmDocument,
-    Changes,
-    Edits,
-    Explains,
-    Forecasts,
-    LearnsFromPulls,
-    Warns,
-)
+from planner.kinds.requests.online.base_agent import RequestBase
+from planner.kinds.requests.online.features import track_ranges
+from planner.kinds.requests.online.regression import forget_fits
+from planner.learning.abilities import Forecasts, LearnsFromPulls
 from planner.learning.agent import Action
+from planner.learning.arm_agent import copy_shared
 from planner.learning.forecasts import likely_means
 from planner.learning.history import PastPull
-from planner.learning.policy import Policy
 from planner.learning.reasons import Facts
-from planner.learning.seeds import policy_rng
-from solvers.arrays import Flags
+from solvers.arrays import Flags, Floats
 
 _REFUSALS = {
     state.OVER_BUDGET: "The most that it could cost is more than is left of a budget.",
@@ -35,106 +27,117 @@ _REFUSALS = {
 }
 
 
-class LiveAgent(RoutingAgent, Changes, LearnsFromPulls, Explains, Forecasts, Warns):
+class LiveAgent(RoutingAgent, LearnsFromPulls, Forecasts):
     """The kind's agent."""
 
-    @property
-    def retired(self) -> Flags:
-        return self.router.arms["retired"] > 0
+    # Changes
 
-    def arm_document(self, problem: Any) -> ArmDocument:
-        return editing.arm_document(problem)
+    def _carry_over(self, earlier: RequestBase, joined: Flags) -> None:
+        super()._carry_over(earlier, joined)
+        self.roster.owed[joined] = 1
+        if not isinstance(earlier, RoutingAgent):
+            return
+        self._carry_estimates(earlier)
+        old = earlier.router
+        new = self.router
+        new.stream[:] = old.stream
+        budgets = len(self.problem.budgets)
+        if self.policy.oracle == earlier.policy.oracle:
+            new.prices[:budgets] = old.prices[:budgets]
+        self.counters["next_refresh"] = 0
+        if self._can_keep_sample(earlier):
+            for source, target in zip(old.sample, new.sample, strict=True):
+                target[...] = source
+            new.least_use[:budgets] = old.least_use[:budgets]
+        else:
+            self.counters["sampled"] = 0
 
-    def edit(self, edits: Edits) -> None:
-        editing.apply(self.problem, edits)
+    def _carry_estimates(self, earlier: RoutingAgent) -> None:
+        old = earlier.router
+        self._types = dict(earlier._types)
+        self._make_room(len(self._types), len(old.ranges.origins))
+        new = self.router
+        for source, target in zip(
+            (*old.regression, *old.ranges), (*new.regression, *new.ranges), strict=True
+        ):
+            copy_shared(source, target)
+        if self.policy.estimator != earlier.policy.estimator:
+            forget_fits(new.regression)
+        for field in ("log_offset", "outlier"):
+            copy_shared(old.costs[field], new.costs[field])
+        # A random cost whose stated mean has changed starts again from that mean.
+        before = earlier._stated.means
+        after = self._stated.means[: len(before)]
+        for arm, resource in np.argwhere((before != after) & ~np.isnan(after) & (new.targets != state.KNOWN)):
+            own = new.regression.by_arm[new.targets[resource], arm]
+            own["total_billed"] = own["total_factor"] = own["squared_errors"] = 0.0
 
-    def changed(self, problem: RequestProblem, policy: Policy, retired: Flags, spend: Fraction) -> Self:
-        if retired.all():
-            raise InputError("That would retire every arm. Keep one, or add another in the same change.")
-        if list(problem.budgets) != list(self.problem.budgets):
-            raise InputError(
-                f"A run keeps the budgets that it began with: {listed(self.problem.budgets) or 'none'}."
-            )
-        new, old, count = type(self)(problem, policy, policy_rng(0, 0)), self.router, len(self.problem.names)
-        new._types, new._origin = dict(self._types), self._origin
-        new._resize(len(self._types), len(old.features))
-        router = new.router
-        state.copy_shared(old.regression, router.regression)
-        if policy.estimator != self.policy.estimator:
-            state.forget_fits(router.regression)
-        for name in ("round", "first_unserved", "types", "varying"):
-            router.counters[name] = old.counters[name]
-        for name in ("pulls", "waiting", "unbilled"):
-            router.arms[name][:count] = old.arms[name]
-        router.stream[:], router.arms["retired"] = old.stream, retired
-        router.costs["reserved"][:count] = old.costs["reserved"]
-        budgets = len(problem.budgets)
-        if policy.oracle == self.policy.oracle:
-            router.rows["price"][:budgets] = old.rows["price"][:budgets]
-        self._carry_costs(new)
-        # The recent requests say what each arm would have cost, so they serve only while the arms stay the same.
-        is_same = np.array_equal(retired, self.retired) and np.array_equal(
-            new._stated[:2], self._stated[:2], equal_nan=True
+    def _can_keep_sample(self, earlier: RoutingAgent) -> bool:
+        """The recent requests say what each arm would have cost, so they serve only while the arms stay the same."""
+        return (
+            self.policy.estimator == earlier.policy.estimator
+            and np.array_equal(self.retired, earlier.retired)
+            and np.array_equal(self._stated.means, earlier._stated.means, equal_nan=True)
+            and np.array_equal(self._stated.mosts, earlier._stated.mosts)
         )
-        if is_same and policy.estimator == self.policy.estimator:
-            state.copy_shared(old.sample, router.sample)
-            router.counters["sampled"] = old.counters["sampled"]
-            router.counters["refreshed"] = old.counters["refreshed"]
-            for name in ("need", "squares", "below_stated"):
-                router.rows[name][:budgets] = old.rows[name][:budgets]
-        new._accounts.used[: len(self._accounts.used)] = self._accounts.used
-        new._accounts.recount()
-        if overdrawn := new._accounts.overdrawn():
-            raise InputError(
-                f'"arm_budget" is the new total, and {listed(overdrawn)} would have used more than that.'
-            )
-        return new
 
-    def _carry_costs(self, new: Self) -> None:
-        """A random cost whose stated mean has changed starts again from that mean."""
-        count, by_arm = len(self.problem.names), new.router.regression.by_arm
-        before, after = self._stated.usual, new._stated.usual[:count]
-        new.router.costs["floor"][:count] = self.router.costs["floor"]
-        for arm, resource in np.argwhere((before != after) & ~np.isnan(after) & (self.router.targets > 0)):
-            own = by_arm[self.router.targets[resource], arm]
-            own["billed"] = own["predicted"] = own["errors"] = 0.0
+    # A history
 
     def learn_from(self, pulls: Sequence[PastPull]) -> None:
-        bills, due = np.full(len(self.router.targets), math.nan), 1
+        typical = _typical_features(pulls)
+        bills = np.full(len(self.router.targets), math.nan)
+        next_refresh = 1
         for count, pull in enumerate(pulls, 1):
-            number, bills[self._random] = self._describe(pull.details), pull.costs
-            self._step(choice.learn, pull.arm, number, self.router.features, pull.reward, bills, 1.0)
+            if "features" in pull.details:
+                self._describe(pull.details)
+                self._step(track_ranges, self.router, typical)
+            bills[self._random_resources] = pull.costs
+            self._learn_request(pull.arm, pull.details, float(pull.reward), bills, 1.0)
             # Bills are set against predictions, which must keep up with them as they do in a run.
-            if count >= due or count == len(pulls):
-                self._step(prices.refresh, self._work)
-                due = count + count // 16 + 1
-        self._counters["due"] = 0
+            if count >= next_refresh or count == len(pulls):
+                self._refresh()
+                next_refresh = count + count // 16 + 1
+        self.counters["next_refresh"] = 0
+
+    # Explanations
 
     def evidence(self, action: Action) -> dict[str, Any]:
-        arms, chosen = self.router.arms.copy(), np.zeros(len(self.router.arms), np.int64)
-        chosen[action.arms] = 1
-        is_known = (self.beliefs.seen > 0) | self._is_given
-        return {
-            "seen": is_known * 1.0,
-            "totals": arms["estimate"] * is_known,
+        arms = self.router.arms.copy()
+        chosen = np.bincount(action.arms, minlength=len(arms))
+        is_served = len(action.arms) > 0
+        is_drawn = bool(self._holdout and self.router.request["is_drawn"].item())
+        has_estimate = (self.beliefs.seen > 0) | ("given" in self.traits)
+        found = {
+            # An explanation shows "totals" over "seen" as the estimate.
+            "seen": has_estimate * 1.0,
+            "totals": arms["estimate"] * has_estimate,
             "index": arms["index"],
             "price": self.router.costs["expected"][:, 0].copy(),
-            "waiting": arms["waiting"] - chosen,
-            "retired": arms["retired"],
+            "waiting": self.roster.waiting - chosen,
+            "retired": self.roster.retired.copy(),
             "verdict": arms["verdict"],
             "score": arms["score"],
-            "best": float(arms["score"][action.arms[0]]) if len(action.arms) else 0.0,
-            "is_served": len(action.arms) > 0,
+            "best": arms["score"].item(action.arms.item(0)) if is_served else 0.0,
+            "is_served": is_served,
         }
+        if is_drawn:
+            found["is_drawn"] = True
+        elif is_served and self.roster.pulls.item(action.arms.item(0)) <= self.roster.owed.item(
+            action.arms.item(0)
+        ):
+            found["owed"] = True
+        return found
 
     def reason(self, facts: Facts) -> str:
         if facts["verdict"] in _REFUSALS:
             return _REFUSALS[facts["verdict"]]
-        if self._counters["oracle"] == state.FIXED:
-            if facts["score"] == -math.inf:
-                fallback = ", but it is the cheapest" * bool(facts["chosen"])
-                return f"The budget does not cover it for every request{fallback}."
-            return f"It is {'' if facts['chosen'] else 'not '}the best of the arms that the budget covers for all."
+        if facts.get("is_drawn"):
+            drawn = "this arm" if facts["chosen"] else "another arm" if facts["is_served"] else "no arm"
+            return f"The request was held out, and got {drawn} at random."
+        if facts["owed"]:
+            return "A new arm is owed a trial, and took this request."
+        if "no prices" in self.traits:
+            return _reason_without_prices(facts)
         worth = f"Its index, less what its cost would earn on other requests, is {facts['score']:.4g}"
         if facts["chosen"]:
             return f"{worth}, which is the best."
@@ -142,26 +145,32 @@ class LiveAgent(RoutingAgent, Changes, LearnsFromPulls, Explains, Forecasts, War
 
     def forecast(self) -> tuple[float, float] | None:
         """The requests still expected earn as those so far have."""
-        if (means := likely_means(self.beliefs)) is None:
+        means = likely_means(self.beliefs)
+        if means is None:
             return None
-        arms, ahead = self.router.arms, max(self._expected - self.rounds, 0)
-        return ahead, float(arms["pulls"] @ means / max(self.rounds, 1) * ahead + arms["waiting"] @ means)
+        ahead = max(self._expected - self.rounds, 0)
+        usual = self.roster.pulls @ means / max(self.rounds, 1)
+        return ahead, float(usual * ahead + self.roster.waiting @ means)
 
     def warnings(self, since: int) -> list[str]:
-        """A service would drown in a warning for every request, so new rounds draw one only as the cause begins."""
-        rounds, unserved, found = self.rounds, self._first_unserved.item(0), []
-        after = since if since < rounds else 0
-        if after <= self._expected < rounds:
-            found.append(
-                f"More requests have come than the {self._expected:,} that were expected. They are served "
-                'while the money lasts. To pace it for more, change "rounds" or the budget.'
-            )
-        if after < unserved:
-            found.append(
-                f"Round {unserved:,} was the first to go unserved: no allowed arm could be paid for."
-            )
-        if len(self._types) == state.MOST_TYPES and not after:
+        found = super().warnings(since)
+        if len(self._types) == state.MOST_TYPES and not 0 < since < self.rounds:
             found.append(
                 f"There are {counted(state.MOST_TYPES, 'type')}, which is the limit. New ones count as no type."
             )
         return found
+
+
+def _typical_features(pulls: Sequence[PastPull]) -> Floats:
+    """Return a sample's worth of rows like ``raw_features``, spread evenly over a history."""
+    vectors = [pull.details["features"] for pull in pulls if "features" in pull.details]
+    step = max(math.ceil(len(vectors) / state.SAMPLE), 1)
+    return np.array([[*vector, 1.0] for vector in vectors[::step]])
+
+
+def _reason_without_prices(facts: Facts) -> str:
+    if facts["score"] == -math.inf:
+        uncovered = "The budget does not cover it for every request"
+        return f"{uncovered}, but it is the cheapest." if facts["chosen"] else f"{uncovered}."
+    verb = "is" if facts["chosen"] else "is not"
+    return f"It {verb} the best of the arms that the budget covers for all."

@@ -1,65 +1,18 @@
-"""The routers' parts and policies. A part only gives settings, as one set of kernels serves them all."""
+"""The routers' policies, and the kernels that each one's estimator and oracle are joined into."""
 
-from planner.kinds.requests.online import state
+from collections.abc import Callable
+from typing import NamedTuple
+
+from planner.kinds.requests.online.choice import ORACLES, Options, make_choose
+from planner.kinds.requests.online.estimators import ESTIMATORS, average
+from planner.kinds.requests.online.loop import make_play
+from planner.kinds.requests.online.refresh import make_index_sample
 from planner.learning.parts import Parts, Registry
 from planner.learning.policy import Policy
 from planner.learning.policy_names import NamedPolicy
+from solvers.compiling import specialised
 
-ESTIMATORS, ORACLES = Registry(), Registry()
 PARTS = Parts(ESTIMATORS, ORACLES, Registry())
-#: Values for a router's counters.
-Settings = dict[str, float]
-
-
-@ESTIMATORS.add("contextual")
-def _contextual(explore: float = 0.7) -> Settings:
-    """A regression on the type and the features, shrunk as far as they fail to predict. The index adds about
-    `explore` times its standard error."""
-    return {"estimator": state.CONTEXTUAL, "explore": explore}
-
-
-@ESTIMATORS.add("average")
-def _average(explore: float = 0.7) -> Settings:
-    """As `contextual`, with each arm's average alone."""
-    return {"estimator": state.AVERAGE, "explore": explore}
-
-
-@ESTIMATORS.add("given")
-def _given() -> Settings:
-    """The `means` that come with each request."""
-    return {"estimator": state.GIVEN}
-
-
-@ESTIMATORS.add("linucb")
-def _linucb(alpha: float = 1.0) -> Settings:
-    """A ridge regression for each arm, plus `alpha` times its confidence width."""
-    return {"estimator": state.LINUCB, "explore": alpha}
-
-
-@ESTIMATORS.add("table")
-def _table(explore: float = 0.7) -> Settings:
-    """Each arm's average in the problem's table, or where there is none, as `average`."""
-    return {"estimator": state.TABLE, "explore": explore}
-
-
-@ORACLES.add("lp")
-def _lp(holdout: float = 0.0) -> Settings:
-    """The best index less priced costs. The prices solve the LP on recent requests, with the money that is left."""
-    return {"oracle": state.LP, "holdout": holdout}
-
-
-@ORACLES.add("gradient")
-def _gradient(step: float = 0.05, holdout: float = 0.0) -> Settings:
-    """The best index less priced costs. The prices follow the spend, by gradient steps of `step` ÷ √rounds."""
-    return {"oracle": state.GRADIENT, "step": step, "holdout": holdout}
-
-
-@ORACLES.add("fixed")
-def _fixed(holdout: float = 0.0) -> Settings:
-    """The best index among the arms whose average cost the budgets cover for every request."""
-    return {"oracle": state.FIXED, "holdout": holdout}
-
-
 POLICIES = {
     "contextual": NamedPolicy(Policy("contextual", "lp"), "learns rewards and costs from types and features"),
     "pace": NamedPolicy(Policy("given", "lp"), "spreads the budget, given your own predictions"),
@@ -69,8 +22,24 @@ POLICIES = {
 }
 
 
-def settings_of(policy: Policy) -> Settings:
-    parts = ESTIMATORS[str(policy.estimator)], ORACLES[str(policy.oracle)]
-    return {
-        key: value for part in parts for key, value in part.function(*part.settings(policy.options)).items()
-    }
+class PolicyKernels(NamedTuple):
+    """The kernels that are compiled for each policy. All others are shared."""
+
+    choose: Callable[..., int]
+    index_sample: Callable[..., None]
+    play: Callable[..., bool]
+    options: Options
+
+
+def kernels_of(policy: Policy) -> PolicyKernels:
+    estimator = ESTIMATORS[str(policy.estimator)]
+    oracle = ORACLES[str(policy.oracle)]
+    choose = specialised(make_choose, estimator.function, oracle.function)
+    # LinUCB's own index would take features² steps for every arm and request of the sample.
+    for_sample = average if "factors" in estimator.traits else estimator.function
+    return PolicyKernels(
+        choose,
+        specialised(make_index_sample, for_sample),
+        specialised(make_play, choose),
+        (estimator.settings(policy.options), oracle.settings(policy.options)),
+    )

@@ -1,33 +1,115 @@
-"""A hierarchical linear model of each target: an arm's intercept, plus a type's effect, plus slopes on the features.
+"""A hierarchical linear model of each *target*: the reward is target 0, and each random cost has one more.
 
-Each effect is a part that all arms share plus a part of the arm's own, both normal about 0. Their variances are fitted
-too (empirical Bayes, by MacKay's fixed point), so context that predicts nothing is shrunk away. Only sums are kept,
-so a result can be discounted or taken back. A fit is a few sweeps of block coordinate descent from the last one, and
-a sweep takes arms × features × (features + types) steps.
+    result = intercept[arm] + effect[arm, type] + Σ slope[arm, feature] × (feature − its mean) + noise
+
+Each effect and slope is a part that all arms share plus a part of the arm's own, and both are normal about 0. So an
+arm with few results borrows from the others. This file keeps the model's sums and predicts from it; ``fitting`` finds
+its coefficients. As only sums are kept, a result can be discounted or taken back.
+
+Adding a result takes features² steps, and a prediction takes one for each feature.
 """
 
-import math
+from typing import Any, NamedTuple
 
-from planner.kinds.requests.online.state import FEATURES, INTERCEPTS, TYPES, Records, Regression
+import numpy as np
+from numpy.typing import NDArray
+
 from solvers.arrays import Floats
-from solvers.compiling import kernel
+from solvers.compiling import by_reference, kernel
 
-_SWEEPS = 3
-#: Before any results, the variance of the arms' means, on a range of 1.
-_ARM_VARIANCE = 0.02
-#: Before any results, the shares of an arm's variance that the types, or all features, explain by each part.
-_SHARED_GUESS, _OWN_GUESS = 0.08, 0.025
-#: How many results, or how many well-measured effects, such a guess counts for.
-_NOISE_WEIGHT, _PRIOR_WEIGHT = 4.0, 2.0
-#: The rows of a fit's working space, which has a column for each arm.
-_CURVATURE, _GRADIENT, _LOADING, _EFFECT, _LEARNT, _RESIDUAL, _FREEDOM = range(7)
-WORK_ROWS = 7
+Records = NDArray[Any]
+
+# Campaigns store these records as bytes, so their fields must keep their order.
+
+#: For a target and an arm.
+BY_ARM = np.dtype(
+    [
+        ("seen", "<f8"),  # The number of results. Under a half-life, old ones count for less in every sum.
+        ("total", "<f8"),  # Their sum.
+        ("squares", "<f8"),  # The sum of their squares.
+        ("intercept", "<f8"),
+        ("intercept_variance", "<f8"),  # Its posterior variance: the square of its standard error.
+        ("result_variance", "<f8"),
+        ("residual_variance", "<f8"),  # The part of the results' variance that the context does not explain.
+        # The rest turn a fitted logarithm into a cost. See ``costs``.
+        ("total_billed", "<f8"),
+        ("total_factor", "<f8"),  # The sum of the context's factors for those bills.
+        ("squared_errors", "<f8"),  # Of the predictions of those bills.
+        ("base_cost", "<f8"),  # The expected cost where the context's factor is 1.
+    ]
+)
+#: For a target, an arm and a feature.
+BY_FEATURE = np.dtype(
+    [
+        ("sum", "<f8"),  # Of the feature, over the arm's results.
+        ("total", "<f8"),  # The sum of its products with those results.
+        ("slope", "<f8"),
+        ("slope_variance", "<f8"),  # The posterior variance of the arm's own part of the slope.
+    ]
+)
+#: For a target, an arm and a type.
+BY_TYPE = np.dtype(
+    [
+        ("seen", "<f8"),
+        ("total", "<f8"),
+        ("effect", "<f8"),
+        ("reliability", "<f8"),  # The share of its own part's prior variance that the results have removed.
+    ]
+)
+#: For a target and a group of coefficients: prior variances, which are fitted too.
+PRIOR = np.dtype(
+    [
+        ("shared", "<f8"),  # Of the part that all arms share.
+        ("own", "<f8"),  # Of each arm's own part.
+    ]
+)
+#: The groups of coefficients.
+INTERCEPTS, TYPES, FEATURES = range(3)
+#: The target that is the reward.
+REWARD = 0
+
+
+@by_reference
+class Regression(NamedTuple):
+    """The first axis of each array is the target."""
+
+    by_arm: Records
+    by_feature: Records
+    by_type: Records
+    #: By arm, the sum of the products of each two features.
+    gram: Floats
+    #: By arm and type, the sum of each feature.
+    type_features: Floats
+    #: The features' means at the last fit.
+    centres: Floats
+    priors: Records
+
+
+def initial_regression(targets: int, arms: int, types: int, features: int) -> Regression:
+    return Regression(
+        by_arm=np.zeros((targets, arms), BY_ARM),
+        by_feature=np.zeros((targets, arms, features), BY_FEATURE),
+        by_type=np.zeros((targets, arms, types), BY_TYPE),
+        gram=np.zeros((targets, arms, features, features)),
+        type_features=np.zeros((targets, arms, types, features)),
+        centres=np.zeros((targets, features)),
+        priors=np.zeros((targets, 3), PRIOR),
+    )
+
+
+def forget_fits(model: Regression) -> None:
+    """Clear what was fitted to the context, and keep the sums."""
+    model.by_feature["slope"] = 0.0
+    model.by_feature["slope_variance"] = 0.0
+    model.by_type["effect"] = 0.0
+    model.by_type["reliability"] = 0.0
 
 
 @kernel
 def add_result(
     model: Regression, target: int, arm: int, type: int, features: Floats, result: float, weight: float
 ) -> None:
+    """Count a result, or with a negative weight take it back. A type of -1 is none."""
     own = model.by_arm[target, arm]
     own["seen"] += weight
     own["total"] += weight * result
@@ -35,263 +117,74 @@ def add_result(
     if type >= 0:
         model.by_type[target, arm, type]["seen"] += weight
         model.by_type[target, arm, type]["total"] += weight * result
-    for one in range(len(features)):
-        model.by_feature[target, arm, one]["sum"] += weight * features[one]
-        model.by_feature[target, arm, one]["total"] += weight * features[one] * result
+    for feature in range(len(features)):
+        value = features[feature]
+        model.by_feature[target, arm, feature]["sum"] += weight * value
+        model.by_feature[target, arm, feature]["total"] += weight * value * result
         if type >= 0:
-            model.type_features[target, arm, type, one] += weight * features[one]
+            model.type_features[target, arm, type, feature] += weight * value
         for other in range(len(features)):
-            model.gram[target, arm, one, other] += weight * (features[one] * features[other])
+            model.gram[target, arm, feature, other] += weight * (value * features[other])
 
 
 @kernel
 def discount(model: Regression, types: int, decay: float) -> None:
     """Age every result by one round."""
+    feature_count = model.gram.shape[2]
     for target in range(len(model.by_arm)):
         for arm in range(model.by_arm.shape[1]):
             own = model.by_arm[target, arm]
             own["seen"] *= decay
             own["total"] *= decay
             own["squares"] *= decay
-            own["billed"] *= decay
-            own["predicted"] *= decay
-            own["errors"] *= decay
+            own["total_billed"] *= decay
+            own["total_factor"] *= decay
+            own["squared_errors"] *= decay
             for type in range(types):
                 model.by_type[target, arm, type]["seen"] *= decay
                 model.by_type[target, arm, type]["total"] *= decay
-            for one in range(model.gram.shape[2]):
-                model.by_feature[target, arm, one]["sum"] *= decay
-                model.by_feature[target, arm, one]["total"] *= decay
-                for other in range(model.gram.shape[2]):
-                    model.gram[target, arm, one, other] *= decay
+            for feature in range(feature_count):
+                model.by_feature[target, arm, feature]["sum"] *= decay
+                model.by_feature[target, arm, feature]["total"] *= decay
+                for other in range(feature_count):
+                    model.gram[target, arm, feature, other] *= decay
                 for type in range(types):
-                    model.type_features[target, arm, type, one] *= decay
+                    model.type_features[target, arm, type, feature] *= decay
+
+
+@kernel
+def forget_feature(model: Regression, feature: int) -> None:
+    """Make the model as it would be if this feature had been 0 in every result so far."""
+    for target in range(len(model.by_arm)):
+        model.centres[target, feature] = 0.0
+        for arm in range(model.by_arm.shape[1]):
+            entry = model.by_feature[target, arm, feature]
+            entry["sum"] = 0.0
+            entry["total"] = 0.0
+            entry["slope"] = 0.0
+            entry["slope_variance"] = 0.0
+            for other in range(model.gram.shape[2]):
+                model.gram[target, arm, feature, other] = 0.0
+                model.gram[target, arm, other, feature] = 0.0
+            for type in range(model.by_type.shape[2]):
+                model.type_features[target, arm, type, feature] = 0.0
 
 
 @kernel
 def context_effect(
     model: Regression, target: int, arm: int, type: int, features: Floats
 ) -> tuple[float, float]:
-    """Return what a context adds to an arm's intercept, and the variance of the arm's own part of that."""
-    effect = doubt = 0.0
+    """Return what a context adds to an arm's intercept, and the posterior variance of the arm's own part of that."""
+    effect = 0.0
+    variance = 0.0
     if type >= 0:
         cell = model.by_type[target, arm, type]
         effect = cell["effect"]
-        doubt = (
-            model.priors[target, TYPES]["own"] * model.by_arm[target, arm]["spread"] * (1 - cell["learnt"])
-        )
-    for one in range(len(features)):
-        distance = features[one] - model.centres[target, one]
-        effect += model.by_feature[target, arm, one]["slope"] * distance
-        doubt += model.by_feature[target, arm, one]["doubt"] * distance * distance
-    return effect, doubt
-
-
-@kernel
-def _shrink(by_arm: Records, work: Floats, shared: float, own: float) -> tuple[float, float, float, float]:
-    """Find one effect's posterior for all arms at once, where arm a's is loading × (shared part + own part).
-
-    Return the squares of the shared and of the own parts, each with the number of them that the results determine.
-    """
-    precision, pull = 1 / shared, 0.0
-    for arm in range(len(by_arm)):
-        weight = work[_LOADING, arm] / by_arm[arm]["noise"]
-        measured = work[_CURVATURE, arm] * work[_LOADING, arm] * weight
-        precision += measured / (1 + measured * own)
-        pull += work[_GRADIENT, arm] * weight / (1 + measured * own)
-    common, squares, determined = pull / precision, 0.0, 0.0
-    for arm in range(len(by_arm)):
-        weight = work[_LOADING, arm] / by_arm[arm]["noise"]
-        measured = work[_CURVATURE, arm] * work[_LOADING, arm] * weight
-        part = own * (work[_GRADIENT, arm] * weight - measured * common) / (1 + measured * own)
-        learnt = work[_LEARNT, arm] = measured * own / (1 + measured * own)
-        work[_EFFECT, arm] = work[_LOADING, arm] * (common + part)
-        squares += part * part
-        determined += learnt - learnt * learnt / (precision * own)
-    return common * common, 1 - 1 / (precision * shared), squares, determined
-
-
-@kernel
-def _variance(squares: float, determined: float, guess: float) -> float:
-    return (squares + _PRIOR_WEIGHT * guess) / (max(determined, 0.0) + _PRIOR_WEIGHT)
-
-
-@kernel
-def _fit_types(model: Regression, target: int, types: int, work: Floats) -> None:
-    by_arm, prior = model.by_arm[target], model.priors[target, TYPES]
-    shared = shared_count = own = own_count = 0.0
-    for type in range(types):
-        for arm in range(len(by_arm)):
-            cell = model.by_type[target, arm, type]
-            rest = cell["total"] - cell["seen"] * by_arm[arm]["intercept"]
-            for one in range(model.gram.shape[2]):
-                centred = (
-                    model.type_features[target, arm, type, one] - cell["seen"] * model.centres[target, one]
-                )
-                rest -= model.by_feature[target, arm, one]["slope"] * centred
-            work[_CURVATURE, arm], work[_GRADIENT, arm] = max(cell["seen"], 0.0), rest
-            work[_LOADING, arm] = math.sqrt(by_arm[arm]["spread"])
-        found = _shrink(by_arm, work, prior["shared"], prior["own"])
-        shared, shared_count = shared + found[0], shared_count + found[1]
-        own, own_count = own + found[2], own_count + found[3]
-        for arm in range(len(by_arm)):
-            cell = model.by_type[target, arm, type]
-            cell["effect"], cell["learnt"] = work[_EFFECT, arm], work[_LEARNT, arm]
-            work[_FREEDOM, arm] += work[_LEARNT, arm]
-    prior["shared"], prior["own"] = (
-        _variance(shared, shared_count, _SHARED_GUESS),
-        _variance(own, own_count, _OWN_GUESS),
-    )
-
-
-@kernel
-def _feature_sums(
-    model: Regression, target: int, arm: int, types: int, one: int
-) -> tuple[float, float, float]:
-    """Return a centred feature's sum of squares, and its sums of products with the results and with the residuals."""
-    own, by_feature, centres = model.by_arm[target, arm], model.by_feature[target, arm], model.centres[target]
-    gram, centred = model.gram[target, arm, one], by_feature[one]["sum"] - own["seen"] * centres[one]
-    total = by_feature[one]["total"] - centres[one] * own["total"]
-    rest = total - own["intercept"] * centred
-    for other in range(len(centres)):
-        product = gram[other] - centres[one] * by_feature[other]["sum"] - centres[other] * centred
-        rest -= by_feature[other]["slope"] * product
-    for type in range(types):
-        cell = model.by_type[target, arm, type]
-        rest -= cell["effect"] * (model.type_features[target, arm, type, one] - cell["seen"] * centres[one])
-    return max(gram[one] - centres[one] * (by_feature[one]["sum"] + centred), 0.0), total, rest
-
-
-@kernel
-def _centre(model: Regression, target: int, one: int) -> float:
-    """Move a feature's centre to its mean, which changes no prediction. Return its standard deviation."""
-    by_arm = model.by_arm[target]
-    seen = total = squares = 0.0
-    for arm in range(len(by_arm)):
-        seen += by_arm[arm]["seen"]
-        total += model.by_feature[target, arm, one]["sum"]
-        squares += model.gram[target, arm, one, one]
-    if seen < 1e-6:
-        return 0.0
-    mean = total / seen
-    for arm in range(len(by_arm)):
-        by_arm[arm]["intercept"] += model.by_feature[target, arm, one]["slope"] * (
-            mean - model.centres[target, one]
-        )
-    model.centres[target, one] = mean
-    variance = squares / seen - mean * mean
-    return math.sqrt(variance) if variance > 1e-10 * abs(squares) / seen else 0.0
-
-
-@kernel
-def _fit_features(model: Regression, target: int, types: int, work: Floats) -> None:
-    by_arm, prior, count = model.by_arm[target], model.priors[target, FEATURES], model.gram.shape[2]
-    shared = shared_count = own = own_count = 0.0
-    for one in range(count):
-        deviation = _centre(model, target, one)
-        for arm in range(len(by_arm)):
-            curvature, _, rest = _feature_sums(model, target, arm, types, one)
-            work[_CURVATURE, arm] = curvature
-            work[_GRADIENT, arm] = rest + curvature * model.by_feature[target, arm, one]["slope"]
-            work[_LOADING, arm] = math.sqrt(by_arm[arm]["spread"] / count) / deviation if deviation else 0.0
-        found = _shrink(by_arm, work, prior["shared"], prior["own"])
-        shared, shared_count = shared + found[0], shared_count + found[1]
-        own, own_count = own + found[2], own_count + found[3]
-        for arm in range(len(by_arm)):
-            entry = model.by_feature[target, arm, one]
-            entry["slope"] = work[_EFFECT, arm]
-            entry["doubt"] = prior["own"] * work[_LOADING, arm] ** 2 * (1 - work[_LEARNT, arm])
-            work[_FREEDOM, arm] += work[_LEARNT, arm]
-    prior["shared"] = _variance(shared, shared_count, _SHARED_GUESS)
-    prior["own"] = _variance(own, own_count, _OWN_GUESS)
-
-
-@kernel
-def _fit_intercepts(
-    model: Regression, target: int, types: int, middle: float, width: float, work: Floats
-) -> None:
-    """A reward's intercepts are shrunk towards each other. Those of costs, which differ by far more, are not."""
-    by_arm, prior = model.by_arm[target], model.priors[target, INTERCEPTS]
-    for arm in range(len(by_arm)):
-        own = by_arm[arm]
-        rest = own["total"] - own["seen"] * middle
-        for type in range(types):
-            rest -= model.by_type[target, arm, type]["effect"] * model.by_type[target, arm, type]["seen"]
-        for one in range(model.gram.shape[2]):
-            entry = model.by_feature[target, arm, one]
-            rest -= entry["slope"] * (entry["sum"] - own["seen"] * model.centres[target, one])
-        work[_CURVATURE, arm], work[_GRADIENT, arm], work[_LOADING, arm] = max(own["seen"], 0.0), rest, width
-    found = _shrink(by_arm, work, prior["shared"], prior["own"])
-    for arm in range(len(by_arm)):
-        own = by_arm[arm]
-        own["intercept"] = middle + work[_EFFECT, arm]
-        own["doubt"] = prior["own"] * width * width * (1 - work[_LEARNT, arm])
-        work[_RESIDUAL, arm] = work[_GRADIENT, arm] - own["seen"] * work[_EFFECT, arm]
-    if target == 0:
-        prior["own"] = _variance(found[2], found[3], _ARM_VARIANCE)
-
-
-@kernel
-def _squared_errors(model: Regression, target: int, arm: int, types: int, residual: float) -> float:
-    """Return the sum of an arm's squared residuals, given their sum."""
-    own = model.by_arm[target, arm]
-    squares = own["squares"] - own["intercept"] * (own["total"] + residual)
-    for one in range(model.gram.shape[2]):
-        _, total, rest = _feature_sums(model, target, arm, types, one)
-        squares -= model.by_feature[target, arm, one]["slope"] * (total + rest)
-    for type in range(types):
-        cell = model.by_type[target, arm, type]
-        rest = cell["total"] - cell["seen"] * (own["intercept"] + cell["effect"])
-        for one in range(model.gram.shape[2]):
-            centred = model.type_features[target, arm, type, one] - cell["seen"] * model.centres[target, one]
-            rest -= model.by_feature[target, arm, one]["slope"] * centred
-        squares -= cell["effect"] * (cell["total"] + rest)
-    return max(squares, 0.0)
-
-
-@kernel
-def _fit_spreads(by_arm: Records, guess: float) -> None:
-    """Shrink the variance of each arm's results towards that of all arms."""
-    squares, count = _NOISE_WEIGHT * guess, _NOISE_WEIGHT
-    for arm in range(len(by_arm)):
-        own = by_arm[arm]
-        own["spread"] = max(own["squares"] - own["total"] ** 2 / own["seen"], 0.0) if own["seen"] > 1 else 0.0
-        squares, count = squares + own["spread"], count + max(own["seen"] - 1, 0.0)
-    for arm in range(len(by_arm)):
-        own = by_arm[arm]
-        own["spread"] = (own["spread"] + _NOISE_WEIGHT * squares / count) / (
-            max(own["seen"] - 1, 0.0) + _NOISE_WEIGHT
-        )
-
-
-@kernel
-def fit(
-    model: Regression, target: int, types: int, uses_context: bool, middle: float, width: float, work: Floats
-) -> None:
-    """Fit a target to its sums. Its results are expected to lie within about ``width``, around ``middle``."""
-    by_arm, priors = model.by_arm[target], model.priors[target]
-    _fit_spreads(by_arm, width * width / 12)
-    if priors[INTERCEPTS]["own"] == 0:
-        priors[INTERCEPTS]["shared"], priors[INTERCEPTS]["own"] = 1.0, _ARM_VARIANCE if target == 0 else 1e4
-        priors[TYPES]["shared"] = priors[FEATURES]["shared"] = _SHARED_GUESS
-        priors[TYPES]["own"] = priors[FEATURES]["own"] = _OWN_GUESS
-    for arm in range(len(by_arm)):
-        if by_arm[arm]["noise"] == 0 or not uses_context:
-            by_arm[arm]["noise"] = by_arm[arm]["spread"]
-    _fit_intercepts(model, target, types, middle, width, work)
-    if not uses_context:
-        return
-    for _ in range(_SWEEPS):
-        for arm in range(len(by_arm)):
-            work[_FREEDOM, arm] = 1.0
-        _fit_types(model, target, types, work)
-        _fit_features(model, target, types, work)
-        _fit_intercepts(model, target, types, middle, width, work)
-    for arm in range(len(by_arm)):
-        own = by_arm[arm]
-        squares = (
-            _squared_errors(model, target, arm, types, work[_RESIDUAL, arm]) + _NOISE_WEIGHT * own["spread"]
-        )
-        own["noise"] = min(
-            squares / (max(own["seen"] - work[_FREEDOM, arm], 0.0) + _NOISE_WEIGHT), own["spread"]
-        )
+        prior_variance = model.priors[target, TYPES]["own"] * model.by_arm[target, arm]["result_variance"]
+        variance = prior_variance * (1 - cell["reliability"])
+    for feature in range(len(features)):
+        distance = features[feature] - model.centres[target, feature]
+        entry = model.by_feature[target, arm, feature]
+        effect += entry["slope"] * distance
+        variance += entry["slope_variance"] * distance * distance
+    return effect, variance

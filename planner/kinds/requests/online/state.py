@@ -1,7 +1,8 @@
-"""A router's state, as the arrays that its kernels work on.
+"""The arrays that a router's kernels work on.
 
-A *target* is something that is learnt: the reward is target 0, and each random cost has one more. A *row* is one of
-the problem's limits: a budget, an arm's budget or an arm's most requests.
+A *row* is one of the problem's limits: a budget, an arm's own budget, or an arm's most requests. The budgets come
+first. A request is charged in several *columns*: one for each budget, in the same order, then one for the arm's own
+budget and one for its count of requests, where any arm has those.
 """
 
 from typing import Any, NamedTuple
@@ -9,146 +10,189 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers.arrays import Floats, Ints
+from planner.kinds.requests.online.regression import Records, Regression, initial_regression
+from planner.learning.state import Counters, Persistent, Roster, counters_type
+from planner.learning.streams import Streams
+from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import by_reference
-
-Records = NDArray[Any]
 
 #: The recent requests that stand for those still to come.
 SAMPLE = 256
 #: The most types that are told apart. Later ones count as no type.
 MOST_TYPES = 1000
 NO_TYPE = NO_ARM = NO_ROW = -1
-
-#: Where a policy's rewards come from, and how it finds its prices.
-CONTEXTUAL, AVERAGE, GIVEN, LINUCB, TABLE = range(5)
-LP, GRADIENT, FIXED = range(3)
-#: Why an arm could not be chosen.
+#: In place of a resource, for the column that counts an arm's requests.
+COUNT = -1
+#: In place of a target of the regression, for a resource whose costs are known.
+KNOWN = 0
+#: Whether an arm may be chosen for a request, or why not. Campaigns store these numbers.
 ELIGIBLE, NOT_ALLOWED, OVER_BUDGET, OVER_OWN_LIMIT, HELD_BACK = range(5)
 
-
-def _record(floats: str, ints: str = "") -> np.dtype[np.void]:
-    return np.dtype([(name, "<f8") for name in floats.split()] + [(name, "<i8") for name in ints.split()])
-
-
-#: For a target and an arm: the sums of its results, and what was last fitted to them. ``spread`` is the variance of
-#: its results, and ``noise`` the part that the context leaves. The last four turn a fitted logarithm into a cost.
-BY_ARM = _record("seen total squares intercept doubt spread noise billed predicted errors scale")
-#: For a target, an arm and a feature: the feature's sum, its sum of products with the results, and its fit.
-BY_FEATURE = _record("sum total slope doubt")
-#: For a target, an arm and a type. ``learnt`` is the share of the effect's prior variance that results have removed.
-BY_TYPE = _record("seen total effect learnt")
-#: The prior variances of a group of effects: of the part that all arms share, and of each arm's own.
-PRIOR = _record("shared own")
-INTERCEPTS, TYPES, FEATURES = range(3)
-
-
-@by_reference
-class Regression(NamedTuple):
-    """The first axis of each array is the target."""
-
-    by_arm: Records
-    by_feature: Records
-    by_type: Records
-    #: By arm, the features' sums of products, and their sums within each type.
-    gram: Floats
-    type_features: Floats
-    #: The features' means at the last fit.
-    centres: Floats
-    priors: Records
-
-
-#: ``left`` is in whole units, ``factor`` to the coin, and ``pace`` is the whole limit over the requests expected.
-#: The last six floats say what the cheapest way to serve a request uses: its mean, mean square and variance, the
-#: variance of that mean's estimate, what it must reserve beyond the mean, and how far it is below the stated mean.
-ROW = _record("factor pace price need squares variance doubt headroom below_stated drawn_use", "left")
-#: For an arm and a resource. ``usual`` is the stated mean, or NaN. ``offer`` is this request's cost, or its most.
-#: ``reserved`` is held for bills that are still out. ``floor`` is added to a cost before its logarithm is taken.
-COST = _record("usual most floor reserved offer expected")
-#: For an arm: what the policy is given or makes of this request, then what the run has counted.
-ARM = _record("given estimate index score load chance", "allowed verdict retired pulls waiting unbilled")
-
-COUNTERS = _record(
-    "low width decay explore step holdout",
-    "estimator oracle idle budgets varying expected round first_unserved type types "
-    "sampled remembered refreshed due is_drawn",
+#: What does not change during a run.
+SETTINGS = np.dtype(
+    [
+        ("low", "f8"),  # The least reward.
+        ("width", "f8"),  # The greatest reward less the least.
+        ("decay", "f8"),  # The share of its weight that a result keeps in each round.
+        ("idle", "i8"),  # Whether a request may go without an arm.
+        ("budgets", "i8"),  # Their number.
+        ("expected_requests", "i8"),
+    ]
+)
+#: What a run counts, besides its ``round``: the requests that have been decided.
+COUNTERS = counters_type(
+    "first_unserved",  # The first round in which no allowed arm could be paid for, or 0.
+    "types",  # The types that have been seen.
+    "has_origins",  # Whether any request has had features.
+    "costs_vary",  # Whether requests come with costs of their own.
+    "sampled",  # The requests that have entered the sample.
+    "last_sampled",  # The round of the last of them, from 1.
+    "last_refresh",  # The value of ``round`` when the estimates and prices were last found.
+    "next_refresh",  # Its value when that is due again.
+)
+#: The request that is being decided.
+REQUEST = np.dtype(
+    [
+        ("type", "i8"),
+        ("is_drawn", "i8"),  # Whether it was held out, and got a random arm.
+    ]
+)
+#: For an arm. All but the first two are about the request that is being decided.
+ARM = np.dtype(
+    [
+        ("table_mean", "f8"),  # Its mean reward in the problem's table, or NaN.
+        ("is_factored", "i8"),  # Whether LinUCB's factor is up to date with its results.
+        ("given_mean", "f8"),  # The user's prediction of its reward.
+        ("estimate", "f8"),  # The estimator's prediction of its reward.
+        ("index", "f8"),  # The estimate, plus a bonus for exploring.
+        ("score", "f8"),  # The index, less the priced costs.
+        ("verdict", "i8"),  # ``ELIGIBLE``, or why it is not.
+        ("relative_cost", "f8"),  # Its cost above the cheapest arm's, over what a held-out request may spend.
+        ("chance", "f8"),  # Under a hold-out, the chance that it is chosen.
+    ]
+)
+#: For an arm and a resource. The last two are about the request that is being decided.
+COST = np.dtype(
+    [
+        ("stated_mean", "f8"),  # As the problem states it, or NaN.
+        ("stated_most", "f8"),
+        ("log_offset", "f8"),  # What is added to a bill, which may be 0, before its logarithm is taken.
+        ("outlier", "f8"),  # The one far too high bill that is not learnt from, or 0.
+        ("most", "f8"),  # What must be reserved: a known cost, or the most that a random one can be.
+        ("expected", "f8"),
+    ]
+)
+#: For a row.
+LIMIT = np.dtype(
+    [
+        ("units_left", "i8"),  # What is neither used nor reserved, in whole units.
+        ("units_per_amount", "f8"),  # The whole units in an amount of 1, such as a dollar.
+        ("even_share", "f8"),  # The whole limit over the requests that are expected.
+    ]
+)
+#: For a row.
+PRICE = np.dtype(
+    [
+        ("price", "f8"),  # The reward that an amount of 1 would earn on other requests.
+        ("drawn_use", "f8"),  # The mean use of a request that is held out.
+    ]
+)
+#: For a row that is a budget: what one request uses of it, if it is served as cheaply as it can be.
+LEAST_USE = np.dtype(
+    [
+        ("mean", "f8"),
+        ("mean_square", "f8"),
+        ("variance", "f8"),
+        ("variance_of_mean", "f8"),  # The square of the mean's standard error.
+        ("most_above_mean", "f8"),  # What must be free beyond the mean, to reserve a random cost's most.
+        ("below_stated", "f8"),  # How far the cheapest arm's costs have run below its stated mean.
+    ]
 )
 
 
+class OpenBills(NamedTuple):
+    """The requests whose bills are still out."""
+
+    #: For each arm, their number.
+    unbilled: Persistent[Ints]
+    #: For each arm and resource, what is reserved for them.
+    reserved: Persistent[Floats]
+
+
 class Sample(NamedTuple):
-    """The last requests, in a ring. An arm that was not allowed has infinite ``offers``."""
+    """The last ``SAMPLE`` requests, in a ring."""
 
     types: NDArray[np.int16]
-    features: NDArray[np.float32]
-    offers: Floats
-    given: NDArray[np.float32]
+    #: As in ``Router.raw_features``.
+    features: Floats
+    #: By request, arm and resource: what had to be reserved, or infinity if the arm was not allowed.
+    mosts: Floats
+    given_means: NDArray[np.float32]
+
+
+class FeatureRanges(NamedTuple):
+    """An entry for each feature. See ``features``."""
+
+    #: The value from which it is measured, so that a large offset costs no precision.
+    origins: Floats
+    #: The bounds to which it is clipped. Until it ``is_bounded``, these are the extremes that have been seen.
+    lows: Floats
+    highs: Floats
+    is_bounded: Flags
 
 
 @by_reference
 class Router(NamedTuple):
     """All that a decision needs."""
 
-    counters: Records
-    stream: NDArray[np.uint64]
+    settings: Records
+    counters: Counters
+    roster: Roster
+    bills: OpenBills
+    stream: Streams
+    request: Records
     arms: Records
     costs: Records
-    #: This request's features less the first that were seen, and then a 1. All are 0 if it has none.
-    features: Floats
-    #: Each resource's target, or 0 if its costs are known.
+    #: For each resource, its target in the regression, or ``KNOWN``.
     targets: Ints
-    rows: Records
-    #: A pull is charged in several columns, each for a resource or, with -1, for one request. ``row_of`` gives the
-    #: row for an arm and a column, and ``charges`` this request's whole units.
-    columns: Ints
+    limits: Records
+    prices: Records
+    least_use: Records
+    #: For each column, its resource, or ``COUNT``.
+    resource_of: Ints
+    #: For each arm and column, its row, or ``NO_ROW``.
     row_of: Ints
+    #: For each arm and column, the whole units that this request would reserve.
     charges: Ints
+    #: This request's features as they were given, and then a 1. All are 0 if it has none.
+    raw_features: Floats
+    #: The same as the regression takes them: clipped, and measured from their origins.
+    features: Floats
+    ranges: FeatureRanges
     regression: Regression
     sample: Sample
-    #: LinUCB's working space for each arm: the results that it has factored, a Cholesky factor and two vectors.
+    #: Two rows of working space, each as long as the sample.
+    scratch: Floats
+    #: For each arm, what ``linucb`` keeps between requests. It is empty for other estimators.
     factors: Floats
 
 
-def initial_regression(targets: int, arms: int, types: int, features: int) -> Regression:
-    return Regression(
-        np.zeros((targets, arms), BY_ARM),
-        np.zeros((targets, arms, features), BY_FEATURE),
-        np.zeros((targets, arms, types), BY_TYPE),
-        np.zeros((targets, arms, features, features)),
-        np.zeros((targets, arms, types, features)),
-        np.zeros((targets, features)),
-        np.zeros((targets, 3), PRIOR),
-    )
-
-
-def initial_sample(arms: int, resources: int, features: int) -> Sample:
-    return Sample(
-        np.zeros(SAMPLE, np.int16),
-        np.zeros((SAMPLE, features), np.float32),
-        np.zeros((SAMPLE, arms, resources)),
-        np.zeros((SAMPLE, arms), np.float32),
-    )
-
-
-def copy_shared(source: tuple[NDArray[Any], ...], into: tuple[NDArray[Any], ...]) -> None:
-    """Copy the entries that both groups of arrays have room for."""
-    for old, new in zip(source, into, strict=True):
-        shared = tuple(map(slice, np.minimum(old.shape, new.shape)))
-        new[shared] = old[shared]
-
-
-def resized(router: Router, types: int, features: int) -> Router:
-    """Return the state with room for so many types and features."""
-    targets, arms = router.regression.by_arm.shape
-    regression = initial_regression(targets, arms, types, features)
-    sample = initial_sample(arms, len(router.targets), features)
-    copy_shared((*router.regression, *router.sample), (*regression, *sample))
-    side = features + 1 if router.counters[0]["estimator"] == LINUCB else 0
-    factors = np.full((arms, side + 3, side), np.nan)
-    return router._replace(regression=regression, sample=sample, features=np.zeros(features), factors=factors)
-
-
-def forget_fits(model: Regression) -> None:
-    """Clear what was fitted to the context, and keep the sums."""
-    model.by_feature["slope"] = model.by_feature["doubt"] = model.by_type["effect"] = model.by_type[
-        "learnt"
-    ] = 0.0
+def context_arrays(
+    arms: int, targets: Ints, types: int, features: int, *, has_factors: bool
+) -> dict[str, Any]:
+    """Return the fields of a ``Router`` whose size depends on the numbers of types and features, all empty."""
+    width = features + 1 if features else 0
+    side = width + 1 if has_factors else 0
+    return {
+        "raw_features": np.zeros(width),
+        "features": np.zeros(width),
+        "ranges": FeatureRanges(*np.zeros((3, features)), np.zeros(features, np.bool_)),
+        "regression": initial_regression(1 + np.count_nonzero(targets), arms, types, width),
+        "sample": Sample(
+            types=np.zeros(SAMPLE, np.int16),
+            features=np.zeros((SAMPLE, width)),
+            mosts=np.zeros((SAMPLE, arms, len(targets))),
+            given_means=np.zeros((SAMPLE, arms), np.float32),
+        ),
+        "factors": np.zeros((arms, side + 2, side)),
+    }
