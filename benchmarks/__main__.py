@@ -78,6 +78,7 @@ _TABLES = {
     "assignment-regret": regret.assignment,
     "lean": changing.lean,
     "half-life": changing.half_life,
+    "sleeping": changing.sleeping,
     "strategic": changing.strategic,
     "coverage": estimates.coverage,
     "crowds": estimates.crowds,

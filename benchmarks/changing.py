@@ -1,4 +1,4 @@
-"""The lean mechanism, the choice of a half-life, and strategic bidders. Nothing was tuned on this seed."""
+"""The lean mechanism, half-lives, sleeping arms and strategic bidders. Nothing was tuned on this seed."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -114,6 +114,30 @@ def half_life(data: Path, count: int = 40, rounds: int = 4000) -> str:
             yield [f"{gap:,}" if gap < np.inf else "for ever", *cells]
 
     return table(["rounds that a mean lasts", "no half-life", *(f"{life:,}" for life in lives)], rows())
+
+
+def sleeping(data: Path, count: int = 40, rounds: int = 4000) -> str:
+    """The regret of ``auto``, as a percentage of the benchmark. Ten arms, with money for 20% of all pulls."""
+    chances = 1.0, 0.9, 0.5, 0.3
+
+    def regret(per_round: int | None, chance: float, run: int) -> float:
+        rng = np.random.default_rng([_SEED, run])
+        costs = rng.uniform(0.1, 1, 10).round(2)
+        arms = {"means": rng.random(10), "costs": costs, "budget": round(0.2 * rounds * costs.sum())}
+        problem: Problem = planner.BudgetProblem(**arms, rounds=rounds)
+        if per_round:
+            problem = planner.ResourceProblem(**arms, rounds=rounds, per_round=per_round)
+        result = planner.simulate(problem, "auto", 1, _SEED + run, availability=chance)
+        return 100 * result.policies["auto"]["regret"] / result.benchmark
+
+    def rows() -> Iterator[list[str]]:
+        for per_round in (None, 3, 1):
+            columns = np.array(
+                [[regret(per_round, chance, run) for run in range(count)] for chance in chances]
+            )
+            yield [str(per_round or "any"), *(_estimate(column, 1) for column in columns)]
+
+    return table(["pulls in a round", *(f"{chance:.0%} awake" for chance in chances)], rows())
 
 
 def strategic(data: Path, count: int = 12) -> str:

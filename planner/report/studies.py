@@ -6,6 +6,7 @@ from planner.core.errors import counted
 from planner.core.wording import interval_text
 from planner.files.summaries import ratio_text
 from planner.report.conclusions import conclusion, setting_text
+from planner.report.simulations import waking_text
 from planner.report.solver_studies import (
     disputes,
     explanation,
@@ -105,6 +106,10 @@ def conditions(experiment: dict[str, Any]) -> list[str]:
         lines.append(f"The means undergo {counted(len(changes), 'change')}, which the benchmark knows of.")
     if delay := given.get("delay"):
         lines.append(f"A result is known {counted(delay, 'round')} after its pull.")
+    if "availability" in given:
+        lines.append(
+            f"Arms are awake {waking_text(given['availability'])}, and each run's benchmark knows when."
+        )
     subjects = [found for setting in experiment["settings"] for found in setting["policies"].values()]
     if shares := [found["settled_share"] for found in subjects if "settled_share" in found]:
         lines.append("Strategic bidders move to the bids that pay them best; bids.csv has where they ended.")
