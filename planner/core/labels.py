@@ -29,8 +29,6 @@ _WHOLE_FLOAT = re.compile(r"(-?\d+)\.0+")
 _INVISIBLE = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ") | dict.fromkeys(
     [0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF], ""
 )
-#: A space between digits is all that tells "1 11" from "11 1".
-_NEEDLESS_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 _BY_POSITION = "To go by position, give a list or an array."
 
 
@@ -130,7 +128,10 @@ def lookalike_key(name: str) -> str:
     ('oldtown', 'row1 11')
     """
     words = name_key(unicodedata.normalize("NFKC", name)).casefold().split()
-    key = words[0] if len(words) == 1 else _NEEDLESS_SPACE.sub("", " ".join(words))
+    key = ""
+    for word in words:
+        # A space between digits is all that tells "1 11" from "11 1".
+        key += f" {word}" if word[0].isdigit() and key[-1:].isdigit() else word
     return key.rstrip(".,;:") or key
 
 
@@ -168,8 +169,9 @@ def find_names(labels: Sequence[str], names: Sequence[str]) -> FoundNames:
     exact = list(map(Places(labels).get, names))
     free = set(range(len(labels))).difference(exact)
     alike: dict[str, list[int]] = {}
-    for spare in free:
-        alike.setdefault(lookalike_key(labels[spare]), []).append(spare)
+    if None in exact:
+        for spare in free:
+            alike.setdefault(lookalike_key(labels[spare]), []).append(spare)
     places: list[int] = []
     missing: list[str] = []
     for name, place in zip(names, exact, strict=True):

@@ -136,10 +136,9 @@ class GivenMatrix:
         return MatrixEntries(numbers, absent)
 
     def _in_order(self, values: NDArray[Any], rows: Any, columns: Any) -> NDArray[Any]:
-        if rows is not self.rows.values:
-            values = values.take(rows, axis=0)
-        if columns is not self.columns.values:
-            values = values.take(columns, axis=1)
+        for axis, (order, own) in enumerate([(rows, self.rows), (columns, self.columns)]):
+            if order is not own.values and (np.diff(order) < 0).any():
+                values = values.take(order, axis)
         return values
 
     def _listed_row(self, number: int, columns: Any, names: Sequence[str]) -> Any:

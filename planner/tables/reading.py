@@ -204,7 +204,11 @@ def _header_row(grid: grids.Grid, relevance: Callable[[Any], int]) -> int:
         # One known word may be a title, or a name in a row of data.
         if known == 1 and (2 * len(row) < usual or any(map(numerals.is_number, row))):
             known = 0
-        return known, min(len(row), usual, 2 if known else usual)
+        width = len(row)
+        # pandas and R leave the cell above the rows' names empty.
+        if at + 1 < len(top) and not cell_text(grid.cells[at, 0]) and cell_text(grid.cells[at + 1, 0]):
+            width += 1
+        return known, min(width, usual, 2 if known else usual)
 
     return max(range(len(top)), key=score)
 

@@ -148,7 +148,8 @@ def read_costs(
     first = table.columns[0]
     arms = means.columns or ()
     # Each row's label, spelt as the arm that it names, if any.
-    labels = list(table.rows or ())
+    may_list_arms = len(table.columns) == 1 or len(table.rows or ()) == len(arms)
+    labels = list(table.rows or ()) if may_list_arms else []
     found = find_names(labels, arms)
     for arm, row in zip((arm for arm in arms if arm not in found.missing), found.places, strict=True):
         labels[row] = arm

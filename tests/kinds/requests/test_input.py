@@ -305,3 +305,12 @@ def test_true_and_false_may_stand_among_numbers():
     for given in (means, means.to_numpy().tolist(), means.convert_dtypes()):
         problem = RequestProblem(means=given, costs=[1, 2], features=means, budget=3)
         assert problem.means.tolist() == problem.features.tolist() == [[1, 0.5], [0, 0.75]]
+
+
+@pytest.mark.usefixtures("in_an_empty_folder")
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_wide_tables_that_pandas_saved_keep_their_header_with_its_empty_corner(suffix):
+    for name, rows in (("means", MEANS), ("costs", COSTS)):
+        save = frame(rows).to_csv if suffix == "csv" else frame(rows).to_excel
+        save(f"{name}.{suffix}")
+    assert planner.load(f"means.{suffix}", costs=f"costs.{suffix}", budget=6) == PROBLEM
