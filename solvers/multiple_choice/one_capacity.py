@@ -23,12 +23,12 @@ from solvers.multiple_choice.one_capacity_lp import Losses, Relaxed, losses_of, 
 from solvers.multiple_choice.state_search import StateSearch, ceiling_of, with_moves
 
 #: States merged in the first turn of a search, and at most between two looks at the clock.
-_FIRST_WORK = 2**12
+_FIRST_WORK = 2**10
 _MOST_WORK = 2**23
 #: After this much work, a search on rounded numbers stops looking for gains that are within the tolerance.
 _PATIENCE = 2**22
 #: A pairing tries one move for this many merged states.
-_PAIRING_COST = 4
+_PAIRING_COST = 2
 #: The further bounds cost about as much as this many states for each move that is still open, or so many seconds.
 _BOUNDS_COST = 4
 _BOUNDS_SECONDS = 3e-7
