@@ -27,6 +27,14 @@ def play(problem):
     for number in range(500):
         decision = learner.ask()
         learner.tell(decision, [float(number % 3 > 0)] * len(decision.arms))
+def built_and_solved(family, requests, arms):
+    rng, given = numpy.random.default_rng(2026), []
+    for _ in range(10):
+        costs = rng.integers(1, 10_001, (requests, arms))
+        means = costs if family == "subset-sum" else rng.integers(1, 10_001, costs.shape)
+        budget = int(costs.min(axis=1).sum() + costs.max(axis=1).sum()) // 2
+        given.append({"means": means, "costs": costs, "budget": budget})
+    return lambda: [planner.solve(planner.RequestProblem(**one)) for one in given]
 for line in sys.stdin:
     if line not in calls:
         calls[line] = eval(line)
@@ -107,6 +115,20 @@ def _calls(data: Path) -> Iterator[tuple[str, str]]:
 
 def warm_calls(data: Path) -> str:
     """The processor time of calls that need no compiling."""
+    return _calls_side_by_side(_calls(data))
+
+
+def multiple_choice(data: Path) -> str:
+    """Building and solving ten multiple-choice knapsacks in whole numbers, with Pisinger's budget."""
+    sizes = (100, 10), (1000, 10), (10_000, 10), (100, 100), (1000, 100), (100, 1000)
+    return _calls_side_by_side(
+        (f"{family}, {requests:,} × {arms:,}", f"built_and_solved({family!r}, {requests}, {arms})")
+        for family in ("uncorrelated", "subset-sum")
+        for requests, arms in sizes
+    )
+
+
+def _calls_side_by_side(calls: Iterator[tuple[str, str]]) -> str:
     with release_and_checkout() as trees, contextlib.ExitStack() as stack:
         workers = [
             stack.enter_context(
@@ -132,8 +154,7 @@ def warm_calls(data: Path) -> str:
             return seconds
 
         rows = (
-            side_by_side_row(label, [timing(one, call) for one in workers], _TURNS)
-            for label, call in _calls(data)
+            side_by_side_row(label, [timing(one, call) for one in workers], _TURNS) for label, call in calls
         )
         return table(["call", RELEASE, "now", "ratio"], rows)
 

@@ -28,6 +28,7 @@ Baseline = Callable[[ChoiceModel], Callable[[], int]]
 #: The search was tuned on other seeds.
 _SEED = 2026
 _FAMILIES = ("uncorrelated", "weakly-correlated", "strongly-correlated", "subset-sum")
+_SHAPES = ("coupons at fixed prices", "rewards and costs in cents", "correlated floats of 17 digits")
 _SIZES = ((100, 10), (1000, 10), (10_000, 10), (100, 100), (100, 1000))
 #: A baseline is stopped once it has taken this many times as long as ``exact``, which understates the ratio.
 _PATIENCE = 150
@@ -95,9 +96,29 @@ def large(data: Path) -> str:
         return [shape, f"{requests:,} × {arms}", *times, f"{figure(megabytes)} MB"]
 
     _warm_up()
-    shapes = ("coupons at fixed prices", "rewards and costs in cents", "correlated floats of 17 digits")
     header = ["numbers", "size", "built and proven", "bisection for the LP", "ratio", "memory added"]
-    return table(header, (row(shape, *size) for shape in shapes for size in ((200_000, 4), (1_000_000, 5))))
+    return table(header, (row(shape, *size) for shape in _SHAPES for size in ((200_000, 4), (1_000_000, 5))))
+
+
+def time_limit(data: Path) -> str:
+    """A million requests with three budgets, at a limit of 1 s: the time on the clock, and the gap to the bound."""
+
+    def row(shape: str) -> list[str]:
+        means, money, budget = _customers(shape, 1_000_000, 5)
+        rng = np.random.default_rng(_SEED + 1)
+        costs = {"cost": money} | {name: rng.random(means.shape).round(2) for name in ("hours", "calls")}
+        budgets = {"cost": budget, "hours": 450_000, "calls": 450_000}
+        problem = planner.RequestProblem(means=means, costs=costs, budgets=budgets)
+        cells = [shape]
+        for method in methods:
+            started = time.perf_counter()
+            plan = planner.solve(problem, method, time_limit=1)
+            cells.append(f"{duration(time.perf_counter() - started)}, {1 - plan.value / plan.bound:.1e}")
+        return cells
+
+    methods = "exact", "lp", "greedy"
+    _warm_up()
+    return table(["numbers", *methods], map(row, _SHAPES))
 
 
 def _highs(model: ChoiceModel) -> Callable[[], int]:

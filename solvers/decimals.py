@@ -34,7 +34,8 @@ def exact(number: Any) -> Fraction:
     True
     """
     if isinstance(number, float | np.floating):
-        return Fraction(Decimal(str(number)))
+        is_short_and_whole = type(number) is float and number.is_integer() and abs(number) < FAITHFUL
+        return Fraction(int(number) if is_short_and_whole else Decimal(str(number)))
     return Fraction(int(number) if isinstance(number, np.integer) else number)
 
 

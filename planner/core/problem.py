@@ -68,8 +68,8 @@ class Problem:
         if name in self.__dict__:
             raise AttributeError(f"A problem cannot be changed. Use problem.replace({name}=...).")
         if isinstance(value, np.ndarray):
-            value.flags.writeable = False
-        super().__setattr__(name, value)
+            value.setflags(write=False)
+        self.__dict__[name] = value
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Arrays come back from a pickle writeable, so rebuild through the constructor.
