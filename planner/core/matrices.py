@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from planner.core import checks
 from planner.core.containers import as_pandas, is_masked, is_pandas, widened
 from planner.core.errors import CellError, InputError, counted, quoted
-from planner.core.labels import REQUIRED, Labelled, Places, in_order
+from planner.core.labels import Labelled, Places, in_order
 from solvers.arrays import Flags, Floats
 
 
@@ -54,15 +54,20 @@ class GivenMatrix:
         self.columns = _numbered(self._first_row(given))
 
     def _first_row(self, given: Any) -> Labelled:
-        """Return the row whose length and labels stand for all. Of mappings, that has every key of any."""
+        """Return the row whose length and labels stand for all. Of labelled rows, that has every label of any."""
         if self._is_array:
             first = self._values[0]
             return Labelled.indexed(first, given.columns) if is_pandas(given) else Labelled(first)
         first = Labelled.read(f"{self.key}[0]", self._values[0])
-        if not first.are_keys:
+        if not first.are_keys and not first.has_labels:
             return first
-        keys = list(dict.fromkeys(key for row in self._values if isinstance(row, Mapping) for key in row))
-        return Labelled(keys, keys, are_keys=True)
+        rows = (Labelled.read(f"{self.key}[{number}]", row) for number, row in enumerate(self._values))
+        labels = list(
+            dict.fromkeys(
+                label for row in rows if row.has_labels or row.are_keys for label in row.labels or ()
+            )
+        )
+        return Labelled(labels, labels, first.are_keys, first.are_numbers)
 
     def refuse_transposed(self, names: Sequence[str]) -> None:
         """Refuse a matrix that has the arms' names down its side, and not along its top."""
@@ -90,7 +95,7 @@ class GivenMatrix:
         money: bool = False,
         flags: bool = False,
     ) -> MatrixEntries:
-        """Return the numbers. One that is masked, or left out of a mapping, is absent.
+        """Return the numbers. One that is masked, or left out of a row with labels, is absent.
 
         Args:
             rows: The numbers of the rows, in the order wanted.
@@ -157,8 +162,7 @@ class GivenMatrix:
             return given.values
         if not given.are_keys and given.labels == labels:
             return given.values[columns]
-        absent = np.ma.masked if given.are_keys else REQUIRED
-        return in_order(names, key, given, what=self._column_noun, absent=absent)
+        return in_order(names, key, given, what=self._column_noun, absent=np.ma.masked)
 
 
 def _numbered(labelled: Labelled) -> Labelled:

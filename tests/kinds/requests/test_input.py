@@ -314,3 +314,11 @@ def test_wide_tables_that_pandas_saved_keep_their_header_with_its_empty_corner(s
         save = frame(rows).to_csv if suffix == "csv" else frame(rows).to_excel
         save(f"{name}.{suffix}")
     assert planner.load(f"means.{suffix}", costs=f"costs.{suffix}", budget=6) == PROBLEM
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("row", [dict, pd.Series])
+def test_an_arm_that_a_labelled_row_lacks_is_forbidden_to_that_request(row, order):
+    means = [row({"b": 2.0, "a": 1.0}), row({"a": 3.0})][::order]
+    plan = planner.solve(planner.RequestProblem(means=means, costs={"a": 1, "b": 1}, budget=5))
+    assert list(plan.plan.values()) == ["b", "a"][::order]
