@@ -29,7 +29,8 @@ def judged(cells: dict[str, Cell], known: Known | None) -> dict[str, Cell]:
         for cell in cells.values()
         if cell.own_bound is not None and cell.is_exact and cell.own_status != "wrong"
     ]
-    bound = max(min(proven_bounds, default=math.inf), best)
+    proven_bounds += [cell.benchmark_bound for cell in cells.values()]
+    bound = max(min(proven_bounds), best)
     return {label: _with_benchmark(cell, best, bound) for label, cell in cells.items()}
 
 
@@ -68,7 +69,6 @@ def _with_benchmark(cell: Cell, best: float, bound: float) -> Cell:
     if cell.benchmark == NO_PLAN:
         cell = cell._replace(benchmark=best, benchmark_bound=bound)
     # As in ``solve``, the status is optimal only with a proof in exact arithmetic, which may be another method's.
-    least_bound = min(bound, cell.benchmark_bound)
-    if cell.own_status == "optimal" and least_bound < math.inf and not is_beaten(cell.reward, least_bound):
+    if cell.own_status == "optimal" and bound < math.inf and not is_beaten(cell.reward, bound):
         return cell._replace(status="optimal")
     return cell

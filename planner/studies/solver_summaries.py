@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from planner.offline.attempts import is_beaten
 from planner.studies.cells import NO_PLAN, Cell
 from planner.studies.claims import best_value, contradicts
 from planner.studies.instances import Known
@@ -131,6 +132,8 @@ def _result(cell: Cell, best: float) -> _Result:
     if cell.has_plan and cell.status != "relaxed" and best != NO_PLAN:
         # Where the best is 0, any shortfall is the whole of the plan's own size.
         gap = (best - cell.reward) / (abs(best) or abs(cell.reward) or 1.0)
+        if gap > 0 and not is_beaten(cell.reward, best):
+            gap = 0.0  # Equal plans may differ in the last digit of their floats.
     return _Result(str(cell.own_status), math.nan if cell.seconds is None else cell.seconds, gap)
 
 

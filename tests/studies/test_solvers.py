@@ -129,6 +129,11 @@ def test_a_known_value_may_be_rounded_and_a_claim_of_no_plan_is_refuted_by_any()
     assert [judged(cells | {"b": denial}, None)["b"].own_status for cells in ({}, proof)] == ["none", "wrong"]
 
 
+def test_a_method_on_an_instance_shares_the_benchmark_that_was_proven_for_a_policy():
+    cells = judged({"policy": Cell(0, "", 5, 0, 10, 10, rounds=3), "a": cell(7, "feasible", 1)}, None)
+    assert (cells["a"].benchmark, cells["a"].benchmark_bound) == (10, 10)
+
+
 def test_a_method_that_had_no_plan_in_some_run_is_not_named_the_best():
     runs = [{"a": cell(9, "feasible", 1), "b": cell(5, "feasible", 1)}] * 3
     runs.append({"a": cell(NO_PLAN, "none", 1), "b": cell(5, "feasible", 1)})
