@@ -26,7 +26,8 @@ def embedded(caption: str, figure: "Figure | Path") -> Image:
     """Return a figure, or a PNG file, as the macro ``picture`` takes it."""
     if isinstance(figure, Path):
         return Image(caption, base64.b64encode(figure.read_bytes()).decode())
-    draw_into(figure, drawn := io.BytesIO(), "png")
+    drawn = io.BytesIO()
+    draw_into(figure, drawn, "png")
     return Image(caption, base64.b64encode(drawn.getvalue()).decode())
 
 

@@ -40,7 +40,9 @@ def _use(use: Use) -> str:
         return text
     if use.price:
         return f"{text}; binds: one more {use.more} is worth up to {number(use.price)}, in the LP"
-    return f"{text}; {'does not bind' if use.used < use.most else 'more of it alone adds nothing, in the LP'}"
+    if use.used < use.most:
+        return f"{text}; does not bind"
+    return f"{text}; more of it alone adds nothing, in the LP"
 
 
 def _use_lines(uses: Sequence[Use]) -> list[tuple[str, str]]:
@@ -91,7 +93,10 @@ def _show_rows(plan: Plan) -> None:
     columns = plan_table(plan)
     if plan.duals and "arms" in plan.duals:
         columns["dual"] = list(plan.duals["arms"].values())
-    if used := [row for row, pulls in enumerate(columns.get("pulls", [1] * len(columns["arm"]))) if pulls]:
+    used = list(range(len(columns["arm"])))
+    if "pulls" in columns:
+        used = [row for row in used if columns["pulls"][row]]
+    if used:
         _show_columns(columns, used, "--out writes them all.")
     else:
         cause = ": the budget covers no round that would earn anything" if _has_budget(plan.problem) else ""
@@ -116,11 +121,9 @@ def show_plan(plan: Plan, others: Mapping[str, Plan], minimums: Sequence[Minimum
     duals = _duals(others)
     uses = _use_lines(display_of(problem).uses(plan.choice, duals))
     premise = "" if problem.samples is None else ", if the means are exact"
+    period = "" if budget else " a round"
     lines = [
-        (
-            "value",
-            f"{number(plan.value, _DIGITS)}{'' if budget else ' a round'} ({_status_text(plan)}){premise}",
-        ),
+        ("value", f"{number(plan.value, _DIGITS)}{period} ({_status_text(plan)}){premise}"),
         *estimate_lines(plan),
         *(uses or [("spend", number(plan.spend, 15) + budget)]),
         *map(_minimum, minimums),
@@ -150,7 +153,7 @@ def show_cheaper_tie(plan: Plan, others: Mapping[str, Plan], time_limit: float) 
     """Where more budget is worth nothing, a best plan may spend more than it needs to. Say so if it does."""
     duals = _duals(others)
     uses = display_of(plan.problem).uses(plan.choice, duals)
-    price = uses[0].price if uses else duals and duals.get("budget")
+    price = uses[0].price if uses else (duals or {}).get("budget")
     best = others.get("exact", plan)
     if best.status == "optimal" and plan.value == best.value and price == 0 and plan.spend:
         with contextlib.suppress(PlannerError):

@@ -95,16 +95,15 @@ def _next_step_text(frontier: Frontier) -> list[str]:
 
 
 def _threshold_text(arm: Mapping[str, Any]) -> str:
-    thresholds = arm["threshold_mean"], arm["threshold_cost"]
-    verb, moves = ("drops out", ("below", "above")) if arm["lp_pulls"] else ("comes in", ("above", "below"))
-    ways = [
-        f"{what} {move} {number(value, 4)}"
-        for what, move, value in zip(("a mean", "a cost"), moves, thresholds, strict=True)
-        if value is not None
-    ]
+    is_pulled = bool(arm["lp_pulls"])
+    ways = []
+    if (mean := arm["threshold_mean"]) is not None:
+        ways.append(f"a mean {'below' if is_pulled else 'above'} {number(mean, 4)}")
+    if (cost := arm["threshold_cost"]) is not None:
+        ways.append(f"a cost {'above' if is_pulled else 'below'} {number(cost, 4)}")
     if ways:
-        return f"{verb} at {' or '.join(ways)}"
-    return "stays in: a minimum needs it" if arm["lp_pulls"] else "stays out: a limit leaves it no room"
+        return f"{'drops out' if is_pulled else 'comes in'} at {' or '.join(ways)}"
+    return "stays in: a minimum needs it" if is_pulled else "stays out: a limit leaves it no room"
 
 
 def show_thresholds(arms: Mapping[str, Mapping[str, Any]], total: int) -> None:

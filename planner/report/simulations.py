@@ -10,19 +10,21 @@ from planner.report.terminal import number, say, table
 
 
 def show_simulation(result: Simulation, per_arm: bool, replayed: bool) -> None:
-    policies, conditions = result.policies, result.conditions
+    policies = result.policies
+    conditions = result.conditions
     facts = [repr(result.problem), counted(result.runs, "run"), f"seed {result.seed}"]
-    facts += [counted(len(conditions["changes"]), "change")] if "changes" in conditions else []
-    facts += [f"results {counted(conditions['delay'], 'round')} late"] if "delay" in conditions else []
+    if "changes" in conditions:
+        facts.append(counted(len(conditions["changes"]), "change"))
+    if "delay" in conditions:
+        facts.append(f"results {counted(conditions['delay'], 'round')} late")
     if "availability" in conditions:
         facts.append(f"arms awake {waking_text(conditions['availability'])}")
     say(", ".join(facts), f"Benchmark {number(result.benchmark, 10)} ({_standing(result, replayed)})")
-    references = {"with no context": result.best_mix, "by type": result.best_by_type}
     if result.best_mix is not None and result.best_by_type is not None:
-        shown = list(references.items())[: 1 + bool(getattr(result.problem, "types", None))]
-        say(
-            f"The best rule on the true averages: {'; '.join(f'{number(value, 6)} {name}' for name, value in shown)}"
-        )
+        rules = f"{number(result.best_mix, 6)} with no context"
+        if getattr(result.problem, "types", None):
+            rules += f"; {number(result.best_by_type, 6)} by type"
+        say(f"The best rule on the true averages: {rules}")
     last = "unserved" if all("unserved" in found for found in policies.values()) else "rounds"
     rows = (
         [

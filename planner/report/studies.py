@@ -189,6 +189,5 @@ def show_study(summary: dict[str, Any]) -> None:
         )
     say(*whole_conclusion(summary))
     say_first(cautions(summary), "See summary.json.")
-    say(
-        f"{summary['computed']:,} rows computed, {summary['reused']:,} reused. Open {summary['folder']}/report.html.",
-    )
+    work = f"{counted(summary['computed'], 'row')} computed, {summary['reused']:,} reused"
+    say(f"{work}. Open {summary['folder']}/report.html.")

@@ -23,14 +23,11 @@ MOST_ANSWER_ROWS = 200
 
 def percent(share: float) -> str:
     """Write a share, never rounding it to 100% when it is not."""
-    return next(
-        (
-            text
-            for places in (2, 4, 6)
-            if not (text := f"{share:.{places}%}").startswith("100.0" + "0" * (places - 1))
-        ),
-        "100%",
-    )
+    for places in (2, 4, 6):
+        text = f"{share:.{places}%}"
+        if text != f"{1:.{places}%}":
+            return text
+    return "100%"
 
 
 def say(*lines: str) -> None:

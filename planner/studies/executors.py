@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import functools
 import logging
 import os
 import pickle
@@ -104,27 +103,34 @@ def _as_completed(
 
 def on_local_cores(tasks: Iterator[Task], jobs: int) -> Iterator[TaskResult]:
     """When a worker dies, the cells under way are tried again one at a time, and one whose worker dies again fails."""
-    interrupted: collections.deque[Task] = collections.deque()
     while True:
-        pending: dict[Any, Task] = {}
-        is_retry = bool(interrupted)
-        most_pending = functools.partial(int, 1 if is_retry else 2 * jobs)
-        source = (interrupted.popleft() for _ in range(len(interrupted))) if is_retry else tasks
-        try:
-            with _LocalPool(1 if is_retry else jobs) as pool:
-                for task, future in _as_completed(pool, source, pending, most_pending):
-                    yield future.result()._replace(task=task, jobs=1 if is_retry else jobs)
-        except futures.BrokenExecutor:
-            if is_retry:
-                yield from (
-                    failed_result(task, "its process died twice, perhaps for lack of memory.")
-                    for task in pending.values()
-                )
-            else:
-                interrupted.extend(single for task in pending.values() for single in task.one_task_per_cell())
-            continue
-        if not is_retry:
+        interrupted: dict[Any, Task] = {}
+        yield from _until_a_worker_dies(tasks, jobs, 2 * jobs, interrupted)
+        if not interrupted:
             return
+        yield from _one_at_a_time(
+            single for task in interrupted.values() for single in task.one_task_per_cell()
+        )
+
+
+def _one_at_a_time(tasks: Iterator[Task]) -> Iterator[TaskResult]:
+    """With one task under way, a death is that task's own."""
+    while True:
+        fatal: dict[Any, Task] = {}
+        yield from _until_a_worker_dies(tasks, 1, 1, fatal)
+        if not fatal:
+            return
+        for task in fatal.values():
+            yield failed_result(task, "its process died twice, perhaps for lack of memory.")
+
+
+def _until_a_worker_dies(
+    tasks: Iterator[Task], jobs: int, most_pending: int, pending: dict[Any, Task]
+) -> Iterator[TaskResult]:
+    """Run tasks on a new pool. If a worker dies, those that were under way are left in ``pending``."""
+    with contextlib.suppress(futures.BrokenExecutor), _LocalPool(jobs) as pool:
+        for task, future in _as_completed(pool, tasks, pending, lambda: most_pending):
+            yield future.result()._replace(task=task, jobs=jobs)
 
 
 def on_cluster(tasks: Iterator[Task], address: str) -> Iterator[TaskResult]:
