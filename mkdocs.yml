@@ -32,6 +32,7 @@ nav:
       - campaigns.md
       - routing.md
   - Compare and publish:
+      - algorithm.md
       - validation.md
       - studies.md
       - papers.md

@@ -73,6 +73,7 @@ _TABLES = {
     "first-demo": release.first_demo,
     "campaign": growth.campaign,
     "learner-round": live.learner,
+    "python-policy": live.python_policy,
     "campaign-round": campaigns.beside_the_release,
     "campaign-large": campaigns.large_states,
     "budget-regret": regret.budget,

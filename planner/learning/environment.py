@@ -56,11 +56,13 @@ class Environment(ABC, Generic[OfKind]):
     earned: Floats
 
     def __init__(self, problem: OfKind, scenario: Scenario) -> None:
-        self.problem, self.scenario = problem, scenario
+        self.problem = problem
+        self.scenario = scenario
 
     def for_run(self, seed: int, run: int) -> Self:
         fresh = copy.copy(self)
-        fresh.seed, fresh.earned = environment_seed(seed, run), np.zeros(CURVE_POINTS)
+        fresh.seed = environment_seed(seed, run)
+        fresh.earned = np.zeros(CURVE_POINTS)
         fresh.reset()
         return fresh
 
@@ -172,7 +174,8 @@ class BudgetedEnvironment(ArmEnvironment[OfKind]):
 
     def reset(self) -> None:
         super().reset()
-        self._pulls, self._checkpoint = np.zeros(len(self.truth.means), np.int64), 0
+        self._pulls = np.zeros(len(self.truth.means), np.int64)
+        self._checkpoint = 0
         self.truth = self.truth._replace(recorded=np.full((len(self._rounds), len(self._pulls) + 1), np.nan))
         if self.scenario.availability is not None:
             self.waking = Waking(self.scenario.availability, int(self._rounds[-1]), self.seed)

@@ -39,9 +39,9 @@ class Tally:
     #: Where strategic bidders took their bids, and the mean reward at the bids that they began with.
     bidding: Bidding | None = None
     honest_reward: float = 0.0
-    #: The first rule that a run broke, and the number of runs that broke one.
+    #: The first rule that a run broke, and the runs that broke one.
     breach: str | None = None
-    breached_runs: int = 0
+    breached_runs: list[int] | None = None
 
     def add(self, benchmark: Benchmark, result: RunResult) -> None:
         for name in _RUN_FIGURES:
@@ -52,7 +52,8 @@ class Tally:
             self.per_arm[name] = self.per_arm.get(name, 0.0) + amounts
         if result.breach:
             self.breach = self.breach or result.breach
-            self.breached_runs += 1
+            self.breached_runs = self.breached_runs or []
+            self.breached_runs.append(len(self.runs["reward"]) - 1)
         if self.losses:
             self.losses.add(benchmark, result)
 
@@ -105,13 +106,22 @@ class Simulation:
     _run_benchmarks: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
-        regrets = ", ".join(f"{name}: {found['regret']:.6g}" for name, found in self.policies.items())
+        regrets = ", ".join(
+            f"{name}: {found['regret']:.6g}" for name, found in self._marked(self.policies).items()
+        )
         return f"Simulation(benchmark={self.benchmark:.10g}, {counted(self.runs, 'run')}, regret {regrets})"
 
     def _repr_html_(self) -> str:
         standing = " (an upper bound)" if self.benchmark_is_bound else ""
         caption = f"Benchmark {self.benchmark:,.10g}{standing}, {counted(self.runs, 'run')}"
-        return policies_html(caption, self.policies)
+        return policies_html(caption, self._marked(self.policies))
+
+    def _marked(self, by_policy: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the same entries, under names that say which policies broke a rule."""
+        return {
+            f"(broke a rule) {name}" if self._tallies[name].breach else name: entry
+            for name, entry in by_policy.items()
+        }
 
     @property
     def benchmark_is_bound(self) -> bool:
@@ -135,7 +145,10 @@ class Simulation:
 
     @property
     def policies(self) -> dict[str, dict[str, Any]]:
-        """Each policy's means over the runs, with a 95% interval and the 95th percentile for its regret."""
+        """Each policy's means over the runs, with a 95% interval and the 95th percentile for its regret.
+
+        One that underpaid a bid or missed a minimum has the first such ``breach``, and its ``breached_runs``.
+        """
         return ByPolicy({name: self._summary(tally) for name, tally in self._tallies.items()}, self._labels)
 
     def _regrets(self, tally: Tally) -> Floats:
@@ -156,8 +169,8 @@ class Simulation:
             "capped_rounds": sum(tally.runs["capped"]),
         }
         summary |= {name: average(values) for name, values in tally.runs.items() if name not in _RUN_FIGURES}
-        if tally.breach:
-            summary |= {"breach": tally.breach, "breached_runs": tally.breached_runs}
+        if tally.breached_runs:
+            summary |= {"breach": tally.breach, "breached_runs": len(tally.breached_runs)}
         if tally.paper:
             summary["paper"] = tally.paper | {"regret": tally.paper["benchmark"] - reward}
         if tally.bidding:
@@ -175,7 +188,7 @@ class Simulation:
         return found | dict(self._best.references) | self.conditions | {"policies": dict(self.policies)}
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return one row per policy and run."""
+        """Return one row per policy and run. If some run broke a rule, the column ``broke_a_rule`` says which."""
         import pandas as pd
 
         rows = [
@@ -190,7 +203,11 @@ class Simulation:
             for name, tally in self._tallies.items()
             for run, regret in enumerate(self._regrets(tally).tolist())
         ]
-        return pd.DataFrame(rows, columns=["policy", "run", "reward", "regret", "spend", "rounds"])
+        frame = pd.DataFrame(rows, columns=["policy", "run", "reward", "regret", "spend", "rounds"])
+        breached = {(name, run) for name, tally in self._tallies.items() for run in tally.breached_runs or ()}
+        if breached:
+            frame["broke_a_rule"] = [row[:2] in breached for row in rows]
+        return frame
 
     def _bands(self) -> dict[str, Floats]:
         """Return each policy's mean loss, and the ends of its interval, as three rows that start at 0."""
@@ -236,4 +253,4 @@ class Simulation:
         against = "an upper bound" if self.benchmark_is_bound else "the exact optimum"
         finals = {name: (found["regret"], *found["regret_ci"]) for name, found in self.policies.items()}
         title = f"Regret against {against}, over {counted(self.runs, 'run')}"
-        return plot_regret(_PROGRESS, self._bands(), finals, self._horizon, title)
+        return plot_regret(_PROGRESS, self._marked(self._bands()), self._marked(finals), self._horizon, title)

@@ -29,6 +29,14 @@ def test_a_pages_commands_print_what_it_shows(name, tmp_path):
     assert as_run(page, tmp_path) == page.read_text(encoding="utf-8"), remedy
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="the page needs LaTeX")
+def test_the_page_on_your_own_algorithm_leads_to_a_compiled_paper(tmp_path):
+    page = ROOT / "docs" / "algorithm.md"
+    assert as_run(page, tmp_path) == page.read_text(encoding="utf-8")
+    assert (tmp_path / "paper.pdf").stat().st_size > 10_000
+
+
 def test_the_runner_notices_stale_output_and_a_failed_command(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("```sh\ncat <<'END'\nnew\nEND\n```\n\n```text\nold\n```\n")

@@ -25,7 +25,9 @@ class RemainingKnapsack:
         )
         order = np.argsort(-ratios, kind="stable")
         order = order[means[order] > 0]
-        self._arms, self._means, self._costs = arms[order], means[order], problem.costs[arms[order]]
+        self._arms = arms[order]
+        self._means = means[order]
+        self._costs = problem.costs[arms[order]]
         self._lengths, self._better = (one.reshape(len(rounds), -1)[:, order] for one in (lengths, better))
 
     def values(self, pulls: Floats, waking_rounds: Ints | float = np.inf) -> Floats:

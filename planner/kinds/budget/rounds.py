@@ -16,13 +16,17 @@ from solvers.compiling import inlined
 @inlined
 def prepare(run: BudgetRun) -> int:
     """Set each arm's most pulls from here on. Return the budget to plan for, or ``ENDED``."""
-    counters, limits, copies = run.counters[0], run.limits, run.knapsack.copies
+    counters = run.counters[0]
+    limits = run.limits
+    copies = run.knapsack.copies
     if counters["round"] >= limits.rounds or counters["stopped"]:
         return ENDED
     counters["rounds_left"] = limits.rounds - counters["round"]
-    budget, any_open = limits.budget if limits.whole_run else counters["left"], False
+    budget = limits.budget if limits.whole_run else counters["left"]
+    any_open = False
     for arm in range(len(copies)):
-        most, price = limits.most_pulls[arm], limits.prices[arm]
+        most = limits.most_pulls[arm]
+        price = limits.prices[arm]
         unused = most - run.roster.pulls[arm]
         is_open = (unused > 0) & (price <= counters["left"])
         any_open |= is_open
@@ -63,7 +67,10 @@ def make_choose(
 @inlined
 def _pay(run: BudgetRun, wanted: int) -> int:
     """Pull those of the chosen that the budget left covers, in their order."""
-    counters, limits, chosen, count = run.counters[0], run.limits, run.current.chosen, 0
+    counters = run.counters[0]
+    limits = run.limits
+    chosen = run.current.chosen
+    count = 0
     for place in range(wanted):
         arm = chosen[place]
         if (run.roster.pulls[arm] < limits.most_pulls[arm]) & (limits.prices[arm] <= counters["left"]):

@@ -28,7 +28,8 @@ from solvers.resources.tableau import Tableau, empty_tableau
 @derived
 def charges(problem: ResourceProblem) -> Floats:
     """Return what a pull is charged when it is made, with a row for each resource: its cost, or the most."""
-    arms, most = len(problem.names), problem.random_costs
+    arms = len(problem.names)
+    most = problem.random_costs
     return np.array(
         [np.full(arms, most[name]) if name in most else problem.costs[name] for name in problem.budgets]
     )
@@ -41,7 +42,9 @@ def units_of(problem: ResourceProblem) -> list[Units]:
 
 
 def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, weighs: bool) -> ResourceRun:
-    arms, counters, limits = len(problem.names), np.zeros(1, COUNTERS), _limits(problem, whole_run)
+    arms = len(problem.names)
+    counters = np.zeros(1, COUNTERS)
+    limits = _limits(problem, whole_run)
     lp = initial_tableau(problem, limits)
     return ResourceRun(
         counters,
@@ -66,15 +69,14 @@ def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, wei
 
 def initial_tableau(problem: ResourceProblem, limits: ResourceLimits) -> Tableau:
     lp = empty_tableau(1 + len(limits.budgets), group_numbers(problem), len(limited_groups(problem)))
-    lp.rows[0, : lp.items], lp.rows[1:, : lp.items] = (
-        1.0,
-        np.minimum(limits.prices / limits.sizes[:, None], 2.0),
-    )
+    lp.rows[0, : lp.items] = 1.0
+    lp.rows[1:, : lp.items] = np.minimum(limits.prices / limits.sizes[:, None], 2.0)
     return lp
 
 
 def _limits(problem: ResourceProblem, whole_run: bool) -> ResourceLimits:
-    arms, units = len(problem.names), units_of(problem)
+    arms = len(problem.names)
+    units = units_of(problem)
     return ResourceLimits(
         rounds=problem.rounds,
         per_round=min(problem.per_round or arms, arms),
@@ -97,7 +99,8 @@ def _size(units: Units) -> int:
 
 
 def _costs(problem: ResourceProblem, counters: Counters, rewards: Beliefs) -> SeenCosts:
-    arms, most = len(problem.names), np.array(list(problem.random_costs.values()), float)
+    arms = len(problem.names)
+    most = np.array(list(problem.random_costs.values()), float)
     fading = {"decay": rewards.decay, "window": rewards.window}
     beliefs = initial_state(
         Beliefs, arms * len(most), before_imputing=np.zeros((3, 0)), low=0.0, width=1.0, **fading
@@ -108,7 +111,8 @@ def _costs(problem: ResourceProblem, counters: Counters, rewards: Beliefs) -> Se
 
 def _weights(limits: ResourceLimits, weighs: bool) -> LimitWeights:
     """Every limit is scaled to the smallest, as Badanidiyuru, Kleinberg and Slivkins do. Time is the first row."""
-    arms, rounds = len(limits.most_pulls), float(limits.rounds)
+    arms = len(limits.most_pulls)
+    rounds = float(limits.rounds)
     round_pulls = limits.per_round * rounds if limits.per_round < arms else math.inf
     rows = np.append(round_pulls, np.maximum(limits.budgets / limits.sizes, 1.0))
     groups = np.where(
@@ -116,7 +120,8 @@ def _weights(limits: ResourceLimits, weighs: bool) -> LimitWeights:
     )
     own = np.where(limits.most_pulls < round_pulls, np.maximum(limits.most_pulls, 1), math.inf)
     sizes = np.concatenate([rows, groups, own])
-    smallest, count = float(sizes.min()), int(np.isfinite(sizes).sum())
+    smallest = float(sizes.min())
+    count = int(np.isfinite(sizes).sum())
     growth = smallest * math.log1p(math.sqrt(math.log(count) / smallest)) * weighs
     row_weights, group_weights, arm_weights = map(np.zeros_like, (rows, groups, own))
     return LimitWeights(row_weights, group_weights, arm_weights, 1 / rows, 1 / groups, 1 / own, growth)

@@ -35,7 +35,9 @@ class RemainingProgram:
     """
 
     def __init__(self, problem: ResourceProblem, periods: Periods, rounds: Ints) -> None:
-        self._problem, self._means, self._costs = problem, periods.means.ravel(), known_costs(problem)
+        self._problem = problem
+        self._means = periods.means.ravel()
+        self._costs = known_costs(problem)
         self._periods, self._arms = np.divmod(np.arange(periods.means.size), len(problem.names))
         self._lengths = periods.lengths_after(rounds, problem.rounds)
         self._is_steady = len(periods.starts) == 1
@@ -51,10 +53,14 @@ class RemainingProgram:
         lp.values[: lp.items] = self._means / (np.abs(self._means).max() or 1.0)
 
     def _limits_on_rounds(self) -> list[_Counts]:
-        problem, lengths, arms = self._problem, self._lengths.astype(np.float64), len(self._problem.names)
-        groups, limits = limited_groups(problem), []
+        problem = self._problem
+        lengths = self._lengths.astype(np.float64)
+        arms = len(self._problem.names)
+        groups = limited_groups(problem)
+        limits = []
         if problem.per_round or problem.least_per_round:
-            least, most = problem.least_per_round or 0, problem.per_round or arms
+            least = problem.least_per_round or 0
+            most = problem.per_round or arms
             limits.append(_Counts(self._periods, least * lengths, most * lengths))
         numbers = group_numbers(problem)[self._arms]
         members = np.where(
@@ -67,7 +73,8 @@ class RemainingProgram:
 
     def _limits(self, pulls: Floats) -> list[_Counts]:
         """Return the families of limits, the largest last. With steady means, an arm's limits are its item's bounds."""
-        problem, limits = self._problem, list(self._round_limits)
+        problem = self._problem
+        limits = list(self._round_limits)
         if not self._is_steady:
             is_limited = (max_pulls(problem) < problem.rounds) | (min_pulls(problem) > 0)
             members = np.where(is_limited, np.cumsum(is_limited) - 1, is_limited.sum())[self._arms]
@@ -75,17 +82,20 @@ class RemainingProgram:
         return sorted(limits, key=lambda counts: counts.size)
 
     def _arm_limits(self, pulls: Floats) -> tuple[Floats, Floats]:
-        least, most = min_pulls(self._problem), max_pulls(self._problem)
+        least = min_pulls(self._problem)
+        most = max_pulls(self._problem)
         return np.maximum(least - pulls, 0.0), np.maximum(most - pulls, 0.0)
 
     def values(self, pulls: Floats, waking_rounds: Ints | float = math.inf) -> Floats:
         """Return each program's value, given a row of the pulls made before it and of the waking rounds after it."""
-        lp, (*rows, groups) = self._lp, self._limits(pulls)
+        lp = self._lp
+        *rows, groups = self._limits(pulls)
         budgets = np.array(list(self._problem.budgets.values()))
         left = np.maximum(budgets - pulls @ self._costs.T, 0.0) / self._row_sizes
         capacities = np.hstack([left, *(counts.most for counts in rows)])
         most = np.hstack([self._lengths[:, self._periods], groups.most, capacities])
-        lower, upper = np.zeros(most.shape), most.copy()
+        lower = np.zeros(most.shape)
+        upper = most.copy()
         if self._is_steady:
             lower[:, : lp.items], arm_most = self._arm_limits(pulls)
             arm_most = np.minimum(arm_most, waking_rounds)
@@ -94,13 +104,17 @@ class RemainingProgram:
         upper[:, lp.items :] -= np.hstack([groups.least, 0 * left, *(counts.least for counts in rows)])
         is_compiled = worth_compiling(3 * len(pulls) * lp.rows.size * ENTRY_SECONDS)
         solve = simplex.solve if is_compiled else interpreted_throughout(simplex.solve)
-        values, steps = np.empty(len(pulls)), 1000 * len(lp.basis) + 10 * len(lp.keys)
+        values = np.empty(len(pulls))
+        steps = 1000 * len(lp.basis) + 10 * len(lp.keys)
         for point in range(len(pulls)):
-            lp.capacities[:], lp.group_capacities[:-1] = capacities[point], groups.most[point]
-            lp.lower[:-1], lp.upper[:-1] = np.minimum(lower[point], upper[point]), upper[point]
+            lp.capacities[:] = capacities[point]
+            lp.group_capacities[:-1] = groups.most[point]
+            lp.lower[:-1] = np.minimum(lower[point], upper[point])
+            lp.upper[:-1] = upper[point]
             if solve(lp, -math.inf, steps) == simplex.INFEASIBLE:
                 # The run can no longer meet its minimums, so they are dropped.
-                lp.lower[:-1], lp.upper[:-1] = 0.0, most[point]
+                lp.lower[:-1] = 0.0
+                lp.upper[:-1] = most[point]
                 solve(lp, -math.inf, steps)
             values[point] = lp.point[: lp.items] @ self._means
         return values

@@ -39,11 +39,16 @@ def horizon(run: ResourceRun) -> int:
 @inlined
 def prepare(run: ResourceRun) -> bool:
     """Set this round's limits, with random costs at their likely values. Return whether there is a round to play."""
-    counters, limits, costs, lp = run.counters[0], run.limits, run.costs, run.lp
+    counters = run.counters[0]
+    limits = run.limits
+    costs = run.costs
+    lp = run.lp
     if counters["round"] >= limits.rounds or counters["stopped"]:
         return False
     counters["rounds_left"] = limits.rounds - counters["round"]
-    rounds, random, goes_on = horizon(run), len(costs.resources), False
+    rounds = horizon(run)
+    random = len(costs.resources)
+    goes_on = False
     lp.capacities[0] = float(limits.per_round) * rounds
     for group in range(len(limits.group_limits) - 1):
         lp.group_capacities[group] = float(limits.group_limits[group]) * rounds
@@ -51,7 +56,8 @@ def prepare(run: ResourceRun) -> bool:
         amount = limits.budgets[resource] if limits.whole_run else run.remaining.left[resource]
         lp.capacities[1 + resource] = amount / limits.sizes[resource]
     for arm in range(lp.items):
-        is_open, unused = can_pull(run, arm), limits.most_pulls[arm] - run.roster.pulls[arm]
+        is_open = can_pull(run, arm)
+        unused = limits.most_pulls[arm] - run.roster.pulls[arm]
         # A result that is still out may free what its pull has reserved.
         goes_on |= is_open | ((random > 0) & (unused > 0) & (run.roster.waiting[arm] > 0))
         copies = limits.most_pulls[arm] * (unused > 0) if limits.whole_run else min(unused, rounds) * is_open
@@ -121,7 +127,8 @@ def make_choose(
 
 @inlined
 def _raise_weights(run: ResourceRun, arm: int) -> None:
-    weights, group = run.weights, run.lp.groups[arm]
+    weights = run.weights
+    group = run.lp.groups[arm]
     for row in range(len(weights.row_weights)):
         weights.row_weights[row] += weights.growth * weights.row_shares[row] * run.lp.rows[row, arm]
     weights.group_weights[group] += weights.growth * weights.group_shares[group]
@@ -131,7 +138,10 @@ def _raise_weights(run: ResourceRun, arm: int) -> None:
 @inlined
 def _pay(run: ResourceRun, wanted: int) -> int:
     """Pull those of the chosen that every cap and budget allows, in their order. Nothing else takes from a budget."""
-    limits, chosen, in_group, count = run.limits, run.current.chosen, run.choices.group_pulls, 0
+    limits = run.limits
+    chosen = run.current.chosen
+    in_group = run.choices.group_pulls
+    count = 0
     for place in range(wanted):
         in_group[run.lp.groups[chosen[place]]] = 0
     for place in range(wanted):
@@ -154,15 +164,18 @@ def _pay(run: ResourceRun, wanted: int) -> int:
 def _learn(run: ResourceRun, arms: Ints, rewards: Floats, details: Floats, weight: float) -> None:
     """Learn, and release what a pull reserved if it used none. The engine settles other amounts, in fractions."""
     record_each(run.beliefs, arms, rewards, weight)
-    costs, random = run.costs, len(run.costs.resources)
+    costs = run.costs
+    random = len(run.costs.resources)
     for told in range(min(len(arms) * random, len(details))):
-        arm, place = arms[told // random], told % random
+        arm = arms[told // random]
+        place = told % random
         if not math.isnan(details[told]):
             costs.costs_seen[arm * random + place] += weight
             # The estimators need a share from 0 to 1, so a bill above its most counts as its most.
             costs.saved[arm * random + place] += weight * max(1.0 - details[told] / costs.most[place], 0.0)
         if details[told] == 0.0:
-            resource, times = costs.resources[place], int(math.copysign(1.0, weight))
+            resource = costs.resources[place]
+            times = int(math.copysign(1.0, weight))
             run.remaining.spared[resource] += times
             run.remaining.left[resource] += times * run.limits.prices[resource, arm]
 
