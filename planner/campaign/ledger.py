@@ -100,6 +100,14 @@ def _ledger_rows(transaction: Transaction) -> Iterator[Row]:
             )
             for pull in list(_pulls(run.form, round._replace(results=revision.results), revision)) or [{}]:
                 yield common | request | pull | replaced
+        if round.action.overhead_payment:
+            yield {"round": number, "asked_at": asked_at} | _overhead_cells(round)
+
+
+def _overhead_cells(round: Round) -> Row:
+    """A model's other variables have a row with no arm."""
+    refund = float(round.action.overhead_payment) if round.is_void else None
+    return {"state": "overhead", "payment": float(round.overhead_paid), "refund": refund}
 
 
 def _told(number: float, sort: type = float) -> Any:

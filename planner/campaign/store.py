@@ -11,6 +11,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Iterable, Sequence
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,11 @@ import numpy as np
 from planner.campaign import documents, result_rows
 from planner.campaign.blocks import Blocks, LongArray
 from planner.campaign.result_rows import Revision
-from planner.learning.agent import Action, Context
+from planner.learning.agent import Action, Context, Overhead
 from planner.learning.decisions import LEFT_OUT, OPEN, TOLD, Round, RoundResults
 from planner.learning.feedback_form import FeedbackForm
 from planner.storage.databases import Format
+from solvers.arrays import Floats
 
 FORMAT = Format(
     "campaign",
@@ -70,6 +72,21 @@ _evidence_json = json.JSONEncoder(separators=(",", ":"), default=lambda array: a
 
 def _now() -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%S+00:00", time.gmtime())
+
+
+def _charges_json(action: Action) -> Any:
+    """Return a row for each pull. Since format 4, a round that has an overhead keeps it beside them."""
+    rows = action.all_charges.tolist()
+    if (overhead := action.overhead) is None:
+        return rows
+    return {"pulls": rows, "variables": overhead.variables, "overhead": list(map(str, overhead.charges))}
+
+
+def _read_charges(stored: Any) -> tuple[Floats | None, Overhead | None]:
+    if not isinstance(stored, dict):
+        return None if stored is None else np.array(stored, np.float64), None
+    overhead = Overhead(stored["variables"], tuple(map(Decimal, stored["overhead"])))
+    return np.array(stored["pulls"], np.float64), overhead
 
 
 class CampaignStore:
@@ -170,7 +187,7 @@ class CampaignStore:
         self._run("INSERT INTO decisions VALUES (?, ?, ?, ?, ?)", (number, *lists, _now()))
         self._run("INSERT INTO open_rounds VALUES (?)", (number,))
         if action.charges is not None:
-            self._run("INSERT INTO charges VALUES (?, ?)", (number, json.dumps(action.charges.tolist())))
+            self._run("INSERT INTO charges VALUES (?, ?)", (number, json.dumps(_charges_json(action))))
         if action.chances is not None:
             self._run("INSERT INTO chances VALUES (?, ?)", (number, json.dumps(action.chances.tolist())))
         if action.context.details is not None:
@@ -216,15 +233,17 @@ class CampaignStore:
             if len(absent) and absent.max() >= arm_count:
                 raise IndexError
             revisions = self._revisions(number, form.empty(arms, arm_count))
+            charges, overhead = _read_charges(charges)
             action = Action(
                 arms,
                 np.array(payments, np.float64).reshape(arms.shape),
                 tuple(labels),
-                charges=None if charges is None else np.array(charges, np.float64),
+                charges=charges,
                 context=Context(absent, details),
                 chances=None if chances is None else np.array(chances, np.float64),
+                overhead=overhead,
             )
-        except (ValueError, TypeError, IndexError, KeyError):
+        except (ValueError, TypeError, IndexError, KeyError, InvalidOperation):
             raise FORMAT.damaged(self.path, f"round {number} cannot be read") from None
         return Round(number, action, arm_count, absent, revisions[-1].results), asked_at, revisions
 

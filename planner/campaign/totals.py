@@ -45,7 +45,8 @@ class Timeline:
     def count(self, round: Round, paid: list[float], sign: int = 1) -> None:
         """Add a round as its results stand, or take it out."""
         rewards = (reward for reward in round.results.rewards.tolist() if not math.isnan(reward))
-        self.add(round.number, sign * math.fsum(paid), sign * math.fsum(rewards))
+        spend = math.fsum(paid) + float(round.overhead_paid)
+        self.add(round.number, sign * spend, sign * math.fsum(rewards))
 
 
 def add_payments(totals: list[float], round: Round, paid: list[float], sign: int = 1) -> None:

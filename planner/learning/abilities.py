@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from planner.core.errors import InputError
 from planner.core.problem import Problem, keys_of
-from planner.learning.agent import Action, AnyAgent, Context
+from planner.learning.agent import Action, AnyAgent, Context, Overhead
 from planner.learning.feedback_form import FeedbackForm
 from planner.learning.history import PastPull
 from planner.learning.policy import Policy
@@ -99,6 +99,14 @@ class Refunds(ABC):
     @abstractmethod
     def set_spend(self, spend: Fraction) -> None:
         """Take this as all that was paid so far. A run that had ended may then go on."""
+
+
+class PaysOverhead(ABC):
+    """Makes rounds that cost more than their pulls."""
+
+    @abstractmethod
+    def refund_overhead(self, overhead: Overhead) -> None:
+        """Give back the overhead of a round that did not take place."""
 
 
 class SeveralBudgets(ABC):

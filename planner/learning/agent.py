@@ -5,6 +5,7 @@ What only some agents can do is in ``abilities``.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
@@ -29,6 +30,15 @@ class Context(NamedTuple):
 NO_CONTEXT = Context()
 
 
+class Overhead(NamedTuple):
+    """What a round of a model under budgets has besides its pulls."""
+
+    #: The value of each variable that is not an arm.
+    variables: dict[str, float]
+    #: What those were charged in all, of each resource. The main one comes first.
+    charges: tuple[Decimal, ...]
+
+
 class Action(NamedTuple):
     """One round's pulls."""
 
@@ -45,6 +55,12 @@ class Action(NamedTuple):
     chances: Floats | None = None
     #: The round's number, where the agent needs it back with the results.
     round: int = 0
+    overhead: Overhead | None = None
+
+    @property
+    def overhead_payment(self) -> Decimal:
+        """What the round takes of the main resource besides its ``payments``."""
+        return Decimal(0) if self.overhead is None else self.overhead.charges[0]
 
     @property
     def all_charges(self) -> Floats:

@@ -1,6 +1,7 @@
 """One round of a live run: its decision, and the results that have been reported of it."""
 
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ class Decision:
         payments: What each is paid. For a random cost it is the most, which is reserved until the cost is told.
         names: The arms' names.
         plays: For assignment, the play that each entry is for. A play that is left out has the arm ``None``.
+        variables: For a model under budgets, the values of the variables that are not arms.
+        overhead: What those variables cost, on top of the ``payments``.
     """
 
     round: int
@@ -30,10 +33,15 @@ class Decision:
     payments: list[float]
     names: list[Any]
     plays: list[str] | None = field(default=None, compare=False, repr=False)
+    variables: dict[str, float] | None = field(default=None, compare=False, repr=False)
+    overhead: float = field(default=0.0, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the decision as JSON, with its arms by name."""
-        return {"round": self.round, "arms": list(self.names), "payments": list(self.payments)}
+        found = {"round": self.round, "arms": list(self.names), "payments": list(self.payments)}
+        if self.variables is None:
+            return found
+        return found | {"variables": dict(self.variables), "overhead": self.overhead}
 
 
 class RoundResults(NamedTuple):
@@ -101,6 +109,15 @@ class Round(NamedTuple):
         present[self.absent] = False
         return present
 
+    @property
+    def is_void(self) -> bool:
+        """Whether it was cancelled before any of it took place. Only then is its overhead given back."""
+        return self.results.is_cancelled and bool((self.results.states == REFUNDED).all())
+
+    @property
+    def overhead_paid(self) -> Decimal:
+        return Decimal(0) if self.action.overhead is None or self.is_void else self.action.overhead_payment
+
     def with_results(self, results: RoundResults) -> "Round":
         return Round(self.number, self.action, self.arm_count, self.absent, results)
 
@@ -109,7 +126,12 @@ class Round(NamedTuple):
         return self.action.labels or tuple([names[arm] for arm in self.arms.tolist()])
 
     def decision(self, names: tuple[str, ...]) -> Decision:
-        return Decision(self.number, *self._pulls(names), list(self.action.labels) or None)
+        plays = list(self.action.labels) or None
+        if (overhead := self.action.overhead) is None:
+            return Decision(self.number, *self._pulls(names), plays)
+        return Decision(
+            self.number, *self._pulls(names), plays, dict(overhead.variables), float(overhead.charges[0])
+        )
 
     def has_decision(self, given: Any, names: tuple[str, ...]) -> bool:
         """Say whether ``given`` equals this round's decision, without making one."""

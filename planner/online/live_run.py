@@ -15,6 +15,7 @@ from planner.learning.abilities import (
     ArmEstimates,
     Changes,
     LearnsFromPulls,
+    PaysOverhead,
     Refunds,
     SeveralBudgets,
     UsesContext,
@@ -29,7 +30,7 @@ from planner.learning.history import History
 from planner.learning.policy import Policy, decay_of
 from planner.online.overruns import Overruns
 from solvers.arrays import Flags, Floats
-from solvers.decimals import decimal_sum, decimal_text, exact, float_below
+from solvers.decimals import UNROUNDED, decimal_sum, decimal_text, exact, float_below
 
 
 class RunChange(NamedTuple):
@@ -150,8 +151,11 @@ class LiveRun:
             return None
         self.rounds += 1
         self._spend = decimal_sum(self._spend, action.payments.tolist())
+        if action.overhead is not None:
+            self._spend = UNROUNDED.add(self._spend, action.overhead_payment)
         # After a bill above its most the spend may be over the budget, and only free rounds can follow.
-        if self._exact_budget is not None and self._spend > self._exact_budget and action.payments.any():
+        is_over = self._exact_budget is not None and self._spend > self._exact_budget
+        if is_over and (action.payments.any() or action.overhead_payment):
             raise AssertionError("The learner's decision would overspend the budget, and was not stored.")
         self.total_decay += self._decay_rate
         absent = self._retired
@@ -189,6 +193,9 @@ class LiveRun:
         settled = round.with_results(self._learn(round, new))
         if self.form.cost_columns:
             self.overruns.update(self.form.cost_columns, self.form.reserved(round), old.costs, new.costs)
+        if round.action.overhead is not None and settled.is_void and not round.is_void:
+            required(self.agent, PaysOverhead, "has no overhead").refund_overhead(round.action.overhead)
+            self._spend = UNROUNDED.subtract(self._spend, round.action.overhead_payment)
         if refunded or self.form.cost_columns:
             self._spend = decimal_sum(
                 self._spend, [*self.form.paid(settled).tolist(), *(-self.form.paid(round)).tolist()]

@@ -28,7 +28,7 @@ from planner.online.curves import LossCurves
 from planner.online.results import Simulation, Tally
 from planner.online.runs import RunResult, SimulatedRound, is_compiled, play_run, start
 from planner.online.statistics import average
-from solvers.decimals import exact_sum
+from solvers.decimals import exact, exact_sum
 
 MOST_RUNS, MOST_JOBS = 10**7, 1024
 #: The keys of each row of a trace. ``reward`` is what was drawn; ``spend`` is what the round has cost.
@@ -250,7 +250,8 @@ def _tracer(agent: AnyAgent, run: int, trace: Trace) -> Callable[[SimulatedRound
         names = [agent.problem.names[arm] if arm >= 0 else None for arm in round.action.arms.tolist()]
         payments, drawn = round.paid(agent).tolist(), round.feedback.rewards
         rewards = [None if np.isnan(reward) else reward for reward in drawn.tolist()]
-        totals = float(np.nansum(drawn)), round.expected_reward, float(exact_sum(payments))
+        spend = exact_sum(payments) + exact(round.action.overhead_payment)
+        totals = float(np.nansum(drawn)), round.expected_reward, float(spend)
         row = agent.policy.label, run, round.number, names, payments, rewards, *totals
         trace(dict(zip(TRACE_COLUMNS, row, strict=True)))
 

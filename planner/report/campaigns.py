@@ -42,6 +42,8 @@ def show_decision(decision: dict[str, Any]) -> None:
         rows = zip(*columns.values(), strict=True)
         rest = "Ask again with --out to write them all."
         table(list(columns), rows, len(columns["arm"]), rest, len(columns) - 1, most=MOST_ANSWER_ROWS)
+    if used := [f"{name} = {value:g}" for name, value in decision.get("variables", {}).items() if value]:
+        say(f"Other variables: {', '.join(used)}. They cost {decision['overhead']!r} in all.")
 
 
 def show_decisions(decisions: list[dict[str, Any]], wanted: int, *, in_full: bool) -> None:
@@ -53,7 +55,8 @@ def show_decisions(decisions: list[dict[str, Any]], wanted: int, *, in_full: boo
             say(f"… and {rest}. Ask again with --out to write them all.")
     if decisions:
         pulls = sum(name is not None for one in decisions for name in one["arms"])
-        paid = float(exact_sum([payment for one in decisions for payment in one["payments"]]))
+        payments = [payment for one in decisions for payment in (*one["payments"], one.get("overhead", 0))]
+        paid = float(exact_sum(payments))
         named = rounds_text([one["round"] for one in decisions]).capitalize()
         say(f"{named}: {counted(pulls, 'pull')}, paid {number(paid, 15)} in all.")
     if len(decisions) < wanted:

@@ -16,7 +16,7 @@ from planner.core.contract import Choice
 from planner.core.problem import derived, known_means
 from planner.kinds.model.base import Model
 from planner.kinds.model.problem import ModelProblem
-from solvers.arrays import Flags, Floats
+from solvers.arrays import Flags, Floats, Ints
 from solvers.decimals import exact, exact_dot, scale
 
 #: The share of their sizes below which the difference of a gain and a priced cost is only the rounding of floats.
@@ -66,6 +66,9 @@ class BudgetedModel:
         known = exact_dot([1, *amounts], [model.constant, *model.objective.tolist()])
         value = known + model.sign * exact_dot(amounts[: len(self.means)], self.means.tolist())
         return Column(solution, value, tuple(exact_dot(amounts, row) for row in self.costs.tolist()))
+
+    def arms_of(self, column: Column) -> Ints:
+        return np.flatnonzero(column.solution[: len(self.means)])
 
     def priced_gains(self, prices: Sequence[Fraction] | Floats) -> Floats:
         """Return each variable's gain, less its costs at these prices."""

@@ -7,15 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from planner.core.errors import InputError, listed, quoted
+from planner.core.errors import InputError, quoted
 from planner.core.method import Outcome
+from planner.core.plan import Plan
 from planner.kinds.model import oracles
+from planner.kinds.model.base import Model
 from planner.kinds.model.base_agent import ModelBase, ModelRun
+from planner.kinds.model.budgeted import Column
+from planner.kinds.model.budgeted_choice import Chosen, best_within_share, drawn
 from planner.kinds.model.environment import ModelEnvironment
 from planner.kinds.model.offline import METHODS
 from planner.kinds.model.parts import PARTS
+from planner.kinds.model.pool import Mix, Pool
 from planner.kinds.model.problem import ModelProblem
-from planner.learning.abilities import Compiled
+from planner.kinds.model.reserve import packed, unpacked
+from planner.learning.abilities import Compiled, Warns
 from planner.learning.agent import Action, Context, Feedback
 from planner.learning.assembly import built_in_parts
 from planner.learning.beliefs import impute_pending
@@ -32,8 +38,11 @@ from solvers.compiling import interpreted, interpreted_throughout
 _MOST_KEPT, _STAY = 50, 0.1
 
 
-class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
-    """Plays the oracle's solution for the indices or, if it is lazy, the best of the oracle's earlier solutions."""
+class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns):
+    """Plays the oracle's solution for the indices or, if it is lazy, the best of the oracle's earlier solutions.
+
+    Under budgets it mixes those solutions, as ``budgeted_choice`` says.
+    """
 
     base = ModelBase
     parts = PARTS
@@ -46,6 +55,9 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
         #: The arms that the last call could use, and the total pulls of each at which the next call is due.
         self._allowed = np.zeros(self._count, bool)
         self._due = np.zeros(self._count)
+        #: Under budgets, the oracle's solutions, and the one that was played last.
+        self._pool = Pool(self._run)
+        self._column: Column | None = None
         self._is_lazy = "lazy" in self.traits
         self._delayed: collections.deque[tuple[Action, Feedback]] = collections.deque()
 
@@ -60,41 +72,107 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
         self.counters["rounds_left"] = self._rounds_left()
         if self.counters["staying"][0] and np.array_equal(allowed, self._allowed):
             self.counters["staying"] -= 1
-            return self._play_round(self._kept[-1])
-        random_state = self.rng.bit_generator.state
-        if (arms := self._choose(allowed)) is None:
-            self.rng.bit_generator.state = random_state
-            absent = listed(self.problem.names[arm] for arm in np.flatnonzero(~allowed))
-            raise InputError(
-                f"The model has no solution without {absent}. Wait until more arms are available."
-            )
-        return self._play_round(arms)
+        else:
+            random_state = self.rng.bit_generator.state
+            choose = self._choose_under_budgets if self.problem.budgets else self._choose
+            with self._solving():
+                is_chosen = choose(self._estimate(), allowed)
+            if not is_chosen:
+                self.rng.bit_generator.state = random_state
+                raise self._no_solution(allowed)
+        return self._play_round(self._kept[-1]) if self._column is None else self._play_column(self._column)
 
-    def _choose(self, allowed: Flags) -> Ints | None:
-        assert self._play is not None
-        model, seen, means = self.problem.model, self.beliefs.seen, self._estimate()
+    def _is_call_due(self, allowed: Flags) -> bool:
         is_current = (self.roster.pulls <= self._due).all() and (allowed == self._allowed).all()
-        if not (self._is_lazy and self._kept and is_current):
+        return not (self._is_lazy and is_current)
+
+    def _count_call(self, found: Outcome) -> None:
+        self.counters["calls"] += 1
+        if found.stopped and self.counters["last_capped"][0] <= self.rounds:
+            self.counters["capped"] += 1
+            self.counters["last_capped"] = self.rounds + 1
+
+    def _set_next_call(self, allowed: Flags) -> None:
+        assert self._play is not None
+        self._allowed = allowed
+        more = self._play.function(self.beliefs.seen, *self._play.settings(self.policy.options))
+        self._due = self.roster.pulls + more
+
+    def _rounds_to_stay(self, arms: Ints) -> float:
+        seen = self.beliefs.seen
+        return _STAY * seen[arms].min(initial=self.rounds + seen.max()) if self._is_lazy else 0
+
+    def _choose(self, means: Floats, allowed: Flags) -> bool:
+        """Put the arms to play at the end of those that are kept, and say whether there are any."""
+        model = self.problem.model
+        usable = [arms for arms in self._kept if allowed[arms].all()] if self._is_lazy else []
+        if not self._kept or self._is_call_due(allowed):
             if (found := self._solve(means, allowed)) is None:
-                return None
+                return False
             arms = np.flatnonzero(found.choice[: self._count])
             oracles.known_value(model, self._count, arms, None if found.stopped else found.choice)
-            self.counters["calls"] += 1
-            self.counters["capped"] += found.stopped is not None
-            self._allowed = allowed
-            self._due = self.roster.pulls + self._play.function(
-                seen, *self._play.settings(self.policy.options)
-            )
-        else:
-            usable = [arms for arms in self._kept if allowed[arms].all()]
-            known = np.array([oracles.known_value(model, self._count, arms) for arms in usable], float)
-            arms = usable[np.argmax(known + [model.sign * means[arms].sum() for arms in usable])]
+            self._count_call(found)
+            self._set_next_call(allowed)
+            # A search that was cut short may have missed an earlier solution.
+            usable = [arms, *usable] if found.stopped else [arms]
+        known = np.array([oracles.known_value(model, self._count, arms) for arms in usable], float)
+        arms = usable[np.argmax(known + [model.sign * means[arms].sum() for arms in usable])]
+        others = [other for other in self._kept if self._is_lazy and other.tobytes() != arms.tobytes()]
+        self._kept = [*others[1 - _MOST_KEPT :], arms]
         self.beliefs.indices[:] = means
-        if self._is_lazy:
-            others = [other for other in self._kept if other.tobytes() != arms.tobytes()]
-            self._kept = [*others[1 - _MOST_KEPT :], arms]
-            self.counters["staying"] = _STAY * seen[arms].min(initial=self.rounds + seen.max())
-        return arms
+        self.counters["staying"] = self._rounds_to_stay(arms)
+        return True
+
+    def _choose_under_budgets(self, means: Floats, allowed: Flags) -> bool:
+        """Set the column to play, and say whether there is one."""
+        left = self._left()
+        rates = None if "equal share" in self.traits else np.array(left, float) / self._rounds_left()
+        if rates is not None:
+            for column in self._reserve.columns:
+                self._pool.add(column.solution)
+        if self._column is None or self._is_call_due(allowed):
+            mix = self._mix_after_calls(means, rates, allowed)
+            self._set_next_call(allowed)
+        else:
+            mix = self._pool.mix(means, rates, allowed)
+        chosen = drawn(self._pool, mix, self._reserve, left, self.rng)
+        if chosen is None:
+            if (cheapest := self._reserve_column(allowed)) is None:
+                self.counters["staying"] = 0
+                return False
+            chosen = Chosen(cheapest, 1)
+        self._pool.trim(mix)
+        self._column = chosen.column
+        self.beliefs.indices[:] = means
+        stay = self._rounds_to_stay(self._run.arms_of(chosen.column))
+        self.counters["staying"] = min(stay, chosen.most_rounds - 1)
+        return True
+
+    def _mix_after_calls(self, means: Floats, rates: Floats | None, allowed: Flags) -> Mix:
+        """Let the oracle add to the pool, and return the best mix."""
+        if self._oracle is None:
+            for solution in self._plan_by_method(means, allowed).choice[:, 1:]:
+                self._pool.add(solution)
+        elif rates is None:
+            found = best_within_share(
+                self._run, means, allowed, lambda model, gains, *_: self._call_oracle(model, gains, allowed)
+            )
+            if found is not None:
+                self._count_call(found)
+                self._pool.add(found.choice)
+        else:
+            return self._pool.generate(means, rates, allowed, lambda gains: self._next_column(gains, allowed))
+        return self._pool.mix(means, rates, allowed)
+
+    def _next_column(self, gains: Floats, allowed: Flags) -> Floats | None:
+        """A round has one call at most that runs to the oracle's limit."""
+        model = self.problem.model
+        if self.counters["last_capped"][0] > self.rounds:
+            return None
+        if (found := self._call_oracle(model, gains, allowed)) is None:
+            return None
+        self._count_call(found)
+        return oracles.tidied(model, found.choice)
 
     def _estimate(self) -> Floats:
         """Return each arm's index, with pending results imputed. For a loss, the hopeful side is the low one."""
@@ -121,15 +199,26 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
     def _solve(self, means: Floats, allowed: Flags) -> Outcome | None:
         model = self.problem.model
         if self._oracle is not None:
-            settings = self._oracle.settings(self.policy.options)
-            return self._call(self._oracle.function, model, model.gains(means), allowed, *settings)
+            return self._call_oracle(model, model.gains(means), allowed)
+        arms = np.flatnonzero(self._plan_by_method(means, allowed).choice[: self._count])
+        return Outcome(oracles.with_arms(model, self._count, arms))
+
+    def _call_oracle(self, model: Model, gains: Floats, allowed: Flags) -> Outcome | None:
+        assert self._oracle is not None
+        return self._oracle.function(model, gains, allowed, *self._oracle.settings(self.policy.options))
+
+    def _plan_by_method(self, means: Floats, allowed: Flags) -> Plan:
+        """Use an offline method as the oracle. Under budgets it plans the rest of the run."""
+        problem = self.problem
         if not allowed.all():
             raise InputError('Only the oracles "exact" and "greedy" can leave out arms. Use one of those.')
-        is_path = model.document.get("structure") == "path"
-        estimated = self.problem.replace(means=np.maximum(means, 0) if is_path else means, samples=None)
-        if (plan := METHODS.solve(estimated, self.policy.oracle)).status == "relaxed":
+        is_path = problem.model.document.get("structure") == "path"
+        rest = {"rounds": self._rounds_left(), "budgets": self._budgets_left()} if problem.budgets else {}
+        estimated = problem.replace(means=np.maximum(means, 0) if is_path else means, samples=None, **rest)
+        plan = METHODS.solve(estimated, self.policy.oracle)
+        if plan.status == "relaxed" and not problem.budgets:
             raise InputError(f"Oracle {quoted(plan.method)} gives fractions, which a round cannot play.")
-        return Outcome(oracles.with_arms(model, self._count, np.flatnonzero(plan.choice[: self._count])))
+        return plan
 
     # Simulating the rounds that repeat a solution together
 
@@ -144,7 +233,9 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
             began, more = self.rounds - 1, 0 if delay else min(int(self.counters["staying"][0]), left - 1)
             self.counters["staying"] -= more
             self._count_rounds(action.arms, more)
-            action = Action(np.tile(action.arms, more + 1), action.payments)
+            if self._column is not None:
+                self._pay(self._column, more)
+            action = action._replace(arms=np.tile(action.arms, more + 1))
             feedback, value = environment.draw(action, more + 1)
             self._delayed.append((action, feedback))
             if len(self._delayed) > delay:
@@ -160,15 +251,32 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled):
         return super()._persistent() | {"allowed": self._allowed, "due": self._due}
 
     def snapshot(self) -> dict[str, Any]:
-        return super().snapshot() | {"kept": [arms.tolist() for arms in self._kept]}
+        found = super().snapshot() | {"kept": [arms.tolist() for arms in self._kept]}
+        if self._column is None:
+            return found
+        return found | {"pool": list(map(packed, self._pool.columns)), "column": packed(self._column)}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         super().restore(snapshot)
         self._kept = [np.array(arms, np.int64) for arms in snapshot["kept"]]
+        self._pool = Pool(self._run, (unpacked(self._run, stored) for stored in snapshot.get("pool", [])))
+        self._column = unpacked(self._run, snapshot["column"]) if "column" in snapshot else None
 
     def _carry_over(self, earlier: Any, joined: Flags) -> None:
         super()._carry_over(earlier, joined)
         self.counters["staying"] = 0
 
     def reason(self, facts: Facts) -> str:
-        return f"It is {'in' if facts['chosen'] else 'not in'} the solution that promises most."
+        solution = "the solution that promises most"
+        if self.problem.budgets:
+            solution = "the solution that was drawn from the mix which promises most within the budgets"
+        return f"It is {'in' if facts['chosen'] else 'not in'} {solution}."
+
+    def warnings(self, since: int) -> list[str]:
+        last = self.counters["last_capped"][0]
+        if not last or last <= since < self.rounds:
+            return []
+        return [
+            "The oracle reached its time limit, so some rounds play the best solution that it had found by then. "
+            'Set the limit with the policy, as in "auto@seconds=10".'
+        ]

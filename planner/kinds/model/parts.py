@@ -17,8 +17,17 @@ from planner.learning.policy import Policy
 from planner.learning.policy_names import NamedPolicy
 from planner.learning.state import Run
 from solvers.arrays import Flags, Floats
+from solvers.programs.limits import LimitError
 
 PARTS = Parts(Registry(), Registry(), Registry())
+#: The seconds for finding what a run cannot do without: some solution, and a way to pay for every round.
+FEASIBILITY_SECONDS = 60.0
+
+
+def any_solution(model: Model, allowed: Flags) -> Floats | None:
+    deadline = time.monotonic() + FEASIBILITY_SECONDS
+    found = oracles.best(model, 0 * model.objective, allowed, deadline, exactly=False)
+    return None if found is None else found.choice
 
 
 @PARTS.estimator.add("cucb")
@@ -35,9 +44,14 @@ PARTS.estimator.update(BOUNDED)
 
 
 @PARTS.oracle.add("exact")
-def _exact(model: Model, gains: Floats, allowed: Flags, seconds: float = 60.0) -> Outcome | None:
+def _exact(model: Model, gains: Floats, allowed: Flags, seconds: float = 2.0) -> Outcome | None:
     """The best solution for the indices, or the best that is found in `seconds`."""
-    return oracles.best(model, gains, allowed, time.monotonic() + seconds, exactly=False)
+    try:
+        return oracles.best(model, gains, allowed, time.monotonic() + seconds, exactly=False)
+    except LimitError as error:
+        # A round must be played, so any solution is better than none.
+        found = any_solution(model, allowed)
+        return None if found is None else Outcome(found, stopped=error.limit)
 
 
 @PARTS.oracle.add("greedy")
@@ -64,6 +78,12 @@ def _lazy(seen: Floats, growth: float = 0.6) -> Floats:
     return growth * seen
 
 
+@PARTS.play.add("equal-share", "lazy", "equal share")
+def _equal_share(seen: Floats, growth: float = 0.6) -> Floats:
+    """As `lazy`, but each round keeps within an equal share of every budget, and so no solutions are mixed."""
+    return growth * seen
+
+
 POLICIES = {
     "lazy-kl": NamedPolicy(
         Policy("smoothed-kl", "exact", "lazy"), "a narrow KL index, and few calls of the solver"
@@ -75,4 +95,8 @@ POLICIES = {
         Policy("thompson", "exact", "eager"), "posterior samples, and a solve in every round"
     ),
     "greedy-ucb": NamedPolicy(Policy("cucb", "greedy", "eager"), "CUCB's index, with greedy as the oracle"),
+    "equal-share": NamedPolicy(
+        Policy("smoothed-kl", "exact", "equal-share"),
+        "the default, held to an equal share of each budget in every round",
+    ),
 }

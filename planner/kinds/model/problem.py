@@ -139,9 +139,11 @@ class ModelProblem(Problem):
         )
 
     @property
-    def budget(self) -> float | None:
-        """The budget of the main resource, if there is one. A plan's ``spend`` is its use."""
-        return next(iter(self.budgets.values()), None)
+    def budget(self) -> float:
+        """The budget of the main resource, whose use is a plan's ``spend``. Only a model with ``budgets`` has it."""
+        if not self.budgets:
+            raise AttributeError("This model has no budget.")
+        return next(iter(self.budgets.values()))
 
     @property
     def sense(self) -> str:
@@ -284,7 +286,10 @@ class ModelProblem(Problem):
     def _arguments(self) -> dict[str, Any]:
         others = {resource: dict(costs) for resource, costs in self.variable_costs.items()}
         plain = {"costs": dict(self.costs), "budgets": dict(self.budgets), "variable_costs": others}
-        return super()._arguments() | {key: value or None for key, value in plain.items()} | {"budget": None}
+        held = {
+            key: getattr(self, key) for key in (*KEYS.columns.values(), "rounds", "reward_range", "model")
+        }
+        return held | {key: value or None for key, value in plain.items()} | {"budget": None}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the problem with the keys of a problem file, as strict JSON."""

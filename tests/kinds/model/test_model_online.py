@@ -112,7 +112,7 @@ def test_a_campaign_takes_late_results_and_retires_arms(tmp_path):
     assert decision.names == ["ann", "di"]
     assert problem.variables_for(decision.names) == {"van": 1}
     assert campaign.status()["reward"] == pytest.approx(sum(MEANS[name] for one in out for name in one.names))
-    with pytest.raises(planner.InputError, match="resources"):
+    with pytest.raises(planner.InputError, match="budget limits nothing"):
         planner.load(problem.to_dict(), budget=5)
 
 

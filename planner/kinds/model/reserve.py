@@ -1,0 +1,109 @@
+"""A cheap way to play all the rounds that are left, whose money a run holds back so that it can always finish."""
+
+import functools
+import time
+from collections.abc import Sequence
+from dataclasses import fields
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+
+from planner.kinds.model import oracles
+from planner.kinds.model.budgeted import BudgetedModel, Column
+from planner.kinds.model.budgeted_offline import relaxation_of
+from planner.kinds.model.budgeted_search import BudgetedSearch
+from solvers.arrays import Floats
+
+
+class _CheapestRun(BudgetedModel):
+    """The same run, in which a solution is worth minus the shares of the budgets that it takes."""
+
+    @functools.cached_property
+    def _weights(self) -> list[Fraction]:
+        least = min(filter(None, self.budgets), default=Fraction(1))
+        return [least / budget if budget else Fraction(1) for budget in self.budgets]
+
+    @functools.cached_property
+    def gains(self) -> Floats:
+        return -np.array(self._weights, float) @ self.costs
+
+    def column(self, solution: Floats) -> Column:
+        column = super().column(solution)
+        return column._replace(value=-column.cost(self._weights))
+
+    def value_step(self) -> Fraction:
+        return Fraction(0)
+
+
+class Reserve:
+    """Solutions, each with its rounds. With one budget there is only the cheapest, which is often the empty one.
+
+    Whatever a round plays, it takes the place of one round of the first of them.
+    """
+
+    def __init__(self, columns: list[Column], counts: list[int]) -> None:
+        self.columns = columns
+        self.counts = counts
+
+    @classmethod
+    def for_run(cls, run: BudgetedModel, seconds: float) -> Self:
+        """Find a reserve for all of a run's rounds, or raise ``InfeasibleError``."""
+        if not run.rounds:
+            return cls([], [])
+        deadline = time.monotonic() + seconds
+        cheapest = _CheapestRun(*(getattr(run, field.name) for field in fields(run)))
+        plan = BudgetedSearch(cheapest, relaxation_of(cheapest, deadline), deadline).first_plan()
+        columns = [run.column(_polished(run, row[1:])) for row in plan]
+        return cls(columns, [int(row[0]) for row in plan])
+
+    @property
+    def is_free(self) -> bool:
+        return not any(any(column.uses) for column in self.columns)
+
+    def most_rounds(self, column: Column, left: Sequence[Fraction]) -> int:
+        """Return the rounds for which a solution can be played now, with this much left of each budget."""
+        most = self.counts[0]
+        for resource, (use, first) in enumerate(zip(column.uses, self.columns[0].uses, strict=True)):
+            if use > first:
+                held = sum(
+                    count * own.uses[resource] for own, count in zip(self.columns, self.counts, strict=True)
+                )
+                most = min(most, (left[resource] - held) // (use - first))
+        return most
+
+    def release(self, rounds: int) -> None:
+        """Count rounds as played. They are at most ``most_rounds``."""
+        if not rounds:
+            return
+        self.counts[0] -= rounds
+        if not self.counts[0]:
+            del self.columns[0], self.counts[0]
+
+    def snapshot(self) -> list[Any]:
+        return [[packed(column), count] for column, count in zip(self.columns, self.counts, strict=True)]
+
+    @classmethod
+    def restored(cls, run: BudgetedModel, snapshot: list[Any]) -> Self:
+        return cls([unpacked(run, stored) for stored, _ in snapshot], [count for _, count in snapshot])
+
+
+def _polished(run: BudgetedModel, solution: Floats) -> Floats:
+    """Give the variables that are not arms and cost nothing their best values, so that no needless fee is paid."""
+    is_fixed = run.has_cost | (np.arange(len(solution)) < len(run.means))
+    if not run.model.objective[~is_fixed].any():
+        return solution
+    polished = oracles.completed(run.model, np.where(is_fixed, solution, np.nan))
+    return solution if np.isnan(polished).any() else polished
+
+
+def packed(column: Column) -> list[Any]:
+    """Return a solution as JSON: the variables that are not 0, and their values."""
+    places = np.flatnonzero(column.solution)
+    return [places.tolist(), column.solution[places].tolist()]
+
+
+def unpacked(run: BudgetedModel, stored: list[Any]) -> Column:
+    solution = np.zeros(len(run.model.variables))
+    solution[stored[0]] = stored[1]
+    return run.column(solution)
