@@ -11,6 +11,8 @@ from solvers.compiling import interpreted_throughout, is_kernel, worth_compiling
 
 #: Plain Python decides a round in a fraction of a second while no array of the state is longer than this.
 _SMALL = 2048
+#: Each kernel's entry point.
+Found = dict[Any, Callable[..., Any]]
 
 
 def _arrays_in(group: Any) -> Iterator[NDArray[Any]]:
@@ -22,10 +24,13 @@ def _arrays_in(group: Any) -> Iterator[NDArray[Any]]:
 
 
 class EntryPoints:
-    """Calls kernels without working out their arguments' types again. Each must get the same types in every call."""
+    """Calls kernels without working out their arguments' types again. Each must get the same types in every call.
 
-    def __init__(self) -> None:
-        self._entry_points: dict[Any, Callable[..., Any]] = {}
+    Runs whose arguments are all of the same types may share their ``found`` entry points.
+    """
+
+    def __init__(self, found: Found | None = None) -> None:
+        self._entry_points = {} if found is None else found
 
     def compiled(self, kernel: Any, *arguments: Any) -> Any:
         if (call := self._entry_points.get(kernel)) is None:
@@ -37,8 +42,8 @@ class EntryPoints:
 class KernelCalls(EntryPoints):
     """For kernels that change only ``state`` and ``rng``, and so can be run again if plain Python fails on them."""
 
-    def __init__(self, state: Any, rng: np.random.Generator, small: int = _SMALL) -> None:
-        super().__init__()
+    def __init__(self, state: Any, rng: np.random.Generator, small: int = _SMALL, found: Found | None = None) -> None:
+        super().__init__(found)
         self._state = state
         self._rng = rng
         self._small = small

@@ -25,7 +25,7 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.learning.abilities import Compiled
 from planner.learning.agent import Action, Context
 from planner.learning.arm_agent import copy_shared
-from planner.learning.kernel_calls import KernelCalls
+from planner.learning.kernel_calls import Found, KernelCalls
 from planner.learning.parts_agent import PartsAgent
 from planner.learning.policy import Policy
 from solvers.arrays import Floats
@@ -35,6 +35,8 @@ from solvers.compiling import kernel
 _LOG_OFFSET = 1e-4
 #: While no array of the state is longer than this, one request is routed sooner in plain Python than by compiling.
 _SMALL = 16_384
+#: Every router's arrays have the same types, and working those out takes longer than routing a hundred requests.
+_ENTRY_POINTS: Found = {}
 
 
 @kernel
@@ -125,7 +127,7 @@ class RoutingAgent(PartsAgent[RequestProblem, Any], RequestBase, Compiled):
             seen=sums["seen"], totals=sums["total"], squares=sums["squares"], indices=router.arms["index"]
         )
         self._adopt(self.state._replace(beliefs=beliefs))
-        self._calls = KernelCalls(router, self.rng, _SMALL)
+        self._calls = KernelCalls(router, self.rng, _SMALL, _ENTRY_POINTS)
         # A view of one field is written far sooner than a field of a record.
         self._request_type = router.request["type"]
 

@@ -17,7 +17,7 @@ from planner.kinds.requests.online.fitting import fit
 from planner.kinds.requests.online.regression import Records, add_result, context_effect
 from planner.kinds.requests.online.state import KNOWN, Router
 from solvers.arrays import Floats
-from solvers.compiling import kernel
+from solvers.compiling import inlined, kernel
 
 #: The bills that an arm's stated mean counts for, and that a guess counts for where it states none.
 _STATED_BILLS = 4.0
@@ -32,13 +32,13 @@ _OUTLIER_RATIO = 30.0
 _MOST_OVERESTIMATE = 10.0
 
 
-@kernel
+@inlined
 def _context_factor(router: Router, target: int, arm: int, type: int, features: Floats) -> float:
     effect = context_effect(router.regression, target, arm, type, features)[0]
     return math.exp(min(max(effect, -_MOST_LOG_EFFECT), _MOST_LOG_EFFECT))
 
 
-@kernel
+@inlined
 def expected_cost(router: Router, arm: int, resource: int, type: int, features: Floats, most: float) -> float:
     """Predict a random cost. A known one is its own ``most``."""
     target = router.targets[resource]

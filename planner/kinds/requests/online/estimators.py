@@ -18,7 +18,7 @@ from planner.kinds.requests.online.state import Router
 from planner.learning.parts import Registry
 from planner.learning.streams import normal, uniform
 from solvers.arrays import Floats
-from solvers.compiling import kernel
+from solvers.compiling import inlined, kernel
 
 #: The share of the variance of a context's effect that is explored. Much of it is settled by requests that are alike.
 _CONTEXT_SHARE = 0.15
@@ -30,12 +30,12 @@ _TIE_BREAK = 1e-4
 ESTIMATORS = Registry()
 
 
-@kernel
+@inlined
 def _tie_broken(router: Router, index: float) -> float:
     return index + _TIE_BREAK * router.settings[0]["width"] * uniform(router.stream, 0)
 
 
-@kernel
+@inlined
 def _with_bonus(router: Router, estimate: float, variance: float, explore: float) -> tuple[float, float]:
     """Return the estimate, kept within the reward range, and its index."""
     settings = router.settings[0]
@@ -45,7 +45,7 @@ def _with_bonus(router: Router, estimate: float, variance: float, explore: float
 
 
 @ESTIMATORS.add("contextual", "rewards by context", "costs by context")
-@kernel
+@inlined
 def _contextual(
     router: Router, arm: int, type: int, features: Floats, given_mean: float, explore: float = 0.7
 ) -> tuple[float, float]:
@@ -58,7 +58,7 @@ def _contextual(
 
 
 @ESTIMATORS.add("average")
-@kernel
+@inlined
 def average(
     router: Router, arm: int, type: int, features: Floats, given_mean: float, explore: float = 0.7
 ) -> tuple[float, float]:
@@ -68,7 +68,7 @@ def average(
 
 
 @ESTIMATORS.add("given", "given", "costs by context")
-@kernel
+@inlined
 def _given(router: Router, arm: int, type: int, features: Floats, given_mean: float) -> tuple[float, float]:
     """The `means` that come with each request."""
     return given_mean, _tie_broken(router, given_mean)
@@ -85,7 +85,7 @@ def _linucb(
 
 
 @ESTIMATORS.add("table", "table")
-@kernel
+@inlined
 def _table(
     router: Router, arm: int, type: int, features: Floats, given_mean: float, explore: float = 0.7
 ) -> tuple[float, float]:

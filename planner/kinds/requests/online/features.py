@@ -26,27 +26,8 @@ _LEAST_DISTANCES = 4
 
 
 @kernel
-def _median_and_radius(values: Floats, ones: Floats, count: int) -> tuple[float, float]:
-    """Return the middle of a feature's bounds and half their width, which is NaN if it is too early to say.
-
-    ``values`` is overwritten.
-    """
-    if count < LEAST_VALUES:
-        return 0.0, math.nan
-    median = weighted_quantile(values, ones, count, count / 2)
-    distances = 0
-    for place in range(count):
-        if values[place] != median:
-            values[distances] = abs(values[place] - median)
-            distances += 1
-    if distances < _LEAST_DISTANCES:
-        return median, math.nan
-    return median, _MOST_SPREADS * weighted_quantile(values, ones, distances, float(3 * distances // 4))
-
-
-@kernel
-def _update_bounds(router: Router, feature: int, recent: Floats) -> None:
-    ranges = router.ranges
+def _median_and_radius(router: Router, feature: int, recent: Floats) -> tuple[float, float]:
+    """Return the middle of a feature's bounds and half their width, which is NaN if it is too early to say."""
     values = router.scratch[0]
     ones = router.scratch[1]
     count = 0
@@ -55,7 +36,23 @@ def _update_bounds(router: Router, feature: int, recent: Floats) -> None:
             values[count] = recent[request, feature]
             ones[count] = 1.0
             count += 1
-    median, radius = _median_and_radius(values, ones, count)
+    if count < LEAST_VALUES:
+        return 0.0, math.nan
+    median = weighted_quantile(values, ones, count, count / 2)
+    count = 0
+    for request in range(len(recent)):
+        if recent[request, -1] and recent[request, feature] != median:
+            values[count] = abs(recent[request, feature] - median)
+            count += 1
+    if count < _LEAST_DISTANCES:
+        return median, math.nan
+    return median, _MOST_SPREADS * weighted_quantile(values, ones, count, float(3 * count // 4))
+
+
+@kernel
+def _update_bounds(router: Router, feature: int, recent: Floats) -> None:
+    ranges = router.ranges
+    median, radius = _median_and_radius(router, feature, recent)
     if math.isnan(radius):
         return
     low = median - radius

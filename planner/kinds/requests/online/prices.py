@@ -14,7 +14,7 @@ import math
 from planner.kinds.requests.online.reserve import SAFETY, requests_left
 from planner.kinds.requests.online.sample import Workspace, sample_size, weighted_quantile
 from planner.kinds.requests.online.state import NO_ARM, NO_ROW, Router
-from solvers.compiling import kernel
+from solvers.compiling import inlined, kernel
 
 #: The passes over all limits, where there are several.
 _SWEEPS = 4
@@ -22,7 +22,7 @@ _SWEEPS = 4
 _MOST_PRICE = 1e4
 
 
-@kernel
+@inlined
 def _set_options(router: Router, work: Workspace, request: int, row: int) -> int:
     """Set each arm's value at the other rows' prices, and its use of this row. Return the arm of greatest value."""
     no_arm = len(router.arms)

@@ -17,13 +17,13 @@ from planner.kinds.requests.online.regression import REWARD
 from planner.kinds.requests.online.reserve import available, measure_least_use, requests_left
 from planner.kinds.requests.online.sample import Workspace, sample_size
 from planner.kinds.requests.online.state import COUNT, NO_ROW, Router
-from solvers.compiling import kernel
+from solvers.compiling import inlined, kernel
 
 #: The most requests between two refreshes.
 _LONGEST_WAIT = 32
 
 
-@kernel
+@inlined
 def _predict_uses(router: Router, work: Workspace, request: int, arm: int) -> bool:
     """Set what the arm is expected to use for a request of the sample, and say whether it could be given."""
     sample = router.sample

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats
-from solvers.compiling import by_reference, kernel
+from solvers.compiling import by_reference, inlined, kernel
 
 Records = NDArray[Any]
 
@@ -170,7 +170,7 @@ def forget_feature(model: Regression, feature: int) -> None:
                 model.type_features[target, arm, type, feature] = 0.0
 
 
-@kernel
+@inlined
 def context_effect(
     model: Regression, target: int, arm: int, type: int, features: Floats
 ) -> tuple[float, float]:

@@ -81,18 +81,26 @@ def add_to_sample(router: Router) -> None:
 def weighted_quantile(values: Floats, weights: Floats, count: int, target: float) -> float:
     """Return the least of the first ``count`` values by which the weights reach ``target``, or else the greatest.
 
-    This is quickselect with no swaps. It takes about count × log(count) steps, and count² if the values are sorted.
+    This is quickselect, which takes a few steps for each value. It overwrites both arrays.
     """
     too_low = -math.inf
     enough = math.inf
-    for place in range(count):
-        pivot = values[place]
-        if too_low < pivot < enough:
-            reached = 0.0
-            for other in range(count):
-                reached += weights[other] if values[other] <= pivot else 0.0
-            if reached >= target:
-                enough = pivot
-            else:
-                too_low = pivot
+    while count > 0:
+        pivot = values[count // 2]
+        reached = 0.0
+        for place in range(count):
+            reached += weights[place] if values[place] <= pivot else 0.0
+        if reached >= target:
+            enough = pivot
+        else:
+            too_low = pivot
+            target -= reached
+        # Keep the values that are still in question. A branch here would be mispredicted half of the time.
+        kept = 0
+        for place in range(count):
+            value = values[place]
+            values[kept] = value
+            weights[kept] = weights[place]
+            kept += (too_low < value) & (value < enough)
+        count = kept
     return enough if enough < math.inf else too_low
