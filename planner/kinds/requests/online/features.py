@@ -21,7 +21,7 @@ from solvers.compiling import inlined, kernel
 
 _MOST_SPREADS = 8.0
 #: A feature has no bounds until there are this many values, of which so many differ from the median.
-LEAST_VALUES = 16
+LEAST_VALUES = 32
 _LEAST_DISTANCES = 4
 
 
