@@ -1,6 +1,5 @@
 """Show a campaign in the terminal and in a notebook."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,9 +18,12 @@ def rounds_text(numbers: Sequence[int]) -> str:
     >>> rounds_text([3]), rounds_text([1, 2, 3, 7])
     ('round 3', 'rounds 1 to 3, 7')
     """
-    runs = [
-        [one for _, one in run] for _, run in itertools.groupby(enumerate(numbers), lambda at: at[1] - at[0])
-    ]
+    runs: list[list[int]] = []
+    for round in numbers:
+        if runs and round == runs[-1][-1] + 1:
+            runs[-1].append(round)
+        else:
+            runs.append([round])
     named = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs[:_MOST_RUNS])
     rest = sum(map(len, runs[_MOST_RUNS:]))
     noun = "rounds" if len(numbers) > 1 else "round"
@@ -92,12 +94,11 @@ def status_facts(status: Mapping[str, Any]) -> list[tuple[str, str]]:
     expected = status["expected_reward"]
     left = "" if budget is None else f" of {number(budget, 15)}, leaving {number(status['budget_left'], 15)}"
     ahead = f", and up to about {pace['rounds_left']:,} to come" if pace["rounds_left"] else ""
+    if status["done"]:
+        ahead = ", and no more can be played"
     lines = [
         ("campaign", f"{status['kind']}, policy {status['policy']}, seed {status['seed']}"),
-        (
-            "rounds",
-            f"{status['rounds']:,} so far{', and no more can be played' if status['done'] else ahead}",
-        ),
+        ("rounds", f"{status['rounds']:,} so far{ahead}"),
         ("open", rounds_text(status["open_rounds"]) if status["open_rounds"] else "none"),
         ("spend", number(status["spend"], 15) + left),
     ]
@@ -124,17 +125,17 @@ def arm_rows(status: Mapping[str, Any]) -> list[dict[str, Any]]:
     arms = list(status["arms"].items())
     if len(arms) > MOST_ROWS:
         arms.sort(key=lambda pair: -pair[1]["pulls"])
-    return [
-        {
-            "arm": f"{name} (retired)" if name in retired else name,
-            "pulls": arm["pulls"],
-        }
-        | ({"minimum": status["minimums"].get(name)} if "minimums" in status else {})
-        | {"results": arm["results"]}
-        | {key: status[key].get(name, 0) for key in ("waiting", "history") if status[key]}
-        | {"mean": number(arm["mean"], 4), "95% interval": arm["interval"] and span(arm["interval"], 3)}
-        for name, arm in arms
-    ]
+    rows = []
+    for name, arm in arms:
+        row = {"arm": f"{name} (retired)" if name in retired else name, "pulls": arm["pulls"]}
+        if "minimums" in status:
+            row["minimum"] = status["minimums"].get(name)
+        row["results"] = arm["results"]
+        row |= {key: status[key].get(name, 0) for key in ("waiting", "history") if status[key]}
+        row["mean"] = number(arm["mean"], 4)
+        row["95% interval"] = arm["interval"] and span(arm["interval"], 3)
+        rows.append(row)
+    return rows
 
 
 def show_status(status: dict[str, Any]) -> None:
