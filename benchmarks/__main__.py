@@ -92,6 +92,7 @@ _TABLES = {
 
 
 def write_table(name: str, text: str) -> None:
+    print(text)
     opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
     for page in (_ROOT / "docs").glob("*.md"):
         before, found, rest = page.read_text(encoding="utf-8").partition(opening)

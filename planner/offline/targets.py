@@ -147,10 +147,9 @@ def least_spend_by(problem: Problem, method: Any, target: Any, time_limit: float
         f"If arms were paid only their cost, no plan would reach it for less than {number(at_cost, 15)}."
     )
     inherited = {one.name: getattr(plan, one.name) for one in fields(Plan)}
+    inherited["notes"] = (note, *plan.notes)
     # Bids below cost can make the payments the lesser of the two.
-    return TargetPlan(
-        **inherited | {"notes": (note, *plan.notes)}, target=goal, spend_bound=min(at_cost, plan.spend)
-    )
+    return TargetPlan(**inherited, target=goal, spend_bound=min(at_cost, plan.spend))
 
 
 @reusing_scales()

@@ -42,10 +42,11 @@ def explain(problem: Problem, time_limit: float | None = 60) -> dict[str, dict[s
     rows = zip(problem.names, pulls, known_means(problem).tolist(), limit.costs.tolist(), strict=True)
     arms = {}
     for (name, lp_pulls, mean, cost), threshold in zip(rows, thresholds(problem, deadline), strict=False):
+        is_finite = -sys.float_info.max < threshold.mean < sys.float_info.max
         arms[name] = {
             "lp_pulls": lp_pulls,
             "mean": mean,
-            "threshold_mean": float(threshold.mean) if abs(threshold.mean) < sys.float_info.max else None,
+            "threshold_mean": float(threshold.mean) if is_finite else None,
             "cost": cost,
             "threshold_cost": float(threshold.cost) if 0 < threshold.cost < sys.float_info.max else None,
         }

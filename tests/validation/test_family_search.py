@@ -2,8 +2,16 @@ import numpy as np
 import pytest
 
 import planner
+from planner.validation import family_search
 from planner.validation.draws import DictatedBits
 from tests.enumeration import BEST
+
+
+@pytest.fixture
+def few_steps(monkeypatch):
+    """End the search by its steps, so that a busy machine finds the same."""
+    monkeypatch.setattr(family_search, "_STEPS", 30)
+    monkeypatch.setattr(family_search, "_FINAL_STEPS_PER_DRAW", 10)
 
 
 def many_draws(rng):
@@ -33,7 +41,7 @@ def third_at_most(rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("claim", "holds"), [(2 / 3, True), (0.9, False)])
-def test_the_search_tries_only_members_and_so_refutes_only_false_claims(claim, holds):
+def test_the_search_tries_only_members_and_so_refutes_only_false_claims(claim, holds, few_steps):
     seen = []
 
     def greedy(problem):
@@ -41,7 +49,7 @@ def test_the_search_tries_only_members_and_so_refutes_only_false_claims(claim, h
         return planner.solve(problem, "greedy")
 
     found = planner.ratio(
-        "budget", greedy, family=third_at_most, instances=1, claim=claim, time_limit=None, search_seconds=1
+        "budget", greedy, family=third_at_most, instances=1, claim=claim, time_limit=None, search_seconds=60
     )
     assert (found.holds, found.search) == (holds, "family")
     assert found.searched > 20
@@ -72,12 +80,12 @@ def test_the_draws_of_spawned_generators_are_recorded_too():
     assert values[0] != values[1]
 
 
-def test_a_family_that_ignores_its_generator_is_sampled_with_a_warning(caplog):
+def test_a_family_that_ignores_its_generator_is_sampled_with_a_warning(caplog, few_steps):
     own = np.random.default_rng(0)
     found = planner.ratio(
-        "budget", family=lambda rng: third_at_most(own), instances=1, worst=True, search_seconds=0.2
+        "budget", family=lambda rng: third_at_most(own), instances=1, worst=True, search_seconds=60
     )
-    assert found.searched > 4
+    assert found.searched > 100
     assert "takes no draws" in caplog.text
 
 
@@ -95,7 +103,17 @@ def test_a_family_that_fails_now_and_then_loses_only_those_instances():
 
 
 @pytest.mark.slow
-def test_the_search_inside_coverage_comes_near_greedys_guarantee():
-    found = planner.ratio("model", family="coverage", instances=1, claim=1 - 1 / np.e, search_seconds=1)
+@pytest.mark.parametrize(
+    ("family", "guarantee", "near", "steps"),
+    [("tree", 1, 1, 3), ("matching", 0.5, 0.6, 60), ("coverage", 1 - 1 / np.e, 0.72, 1)],
+)
+def test_greedy_keeps_its_guarantee_on_models_and_the_search_comes_close(
+    family, guarantee, near, steps, monkeypatch
+):
+    monkeypatch.setattr(family_search, "_STEPS", steps)
+    monkeypatch.setattr(family_search, "_HARD_MEMBERS", 20)
+    monkeypatch.setattr(family_search, "_FINAL_STEPS_PER_DRAW", steps // 3)
+    monkeypatch.setattr(family_search, "_rounder", lambda share: [])  # Rounding takes thousands of trials.
+    found = planner.ratio("model", family=family, instances=20, claim=guarantee, search_seconds=60)
     assert found.holds
-    assert found.to_dict()["worst"]["ratio"] < 0.78
+    assert guarantee <= found.to_dict()["worst"]["ratio"] <= near
