@@ -34,6 +34,10 @@ def show_simulation(result: Simulation, per_arm: bool, replayed: bool) -> None:
         for name, found in policies.items()
     )
     table(["policy", "reward", "regret", "95% interval", "95th percentile", "spend", last], rows)
+    for name, found in policies.items():
+        if "breach" in found:
+            runs = counted(found["breached_runs"], "run")
+            say(f"{name} broke a rule in {runs}, so its regret cannot be compared. {found['breach']}")
     if isinstance(result.problem, BiddingProblem) and "bidders" in conditions:
         _show_bids(result.problem, policies, per_arm)
     if papers := {name: found["paper"] for name, found in policies.items() if "paper" in found}:

@@ -115,6 +115,23 @@ def test_helpers_compile_too_and_a_global_that_changes_is_not_served_stale(monke
     assert "runs in Python" not in caplog.text
 
 
+@pytest.mark.slow
+def test_a_models_learner_notices_that_a_value_which_its_estimator_reads_has_changed(monkeypatch):
+    def signed(mean, seen):
+        return 0.5 + WIDTH * (mean - 0.5)
+
+    model = {
+        "sense": "max",
+        "variables": [{"name": name, "upper": 1, "integer": True} for name in "ab"],
+        "constraints": [{"name": "one", "terms": {"a": 1, "b": 1}, "upper": 1}],
+    }
+    problem = planner.ModelProblem(model, ["a", "b"], rounds=9)
+    learner = planner.learner(problem, planner.Policy(signed), history={"a": [1], "b": [0]})
+    assert learner.ask().names == ["a"]
+    monkeypatch.setitem(globals(), "WIDTH", -1.0)
+    assert learner.ask(next=True).names == ["b"]
+
+
 def test_a_parameter_that_cannot_be_given_is_named():
     with pytest.raises(planner.InputError, match=r'takes "pulls"\. It may take "mean"'):
         planner.learner(BUDGET, planner.Policy(lambda mean, pulls: mean))

@@ -272,8 +272,8 @@ BREACHES = [
     (PROBLEMS["auction"], lambda view: ([0, 1], [0.01, 0.1]), 'Round 1 paid "0" 0.01, below its bid of 0.3.'),
     (PROBLEMS["deadline"], lambda view: ([view.round % 2], [0.1]), 'Round 2 paid "0" 0.1, below its bid'),
     (PROBLEMS["minimums"].replace(minimums=[0, 0, 0, 5]), lambda view: [0], "short of its minimum of 5"),
-    (PROBLEMS["minimums"].replace(budget=3), lambda view: [0], '"least_per_round" was not met'),
-    (PROBLEMS["minimums"], lambda view: None, '"least_per_round" was not met'),
+    (PROBLEMS["minimums"].replace(budget=3), lambda view: [0], 'Round 11 was short of "least_per_round".'),
+    (PROBLEMS["minimums"], lambda view: None, 'Round 1 was short of "least_per_round".'),
 ]
 
 
@@ -284,6 +284,26 @@ def test_a_run_that_underpays_or_misses_a_minimum_says_so_beside_its_result(prob
     assert result.policies["unfair"]["breached_runs"] == 2
     assert all("broke a rule" in shown for shown in (repr(result), result._repr_html_()))
     assert result.to_frame().broke_a_rule.all()
+
+
+@pytest.mark.slow
+def test_our_own_policy_is_held_to_a_rounds_minimum_as_its_trace_shows():
+    problem = RANDOM.replace(budgets={"cost": 30, "hours": 11}, per_round=3, least_per_round=1)
+    rows = []
+    planner.simulate(problem, runs=40, delay=4, trace=rows.append)
+    full = [sum(row["run"] == run and bool(row["arms"]) for row in rows) for run in range(40)]
+    frame = planner.simulate(problem, runs=40, delay=4).to_frame()
+    assert frame.broke_a_rule.tolist() == [rounds < 20 for rounds in full]
+    assert not frame.broke_a_rule.all()
+
+
+def test_a_live_class_is_warned_of_minimums_only_once_they_are_out_of_reach(caplog):
+    learner = planner.learner(PROBLEMS["minimums"].replace(budget=2.4), lambda view: [0])
+    for _ in range(2):
+        learner.tell(learner.ask(), [1])
+    assert not caplog.text
+    learner.ask()
+    assert "too small" in caplog.text
 
 
 class Counts:

@@ -101,10 +101,11 @@ def test_a_dask_cluster_runs_a_users_code_and_outlives_a_worker(one_process, spa
         client.wait_for_workers(2, timeout=120)
     # The file is not where the workers look for modules.
     mine = examples / "mine.py"
-    own = {"kind": "budget", "policies": [f"{mine}:tuned+greedy+eager"], "runs": 2}
+    policies = [f"{mine}:tuned+greedy+eager", f"{examples}/algorithms/greedy_ucb.py:GreedyUCB@alpha=1"]
+    own = {"kind": "budget", "policies": policies, "runs": 2}
     own["generate"] = {"family": f"{mine}:crowd", "rounds": 50}
     there = planner.study(own, tmp_path / "there", scheduler=address)
-    assert (there.computed, planner.study(own, tmp_path / "there", 1).computed) == (2, 0)
+    assert (there.computed, planner.study(own, tmp_path / "there", 1).computed) == (4, 0)
     assert there.to_frame().equals(planner.study(own, tmp_path / "here", 1).to_frame())
     process = spawn(*COMMAND, "--scheduler", address)
     before = wait_for(lambda: stored(tmp_path))

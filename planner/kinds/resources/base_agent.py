@@ -61,7 +61,12 @@ class ResourceBase(PullsBase[ResourceProblem, ResourceRun], ExtendedFeedback, Se
         return Action(arms, charged[0], charges=charged.T)
 
     def warnings(self, since: int) -> list[str]:
-        return self._minimums.warnings(self._accounts) if self._minimums else []
+        if not self._minimums:
+            return []
+        if callable(self.policy.play):
+            # Only our own policies hand a completion from round to round.
+            self._minimums.search(self._accounts)
+        return self._minimums.warnings(self._accounts)
 
     def breach(self) -> str | None:
         return self._minimums.missed() if self._minimums else None

@@ -60,6 +60,7 @@ def initial_run(problem: ResourceProblem, beliefs: Beliefs, whole_run: bool, wei
             arms,
             order=np.arange(arms),
             group_pulls=np.zeros_like(limits.group_limits),
+            first_short=np.zeros(1, np.int64),
             overbooked=np.zeros_like(lp.capacities),
         ),
         _weights(limits, weighs),
@@ -77,6 +78,7 @@ def initial_tableau(problem: ResourceProblem, limits: ResourceLimits) -> Tableau
 def _limits(problem: ResourceProblem, whole_run: bool) -> ResourceLimits:
     arms = len(problem.names)
     units = units_of(problem)
+    group_least = [min(problem.group_minimums.get(group, 0), arms + 1) for group in limited_groups(problem)]
     return ResourceLimits(
         rounds=problem.rounds,
         per_round=min(problem.per_round or arms, arms),
@@ -88,6 +90,8 @@ def _limits(problem: ResourceProblem, whole_run: bool) -> ResourceLimits:
         group_limits=np.minimum(
             [*(problem.group_limits.get(one, arms) for one in limited_groups(problem)), arms], arms
         ),
+        least_per_round=min(problem.least_per_round or 0, arms + 1),
+        group_least=np.array([*group_least, 0], np.int64),
         by_group=np.argsort(group_numbers(problem), kind="stable"),
         whole_run=whole_run,
     )

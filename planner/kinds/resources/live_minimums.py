@@ -18,7 +18,7 @@ from planner.kinds.resources.initial_state import charges
 from planner.kinds.resources.linear import relax
 from planner.kinds.resources.minimum_state import cheapest_relaxation, initial_minimums
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import group_pulls, min_pulls
+from planner.kinds.resources.rules import min_pulls
 from planner.kinds.resources.state import ResourceRun
 from planner.learning.accounts import Accounts
 from planner.learning.policy import Policy
@@ -84,6 +84,7 @@ class LiveMinimums:
     def __init__(self, problem: ResourceProblem, run: ResourceRun) -> None:
         self._problem = problem
         self._retired = run.roster.retired
+        self._first_short = run.choices.first_short
         self.arrays = initial_minimums(problem, run)
         self.cheapest = cheapest_relaxation(problem, run)
         #: For each group, or "" for the whole round: how many rounds fell short, and the last of them.
@@ -171,23 +172,21 @@ class LiveMinimums:
         return [*self._missed_rounds(), *self._arms_out_of_reach(), *(self._conflicts(rest) if rest else ())]
 
     def missed(self) -> str | None:
-        """Name a minimum that a finished run has missed. Rounds that it did not play count as empty."""
+        """Name a minimum that a finished run has missed. A round that it did not play counts as empty."""
         problem = self._problem
-        pulls = self.arrays.pulls
-        if (first := next(self._missed_rounds(), None)) is not None:
-            return first
-        if len(short := np.flatnonzero(pulls < self.arrays.least_pulls)):
-            arm = short[0]
-            had = counted(int(pulls[arm]), "pull")
-            return f"{quoted(problem.names[arm])} had {had}, short of its minimum of {self.arrays.least_pulls[arm]:,}."
-        # The compiled loop records no rounds, but its totals show whether they fell short.
-        if pulls.sum() < (problem.least_per_round or 0) * problem.rounds:
-            return '"least_per_round" was not met in every round.'
-        totals = group_pulls(problem, pulls)
-        for group, least in problem.group_minimums.items():
-            if totals[group] < least * problem.rounds:
-                return f'The "group_minimums" of {quoted(group)} was not met in every round.'
-        return None
+        arrays = self.arrays
+        number = self._first_short.item()
+        if not number and self._rounds_left > 0:
+            number = problem.rounds - self._rounds_left + 1
+        stated = {"least_per_round": arrays.least_per_round, "group_minimums": arrays.group_least.any()}
+        keys = [quoted(key) for key, least in stated.items() if least]
+        if number and keys:
+            return f"Round {number:,} was short of {' or '.join(keys)}."
+        if not len(short := np.flatnonzero(arrays.pulls < arrays.least_pulls)):
+            return None
+        arm = short[0]
+        had = counted(int(arrays.pulls[arm]), "pull")
+        return f"{quoted(problem.names[arm])} had {had}, short of its minimum of {arrays.least_pulls[arm]:,}."
 
     def _missed_rounds(self) -> Iterator[str]:
         for group, (count, last) in self._short_rounds.items():

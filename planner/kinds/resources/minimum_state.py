@@ -7,7 +7,7 @@ import numpy as np
 from planner.core.errors import InputError
 from planner.kinds.resources.initial_state import initial_tableau
 from planner.kinds.resources.problem import ResourceProblem
-from planner.kinds.resources.rules import limited_groups, min_pulls
+from planner.kinds.resources.rules import min_pulls
 from planner.kinds.resources.state import ResourceRun
 from planner.learning.state import Counters, initial_state
 from solvers.arrays import Flags, Floats, Ints
@@ -63,13 +63,12 @@ def initial_minimums(problem: ResourceProblem, run: ResourceRun) -> Minimums:
         raise InputError(
             'There are too many arms and "rounds" for a run that keeps minimums. Lower the rounds.'
         )
-    least = [min(problem.group_minimums.get(group, 0), arms + 1) for group in limited_groups(problem)]
     return initial_state(
         Minimums,
         arms,
         least_pulls=min_pulls(problem).copy(),
-        least_per_round=min(problem.least_per_round or 0, arms + 1),
-        group_least=np.array([*least, 0], np.int64),
+        least_per_round=limits.least_per_round,
+        group_least=limits.group_least,
         counters=run.counters,
         per_round=limits.per_round,
         group_limits=limits.group_limits,

@@ -142,8 +142,8 @@ def _pay(run: ResourceRun, wanted: int) -> int:
     chosen = run.current.chosen
     in_group = run.choices.group_pulls
     count = 0
-    for place in range(wanted):
-        in_group[run.lp.groups[chosen[place]]] = 0
+    for group in range(len(in_group)):
+        in_group[group] = 0
     for place in range(wanted):
         arm = chosen[place]
         group = run.lp.groups[arm]
@@ -157,6 +157,11 @@ def _pay(run: ResourceRun, wanted: int) -> int:
             chosen[count] = arm
             count += 1
     run.counters[0]["round"] += 1
+    is_short = count < limits.least_per_round
+    for group in range(len(in_group)):
+        is_short |= in_group[group] < limits.group_least[group]
+    if is_short and not run.choices.first_short[0]:
+        run.choices.first_short[0] = run.counters[0]["round"]
     return count
 
 

@@ -27,6 +27,9 @@ class ResourceLimits(NamedTuple):
     most_pulls: Ints
     #: The most pulls in a round of each group, and last of the arms that have no such limit.
     group_limits: Ints
+    #: The fewest pulls of a round, and of each of those groups in a round.
+    least_per_round: int
+    group_least: Ints
     #: The arms, group by group.
     by_group: Ints
     #: Whether every round plans for the whole budgets and all rounds, rather than for what is left.
@@ -68,6 +71,8 @@ class Choices(NamedTuple):
     spare: Ints
     priorities: Floats
     group_pulls: Ints
+    #: One number: the first round that was short of its minimums, or 0. Only a simulation reads it.
+    first_short: Ints
     #: What the oracle ``overbooked`` adds to each of the tableau's capacities.
     overbooked: Persistent[Floats]
 
