@@ -38,14 +38,8 @@ class PricedLinUCB:
 
 
 if __name__ == "__main__":
-    features = np.random.default_rng(0).random((2000, 2))
+    features = np.random.default_rng(0).random((2000, 2))  # How hard a request is, and how long
     means = 0.9 - features @ [[0.7, 0.3, 0.0], [0.1, 0.3, 0.1]]
-    problem = planner.RequestProblem(
-        means=means,
-        costs=[0.1, 0.4, 1],
-        budget=800,
-        features=features,
-        feature_names=["difficulty", "length"],
-    )
+    problem = planner.RequestProblem(means=means, costs=[0.1, 0.4, 1], budget=800, features=features)
     result = planner.simulate(problem, [PricedLinUCB, "auto"], runs=3)
     print(result)

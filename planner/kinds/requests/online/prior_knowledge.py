@@ -9,6 +9,7 @@ import numpy as np
 from planner.core.problem import derived
 from planner.kinds.requests import grids, settings
 from planner.kinds.requests.problem import RequestProblem
+from planner.learning.history import numbered_features
 from planner.learning.view import View, means_by_arm
 from solvers.arrays import Floats
 
@@ -54,11 +55,13 @@ def stated(problem: RequestProblem) -> Stated:
 @derived
 def without_table(problem: RequestProblem) -> RequestProblem:
     """Return the live problem that a table stands for, in which each arm has only its average costs and their most."""
+    count = 0 if problem.features is None else problem.features.shape[1]
     return problem.replace(
         means=None,
         costs=dict(zip(problem.costs, stated(problem).means.T, strict=True)),
         types=None,
         features=None,
+        feature_names=problem.feature_names or numbered_features(count) or None,
         requests=None,
         rounds=expected_requests(problem),
     )
