@@ -61,6 +61,8 @@ _TABLES = {
     "pace": routing.pace,
     "routing-latency": routing.latency,
     "model": model.learners,
+    "model-budget": model.under_a_budget,
+    "model-resources": model.beside_resources,
     "online": online.one_run,
     "own-estimators": online.own_estimators,
     "release": release.warm_calls,

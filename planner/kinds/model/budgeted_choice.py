@@ -1,9 +1,11 @@
 """How a built-in policy chooses a model's rounds under budgets.
 
 The budgets that are left are spread evenly over the rounds that are left, and the relaxation on the arms' indices
-gives a mix of solutions, one of which is drawn (Agrawal and Devanur, 2014; Sankararaman and Slivkins, 2018).
+gives a mix of solutions, one of which is drawn (Agrawal and Devanur, 2014; Sankararaman and Slivkins, 2018). Between
+calls of the oracle a lazy policy does not draw, but plays them in turns that keep its spending even.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -18,8 +20,9 @@ from planner.kinds.model.pool import Mix, Pool
 from planner.kinds.model.reserve import Reserve
 from solvers.arrays import Flags, Floats
 
-#: A solution is repeated for at most this part of the rounds that the mix gives it, before the mix is found again.
-_MOST_OF_ITS_ROUNDS = 0.5
+#: One solution of a mix is repeated for at most this share of the rounds that are left. Longer turns spend so unevenly
+#: that the best mix changes.
+_LONGEST_TURN = 0.05
 
 
 class Chosen(NamedTuple):
@@ -28,20 +31,29 @@ class Chosen(NamedTuple):
     most_rounds: int
 
 
-def drawn(
-    pool: Pool, mix: Mix, reserve: Reserve, left: Sequence[Fraction], rng: np.random.Generator
+def next_in_mix(pool: Pool, mix: Mix, drift: Floats, rng: np.random.Generator) -> int:
+    """Return the solution of the mix that does most to undo the ``drift`` of the money left for each round.
+
+    Where there is no drift, one is drawn by its share.
+    """
+    members = np.flatnonzero(mix.shares)
+    if drift.any():
+        return int(members[(pool.uses[members] @ drift).argmax()])
+    edges = np.cumsum(mix.shares[members])
+    return int(members[edges.searchsorted(rng.random() * edges[-1], side="right")])
+
+
+def affordable(
+    pool: Pool, mix: Mix, wanted: int | None, reserve: Reserve, left: Sequence[Fraction]
 ) -> Chosen | None:
-    """Draw a solution from the mix. If that would spend the reserve, take the best at its prices that would not."""
-    order = np.argsort(-mix.priced_values, kind="stable").tolist()
-    if mix.fits:
-        edges = np.cumsum(mix.shares)
-        order.insert(0, int(edges.searchsorted(rng.random() * edges[-1], side="right")))
-    for place in order:
-        if mix.priced_values[place] == -np.inf:
-            break
+    """Return the wanted solution or, if that would spend the reserve, the best at the mix's prices that would not."""
+    ranking = np.argsort(-mix.priced_values, kind="stable")
+    usable = ranking[mix.priced_values[ranking] > -np.inf].tolist()
+    for place in usable if wanted is None else [wanted, *usable]:
         if most := reserve.most_rounds(pool.columns[place], left):
-            own_rounds = int(_MOST_OF_ITS_ROUNDS * mix.shares[place] * sum(reserve.counts))
-            return Chosen(pool.columns[place], max(min(most, own_rounds), 1))
+            if mix.shares[place] < 1:
+                most = min(most, math.ceil(_LONGEST_TURN * sum(reserve.counts)))
+            return Chosen(pool.columns[place], most)
     return None
 
 

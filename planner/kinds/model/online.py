@@ -14,7 +14,7 @@ from planner.kinds.model import oracles
 from planner.kinds.model.base import Model
 from planner.kinds.model.base_agent import ModelBase, ModelRun
 from planner.kinds.model.budgeted import Column
-from planner.kinds.model.budgeted_choice import Chosen, best_within_share, drawn
+from planner.kinds.model.budgeted_choice import Chosen, affordable, best_within_share, next_in_mix
 from planner.kinds.model.environment import ModelEnvironment
 from planner.kinds.model.offline import METHODS
 from planner.kinds.model.parts import PARTS
@@ -58,6 +58,8 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
         #: Under budgets, the oracle's solutions, and the one that was played last.
         self._pool = Pool(self._run)
         self._column: Column | None = None
+        #: What was left of each budget for each round, at the last call.
+        self._pace = np.zeros(len(problem.budgets))
         self._is_lazy = "lazy" in self.traits
         self._delayed: collections.deque[tuple[Action, Feedback]] = collections.deque()
 
@@ -126,16 +128,21 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
     def _choose_under_budgets(self, means: Floats, allowed: Flags) -> bool:
         """Set the column to play, and say whether there is one."""
         left = self._left()
-        rates = None if "equal share" in self.traits else np.array(left, float) / self._rounds_left()
+        pace = np.array(left, float) / self._rounds_left()
+        rates = None if "equal share" in self.traits else pace
         if rates is not None:
             for column in self._reserve.columns:
                 self._pool.add(column.solution)
         if self._column is None or self._is_call_due(allowed):
             mix = self._mix_after_calls(means, rates, allowed)
             self._set_next_call(allowed)
+            self._pace = pace
         else:
             mix = self._pool.mix(means, rates, allowed)
-        chosen = drawn(self._pool, mix, self._reserve, left, self.rng)
+        # Each resource counts by its share of the pace, as do the solutions' uses.
+        drift = np.divide(pace - self._pace, self._pace**2, np.zeros(len(pace)), where=self._pace > 0)
+        wanted = next_in_mix(self._pool, mix, drift, self.rng) if mix.fits else None
+        chosen = affordable(self._pool, mix, wanted, self._reserve, left)
         if chosen is None:
             if (cheapest := self._reserve_column(allowed)) is None:
                 self.counters["staying"] = 0
@@ -254,13 +261,15 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
         found = super().snapshot() | {"kept": [arms.tolist() for arms in self._kept]}
         if self._column is None:
             return found
-        return found | {"pool": list(map(packed, self._pool.columns)), "column": packed(self._column)}
+        pool = list(map(packed, self._pool.columns))
+        return found | {"pool": pool, "column": packed(self._column), "pace": self._pace.tolist()}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         super().restore(snapshot)
         self._kept = [np.array(arms, np.int64) for arms in snapshot["kept"]]
         self._pool = Pool(self._run, (unpacked(self._run, stored) for stored in snapshot.get("pool", [])))
         self._column = unpacked(self._run, snapshot["column"]) if "column" in snapshot else None
+        self._pace = np.array(snapshot.get("pace", self._pace))
 
     def _carry_over(self, earlier: Any, joined: Flags) -> None:
         super()._carry_over(earlier, joined)
@@ -269,7 +278,7 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
     def reason(self, facts: Facts) -> str:
         solution = "the solution that promises most"
         if self.problem.budgets:
-            solution = "the solution that was drawn from the mix which promises most within the budgets"
+            solution = "this round's solution, of the mix that promises most within the budgets"
         return f"It is {'in' if facts['chosen'] else 'not in'} {solution}."
 
     def warnings(self, since: int) -> list[str]:

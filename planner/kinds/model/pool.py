@@ -47,7 +47,7 @@ class Pool:
         count, arms = len(columns), len(self._run.means)
         self._arms = np.array([column.solution[:arms] for column in columns]).reshape(count, arms)
         self._known = np.array([column.value for column in columns], float)
-        self._uses = np.array([column.uses for column in columns], float).reshape(
+        self.uses = np.array([column.uses for column in columns], float).reshape(
             count, len(self._run.budgets)
         )
 
@@ -60,7 +60,7 @@ class Pool:
         self._keys.add(key)
         self._arms = np.vstack([self._arms, solution[: len(self._run.means)]])
         self._known = np.append(self._known, float(column.value))
-        self._uses = np.vstack([self._uses, np.array(column.uses, float)])
+        self.uses = np.vstack([self.uses, np.array(column.uses, float)])
         return True
 
     def trim(self, mix: Mix) -> None:
@@ -74,15 +74,15 @@ class Pool:
         values = self._known + self._run.model.sign * (self._arms @ means)
         usable = np.flatnonzero(self._arms @ ~allowed == 0)
         shares = np.zeros(len(values))
-        prices = np.zeros(self._uses.shape[1])
+        prices = np.zeros(self.uses.shape[1])
         if len(usable):
             best = usable[values[usable].argmax()]
-            if rates is None or (self._uses[best] <= rates).all():
+            if rates is None or (self.uses[best] <= rates).all():
                 shares[best] = 1
-            elif found := _best_shares(values[usable], self._uses[usable], rates):
+            elif found := _best_shares(values[usable], self.uses[usable], rates):
                 shares[usable], prices = found
         priced_values = np.full(len(values), -math.inf)
-        priced_values[usable] = (values - self._uses @ prices)[usable]
+        priced_values[usable] = (values - self.uses @ prices)[usable]
         return Mix(shares, values, priced_values, prices, bool(shares.any()))
 
     def generate(
@@ -94,7 +94,7 @@ class Pool:
         mix = self.mix(means, rates, allowed)
         for _ in range(_MOST_CALLS):
             priced = (
-                gains - mix.prices @ run.costs if mix.fits else -(1 / _sizes(self._uses, rates)) @ run.costs
+                gains - mix.prices @ run.costs if mix.fits else -(1 / _sizes(self.uses, rates)) @ run.costs
             )
             if (solution := oracle(priced)) is None:
                 break

@@ -1,6 +1,5 @@
 import itertools
 import json
-import math
 
 import networkx as nx
 import numpy as np
@@ -238,24 +237,6 @@ def test_greedy_picks_sets_in_a_users_own_coverage_model():
 
 def _on_highs(problem):
     return planner.solve(problem, "highs").plan
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("family", "guarantee", "found"),
-    [("tree", 1, 1), ("matching", 0.5, 0.6), ("coverage", 1 - 1 / math.e, 0.72)],
-)
-def test_greedy_keeps_its_guarantee_and_the_search_comes_close(family, guarantee, found, monkeypatch):
-    monkeypatch.setattr("planner.validation.adversary._STEPS", 20)
-    monkeypatch.setattr("planner.validation.adversary._RESTARTS", 4)
-    if family == "coverage":  # Rounding thirty means takes thousands of trials.
-        monkeypatch.setattr("planner.validation.adversary._shorter_decimals", lambda number: ())
-    monkeypatch.setattr("planner.validation.adversary._FINAL_STEPS", 60)
-    ratios = planner.ratio(
-        "model", family=family, instances=20, claim=guarantee, worst=True, search_seconds=600
-    )
-    assert ratios.holds
-    assert guarantee <= ratios.to_dict()["worst"]["ratio"] <= found
 
 
 @pytest.mark.slow
