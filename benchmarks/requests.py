@@ -109,6 +109,7 @@ def time_limit(data: Path) -> str:
         costs = {"cost": money} | {name: rng.random(means.shape).round(2) for name in ("hours", "calls")}
         budgets = {"cost": budget, "hours": 450_000, "calls": 450_000}
         problem = planner.RequestProblem(means=means, costs=costs, budgets=budgets)
+        planner.solve(problem, time_limit=1)  # It compiles what this size needs.
         cells = [shape]
         for method in methods:
             started = time.perf_counter()
@@ -117,7 +118,6 @@ def time_limit(data: Path) -> str:
         return cells
 
     methods = "exact", "lp", "greedy"
-    _warm_up()
     return table(["numbers", *methods], map(row, _SHAPES))
 
 

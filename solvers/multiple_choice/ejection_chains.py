@@ -38,10 +38,13 @@ from solvers.multiple_choice.incumbent import CheckedIncumbent
 from solvers.multiple_choice.model import ChoiceModel, Pricing
 from solvers.multiple_choice.reduced_problem import cheapest_to_move
 
-#: The arms that a request may move to.
+#: The arms that a request may move to, and the requests that may move, for each arm.
 _CANDIDATES = 8
-#: The requests that may move, for each arm, and the most entries that their tables may have.
 _REQUESTS_PER_ARM = 40
+#: Where all rows are shared, nothing but the losses steers a chain, so it pays to search far fewer pairs.
+_SHARED_CANDIDATES = 3
+_SHARED_REQUESTS = 50
+#: The most entries in the tables of the requests that may move.
 _MOST_ENTRIES = 4_000_000
 #: The sweeps of the first run, and of the longest.
 _FIRST_SWEEPS = 64
@@ -57,7 +60,7 @@ _GROWTH = 0.07
 #: The others' rates shrink so that about this many rows are passed at a time, and at most this share of them.
 _ROWS_PASSED = 3
 _MOST_SHARE_PASSED = 0.25
-#: The chains that are tried between two looks at the clock.
+#: The chains that are tried between two looks at the clock. Each shared row adds about as much again to their cost.
 _CHAINS_PER_TURN = 4000
 
 
@@ -66,10 +69,16 @@ def search_chains(model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent) 
     arms = model.values.shape[1]
     layout = _layout(model)
     start = pricing.best_arms if best.plan is None else best.plan
-    most_movable = min(_REQUESTS_PER_ARM * arms, _MOST_ENTRIES // (arms * (layout.width + 1)) + 1)
+    shared_rows = layout.lines.count(arms)
+    if shared_rows == len(model.rows):
+        candidates = _SHARED_CANDIDATES
+        most_movable = _SHARED_REQUESTS
+    else:
+        candidates = _CANDIDATES
+        most_movable = min(_REQUESTS_PER_ARM * arms, _MOST_ENTRIES // (arms * (layout.width + 1)) + 1)
     movable = cheapest_to_move(pricing.losses, start, most_movable)
     part = model.part(movable, [row.capacity for row in model.rows])
-    tables = _tables(part, pricing.losses[movable], layout)
+    tables = _tables(part, pricing.losses[movable], layout, candidates)
     plan = _assignment(tables, start[movable])
     labels = _labels(len(movable), arms)
 
@@ -91,7 +100,7 @@ def search_chains(model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent) 
 
     found = np.empty(len(movable), np.int64)
     least_shortfall = math.inf
-    for schedule in _schedules(len(movable), typical_loss):
+    for schedule in _schedules(len(movable), typical_loss, _CHAINS_PER_TURN // (1 + shared_rows)):
         shortfall = sweep(tables, penalties, rates, plan, labels, schedule, found)
         if shortfall < least_shortfall:
             least_shortfall = shortfall
@@ -101,10 +110,10 @@ def search_chains(model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent) 
         yield
 
 
-def _schedules(requests: int, typical_loss: float) -> Iterator[Schedule]:
+def _schedules(requests: int, typical_loss: float, chains_per_turn: int) -> Iterator[Schedule]:
     """Yield the sweeps of ever longer runs, a turn's worth at a time. The draws are the same in every search."""
     rng = np.random.default_rng(0)
-    sweeps_per_turn = max(_CHAINS_PER_TURN // requests, 1)
+    sweeps_per_turn = max(chains_per_turn // requests, 1)
     sweeps = _FIRST_SWEEPS
     while True:
         strictness = np.geomspace(*_STRICTNESS, sweeps)
@@ -140,7 +149,7 @@ def _layout(model: ChoiceModel) -> _Layout:
     return _Layout(lines, places, arms + 1, max(places) + 1)
 
 
-def _tables(model: ChoiceModel, losses: Floats, layout: _Layout) -> Tables:
+def _tables(model: ChoiceModel, losses: Floats, layout: _Layout, candidates: int) -> Tables:
     *own_counts, shared_count = np.bincount(layout.lines, minlength=layout.height).tolist()
     own = np.zeros((*losses.shape, max(*own_counts, 1)))
     shared = np.zeros((*losses.shape, shared_count))
@@ -149,8 +158,8 @@ def _tables(model: ChoiceModel, losses: Floats, layout: _Layout) -> Tables:
             shared[:, :, place] = row.weights
         else:
             own[:, row.arm, place] = row.weights
-    candidates = np.argsort(losses, axis=1, kind="stable")[:, :_CANDIDATES]
-    return Tables(losses, own, shared, np.ascontiguousarray(candidates))
+    cheapest = np.argsort(losses, axis=1, kind="stable")[:, :candidates]
+    return Tables(losses, own, shared, np.ascontiguousarray(cheapest))
 
 
 def _typical_loss(tables: Tables, typical_charge: float) -> float:

@@ -37,8 +37,8 @@ _MOST_EXACT = 2**45
 _FIRST_TURN = 0.5
 #: A search that suits the problem has this many times as long as CP-SAT.
 _OWN_SHARE = 6
-#: The seconds that an exact search has alone, in which most problems end.
-_HEAD_START = 0.5
+#: An exact search has its first turn alone, as most problems end in that, but at most this share of the time left.
+_HEAD_START = 0.2
 #: Ejection chains have this many times as long as the exact search, and so many once they have stalled.
 _CHAIN_SHARE = 2.0
 _STALLED_CHAIN_SHARE = 0.25
@@ -137,12 +137,14 @@ def _own_search(
     """Return this package's search for these rows, and how many times as long as CP-SAT's its turns are."""
     if load_branching.suits(model):
         return load_branching.branch_on_loads(model, pricing, best, deadline), _OWN_SHARE
-    chains = search_chains(model, pricing, best)
-    head_start = min(_HEAD_START, (deadline - time.monotonic()) / 4)
     if lagrangian.suits(model):
         proof = lagrangian.branch_on_requests(model, pricing, best)
-        return _with_chains(proof, chains, best, head_start), _OWN_SHARE
-    return _with_chains(enumerate_moves(model, pricing, best), chains, best, head_start), 1
+        share = _OWN_SHARE
+    else:
+        proof = enumerate_moves(model, pricing, best)
+        share = 1
+    head_start = min(_FIRST_TURN * share, _HEAD_START * (deadline - time.monotonic()))
+    return _with_chains(proof, search_chains(model, pricing, best), best, head_start), share
 
 
 def _with_chains(

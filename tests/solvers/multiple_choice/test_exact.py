@@ -14,6 +14,7 @@ from solvers.multiple_choice import lp_relaxation, multidimensional, one_capacit
 from solvers.multiple_choice.cpsat import search_open_pairs
 from solvers.multiple_choice.ejection_chains import search_chains
 from solvers.multiple_choice.enumeration import enumerate_moves
+from solvers.multiple_choice.exact import best_plan
 from solvers.multiple_choice.incumbent import CheckedIncumbent
 from solvers.multiple_choice.lagrangian import branch_on_requests
 from solvers.multiple_choice.load_branching import branch_on_loads
@@ -162,12 +163,27 @@ def test_ejection_chains_come_near_a_published_optimum_of_type_d(shared):
     assert 12430 <= -best.value <= 12430 * 1.002
 
 
-def test_a_proof_that_shares_its_time_with_ejection_chains_agrees_with_enumeration(monkeypatch):
-    monkeypatch.setattr(multidimensional, "_FEW_PLANS", 1)
-    monkeypatch.setattr(multidimensional, "_HEAD_START", -1)
+@pytest.mark.parametrize("search", [enumerate_moves, branch_on_requests])
+def test_a_proof_that_takes_turns_with_ejection_chains_agrees_with_enumeration(search):
+    for seed in range(8):
+        model = small_model(np.random.default_rng(seed), 0, 1, 1)
+        pricing = model.priced(lp_relaxation.prices_of(model, math.inf))
+        best = CheckedIncumbent(model)
+        chains = search_chains(model, pricing, best)
+        list(multidimensional._with_chains(search(model, pricing, best), chains, best, head_start=-1e-3))
+        assert best.is_proven
+        assert (None if best.plan is None else best.value) == best_by_enumeration(model), seed
+
+
+@pytest.mark.parametrize("most", [2**50 // 4, 2**50 // 4 + 6, 2**53])
+def test_whole_numbers_at_the_edge_of_what_floats_add_up_agree_with_enumeration(most):
     for seed in range(10):
-        model = small_model(np.random.default_rng(seed), seed % 2, 1, 1)
-        found = multidimensional.best_of_several(model, math.inf)
-        assert found.stopped is None
-        assert (None if found.choice is None else found.bound) == best_by_enumeration(model), seed
-        assert found.choice is None or model.value(found.choice) == found.bound
+        rng = np.random.default_rng(seed)
+        values, weights = most - rng.integers(0, 12, (2, 4, 3))
+        capacity = int(weights[:, 0].sum())
+        allowed = np.ones((4, 3), bool)
+        whole = ChoiceModel(values, allowed, (Row(weights, capacity),))
+        best = best_plan(ChoiceModel(values * 1.0, allowed, (Row(weights * 1.0, capacity),)), math.inf)
+        assert whole.room(best.choice)[0] >= 0
+        assert whole.value(best.choice) <= best_by_enumeration(whole) <= whole.value(best.choice) + best.gap
+        assert best.gap == 0 or most == 2**53
