@@ -6,7 +6,7 @@ from typing import Any
 
 from planner.core.errors import CellError, InputError, check_known, quoted, unknown
 from planner.core.labels import find_names
-from planner.kinds.named_budgets import MONEY, stated_budgets
+from planner.kinds.named_budgets import MONEY, by_name, stated_budgets
 from planner.kinds.requests import tables
 from planner.kinds.requests.grids import PairError
 from planner.tables.frames import is_frame
@@ -28,16 +28,44 @@ def key_for(table: Table, keys: Mapping[str, Any], headers: Mapping[str, str]) -
     return "means" if is_wide else None
 
 
-def resources_of(keys: Mapping[str, Any]) -> dict[str, bool]:
-    """Return the resources that these keys speak of. None of them is a required column of a table of arms."""
-    return dict.fromkeys(stated_budgets(keys.get("budgets"), keys.get("budget")) or [MONEY], False)
+def _resources_of(keys: Mapping[str, Any]) -> list[str]:
+    return list(stated_budgets(keys.get("budgets"), keys.get("budget")) or [MONEY])
+
+
+def most_columns(resources: Sequence[str]) -> dict[str, str]:
+    """Return, for each resource, the arm column with the most that one request can use. The main one comes first."""
+    return {name: f"most_{name}" if place else "most" for place, name in enumerate(resources)}
+
+
+def arm_columns(keys: Mapping[str, Any]) -> dict[str, bool]:
+    """Return the columns of money that a table of arms may have, with these keys. None of them is required."""
+    resources = _resources_of(keys)
+    return dict.fromkeys([*resources, *most_columns(resources).values()], False)
+
+
+def _with_mosts(keys: dict[str, Any], resources: Sequence[str], arms: Mapping[str, Any]) -> dict[str, Any]:
+    """A column of mosts makes its resource random. One number in ``random_costs`` then serves its empty cells."""
+    random = by_name("random_costs", keys.get("random_costs"), '{"cost": 0.05}')
+    found = {}
+    for name, column in most_columns(resources).items():
+        if column not in arms or column in resources:
+            continue
+        default = random.get(name)
+        if hasattr(default, "__len__") and not isinstance(default, str):
+            raise InputError(f'Each arm\'s {quoted(column)} is given in "random_costs" too. Keep one.')
+        found[name] = [default if most is None or most != most else most for most in arms[column]]
+        if None in found[name]:
+            cause = 'it is missing. Give one for each arm, or a number for the rest in "random_costs".'
+            arm = found[name].index(None)
+            raise CellError(f"arm {arm}, {quoted(column)}", cause, arm, column)
+    return keys | {"random_costs": {**random, **found}} if found else keys
 
 
 def build(
     make: Callable[..., Any], keys: dict[str, Any], arms: Mapping[str, Any], headers: Mapping[str, str]
 ) -> Any:
     """Read the tables, match them by their labels, and pass the whole to ``make``."""
-    resources = list(resources_of(keys))
+    resources = _resources_of(keys)
     given = keys.pop("costs", None)
     if MONEY not in resources and (MONEY in arms or "arm_budget" in arms):
         resources.insert(0, MONEY)
@@ -56,7 +84,7 @@ def build(
         columns = {
             argument: arms.get(name) for name, argument in (tables.ARM_COLUMNS | {"name": "names"}).items()
         }
-        return make(**keys, **columns, costs=by_arm or costs)
+        return make(**_with_mosts(keys, resources, arms), **columns, costs=by_arm or costs)
     if costs is not None and not (isinstance(costs, Mapping) and costs.keys() <= {MONEY, *resources}):
         costs = {resources[0]: costs}
     return _from_tables(make, keys, dict(costs or {}), resources, arms, headers)
@@ -114,6 +142,7 @@ def _from_tables(
     costs = _joined(costs, {name: by_arm[name] for name in resources if name in by_arm})
 
     try:
+        keys = _with_mosts(keys, resources, by_arm)
         return make(**keys | {"means": means.numbers}, names=means.columns, costs=costs or None)
     except CellError as error:
         if isinstance(error, PairError) and error.key in origins:

@@ -91,5 +91,5 @@ KEYS = FileKeys(
     overridden=_overridden,
     inferred_from=("pairs", "requests", "types", "means", "features"),
     paths=("pairs", "means", "features"),
-    tables=OwnTables(loading.key_for, loading.resources_of, loading.build),
+    tables=OwnTables(loading.key_for, loading.arm_columns, loading.build),
 )

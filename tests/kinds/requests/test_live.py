@@ -6,6 +6,7 @@ import pytest
 
 import planner
 from planner import Campaign, InputError
+from tests.campaign.playing import ledger
 
 pytestmark = pytest.mark.slow
 
@@ -235,3 +236,84 @@ def test_everyone_is_served_when_the_dear_requests_come_last(is_random):
         served += len(decision.arms)
     assert served >= 0.995 * len(sizes)
     assert 2500 <= learner.spend <= 2600
+
+
+def test_a_series_is_matched_to_the_labels_of_the_first_one(tmp_path, refusal):
+    campaign = Campaign.create(tmp_path / "c.db", LIVE)
+    first = pd.Series({"size": 1.0, "age": 2.0})
+    assert campaign.ask(key="q", features=first) == campaign.ask(key="q", features=first[::-1])
+    campaign = Campaign(campaign.path)
+    campaign.ask(key="r", features=pd.DataFrame({"age": [4], "size": [3]}))
+    for labels in (["size", "height"], ["x", "y"]):
+        assert f'"{labels[1]}"' in refusal(campaign.ask, key="s", features=pd.Series([1, 2], labels)[::-1])
+    assert [(row["size"], row["age"]) for row in ledger(campaign)] == [("1.0", "2.0"), ("3.0", "4.0")]
+
+    learner = planner.learner(LIVE.replace(budget=99))
+    assert learner.ask(features=pd.Series([5.0, 6.0])) == learner.ask(features=pd.Series([5.0, 6.0])[::-1])
+
+    next_month = planner.learner(LIVE, history=_told_ledger(campaign))
+    assert next_month.ask(features=first[::-1]) == next_month.ask(features=[1, 2])
+
+
+def _told_ledger(campaign):
+    campaign.tell(1, [1], costs={"cost": [0.1]})
+    campaign.export(path := campaign.path.with_suffix(".csv"))
+    return path
+
+
+@pytest.mark.parametrize("policy", ["auto", "best-fixed", "linucb", "auto@holdout=0.05"])
+def test_a_dear_new_arm_gets_its_trial_and_again_if_that_is_refunded(policy):
+    problem = planner.RequestProblem(
+        names=["a", "b"], costs=[3e-5, 5e-4], random_costs={"cost": [3e-4, 5e-3]}, budget=5, rounds=20_000
+    )
+    learner = planner.learner(problem, policy)
+    serve(learner, 60, bills=(3e-5, 5e-4))
+    learner.change(add=[{"name": "new", "cost": 0.015, "most": 0.17}])
+    learner.tell(learner.ask(["new", "b"]), [1], costs={"cost": [3e-5]})
+    trial = learner.ask()
+    assert (trial.names, trial.payments) == (["new"], [0.17])
+    assert "owed a trial" in learner.explain()["arms"]["new"]["reason"]
+    learner.cancel(trial)
+    assert [learner.ask(next=True).names == ["new"] for _ in range(2)] == [True, False]
+
+
+def test_a_limit_below_the_pulls_already_made_is_refused(refusal):
+    learner = planner.learner(LIVE)
+    for _ in range(3):
+        learner.tell(learner.ask(["large"]), [1], costs={"cost": [0.1]})
+    assert 'cannot be 2 for "small", which has had 3' in refusal(
+        learner.change, prices={"small": {"limit": 2}}
+    )
+    learner.change(prices={"small": {"limit": 3}})
+    assert learner.ask(["large"]).names == []
+
+
+def test_a_table_of_arms_gives_each_ones_most_and_a_change_alters_it(tmp_path, cli):
+    (tmp_path / "arms.csv").write_text("name,cost,Most\nsmall,0.0002,\nlarge,0.004,0.05\n")
+    new = ["campaign", "new", tmp_path / "c.db", "--problem", tmp_path / "arms.csv", "--kind", "requests"]
+    new += ["--budget", 20, "--rounds", 5000]
+    with pytest.raises(InputError, match='row 2, column "Most": it is missing'):
+        planner.load(tmp_path / "arms.csv", kind="requests", budget=20, rounds=5000)
+    cli(*new, "--random-cost", "cost=0.001")
+    campaign = Campaign(tmp_path / "c.db")
+    assert [campaign.ask([other], next=True).payments for other in ("large", "small")] == [[0.001], [0.05]]
+    cli("campaign", "change", tmp_path / "c.db", "--prices", "large:most=0.2")
+    assert campaign.ask(["small"], next=True).payments == [0.2]
+
+
+def test_a_retry_under_a_cancelled_key_is_paid_for(tmp_path):
+    problem = planner.RequestProblem(names=["a", "b"], costs=[1, 1], budget=2, rounds=9)
+    campaign = Campaign.create(tmp_path / "c.db", problem)
+    campaign.cancel(first := campaign.ask(key="q"))
+    retry = campaign.ask(first.names, key="q")
+    assert (retry.round, retry.arms, campaign.status()["spend"]) == (2, [1 - first.arms[0]], 1)
+    assert [len(campaign.ask(key=key).arms) for key in "rs"] == [1, 0]
+
+
+def test_a_run_goes_on_and_can_be_changed_after_a_bill_above_its_most(tmp_path):
+    campaign = Campaign.create(tmp_path / "c.db", LIVE.replace(arm_budgets=[None, 2]))
+    campaign.tell(campaign.ask(["small"]), [1], costs={"cost": [3]}, overrun=True)
+    campaign.change(budget=60)
+    status = campaign.status()
+    assert (status["spend"], status["reward"], campaign.ask().names) == (3, 1, ["small"])
+    assert any('"arm_budget" of "large"' in text for text in status["warnings"])

@@ -6,6 +6,7 @@ from typing import Any
 
 from planner.core import checks
 from planner.core.errors import InputError, listed, quoted
+from planner.kinds.requests.loading import most_columns
 from planner.kinds.requests.online.prior_knowledge import stated
 from planner.kinds.requests.problem import RequestProblem
 from planner.learning.abilities import ArmDocument, Edits
@@ -14,17 +15,14 @@ from planner.learning.abilities import ArmDocument, Edits
 _TABLE_KEYS = ("pairs", "requests", "types", "means", "features")
 
 
-def _most_column(problem: RequestProblem, resource: str) -> str:
-    return "most" if resource == problem.main_resource else f"most_{resource}"
-
-
 def arm_document(problem: RequestProblem) -> ArmDocument:
     """A table's costs become each arm's average."""
     left_out = (*_TABLE_KEYS, "costs", "random_costs")
     document = {key: value for key, value in problem.to_dict().items() if key not in left_out}
     document.setdefault("rounds", problem.request_count)
+    most_column = most_columns(list(problem.costs))
     amounts = dict(zip(problem.costs, stated(problem).means.T, strict=True))
-    amounts |= {_most_column(problem, name): most for name, most in problem.random_costs.items()}
+    amounts |= {most_column[name]: most for name, most in problem.random_costs.items()}
     for column, values in amounts.items():
         for arm, amount in zip(document["arms"], values.tolist(), strict=True):
             if not math.isnan(amount):
@@ -53,12 +51,13 @@ def apply(problem: RequestProblem, edits: Edits) -> None:
             "start from a problem that has a cost for each arm, and no table."
         )
     document["costs"] = {name: amounts[name] for name in problem.costs}
+    most_column = most_columns(list(problem.costs))
     for name, most in problem.random_costs.items():
         # An arm that states no most has the greatest of the others'.
-        given = amounts[_most_column(problem, name)]
+        given = amounts[most_column[name]]
         filled = [float(most.max()) if one is None else one for one in given]
         for arm, usual, highest in zip(arms, amounts[name], filled, strict=True):
-            _check_within(arm, name, _most_column(problem, name), usual, highest)
+            _check_within(arm, name, most_column[name], usual, highest)
         document.setdefault("random_costs", {})[name] = filled
 
 
