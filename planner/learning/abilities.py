@@ -37,8 +37,7 @@ class UsesContext(ABC):
 
     def conflict(self, action: Action, is_open: Flags, context: Context) -> str | None:
         """Say why an open round cannot be given again as the answer in this context, if it cannot."""
-        is_same = context.details is None or context.details == action.context.details
-        return None if is_same else "was asked in another context"
+        return None if context.repeats(action.context) else "was asked in another context"
 
 
 class ServesRequests(ABC):

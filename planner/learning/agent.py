@@ -26,6 +26,13 @@ class Context(NamedTuple):
     #: Plain JSON that only the kind's own agent reads, such as a request's features.
     details: Any = None
 
+    def repeats(self, earlier: "Context") -> bool:
+        """Say whether this gives no details, or those of an earlier round. Only a first request lists feature names."""
+        details = earlier.details
+        if isinstance(details, dict):
+            details = {key: value for key, value in details.items() if key != "feature_names"}
+        return self.details in (None, details, earlier.details)
+
 
 NO_CONTEXT = Context()
 

@@ -24,6 +24,6 @@ def answers_again(key: Any, round: Round, context: Context) -> bool:
     results = round.results
     if results.is_cancelled or (not results.is_open and REFUNDED in results.states):
         return False
-    if context.details not in (None, round.action.context.details):
+    if not context.repeats(round.action.context):
         raise InputError(f"The key {quoted(key)} is that of round {round.number}, which had another context.")
     return True

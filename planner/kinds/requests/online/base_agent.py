@@ -109,13 +109,6 @@ class RequestBase(
             )
         return read_context(self.problem, self._layout, unavailable, details)
 
-    def conflict(self, action: Action, is_open: Flags, context: Context) -> str | None:
-        """Only the first request with labelled features lists their names."""
-        details = action.context.details
-        if details and "feature_names" in details:
-            details = {key: value for key, value in details.items() if key != "feature_names"}
-        return super().conflict(action._replace(context=Context(details=details)), is_open, context)
-
     def decide(self, context: Context = NO_CONTEXT) -> Action | None:
         if len(context.unavailable):
             return super().decide(context)

@@ -31,6 +31,8 @@ _OWN_GUESS = 0.025
 _PRIOR_WEIGHT = 2.0
 #: The results that a guess of an arm's variance counts for.
 _NOISE_WEIGHT = 4.0
+#: A slope is stale if one standard deviation of its feature would move the result by this many of its own.
+_MOST_DEVIATIONS = 10.0
 
 #: A fit's working space has one of these for each arm. The *column* is the block's input: a 1, a type's indicator, or
 #: a centred feature.
@@ -159,26 +161,42 @@ def _feature_sums(
 
 
 @kernel
-def _centre(model: Regression, target: int, feature: int) -> float:
-    """Move a feature's centre to its mean, which changes no prediction. Return its standard deviation."""
-    by_arm = model.by_arm[target]
+def _mean_and_deviation(model: Regression, target: int, feature: int) -> tuple[float, float]:
+    """Return a feature's mean and standard deviation over all arms' results. With none, its centre stands."""
     seen = 0.0
     total = 0.0
     squares = 0.0
-    for arm in range(len(by_arm)):
-        seen += by_arm[arm]["seen"]
+    for arm in range(model.by_arm.shape[1]):
+        seen += model.by_arm[target, arm]["seen"]
         total += model.by_feature[target, arm, feature]["sum"]
         squares += model.gram[target, arm, feature, feature]
     if seen < 1e-6:
-        return 0.0
+        return model.centres[target, feature], 0.0
     mean = total / seen
-    shift = mean - model.centres[target, feature]
-    for arm in range(len(by_arm)):
-        by_arm[arm]["intercept"] += model.by_feature[target, arm, feature]["slope"] * shift
-    model.centres[target, feature] = mean
     variance = squares / seen - mean * mean
     # Anything less is the rounding error of a constant feature.
-    return math.sqrt(variance) if variance > 1e-10 * abs(squares) / seen else 0.0
+    return mean, math.sqrt(variance) if variance > 1e-10 * abs(squares) / seen else 0.0
+
+
+@kernel
+def _centre(model: Regression, target: int, feature: int, mean: float) -> None:
+    """Move a feature's centre to its mean, which changes no prediction."""
+    shift = mean - model.centres[target, feature]
+    for arm in range(model.by_arm.shape[1]):
+        model.by_arm[target, arm]["intercept"] += model.by_feature[target, arm, feature]["slope"] * shift
+    model.centres[target, feature] = mean
+
+
+@kernel
+def _drop_stale_slopes(model: Regression, target: int) -> None:
+    """If a feature's scale has jumped since the last fit, its old slope would throw every other block off."""
+    for feature in range(model.gram.shape[2]):
+        deviation = _mean_and_deviation(model, target, feature)[1]
+        for arm in range(model.by_arm.shape[1]):
+            entry = model.by_feature[target, arm, feature]
+            most = _MOST_DEVIATIONS * math.sqrt(model.by_arm[target, arm]["result_variance"])
+            if abs(entry["slope"]) * deviation > most:
+                entry["slope"] = 0.0
 
 
 @kernel
@@ -189,7 +207,8 @@ def _fit_features(model: Regression, target: int, types: int, block: Records) ->
     count = model.gram.shape[2]
     sums = (0.0, 0.0, 0.0, 0.0)
     for feature in range(count):
-        deviation = _centre(model, target, feature)
+        mean, deviation = _mean_and_deviation(model, target, feature)
+        _centre(model, target, feature, mean)
         for arm in range(len(by_arm)):
             squares, _, with_residuals = _feature_sums(model, target, arm, types, feature)
             block[arm]["squares"] = squares
@@ -318,6 +337,7 @@ def fit(
     for arm in range(len(by_arm)):
         if by_arm[arm]["residual_variance"] == 0 or not uses_context:
             by_arm[arm]["residual_variance"] = by_arm[arm]["result_variance"]
+    _drop_stale_slopes(model, target)
     _fit_intercepts(model, target, types, middle, width, block)
     if not uses_context:
         return
