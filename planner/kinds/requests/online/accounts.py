@@ -140,7 +140,7 @@ class RouterAccounts(Accounts):
         for (arm, column), row in np.ndenumerate(self.row_of):
             resource = self.resource_of[column]
             if row == NO_ROW or resource == COUNT:
-                found[:, arm, column] = self._units(row, 1.0)
+                found[:, arm, column] = self._units(int(row), 1.0)
                 continue
             scaled = scale(np.ascontiguousarray(amounts[:, arm, resource]))
             digits = self._digits[row]

@@ -48,6 +48,12 @@ def _learn(router: Router, arm: int, type: int, reward: float, bills: Floats, we
     learn_bills(router, arm, type, bills, weight)
 
 
+def copy_group(source: tuple[NDArray[Any], ...], target: tuple[NDArray[Any], ...]) -> None:
+    """Copy the entries that both of two groups of arrays have room for."""
+    for old, new in zip(source, target, strict=True):
+        copy_shared(old, new)
+
+
 class RoutingAgent(PartsAgent[RequestProblem, Any], RequestBase, Compiled):
     """Its ``router`` shares the base's counters, roster and open bills, and the accounts' limits."""
 
@@ -141,9 +147,9 @@ class RoutingAgent(PartsAgent[RequestProblem, Any], RequestBase, Compiled):
             len(old.arms), old.targets, max(types, room), features, has_factors="factors" in self.traits
         )
         new = old._replace(**arrays)
-        for group in ("regression", "sample", "ranges"):
-            for source, target in zip(getattr(old, group), getattr(new, group), strict=True):
-                copy_shared(source, target)
+        copy_group(old.regression, new.regression)
+        copy_group(old.sample, new.sample)
+        copy_group(old.ranges, new.ranges)
         new.arms["is_factored"] = 0
         self._use_router(new)
 

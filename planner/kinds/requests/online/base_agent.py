@@ -46,6 +46,8 @@ class RequestRun(NamedTuple):
     beliefs: Beliefs
     roster: Roster
     bills: OpenBills
+    #: A round has one pull at most, so it needs no arrays.
+    current: None = None
 
 
 class RequestCosts(NamedTuple):

@@ -13,6 +13,7 @@ what is learnt: the accounts count every bill in full.
 
 import math
 
+from planner.kinds.requests.online.features import request_weight
 from planner.kinds.requests.online.fitting import fit
 from planner.kinds.requests.online.regression import Records, add_result, context_effect
 from planner.kinds.requests.online.state import KNOWN, Router
@@ -94,8 +95,9 @@ def _learn_bill(router: Router, arm: int, resource: int, type: int, bill: float,
     own["total_billed"] += weight * bill
     own["total_factor"] += weight * factor
     own["squared_errors"] += weight * (error * error)
+    logarithm = math.log(bill + cost["log_offset"])
     add_result(
-        router.regression, target, arm, type, router.features, math.log(bill + cost["log_offset"]), weight
+        router.regression, target, arm, type, router.features, logarithm, weight * request_weight(router)
     )
 
 

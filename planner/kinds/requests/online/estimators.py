@@ -12,6 +12,7 @@ them, each arm has only its mean. ``given`` needs the user's ``means``, and ``fa
 
 import math
 
+from planner.kinds.requests.online.features import request_weight
 from planner.kinds.requests.online.linucb import ridge_prediction
 from planner.kinds.requests.online.regression import REWARD, add_result, context_effect
 from planner.kinds.requests.online.state import Router
@@ -99,5 +100,5 @@ def _table(
 @kernel
 def learn_reward(router: Router, arm: int, type: int, reward: float, weight: float) -> None:
     """Learn from the reward of a request with the router's ``features``. Every estimator reads the same sums."""
-    add_result(router.regression, REWARD, arm, type, router.features, reward, weight)
+    add_result(router.regression, REWARD, arm, type, router.features, reward, weight * request_weight(router))
     router.arms[arm]["is_factored"] = 0

@@ -8,6 +8,8 @@ The bounds are found again whenever a value passes them, and they only ever wide
 followed once a quarter of the sample has moved, and a quiet hour narrows nothing. The first requests cannot be judged
 as they come. If one of them proves wild, what was learnt of that feature is forgotten.
 
+A request that was clipped also counts for only a tenth in the regression, as its leverage is still that of many.
+
 A request takes a step for each feature, and a few thousand more for each value that passes its bounds.
 """
 
@@ -20,6 +22,7 @@ from solvers.arrays import Floats
 from solvers.compiling import inlined, kernel
 
 _MOST_SPREADS = 8.0
+_CLIPPED_WEIGHT = 0.1
 #: A feature has no bounds until there are this many values, of which so many differ from the median.
 LEAST_VALUES = 32
 _LEAST_DISTANCES = 4
@@ -105,3 +108,14 @@ def prepare_features(ranges: FeatureRanges, raw: Floats, prepared: Floats) -> No
         clipped = min(max(raw[feature], ranges.lows[feature]), ranges.highs[feature])
         prepared[feature] = clipped - ranges.origins[feature] if has_features else 0.0
     prepared[count] = has_features
+
+
+@inlined
+def request_weight(router: Router) -> float:
+    """Return the weight in the regression of the request whose ``raw_features`` the router holds."""
+    ranges = router.ranges
+    raw = router.raw_features
+    for feature in range(len(ranges.origins)):
+        if raw[-1] and not ranges.lows[feature] <= raw[feature] <= ranges.highs[feature]:
+            return _CLIPPED_WEIGHT
+    return 1.0

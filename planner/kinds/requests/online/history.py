@@ -111,7 +111,7 @@ def _contexts(
     """Return each row's type and features, as the details of a ``Context``."""
     vectors = _numbers(features, len(table), least=-checks.LARGEST)
     gaps = np.isnan(vectors)
-    has_features = ~gaps.all(axis=1)
+    has_features = gaps.sum(axis=1) < len(features)
     holes = np.argwhere(gaps & has_features[:, None])
     if len(holes):
         row, column = holes[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.core.errors import counted
 from planner.kinds.requests.online import state
-from planner.kinds.requests.online.agent import RoutingAgent
+from planner.kinds.requests.online.agent import RoutingAgent, copy_group
 from planner.kinds.requests.online.base_agent import RequestBase
 from planner.kinds.requests.online.features import track_ranges
 from planner.kinds.requests.online.regression import forget_fits
@@ -46,8 +46,7 @@ class LiveAgent(RoutingAgent, LearnsFromPulls, Forecasts):
             new.prices[:budgets] = old.prices[:budgets]
         self.counters["next_refresh"] = 0
         if self._can_keep_sample(earlier):
-            for source, target in zip(old.sample, new.sample, strict=True):
-                target[...] = source
+            copy_group(old.sample, new.sample)
             new.least_use[:budgets] = old.least_use[:budgets]
         else:
             self.counters["sampled"] = 0
@@ -57,10 +56,8 @@ class LiveAgent(RoutingAgent, LearnsFromPulls, Forecasts):
         self._types = dict(earlier._types)
         self._make_room(len(self._types), len(old.ranges.origins))
         new = self.router
-        for source, target in zip(
-            (*old.regression, *old.ranges), (*new.regression, *new.ranges), strict=True
-        ):
-            copy_shared(source, target)
+        copy_group(old.regression, new.regression)
+        copy_group(old.ranges, new.ranges)
         if self.policy.estimator != earlier.policy.estimator:
             forget_fits(new.regression)
         for field in ("log_offset", "outlier"):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from planner.kinds.requests.online.context import FeatureLayout
 from planner.kinds.requests.online.features import LEAST_VALUES
 from planner.kinds.requests.online.regression import BY_ARM, BY_FEATURE, REWARD
-from planner.kinds.requests.online.state import SAMPLE, FeatureRanges, Router, Sample
+from planner.kinds.requests.online.state import SAMPLE, FeatureRanges, Router
 from planner.kinds.requests.problem import RequestProblem
 from solvers.arrays import Floats
 
@@ -38,9 +38,9 @@ def _long_arrays(router: Router) -> Iterator[tuple[str, NDArray[Any]]]:
         yield name, getattr(model, name)
     for name in ("by_type", "type_features"):
         yield name, getattr(model, name)[:, :, :types]
-    for name, array in zip(Sample._fields, router.sample, strict=True):
+    for name, array in router.sample._asdict().items():
         yield f"sample_{name}", array[:sampled]
-    yield from zip(FeatureRanges._fields, router.ranges, strict=True)
+    yield from router.ranges._asdict().items()
 
 
 def _encoded(array: NDArray[Any]) -> bytes:

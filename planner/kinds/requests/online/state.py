@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.kinds.requests.online.regression import Records, Regression, initial_regression
-from planner.learning.state import Counters, Persistent, Roster, counters_type
+from planner.learning.state import Counters, Persistent, Roster, counters_type, initial_state
 from planner.learning.streams import Streams
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import by_reference
@@ -186,8 +186,8 @@ def context_arrays(
     return {
         "raw_features": np.zeros(width),
         "features": np.zeros(width),
-        "ranges": FeatureRanges(*np.zeros((3, features)), np.zeros(features, np.bool_)),
-        "regression": initial_regression(1 + np.count_nonzero(targets), arms, types, width),
+        "ranges": initial_state(FeatureRanges, features),
+        "regression": initial_regression(1 + int(np.count_nonzero(targets)), arms, types, width),
         "sample": Sample(
             types=np.zeros(SAMPLE, np.int16),
             features=np.zeros((SAMPLE, width)),
