@@ -74,7 +74,7 @@ def test_a_wild_value_in_a_history_is_bounded_too(row):
         small = router.explain()["arms"]["small"]
         found.append([small["estimate"], small["price"]])
     # Unbounded, the two slopes vanish, which leaves an estimate of 0.55 and a price of 1.
-    assert found[1] == pytest.approx(found[0], abs=0.05)
+    assert found[1] == pytest.approx(found[0], rel=0.07)
 
 
 def test_a_rare_indicator_and_a_feature_that_really_moves_are_still_learnt():

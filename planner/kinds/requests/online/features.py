@@ -116,6 +116,7 @@ def request_weight(router: Router) -> float:
     ranges = router.ranges
     raw = router.raw_features
     for feature in range(len(ranges.origins)):
-        if raw[-1] and not ranges.lows[feature] <= raw[feature] <= ranges.highs[feature]:
+        is_inside = ranges.lows[feature] <= raw[feature] <= ranges.highs[feature]
+        if raw[-1] and ranges.is_bounded[feature] and not is_inside:
             return _CLIPPED_WEIGHT
     return 1.0
