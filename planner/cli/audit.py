@@ -11,7 +11,7 @@ from planner.core.errors import check_known
 def audit(
     file: ProblemFile,
     loading: dict[str, Any],
-    policy: Annotated[str, option("A name from 'planner list', or module:function.", "P")] = "auto",
+    policy: Annotated[str, option("A name from 'planner list', or file.py:Yours.", "P")] = "auto",
     runs: Annotated[
         int, option("Fresh runs on which the most profitable false bids are measured.", "R")
     ] = 20,

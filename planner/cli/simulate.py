@@ -30,7 +30,7 @@ def simulate(
     log_shape: dict[str, Any],
     policy: Annotated[
         list[str] | None,
-        option("A name from 'planner list' or module:function. Repeat it. [default: auto]", "[LABEL=]P"),
+        option("A name from 'planner list' or file.py:Yours. Repeat it. [default: auto]", "[LABEL=]P"),
     ] = None,
     runs: Annotated[int, option("Runs of each policy.", "R")] = 100,
     seed: Seed = 0,

@@ -15,9 +15,12 @@ from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
 
 #: The bids that a turn tries, as multiples of the true cost and of the bid that stands.
-_OF_COST, _OF_BID = (0.5, 0.8, 1.1, 1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0), (0.94, 1.06)
+_OF_COST = (0.5, 0.8, 1.1, 1.25, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
+_OF_BID = (0.94, 1.06)
 #: The runs on which they are screened, and the fresh runs on which the best few are then tested.
-_SCREENING, _FINALISTS, _TESTING = 4, 2, 20
+_SCREENING = 4
+_FINALISTS = 2
+_TESTING = 20
 #: Runs from this number on are the bidders' own, so that none is among those that are reported.
 _FIRST_RUN = 2**40
 

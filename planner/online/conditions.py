@@ -20,7 +20,8 @@ from solvers.arrays import Floats
 from solvers.decimals import survives_rounding
 
 BIDDERS = ("honest", "strategic")
-SWEEPS, MOST_SWEEPS = 10, 1000
+SWEEPS = 10
+MOST_SWEEPS = 1000
 
 
 class Conditions(NamedTuple):

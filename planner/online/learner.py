@@ -35,7 +35,7 @@ def learner(
 
     Args:
         problem: Any problem. It needs no means.
-        policy: A policy's name, a ``Policy`` or a function.
+        policy: A policy's name, a ``Policy``, a function or a class.
         seed: The seed of the policy's random choices.
         history: A log, or each arm's past rewards by name. It informs the estimates, and costs nothing.
         ignore: Columns of the log that are left out on purpose.

@@ -30,7 +30,8 @@ from planner.online.runs import RunResult, SimulatedRound, is_compiled, play_run
 from planner.online.statistics import average
 from solvers.decimals import exact, exact_sum
 
-MOST_RUNS, MOST_JOBS = 10**7, 1024
+MOST_RUNS = 10**7
+MOST_JOBS = 1024
 #: The keys of each row of a trace. ``reward`` is what was drawn; ``spend`` is what the round has cost.
 TRACE_COLUMNS = (
     "policy",
@@ -68,7 +69,8 @@ def simulate(
 
     Args:
         problem: A problem with its means, which the policies do not see.
-        policies: One policy or several: names, ``Policy`` objects or functions, or a mapping from labels to them.
+        policies: One policy or several: names, ``Policy`` objects, functions or classes, or a mapping from labels
+            to them.
         runs: The number of runs of each policy.
         seed: The seed of the rewards, and of the policies' random choices.
         jobs: The number of processes.
@@ -94,7 +96,8 @@ def simulate(
     """
     kind = kind_of(problem)
     chosen, labels = resolve_policies(kind, policies)
-    runs, seed = checks.whole("runs", runs, most=MOST_RUNS), checks.seed(seed)
+    runs = checks.whole("runs", runs, most=MOST_RUNS)
+    seed = checks.seed(seed)
     jobs = checks.whole("jobs", jobs, most=MOST_JOBS)
     availability = checked_availability(availability, problem.names)
     conditions = checked_conditions(changes, delay, bidders, sweeps, availability)
@@ -144,7 +147,8 @@ def simulate(
             bidding = strategic_bids(problem, policy, environment, seed, conditions.sweeps, tick)
             stages_done += 1
             tally = tallies[policy.label] = tallied(problem.replace(bids=bidding.bids), policy, trace)
-            tally.bidding, tally.honest_reward = bidding, honest
+            tally.bidding = bidding
+            tally.honest_reward = honest
     return Simulation(
         problem=problem,
         benchmark=best.value,
@@ -248,7 +252,8 @@ def _one_run(
 def _tracer(agent: AnyAgent, run: int, trace: Trace) -> Callable[[SimulatedRound], None]:
     def watch(round: SimulatedRound) -> None:
         names = [agent.problem.names[arm] if arm >= 0 else None for arm in round.action.arms.tolist()]
-        payments, drawn = round.paid(agent).tolist(), round.feedback.rewards
+        payments = round.paid(agent).tolist()
+        drawn = round.feedback.rewards
         rewards = [None if np.isnan(reward) else reward for reward in drawn.tolist()]
         spend = exact_sum(payments) + exact(round.action.overhead_payment)
         totals = float(np.nansum(drawn)), round.expected_reward, float(spend)
