@@ -12,7 +12,10 @@ from planner.kinds.requests.problem import RequestProblem
 from planner.kinds.requests.rules import IDLE, Pairs, known_table
 from solvers.arrays import Floats, Ints
 
-_HINDSIGHT = "This is in hindsight, for the given numbers. If they are outcomes or noisy predictions, it promises nothing."
+_HINDSIGHT = (
+    "This is in hindsight, for the given numbers. "
+    "If they are outcomes or noisy predictions, it promises nothing."
+)
 
 
 @derived
