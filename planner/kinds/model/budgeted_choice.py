@@ -5,7 +5,6 @@ gives a mix of solutions, one of which is drawn (Agrawal and Devanur, 2014; Sank
 calls of the oracle a lazy policy does not draw, but plays them in turns that keep its spending even.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -20,9 +19,9 @@ from planner.kinds.model.pool import Mix, Pool
 from planner.kinds.model.reserve import Reserve
 from solvers.arrays import Flags, Floats
 
-#: One solution of a mix is repeated for at most this share of the rounds that are left. Longer turns spend so unevenly
-#: that the best mix changes.
-_LONGEST_TURN = 0.05
+#: One solution of a mix is repeated for at most this share of the rounds that the mix gives it. Longer turns spend so
+#: unevenly that the best mix changes.
+_LONGEST_TURN = 0.1
 
 
 class Chosen(NamedTuple):
@@ -52,7 +51,8 @@ def affordable(
     for place in usable if wanted is None else [wanted, *usable]:
         if most := reserve.most_rounds(pool.columns[place], left):
             if mix.shares[place] < 1:
-                most = min(most, math.ceil(_LONGEST_TURN * sum(reserve.counts)))
+                own_rounds = mix.shares[place] * sum(reserve.counts)
+                most = min(most, max(int(_LONGEST_TURN * own_rounds), 1))
             return Chosen(pool.columns[place], most)
     return None
 

@@ -67,6 +67,8 @@ class ModelProblem(Problem):
     budgets: Mapping[str, float]
     costs: Mapping[str, Floats]
     variable_costs: Mapping[str, Mapping[str, float]]
+    #: The budget of the main resource, whose use is a plan's ``spend``. Only a model with ``budgets`` has it.
+    budget: float
 
     def __init__(
         self,
@@ -129,6 +131,8 @@ class ModelProblem(Problem):
             for resource, column in columns.items()
         }
         self.budgets = MappingProxyType(budgets)
+        if budgets:
+            self.budget = next(iter(budgets.values()))
         self.costs = MappingProxyType({resource: column[:count] for resource, column in columns.items()})
         self.variable_costs = MappingProxyType(
             {
@@ -137,13 +141,6 @@ class ModelProblem(Problem):
                 if by_variable
             }
         )
-
-    @property
-    def budget(self) -> float:
-        """The budget of the main resource, whose use is a plan's ``spend``. Only a model with ``budgets`` has it."""
-        if not self.budgets:
-            raise AttributeError("This model has no budget.")
-        return next(iter(self.budgets.values()))
 
     @property
     def sense(self) -> str:
