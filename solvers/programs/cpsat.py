@@ -1,4 +1,7 @@
-"""The CP-SAT back end. It works in integers, so what it proves is exact."""
+"""The CP-SAT back end. It works in integers, so what it proves is exact.
+
+OR-Tools' CP-SAT is lazy clause generation with LP relaxations (Perron, Didier and Gay, 2023), exponential at worst.
+"""
 
 import math
 import operator

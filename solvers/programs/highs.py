@@ -1,4 +1,7 @@
-"""The HiGHS back end, through SciPy. It works in floats, within tolerances."""
+"""The HiGHS back end, through SciPy. It works in floats, within tolerances.
+
+It is branch and cut on a dual simplex (Huangfu and Hall, 2018), exponential at worst.
+"""
 
 import functools
 import math
@@ -8,7 +11,8 @@ import numpy as np
 
 from solvers.programs.program import Box, Claim, Program, conditioned
 
-_OPTIMAL, _INFEASIBLE = 0, 2
+_OPTIMAL = 0
+_INFEASIBLE = 2
 #: HiGHS stops at this absolute gap, whatever the relative gap asked for.
 _ABSOLUTE_GAP = 1e-6
 _STRICT = {"presolve": False, "mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-10}

@@ -52,11 +52,13 @@ class Program:
 
     def add_variables(self, names: list[str] | int, upper: Any, gains: Any = 0.0, prices: Any = 0.0) -> Ints:
         """Add variables with these names, or this many with none, and return their numbers."""
-        first, count = len(self.upper), names if isinstance(names, int) else len(names)
+        first = len(self.upper)
+        count = names if isinstance(names, int) else len(names)
         if not isinstance(names, int):
             self.names.update(enumerate(names, first))
         self.upper = np.append(self.upper, np.broadcast_to(upper, count).astype(np.int64))
-        self.lower, self.continuous = np.pad(self.lower, (0, count)), np.pad(self.continuous, (0, count))
+        self.lower = np.pad(self.lower, (0, count))
+        self.continuous = np.pad(self.continuous, (0, count))
         self.objective = np.append(self.objective, np.broadcast_to(gains, count))
         self.prices = np.hstack([self.prices, np.broadcast_to(prices, (len(self.budgets), count))])
         return np.arange(first, first + count)

@@ -44,10 +44,8 @@ def _model(program: Program, numbers: _Numbers, maximise: bool = True) -> tuple[
     def weighted(members: Any, factors: Any) -> Any:
         return pulp.lpSum(factor * variables[member] for member, factor in zip(members, factors, strict=True))
 
-    model, origin = (
-        pulp.LpProblem("plan", pulp.LpMaximize if maximise else pulp.LpMinimize),
-        numbers.origin.tolist(),
-    )
+    model = pulp.LpProblem("plan", pulp.LpMaximize if maximise else pulp.LpMinimize)
+    origin = numbers.origin.tolist()
     bounds = zip(
         (numbers.lower - numbers.origin).tolist(), (numbers.upper - numbers.origin).tolist(), strict=True
     )
@@ -80,7 +78,8 @@ def write_program(program: Program, path: Path) -> None:
 
     Readers of MPS share no way to say "maximise": CBC ignores the section that the others need.
     """
-    zeros, is_lp = np.zeros_like(program.upper), path.suffix.lower() == ".lp"
+    zeros = np.zeros_like(program.upper)
+    is_lp = path.suffix.lower() == ".lp"
     money = list(zip(program.prices, program.budgets.tolist(), strict=True))
     model, _ = _model(program, _Numbers(program.objective, money, program.lower, program.upper, zeros), is_lp)
     (model.writeLP if is_lp else model.writeMPS)(str(path))
@@ -149,7 +148,8 @@ def _solve_from(origin: Ints, program: Program, box: Box, solver: str) -> Claim:
     except (pulp.PulpError, pulp.PulpSolverError, OverflowError, TypeError) as error:
         raise NoPlanError(f"{solver} failed: {error}") from None
     if isinstance(result, int):
-        proven, infeasible = model.sol_status == pulp.LpSolutionOptimal, result == pulp.LpStatusInfeasible
+        proven = model.sol_status == pulp.LpSolutionOptimal
+        infeasible = result == pulp.LpStatusInfeasible
         has_point = proven or model.sol_status == pulp.LpSolutionIntegerFeasible
     else:
         proven, infeasible = (result.status.name == status for status in ("Optimal", "Infeasible"))

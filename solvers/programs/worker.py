@@ -32,7 +32,8 @@ def kill(processes: list[psutil.Process]) -> None:
 
 def serve(folder: str) -> None:
     """Answer each call with whether it returned, and its result or error. ``folder`` is for scratch files."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     # Solvers print even when told not to.
     with open(os.devnull, "r+b") as nowhere:
         os.dup2(nowhere.fileno(), 0)

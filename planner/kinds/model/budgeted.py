@@ -62,7 +62,8 @@ class BudgetedModel:
         return bool(self.model.is_integer[self.has_cost].all())
 
     def column(self, solution: Floats) -> Column:
-        model, amounts = self.model, solution.tolist()
+        model = self.model
+        amounts = solution.tolist()
         known = exact_dot([1, *amounts], [model.constant, *model.objective.tolist()])
         value = known + model.sign * exact_dot(amounts[: len(self.means)], self.means.tolist())
         return Column(solution, value, tuple(exact_dot(amounts, row) for row in self.costs.tolist()))

@@ -28,8 +28,10 @@ from solvers.errors import NoPlanError
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Program
 
-#: The seconds that the relaxation has to bound another method's plan, and that the oracle has to check prices.
-_BOUND_SECONDS, _CHECK_SECONDS = 5.0, 60.0
+#: The seconds that the relaxation has to bound another method's plan.
+_BOUND_SECONDS = 5.0
+#: The seconds that the oracle has to check a plan's prices.
+_CHECK_SECONDS = 60.0
 _DUALS = ("budgets", "rounds")
 
 

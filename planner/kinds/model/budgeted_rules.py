@@ -35,7 +35,8 @@ class BudgetedRules(Rules[ModelProblem]):
     """A plan has a row for each solution: its number of rounds, and then a value for each variable."""
 
     def violations(self, choice: Choice, payments: Floats | None = None, relaxed: bool = False) -> list[str]:
-        problem, rounds = self.problem, self.problem.rounds or 1
+        problem = self.problem
+        rounds = self.problem.rounds or 1
         if choice.ndim != 2 or choice.shape[1] != 1 + len(problem.model.variables):
             return ["the plan is not one of this model under budgets, with a solution for each round"]
         if not len(choice):
@@ -86,7 +87,8 @@ class BudgetedRules(Rules[ModelProblem]):
         return self.read(stated["plan"] if stated.get("solutions") is None else stated["solutions"])
 
     def misstatements(self, stated: Mapping[str, Any], choice: Choice) -> list[str]:
-        names, totals = self.problem.names, totals_of(choice)
+        names = self.problem.names
+        totals = totals_of(choice)
         others = self.problem.model.variables[len(names) :]
         claims = np.full(len(totals), np.nan)
         if stated.get("solutions") is not None and stated.get("plan") is not None:
@@ -125,7 +127,8 @@ class BudgetedDisplay(Display[ModelProblem]):
         ]
 
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
-        problem, pulls = self.problem, self._pulls(choice)
+        problem = self.problem
+        pulls = self._pulls(choice)
         mean = "mean" if problem.model.sign > 0 else "mean loss"
         table = {
             "arm": list(problem.names),

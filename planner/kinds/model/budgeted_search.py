@@ -33,12 +33,15 @@ from solvers.programs.limits import LimitError
 from solvers.resources.exact import best_plan
 from solvers.resources.model import InfeasibleModelError
 
-#: The most solutions that are listed, and how many are listed before they are first mixed.
-_MOST_LISTED, _FIRST_MIX = 2000, 8
+_MOST_LISTED = 2000
+#: The solutions are mixed when this many are listed, and whenever their number has doubled.
+_FIRST_MIX = 8
 #: The share of the size of a solution's terms by which the oracle's floats may misjudge it.
 _ORACLE_NOISE = 1e-13
-#: The seconds for a mix that is only meant to narrow the gap, and for solving a few rounds again.
-_MIX_SECONDS, _REPLAN_SECONDS = 0.2, 5.0
+#: The seconds for a mix that is only meant to narrow the gap.
+_MIX_SECONDS = 0.2
+#: The seconds for each last try at a better plan, where no proof is in reach.
+_REPLAN_SECONDS = 5.0
 #: A run whose program has up to this many variables and terms is written out whole, if listing fails.
 _FEW_ENTRIES = 5000
 
@@ -123,7 +126,9 @@ class BudgetedSearch:
             self.value = value
 
     def _mix(self, seconds: float = math.inf) -> Limit | None:
-        prices, ceiling, room = self.relaxation.prices, self.relaxation.ceiling, self._room()
+        prices = self.relaxation.prices
+        ceiling = self.relaxation.ceiling
+        room = self._room()
         useful = [
             column
             for column in self.columns
@@ -146,7 +151,9 @@ class BudgetedSearch:
         return self._mix(_REPLAN_SECONDS if stopped else math.inf) or stopped
 
     def _list(self) -> _Stop | None:
-        run, prices, ceiling = self.run, self.relaxation.prices, self.relaxation.ceiling
+        run = self.run
+        prices = self.relaxation.prices
+        ceiling = self.relaxation.ceiling
         assert ceiling is not None
         gains = run.priced_gains(prices)
 

@@ -20,7 +20,8 @@ _COINCIDENCE = 100
 #: The check of a constraint forgives ten times this share, so a smaller error is left alone.
 _HARMLESS = 1e-13
 #: No number moves by more than this, which is within any solver's tolerance, nor by more than this share.
-_MOST_SHIFT, _MOST_SHARE = 5e-7, 1e-4
+_MOST_SHIFT = 5e-7
+_MOST_SHARE = 1e-4
 
 
 @functools.lru_cache(4096)

@@ -114,9 +114,11 @@ def _solve_master(
     model, scales = master(columns, budgets, rounds)
     try:
         optimum = solve_exactly(model, linear.solved(model))
-        counts, prices = list(map(Fraction, optimum.counts)), optimum.prices
+        counts = list(map(Fraction, optimum.counts))
+        prices = optimum.prices
     except InfeasibleRelaxationError as error:
-        counts, prices = None, error.ray
+        counts = None
+        prices = error.ray
     per_unit = zip(prices.rows[1:], scales.rows[1:], strict=True)
     return counts, tuple(
         Fraction(price * factor, prices.denominator * scales.value) for price, factor in per_unit
@@ -146,7 +148,8 @@ def relax(run: BudgetedModel, oracle: Oracle, deadline: float) -> Relaxation:
         caveats = caveats or found.caveats
         bound = _bound(prices, found.ceiling, run.budgets, run.rounds)
         if bound <= _bound(best_prices, best.ceiling, run.budgets, run.rounds):
-            best_prices, best = prices, found
+            best_prices = prices
+            best = found
         known = max(column.value - column.cost(prices) for column in columns)
         if found.column.value - found.column.cost(prices) <= known:
             stopped = found.stopped

@@ -88,8 +88,11 @@ class CostReader:
             raise InputError(f'"costs": {unknown("arm or variable", name, self._columns.names)}')
         if arm is not None and variable is not None and variable >= self._arm_count:
             raise InputError(f'"costs": {quoted(name)} is both an arm and another variable. Rename the arm.')
-        is_a_variable = name is not label and not isinstance(label, tuple)
-        return variable if variable is not None and (arm is None or is_a_variable) else arm  # type: ignore[return-value]
+        # An arm's name comes before another arm's variable of that name, unless the variable itself was given.
+        is_a_variable = hasattr(label, "lowBound")
+        return next(
+            place for place in ((variable, arm) if is_a_variable else (arm, variable)) if place is not None
+        )
 
 
 def _is_given(costs: Any) -> bool:

@@ -1,4 +1,7 @@
-"""Maximum coverage: each arm is an element, which counts only if one of its sets is chosen within one budget."""
+"""Maximum coverage: each arm is an element, which counts only if one of its sets is chosen within one budget.
+
+The exact solvers try all 2^sets choices. Greedy takes O(sets × elements) for each set that it chooses.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -79,7 +82,8 @@ def as_coverage(model: LinearModel, arms: int) -> Coverage | None:
     for row, (least, most) in enumerate(zip(model.least, model.most, strict=True)):
         if np.isfinite(least) == np.isfinite(most):
             return None
-        columns, factors = model.columns[model.terms_of(row)], model.factors[model.terms_of(row)]
+        columns = model.columns[model.terms_of(row)]
+        factors = model.factors[model.terms_of(row)]
         factors, limit = (factors, most) if np.isfinite(most) else (-factors, -least)
         is_arm = columns < arms
         if is_arm.sum() == 1 and limit == 0 and (factors == np.where(is_arm, 1, -1)).all():

@@ -1,4 +1,8 @@
-"""List the solutions of a small model of integers. That is exact, and quicker than loading a solver."""
+"""List the solutions of a small model of integers. That is exact, and quicker than loading a solver.
+
+It is implicit enumeration (Balas, 1965), breadth first, and done once for a model. Each solve is then one product of
+the table of solutions with the gains.
+"""
 
 import math
 
@@ -10,7 +14,8 @@ from solvers.arrays import Floats
 from solvers.decimals import scale
 
 #: The limits of a small model: its terms, and the numbers in its table of solutions at any step.
-_MOST_TERMS, _MOST_CELLS = 2000, 1_500_000
+_MOST_TERMS = 2000
+_MOST_CELLS = 1_500_000
 
 
 def is_small(model: LinearModel) -> bool:
@@ -33,7 +38,8 @@ def _points(model: LinearModel) -> Floats | None:
             terms = model.terms_of(row)
             is_fixed = model.columns[terms] <= variable
             totals = points[:, model.columns[terms][is_fixed]] @ model.factors[terms][is_fixed]
-            (least, most), slack = reaches[:, terms] @ ~is_fixed, 1e-9 * np.abs(reaches[:, terms]).sum()
+            least, most = reaches[:, terms] @ ~is_fixed
+            slack = 1e-9 * np.abs(reaches[:, terms]).sum()
             fits = (totals + least <= model.most[row] + slack) & (totals + most >= model.least[row] - slack)
             points = points if fits.all() else points[fits]
     return points

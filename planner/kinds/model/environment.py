@@ -53,7 +53,8 @@ class ModelEnvironment(ArmEnvironment[ModelProblem]):
         return Feedback(self._drawn(draw_rewards, action, 0)[0]), value
 
     def _known_value(self, action: Action, arms: Ints) -> Fraction:
-        model, count = self.problem.model, len(self.problem.names)
+        model = self.problem.model
+        count = len(self.problem.names)
         if action.overhead is None:
             known = oracles.known_value(model, count, arms)
             assert known is not None
@@ -75,7 +76,9 @@ class ModelEnvironment(ArmEnvironment[ModelProblem]):
         return (np.column_stack([np.interp(rounds, totals[:, 0], column) for column in totals.T]),)
 
     def attainable(self, record: Record) -> tuple[Floats, Floats]:
-        rounds, earned, used = record[0][:, 0], record[0][:, 1], record[0][:, 2:]
+        rounds = record[0][:, 0]
+        earned = record[0][:, 1]
+        used = record[0][:, 2:]
         left = np.maximum(np.array(list(self.problem.budgets.values())) - used, 0)
         later = rounds[-1] - rounds
         rest = [

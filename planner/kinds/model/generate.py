@@ -26,7 +26,8 @@ def _problem(model: dict[str, Any], means: Any, rounds: int) -> ModelProblem:
 def _graph(structure: str) -> Callable[..., ModelProblem]:
     def family(rng: np.random.Generator, *, arms: int = 25, rounds: int = 5000) -> ModelProblem:
         """The edges are drawn from the least graph that has enough: bipartite, complete, or a grid for a path."""
-        arms, ends = checks.whole("arms", arms, most=_MOST_ARMS), dict[str, int]()
+        arms = checks.whole("arms", arms, most=_MOST_ARMS)
+        ends = dict[str, int]()
         side = next(side for side in itertools.count(1) if _edge_count(structure, side) >= arms)
         if structure == "matching":
             pairs = list(itertools.product(range(side), range(side, 2 * side)))
@@ -68,7 +69,8 @@ def _covering(holds: Flags, chosen: int, means: Any, rounds: int) -> ModelProble
 def _coverage(
     rng: np.random.Generator, *, arms: int = 25, sets: int = 10, chosen: int = 3, rounds: int = 5000
 ) -> ModelProblem:
-    arms, chosen = checks.whole("arms", arms, most=_MOST_ARMS), checks.whole("chosen", chosen)
+    arms = checks.whole("arms", arms, most=_MOST_ARMS)
+    chosen = checks.whole("chosen", chosen)
     holds = rng.random((checks.whole("sets", sets, most=1000), arms)) < 1 / (chosen + 1)
     return _covering(holds, chosen, rng.random(arms), rounds)
 
@@ -185,7 +187,8 @@ def search_start(known: ModelProblem, rng: np.random.Generator, is_held: bool) -
 def simplifications(problem: ModelProblem) -> Iterator[dict[str, Any]]:
     """Yield the changes that remove one edge of a graph."""
     if isinstance(problem.model, GraphModel):
-        document, edges = problem.model.document, problem.model.document["edges"]
+        document = problem.model.document
+        edges = problem.model.document["edges"]
         for edge, changes in enumerate(without_each_arm(problem)):
             costs = {name: np.delete(column, edge) for name, column in problem.costs.items()}
             yield changes | {"costs": costs, "model": document | {"edges": edges[:edge] + edges[edge + 1 :]}}

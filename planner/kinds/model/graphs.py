@@ -1,4 +1,9 @@
-"""The matchings, spanning trees and paths of a graph, whose edges are the variables."""
+"""The matchings, spanning trees and paths of a graph, whose edges are the variables.
+
+NetworkX finds the best of each: a matching by Edmonds' blossom algorithm (1965) in O(nodes³), and a tree by Kruskal's
+(1956) or a path by Dijkstra's (1959) in O(edges × log nodes). In floats, SciPy matches a bipartite graph by shortest
+augmenting paths (Crouse, 2016).
+"""
 
 import functools
 from collections import Counter, defaultdict
@@ -27,10 +32,8 @@ class GraphModel(Model):
         defaults = {"directed": False, "source": None, "target": None}
         given = checked_table('"model"', document, ("structure", "sense", "nodes", "edges"), defaults)
         self.structure = one_of("structure", given["structure"], STRUCTURES)
-        self.sign, self.is_directed = (
-            sign_of(given["sense"]),
-            one_of("directed", given["directed"], (True, False)),
-        )
+        self.sign = sign_of(given["sense"])
+        self.is_directed = one_of("directed", given["directed"], (True, False))
         edges = checked_tables("edges", given["edges"], ("name", "from", "to"), {})
         nodes = checks.sequence("nodes", given["nodes"])
         self.nodes = checks.distinct_names("node", nodes, len(nodes))
@@ -62,7 +65,8 @@ class GraphModel(Model):
     def violations(self, solution: Floats, relaxed: bool = False) -> list[str]:
         if self.structure == "matching":
             return self.formulation.violations(solution, relaxed)
-        for edge in np.flatnonzero((solution != 0) & (solution != 1)):
+        if len(split := np.flatnonzero((solution != 0) & (solution != 1))):
+            edge = split[0]
             return [f"edge {quoted(self.variables[edge])} is {solution[edge]:.15g}, but must be 0 or 1"]
         # The edges are one tree or one path if they hold one, and it needs them all.
         if (within := self.best(-solution, solution == 1)) is None:
@@ -92,7 +96,8 @@ class GraphModel(Model):
             weights = np.append(np.maximum(gains, 0) * allowed, 0.0)[self._table]
             cells = linear_sum_assignment(weights, maximize=True)
             return self._solution(self._table[cells][weights[cells] > 0])
-        graph, units = nx.DiGraph() if self.is_directed else nx.Graph(), scale(gains).units.tolist()
+        graph = nx.DiGraph() if self.is_directed else nx.Graph()
+        units = scale(gains).units.tolist()
         graph.add_nodes_from(range(len(self.nodes)))
         for edge in self._by_gain(gains, allowed):
             if not graph.has_edge(*self.ends[edge]):
@@ -156,7 +161,8 @@ class GraphModel(Model):
         """Take the best edges while a solution remains or, for a path, drop the worst while one remains."""
         import networkx as nx
 
-        order, taken = self._by_gain(gains, allowed), []
+        order = self._by_gain(gains, allowed)
+        taken = []
         if self.structure == "tree":
             return self.best(gains, allowed)  # Kruskal's algorithm is this rule.
         if self.structure == "matching":
@@ -189,15 +195,19 @@ class GraphModel(Model):
     @functools.cached_property
     def formulation(self) -> LinearModel:
         """The same solutions as an integer program. A tree or a path carries a flow, on further variables."""
-        last, is_tree = len(self.nodes) - 1, self.structure == "tree"
-        edges, flows, rows = [], [], []
+        last = len(self.nodes) - 1
+        is_tree = self.structure == "tree"
+        edges = []
+        flows = []
+        rows = []
         at_node: dict[int, Counter[str]] = defaultdict(Counter)
         for name, (tail, head) in zip(self.variables, self.ends, strict=True):
             edges.append({"name": name, "upper": int(tail != head), "integer": True})
             if self.structure == "matching":
                 at_node[tail][name] = at_node[head][name] = 1
                 continue
-            flow, most = f"flow on {name}", last if is_tree else 1
+            flow = f"flow on {name}"
+            most = last if is_tree else 1
             flows.append(
                 {"name": flow, "lower": 0 if self.is_directed else -most, "upper": most, "integer": True}
             )

@@ -19,7 +19,8 @@ _INFINITE = 1e30
 _TYPED_DIGITS = 12
 #: The share of the size of its terms by which a constraint may be passed, if it has such a number, or a
 #: continuous variable. Any other constraint holds exactly.
-_COMPUTED_TOLERANCE, _CONTINUOUS_TOLERANCE = 1e-12, 1e-9
+_COMPUTED_TOLERANCE = 1e-12
+_CONTINUOUS_TOLERANCE = 1e-9
 _SCALING_PASSES = 30
 _VARIABLE = {"lower": 0.0, "upper": None, "integer": False, "objective": 0.0}
 _CONSTRAINT = {"lower": None, "upper": None}
@@ -88,9 +89,11 @@ class LinearModel(Model):
     def units(self) -> Floats:
         """For each variable, a power of two that is its likely size: 1 for an integer, and otherwise the size at which
         its terms are like the other numbers in its rows. Tolerances are meant in these units."""
-        logs, units = np.log2(np.abs(self.factors)), np.zeros(len(self.variables))
+        logs = np.log2(np.abs(self.factors))
+        units = np.zeros(len(self.variables))
         limits = np.abs(np.nan_to_num([self.least, self.most], posinf=0, neginf=0)).max(axis=0, initial=0)
-        counts, uses = np.diff(self.starts) + (limits > 0), np.bincount(self.columns, minlength=len(units))
+        counts = np.diff(self.starts) + (limits > 0)
+        uses = np.bincount(self.columns, minlength=len(units))
         for _ in range(0 if self.is_integer.all() else _SCALING_PASSES):
             totals = self.by_row(logs + units[self.columns]) + np.log2(limits + (limits == 0))
             wanted = np.bincount(self.columns, totals[self.rows] / counts[self.rows] - logs, len(units))
@@ -139,8 +142,8 @@ class LinearModel(Model):
 def _checked_terms(name: str, terms: Any, places: Mapping[str, int]) -> dict[str, float]:
     if not isinstance(terms, Mapping):
         raise InputError(f'"{name}.terms" is {quoted(terms)}. Give a number for each variable, by name.')
-    for variable in terms.keys() - places.keys():
-        raise InputError(f"constraint {quoted(name)}: {unknown('variable', variable, places)}")
+    if strangers := [variable for variable in terms if variable not in places]:
+        raise InputError(f"constraint {quoted(name)}: {unknown('variable', strangers[0], places)}")
     numbers = {
         variable: checks.to_finite(f"{name}.{variable}", terms[variable]) for variable in sorted(terms)
     }

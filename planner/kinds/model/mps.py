@@ -117,7 +117,8 @@ class _CheckedText:
         self.lines.append(" " + " ".join(fields))
 
     def _add_row(self, fields: list[str]) -> None:
-        row_type, name = fields[0].upper(), fields[1]
+        row_type = fields[0].upper()
+        name = fields[1]
         if len(fields) > 2 or row_type not in ("N", "L", "G", "E"):
             raise _LineError("a row is declared by N, L, G or E, and its name.")
         if name in self.row_types:
@@ -170,7 +171,9 @@ class _CheckedText:
             )
 
     def _add_bound(self, fields: list[str]) -> None:
-        bound_type, names, number = fields[0].upper(), fields[1:], []
+        bound_type = fields[0].upper()
+        names = fields[1:]
+        number = []
         if bound_type not in (*_BOUNDS_WITH_NUMBER, *_BOUNDS_WITHOUT_NUMBER):
             raise _LineError(f"the bound {quoted(fields[0])} is not known. {_ONLY_LINEAR}")
         if bound_type in _BOUNDS_WITH_NUMBER:

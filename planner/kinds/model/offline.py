@@ -74,7 +74,8 @@ def _bound(problem: ModelProblem) -> float:
     """Return the relaxation's value or, where greedy loads no solver, a bound that needs none."""
     if problem.budgets:
         return budgeted_offline.bound(problem)
-    gains, model = _gains(problem), problem.model
+    gains = _gains(problem)
+    model = problem.model
     if isinstance(model, GraphModel) or oracles.coverage_of(model, len(problem.names)):
         return float(np.maximum(gains, 0).sum()) * (1 + 1e-12) + model.constant
     model = oracles.linear(model)
@@ -91,7 +92,8 @@ def _bound(problem: ModelProblem) -> float:
 def _on_back_end(problem: ModelProblem, backend: Backend, deadline: float) -> Outcome:
     if problem.budgets:
         return budgeted_offline.on_back_end(problem, backend, deadline)
-    model, gains = oracles.linear(problem.model, deadline), _gains(problem)
+    model = oracles.linear(problem.model, deadline)
+    gains = _gains(problem)
     padded = np.pad(gains, (0, len(model.variables) - len(gains)))
     if (found := search(model, padded, model.lower, model.upper, deadline, backend)) is None:
         raise NoPlanError('The solver found no solution. Use method "exact".')

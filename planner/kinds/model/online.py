@@ -34,8 +34,10 @@ from planner.learning.user_estimators import EstimatorError
 from solvers.arrays import Flags, Floats, Ints
 from solvers.compiling import interpreted, interpreted_throughout
 
-#: The solutions that a lazy policy keeps, and the growth in results for which it stays with one of them.
-_MOST_KEPT, _STAY = 50, 0.1
+#: The solutions that a lazy policy keeps.
+_MOST_KEPT = 50
+#: It stays with one of them until the results of its least known arm have grown by this share.
+_STAY = 0.1
 
 
 class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns):
@@ -183,8 +185,10 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
 
     def _estimate(self) -> Floats:
         """Return each arm's index, with pending results imputed. For a loss, the hopeful side is the low one."""
-        beliefs, is_loss = Beliefs._make(map(copy.copy, self.beliefs)), self.problem.model.sign < 0
-        run, ends = self.state._replace(beliefs=beliefs), 2 * beliefs.low + beliefs.width
+        beliefs = Beliefs._make(map(copy.copy, self.beliefs))
+        is_loss = self.problem.model.sign < 0
+        run = self.state._replace(beliefs=beliefs)
+        ends = 2 * beliefs.low + beliefs.width
         if self.roster.waiting.any():
             interpreted_throughout(impute_pending)(run)
         beliefs.reach[:] = beliefs.seen + min(self._horizon - self.rounds, beliefs.window)
@@ -234,10 +238,12 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
         return self._is_lazy and self.beliefs.decay == 1
 
     def run(self, environment: ModelEnvironment, most: int) -> int:
-        first, delay = self.rounds, environment.scenario.delay
+        first = self.rounds
+        delay = environment.scenario.delay
         most = int(min(most, environment.enter_period(first), self._horizon - first))
         while (left := first + most - self.rounds) and (action := self.decide()) is not None:
-            began, more = self.rounds - 1, 0 if delay else min(int(self.counters["staying"][0]), left - 1)
+            began = self.rounds - 1
+            more = 0 if delay else min(int(self.counters["staying"][0]), left - 1)
             self.counters["staying"] -= more
             self._count_rounds(action.arms, more)
             if self._column is not None:

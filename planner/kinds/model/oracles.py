@@ -1,4 +1,8 @@
-"""The best solution of a model and the greedy one, for any gains. Offline methods and policies both call these."""
+"""The best solution of a model and the greedy one, for any gains. Offline methods and policies both call these.
+
+The best is NP-hard in general, so each model goes to the quickest solver that is exact for it. Greedy asks one question
+of feasibility for each arm, and the last solution answers most of them.
+"""
 
 import contextlib
 import math
@@ -126,7 +130,9 @@ def _search_with_variants(
     """Search with each of HiGHS's settings in turn. A better solution from one refutes the others' proofs."""
     found: list[Outcome] = []
     failures: list[LimitError] = []
-    started, until, searches = time.monotonic(), deadline, 0
+    started = time.monotonic()
+    until = deadline
+    searches = 0
     for backend in HIGHS_VARIANTS:
         searches += 1
         try:
@@ -214,7 +220,8 @@ def _any_solution(
     if not (broken := model.broken_rows(guess)):
         return guess
     for row in broken:
-        columns, factors = model.columns[model.terms_of(row)], model.factors[model.terms_of(row)]
+        columns = model.columns[model.terms_of(row)]
+        factors = model.factors[model.terms_of(row)]
         # No solver can mend a row whose variables are all at the ends that suit it best.
         kindest = np.where((factors > 0) == np.isinf(model.least[row]), lower[columns], upper[columns])
         if np.isinf(model.most[row] - model.least[row]) and (guess[columns] == kindest).all():

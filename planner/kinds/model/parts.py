@@ -33,7 +33,8 @@ def any_solution(model: Model, allowed: Flags) -> Floats | None:
 @PARTS.estimator.add("cucb")
 def _cucb(run: Run, rng: np.random.Generator, alpha: float = 1.5) -> None:
     """m + √(`alpha` × ln t ÷ N) in round t. An arm never seen comes before all others."""
-    beliefs, level = run.beliefs, alpha * math.log(run.counters["round"][0] + 1)
+    beliefs = run.beliefs
+    level = alpha * math.log(run.counters["round"][0] + 1)
     seen = np.where(beliefs.seen > 0, beliefs.seen, np.nan)
     indices = beliefs.totals / seen + beliefs.width * np.sqrt(level / seen)
     top = np.nanmax(indices, initial=beliefs.low + beliefs.width)

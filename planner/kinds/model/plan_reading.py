@@ -27,7 +27,8 @@ from solvers.errors import NoPlanError
 from solvers.programs.limits import LimitError
 
 #: The limits on laying out pulls: the solutions that could play them, and the seconds.
-_MOST_SOLUTIONS, _LAYOUT_SECONDS = 5000, 30.0
+_MOST_SOLUTIONS = 5000
+_LAYOUT_SECONDS = 30.0
 
 
 def read_plan(problem: ModelProblem, plan: Any) -> Choice:
@@ -52,7 +53,8 @@ def read_plan(problem: ModelProblem, plan: Any) -> Choice:
 def solution_with(problem: ModelProblem, arms: Ints, variables: Any = None) -> Floats:
     """Return the solution with these arms at 1. The variables that are not given are as cheap as they can be, and
     then as good. They are NaN if no values keep the constraints."""
-    model, count = problem.model, len(problem.names)
+    model = problem.model
+    count = len(problem.names)
     partial = np.bincount(arms, minlength=count).astype(float)
     if others := model.variables[count:]:
         given = in_order(
@@ -71,7 +73,8 @@ def solution_with(problem: ModelProblem, arms: Ints, variables: Any = None) -> F
 
 def _solutions_of_schedule(problem: ModelProblem, rows: Any) -> list[dict[str, Any]]:
     """A round with no row plays no arm."""
-    rounds, places = problem.rounds or 1, Places(problem.names)
+    rounds = problem.rounds or 1
+    places = Places(problem.names)
     by_round = collections.defaultdict(list)
     for place, row in enumerate(rows, 1):
         row = checked_table(f"Row {place} of the schedule", row, ("round", "arm"), {})

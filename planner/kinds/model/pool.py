@@ -16,8 +16,10 @@ from solvers.resources import simplex
 from solvers.resources.linear import ENTRY_SECONDS
 from solvers.resources.tableau import empty_tableau
 
-#: The most solutions that are kept from one round to the next, and the most calls of the oracle for one mix.
-_MOST_KEPT, _MOST_CALLS = 50, 30
+#: The most solutions that are kept from one round to the next.
+_MOST_KEPT = 50
+#: The most calls of the oracle for one mix.
+_MOST_CALLS = 30
 #: The share of the greatest value by which a new solution must improve on the mix.
 _TOLERANCE = 1e-9
 _MOST_STEPS = 1000
@@ -44,7 +46,8 @@ class Pool:
     def _keep(self, columns: list[Column]) -> None:
         self.columns = columns
         self._keys = {column.solution.tobytes() for column in columns}
-        count, arms = len(columns), len(self._run.means)
+        count = len(columns)
+        arms = len(self._run.means)
         self._arms = np.array([column.solution[:arms] for column in columns]).reshape(count, arms)
         self._known = np.array([column.value for column in columns], float)
         self.uses = np.array([column.uses for column in columns], float).reshape(

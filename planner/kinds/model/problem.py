@@ -334,7 +334,8 @@ def _variables_in(arms: Any, means: Any) -> Iterable[Any]:
 
 
 def _arm_variables(model: Model, columns: checks.ArmColumns, given: Any) -> tuple[str, ...]:
-    places, found = Places(model.variables), dict[str, None]()
+    places = Places(model.variables)
+    found = dict[str, None]()
     for arm, variable in enumerate(given):
         name = columns.names[arm] if variable is None else variable_name(variable)
         if not isinstance(name, str | int | np.integer):

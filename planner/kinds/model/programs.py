@@ -21,9 +21,12 @@ _LOST_SHARE = 1e-11
 
 def program_of(model: LinearModel, gains: Floats, factors: Floats, least: Floats, most: Floats) -> Program:
     """Return the program with the model's variables, and these numbers in its rows."""
-    program, is_equal = Program(), least == most
+    program = Program()
+    is_equal = least == most
     program.add_variables(len(gains), 0, gains)
-    program.lower, program.upper, program.continuous = model.lower, model.upper, ~model.is_integer
+    program.lower = model.lower
+    program.upper = model.upper
+    program.continuous = ~model.is_integer
     for name, sign, limits in (("equal", 1, most), ("most", 1, most), ("least", -1, least)):
         if (kept := np.isfinite(limits) & (is_equal == (name == "equal"))).any():
             terms = kept[model.rows]
@@ -44,17 +47,20 @@ def _in_floats(model: LinearModel, gains: Floats, units: Floats, reach: Floats) 
 
     ``reach`` is the greatest size of each variable.
     """
-    factors, spans = model.factors * units[model.columns], np.abs(model.factors) * reach[model.columns]
+    factors = model.factors * units[model.columns]
+    spans = np.abs(model.factors) * reach[model.columns]
     # A continuous term that is lost beside the others misleads HiGHS. It leaves the row, which is widened by it.
     greatest = _greatest_by_row(model, np.minimum(spans, np.abs(factors)))[model.rows]
     is_lost = ~model.is_integer[model.columns] & (spans < _LOST_SHARE * greatest)
     slack = model.by_row(np.where(is_lost, spans, 0))
     logs = np.log2(np.where(is_lost, greatest, np.abs(factors)))
     # HiGHS takes a factor below 1e-9 for 0, and refuses one above 1e15. A row's least gives way to its greatest.
-    low, high = -_greatest_by_row(model, -logs), _greatest_by_row(model, logs)
+    low = -_greatest_by_row(model, -logs)
+    high = _greatest_by_row(model, logs)
     middles = model.by_row(logs) / np.maximum(np.diff(model.starts), 1)
     scales = 2.0 ** -np.rint(np.maximum(np.minimum(middles, low + 20), high - 26))
-    least, most = (model.least - slack) * scales, (model.most + slack) * scales
+    least = (model.least - slack) * scales
+    most = (model.most + slack) * scales
     return program_of(model, gains * units, factors * ~is_lost * scales[model.rows], least, most)
 
 
@@ -74,10 +80,13 @@ def _in_integers(model: LinearModel, gains: Floats) -> Program:
     """Scale each row to whole numbers. A row that must be rounded is widened, so that it loses no solution."""
     if not suits_cp_sat(model):
         raise RefusedError('CP-SAT needs every variable to be an integer with bounds. Use method "exact".')
-    factors, least, most = model.factors.copy(), model.least.copy(), model.most.copy()
+    factors = model.factors.copy()
+    least = model.least.copy()
+    most = model.most.copy()
     sizes = np.maximum(-model.lower, model.upper)[model.columns] + 1
     for row, reach in enumerate(model.by_row(np.abs(factors) * sizes).tolist()):
-        terms, ends = model.terms_of(row), np.array([least[row], most[row]])
+        terms = model.terms_of(row)
+        ends = np.array([least[row], most[row]])
         ends[(ends * (-1, 1)) > reach] *= math.inf
         ends = np.where(np.isfinite(ends), np.clip(ends, -2 * reach - 1, 2 * reach + 1), ends)
         scaled = scale_quickly(np.append(factors[terms], ends[np.isfinite(ends)]))
@@ -85,7 +94,8 @@ def _in_integers(model: LinearModel, gains: Floats) -> Program:
             factor = _ROOM / 4 / (reach or 1)
             slack = np.ceil(sizes[terms].sum() + model.tolerances[row] * _ROOM)
         else:
-            factor, slack = scaled.factor, 0
+            factor = scaled.factor
+            slack = 0
         factors[terms] = np.rint(factors[terms] * factor)
         least[row], most[row] = np.rint(ends * factor) + np.array([-slack, slack])
     return program_of(model, gains, factors.astype(np.int64), least, most)
@@ -104,18 +114,23 @@ def ask(
     gains, units = gains * (lower < upper), np.ones(len(gains))
     ends: tuple[Any, Any]
     if backend is solve_cpsat:
-        program, ends = _in_integers(model, gains), (lower.astype(np.int64), upper.astype(np.int64))
+        program = _in_integers(model, gains)
+        ends = (lower.astype(np.int64), upper.astype(np.int64))
     else:
-        is_continuous, reach = ~model.is_integer | relaxed, np.maximum(-lower, upper)
+        is_continuous = ~model.is_integer | relaxed
+        reach = np.maximum(-lower, upper)
         powers = 2.0 ** np.ceil(np.log2(reach, where=reach > 0, out=np.full(len(reach), math.inf)))
         units[is_continuous] = np.minimum(model.units, powers)[is_continuous]
-        program, ends = _in_floats(model, gains, units, reach), (lower / units, upper / units)
-        program.continuous, (program.lower, program.upper) = is_continuous, ends
+        program = _in_floats(model, gains, units, reach)
+        ends = (lower / units, upper / units)
+        program.continuous = is_continuous
+        program.lower, program.upper = ends
     box = Box(ends[0], ends[1], program.budgets, deadline)
     claim = run_isolated(backend, program, box, deadline=deadline)
     if claim.point is None:
         return claim
-    point, best_ends = claim.point * units, np.where(gains > 0, upper, lower)
+    point = claim.point * units
+    best_ends = np.where(gains > 0, upper, lower)
     # A gain that is too small for the back end to see still adds up over a wide range.
     is_unseen = claim.finished & (np.abs(gains) * units < claim.gap) & np.isfinite(best_ends)
     hidden = float(gains[is_unseen] @ (best_ends - point)[is_unseen]) * (backend is not solve_cpsat)

@@ -58,7 +58,8 @@ def _other_boxes(
     solution: Floats, lower: Floats, upper: Floats, splits: Flags
 ) -> Iterator[tuple[Floats, Floats]]:
     """The variables in use come first, as fixing those leaves the later boxes small."""
-    lower, upper = lower.copy(), upper.copy()
+    lower = lower.copy()
+    upper = upper.copy()
     for variable in sorted(np.flatnonzero(splits & (lower < upper)), key=lambda place: solution[place] == 0):
         value = solution[variable]
         for least, most in ((lower[variable], value - 1), (value + 1, upper[variable])):

@@ -36,7 +36,8 @@ class ModelRules(Rules[ModelProblem]):
         return solution_violations(model, choice, relaxed)
 
     def _terms(self, choice: Choice) -> tuple[Floats, Floats]:
-        model, means = self.problem.model, known_means(self.problem)
+        model = self.problem.model
+        means = known_means(self.problem)
         amounts = np.concatenate([choice, choice[: len(means)], [1.0]])
         return amounts, np.concatenate([model.objective, model.sign * means, [model.constant]])
 
@@ -55,7 +56,8 @@ class ModelRules(Rules[ModelProblem]):
         """Read the arms. Any other variable that is not given gets its best value, which takes a solver."""
         from planner.kinds.model.oracles import completed_for_user
 
-        model, arms = self.problem.model, per_arm(self.problem.names, "pulls", plan)
+        model = self.problem.model
+        arms = per_arm(self.problem.names, "pulls", plan)
         if not (others := model.variables[len(arms) :]):
             return arms
         given = in_order(
@@ -78,7 +80,8 @@ class ModelDisplay(Display[ModelProblem]):
         return dict(zip(self.problem.model.variables[first:], plain_numbers(choice[first:]), strict=True))
 
     def table(self, choice: Choice, payments: Floats | None) -> dict[str, Any]:
-        named, mean = self.named(choice), "mean" if self.problem.model.sign > 0 else "mean loss"
+        named = self.named(choice)
+        mean = "mean" if self.problem.model.sign > 0 else "mean loss"
         table = {"arm": list(named), "pulls": list(named.values()), mean: known_means(self.problem).tolist()}
         own_terms = self.problem.model.sign * self.problem.model.objective[: len(named)] + 0.0
         return table | ({"in the objective": own_terms.tolist()} if own_terms.any() else {})

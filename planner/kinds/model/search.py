@@ -75,7 +75,8 @@ def _narrowed(
         return None
     reach = np.divide(loss * (1 + 1e-9), np.abs(gains), np.full(len(gains), math.inf), where=gains != 0)
     reach = np.where(is_integer, np.floor(reach), reach)
-    low, high = np.maximum(lower, best_ends - reach), np.minimum(upper, best_ends + reach)
+    low = np.maximum(lower, best_ends - reach)
+    high = np.minimum(upper, best_ends + reach)
     return (low, high) if (high - low < (upper - lower) / 2).any() else None
 
 
@@ -222,5 +223,6 @@ def _split(
     for low, high in ((lower[variable], at - 1), (at + 1, upper[variable]), (at, at)):
         if low <= high:
             boxes.append((lower.copy(), upper.copy()))
-            boxes[-1][0][variable], boxes[-1][1][variable] = low, high
+            boxes[-1][0][variable] = low
+            boxes[-1][1][variable] = high
     return boxes
