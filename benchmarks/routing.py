@@ -37,7 +37,7 @@ def _quality(problem: Any, policy: str) -> str:
     found, count = result.policies[policy], problem.request_count
     (low, high), unserved = found["regret_ci"], found["unserved"] / count
     text = f"{found['reward'] / count:.4f} ± {(high - low) / 2 / count:.4f}"
-    return text + f" ({unserved:.2%} unserved)" * (unserved > 0)
+    return f"{text} ({unserved:.2%} unserved)" if unserved else text
 
 
 def _noise(problem: Any, key: str) -> Any:

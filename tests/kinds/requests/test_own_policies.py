@@ -80,3 +80,9 @@ def test_a_learner_goes_from_a_users_policy_to_ours_and_back_with_its_money_and_
     learner.ask()
     assert (views[0].budget_left, views[0].pulls.tolist()) == (93, [1, 2])
     assert views[0].means == pytest.approx(np.array([0.25, 0.75]))
+
+
+def test_a_holdout_that_would_do_nothing_is_refused(refusal):
+    assert 'takes no "holdout"' in refusal(
+        planner.learner, TABLE, planner.Policy(play=lambda view: 0, holdout=0.1)
+    )

@@ -111,12 +111,12 @@ def test_one_huge_bill_does_not_make_an_arm_look_dear(amended, tmp_path):
 
 
 def test_high_bills_that_recur_are_learnt():
-    """A coupon costs nothing unless it is redeemed, which one in fifty is."""
+    """A coupon costs nothing unless it is redeemed, which one in 150 is. Only one such bill is left out."""
     problem = planner.RequestProblem(
-        names=["coupon"], costs=[1], random_costs={"cost": 50}, budget=1e6, rounds=1001
+        names=["coupon"], costs=[1], random_costs={"cost": 150}, budget=1e6, rounds=1501
     )
     router = planner.learner(problem)
-    for request in range(1000):
-        router.tell(router.ask(), [1], costs={"cost": [50 if request % 50 == 0 else 0]})
+    for request in range(1500):
+        router.tell(router.ask(), [1], costs={"cost": [150 if request % 150 == 0 else 0]})
     router.ask()
-    assert router.explain()["arms"]["coupon"]["price"] == pytest.approx(1, rel=0.08)
+    assert router.explain()["arms"]["coupon"]["price"] == pytest.approx(0.9, rel=0.01)

@@ -95,13 +95,14 @@ class RouterAccounts(Accounts):
 
     # Paying
 
-    def book_for_arm(self, arm: int, amounts: Sequence[float]) -> None:
-        """Book an arm's use of each resource, after its pull is counted. Negative amounts give some back."""
-        for resource, amount in enumerate(amounts):
-            exact = as_decimal(amount)
-            self.booked[resource] = UNROUNDED.add(self.booked[resource], exact)
-            if resource == _MAIN:
-                self._arm_spend[arm] = UNROUNDED.add(self._arm_spend[arm], exact)
+    def book_for_arm(self, arm: int, *entries: Sequence[float]) -> None:
+        """Book entries with an amount of each resource, once the arm's pull is counted. Negative ones give back."""
+        for amounts in entries:
+            for resource, amount in enumerate(amounts):
+                exact = as_decimal(amount)
+                self.booked[resource] = UNROUNDED.add(self.booked[resource], exact)
+                if resource == _MAIN:
+                    self._arm_spend[arm] = UNROUNDED.add(self._arm_spend[arm], exact)
         self._recount(self._rows_of_arm[arm])
 
     def refund(self, arm: int, charged: Floats) -> None:

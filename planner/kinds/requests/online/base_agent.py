@@ -38,6 +38,7 @@ from planner.learning.history import numbered_features
 from planner.learning.policy import Policy
 from planner.learning.round_rules import RoundRules, chosen_arms
 from planner.learning.state import Beliefs, Counters, Roster, counters_type, initial_roster
+from planner.learning.user_policies import policy_options
 from solvers.arrays import Flags, Floats, Ints
 
 
@@ -81,6 +82,14 @@ class RequestBase(
     _accounts: RouterAccounts
 
     def __init__(self, problem: RequestProblem, policy: Policy, rng: np.random.Generator) -> None:
+        if (
+            callable(policy.play)
+            and policy.options.get("holdout")
+            and "holdout" not in policy_options(policy.play)
+        ):
+            raise InputError(
+                f'Policy {quoted(policy.label)} makes its own choices, so it takes no "holdout".'
+            )
         super().__init__(problem, policy, rng)
         self._stated = stated(problem)
         self._expected = expected_requests(problem)
@@ -187,8 +196,7 @@ class RequestBase(
             return
         billed = [most if math.isnan(bill) else bill for most, bill in zip(reserved, bills, strict=True)]
         before, after = (billed, reserved) if is_taken_back else (reserved, billed)
-        self._accounts.book_for_arm(arm, after)
-        self._accounts.book_for_arm(arm, [-amount for amount in before])
+        self._accounts.book_for_arm(arm, after, [-amount for amount in before])
 
     def _learn_request(
         self, arm: int, details: Mapping[str, Any], reward: float, bills: Floats, weight: float

@@ -27,8 +27,8 @@ _GUESSED_BILLS = 0.1
 _MOST_LOG_EFFECT = 5.0
 #: About how far the logarithms of one arm's bills are expected to range.
 _LOG_WIDTH = 2.0
-#: A bill is an outlier if it is this many times its prediction.
-_OUTLIER_RATIO = 30.0
+#: A bill is an outlier if it is this many times its prediction. Real bills of language models reach about 30.
+_OUTLIER_RATIO = 100.0
 #: A factor counts as at most this many times the one that its bill bears out, or than 1.
 _MOST_OVERESTIMATE = 10.0
 
