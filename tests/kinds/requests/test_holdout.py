@@ -100,3 +100,11 @@ def test_the_ledger_is_next_months_history(names, headers, tmp_path, caplog):
     for router in routers:
         router.ask(type="t1", features=[0.5, -1])
     assert routers[0].explain() == routers[1].explain()
+
+
+def test_an_explanation_says_that_the_arm_was_drawn():
+    learner = planner.learner(live(1e6), "auto@holdout=1")
+    (name,) = learner.ask().names
+    assert (
+        learner.explain()["arms"][name]["reason"] == "The request was held out, and got this arm at random."
+    )
