@@ -16,39 +16,39 @@ validation:
 
 nav:
   - Overview: index.md
-  - Tutorial: tutorial.md
-  - Glossary: glossary.md
-  - Plan:
+  - Compare algorithms:
+      - algorithm.md
+      - validation.md
+      - studies.md
+      - papers.md
+      - reproductions.md
+  - Run a budget:
+      - tutorial.md
+      - logs.md
+      - estimates.md
+      - questions.md
+      - campaigns.md
+      - routing.md
+      - gains.md
+      - recipes.md
+  - State a problem:
       - problems.md
       - resources.md
       - minimums.md
       - requests.md
       - models.md
-      - questions.md
-      - estimates.md
-  - Learn:
+      - files.md
+  - Choose a policy:
       - learning.md
       - changing.md
-      - campaigns.md
-      - routing.md
-  - Compare and publish:
-      - algorithm.md
-      - validation.md
-      - studies.md
-      - papers.md
-  - Your data:
-      - files.md
-      - logs.md
-      - recipes.md
+      - parts.md
   - Look up:
+      - glossary.md
       - api.md
       - reference.md
-      - parts.md
-      - upgrading.md
-  - Evidence:
       - performance.md
-      - reproductions.md
-  - development.md
+      - upgrading.md
+      - development.md
 
 theme:
   name: material

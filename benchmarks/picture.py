@@ -1,63 +1,75 @@
-"""Draw the README's picture from real routing data: ``python -m benchmarks.picture [DATA]``."""
+"""Draw the README's picture, of policies' regret and solvers' profile: ``python -m benchmarks.picture [DATA]``."""
 
 import sys
+import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.ticker import PercentFormatter
 
 import planner
 from planner.plots.style import colour, panels, plain_numbers
 
 _ROOT = Path(__file__).resolve().parents[1]
-_LABELS = {
-    "meta-llama/llama-3.1-8b-instruct": "Llama 3.1 8B",
-    "mistralai/mistral-large-2512": "Mistral Large",
-    "google/gemini-2.5-pro": "Gemini 2.5 Pro",
+_POLICIES = {
+    "the default": "auto",
+    "greedy-ucb": "greedy-ucb",
+    "semibwk-rrs": "semibwk-rrs",
+    "thompson": "thompson",
 }
+_METHODS = {"exact": "exact", "CP-SAT": "cp-sat", "HiGHS": "highs"}
+_RUNS = 200
+_SECONDS = 2
+
+
+def _draw_regret(axes: Any) -> None:
+    result = planner.simulate(planner.load(_ROOT / "examples" / "budget.toml"), _POLICIES, runs=_RUNS)
+    for number, (name, curve) in enumerate(result.curves().groupby("policy", sort=False)):
+        axes.plot(curve["progress"], curve["regret"], color=colour(number), label=name)
+        axes.fill_between(
+            curve["progress"], curve["low"], curve["high"], color=colour(number), alpha=0.15, lw=0
+        )
+    axes.set(
+        title=f"Policies on examples/budget.toml, {_RUNS} runs", xlabel="share of the run", ylabel="regret"
+    )
+    axes.legend(frameon=False)
+
+
+def _draw_profile(axes: Any, data: Path) -> None:
+    keys = {
+        "instances": str(data / "jooken" / "*.in"),
+        "format": "jooken",
+        "known": str(data / "jooken" / "optima.csv"),
+        "methods": _METHODS,
+        "time_limit": _SECONDS,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        (experiment,) = planner.study(keys, folder).to_dict()["experiments"]
+    group = experiment["solvers"]["groups"][0]
+    profiles = {name: found["profile"] for name, found in group["methods"].items()}
+    widest = 2 * max(steps[-1][0] for steps in profiles.values())
+    for number, (name, steps) in enumerate(profiles.items()):
+        factors, counts = np.array([(1, 0), *steps, (widest, steps[-1][1])]).T
+        axes.step(factors, counts / group["instances"], where="post", color=colour(number), label=name)
+    axes.set(title=f"Solvers on Jooken's {group['instances']} hard knapsacks, {_SECONDS} s each")
+    axes.set(
+        xlabel="time ÷ the fastest solver's",
+        ylabel="share proven",
+        xscale="log",
+        xlim=(1, widest),
+        ylim=(0, 1),
+    )
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    plain_numbers(axes.xaxis)
+    axes.legend(frameon=False, loc="center left")
 
 
 def draw(data: Path) -> None:
-    tables = {"pairs": "prompts-test.csv", "features": "prompts-test-features.csv"}
-    keys = {key: str(data / "routing" / name) for key, name in tables.items()}
-    problem = planner.load({"kind": "requests", "budget": 1, "random_costs": {"cost": None}} | keys)
-    count = problem.request_count
-    frontier = planner.frontier(problem, budgets=np.geomspace(0.055, 28, 30).round(3).tolist())
-    best = max(frontier.single_arms, key=lambda arm: arm.value)
-    matching = planner.solve(problem, target=best.value)
-
-    def place(spend: float, value: float) -> tuple[float, float]:
-        return 1000 * spend / count, value / count
-
-    figure, (axes,) = panels(1, f"Which model should answer each of {count:,} real prompts?", 7.5, 3.6)
-    curve = zip(*(place(point.budget, point.value) for point in frontier.points), strict=True)
-    axes.plot(*curve, color=colour(0), lw=2, label="the best plan, knowing every answer's score")
-    budgets = np.geomspace(0.08, 28, 12).round(3).tolist()
-    runs = [planner.simulate(problem.replace(budget=budget), runs=20).policies["auto"] for budget in budgets]
-    learnt = zip(
-        *(place(budget, run["reward"]) for budget, run in zip(budgets, runs, strict=True)), strict=True
-    )
-    axes.plot(
-        *learnt, "--", color=colour(1), lw=2, label="the default router, learning from nothing as it goes"
-    )
-    singles = [place(arm.spend, arm.value) for arm in frontier.single_arms]
-    axes.scatter(*zip(*singles, strict=True), color="black", zorder=3, label="one model for every prompt")
-    for arm, at in zip(frontier.single_arms, singles, strict=True):
-        side = "center" if arm is best else "left"
-        axes.annotate(_LABELS[arm.name], at, xytext=(0, -17), textcoords="offset points", ha=side)
-    cheap, dear = place(matching.spend, best.value), place(best.spend, best.value)
-    axes.annotate("", cheap, dear, arrowprops={"arrowstyle": "->", "color": "grey", "shrinkB": 3})
-    saving = f"the same score for 1/{best.spend / matching.spend:.0f} of the cost"
-    axes.annotate(saving, dear, xytext=(-10, 5), textcoords="offset points", ha="right")
-    axes.set(
-        xscale="log",
-        xlabel="budget, in dollars per 1,000 prompts",
-        ylabel="mean score of the answers",
-        xlim=(0.02, 30),
-        ylim=(0.765, 0.975),
-    )
-    plain_numbers(axes.xaxis)
-    axes.legend(loc="lower right", frameon=False)
-    figure.savefig(_ROOT / "docs" / "routing.png", dpi=130)
+    figure, (left, right) = panels(2, "", height=3.4, shared=False)
+    _draw_regret(left)
+    _draw_profile(right, data)
+    figure.savefig(_ROOT / "docs" / "overview.png", dpi=110)
 
 
 if __name__ == "__main__":

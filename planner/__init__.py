@@ -6,6 +6,6 @@ The public interface is the names in ``__init__.pyi``. They load on first use, s
 from planner import former_modules
 from solvers.lazy import public_names
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__, __getattr__, __dir__ = public_names(__name__, __file__)
 former_modules.install()

@@ -52,7 +52,8 @@ def _run(command):
             env=os.environ | {"PATH": path},
         )
         code, out, errors = done.returncode, done.stdout, done.stderr
-    assert code == 0, f"{command}\nexited with {code}: {errors}"
+    expected = 1 if command.endswith("# exits with 1") else 0
+    assert code == expected, f"{command}\nexited with {code}: {errors}"
     return out
 
 

@@ -10,7 +10,8 @@ import solvers
 from tests.docs.pages import ROOT
 
 PUBLIC = [f"{package.__name__}.{name}" for package in (planner, solvers) for name in package.__all__]
-LISTED = re.findall(r"^::: (\S+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.M)
+PAGE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+LISTED = re.findall(r"^::: (\S+)", PAGE, re.M)
 
 
 def undocumented(thing):
@@ -22,6 +23,10 @@ def undocumented(thing):
 
 def test_the_api_page_lists_every_public_name():
     assert set(PUBLIC) <= set(LISTED)
+
+
+def test_each_name_has_a_line_for_those_who_read_the_page_as_markdown():
+    assert re.findall(r"^- `(\w+)`: \S", PAGE, re.M) == [name.rpartition(".")[2] for name in LISTED]
 
 
 @pytest.mark.parametrize("name", LISTED)

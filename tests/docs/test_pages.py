@@ -71,6 +71,19 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 
 @pytest.mark.slow
+def test_the_three_uses_in_the_readme_print_the_lines_that_it_shows(tmp_path):
+    def shown(page):
+        for line in "".join(re.findall(r"```text\n(.*?)```", page, re.S)).splitlines():
+            depends_on_the_clock = "/12 " in line or line.startswith("Worst of")
+            yield " ".join((re.sub(r"\d[\d.,e-]*", "N", line) if depends_on_the_clock else line).split())
+
+    readme = ROOT / "README.md"
+    lines = set(shown(readme.read_text(encoding="utf-8")))
+    assert lines
+    assert lines <= set(shown(as_run(readme, tmp_path)))
+
+
+@pytest.mark.slow
 def test_every_command_in_the_table_of_the_readme_works(tmp_path):
     commands = re.findall(r"`(planner .*)` \|$", (ROOT / "README.md").read_text(encoding="utf-8"), re.M)
     assert commands
