@@ -20,6 +20,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="the pages' com
         "models.md",
         "requests.md",
         "routing.md",
+        "gains.md",
         "recipes.md",
     ],
 )

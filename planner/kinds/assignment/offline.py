@@ -1,7 +1,8 @@
 """Offline methods for the assignment problem (Chen and Xie, 2022).
 
 The k-th play on an arm gains the arm's mean times the chance that its demand is k or more. Unless a mean is negative,
-those gains fall with k, so the best placement is a minimum-cost flow. ``solvers.assignments`` states each solver's cost.
+those gains fall with k, so the best placement is a minimum-cost flow.
+``solvers.assignments`` states each solver's cost.
 """
 
 import functools
