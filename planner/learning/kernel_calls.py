@@ -42,7 +42,9 @@ class EntryPoints:
 class KernelCalls(EntryPoints):
     """For kernels that change only ``state`` and ``rng``, and so can be run again if plain Python fails on them."""
 
-    def __init__(self, state: Any, rng: np.random.Generator, small: int = _SMALL, found: Found | None = None) -> None:
+    def __init__(
+        self, state: Any, rng: np.random.Generator, small: int = _SMALL, found: Found | None = None
+    ) -> None:
         super().__init__(found)
         self._state = state
         self._rng = rng
