@@ -40,7 +40,8 @@ def read(path: Path) -> bytes | None:
             stored = file.read() if _is_trusted(os.fstat(file.fileno())) else b""
     except OSError:
         return None
-    digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+    digest = stored[:_DIGEST_BYTES]
+    payload = stored[_DIGEST_BYTES:]
     return payload if _digest(path, payload) == digest else None
 
 

@@ -33,7 +33,8 @@ def audit(
 
     required = require or [key for key in PROPERTIES if key != "truthful_whole_run"]
     check_known("property", required, PROPERTIES)
-    draw, problem = plotter(plot), load_problem(file, loading)
+    draw = plotter(plot)
+    problem = load_problem(file, loading)
     with progress_bar("Auditing") as progress:
         found = planner.audit(problem, policy, runs, seed, arms=arm, progress=progress)
     draw(found)

@@ -67,7 +67,9 @@ def simulate(
     if log_shape and not replay:
         raise InputError(f"--{next(iter(log_shape))} describes a log. Give the log with --replay.")
     changed = [*read_changes(changes), *map(_typed_change, change or ())]
-    draw, problem, logged = plotter(plot), load_problem(file, loading), None
+    draw = plotter(plot)
+    problem = load_problem(file, loading)
+    logged = None
     if replay:
         log = planner.read_log(replay, **log_shape)
         logged = {name: log.get(plain_name(name), ()) for name in problem.names}

@@ -26,25 +26,31 @@ from solvers.arrays import Floats
 from solvers.compiling import inlined
 
 #: The fit of m starts from so many wins in so many results. As that is high, a few early losses stop no trials.
-_WINS, _RESULTS = 2.0, 2.5
+_WINS = 2.0
+_RESULTS = 2.5
 #: k times a result's variance: its first guess, and its most, so that the prior never outweighs an arm for long.
-_USUAL_STRENGTH, _MOST_STRENGTH = 1.75, 4.0
+_USUAL_STRENGTH = 1.75
+_MOST_STRENGTH = 4.0
 #: The least k, about that of a uniform prior, so that one result never gives a mean of 0 or 1.
 _LEAST_STRENGTH = 2.5
 #: The first guess of the spread between arms counts as this many arms, so that two or three cannot overturn it.
 _SPREAD_WEIGHT = 0.4
 #: k is this multiple of its moment estimate less that of a uniform spread: similar arms are pooled much, varied little.
-_STRENGTH_GAIN, _UNIFORM_STRENGTH = 2.5, 2
+_STRENGTH_GAIN = 2.5
+_UNIFORM_STRENGTH = 2
 #: k is discounted as if m rested on this many times fewer results, since an error in m is common to all arms.
 _MEAN_DISCOUNT = 4
 #: The first guess at the rise in mean for a rise in cost, both relative, and the losses per win that it counts as.
-_USUAL_SLOPE, _SLOPE_WEIGHT = 0.15, 6.0
+_USUAL_SLOPE = 0.15
+_SLOPE_WEIGHT = 6.0
 #: An arm's k is capped near this number plus so many for each result, so that an arm is not ruled out untried.
-_UNTRIED_STRENGTH, _STRENGTH_PER_RESULT = 15, 8
+_UNTRIED_STRENGTH = 15
+_STRENGTH_PER_RESULT = 8
 #: That cap tightens by this much for each multiple of c̄ above the first, as the line is then extrapolated.
 _EXTRAPOLATION = 0.2
 #: d grows a little faster than s, so that very long runs do not give up on an arm too soon.
-_EXPLORATION, _LONG_RUN_EXPLORATION = 1.8, 0.05
+_EXPLORATION = 1.8
+_LONG_RUN_EXPLORATION = 0.05
 #: d grows with this plus μ, since wrongly dropping a good arm costs more than dropping a poor one.
 _LEAST_STAKE = 0.5
 #: The most by which the seed lowers an index, relatively, so that ties do not go by the order of the rows.

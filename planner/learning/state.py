@@ -20,7 +20,8 @@ Persistent = Annotated[_Array, "persistent"]
 Counters = NDArray[np.void]
 
 #: What a round's steps return in place of a number of pulls.
-ENDED, TOO_FEW = -1, -2
+ENDED = -1
+TOO_FEW = -2
 _DTYPES: dict[object, type] = {Floats: np.float64, Ints: np.int64, Flags: np.bool_}
 
 

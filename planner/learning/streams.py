@@ -14,7 +14,9 @@ from solvers.compiling import inlined, kernel
 Streams = NDArray[np.uint64]
 
 #: The ziggurat of Marsaglia and Tsang (2000): its layers, where its tail starts, and each layer's area.
-_LAYERS, _TAIL, _AREA = 256, 3.6541528853610088, 0.00492867323399
+_LAYERS = 256
+_TAIL = 3.6541528853610088
+_AREA = 0.00492867323399
 
 
 def _layer_widths() -> Floats:

@@ -95,7 +95,8 @@ def _round_costs(
 ) -> None:
     for play in range(min(len(least), len(prices))):
         row = costs[play] if play < len(costs) else spare_costs
-        units, own_least = rounded[play], least[play]
+        units = rounded[play]
+        own_least = least[play]
         for arm in range(len(prices)):
             units[arm] = np.int32(min((row[arm] - prices[arm] - own_least) * scale, float(_HIGHEST)))
         for arm in range(len(prices), len(units)):

@@ -39,7 +39,8 @@ def place_with_increasing_gains(
 
     ``float_error`` is the error to allow for in a total, as a share of the sizes of its terms.
     """
-    every_play, every_arm = np.arange(len(problem.costs)), np.arange(len(problem.gains))
+    every_play = np.arange(len(problem.costs))
+    every_arm = np.arange(len(problem.gains))
     totals = np.cumsum(np.pad(problem.gains, ((0, 0), (1, 0))), axis=1)
 
     def total(arms: Ints, loads: Ints) -> Floats:

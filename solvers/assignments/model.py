@@ -63,7 +63,8 @@ def slot_gains(problem: Placement) -> Floats:
 
 def gain_steps(problem: Placement) -> tuple[Ints, Floats, Ints]:
     """Return each run of equal gains within an arm's capacity: its arm, its gain and its length."""
-    gains, capacities = problem.gains, problem.capacities
+    gains = problem.gains
+    capacities = problem.capacities
     starts = np.ones(gains.shape, np.bool_)
     starts[:, 1:] = gains[:, 1:] != gains[:, :-1]
     arms, loads = np.nonzero(starts & (np.arange(gains.shape[1]) < capacities[:, None]))

@@ -146,7 +146,8 @@ def leave(costs: Floats, moves: Moves, play: int) -> None:
     if moves.loads[arm] == 0:
         moves.used[0] -= 1
         moves.roots[moves.used[0]] = root
-    move_costs, movers = moves.costs[root + leaf], moves.movers[root + leaf]
+    move_costs = moves.costs[root + leaf]
+    movers = moves.movers[root + leaf]
     count = 0
     stale = moves.stale
     stale_costs = moves.stale_costs

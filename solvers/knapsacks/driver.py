@@ -95,7 +95,8 @@ class CoreSearch:
 
     def run(self, work: int) -> bool:
         """Visit about this many states. Return whether there was the memory for that."""
-        control, best = self._control, self.best
+        control = self._control
+        best = self.best
         while True:
             step = kernel_for_rows(_step, self._rows, work + 4 * self._rows)
             counts = np.empty(self._rows, np.int64)

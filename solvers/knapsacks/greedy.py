@@ -59,7 +59,8 @@ class Ranked:
         self.weights = scale(weights)
         self.copies = copies
         self.capacity = capacity
-        units, sizes = self.values.units, self.weights.units
+        units = self.values.units
+        sizes = self.weights.units
         self.order = np.flatnonzero(units > 0)
         # Sorting in Python is quick enough, until its time adds up to that of loading the kernel.
         if units.dtype == sizes.dtype == np.int64 and worth_compiling(len(units) * _SORTING_SECONDS):
@@ -81,7 +82,8 @@ class Ranked:
         """Return the better of the greedy plan and the best that has one item only: at least half the optimum."""
         greedy = self.greedy()
         room = self.weights.within(self.capacity)
-        values, sizes = self.values.units.tolist(), self.weights.units.tolist()
+        values = self.values.units.tolist()
+        sizes = self.weights.units.tolist()
         most = [
             min(limit, room // size) if size else limit
             for limit, size in zip(self.copies.tolist(), sizes, strict=True)

@@ -104,7 +104,8 @@ class MeetInTheMiddle:
 
     def _search(self, aspiration: int) -> Iterator[int | None]:
         """Find the best plan if it is worth ``aspiration`` or more."""
-        best, control = self._best, self._control
+        best = self._best
+        control = self._control
         bundles = self._bundles(self._bound + 1 - max(aspiration, control.target(best)))
         lists = [self._start(), self._start()]
         light = 0

@@ -134,7 +134,8 @@ def _scaled_floor(value: int, part: int, whole: int) -> int:
 @kernel
 def select_core(values: Ints, weights: Ints, table: Ints, break_row: int, rows: Ints, losses: Floats) -> int:
     """List the break row, and up to ``len(losses)`` on each side whose change loses least. Return how many."""
-    usable, base = table[USABLE], table[BASE]
+    usable = table[USABLE]
+    base = table[BASE]
     price = values[break_row] / weights[break_row]
     found = 0
     # Of equal rows, the last are the first to be dropped, and the first are the first to be added.

@@ -41,7 +41,8 @@ def search_rounded(
         fitting = np.minimum(upper - lower, np.where(is_costly, room // divisors, upper))
         free = np.where(is_useful, fitting, 0).astype(np.int64)
         room = min(room, dot(weights, free))
-        useful_values, useful_weights = np.where(free > 0, values, 0), np.where(free > 0, weights, 0)
+        useful_values = np.where(free > 0, values, 0)
+        useful_weights = np.where(free > 0, weights, 0)
         weight_unit = room // INTEGER_ROOM + 1
         sizes = divide_up(useful_weights, weight_unit) if restricted else useful_weights // weight_unit
         sizes = sizes.astype(np.int64)

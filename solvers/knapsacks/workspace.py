@@ -101,7 +101,8 @@ def enlarged(search: Workspace, states: int, unused: int) -> Workspace | None:
     Return ``None`` if that takes more than ``unused`` bytes.
     """
     progress = search.progress[0]
-    live, side = int(progress.states), int(progress.side)
+    live = int(progress.states)
+    side = int(progress.side)
     needs = {"states": states, "history": int(progress.links) + live, "bundles": int(progress.bundles) + 1}
     name = next(name for name, need in needs.items() if need > getattr(search, name).shape[-1])
     old = getattr(search, name)
@@ -136,7 +137,8 @@ def next_state(
 
     Return 1 if it is the second, and its weight, value and decisions.
     """
-    stays, moves = states[np.uint64(plain)], states[np.uint64(moved)]
+    stays = states[np.uint64(plain)]
+    moves = states[np.uint64(moved)]
     weight = moves.weight + extra_weight
     value = moves.value + extra_value
     if weight < stays.weight + (value > stays.value):
@@ -262,7 +264,8 @@ def backtrack(search: Workspace, decisions: int, block: int, taken: Ints) -> Non
         if decisions >> BLOCK == 0:
             break
         link = search.history[decisions >> BLOCK]
-        decisions, block = link.decisions, link.block
+        decisions = link.decisions
+        block = link.block
 
 
 @inlined

@@ -21,7 +21,8 @@ def search_open_pairs(
     model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent, most_pairs: int, deadline: float
 ) -> bool:
     """Search the pairs that lose least, up to about ``most_pairs``. Return whether that search was finished."""
-    losses, bound = pricing.losses, pricing.bound
+    losses = pricing.losses
+    bound = pricing.bound
     is_open = least_losing(losses, most_pairs) & (losses <= max(bound - best.target, 0.0))
     outside = bound - losses.min(where=~is_open, initial=math.inf) + FLOAT_ERROR * abs(bound)
     if best.plan is not None:

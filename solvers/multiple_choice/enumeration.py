@@ -50,7 +50,8 @@ def _descend(moves: _Moves, stack: _Stack, least_gain: int, most_loss: float, wo
 
     Return whether the stack holds such a set, and the work that is left. If some is and it does not, no set is left.
     """
-    depth, move = stack.position[0], stack.position[1]
+    depth = stack.position[0]
+    move = stack.position[1]
     rows = moves.changes.shape[1] - 1
     is_better = False
     while work > 0 and not is_better:
@@ -81,7 +82,8 @@ def enumerate_moves(model: ChoiceModel, pricing: Pricing, best: CheckedIncumbent
 
     Each pass allows more loss than the last, so that the plans nearest to the relaxation are tried first.
     """
-    base, bound = pricing.best_arms, pricing.bound
+    base = pricing.best_arms
+    bound = pricing.bound
     room = model.room(base)
     value = model.value(base)
     best.check(base)

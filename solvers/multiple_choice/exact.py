@@ -119,7 +119,8 @@ def _search_unscaled(model: ChoiceModel, deadline: float) -> Found | None:
 def _after_rounding(model: ChoiceModel, whole: Whole, found: Found, deadline: float) -> Best:
     """Turn a plan of the rounded model into one that keeps the decimals, and close the gap if that is too wide."""
     assert found.choice is not None
-    bound, stopped = found.bound, found.stopped
+    bound = found.bound
+    stopped = found.stopped
     if not _keeps_decimals(model, whole, found.choice):
         found = _search(whole.tightened(), deadline, True)
     best = Best(None, stopped=stopped or "rounding")

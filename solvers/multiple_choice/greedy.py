@@ -16,7 +16,8 @@ from solvers.multiple_choice.one_capacity_lp import relax
 def hull_greedy(values: Numbers, weights: Numbers, allowed: Flags, capacity: int) -> Ints | None:
     """Return the plan, or ``None`` if none fits. A step that does not fit ends its request's upgrades."""
     relaxed = relax(values, weights, allowed, capacity)
-    choice, room = relaxed.choice, relaxed.room
+    choice = relaxed.choice
+    room = relaxed.room
     if room < 0:
         return None
 

@@ -61,7 +61,8 @@ def suits(model: ChoiceModel) -> bool:
 @kernel
 def _settle(tables: Tables, node: Node, depth: int) -> float:
     """Fix each request that has one arm left. Return their value, or minus infinity if no plan remains."""
-    room, fixed = node.room, node.fixed
+    room = node.room
+    fixed = node.fixed
     for arm in range(len(room)):
         room[arm] = tables.capacities[arm]
     for request in range(len(fixed)):

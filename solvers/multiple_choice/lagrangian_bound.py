@@ -93,7 +93,8 @@ def _fill(tables: Tables, node: Node, prices: Floats, arm: int, knapsack: Knapsa
         after = table[item + 1]
         for left in range(weight):
             after[left] = before[left]
-        without, within = before[weight:width], after[weight:width]
+        without = before[weight:width]
+        within = after[weight:width]
         for left in range(width - weight):
             within[left] = max(without[left], before[left] + gain)
     return count, width

@@ -75,7 +75,8 @@ def remove(lp: DenseProgram, level: int, column: int) -> None:
     last = lp.widths[level] - 1
     slot = rows + column
     lp.widths[level] = last
-    item, amount = lp.variables[level, slot], lp.amounts[level, slot]
+    item = lp.variables[level, slot]
+    amount = lp.amounts[level, slot]
     lp.point[item] = amount
     for row in range(rows + 1):
         lp.residuals[level, row] -= amount * lp.columns[item, row]

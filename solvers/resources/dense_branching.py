@@ -126,7 +126,8 @@ def _choose(lp: DenseProgram, level: int) -> int:
     chosen = -1
     best = -1.0
     for row in range(rows):
-        amount, variable = lp.amounts[level, row], lp.variables[level, row]
+        amount = lp.amounts[level, row]
+        variable = lp.variables[level, row]
         fraction = amount - np.floor(amount)
         inside = lp.lower[level, row] < amount < lp.upper[level, row]
         if variable <= lp.items and inside and _WHOLE < fraction < 1 - _WHOLE:

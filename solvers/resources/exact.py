@@ -113,5 +113,6 @@ def _as_knapsack(model: ResourceModel, deadline: float) -> Answer | None:
     binding = np.flatnonzero(model.use(model.upper) > model.capacities)
     if len(binding) != 1 or len(model.group_capacities) or model.min_count:
         return None
-    weights, capacity = model.rows[binding[0]], model.capacities[binding[0]]
+    weights = model.rows[binding[0]]
+    capacity = model.capacities[binding[0]]
     return pack(model.values, weights, capacity, model.upper.astype(np.int64), deadline)[0]

@@ -46,7 +46,8 @@ class _Simplex:
         self.basis = start.basis.copy()
         self.keys = start.keys.copy()
         self.at_upper = start.at_upper.copy()
-        rows, group_count = len(model.rows), len(model.group_capacities)
+        rows = len(model.rows)
+        group_count = len(model.group_capacities)
         self.slacks = start.items + group_count + np.arange(rows)
         self.rows = np.hstack([model.rows, np.zeros((rows, group_count + rows + 1), object)])
         self.rows[np.arange(rows), self.slacks] = 1
@@ -135,7 +136,8 @@ class _Simplex:
             is_unique = bool(((amounts > 0) & (amounts < limits)).all())
             return Relaxation(counts[: len(self.model.values)], prices.clipped(self.model), is_unique)
         place = np.flatnonzero(excesses)[0]
-        leaving, excess = basic[place], excesses[place]
+        leaving = basic[place]
+        excess = excesses[place]
         # The leaving variable's row of the tableau is the reduced values of an objective that mends it.
         objective = np.zeros_like(self.values)
         objective[leaving] = -1 if excess > 0 else 1

@@ -48,7 +48,8 @@ def round_down(model: ResourceModel, lp: Tableau) -> BigInts:
 
 def _by_efficiency(model: ResourceModel, lp: Tableau) -> Ints:
     """Order the useful items by value over what they use, at the relaxation's prices. A minimum's adds to the value."""
-    prices, group_prices = np.maximum(lp.prices, 0.0), np.maximum(lp.group_prices, 0.0)
+    prices = np.maximum(lp.prices, 0.0)
+    group_prices = np.maximum(lp.group_prices, 0.0)
     values = lp.values
     costs = (prices[:, None] * lp.rows).sum(axis=0) + group_prices[lp.groups]
     if model.has_minimums:

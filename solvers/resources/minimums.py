@@ -13,7 +13,8 @@ from solvers.resources.model import BigInts, ResourceModel
 def _first_of_each_group(copies: BigInts, groups: Ints, wanted: BigInts) -> BigInts:
     """Take copies in order, until each group has what is ``wanted`` of it."""
     order = np.argsort(groups, kind="stable")
-    copies, groups = copies[order], groups[order]
+    copies = copies[order]
+    groups = groups[order]
     before = np.cumsum(copies) - copies
     before -= before[np.searchsorted(groups, groups)]
     taken = np.empty_like(copies)

@@ -45,7 +45,8 @@ def with_short_rows(model: ResourceModel) -> ResourceModel:
 
     The errors matter only to a plan that uses the whole budget, so any step that they cannot add up to will do.
     """
-    rows, capacities = model.rows.copy(), model.capacities.copy()
+    rows = model.rows.copy()
+    capacities = model.capacities.copy()
     for row, weights in enumerate(model.rows):
         if (near := near_multiples(weights, model.capacities[0])) is not None:
             steps = (capacities[row] * near.parts + near.step // 2) // near.step

@@ -109,7 +109,8 @@ def _set_point(lp: Tableau) -> tuple[float, float]:
         point[lp.basis[row]] = 0
         lp.basic[lp.basis[row]] = True
     for group in range(len(lp.keys)):
-        key, left = lp.keys[group], lp.group_capacities[group]
+        key = lp.keys[group]
+        left = lp.group_capacities[group]
         point[key] = 0
         lp.basic[key] = True
         if group < len(lp.keys) - 1:

@@ -31,7 +31,8 @@ class Blocks:
     """
 
     def __init__(self, values: Floats, costs: Floats, budget: float, size: int, partial: bool) -> None:
-        worth, prices = scale(values), scale(costs)
+        worth = scale(values)
+        prices = scale(costs)
         self._items = Items(worth.units.tolist(), prices.units.tolist())
         self._value_factor = worth.factor
         self._size = size
@@ -53,7 +54,8 @@ class Blocks:
 
     def solve(self, deadline: float, most_states: int = MOST_STATES) -> Answer:
         """Search each number of blocks whose relaxation could beat the best plan, most promising first."""
-        items, budget = self._items, self._budget
+        items = self._items
+        budget = self._budget
         block_value, block_cost = items.totals(self.best_set)
         repeats = budget // block_cost if self._price else 0
         counts = np.bincount(self.best_set, minlength=len(items.costs)) * repeats

@@ -41,7 +41,8 @@ def starting_plan(items: Items, groups: list[Group], budget: int, relaxed: Relax
     # Scores that differ only in a float's last digits count as tied. That understates a loss, which is safe.
     noise = max(map(abs, values)) * relaxed.price.denominator >> _SIGNIFICANT_BITS
     for number, (repeats, size) in enumerate(groups):
-        cheap, dear = set(relaxed.cheap[:size]), set(relaxed.dear[:size])
+        cheap = set(relaxed.cheap[:size])
+        dear = set(relaxed.dear[:size])
         last_place = min(scores[item] for item in cheap)
         alike: dict[tuple[int, int], ItemType] = {}
         for item, key in enumerate(zip(values, costs, strict=True)):

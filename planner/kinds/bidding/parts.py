@@ -22,7 +22,8 @@ from solvers.compiling import inlined, kernel
 from solvers.decimals import exact
 from solvers.ranking import key_at_rank
 
-ESTIMATORS, ORACLES = Registry(), Registry()
+ESTIMATORS = Registry()
+ORACLES = Registry()
 
 
 @ESTIMATORS.add("ucb")
@@ -45,7 +46,8 @@ ESTIMATORS.reuse(BOUNDED, "mean")
 
 #: Before any results, the means' variance is taken as this share of the most possible, with the weight of so
 #: many arms.
-_USUAL_SPREAD, _SPREAD_WEIGHT = 0.16, 3.0
+_USUAL_SPREAD = 0.16
+_SPREAD_WEIGHT = 3.0
 
 
 @ESTIMATORS.add("shrunken")

@@ -20,7 +20,8 @@ from solvers.resources.exact import best_plan
 from solvers.resources.model import ResourceModel, whole_model
 
 #: The most limits that are rows of the program, and the most entries in those rows.
-_MOST_ROWS, _MOST_ENTRIES = 200, 2_000_000
+_MOST_ROWS = 200
+_MOST_ENTRIES = 2_000_000
 
 
 def run_benchmark(problem: ResourceProblem, periods: Periods | None, time_limit: float) -> Benchmark:
