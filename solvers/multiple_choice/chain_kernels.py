@@ -21,7 +21,7 @@ class Tables(NamedTuple):
     #: By request, arm and row.
     own_weights: Floats
     shared_weights: Floats
-    #: Each request's arms that lose least. It may move only to those.
+    #: Each request's arms that lose least. It moves only to those, unless it closes a cycle.
     candidates: Ints
 
 
@@ -155,10 +155,11 @@ def _best_chain(
     cutoff: float,
     stamp: int,
 ) -> tuple[int, int]:
-    """Find the cheapest chain that begins by ejecting ``first``, and adds less than ``cutoff`` to the penalised cost.
+    """Look for a cheap chain that begins by ejecting ``first``, and adds less than ``cutoff`` to the penalised cost.
 
     Return its last request and that one's new arm, or ``NONE``. The labels' parents give the rest of it. A chain
     enters no arm twice, so its steps' costs add up. It is followed only while its cost so far is below the cutoff.
+    At most ``_MOST_EXPANDED`` requests are expanded, so the cheapest chain may be missed.
     """
     losses = tables.losses
     costs = labels.costs

@@ -1,8 +1,8 @@
 """Solve a model of decimals exactly.
 
 The search runs on int64. Where that means rounding, the weights are rounded down, so that its bound holds. If its
-plan then passes a limit, or the rounding leaves a gap, the requests that are still in doubt are searched again
-with Python's integers.
+plan then passes a true limit, it runs again with tighter capacities. If a gap of more than the rounding tolerance is
+left, the requests that are still in doubt are searched with Python's integers, as far as time and size allow.
 """
 
 import math

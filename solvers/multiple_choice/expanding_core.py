@@ -14,8 +14,11 @@ once ``k`` requests have joined, the recurrence is::
 
 A state may be heavier than the room, as a later move can make it lighter. One that fits is a plan. Two rules drop
 states. *Dominance*: another is no heavier, and is worth as much. *The bound*: ``value + price * (room - weight)``,
-less the loss of one more move, cannot beat the best plan. The best plan is optimal once no state is left, or the next
-request's least loss is too great, or it reaches a ceiling that is known from elsewhere.
+less the loss of one more move, cannot beat the best plan.
+
+The search looks for a gain of ``best + step``. The step is 1, unless ``one_capacity.py`` raises it for a common divisor
+or a rounding tolerance. It ends once no state or request is left, or the next request's least loss is more than
+``price * room - (best + step)``, or ``best`` reaches a ceiling that is known from elsewhere.
 
 Lists are kept by rising weight, and so by rising value, which makes each move one merge of two lists. The work is
 the sum of the lists' lengths over the moves. There is at most one state for each weight, so it is pseudo-polynomial.

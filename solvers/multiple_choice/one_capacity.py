@@ -120,7 +120,9 @@ def _apply_further_bounds(
 ) -> Found | None:
     """Lower a search's ceiling. Return an optimal plan, if the periodic search happens to give one."""
     moves = upper_bounds.moves_within(search.core, relaxed.price, _most_loss(relaxed, losses, search.best))
-    search.narrow(*upper_bounds.divisor_bound(moves, relaxed, losses.slack))
+    ceiling, divisor = upper_bounds.divisor_bound(moves, relaxed, losses.slack)
+    # The best plan may use a move that is no longer open, and so lie between two multiples of the divisor.
+    search.narrow(ceiling, divisor - search.best % divisor)
     if search.best < search.ceiling:
         search.narrow(upper_bounds.cardinality_bound(moves, relaxed.room, search.best))
     if search.best < search.ceiling and (period := upper_bounds.common_move(moves, relaxed.price)):

@@ -41,7 +41,7 @@ def moves_within(core: Core, price: float, gap: float) -> MoveGains:
 
 
 def divisor_bound(moves: MoveGains, relaxed: Relaxed, slack: float) -> tuple[int, int]:
-    """Return a bound, and the least possible improvement, from the common divisors of the weights and the values."""
+    """Return a bound from the common divisors of these moves, and a divisor of every gain that they can make."""
     weight = int(np.gcd.reduce(moves.steps[moves.usable], initial=0)) or 1
     value = int(np.gcd.reduce(moves.gains[moves.usable], initial=0)) or 1
     bound = int((relaxed.price * (relaxed.room - relaxed.room % weight) + slack) * (1 + FLOAT_ERROR))

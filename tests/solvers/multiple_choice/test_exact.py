@@ -19,6 +19,7 @@ from solvers.multiple_choice.incumbent import CheckedIncumbent
 from solvers.multiple_choice.lagrangian import branch_on_requests
 from solvers.multiple_choice.load_branching import branch_on_loads
 from solvers.multiple_choice.model import ChoiceModel, Row, whole_model
+from solvers.multiple_choice.one_capacity_lp import relax
 from solvers.multiple_choice.rounding import first_plan
 
 pytestmark = pytest.mark.slow
@@ -70,6 +71,24 @@ def test_one_capacity_agrees_with_the_table(family, monkeypatch):
             == found.bound
             == best_by_table(values, weights.astype(int), capacity)
         ), seed
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_plan_between_two_multiples_of_the_other_values_does_not_hide_the_next_one(seed):
+    """Sixteen requests in tens can fill the capacity exactly. One more fills the relaxation's room, for 5 less."""
+
+    def with_an_empty_arm(numbers):
+        return np.column_stack([np.zeros_like(numbers), numbers])
+
+    rng = np.random.default_rng(seed)
+    tens = 10 * rng.integers(1000, 10_000, 16)
+    capacity = int(tens[rng.random(16) < 0.5].sum())
+    allowed = np.ones((17, 2), bool)
+    room = relax(with_an_empty_arm(tens), with_an_empty_arm(tens), allowed[:16], capacity).room
+    values = with_an_empty_arm(np.append(tens, room - 5))
+    weights = with_an_empty_arm(np.append(tens, room))
+    found = one_capacity.best_single(values, weights, allowed, capacity, math.inf)
+    assert found.value == found.bound == capacity
 
 
 def rows_of(model):

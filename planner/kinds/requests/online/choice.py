@@ -2,8 +2,10 @@
 
 1. The estimator gives each arm an index.
 2. An arm's *score* is its index less its expected use of each limit, at that limit's price.
-3. An arm is *eligible* if it is allowed, if its most fits in every limit, and if it leaves the ``reserve`` whole.
-4. The oracle picks among the eligible arms: as a rule, the one with the greatest score.
+3. An arm is *eligible* if it is allowed, if its most fits in every limit, and if it is not held back. An arm
+   that is dearer than the cheapest is held back if its most would cut into the ``reserve``, unless there is ``idle``.
+4. The oracle takes an eligible arm that is owed a trial, as one that has joined mid-run is, or else the one with the
+   greatest score. With a ``holdout``, a random draw may replace either.
 
 This is the Lagrangian rule for contextual bandits with knapsacks (Agrawal and Devanur, 2016). It takes
 arms × (features + columns) steps.
@@ -131,7 +133,10 @@ def _appraise(router: Router) -> int:
 
 @kernel
 def _best(router: Router, fallback: int) -> int:
-    """Return an eligible arm that is owed a trial, or else the one with the greatest score. No arm scores 0."""
+    """Return an eligible arm that is owed a trial, or else the one with the greatest score.
+
+    With ``idle``, that is ``NO_ARM`` unless some score is above 0.
+    """
     best = fallback
     greatest = 0.0 if fallback == NO_ARM else router.arms[fallback]["score"]
     for arm in range(len(router.arms)):

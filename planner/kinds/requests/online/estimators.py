@@ -4,7 +4,8 @@ The default's index is an upper confidence bound, made slightly random as in Tho
 
     index = estimate + explore × standard error × (1 + 0.6 × a standard normal)
 
-The estimate and its standard error are the posterior of the ``regression``. An index takes a step for each feature.
+The estimate is the posterior mean of the ``regression``. The standard error counts the arm's own parts: the posterior
+variance of its intercept, and a share of its context effect's. An index takes a step for each feature.
 
 An estimator's traits say what a refresh must fit for it: ``rewards by context`` and ``costs by context``. Without
 them, each arm has only its mean. ``given`` needs the user's ``means``, and ``factors`` needs LinUCB's arrays.

@@ -34,7 +34,7 @@ class LiveAgent(RoutingAgent, LearnsFromPulls, Forecasts):
 
     def _carry_over(self, earlier: RequestBase, joined: Flags) -> None:
         super()._carry_over(earlier, joined)
-        self.roster.owed[joined] = 1
+        self.roster.owed[joined] = 1  # One request in all, so an arm that is back may have had its trial.
         if not isinstance(earlier, RoutingAgent):
             return
         self._carry_estimates(earlier)
@@ -109,6 +109,7 @@ class LiveAgent(RoutingAgent, LearnsFromPulls, Forecasts):
             "seen": has_estimate * 1.0,
             "totals": arms["estimate"] * has_estimate,
             "index": arms["index"],
+            # An arm's "price" there is its expected cost, and no dual.
             "price": self.router.costs["expected"][:, 0].copy(),
             "waiting": self.roster.waiting - chosen,
             "retired": self.roster.retired.copy(),

@@ -1,7 +1,9 @@
 """Put a price on each limit: the reward that an amount of 1 would earn on other requests.
 
-The prices are the duals of the LP that serves the sample, with the same money for each request as is left for each one
-to come. With one limit that is the relaxation of a multiple-choice knapsack. As the price rises from 0, each request
+The prices are the duals of the LP that serves the sample. Each request gets an even share of the money that is left,
+less a safety margin and what a hold-out is expected to use (``_share``).
+
+With one limit, that LP is the relaxation of a multiple-choice knapsack. As the price rises from 0, each request
 moves along its upper convex hull to arms that use less, and the dual is the least price at which the sample fits
 (Dyer, 1984; Zemel, 1984). With more limits, each price is found in turn given the others, starting from the last
 solution (coordinate descent on the dual). One price takes sample × arms² steps at most.
