@@ -20,8 +20,10 @@ from planner.kinds.requests.online.regression import (
     Records,
     Regression,
     add_result,
+    add_sums,
     context_effect,
     initial_regression,
+    update_gram,
 )
 from solvers.arrays import Floats, Ints
 from solvers.compiling import kernel
@@ -62,6 +64,7 @@ def _add_rows(
 ) -> None:
     for row in rows:
         add_result(model, 0, arms[row], types[row], features[row], results[row], 1.0)
+    update_gram(model)
 
 
 @kernel
@@ -126,9 +129,7 @@ class Predictor:
         results = np.empty(0)
         for fold in folds:
             results = np.append(results, self._results[fold])
-            # A model that is not fitted yet holds nothing but sums.
-            for total, part in zip(model, self._sums[fold], strict=True):
-                total.view(np.float64)[...] += part.view(np.float64)
+            add_sums(model, self._sums[fold])
         predictions = np.zeros((len(rows), self._arm_count))
         if len(results) == 0:
             return predictions

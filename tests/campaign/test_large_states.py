@@ -10,6 +10,7 @@ import planner
 from planner import Campaign
 from planner.campaign.blocks import BLOCK_BYTES
 from planner.campaign.store import FORMAT, CampaignStore
+from planner.kinds.requests.online import regression
 
 
 def stored_blocks(path):
@@ -36,10 +37,27 @@ def test_any_series_of_states_is_read_back_and_leaves_no_unused_block(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_large_router_decides_as_a_learner_does_through_two_handles_and_notices_damage(tmp_path):
+def test_results_that_wait_in_the_backlog_add_up_as_if_each_came_at_once():
+    rng = np.random.default_rng(0)
+    model = regression.initial_regression(2, 3, 0, 40)
+    expected = np.zeros((2, 3, 40, 40))
+    for _ in range(50):
+        target, arm, weight = int(rng.integers(2)), int(rng.integers(3)), rng.choice([1, 0.1, -1])
+        features = rng.normal(size=40)
+        regression.add_result(model, target, arm, -1, features, 1.0, weight)
+        regression.discount(model, 0, 0.9)
+        expected[target, arm] += weight * np.outer(features, features)
+        expected *= 0.9
+    regression.update_gram(model)
+    assert model.gram == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["auto", "auto@half_life=400"])
+def test_a_large_router_decides_as_a_learner_does_through_two_handles_and_notices_damage(policy, tmp_path):
     problem = planner.RequestProblem(costs=[0.1, 0.2, 0.4], budget=30, rounds=150)
-    learner, rng = planner.learner(problem), np.random.default_rng(0)
-    handles = [Campaign.create(path := tmp_path / "c.db", problem), Campaign(path)]
+    learner, rng = planner.learner(problem, policy), np.random.default_rng(0)
+    handles = [Campaign.create(path := tmp_path / "c.db", problem, policy), Campaign(path)]
     for number in range(70):
         features = rng.normal(size=80)
         decision = handles[number % 3 == 0].ask(features=features)

@@ -128,6 +128,7 @@ class RoutingAgent(PartsAgent[RequestProblem, Any], RequestBase, Compiled):
         """Work on these arrays from now on. The beliefs are views of the regression's sums."""
         self.router = router
         self._work = workspace(router)
+        self._gram_bytes = snapshots.GramBytes(router.regression)
         sums = router.regression.by_arm[REWARD]
         beliefs = self.beliefs._replace(
             seen=sums["seen"], totals=sums["total"], squares=sums["squares"], indices=router.arms["index"]
@@ -248,7 +249,8 @@ class RoutingAgent(PartsAgent[RequestProblem, Any], RequestBase, Compiled):
         return super()._persistent() | snapshots.short_arrays(self.router)
 
     def snapshot(self) -> dict[str, Any]:
-        return super().snapshot() | {"types": list(self._types), "long_arrays": snapshots.packed(self.router)}
+        long_arrays = snapshots.packed(self.router, self._gram_bytes)
+        return super().snapshot() | {"types": list(self._types), "long_arrays": long_arrays}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         if "long_arrays" not in snapshot:
@@ -257,4 +259,4 @@ class RoutingAgent(PartsAgent[RequestProblem, Any], RequestBase, Compiled):
         has_features = np.any(snapshot["arrays"]["has_origins"])
         self._make_room(len(self._types), snapshot["features"]["length"] if has_features else 0)
         super().restore(snapshot)
-        snapshots.unpack(self.router, snapshot["long_arrays"])
+        snapshots.unpack(self.router, self._gram_bytes, snapshot["long_arrays"])

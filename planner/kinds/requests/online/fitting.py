@@ -15,7 +15,15 @@ import math
 
 import numpy as np
 
-from planner.kinds.requests.online.regression import FEATURES, INTERCEPTS, REWARD, TYPES, Records, Regression
+from planner.kinds.requests.online.regression import (
+    FEATURES,
+    INTERCEPTS,
+    REWARD,
+    TYPES,
+    Records,
+    Regression,
+    update_gram,
+)
 from solvers.compiling import kernel
 
 _SWEEPS = 3
@@ -330,6 +338,7 @@ def fit(
     ``types`` is the number in use, and ``block`` has a ``BLOCK`` for each arm. Without ``uses_context`` only the
     intercepts are fitted.
     """
+    update_gram(model)
     by_arm = model.by_arm[target]
     _fit_result_variances(by_arm, width * width / 12)  # That of a uniform distribution.
     if model.priors[target, INTERCEPTS]["own"] == 0:

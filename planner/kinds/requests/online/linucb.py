@@ -13,7 +13,7 @@ An arm's ``factors`` hold the Cholesky factor L, then a row with L⁻¹Xᵀy, an
 
 import math
 
-from planner.kinds.requests.online.regression import REWARD, Regression
+from planner.kinds.requests.online.regression import REWARD, Regression, update_gram
 from planner.kinds.requests.online.state import Router
 from solvers.arrays import Floats
 from solvers.compiling import kernel
@@ -64,6 +64,7 @@ def _fill_row(router: Router, arm: int, row: int) -> None:
 
 @kernel
 def _factorise(router: Router, arm: int) -> None:
+    update_gram(router.regression)
     factor = router.factors[arm]
     for row in range(factor.shape[1]):
         _fill_row(router, arm, row)

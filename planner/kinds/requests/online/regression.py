@@ -6,7 +6,9 @@ Each effect and slope is a part that all arms share plus a part of the arm's own
 arm with few results borrows from the others. This file keeps the model's sums and predicts from it; ``fitting`` finds
 its coefficients. As only sums are kept, a result can be discounted or taken back.
 
-Adding a result takes features² steps, and a prediction takes one for each feature.
+Adding a result takes features² steps, and a prediction takes one for each feature. Those steps are on ``gram``, which
+with many features is most of a router's state. So results wait in a *backlog*, and ``gram`` takes them all when it is
+next read. A campaign then stores it once for each fit, and not for each result.
 """
 
 from typing import Any, NamedTuple
@@ -63,6 +65,18 @@ PRIOR = np.dtype(
         ("own", "<f8"),  # Of each arm's own part.
     ]
 )
+#: For a result in the backlog.
+WAITING = np.dtype([("target", "<i8"), ("arm", "<i8"), ("weight", "<f8")])
+#: How far ``gram`` is behind.
+BACKLOG = np.dtype(
+    [
+        ("count", "<i8"),  # The results that wait.
+        ("decay", "<f8"),  # The factor by which it is still to be discounted.
+        ("changes", "<i8"),  # The times that it has been written to.
+    ]
+)
+#: The backlog has a place for every so many features, as it saves nothing where they are few.
+_FEATURES_FOR_A_PLACE = 8
 #: The groups of coefficients.
 INTERCEPTS, TYPES, FEATURES = range(3)
 #: The target that is the reward.
@@ -71,21 +85,25 @@ REWARD = 0
 
 @by_reference
 class Regression(NamedTuple):
-    """The first axis of each array is the target."""
+    """The first axis of each array is the target, except for the backlog's."""
 
     by_arm: Records
     by_feature: Records
     by_type: Records
-    #: By arm, the sum of the products of each two features.
+    #: By arm, the sum of the products of each two features. Call ``update_gram`` before reading it.
     gram: Floats
     #: By arm and type, the sum of each feature.
     type_features: Floats
     #: The features' means at the last fit.
     centres: Floats
     priors: Records
+    backlog: Records
+    waiting: Records
+    waiting_features: Floats
 
 
 def initial_regression(targets: int, arms: int, types: int, features: int) -> Regression:
+    places = 1 + features // _FEATURES_FOR_A_PLACE
     return Regression(
         by_arm=np.zeros((targets, arms), BY_ARM),
         by_feature=np.zeros((targets, arms, features), BY_FEATURE),
@@ -94,7 +112,16 @@ def initial_regression(targets: int, arms: int, types: int, features: int) -> Re
         type_features=np.zeros((targets, arms, types, features)),
         centres=np.zeros((targets, features)),
         priors=np.zeros((targets, 3), PRIOR),
+        backlog=np.array([(0, 1.0, 0)], BACKLOG),
+        waiting=np.zeros(places, WAITING),
+        waiting_features=np.zeros((places, features)),
     )
+
+
+def add_sums(total: Regression, part: Regression) -> None:
+    """Add the results of one model to another. Neither may have been fitted, or have a backlog."""
+    for name in ("by_arm", "by_feature", "by_type", "gram", "type_features"):
+        getattr(total, name).view(np.float64)[...] += getattr(part, name).view(np.float64)
 
 
 def forget_fits(model: Regression) -> None:
@@ -103,6 +130,32 @@ def forget_fits(model: Regression) -> None:
     model.by_feature["slope_variance"] = 0.0
     model.by_type["effect"] = 0.0
     model.by_type["reliability"] = 0.0
+
+
+@kernel
+def update_gram(model: Regression) -> None:
+    """Empty the backlog into ``gram``."""
+    backlog = model.backlog[0]
+    if backlog["count"] == 0 and backlog["decay"] == 1:
+        return
+    feature_count = model.gram.shape[2]
+    for feature in range(feature_count):
+        if backlog["decay"] < 1:
+            for target in range(model.gram.shape[0]):
+                for arm in range(model.gram.shape[1]):
+                    for other in range(feature_count):
+                        model.gram[target, arm, feature, other] *= backlog["decay"]
+        for place in range(backlog["count"]):
+            result = model.waiting[place]
+            row = model.gram[result["target"], result["arm"], feature]
+            weight = result["weight"]
+            features = model.waiting_features[place]
+            value = features[feature]
+            for other in range(feature_count):
+                row[other] += weight * (value * features[other])
+    backlog["count"] = 0
+    backlog["decay"] = 1.0
+    backlog["changes"] += 1
 
 
 @kernel
@@ -117,19 +170,28 @@ def add_result(
     if type >= 0:
         model.by_type[target, arm, type]["seen"] += weight
         model.by_type[target, arm, type]["total"] += weight * result
+    place = model.backlog[0]["count"]
+    model.backlog[0]["count"] += 1
+    model.waiting[place]["target"] = target
+    model.waiting[place]["arm"] = arm
+    model.waiting[place]["weight"] = weight
     for feature in range(len(features)):
         value = features[feature]
+        model.waiting_features[place, feature] = value
         model.by_feature[target, arm, feature]["sum"] += weight * value
         model.by_feature[target, arm, feature]["total"] += weight * value * result
         if type >= 0:
             model.type_features[target, arm, type, feature] += weight * value
-        for other in range(len(features)):
-            model.gram[target, arm, feature, other] += weight * (value * features[other])
+    if place + 1 == len(model.waiting):
+        update_gram(model)
 
 
 @kernel
 def discount(model: Regression, types: int, decay: float) -> None:
     """Age every result by one round."""
+    model.backlog[0]["decay"] *= decay
+    for place in range(model.backlog[0]["count"]):
+        model.waiting[place]["weight"] *= decay
     feature_count = model.gram.shape[2]
     for target in range(len(model.by_arm)):
         for arm in range(model.by_arm.shape[1]):
@@ -146,8 +208,6 @@ def discount(model: Regression, types: int, decay: float) -> None:
             for feature in range(feature_count):
                 model.by_feature[target, arm, feature]["sum"] *= decay
                 model.by_feature[target, arm, feature]["total"] *= decay
-                for other in range(feature_count):
-                    model.gram[target, arm, feature, other] *= decay
                 for type in range(types):
                     model.type_features[target, arm, type, feature] *= decay
 
@@ -155,6 +215,8 @@ def discount(model: Regression, types: int, decay: float) -> None:
 @kernel
 def forget_feature(model: Regression, feature: int) -> None:
     """Make the model as it would be if this feature had been 0 in every result so far."""
+    update_gram(model)
+    model.backlog[0]["changes"] += 1
     for target in range(len(model.by_arm)):
         model.centres[target, feature] = 0.0
         for arm in range(model.by_arm.shape[1]):

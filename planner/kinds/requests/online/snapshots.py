@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from planner.kinds.requests.online.context import FeatureLayout
 from planner.kinds.requests.online.features import LEAST_VALUES
-from planner.kinds.requests.online.regression import BY_ARM, BY_FEATURE, REWARD
+from planner.kinds.requests.online.regression import BY_ARM, BY_FEATURE, REWARD, Regression
 from planner.kinds.requests.online.state import SAMPLE, FeatureRanges, Router
 from planner.kinds.requests.problem import RequestProblem
 from solvers.arrays import Floats
@@ -26,6 +26,8 @@ def short_arrays(router: Router) -> dict[str, NDArray[Any]]:
         "log_offset": router.costs["log_offset"],
         "outlier": router.costs["outlier"],
         "least_use": router.least_use.view(np.float64),
+        "backlog_count": router.regression.backlog["count"],
+        "backlog_decay": router.regression.backlog["decay"],
     }
 
 
@@ -41,6 +43,8 @@ def _long_arrays(router: Router) -> Iterator[tuple[str, NDArray[Any]]]:
     for name, array in router.sample._asdict().items():
         yield f"sample_{name}", array[:sampled]
     yield from router.ranges._asdict().items()
+    for name in ("waiting", "waiting_features"):
+        yield f"backlog_{name}", getattr(model, name)[: model.backlog["count"].item()]
 
 
 def _encoded(array: NDArray[Any]) -> bytes:
@@ -54,13 +58,40 @@ def _decoded(data: bytes, like: NDArray[Any]) -> NDArray[Any]:
     return np.frombuffer(data, like.dtype).reshape(-1, *like.shape[1:])
 
 
-def packed(router: Router) -> dict[str, bytes]:
-    rows, columns = _triangle(len(router.features))
-    arrays = [*_long_arrays(router), ("gram", router.regression.gram[:, :, rows, columns])]
-    return {name: _encoded(array) for name, array in arrays if array.size}
+class GramBytes:
+    """The lower triangles of a model's ``gram``. They may be megabytes, so they are converted only after a change."""
+
+    def __init__(self, model: Regression) -> None:
+        self._gram = model.gram
+        self._changes = model.backlog["changes"]
+        self._data = b""
+        #: The value of ``_changes`` at which the bytes and the array last agreed.
+        self._agreed_at = -1
+
+    def read(self) -> bytes:
+        if self._agreed_at != self._changes.item():
+            rows, columns = _triangle(self._gram.shape[2])
+            self._data = _encoded(self._gram[:, :, rows, columns])
+            self._agreed_at = self._changes.item()
+        return self._data
+
+    def write(self, data: bytes) -> None:
+        if self._agreed_at != self._changes.item() or data != self._data:
+            rows, columns = _triangle(self._gram.shape[2])
+            lower = np.frombuffer(data).reshape(-1, self._gram.shape[1], len(rows))
+            self._gram[:, :, rows, columns] = lower
+            self._gram[:, :, columns, rows] = lower
+            self._data = data
+            self._agreed_at = self._changes.item()
 
 
-def unpack(router: Router, stored: Mapping[str, bytes]) -> None:
+def packed(router: Router, gram: GramBytes) -> dict[str, bytes]:
+    arrays = {name: _encoded(array) for name, array in _long_arrays(router) if array.size}
+    # A campaign compares long arrays by their places, so the longest comes before those that come and go.
+    return {"gram": gram.read()} | arrays if len(router.features) else arrays
+
+
+def unpack(router: Router, gram: GramBytes, stored: Mapping[str, bytes]) -> None:
     """Fill in a router that has the snapshot's counters, and room for its types and features."""
     model = router.regression
     model.by_type[:] = 0
@@ -70,10 +101,7 @@ def unpack(router: Router, stored: Mapping[str, bytes]) -> None:
         if array.size:
             array[...] = _decoded(stored[name], array)
     if len(router.features):
-        rows, columns = _triangle(len(router.features))
-        lower = _decoded(stored["gram"], model.gram[:, :, rows, columns])
-        model.gram[:, :, rows, columns] = lower
-        model.gram[:, :, columns, rows] = lower
+        gram.write(stored["gram"])
 
 
 # Format 3, which version 0.2 wrote
@@ -108,6 +136,8 @@ def from_format_3(
         "stream": old["stream"],
         "price": rows["price"],
         "drawn_use": zeros,
+        "backlog_count": 0,
+        "backlog_decay": 1.0,
         "log_offset": old["costs"]["floor"],
         "outlier": np.zeros((len(problem.names), resources)),
         "least_use": np.column_stack([rows[name] for name in _FORMER_LEAST_USE]),
