@@ -38,7 +38,8 @@ def choose_kind(name: Any, keys: Mapping[str, Any]) -> type[Problem]:
     for key in given:
         if key not in keys_of(kind).settings:
             if any(key in keys_of(problem_class(other)).settings for other in KINDS):
-                advice = keys_of(kind).advice.get(key, f"Its keys are {listed(keys_of(kind).settings)}.")
+                usual = f'Its keys are {listed(keys_of(kind).settings)}, and "arms" has a table for each arm.'
+                advice = keys_of(kind).advice.get(key, usual)
                 raise InputError(f'The kind "{kind.kind}" has no "{key}". {advice}')
             raise unknown("key", key, (*keys_of(kind).settings, *COMMON_KEYS))
     if missing := [key for key in required_keys(kind) if key not in given]:

@@ -1,6 +1,7 @@
 """What every figure shares: its frame, its colours, and users' text kept as text."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from matplotlib.ticker import FuncFormatter
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "os^Dv<>PX"
 _LONGEST_LABEL = 40
+#: The letters of an upright label that fit beside one row of panels.
+_LABEL_LETTERS = 24
 
 
 class _TrueTypeFigure(Figure):
@@ -85,7 +88,7 @@ def panel_grid(names: Sequence[str], title: str, x_label: str, y_label: str) -> 
         axes.tick_params(labelsize=8)
     for axes in grid[-columns:]:
         axes.set_xlabel(x_label, fontsize=9)
-    figure.supylabel(y_label, fontsize=10)
+    figure.supylabel(textwrap.fill(y_label, _LABEL_LETTERS * rows), fontsize=10, ma="center")
     return figure, grid
 
 

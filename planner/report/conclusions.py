@@ -152,6 +152,9 @@ def findings(experiment: Mapping[str, Any]) -> list[str]:
             # A label such as "Das et al." brings its own full stop.
             lines.append(f"The best{where} is {who}, with {_margin(group).removesuffix('.')}.")
         elif outcome == "unclear":
+            where = where.replace(" at all ", " at any of the ").replace(
+                " at both settings", " at either setting"
+            )
             lines.append(f"The runs cannot tell which of {who} is best{where}.")
         elif outcome == "tie":
             lines.append(

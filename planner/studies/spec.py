@@ -15,7 +15,7 @@ from planner.online.conditions import Conditions, checked_conditions
 from planner.online.simulation import MOST_RUNS
 from planner.studies.fingerprints import Reach, fingerprint
 from planner.studies.instances import INSTANCE_KEYS, Instance, read_instances
-from planner.studies.subjects import Subject, read_subjects, with_options
+from planner.studies.subjects import Subject, read_subjects, sweepable_options, with_options
 from planner.studies.sweeps import (
     MOST_SETTINGS,
     OPTION_PREFIX,
@@ -228,10 +228,16 @@ class _Grid:
             arguments = self.fixed | {
                 key: point[key] for key in point if key not in varied and not is_option(key)
             }
-            if base is None:
-                arguments["family"] = _family(kind, arguments)
-            else:
-                check_known("key to sweep", arguments, [*keys_of(base).settings, *SWEPT_CONDITIONS])
+            try:
+                if base is None:
+                    arguments["family"] = _family(kind, arguments)
+                else:
+                    check_known("key to sweep", arguments, [*keys_of(base).settings, *SWEPT_CONDITIONS])
+            except InputError as error:
+                if options := sorted(sweepable_options(kind, self.subjects) & point.keys()):
+                    hint = f"To sweep a policy's option, write {quoted(OPTION_PREFIX + options[0])}."
+                    raise InputError(f"{error} {hint}") from None
+                raise
             yield Setting(
                 swept={key: shown(value) for key, value in point.items()},
                 key=fingerprint(self.identity | conditions.to_dict() | {"generate": self._keyed(arguments)}),

@@ -2,7 +2,7 @@
 
 import contextlib
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -73,13 +73,18 @@ def read_subjects(name: str, keys: dict[str, Any]) -> tuple[Subject, ...]:
 def with_options(kind: str, subjects: tuple[Subject, ...], options: dict[str, Any]) -> tuple[Subject, ...]:
     """Give swept options to the policies that take them. The other subjects, and all labels, stay as they are."""
     for option in options:
-        if not any(option in _open_options(kind, subject) for subject in subjects):
-            offered = sorted(set().union(*(_open_options(kind, subject) for subject in subjects)))
+        offered = sorted(sweepable_options(kind, subjects))
+        if option not in offered:
             hint = f" Those that can be swept are {listed(offered)}." if offered else ""
             raise InputError(
                 f"[sweep] varies the option {quoted(option)}, but no policy takes it and leaves it unset.{hint}"
             )
     return tuple(_varied(kind, subject, options) for subject in subjects)
+
+
+def sweepable_options(kind: str, subjects: Iterable[Subject]) -> set[str]:
+    """Return the options that some policy takes and leaves unset."""
+    return {option for subject in subjects for option in _open_options(kind, subject)}
 
 
 def _open_options(kind: str, subject: Subject) -> set[str]:

@@ -106,6 +106,7 @@ def test_a_built_in_option_gives_the_rows_of_that_option_typed_out(run):
     [
         ({"sweep": {"policy.aftr": [1]}}, '"after"'),
         ({"policies": ["greedy-ucb"], "sweep": {"policy.alpha": [-1]}}, '"alpha"'),
+        ({"sweep": {"after": [1]}}, 'write "policy.after"'),
         ({"x": "after"}, '"policy.after"'),
         ({"x": "budget", "sweep": {}}, "nothing is swept"),
     ],

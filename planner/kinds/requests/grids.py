@@ -33,7 +33,7 @@ def given_matrix(key: str, given: Any, column_noun: str = "arm") -> GivenMatrix:
     if is_sparse(given):
         raise InputError(f'"{key}" is sparse. Give a dense array, masked where a pair is forbidden.')
     if not is_grid(given) or getattr(given, "ndim", 2) != 2:
-        raise InputError(f'"{key}" must be a table, with a row for each request.')
+        raise InputError(f'"{key}" must be a table, with a row for each request, as the kind is "requests".')
     matrix = GivenMatrix(key, given, "request", column_noun)
     if matrix.columns.are_numbers:
         # Unlike a row's, a column's integer label is a name, such as a level of spend.
