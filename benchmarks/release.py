@@ -95,6 +95,10 @@ def _calls(data: Path) -> Iterator[tuple[str, str]]:
     for policy, settings in _RUNS.items():
         call = f"lambda problem=planner.generate({settings}): planner.simulate(problem, {policy!r}, runs=1)"
         yield f"a run of `{policy}`, {settings.split(',')[0].strip(chr(34))}", call
+    for kind in ("budget", "resources"):
+        problem = f"planner.generate({kind!r}, arms=10, rounds=2000, budget=8000)"
+        call = f"lambda problem={problem}: planner.simulate(problem, lambda view: [0, 1, 2], runs=1)"
+        yield f"a run of a user's function, {kind}", call
     for kind, settings in _SOLVES.items():
         yield (
             f"`solve`, {kind}",
