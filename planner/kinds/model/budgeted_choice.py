@@ -45,15 +45,22 @@ def next_in_mix(pool: Pool, mix: Mix, drift: Floats, rng: np.random.Generator) -
 def affordable(
     pool: Pool, mix: Mix, wanted: int | None, reserve: Reserve, left: Sequence[Fraction]
 ) -> Chosen | None:
-    """Return the wanted solution or, if that would spend the reserve, the best at the mix's prices that would not."""
+    """Return the wanted solution or, if that would spend the reserve, the best at the mix's prices that would not.
+
+    For a solution of the mix, the reserve is rearranged if need be.
+    """
     ranking = np.argsort(-mix.priced_values, kind="stable")
     usable = ranking[mix.priced_values[ranking] > -np.inf].tolist()
     for place in usable if wanted is None else [wanted, *usable]:
-        if most := reserve.most_rounds(pool.columns[place], left):
-            if mix.shares[place] < 1:
-                own_rounds = mix.shares[place] * sum(reserve.counts)
-                most = min(most, max(int(_LONGEST_TURN * own_rounds), 1))
-            return Chosen(pool.columns[place], most)
+        column = pool.columns[place]
+        share = mix.shares[place]
+        own_rounds = share * sum(reserve.counts)
+        turn = max(int(_LONGEST_TURN * own_rounds), 1)
+        most = reserve.most_rounds(column, left)
+        if not most and share and reserve.make_room(column, turn, left, pool.columns):
+            most = turn
+        if most:
+            return Chosen(column, most if share >= 1 else min(most, turn))
     return None
 
 

@@ -1,6 +1,7 @@
 """A cheap way to play all the rounds that are left, whose money a run holds back so that it can always finish."""
 
 import functools
+import itertools
 import time
 from collections.abc import Sequence
 from dataclasses import fields
@@ -13,7 +14,14 @@ from planner.kinds.model import oracles
 from planner.kinds.model.budgeted import BudgetedModel, Column
 from planner.kinds.model.budgeted_offline import relaxation_of
 from planner.kinds.model.budgeted_search import BudgetedSearch
+from planner.kinds.model.column_generation import master
 from solvers.arrays import Floats
+from solvers.programs.limits import LimitError
+from solvers.resources.exact import feasible_plan
+from solvers.resources.model import InfeasibleModelError
+
+#: The seconds for paying for the later rounds in another way, with solutions that are at hand.
+_REARRANGE_SECONDS = 1.0
 
 
 class _CheapestRun(BudgetedModel):
@@ -71,6 +79,28 @@ class Reserve:
                 )
                 most = min(most, (left[resource] - held) // (use - first))
         return most
+
+    def make_room(
+        self, column: Column, rounds: int, left: Sequence[Fraction], others: Sequence[Column]
+    ) -> bool:
+        """Begin with so many rounds of this solution, if its own and the ``others`` can then play the rest.
+
+        With several budgets no reserve is the cheapest in all, so it may bar a solution that the run can afford.
+        """
+        after = [amount - rounds * use for amount, use in zip(left, column.uses, strict=True)]
+        if len(left) == 1 or self.is_free or min(after) < 0:
+            return False
+        columns = [*self.columns, *others]
+        counts = [0] * len(columns)
+        if later := sum(self.counts) - rounds:
+            deadline = time.monotonic() + _REARRANGE_SECONDS
+            try:
+                counts = feasible_plan(master(columns, after, later)[0], deadline).tolist()
+            except (InfeasibleModelError, LimitError):
+                return False
+        self.columns = [column, *itertools.compress(columns, counts)]
+        self.counts = [rounds, *filter(None, counts)]
+        return True
 
     def release(self, rounds: int) -> None:
         """Count rounds as played. They are at most ``most_rounds``."""
