@@ -1,6 +1,7 @@
 """What every agent on a model has: its state, its accounts, and the rules of a round."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -16,7 +17,7 @@ from planner.kinds.model.offline import METHODS
 from planner.kinds.model.parts import FEASIBILITY_SECONDS, any_solution
 from planner.kinds.model.plan_reading import solution_with
 from planner.kinds.model.problem import ModelProblem
-from planner.kinds.model.reserve import Reserve
+from planner.kinds.model.reserve import Reserve, cheapest_first
 from planner.kinds.model.rules import ModelDisplay, solution_violations
 from planner.learning.abilities import PaysOverhead, SeveralBudgets
 from planner.learning.accounts import Accounts, as_decimal
@@ -34,6 +35,8 @@ from solvers.errors import NoPlanError
 
 #: The most of a user's answers whose solutions are remembered.
 _MOST_REMEMBERED = 10_000
+#: With several budgets, the most solutions that are tried in place of a reserve's that is unavailable.
+_MOST_STAND_INS = 20
 
 
 class ModelRun(NamedTuple):
@@ -155,9 +158,19 @@ class ModelBase(ArmAgent[ModelProblem, ModelRun], RoundRules, SeveralBudgets, Pa
             self._accounts.book(resource, amount.copy_negate())
 
     def _reserve_column(self, allowed: Flags) -> Column | None:
-        """Return the solution that the reserve has for this round, if its arms are allowed."""
-        column = self._reserve.columns[0]
-        return column if allowed[self._run.arms_of(column)].all() else None
+        """Return the reserve's solution for this round or, if its arms are not allowed, a cheap one in its place."""
+        for column in self._reserve.columns:
+            if allowed[self._run.arms_of(column)].all() and self._can_play(column):
+                return column
+        stand_ins = cheapest_first(replace(self._rest(), allowed=allowed), FEASIBILITY_SECONDS)
+        # With one budget, none is affordable if the cheapest is not.
+        tries = 1 if len(self.problem.budgets) == 1 else _MOST_STAND_INS
+        with self._solving():
+            return next(filter(self._can_play, itertools.islice(stand_ins, tries)), None)
+
+    def _can_play(self, column: Column) -> bool:
+        """Say whether a round of this solution leaves a reserve, which may be a new one."""
+        return bool(self._reserve.most_rounds(column, self._left())) or self._make_room_for(column)
 
     # A user's rounds
 
@@ -203,11 +216,11 @@ class ModelBase(ArmAgent[ModelProblem, ModelRun], RoundRules, SeveralBudgets, Pa
 
     def _take_column(self, column: Column) -> Action:
         """A solution that would leave too little for the later rounds gives way to the reserve's."""
-        if self._reserve.most_rounds(column, self._left()) or self._make_room_for(column):
+        if self._can_play(column):
             return self._play_column(column)
         if (cheaper := self._reserve_column(self.roster.present)) is None:
             raise InputError(
-                "its solution leaves too little for the later rounds, and the cheapest is not available."
+                "its solution leaves too little for the later rounds, as do the cheapest that are available."
             )
         return self._play_column(cheaper)
 

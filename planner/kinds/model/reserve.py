@@ -3,18 +3,20 @@
 import functools
 import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
 
+from planner.core.method import Outcome
 from planner.kinds.model import oracles
 from planner.kinds.model.budgeted import BudgetedModel, Column
 from planner.kinds.model.budgeted_offline import relaxation_of
 from planner.kinds.model.budgeted_search import BudgetedSearch
-from planner.kinds.model.column_generation import master
+from planner.kinds.model.column_generation import best_within, master
+from planner.kinds.model.ranking import ranked
 from solvers.arrays import Floats
 from solvers.programs.limits import LimitError
 from solvers.resources.exact import feasible_plan
@@ -26,6 +28,10 @@ _REARRANGE_SECONDS = 1.0
 
 class _CheapestRun(BudgetedModel):
     """The same run, in which a solution is worth minus the shares of the budgets that it takes."""
+
+    @classmethod
+    def of(cls, run: BudgetedModel) -> Self:
+        return cls(*(getattr(run, field.name) for field in fields(run)))
 
     @functools.cached_property
     def _weights(self) -> list[Fraction]:
@@ -60,7 +66,7 @@ class Reserve:
         if not run.rounds:
             return cls([], [])
         deadline = time.monotonic() + seconds
-        cheapest = _CheapestRun(*(getattr(run, field.name) for field in fields(run)))
+        cheapest = _CheapestRun.of(run)
         plan = BudgetedSearch(cheapest, relaxation_of(cheapest, deadline), deadline).first_plan()
         columns = [run.column(_polished(run, row[1:])) for row in plan]
         return cls(columns, [int(row[0]) for row in plan])
@@ -116,6 +122,19 @@ class Reserve:
     @classmethod
     def restored(cls, run: BudgetedModel, snapshot: list[Any]) -> Self:
         return cls([unpacked(run, stored) for stored, _ in snapshot], [count for _, count in snapshot])
+
+
+def cheapest_first(run: BudgetedModel, seconds: float) -> Iterator[Column]:
+    """Yield the solutions on the allowed arms, from the one that takes least of the budgets."""
+    deadline = time.monotonic() + seconds
+    gains = _CheapestRun.of(run).gains
+
+    def oracle(lower: Floats, upper: Floats) -> Outcome | None:
+        return best_within(run, gains, lower, upper, deadline)
+
+    lower, upper = oracles.bounds(run.model, run.allowed)
+    for found in ranked(run.model, gains, oracle, lower, upper, run.has_cost & run.model.is_integer):
+        yield run.column(_polished(run, oracles.tidied(run.model, found.choice)))
 
 
 def _polished(run: BudgetedModel, solution: Floats) -> Floats:

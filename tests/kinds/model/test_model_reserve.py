@@ -28,3 +28,19 @@ def test_the_reserve_does_not_bar_the_best_solution(policy):
     assert len(played) == 100
     assert played.count("c") >= 85
     assert all(10 * played.count(name) + 6 * played.count("c") <= 600 for name in "ab")
+
+
+@pytest.mark.parametrize("policy", ["auto", "equal-share", lambda view: ["c"]])
+def test_the_cheapest_available_solution_stands_in_for_the_reserves(policy, refusal):
+    learner = planner.learner(_one_of_three({"a": 1, "b": 3, "c": 9}, {"cost": 12}, 10), policy)
+    decision = learner.ask(unavailable=["a"])
+    assert decision.names == ["b"]
+    learner.tell(decision, [1.0])
+    assert "the later rounds" in refusal(learner.ask, unavailable=["a"])
+    assert learner.ask().names == ["a"]
+
+
+@pytest.mark.parametrize(("absent", "played"), [("a", "b"), ("b", "a")])
+def test_any_solution_of_the_reserve_may_come_first(absent, played):
+    learner = planner.learner(_one_of_three(CROSSED, {"cost": 5, "hours": 5}, 10), "equal-share")
+    assert learner.ask(unavailable=[absent]).names == [played]
