@@ -1,8 +1,9 @@
 """What every agent on a model has: its state, its accounts, and the rules of a round."""
 
 import contextlib
+import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.core.errors import InfeasibleError, InputError, PlannerError, listed
+from planner.core.exact_budget import as_budget
 from planner.kinds.model import oracles
 from planner.kinds.model.base import checked_table
 from planner.kinds.model.budgeted import BudgetedModel, Column, budgeted_model
@@ -184,7 +186,7 @@ class ModelBase(ArmAgent[ModelProblem, ModelRun], RoundRules, SeveralBudgets, Pa
         return self._accounts.all_left()
 
     def _rest_of_run(self) -> Callable[..., ModelProblem]:
-        return _rest_of_run
+        return functools.partial(_rest_of_run, self._left())
 
     def _take_round(self, answer: Any, context: Context) -> Action | None:
         if self.problem.budgets:
@@ -272,10 +274,17 @@ class ModelBase(ArmAgent[ModelProblem, ModelRun], RoundRules, SeveralBudgets, Pa
                 ) from None
 
 
-def _rest_of_run(view: View, means: Any) -> Any:
+def exact_budgets(resources: Iterable[str], left: Iterable[Fraction]) -> dict[str, float]:
+    """Keep every digit of what is left, as the float below it may not pay for the rounds that are left."""
+    return dict(zip(resources, map(as_budget, left), strict=True))
+
+
+def _rest_of_run(left: tuple[Fraction, ...], view: View, means: Any) -> Any:
     """With no budget the rounds are independent, so the plan is one round's."""
     if not view.available.all():
         raise InputError("it cannot leave out the arms of a model that are unavailable or retired.")
     return view.problem.replace(
-        means=means_by_arm(view, means), rounds=view.rounds_left, budgets=view.budgets_left
+        means=means_by_arm(view, means),
+        rounds=view.rounds_left,
+        budgets=exact_budgets(view.budgets_left, left),
     )

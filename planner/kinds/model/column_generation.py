@@ -18,13 +18,12 @@ import numpy as np
 
 from planner.core.errors import InfeasibleError, counted, quoted
 from planner.core.method import Outcome
-from planner.core.wording import number
 from planner.kinds.model import oracles
 from planner.kinds.model.budgeted import BudgetedModel, Column
 from planner.kinds.model.graphs import GraphModel
 from solvers.arrays import Floats
 from solvers.box_branching import Limit
-from solvers.decimals import float_above
+from solvers.decimals import float_above, float_below
 from solvers.programs.limits import LimitError
 from solvers.resources import linear
 from solvers.resources.exact_simplex import InfeasibleRelaxationError, solve_exactly
@@ -164,6 +163,11 @@ def relax(run: BudgetedModel, oracle: Oracle, deadline: float) -> Relaxation:
     return Relaxation(columns, counts, best_prices, ceiling, stopped, caveats)
 
 
+def _in_full(amount: float) -> str:
+    """Show every digit, as a budget may fall short only in its last."""
+    return f"{amount:,}".removesuffix(".0")
+
+
 def unaffordable(run: BudgetedModel, columns: Sequence[Column]) -> InfeasibleError:
     """Say which budgets would pay for every round. With one budget, that is the least which would."""
 
@@ -176,11 +180,12 @@ def unaffordable(run: BudgetedModel, columns: Sequence[Column]) -> InfeasibleErr
 
     nearest = min(columns, key=lambda column: (shortfall(column), sum(column.uses)))
     raised = [
-        f"the budget for {quoted(name)} from {number(float(budget), 15)} to {float_above(run.rounds * use):,}"
+        f"the budget for {quoted(name)} from {_in_full(float_below(budget))} "
+        f"to {_in_full(float_above(run.rounds * use))}"
         for name, use, budget in zip(run.resources, nearest.uses, run.budgets, strict=True)
         if run.rounds * use > budget
     ]
-    remedy = " and ".join(text.removesuffix(".0") for text in raised)
+    remedy = " and ".join(raised)
     return InfeasibleError(
         f"No plan can pay for a solution in each of {counted(run.rounds, 'round')}. Raise {remedy}, or play fewer."
     )

@@ -12,7 +12,7 @@ from planner.core.method import Outcome
 from planner.core.plan import Plan
 from planner.kinds.model import oracles
 from planner.kinds.model.base import Model
-from planner.kinds.model.base_agent import ModelBase, ModelRun
+from planner.kinds.model.base_agent import ModelBase, ModelRun, exact_budgets
 from planner.kinds.model.budgeted import Column
 from planner.kinds.model.budgeted_choice import Chosen, affordable, best_within_share, next_in_mix
 from planner.kinds.model.environment import ModelEnvironment
@@ -224,7 +224,8 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
         if not allowed.all():
             raise InputError('Only the oracles "exact" and "greedy" can leave out arms. Use one of those.')
         is_path = problem.model.document.get("structure") == "path"
-        rest = {"rounds": self._rounds_left(), "budgets": self._budgets_left()} if problem.budgets else {}
+        budgets = exact_budgets(problem.budgets, self._left())
+        rest = {"rounds": self._rounds_left(), "budgets": budgets} if budgets else {}
         estimated = problem.replace(means=np.maximum(means, 0) if is_path else means, samples=None, **rest)
         plan = METHODS.solve(estimated, self.policy.oracle)
         if plan.status == "relaxed" and not problem.budgets:

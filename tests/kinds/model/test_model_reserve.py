@@ -44,3 +44,16 @@ def test_the_cheapest_available_solution_stands_in_for_the_reserves(policy, refu
 def test_any_solution_of_the_reserve_may_come_first(absent, played):
     learner = planner.learner(_one_of_three(CROSSED, {"cost": 5, "hours": 5}, 10), "equal-share")
     assert learner.ask(unavailable=[absent]).names == [played]
+
+
+@pytest.mark.parametrize("policy", ["cucb+lp+eager", lambda view: view.solve([0.1, 0.1, 0.9]).solutions[0]])
+def test_the_rest_of_a_run_is_planned_with_every_digit_that_is_left(policy):
+    problem = _one_of_three({"a": 1 / 3, "b": 1, "c": 1}, {"cost": 3.333333333333333}, 10)
+    (found,) = planner.simulate(problem, policy, runs=1).policies.values()
+    assert (found["regret"], found["spend"]) == (pytest.approx(0), 3.333333333333333)
+
+
+def test_a_budget_that_is_just_short_is_shown_in_full():
+    problem = _one_of_three({"a": 1, "b": 2, "c": 2}, {"cost": 2.9999999999999996}, 3)
+    with pytest.raises(planner.InfeasibleError, match=r"from 2\.9999999999999996 to 3,"):
+        planner.solve(problem)
