@@ -22,6 +22,8 @@ from solvers.arrays import Flags, Floats
 #: One solution of a mix is repeated for at most this share of the rounds that the mix gives it. Longer turns spend so
 #: unevenly that the best mix changes.
 _LONGEST_TURN = 0.1
+#: A mix that takes this share of a budget's pace takes it all, but for rounding.
+_USED_UP = 1 - 1e-6
 
 
 class Chosen(NamedTuple):
@@ -30,12 +32,15 @@ class Chosen(NamedTuple):
     most_rounds: int
 
 
-def next_in_mix(pool: Pool, mix: Mix, drift: Floats, rng: np.random.Generator) -> int:
-    """Return the solution of the mix that does most to undo the ``drift`` of the money left for each round.
+def next_in_mix(pool: Pool, mix: Mix, pace: Floats, drift: Floats, rng: np.random.Generator) -> int:
+    """Return the solution of the mix that does most to undo the ``drift`` of the ``pace``: the money for a round.
 
     Where there is no drift, one is drawn by its share.
     """
     members = np.flatnonzero(mix.shares)
+    if len(members) > 1:
+        # A budget that the mix does not use up is meant to drift. To undo that would overdraw the ones that bind.
+        drift = drift * (mix.shares @ pool.uses >= _USED_UP * pace)
     if drift.any():
         return int(members[(pool.uses[members] @ drift).argmax()])
     edges = np.cumsum(mix.shares[members])

@@ -143,7 +143,7 @@ class ModelAgent(PartsAgent[ModelProblem, ModelRun], ModelBase, Compiled, Warns)
             mix = self._pool.mix(means, rates, allowed)
         # Each resource counts by its share of the pace, as do the solutions' uses.
         drift = np.divide(pace - self._pace, self._pace**2, np.zeros(len(pace)), where=self._pace > 0)
-        wanted = next_in_mix(self._pool, mix, drift, self.rng) if mix.fits else None
+        wanted = next_in_mix(self._pool, mix, pace, drift, self.rng) if mix.fits else None
         chosen = affordable(self._pool, mix, wanted, self._reserve, left)
         if chosen is None:
             if (cheapest := self._reserve_column(allowed)) is None:

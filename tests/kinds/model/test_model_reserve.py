@@ -57,3 +57,21 @@ def test_a_budget_that_is_just_short_is_shown_in_full():
     problem = _one_of_three({"a": 1, "b": 2, "c": 2}, {"cost": 2.9999999999999996}, 3)
     with pytest.raises(planner.InfeasibleError, match=r"from 2\.9999999999999996 to 3,"):
         planner.solve(problem)
+
+
+def test_a_budget_with_room_to_spare_does_not_upset_the_mix():
+    means = {"a": 0.04, "b": 0.92}
+    model = {
+        "sense": "max",
+        "variables": [{"name": name, "upper": 1, "integer": True} for name in means],
+        "constraints": [{"name": "some", "terms": dict.fromkeys(means, 1), "lower": 1}],
+    }
+    costs = {"cost": [0.15, 0.95], "hours": [0.7, 0.03]}
+    budgets = {"cost": 2250, "hours": 1740}
+    problem = planner.ModelProblem(
+        model, means=means, stds=[0.02, 0.02], costs=costs, budgets=budgets, rounds=3000
+    )
+    result = planner.simulate(problem, runs=1)
+    # The best plan has 750 rounds of a and 2,250 of b, and leaves most of the hours.
+    assert result.benchmark == pytest.approx(2100)
+    assert result.policies["auto"]["regret"] < 8
