@@ -200,6 +200,13 @@ def test_a_version_2_store_opens_whole(run, tmp_path):
         assert (folder / name).read_text() == (HERE / "version2" / name).read_text()
 
 
+def test_a_version_4_store_opens_whole(run, tmp_path):
+    spec, folder = stored(4, tmp_path)
+    (folder / "results.csv").unlink()
+    assert planner.study(spec, folder, 1).computed == 0
+    assert (folder / "results.csv").read_text() == (HERE / "version4" / "results.csv").read_text()
+
+
 @pytest.mark.parametrize("version", [1, 3])
 def test_a_stored_curve_ends_at_the_regret_and_an_old_one_is_marked(run, version, tmp_path):
     study = planner.study(*stored(version, tmp_path), 1)
