@@ -76,7 +76,7 @@ def _encoded(columns: Sequence[Column]) -> list[Any]:
     if not gaps.any():
         return [standardised(values, len(numbers[0]))]
     warn(
-        f"{_place(logged)} has {counted(int(gaps.sum()), 'empty cell')}, which count as a category of their own."
+        f"{_place(logged)} has {counted(int(gaps.sum()), 'empty cell')}. Being empty counts as a category of its own."
     )
     return [standardised(values, len(numbers[0])), gaps]
 
