@@ -49,7 +49,10 @@ def _long_arrays(router: Router) -> Iterator[tuple[str, NDArray[Any]]]:
 
 def _encoded(array: NDArray[Any]) -> bytes:
     """An array whose rows are all alike is stored as its first."""
-    whole = array.tobytes()
+    if array.flags.c_contiguous:
+        whole = array.tobytes()
+    else:  # NumPy would copy such a view one entry at a time, which takes ten times as long as arm by arm.
+        whole = b"".join(np.ascontiguousarray(arm).view(np.uint8).data for target in array for arm in target)
     first = whole[: len(whole) // len(array)]
     return first if first * len(array) == whole else whole
 
