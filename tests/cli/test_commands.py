@@ -133,6 +133,7 @@ def test_a_broken_claim_exits_with_1_and_saves_its_counterexample(cli):
     assert cli("ratio", ".", "--json").json["ratio"]["min"] == values[0] / values[1]
 
 
+@pytest.mark.slow
 def test_a_claim_that_survives_is_not_called_proven(cli):
     ran = cli(
         "ratio",
