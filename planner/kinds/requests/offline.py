@@ -7,7 +7,6 @@ Both are NP-hard. See Kellerer, Pferschy and Pisinger, "Knapsack Problems", 2004
 
 import time
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -28,6 +27,7 @@ from solvers.multiple_choice.model import ChoiceModel
 from solvers.programs.checked import solve_program
 from solvers.programs.limits import LimitError
 from solvers.programs.program import Backend, Program
+from solvers.totals import chosen_total
 
 #: The most entries in the rows of an integer program, which are dense.
 _MOST_ENTRIES = 50_000_000
@@ -59,7 +59,8 @@ def _exact(problem: RequestProblem, deadline: float) -> Outcome:
     choice = as_choice(problem, best.choice)
     if not best.gap:
         return Outcome(choice, "optimal")
-    value = Fraction(rules_of(problem).value(choice))
+    # Adding the gap to a float would round twice, which can leave the bound below the optimum.
+    value = chosen_total(model.values, best.choice)
     found = searched(choice, value, value + best.gap, not best.stopped, stopped=best.stopped)
     # On a large problem, trying greedy as well would pass the time limit. With several limits the search began as
     # greedy does, and with one, greedy can add no more than the gap.

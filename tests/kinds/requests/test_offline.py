@@ -169,3 +169,12 @@ def test_a_large_problem_with_no_time_gets_a_near_plan_from_a_sample_alone(shape
         assert 0.9 * best < plan.value <= best <= plan.bound * (1 + 1e-12) < 1.03 * best
         assert ("time limit" in "".join(plan.notes)) == (method != "greedy")
     assert {len(part.base) for part in solved} == {3000 // 8}
+
+
+@pytest.mark.parametrize("seed", [16, 17, 24])
+def test_a_search_that_is_cut_short_does_not_round_its_bound_below_the_optimum(seed):
+    """Each reward is its cost, and the first arm spends the whole budget, which is therefore the optimum."""
+    cents = np.random.default_rng(seed).integers(1000, 100_000, (20, 3))
+    budget = int(cents[:, 0].sum()) / 100
+    problem = RequestProblem(means=cents / 100, costs=cents / 100, budget=budget)
+    assert planner.solve(problem, time_limit=0).bound == budget
