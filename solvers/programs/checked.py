@@ -71,7 +71,8 @@ def solve_program(program: Program, backend: Backend, deadline: float) -> Answer
         if point is None or not _keeps_rows(program, point):
             return empty_handed(_why_stopped(claim, deadline))
         value = _total(program.objective, point)
-        bound = min(ceiling, value + Fraction(claim.gap)) if math.isfinite(claim.gap) else ceiling
+        # The gap is read as a decimal, like the value. Its float may be just below that.
+        bound = min(ceiling, value + exact(claim.gap)) if math.isfinite(claim.gap) else ceiling
         return Answer(point, value, bound, claim.finished, None if claim.finished else "time")
 
     def fits(point: Ints) -> bool:
@@ -101,7 +102,7 @@ def _first_answer(program: Program, backend: Backend, deadline: float) -> Answer
     value = _total(program.objective, point)
     if claim.finished:
         return Answer(point, value, value, True)
-    bound = value + Fraction(claim.gap) if math.isfinite(claim.gap) else _ceiling(program)
+    bound = value + exact(claim.gap) if math.isfinite(claim.gap) else _ceiling(program)
     return Answer(point, value, bound, False, "time")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers.arrays import Floats, Ints
-from solvers.decimals import Scaled, divide_up, scale
+from solvers.decimals import Scaled, divide_up, float_above, scale
 from solvers.programs.program import Box, Claim, Program, grouped
 
 CP_SAT_SETTINGS = {
@@ -83,4 +83,4 @@ def solve_cpsat(program: Program, box: Box, hint: Ints | None = None) -> Claim:
     point = [solver.value(variable) for variable in variables]
     bound = round(solver.best_objective_bound) * divisor
     gap = Fraction(bound - sum(map(operator.mul, units, point)), gains.factor)
-    return Claim(np.array(point), status == cp_model.OPTIMAL, float(gap))
+    return Claim(np.array(point), status == cp_model.OPTIMAL, float_above(gap))

@@ -10,7 +10,7 @@ from solvers.programs.checked import solve_program
 from solvers.programs.cpsat import solve_cpsat
 from solvers.programs.highs import solve_highs
 from solvers.programs.isolation import run_isolated, stop_helpers
-from solvers.programs.program import Program
+from solvers.programs.program import Claim, Program
 from solvers.programs.pulp_bridge import choose_solver, solve_pulp
 from tests.enumeration import dot, typed
 
@@ -53,3 +53,12 @@ def test_pulp_works_with_a_space_in_the_temporary_folder_and_leaves_nothing(exam
     assert len(list(folder.iterdir())) == 1
     stop_helpers()
     assert list(folder.iterdir()) == []
+
+
+def test_a_claimed_gap_is_added_as_a_decimal(monkeypatch):
+    """The float 0.7 is below seven tenths, by enough to put this bound below the optimum of 0.8."""
+    program = Program(1)
+    program.add_variables(2, upper=1, gains=[0.1, 0.8], prices=[[1, 1]])
+    claim = Claim(np.array([1, 0]), False, 0.7)
+    monkeypatch.setattr("solvers.programs.checked.run_isolated", lambda *_, deadline: claim)
+    assert float(solve_program(program, solve_cpsat, math.inf).bound) == 0.8
