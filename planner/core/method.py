@@ -256,7 +256,9 @@ def users_function(method: Any, options: Mapping[str, Any]) -> Callable[..., Any
     name, typed = naming.split_options(method)
     if not naming.names_a_function(name):
         return None
-    return naming.with_options(naming.import_function(name), typed | dict(options))
+    function = naming.import_function(name)
+    declared = naming.as_declared(function, typed, naming.spelt_options(method))
+    return naming.with_options(function, declared | dict(options))
 
 
 def _run_user_method(function: Callable[..., Any], problem: Problem, deadline: float) -> Outcome:

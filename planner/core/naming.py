@@ -20,6 +20,9 @@ from planner.core import checks
 from planner.core.errors import InputError, PlannerError, quoted, unknown
 from planner.core.user_files import USERS_MODULES, bring_up_to_date
 
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_CONSTANTS = {"True": True, "true": True, "False": False, "false": False, "None": None}
+
 
 def split_options(text: str) -> tuple[str, dict[str, Any]]:
     """Split a name from its options.
@@ -29,6 +32,16 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     """
     name, _, rest = text.partition("@")
     return name, dict(key_and_value(part) for part in rest.split(",") if rest)
+
+
+def spelt_options(text: str) -> dict[str, str]:
+    """Return the options after a name, as they were typed.
+
+    >>> spelt_options("mine.py:rule@version=1.10")
+    {'version': '1.10'}
+    """
+    parts = [part.partition("=") for part in text.partition("@")[2].split(",") if part]
+    return {key.strip(): value.strip() for key, _, value in parts}
 
 
 def is_single(given: Any) -> bool:
@@ -96,6 +109,48 @@ def parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
 def defaults(function: Callable[..., Any]) -> dict[str, Any]:
     """Return the parameters that have defaults, which are a part's or a family's options."""
     return {name: one.default for name, one in parameters(function).items() if one.default is not one.empty}
+
+
+def as_declared(
+    function: Callable[..., Any], options: Mapping[str, Any], spelt: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """Give the options of a user's function the types of their defaults. ``spelt`` has any that were typed.
+
+    >>> as_declared(lambda eta=0.1, greedy=True: None, {"eta": 1, "greedy": "false"})
+    {'eta': 1.0, 'greedy': False}
+    """
+    taken = parameters(function)
+    found = dict(options)
+    for key, value in options.items():
+        if key not in taken:
+            continue
+        if _wants_text(taken[key]):
+            found[key] = (spelt or {}).get(key, value)
+        else:
+            found[key] = _like_default(taken[key], value)
+    return found
+
+
+def _wants_text(parameter: inspect.Parameter) -> bool:
+    """A default of text is not enough, as a word such as "auto" often stands for a number."""
+    default = parameter.default
+    is_numeral = isinstance(default, str) and not isinstance(typed_value(default), str)
+    return is_numeral or parameter.annotation in (str, "str")
+
+
+def _like_default(parameter: inspect.Parameter, value: Any) -> Any:
+    default = parameter.default
+    # An array that is filled with a whole number would round all that is put in it later.
+    if isinstance(default, float) and type(value) is int and abs(value) <= checks.MOST_PULLS:
+        return float(value)
+    if not isinstance(value, str) or isinstance(default, str) or default is parameter.empty:
+        return value
+    if not isinstance(default, bool) or value in _CONSTANTS:
+        return _CONSTANTS.get(value, value)
+    # Any text would count as true.
+    if value.lower() not in _FLAGS:
+        raise InputError(f"The option {quoted(parameter.name)} is {quoted(value)}. Give true or false.")
+    return _FLAGS[value.lower()]
 
 
 def check_options(owner: str, options: Any, known: Any) -> None:

@@ -32,13 +32,22 @@ def resolve_policy(
     options: Mapping[str, Any],
 ) -> Policy:
     """Read a name, a ``Policy``, a function or a class, and check it against what the agent offers."""
+    typed = naming.spelt_options(given) if isinstance(given, str) else {}
+    spelt = {key: text for key, text in typed.items() if key not in options}
     base, options = _read(named, default, given, dict(options))
-    label = base.label + option_suffix(options)
+    shown = dict(options)
+    label = base.label + option_suffix(shown)
     options = base.options | options
     parts = {sort: _part(agent, sort, options.pop(sort, getattr(base, sort))) for sort in Parts._fields}
     if "half_life" in options and not issubclass(agent, ArmEstimates):
         raise InputError(f'Policy {quoted(label)} takes no "half_life".')
-    return Policy(**parts, **_options(agent.parts, label, parts, options), name=label)
+    options = _options(agent.parts, label, parts, options)
+    for part in (parts["estimator"], parts["play"]):
+        if callable(part):
+            options = naming.as_declared(part, options, spelt)
+    # A label shows the text that is passed, such as "1.10", and not the number that it spells.
+    shown |= {key: text for key, text in spelt.items() if options.get(key) == text}
+    return Policy(**parts, **options, name=base.label + option_suffix(shown))
 
 
 def _read(

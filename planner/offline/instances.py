@@ -46,7 +46,7 @@ def problem_maker(kind: str, family: Family) -> Callable[[np.random.Generator, M
     def make(rng: np.random.Generator, settings: Mapping[str, Any]) -> Problem:
         if is_built_in(kind, family):
             return function(rng, **settings)
-        problem = naming.call_user_function(function, rng, **settings)
+        problem = naming.call_user_function(function, rng, **naming.as_declared(function, settings))
         if not isinstance(problem, Problem) or problem.kind != kind:
             raise InputError(
                 f"Family {quoted(family_name(family))} ({naming.place_of(function)}) returned {quoted(problem)}. "

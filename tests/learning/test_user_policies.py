@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import planner
-from planner.kinds import KINDS
+from planner.kinds import KINDS, kind_named
 from tests.enumeration import typed
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "algorithms"
@@ -355,6 +355,44 @@ class Fails(Learns):
 )
 def test_a_faulty_class_is_explained(policy, message, refusal):
     assert message in refusal(planner.simulate, PROBLEMS["budget"], policy, runs=1)
+
+
+def options_seen(problem, eta=0.1, greedy=True, cap=None, gamma="auto", version="1", tag: str = "x", depth=3):
+    raise planner.InputError(repr((eta, greedy, cap, gamma, version, tag, depth)))
+
+
+class TakesOptions:
+    def __init__(self, eta=0.1, greedy=True, cap=None, gamma="auto", version="1", tag: str = "x", depth=3):
+        self.options = eta, greedy, cap, gamma, version, tag, depth
+
+    def decide(self, view):
+        options_seen(view.problem, *self.options)
+
+
+def flagged_estimator(mean, seen, greedy=True, version="1"):
+    return mean if greedy else 1 - mean
+
+
+@pytest.mark.parametrize(
+    ("typed_options", "message"),
+    [
+        ("eta=1,greedy=False,cap=None,depth=4", "(1.0, False, None, 'auto', '1', 'x', 4)"),
+        ("greedy=no,cap=false,gamma=0.5,version=1.10,tag=007", "(0.1, False, False, 0.5, '1.10', '007', 3)"),
+        ("greedy=TRUE,cap=mild,gamma=false", "(0.1, True, 'mild', 'false', '1', 'x', 3)"),
+        ("greedy=maybe", '"greedy" is "maybe". Give true or false.'),
+    ],
+)
+def test_a_typed_option_is_read_as_its_default_says(typed_options, message, refusal):
+    problem = PROBLEMS["budget"]
+    assert message in refusal(planner.simulate, problem, f"{__name__}:TakesOptions@{typed_options}", runs=1)
+    assert message in refusal(planner.solve, problem, f"{__name__}:options_seen@{typed_options}")
+
+
+def test_the_options_of_estimators_and_families_are_read_in_the_same_way(refusal):
+    policy = kind_named("budget").policy(f"{__name__}:flagged_estimator@greedy=false,version=1.10")
+    assert policy.options["greedy"] is False
+    assert policy.label.endswith("@greedy=false,version=1.10")
+    assert "(1.0, False," in refusal(planner.generate, "budget", options_seen, eta=1, greedy="false")
 
 
 def test_a_live_class_hears_of_a_round_once_without_its_refunded_pulls_and_follows_a_change():
