@@ -90,6 +90,8 @@ class Feedback(NamedTuple):
     weight: float = 1.0
     #: The pulls whose bills are no longer awaited, as they have come or never will. ``None`` means all.
     billed: Flags | None = None
+    #: The pulls that were refunded, or whose result is missing. ``None`` means none.
+    lost: Flags | None = None
 
 
 class Agent(ABC, Generic[OfKind]):

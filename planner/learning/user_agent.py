@@ -144,6 +144,12 @@ class _Reporter(NamedTuple):
             rewards = rewards[is_told]
             payments = payments[is_told]
             costs = {name: amounts[is_told] for name, amounts in costs.items()}
+        elif feedback.lost is not None:
+            # Otherwise such a play would look like one that was paid for and met no demand.
+            arms[feedback.lost] = -1
+            rewards[feedback.lost] = math.nan
+            for amounts in (payments, *costs.values()):
+                amounts[feedback.lost] = 0.0
         demand = None if feedback.demand is None else feedback.demand.copy()
         return RoundFeedback(
             action.round, arms, rewards, payments, costs, demand, request.get("type"), request.get("features")
@@ -168,6 +174,7 @@ def _joined(earlier: Feedback, later: Feedback) -> Feedback:
         _known(earlier.costs, later.costs),
         _known(earlier.demand, later.demand),
         closed=None if later.closed is None else _known(earlier.closed, later.closed),
+        lost=later.lost,
     )
 
 

@@ -89,7 +89,8 @@ class RoundFeedback(NamedTuple):
 
     Attributes:
         round: The number of the round that made these pulls.
-        arms: Each pull's arm, by position. For assignment there is one for each play, and -1 for one that stayed out.
+        arms: Each pull's arm, by position. For assignment there is one for each play, and -1 for one that stayed out
+            or is left out.
         rewards: Each pull's reward. It is NaN for a play that met no demand.
         payments: What each pull has cost of the main resource.
         costs: What each pull has used of each resource, random ones included.

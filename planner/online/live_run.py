@@ -25,7 +25,7 @@ from planner.learning.abilities import (
     retired_arms,
 )
 from planner.learning.agent import NO_CONTEXT, AnyAgent, Context, Feedback
-from planner.learning.decisions import OPEN, REFUNDED, Round, RoundResults
+from planner.learning.decisions import MISSING, OPEN, REFUNDED, Round, RoundResults
 from planner.learning.history import History
 from planner.learning.policy import Policy, decay_of
 from planner.online.overruns import Overruns
@@ -228,7 +228,8 @@ class LiveRun:
         closed = billed = (old.states == OPEN) & (new.states != OPEN)
         if costs.size:
             billed = (old.states == OPEN) & np.isnan(old.costs[:, 0]) & (closed | ~np.isnan(new.costs[:, 0]))
-        self._observe(round, rewards, costs, demand, closed, billed, self._weight(age))
+        lost = (new.states == MISSING) | (new.states == REFUNDED)
+        self._observe(round, rewards, costs, demand, closed, billed, self._weight(age), lost)
         if not self.total_decay:
             return new
         pulls, demands = new.differences(old)
@@ -245,11 +246,12 @@ class LiveRun:
         closed: Flags,
         billed: Flags,
         weight: float,
+        lost: Flags | None = None,
     ) -> None:
         if len(demand):  # Arms that were added since the round had none.
             demand = np.append(demand, np.full(len(self.results) - len(demand), np.nan))
         others = costs if costs.shape[1] else None, demand if len(demand) else None
-        self.agent.observe(round.action, Feedback(rewards, *others, closed, weight, billed))
+        self.agent.observe(round.action, Feedback(rewards, *others, closed, weight, billed, lost))
         np.add.at(self.results, round.arms[rewards == rewards], 1 if weight > 0 else -1)
 
     def _decay_after(self, number: int) -> float:

@@ -395,6 +395,19 @@ def test_the_options_of_estimators_and_families_are_read_in_the_same_way(refusal
     assert "(1.0, False," in refusal(planner.generate, "budget", options_seen, eta=1, greedy="false")
 
 
+def test_a_refunded_or_missing_play_is_told_as_one_that_stayed_out():
+    learner = planner.learner(PROBLEMS["assignment"], planner.Policy(play=Learns, noise=0))
+    learner.cancel(learner.ask())
+    decision = learner.ask()
+    learner.tell(decision, refund=["0"], partial=True)
+    learner.tell(decision, {"1": 0.5}, demand=[1, 1, 1, 1])
+    learner.tell(learner.ask(), {"0": 0.5}, demand=[1, 1, 1, 1], missing=["1"])
+    told = Learns.made[-1].told
+    assert [one.arms.tolist() for one in told] == [[-1, -1], [-1, 1], [1, -1]]
+    assert [one.payments.tolist() for one in told] == [[0, 0], [0, 0.2], [0.1, 0]]
+    assert [one.costs["cost"].tolist() for one in told] == [[0, 0], [0, 0.2], [0.1, 0]]
+
+
 def test_a_live_class_hears_of_a_round_once_without_its_refunded_pulls_and_follows_a_change():
     told = []
 
