@@ -5,6 +5,7 @@ import functools
 import importlib
 import importlib.util
 import inspect
+import math
 import operator
 import os
 import pickle
@@ -116,19 +117,24 @@ def as_declared(
 ) -> dict[str, Any]:
     """Give the options of a user's function the types of their defaults. ``spelt`` has any that were typed.
 
-    >>> as_declared(lambda eta=0.1, greedy=True: None, {"eta": 1, "greedy": "false"})
+    >>> as_declared(lambda eta=0.1, greedy=True: None, {"eta": 1, "greedy": "no"}, {"greedy": "no"})
     {'eta': 1.0, 'greedy': False}
     """
-    taken = parameters(function)
     found = dict(options)
-    for key, value in options.items():
-        if key not in taken:
+    for key, parameter in parameters(function).items():
+        if key not in found:
             continue
-        if _wants_text(taken[key]):
-            found[key] = (spelt or {}).get(key, value)
-        else:
-            found[key] = _like_default(taken[key], value)
+        if spelt and key in spelt:
+            found[key] = _read_as(parameter, spelt[key], found[key])
+        # An array that is filled with a whole number would round all that is put in it later.
+        if _wants_float(parameter) and type(found[key]) is int and abs(found[key]) <= checks.MOST_PULLS:
+            found[key] = float(found[key])
     return found
+
+
+def _wants_float(parameter: inspect.Parameter) -> bool:
+    """Infinity is no sign of that, as it often stands for no limit on a count."""
+    return isinstance(parameter.default, float) and math.isfinite(parameter.default)
 
 
 def _wants_text(parameter: inspect.Parameter) -> bool:
@@ -138,19 +144,15 @@ def _wants_text(parameter: inspect.Parameter) -> bool:
     return is_numeral or parameter.annotation in (str, "str")
 
 
-def _like_default(parameter: inspect.Parameter, value: Any) -> Any:
-    default = parameter.default
-    # An array that is filled with a whole number would round all that is put in it later.
-    if isinstance(default, float) and type(value) is int and abs(value) <= checks.MOST_PULLS:
-        return float(value)
-    if not isinstance(value, str) or isinstance(default, str) or default is parameter.empty:
-        return value
-    if not isinstance(default, bool) or value in _CONSTANTS:
-        return _CONSTANTS.get(value, value)
-    # Any text would count as true.
-    if value.lower() not in _FLAGS:
-        raise InputError(f"The option {quoted(parameter.name)} is {quoted(value)}. Give true or false.")
-    return _FLAGS[value.lower()]
+def _read_as(parameter: inspect.Parameter, text: str, usual: Any) -> Any:
+    """Return what typed text means to this parameter, or else its ``usual`` reading as a number or text."""
+    if _wants_text(parameter):
+        return text
+    if isinstance(parameter.default, str):
+        return usual
+    if isinstance(parameter.default, bool) and text.lower() in _FLAGS:
+        return _FLAGS[text.lower()]
+    return _CONSTANTS.get(text, usual)
 
 
 def check_options(owner: str, options: Any, known: Any) -> None:

@@ -379,7 +379,7 @@ def flagged_estimator(mean, seen, greedy=True, version="1"):
         ("eta=1,greedy=False,cap=None,depth=4", "(1.0, False, None, 'auto', '1', 'x', 4)"),
         ("greedy=no,cap=false,gamma=0.5,version=1.10,tag=007", "(0.1, False, False, 0.5, '1.10', '007', 3)"),
         ("greedy=TRUE,cap=mild,gamma=false", "(0.1, True, 'mild', 'false', '1', 'x', 3)"),
-        ("greedy=maybe", '"greedy" is "maybe". Give true or false.'),
+        ("greedy=auto", "(0.1, 'auto', None,"),
     ],
 )
 def test_a_typed_option_is_read_as_its_default_says(typed_options, message, refusal):
@@ -392,7 +392,15 @@ def test_the_options_of_estimators_and_families_are_read_in_the_same_way(refusal
     policy = kind_named("budget").policy(f"{__name__}:flagged_estimator@greedy=false,version=1.10")
     assert policy.options["greedy"] is False
     assert policy.label.endswith("@greedy=false,version=1.10")
-    assert "(1.0, False," in refusal(planner.generate, "budget", options_seen, eta=1, greedy="false")
+    assert "(1.0, 'no'," in refusal(planner.generate, "budget", options_seen, eta=1, greedy="no")
+
+
+def test_a_count_whose_default_is_infinite_stays_whole():
+    def first_arms(view, most=float("inf")):
+        return list(range(min(2, most)))
+
+    result = planner.simulate(PROBLEMS["budget"], planner.Policy(play=first_arms, most=1, name="one"), runs=1)
+    assert result.policies["one"]["reward"] > 0
 
 
 def test_a_refunded_or_missing_play_is_told_as_one_that_stayed_out():
