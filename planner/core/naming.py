@@ -31,8 +31,7 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     >>> split_options("eps-first@epsilon=0.2")
     ('eps-first', {'epsilon': 0.2})
     """
-    name, _, rest = text.partition("@")
-    return name, dict(key_and_value(part) for part in rest.split(",") if rest)
+    return text.partition("@")[0], {key: typed_value(value) for key, value in spelt_options(text).items()}
 
 
 def spelt_options(text: str) -> dict[str, str]:
@@ -41,8 +40,8 @@ def spelt_options(text: str) -> dict[str, str]:
     >>> spelt_options("mine.py:rule@version=1.10")
     {'version': '1.10'}
     """
-    parts = [part.partition("=") for part in text.partition("@")[2].split(",") if part]
-    return {key.strip(): value.strip() for key, _, value in parts}
+    rest = text.partition("@")[2]
+    return dict(map(_key_and_text, rest.split(","))) if rest else {}
 
 
 def is_single(given: Any) -> bool:
@@ -79,10 +78,15 @@ def _split_label(given: Any) -> tuple[str | None, Any]:
 
 def key_and_value(text: str) -> tuple[str, Any]:
     """Read ``key=value``, where the value is a number, or else text."""
+    key, value = _key_and_text(text)
+    return key, typed_value(value)
+
+
+def _key_and_text(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"{quoted(text)} is not an option. Write it as key=value.")
-    return key.strip(), typed_value(value)
+    return key.strip(), value.strip()
 
 
 def typed_value(text: str) -> int | float | str:
@@ -120,6 +124,8 @@ def as_declared(
     >>> as_declared(lambda eta=0.1, greedy=True: None, {"eta": 1, "greedy": "no"}, {"greedy": "no"})
     {'eta': 1.0, 'greedy': False}
     """
+    if not options:  # A search calls a family thousands of times, and reading a signature is slow.
+        return {}
     found = dict(options)
     for key, parameter in parameters(function).items():
         if key not in found:

@@ -39,9 +39,8 @@ class AbsentEstimator:
 
     def __init__(self, name: str, options: Sequence[str]) -> None:
         self.__name__ = name
-        # With a default of text, a stored option is kept as it is.
         self.__signature__ = inspect.Signature(
-            [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default="") for key in options]
+            [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None) for key in options]
         )
 
     def __eq__(self, other: object) -> bool:
