@@ -36,6 +36,11 @@ def _ends(value: float) -> bool:
     return not math.isfinite(value) or any(math.isclose(value, one, rel_tol=1e-15) for one in shortened)
 
 
+def in_full(amount: float) -> str:
+    """Write every digit of an amount, as a budget may fall short only in its last."""
+    return f"{amount:,}".removesuffix(".0")
+
+
 def span(ends: Sequence[float], digits: int = 4) -> str:
     """Write a range, as in "1 to 2"."""
     return f"{number(ends[0], digits)} to {number(ends[1], digits)}"

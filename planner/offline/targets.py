@@ -17,7 +17,7 @@ from planner.core.errors import InfeasibleError, InputError, PlannerError, quote
 from planner.core.exact_budget import as_budget
 from planner.core.plan import Plan
 from planner.core.problem import Problem
-from planner.core.wording import number
+from planner.core.wording import in_full, number
 from planner.kinds import kind_of
 from planner.kinds.sensitivity import GRACE, Probe, VariedBudget
 from planner.offline.limits import deadline_after, split_deadline, varied_limit
@@ -141,7 +141,7 @@ def least_spend_by(problem: Problem, method: Any, target: Any, time_limit: float
         raise InputError(f"A target is for method {' or '.join(map(quoted, able))}, not {quoted(method)}.")
     plan = methods.solve(budgeted_for(problem, goal), name, time_limit)
     at_cost = least_spend(problem, goal, time_limit, None).spend_bound
-    budget = f"{varied_limit(plan.problem).current:,}".removesuffix(".0")
+    budget = in_full(varied_limit(plan.problem).current)
     note = (
         f"The least budget with which {name} reaches {number(goal, 15)} is {budget}. "
         f"If arms were paid only their cost, no plan would reach it for less than {number(at_cost, 15)}."

@@ -18,6 +18,7 @@ import numpy as np
 
 from planner.core.errors import InfeasibleError, counted, quoted
 from planner.core.method import Outcome
+from planner.core.wording import in_full
 from planner.kinds.model import oracles
 from planner.kinds.model.budgeted import BudgetedModel, Column
 from planner.kinds.model.graphs import GraphModel
@@ -163,11 +164,6 @@ def relax(run: BudgetedModel, oracle: Oracle, deadline: float) -> Relaxation:
     return Relaxation(columns, counts, best_prices, ceiling, stopped, caveats)
 
 
-def _in_full(amount: float) -> str:
-    """Show every digit, as a budget may fall short only in its last."""
-    return f"{amount:,}".removesuffix(".0")
-
-
 def unaffordable(run: BudgetedModel, columns: Sequence[Column]) -> InfeasibleError:
     """Say which budgets would pay for every round. With one budget, that is the least which would."""
 
@@ -180,8 +176,8 @@ def unaffordable(run: BudgetedModel, columns: Sequence[Column]) -> InfeasibleErr
 
     nearest = min(columns, key=lambda column: (shortfall(column), sum(column.uses)))
     raised = [
-        f"the budget for {quoted(name)} from {_in_full(float_below(budget))} "
-        f"to {_in_full(float_above(run.rounds * use))}"
+        f"the budget for {quoted(name)} from {in_full(float_below(budget))} "
+        f"to {in_full(float_above(run.rounds * use))}"
         for name, use, budget in zip(run.resources, nearest.uses, run.budgets, strict=True)
         if run.rounds * use > budget
     ]
