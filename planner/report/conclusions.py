@@ -114,6 +114,8 @@ def _one_sided_pairs(experiment: Mapping[str, Any]) -> list[str]:
 
 
 def _where(group: Sequence[Verdict], total: int) -> str:
+    if len(group) == total and group[0].outcome == "unclear":  # Its sentence is a negative one.
+        return {1: "", 2: " at either setting"}.get(total, f" at any of the {total:,} settings")
     if len(group) == total:
         return {1: "", 2: " at both settings"}.get(total, f" at all {total:,} settings")
     if len(keys := list(group[0].setting)) == 1:
@@ -152,9 +154,6 @@ def findings(experiment: Mapping[str, Any]) -> list[str]:
             # A label such as "Das et al." brings its own full stop.
             lines.append(f"The best{where} is {who}, with {_margin(group).removesuffix('.')}.")
         elif outcome == "unclear":
-            where = where.replace(" at all ", " at any of the ").replace(
-                " at both settings", " at either setting"
-            )
             lines.append(f"The runs cannot tell which of {who} is best{where}.")
         elif outcome == "tie":
             lines.append(

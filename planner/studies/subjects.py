@@ -72,8 +72,8 @@ def read_subjects(name: str, keys: dict[str, Any]) -> tuple[Subject, ...]:
 
 def with_options(kind: str, subjects: tuple[Subject, ...], options: dict[str, Any]) -> tuple[Subject, ...]:
     """Give swept options to the policies that take them. The other subjects, and all labels, stay as they are."""
+    offered = sorted(sweepable_options(kind, subjects))
     for option in options:
-        offered = sorted(sweepable_options(kind, subjects))
         if option not in offered:
             hint = f" Those that can be swept are {listed(offered)}." if offered else ""
             raise InputError(
